@@ -1,0 +1,1 @@
+"""The lab's program: receive, process, catalog and show strong-motion records."""

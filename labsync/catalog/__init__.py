@@ -1,0 +1,1 @@
+"""The SQLite index of the archive. Everything in it can be rebuilt."""

@@ -1,0 +1,1 @@
+"""How files get in: the SFTP server, the inbox, files on disk, and the archive."""

@@ -1,0 +1,1 @@
+"""Numerics on arrays, in gal, cm/s, cm and seconds. No I/O and no database."""

@@ -1,0 +1,1 @@
+"""What is made from records: stored results, plots, sheets and bundles."""
