@@ -1,0 +1,1 @@
+"""Small things that both programs need: language, settings, durable files, SQLite."""

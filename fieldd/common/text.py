@@ -1,0 +1,48 @@
+"""Text as people save it, and text that is safe to show."""
+
+import codecs
+import unicodedata
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPANISH = "áéíóúüñÁÉÍÓÚÜÑ°º"
+
+
+def decode_text(data: bytes) -> str:
+    """Decode UTF-8, UTF-16, Windows-1252 or DOS 850, and make every line end a newline."""
+    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return encoding
+    try:
+        # Not final: the data may be the head of a file, cut inside a character.
+        codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) < 400)
+    except UnicodeDecodeError:
+        # Both code pages accept any byte; the right one turns more of them into Spanish letters.
+        return max(
+            ("cp1252", "cp850"), key=lambda page: sum(map(data.count, _SPANISH.encode(page)))
+        )
+    return "utf-8"
+
+
+def printable(text: str) -> str:
+    """Replace control characters, so that a header or file name cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in text)
+
+
+def ascii_form(text: str) -> str:
+    """Drop accents, for formats that demand ASCII: CNIÑO becomes CNINO."""
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()

@@ -1,0 +1,52 @@
+"""Findings: what a check noticed, in words a person can act on."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from fieldd.common.language import tr
+
+Level = Literal["info", "warning", "error"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Level
+    code: str
+    message: str
+    message_es: str = ""
+
+    @property
+    def text(self) -> str:
+        """The message in the reader's language."""
+        return tr(self.message, self.message_es or self.message)
+
+
+@dataclass(frozen=True)
+class FindingKind:
+    """One thing that can be found. Declare it beside the check; call it to make the finding."""
+
+    code: str
+    level: Level
+    english: str
+    spanish: str
+
+    def __call__(self, **values: object) -> Finding:
+        return Finding(
+            self.level, self.code, self.english.format(**values), self.spanish.format(**values)
+        )
+
+
+class Unreadable(Exception):
+    """Nothing could be salvaged from a file; the findings say why."""
+
+    def __init__(self, *findings: Finding) -> None:
+        super().__init__(*findings)
+        self.findings = findings
+
+    def __str__(self) -> str:
+        return " ".join(finding.text for finding in self.findings)
+
+
+def has_error(findings: Iterable[Finding]) -> bool:
+    return any(finding.level == "error" for finding in findings)
