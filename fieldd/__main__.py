@@ -1,0 +1,3 @@
+from fieldd.cli import main
+
+main(prog_name="fieldd")

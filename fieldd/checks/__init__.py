@@ -1,0 +1,1 @@
+"""The inspection, done by the station: readings in, findings out."""

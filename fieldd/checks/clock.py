@@ -1,0 +1,218 @@
+"""The recorder's clock: its offset, drift and steps, and the correction of a record's time."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from msgspec.structs import replace
+
+from fieldd.common.times import short_time
+from fieldd.finding import Finding, FindingKind
+from fieldd.uplink.documents import ClockCheck, TimeCorrection, Verdict
+
+# Assumed of a crystal clock: its largest drift, and how far its drift wanders with temperature.
+_MOST_DRIFT = 100e-6
+_DRIFT_WANDER = 10e-6
+_SMALLEST_STEP_S = 0.2
+_FARTHEST_EXTRAPOLATION_S = 180 * 86400
+_RESET_BEFORE = datetime(1985, 1, 1, tzinfo=UTC)  # a reset clock starts again at 1980-01-01
+_LOCAL_TIME_SLACK_S = 120
+_GPS_UNCERTAINTY_S = 0.005
+
+FAST = FindingKind(
+    "clock.fast",
+    "warning",
+    "The recorder's clock is {seconds:.2f} ± {uncertainty:.2f} s fast. Set it on the next visit.",
+    "El reloj del registrador está adelantado {seconds:.2f} ± {uncertainty:.2f} s. Ajústelo en la "
+    "próxima visita.",
+)
+SLOW = FindingKind(
+    "clock.slow",
+    "warning",
+    "The recorder's clock is {seconds:.2f} ± {uncertainty:.2f} s slow. Set it on the next visit.",
+    "El reloj del registrador está atrasado {seconds:.2f} ± {uncertainty:.2f} s. Ajústelo en la "
+    "próxima visita.",
+)
+RESET = FindingKind(
+    "clock.reset",
+    "error",
+    "The recorder's clock reads {time}: it was reset. Set it, and check its backup cell.",
+    "El reloj del registrador marca {time}: se reinició. Ajústelo y revise su pila de respaldo.",
+)
+LOCAL_TIME = FindingKind(
+    "clock.local_time",
+    "warning",
+    "The recorder's clock is {hours:+d} h from UTC: it was probably set to local time. Set it to "
+    "UTC.",
+    "El reloj del registrador difiere {hours:+d} h de UTC: probablemente tiene hora local. "
+    "Ajústelo a UTC.",
+)
+NO_REFERENCE = FindingKind(
+    "clock.no_reference",
+    "warning",
+    "No reference: the computer's clock is not synchronised, so the recorder's cannot be checked. "
+    "Mend NTP or GPS time, or use `fieldd clock --reference`.",
+    "Sin referencia: el reloj de la computadora no está sincronizado y no se puede revisar el del "
+    "registrador. Repare NTP o la hora GPS, o use `fieldd clock --reference`.",
+)
+STEP = FindingKind(
+    "clock.step",
+    "warning",
+    "The recorder's clock jumped by {seconds:+.2f} s between {before} and {after}.",
+    "El reloj del registrador saltó {seconds:+.2f} s entre {before} y {after}.",
+)
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """The recorder showed `shown` at some instant between two times of the computer's (POSIX s)."""
+
+    shown: datetime
+    earliest: float
+    latest: float
+
+
+@dataclass(frozen=True)
+class Reference:
+    name: str
+    computer_error_s: float = 0.0  # the computer's clock minus the truth
+    uncertainty_s: float = 0.0
+
+
+NONE = Reference("none")
+
+
+def offset_from(glimpses: Sequence[Glimpse]) -> tuple[float, float] | None:
+    """The offset from the computer's clock and its uncertainty; None if the glimpses conflict.
+
+    A clock that shows whole seconds bounds the offset to one second at each glimpse. The glimpses
+    on either side of a tick leave only the time between them.
+    """
+    low = max(glimpse.shown.timestamp() - glimpse.latest for glimpse in glimpses)
+    high = min(glimpse.shown.timestamp() + 1 - glimpse.earliest for glimpse in glimpses)
+    return None if low > high else ((low + high) / 2, (high - low) / 2)
+
+
+def make_check(
+    recorder: str,
+    time: datetime,
+    offset_s: float,
+    uncertainty_s: float,
+    reference: str,
+    limit_s: float,
+) -> ClockCheck:
+    hours = round(offset_s / 3600)
+    verdict: Verdict = "fast" if offset_s > 0 else "slow"
+    reads_reset = time + timedelta(seconds=offset_s) < _RESET_BEFORE
+    if reads_reset:
+        verdict = "reset"
+    elif reference == NONE.name:
+        verdict = "no_reference"
+    elif 1 <= abs(hours) <= 14 and abs(offset_s - 3600 * hours) <= _LOCAL_TIME_SLACK_S:
+        verdict = "local_time"
+    elif abs(offset_s) <= limit_s:
+        verdict = "ok"
+    return ClockCheck(
+        time, recorder, round(offset_s, 4), round(uncertainty_s, 4), reference, verdict
+    )
+
+
+def is_step(before: ClockCheck, after: ClockCheck) -> bool:
+    elapsed = (after.time - before.time).total_seconds()
+    explained = before.uncertainty_s + after.uncertainty_s + _MOST_DRIFT * abs(elapsed)
+    return abs(after.offset_s - before.offset_s) > explained + _SMALLEST_STEP_S
+
+
+def continue_history(
+    check: ClockCheck, first: ClockCheck | None, last: ClockCheck | None, was_set: bool
+) -> tuple[ClockCheck, list[Finding]]:
+    """Give a check its segment and drift, from the first and last checks of the latest segment."""
+    if first is None or last is None:
+        return check, []
+    if was_set:
+        return replace(check, segment=last.segment + 1), []
+    if is_step(last, check):
+        seconds = check.offset_s - last.offset_s
+        step = STEP(seconds=seconds, before=short_time(last.time), after=short_time(check.time))
+        return replace(check, segment=last.segment + 1), [step]
+    drift = _drift(first, check)
+    ppm = None if drift is None else round(drift * 1e6, 1)
+    return replace(check, segment=last.segment, drift_ppm=ppm), []
+
+
+def conditions(check: ClockCheck) -> Iterator[Finding]:
+    if check.verdict in ("fast", "slow"):
+        kind = FAST if check.verdict == "fast" else SLOW
+        yield kind(seconds=abs(check.offset_s), uncertainty=check.uncertainty_s)
+    elif check.verdict == "reset":
+        yield RESET(time=short_time(check.time + timedelta(seconds=check.offset_s)))
+    elif check.verdict == "local_time":
+        yield LOCAL_TIME(hours=round(check.offset_s / 3600))
+    if check.reference == NONE.name:
+        yield NO_REFERENCE()
+
+
+def gps_correction(sha256: str) -> TimeCorrection:
+    return TimeCorrection(sha256, 0.0, _GPS_UNCERTAINTY_S, "gps")
+
+
+def correction_for(
+    sha256: str, recorded: datetime, checks: Sequence[ClockCheck], not_after: datetime | None
+) -> TimeCorrection | None:
+    """Correct a recorded time from the checks, in the order they were made.
+
+    Each segment is asked on its own. Its answer counts if the corrected time falls before the next
+    segment began, after the previous one ended, and not after the record was first seen.
+    """
+    segments = [list(group) for _, group in itertools.groupby(checks, lambda c: c.segment)]
+    answers = []
+    for index, segment in enumerate(segments):
+        if (answer := _within_segment(sha256, recorded, segment)) is None:
+            continue
+        true_time = recorded.timestamp() + answer.seconds
+        earliest = segments[index - 1][-1].time.timestamp() if index else -math.inf
+        latest = min(
+            segments[index + 1][0].time.timestamp() if index + 1 < len(segments) else math.inf,
+            not_after.timestamp() if not_after else math.inf,
+        )
+        if earliest - answer.uncertainty_s <= true_time <= latest + answer.uncertainty_s:
+            answers.append(answer)
+    if not answers:
+        return None
+    # Where a step leaves two readings open, take the later and let the uncertainty span both.
+    best = max(reversed(answers), key=lambda answer: answer.basis == "interpolated")
+    spread = max(abs(answer.seconds - best.seconds) for answer in answers)
+    uncertainty = round(best.uncertainty_s + spread, 3)
+    return replace(best, seconds=round(best.seconds, 3), uncertainty_s=uncertainty)
+
+
+def _within_segment(
+    sha256: str, recorded: datetime, segment: list[ClockCheck]
+) -> TimeCorrection | None:
+    def since(check: ClockCheck) -> float:
+        return (recorded - check.time).total_seconds() - check.offset_s
+
+    for before, after in itertools.pairwise(segment):
+        if since(before) >= 0 > since(after):
+            share = since(before) / (since(before) - since(after))
+            offset = before.offset_s + share * (after.offset_s - before.offset_s)
+            wander = _DRIFT_WANDER * min(since(before), -since(after))
+            uncertainty = max(before.uncertainty_s, after.uncertainty_s) + wander
+            return TimeCorrection(sha256, -offset, uncertainty, "interpolated")
+    nearest = min(segment, key=lambda check: abs(since(check)))
+    if abs(since(nearest)) > _FARTHEST_EXTRAPOLATION_S:
+        return None
+    drift = _drift(segment[0], segment[-1])
+    offset = nearest.offset_s + (drift or 0.0) * since(nearest)
+    doubt = (_MOST_DRIFT if drift is None else 2 * _DRIFT_WANDER) * abs(since(nearest))
+    return TimeCorrection(sha256, -offset, nearest.uncertainty_s + doubt, "extrapolated")
+
+
+def _drift(first: ClockCheck, last: ClockCheck) -> float | None:
+    """Seconds gained per second, once the checks are far enough apart to show it."""
+    elapsed = (last.time - first.time).total_seconds()
+    if elapsed * _DRIFT_WANDER <= first.uncertainty_s + last.uncertainty_s:
+        return None
+    return (last.offset_s - first.offset_s) / elapsed

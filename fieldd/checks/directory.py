@@ -1,0 +1,139 @@
+"""The event directory, against the ledger and the recorder's counters."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+
+from fieldd.checks.limits import Limits
+from fieldd.common.times import short_time
+from fieldd.finding import Finding, FindingKind
+from fieldd.status import Entry, Status
+
+_FUTURE_SLACK = timedelta(minutes=5)
+_USAGE_WINDOW = timedelta(days=30)
+_LONGEST_FORECAST_DAYS = 36500
+
+NEW_EVENTS = FindingKind(
+    "directory.new", "info", "New events: {names}.", "Eventos nuevos: {names}."
+)
+GONE = FindingKind(
+    "directory.gone",
+    "error",
+    "Events left the recorder before they were fetched: {names}. If the card was swapped, import "
+    "it with `fieldd card import`.",
+    "Hay eventos que salieron del registrador antes de descargarlos: {names}. Si se cambió la "
+    "tarjeta, impórtela con `fieldd card import`.",
+)
+UNLISTED = FindingKind(
+    "directory.unlisted",
+    "error",
+    "The recorder counted {count} event(s) that never showed in its directory. Check the card.",
+    "El registrador contó {count} evento(s) que nunca aparecieron en su directorio. Revise la "
+    "tarjeta.",
+)
+SKIPPED = FindingKind(
+    "directory.skipped",
+    "warning",
+    "Event numbers were skipped: {ranges}.",
+    "Se saltaron números de evento: {ranges}.",
+)
+OUT_OF_ORDER = FindingKind(
+    "directory.out_of_order",
+    "warning",
+    "Event {later} is dated before {earlier}, which came first. The clock went back.",
+    "El evento {later} tiene fecha anterior a {earlier}, que ocurrió antes. El reloj retrocedió.",
+)
+FUTURE = FindingKind(
+    "directory.future",
+    "warning",
+    "Event {name} is dated {time}, in the future. Check the recorder's clock.",
+    "El evento {name} tiene fecha {time}, en el futuro. Revise el reloj del registrador.",
+)
+STORM = FindingKind(
+    "directory.storm",
+    "warning",
+    "{count} triggers in the last hour. Unless they are aftershocks, look for works nearby, a "
+    "loose sensor or a trigger level that is too low.",
+    "{count} disparos en la última hora. Si no son réplicas, busque obras cercanas, un sensor "
+    "suelto o un nivel de disparo muy bajo.",
+)
+CARD_FULL = FindingKind(
+    "directory.card_full",
+    "error",
+    "The card is nearly full ({state}); date when full, at the last month's rate: {date}. Bring "
+    "an empty card.",
+    "La tarjeta está casi llena ({state}); fecha en que se llenará, al ritmo del último mes: "
+    "{date}. Lleve una tarjeta vacía.",
+)
+
+
+def changes(
+    before: Sequence[Entry],
+    after: Sequence[Entry],
+    unfetched: Sequence[Entry],
+    now: datetime | None,
+) -> Iterator[Finding]:
+    """What happened between two listings. `unfetched` is those of the first still to download."""
+    known = {entry.key for entry in before}
+    new = [entry for entry in after if entry.key not in known]
+    if new:
+        yield NEW_EVENTS(names=_names(new))
+    listed = {(entry.path, entry.time) for entry in after}
+    if gone := [entry for entry in unfetched if (entry.path, entry.time) not in listed]:
+        yield GONE(names=_names(gone))
+    if now and (ahead := [e for e in new if e.time and e.time > now + _FUTURE_SLACK]):
+        yield FUTURE(name=ahead[-1].name, time=short_time(ahead[-1].time))
+
+    # The last event of the earlier listing counts too: it may have been erased since.
+    last = max(before, key=_sequence, default=None)
+    renumbered = last and any(_sequence(entry) <= _sequence(last) for entry in new)
+    numbered = {*after, *([last] if last and not renumbered else [])}
+    ordered = sorted((entry for entry in numbered if entry.number is not None), key=_sequence)
+    skipped = []
+    for earlier, later in itertools.pairwise(ordered):
+        if later.key in known or later.series != earlier.series:
+            continue
+        if before and _sequence(later)[1] > _sequence(earlier)[1] + 1:
+            skipped.append(f"{earlier.name} … {later.name}")
+        if earlier.time and later.time and later.time < earlier.time:
+            yield OUT_OF_ORDER(later=later.name, earlier=earlier.name)
+    if skipped:
+        yield SKIPPED(ranges=", ".join(skipped[:10]))
+
+
+def conditions(entries: Sequence[Entry], status: Status, limits: Limits) -> Iterator[Finding]:
+    """What is wrong now."""
+    if status.clock is None:
+        return
+    now = status.clock
+    recent = [e for e in entries if e.time and now - _USAGE_WINDOW <= e.time <= now]
+    count = sum(1 for entry in recent if entry.time and entry.time >= now - timedelta(hours=1))
+    if count >= limits.triggers_per_hour:
+        yield STORM(count=count)
+
+    free, fill = status.free_bytes, status.fill_percent
+    if free is not None and free < limits.card_free_kb * 1024:
+        state = f"{free // 1024} KB"
+    elif fill is not None and fill >= limits.card_fill_percent:
+        state = f"{fill:.0f} %"
+        free = round(sum(entry.size or 0 for entry in entries) * (100 - fill) / max(fill, 1))
+    else:
+        return
+    yield CARD_FULL(state=state, date=_date_when_full(recent, free, now))
+
+
+def _date_when_full(recent: list[Entry], free_bytes: int, now: datetime) -> str:
+    used = sum(entry.size or 0 for entry in recent)
+    if not used:
+        return "—"
+    span = max(now - min(entry.time for entry in recent if entry.time), timedelta(days=1))
+    days = min(free_bytes / used * span.total_seconds() / 86400, _LONGEST_FORECAST_DAYS)
+    return f"{now + timedelta(days=days):%Y-%m-%d}"
+
+
+def _sequence(entry: Entry) -> tuple[str, int]:
+    return entry.series, entry.number or 0
+
+
+def _names(entries: Sequence[Entry]) -> str:
+    return ", ".join(entry.name for entry in entries[:10]) + (", …" if len(entries) > 10 else "")

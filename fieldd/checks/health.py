@@ -1,0 +1,155 @@
+"""Power, temperature, GPS, faults and settings."""
+
+from collections.abc import Collection, Iterator
+from datetime import timedelta
+
+from fieldd.checks.limits import Limits
+from fieldd.common.times import short_time
+from fieldd.finding import Finding, FindingKind
+from fieldd.status import POWER_RANGES, Status
+
+# An open alarm clears only this far inside its limit, so that a reading on the limit cannot flap.
+_BATTERY_MARGIN_V = 0.3
+_TEMPERATURE_MARGIN_C = 2.0
+_POWER_MARGIN = 0.05  # of the range's width
+_DISK_MARGIN = 1.1
+
+_POWER_NAMES = {"plus_11": "+11 V", "minus_11": "−11 V", "plus_5": "+5 V", "plus_18": "+18 V"}
+
+BATTERY_LOW = FindingKind(
+    "health.battery_low",
+    "error",
+    "The battery is at {volts:.1f} V, under the limit of {limit:.1f} V. Check the charger and "
+    "bring a battery.",
+    "La batería está en {volts:.1f} V, bajo el límite de {limit:.1f} V. Revise el cargador y "
+    "lleve una batería.",
+)
+ON_BATTERY = FindingKind(
+    "health.charger_off",
+    "warning",
+    "The recorder is running on its battery. Check the mains, the fuse and the charger.",
+    "El registrador funciona con su batería. Revise la red eléctrica, el fusible y el cargador.",
+)
+POWER = FindingKind(
+    "health.power",
+    "error",
+    "Power readings are out of range: {readings}. Check the power supply board.",
+    "Hay lecturas de alimentación fuera de rango: {readings}. Revise la fuente.",
+)
+TEMPERATURE = FindingKind(
+    "health.temperature",
+    "warning",
+    "The recorder is at {degrees:.1f} °C, outside {low:g} to {high:g} °C. Check the shelter.",
+    "El registrador está a {degrees:.1f} °C, fuera de {low:g} a {high:g} °C. Revise la caseta.",
+)
+GPS_UNLOCKED = FindingKind(
+    "health.gps_unlocked",
+    "warning",
+    "The GPS has not locked for over {hours:g} h (last lock: {last}). Check its antenna and cable.",
+    "El GPS no engancha desde hace más de {hours:g} h (última vez: {last}). Revise su antena y "
+    "su cable.",
+)
+FAULT = FindingKind(
+    "health.fault",
+    "error",
+    "The recorder reports a fault: {faults}. Bring a spare card and recorder.",
+    "El registrador indica una falla: {faults}. Lleve una tarjeta y un registrador de repuesto.",
+)
+NOT_ACQUIRING = FindingKind(
+    "health.not_acquiring",
+    "error",
+    "Acquisition is off: an earthquake would not be recorded. Start it at the recorder.",
+    "La adquisición está apagada: no se registraría un sismo. Actívela en el registrador.",
+)
+RESTARTED = FindingKind(
+    "health.restarted",
+    "warning",
+    "The recorder restarted at {time}, by its clock. Check its power.",
+    "El registrador se reinició el {time}, según su reloj. Revise su alimentación.",
+)
+RECORDING_ERRORS = FindingKind(
+    "health.recording_errors",
+    "warning",
+    "The count of recording errors rose from {before} to {after}. Check the card.",
+    "El número de errores de grabación subió de {before} a {after}. Revise la tarjeta.",
+)
+SERIAL_CHANGED = FindingKind(
+    "health.serial_changed",
+    "warning",
+    "The recorder's serial number changed from {before} to {after}. Update the station table.",
+    "El número de serie del registrador cambió de {before} a {after}. Actualice la tabla de "
+    "estaciones.",
+)
+SETTING_CHANGED = FindingKind(
+    "health.setting_changed",
+    "warning",
+    "The recorder's settings changed: {changes}.",
+    "Cambiaron los ajustes del registrador: {changes}.",
+)
+DISK_LOW = FindingKind(
+    "computer.disk_low",
+    "error",
+    "The station's computer has {free:.0f} MB of disk free, under the limit of {limit:g} MB. "
+    "Restore the link to the lab, or free some space.",
+    "A la computadora de la estación le quedan {free:.0f} MB de disco, bajo el límite de "
+    "{limit:g} MB. Restablezca el enlace con el laboratorio o libere espacio.",
+)
+
+
+def conditions(status: Status, limits: Limits, open_codes: Collection[str]) -> Iterator[Finding]:
+    """What is wrong now."""
+
+    def margin(kind: FindingKind, size: float) -> float:
+        return size if kind.code in open_codes else 0.0
+
+    volts, degrees = status.battery_v, status.temperature_c
+    if volts is not None and volts < limits.battery_v + margin(BATTERY_LOW, _BATTERY_MARGIN_V):
+        yield BATTERY_LOW(volts=volts, limit=limits.battery_v)
+    if status.charging is False:
+        yield ON_BATTERY()
+    if bad := list(_power_out_of_range(status, limits, margin(POWER, _POWER_MARGIN))):
+        yield POWER(readings="; ".join(bad))
+    (low, high), inside = limits.temperature_c, margin(TEMPERATURE, _TEMPERATURE_MARGIN_C)
+    if degrees is not None and not low + inside <= degrees <= high - inside:
+        yield TEMPERATURE(degrees=degrees, low=low, high=high)
+    if status.has_gps and status.clock:
+        oldest = status.clock - timedelta(hours=limits.gps_unlocked_h)
+        if status.gps_lock is None or status.gps_lock < oldest:
+            yield GPS_UNLOCKED(hours=limits.gps_unlocked_h, last=short_time(status.gps_lock))
+    if status.faults:
+        yield FAULT(faults=", ".join(status.faults))
+    if status.acquiring is False:
+        yield NOT_ACQUIRING()
+
+
+def changes(before: Status, after: Status) -> Iterator[Finding]:
+    """What happened between two readings."""
+    if before.restarted and after.restarted and before.restarted != after.restarted:
+        yield RESTARTED(time=short_time(after.restarted))
+    if before.serial and after.serial and before.serial != after.serial:
+        yield SERIAL_CHANGED(before=before.serial, after=after.serial)
+    errors = before.recording_errors
+    if errors is not None and (after.recording_errors or 0) > errors:
+        yield RECORDING_ERRORS(before=errors, after=after.recording_errors)
+    changed = [
+        f"{name} {before.settings[name]} → {value}"
+        for name, value in after.settings.items()
+        if before.settings.get(name, value) != value
+    ]
+    if changed:
+        yield SETTING_CHANGED(changes="; ".join(changed))
+
+
+def disk(free_bytes: int, limits: Limits, open_codes: Collection[str]) -> Iterator[Finding]:
+    needed = limits.disk_free_mb * (_DISK_MARGIN if DISK_LOW.code in open_codes else 1)
+    if free_bytes / 1e6 < needed:
+        yield DISK_LOW(free=free_bytes / 1e6, limit=limits.disk_free_mb)
+
+
+def _power_out_of_range(status: Status, limits: Limits, margin: float) -> Iterator[str]:
+    for name, value in status.power.items():
+        if name in POWER_RANGES:
+            low, high = getattr(limits, name)
+            inside = margin * (high - low)
+            if not low + inside <= abs(value) <= high - inside:
+                yield f"{_POWER_NAMES.get(name, 'mA')}: {abs(value):g} ({low:g}–{high:g})"

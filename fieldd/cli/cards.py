@@ -1,0 +1,146 @@
+"""`fieldd card`: the log of IC cards."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from fieldd.cli.shared import home_option, open_station, recorder_option
+from fieldd.common.errors import UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.terminal import json_option, print_json, print_table, say
+from fieldd.common.times import iso, short_time
+
+_DATE = click.DateTime(["%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y/%m/%d"])
+
+
+@click.group()
+def card() -> None:
+    """Import, list and print IC cards, and say whether one is safe to erase."""
+
+
+@card.command("import")
+@click.argument("path", type=click.Path(exists=True, path_type=Path))
+@home_option
+@recorder_option
+@click.option("--serial", help="The number on the card. Default: the name of PATH.")
+@click.option("--slot", type=click.IntRange(1, 4), help="Where it stood.")
+@click.option("--installed", type=_DATE, help="When it went in, UTC.")
+@click.option("--collected", type=_DATE, help="When it came out, UTC. Default: now.")
+@click.option("--clock-offset", metavar="SECONDS", help="The recorder's, then; positive if fast.")
+@json_option
+def import_(
+    path: Path,
+    home: Path,
+    name: str | None,
+    serial: str | None,
+    slot: int | None,
+    installed: datetime | None,
+    collected: datetime | None,
+    clock_offset: str | None,
+    as_json: bool,
+) -> None:
+    """Log and spool the events on a mounted card or in its image."""
+    from fieldd.card_import import import_card
+    from fieldd.common.files import display_name
+    from fieldd.store.cards import card_log
+    from fieldd.visit import printed
+    from fieldd.visit.form import FIELDS, parse_answer
+
+    try:
+        offset = parse_answer(FIELDS["clock_seconds"], clock_offset or "")
+    except ValueError as error:
+        raise UsageProblem(f"--clock-offset: {error}") from None
+    facts = {
+        "slot": slot,
+        "installed": installed and iso(installed.replace(tzinfo=UTC)),
+        "collected": collected and iso(collected.replace(tzinfo=UTC)),
+        "clock_offset_s": float(offset) if offset else None,
+    }
+    known = {key: value for key, value in facts.items() if value is not None}
+    serial = serial or display_name(path.resolve().stem)
+    with open_station(home) as (station, spool):
+        done = import_card(spool, station, station.recorder(name), path, serial, known)
+        log = card_log(spool.db, done.card)
+    if as_json:
+        print_json({"found": done.found, "new": done.new, "card": log})
+        return
+    print_table(printed.card_headings(), printed.card_rows(log))
+    say(
+        tr(
+            f"Card {serial}: {done.found} event(s), {done.new} new.",
+            f"Tarjeta {serial}: {done.found} evento(s), {done.new} nuevo(s).",
+        )
+    )
+
+
+@card.command("list")
+@home_option
+@json_option
+def list_(home: Path, as_json: bool) -> None:
+    """List each stay of each card."""
+    from fieldd.store.cards import all_logs
+
+    with open_station(home) as (_, spool):
+        logs = all_logs(spool.db)
+    if as_json:
+        for log in logs:
+            print_json(log)
+        return
+    headings = tr(
+        "card,slot,installed,collected,fill,events,backed up",
+        "tarjeta,ranura,instalada,recolectada,ocupación,eventos,respaldados",
+    )
+    body = (
+        (
+            *(log.serial, log.slot, short_time(log.installed), short_time(log.collected)),
+            None if log.fill_percent is None else f"{log.fill_percent:.0f} %",
+            *(len(log.events), sum(event.backed_up for event in log.events)),
+        )
+        for log in logs
+    )
+    print_table(headings.split(","), body)
+
+
+@card.command("print")
+@click.argument("serial")
+@home_option
+@click.option("--out", type=click.File("wb"), default="-", help="Default: standard output.")
+def print_(serial: str, home: Path, out: BinaryIO) -> None:
+    """Write a card's form as HTML."""
+    from fieldd.store.cards import card_log, latest_stay
+    from fieldd.visit.printed import card_page
+
+    with open_station(home) as (station, spool):
+        if (stay := latest_stay(spool.db, serial)) is None:
+            unknown = tr("no such card; see", "no existe esa tarjeta; vea")
+            raise UsageProblem(f"{serial}: {unknown} `fieldd card list`.")
+        out.write(card_page(station.code, card_log(spool.db, stay["id"])).encode())
+
+
+@card.command()
+@click.argument("which", metavar="SERIAL|PATH")
+@home_option
+@json_option
+def safe(which: str, home: Path, as_json: bool) -> None:
+    """Say whether a card may be erased: exit 0 only if the lab has receipted all of it."""
+    from fieldd.card_import import reasons_to_keep
+
+    with open_station(home) as (_, spool):
+        reasons = reasons_to_keep(spool, which)
+    if as_json:
+        print_json({"card": which, "safe": not reasons, "reasons": reasons})
+    elif reasons:
+        say("\n  ".join([tr(f"DO NOT ERASE {which}.", f"NO BORRE {which}."), *reasons]))
+    else:
+        say(
+            tr(
+                f"{which} is safe to erase: the lab has receipted every event on it.",
+                f"{which} se puede borrar: el laboratorio acusó recibo de todos sus eventos.",
+            )
+        )
+    raise SystemExit(int(bool(reasons)))
+
+
+COMMANDS = [card]

@@ -1,0 +1,230 @@
+"""Commands that collect and deliver records, and show how that is going."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fieldd.cli.shared import (
+    clock_summary,
+    download_display,
+    home_option,
+    open_station,
+    recorder_option,
+)
+from fieldd.common.errors import UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.terminal import (
+    json_option,
+    print_json,
+    print_table,
+    say,
+    start_logging,
+    stop_on_signal,
+)
+from fieldd.common.times import short_time
+
+if TYPE_CHECKING:
+    from fieldd.status import Status
+    from fieldd.store.spool import Spool
+    from fieldd.uplink.push import Delivery
+
+
+@click.command()
+@home_option
+def run(home: Path) -> None:
+    """Poll the recorders and push to the lab until stopped."""
+    from fieldd.config import Station
+    from fieldd.daemon import Daemon
+
+    start_logging()
+    Daemon(Station.load(home), stop_on_signal()).run()
+
+
+@click.command()
+@home_option
+@recorder_option
+@json_option
+def poll(home: Path, name: str | None, as_json: bool) -> None:
+    """Inspect each recorder once and fetch its new events."""
+    from fieldd import ports
+    from fieldd.examine import print_findings
+    from fieldd.finding import has_error
+    from fieldd.poll import COMPUTER, Poller
+    from fieldd.store.alarms import open_alarms
+
+    start_logging(logging.ERROR)
+    failed = False
+    with open_station(home) as (station, spool):
+        for recorder in [station.recorder(name)] if name else station.config.recorders:
+            if not as_json:
+                say(recorder.name)
+            with ports.take_port(station, recorder):
+                outcome = Poller(station, recorder, download_display(as_json)).poll(spool.db)
+            alarms = open_alarms(spool.db, recorder.name) + open_alarms(spool.db, COMPUTER)
+            findings = outcome.notes + [alarm.finding for alarm in alarms]
+            failed |= has_error(findings)
+            if as_json:
+                told = {"status": outcome.status, "clock": outcome.clock, "findings": findings}
+                print_json({"recorder": recorder.name, "fetched": outcome.fetched} | told)
+                continue
+            if outcome.status:
+                say(f"  {tr('Clock', 'Reloj')}: {clock_summary(outcome.clock)}")
+                say(f"  {_health_summary(outcome.status)}")
+            count = len(outcome.fetched)
+            say(tr(f"  {count} new event(s).", f"  {count} evento(s) nuevo(s)."))
+            print_findings(findings)
+    raise SystemExit(int(failed))
+
+
+@click.command()
+@home_option
+@json_option
+def push(home: Path, as_json: bool) -> None:
+    """Send the spool to the lab once, and collect receipts."""
+    from fieldd.daemon import deliver
+
+    start_logging(logging.ERROR)
+    with open_station(home) as (station, spool):
+        if station.config.lab is None:
+            raise UsageProblem(
+                tr(
+                    "fieldd.toml has no [lab] table. Add one, or use `fieldd export`.",
+                    "fieldd.toml no tiene la tabla [lab]. Agréguela o use `fieldd export`.",
+                )
+            )
+        spool.add_report(routine_too=True)
+        delivery = deliver(station, station.config.lab, spool)
+        _print_delivery(delivery, spool, as_json)
+    raise SystemExit(int(bool(delivery.refused)))
+
+
+@click.command()
+@click.argument("stick", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@home_option
+@json_option
+def export(stick: Path, home: Path, as_json: bool) -> None:
+    """Copy the spool to a USB stick, and take the receipts that it brings back."""
+    from fieldd.uplink import push
+    from fieldd.uplink.documents import STICK_FOLDER
+
+    with open_station(home) as (station, spool):
+        spool.add_report(routine_too=True)
+        _print_delivery(push.export(spool, stick / STICK_FOLDER / station.code), spool, as_json)
+
+
+def _print_delivery(delivery: "Delivery", spool: "Spool", as_json: bool) -> None:
+    sent, receipted, waiting = len(delivery.sent), len(delivery.receipted), len(spool.waiting())
+    if as_json:
+        print_json(vars(delivery) | {"waiting": waiting})
+        return
+    say(
+        tr(
+            f"{sent} file(s) sent, {receipted} receipted, {waiting} waiting for a receipt.",
+            f"{sent} archivo(s) enviado(s), {receipted} con acuse, {waiting} en espera de acuse.",
+        )
+    )
+    for receipt in delivery.refused:
+        say(f"  {receipt.sha256[:12]}: {receipt.reason}")
+
+
+@click.command()
+@home_option
+@json_option
+def status(home: Path, as_json: bool) -> None:
+    """Show the last readings, open alarms and the backlog."""
+    from fieldd.common.locks import is_held
+    from fieldd.examine import print_findings
+    from fieldd.store.alarms import open_alarms
+    from fieldd.store.clock_log import latest_check
+    from fieldd.store.ledger import recall
+    from fieldd.uplink.documents import Reading
+
+    with open_station(home) as (station, spool):
+        db, names = spool.db, [recorder.name for recorder in station.config.recorders]
+        readings = {name: recall(db, f"{name}/reading", Reading) for name in names}
+        checks = {name: latest_check(db, name) for name in names}
+        alarms, backlog = open_alarms(db), spool.backlog()
+        contact, problem = (recall(db, f"link/{key}", str) for key in ("contact", "problem"))
+    running = is_held(home / "run" / "daemon")
+    if as_json:
+        recorders = [{"name": n, "reading": readings[n], "clock": checks[n]} for n in names]
+        link = {"backlog": backlog, "last_contact": contact, "link_problem": problem}
+        print_json(
+            {"station": station.code, "running": running, "recorders": recorders, "alarms": alarms}
+            | link
+        )
+        return
+    state = tr("running", "en marcha") if running else tr("not running", "detenido")
+    say(f"{station.code}: fieldd {state}")
+    say(
+        f"  {tr('Last contact with the lab', 'Último contacto con el laboratorio')}: {short_time(contact)}"
+    )
+    say(f"  {tr('Records without a receipt', 'Registros sin acuse')}: {backlog}")
+    if problem:
+        say(f"  {problem}")
+    for name, reading in readings.items():
+        say(f"{name}: {tr('read', 'leído')} {short_time(reading.time if reading else None)}")
+        if reading and reading.status.clock:
+            say(f"  {tr('Clock', 'Reloj')}: {clock_summary(checks[name])}")
+            say(f"  {_health_summary(reading.status)}")
+    say(tr(f"{len(alarms)} open alarm(s)", f"{len(alarms)} alarma(s) abierta(s)"))
+    print_findings(alarm.finding for alarm in alarms)
+
+
+def _health_summary(status: "Status") -> str:
+    free_mb = None if status.free_bytes is None else status.free_bytes / 2**20
+    parts = (
+        (status.battery_v, tr("Battery {:.1f} V", "Batería {:.1f} V")),
+        (status.temperature_c, "{:.1f} °C"),
+        (free_mb, tr("{:.1f} MB free", "{:.1f} MB libres")),
+        (status.fill_percent, tr("cards {:.0f} % full", "tarjetas al {:.0f} %")),
+        (status.events, tr("{} event(s)", "{} evento(s)")),
+    )
+    return ", ".join(text.format(value) for value, text in parts if value is not None)
+
+
+@click.command()
+@home_option
+@json_option
+def events(home: Path, as_json: bool) -> None:
+    """List the events in the ledger, newest first."""
+    import json
+
+    from fieldd.common.database import rows
+    from fieldd.record import attribute_name
+
+    with open_station(home) as (_, spool):
+        found = rows(
+            spool.db,
+            "SELECT sha256, recorder, name, number, events.start, duration_s, attribute, peak_gal, "
+            "size, fetched, receipted, refusal, erased, correction, findings "
+            "FROM events JOIN files USING (sha256) ORDER BY events.start DESC",
+        )
+    for event in found:
+        event |= {key: json.loads(event[key] or "null") for key in ("correction", "findings")}
+        if as_json:
+            print_json(event)
+    if not as_json:
+        headings = tr(
+            "recorder,file,start (UTC),correction (s),peak (gal),kind,errors,receipted",
+            "registrador,archivo,inicio (UTC),corrección (s),máximo (gal),tipo,errores,acuse",
+        )
+        body = (
+            (
+                event["recorder"],
+                event["name"],
+                short_time(event["start"]),
+                (event["correction"] or {}).get("seconds"),
+                event["peak_gal"],
+                attribute_name(event["attribute"]),
+                sum(finding["level"] == "error" for finding in event["findings"]),
+                short_time(event["receipted"]),
+            )
+            for event in found
+        )
+        print_table(headings.split(","), body)
+
+
+COMMANDS = [run, poll, push, export, status, events]

@@ -1,0 +1,86 @@
+"""Commands that look and change nothing."""
+
+from pathlib import Path
+
+import click
+
+from fieldd.cli.shared import home_option, recorder_option
+from fieldd.common.errors import UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.terminal import json_option, print_json, say, start_logging
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=Path)
+@click.option("--layout", help="Pin the coding of SMAC-MD samples, as a profile can.")
+@json_option
+def examine(files: tuple[Path, ...], layout: str | None, as_json: bool) -> None:
+    """Decode and validate EVT files, SMAC-MD files and card images."""
+    from fieldd.examine import examine_files
+    from fieldd.formats import cut_records, read_record
+    from fieldd.formats.smac import LAYOUTS
+
+    if layout and layout not in LAYOUTS:
+        raise UsageProblem(f"--layout: {', '.join(LAYOUTS)}")
+    sound = examine_files(files, cut_records, lambda data, _: read_record(data, layout), as_json)
+    raise SystemExit(0 if sound else 1)
+
+
+@click.command()
+@home_option
+@json_option
+def doctor(home: Path, as_json: bool) -> None:
+    """Check config, permissions, disk, clock source, port, baud rate and the link to the lab."""
+    from fieldd.doctor import diagnose
+
+    start_logging()
+    failed = []
+    for result in diagnose(home):
+        if as_json:
+            print_json(result)
+        else:
+            say(
+                f"{'OK   ' if result.ok else tr('FAIL ', 'FALLA')} {result.check}: {result.message}"
+            )
+        failed += [] if result.ok else [result.check]
+    raise SystemExit(2 if "config" in failed else int(bool(failed)))
+
+
+@click.command()
+@home_option
+@recorder_option
+@click.option(
+    "--out", type=Path, default="probe.jsonl", help="The transcript. Default: probe.jsonl."
+)
+@click.option(
+    "--replay",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Try the profile against a transcript instead of the recorder.",
+)
+@click.option("--listen", type=float, default=2.0, help="Seconds to listen first. Default: 2.")
+@json_option
+def probe(
+    home: Path, name: str | None, out: Path, replay: Path | None, listen: float, as_json: bool
+) -> None:
+    """Record what a recorder says to requests that change nothing, and how the profile reads it."""
+    from fieldd import probe
+    from fieldd.config import Station
+
+    station = Station.load(home)
+    recorder = station.recorder(name)
+    if recorder.kind == "folder":
+        raise UsageProblem(tr("A folder has no port to probe.", "Una carpeta no tiene puerto."))
+    if replay:
+        understood = probe.replay(station, recorder, replay)
+    else:
+        understood = probe.record(station, recorder, out, listen)
+    if as_json:
+        print_json(understood)
+    else:
+        say("\n".join(probe.describe(understood)))
+        if not replay:
+            say(f"{tr('Transcript', 'Transcripción')}: {out}")
+    raise SystemExit(int(bool(understood.problems)))
+
+
+COMMANDS = [examine, doctor, probe]

@@ -1,0 +1,81 @@
+"""Commands that set a station up."""
+
+from pathlib import Path
+
+import click
+
+from fieldd.cli.shared import home_option
+from fieldd.common.language import tr
+from fieldd.common.terminal import say
+
+
+@click.command()
+@home_option
+@click.option("--station", "code", required=True, help="The station's code, such as CUSAL.")
+@click.option(
+    "--kind",
+    type=click.Choice(["altus", "smac", "smac-listen", "folder"], case_sensitive=False),
+    help="The recorder. Default: altus with --port, otherwise folder.",
+)
+@click.option(
+    "--port", help="Its serial port, best from /dev/serial/by-id, or a socket:// address."
+)
+@click.option("--baud", type=int, help="Default: the profile's, 9600.")
+@click.option("--path", type=Path, help="A card, an image or a download folder to watch instead.")
+@click.option("--lab", "address", metavar="HOST[:PORT]", help="The lab's SFTP server.")
+@click.option("--fingerprint", help="The lab's host key, as `labsync init` prints it.")
+def init(
+    home: Path,
+    code: str,
+    kind: str | None,
+    port: str | None,
+    baud: int | None,
+    path: Path | None,
+    address: str | None,
+    fingerprint: str | None,
+) -> None:
+    """Create the station's config and key."""
+    import re
+
+    from fieldd.setup import Table, create_station
+
+    lab: Table | None = None
+    if address or fingerprint:
+        where = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::(\d+))?", address or "")
+        if not (where and fingerprint):
+            raise click.UsageError(
+                "Give --lab HOST:PORT and --fingerprint: `labsync init` prints both."
+            )
+        lab = {
+            "host": where[1] or where[2],
+            "port": int(where[3] or 2222),
+            "fingerprint": fingerprint,
+        }
+    kind = kind or ("altus" if port else "folder")
+    folder = str(path.absolute()) if path else "inbox" if kind == "folder" else None
+    recorder: Table = {"name": kind.partition("-")[0], "kind": kind, "port": port, "baud": baud}
+    create_station(home, code, [recorder | {"path": folder}], lab)
+    if folder == "inbox":
+        (home / folder).mkdir(exist_ok=True)
+    say(tr(f"Created {home / 'fieldd.toml'}.", f"Se creó {home / 'fieldd.toml'}."))
+    _print_enrolment(home)
+    say(tr("Then check it all with: fieldd doctor", "Luego revise todo con: fieldd doctor"))
+
+
+@click.command()
+@home_option
+def key(home: Path) -> None:
+    """Print the command that enrols this station at the lab."""
+    _print_enrolment(home)
+
+
+def _print_enrolment(home: Path) -> None:
+    from fieldd.common.keys import ensure_key
+    from fieldd.config import Station
+
+    station = Station.load(home)
+    say(tr("At the lab, run:", "En el laboratorio, ejecute:"))
+    say(f"  labsync enrol {station.code} '{ensure_key(station.key_path)}'")
+
+
+COMMANDS = [init, key]

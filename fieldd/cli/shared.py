@@ -1,0 +1,80 @@
+"""Options and displays that several station commands use."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fieldd.common.language import tr
+from fieldd.common.terminal import say
+
+if TYPE_CHECKING:
+    from fieldd.collect import Observer
+    from fieldd.config import Station
+    from fieldd.status import Entry
+    from fieldd.store.spool import Spool
+    from fieldd.uplink.documents import ClockCheck
+
+_SYSTEM_HOME = Path("/var/lib/fieldd")
+
+home_option = click.option(
+    "--home",
+    type=click.Path(file_okay=False, path_type=Path),
+    envvar="FIELDD_HOME",
+    default=lambda: _SYSTEM_HOME if _SYSTEM_HOME.is_dir() else Path.home() / "fieldd",
+    help="The station's folder. Default: $FIELDD_HOME, /var/lib/fieldd if it exists, or ~/fieldd.",
+)
+recorder_option = click.option("--recorder", "name", help="Which recorder, if there are several.")
+
+
+@contextmanager
+def open_station(home: Path) -> Iterator[tuple["Station", "Spool"]]:
+    from fieldd.config import Station
+    from fieldd.store.ledger import open_ledger
+    from fieldd.store.spool import Spool
+
+    station = Station.load(home)
+    with open_ledger(home) as db:
+        yield station, Spool(home, db)
+
+
+def download_display(quiet: bool = False) -> "Observer":
+    from fieldd.collect import Observer
+
+    is_live = sys.stderr.isatty() and not quiet
+
+    def progress(entry: "Entry", size: int) -> None:
+        if is_live:
+            share = min(size / entry.size, 1) if entry.size else 0
+            bar = ("█" * round(24 * share)).ljust(24, "░")
+            click.echo(
+                f"\r  {entry.name} {bar} {share:4.0%} {size / 1024:.0f} KB", err=True, nl=False
+            )
+
+    def fetched(entry: "Entry") -> None:
+        if is_live:
+            click.echo("\r\x1b[K", err=True, nl=False)
+        if not quiet:
+            say(tr(f"  Fetched {entry.name}", f"  Se descargó {entry.name}"))
+
+    return Observer(progress, fetched)
+
+
+def clock_summary(check: "ClockCheck | None") -> str:
+    if check is None:
+        return "—"
+    verdict = {
+        "ok": "OK",
+        "slow": tr("slow", "atrasado"),
+        "fast": tr("fast", "adelantado"),
+        "reset": tr("reset", "reiniciado"),
+        "local_time": tr("local time?", "¿hora local?"),
+        "no_reference": tr("no reference", "sin referencia"),
+    }[check.verdict]
+    if check.reference == "none":
+        return verdict
+    drift = "" if check.drift_ppm is None else f", {check.drift_ppm:+.1f} ppm"
+    return f"{verdict}, {check.offset_s:+.3f} ± {check.uncertainty_s:.3f} s{drift}"

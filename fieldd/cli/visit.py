@@ -1,0 +1,162 @@
+"""Commands for a technician at the recorder."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from fieldd.cli.shared import (
+    clock_summary,
+    download_display,
+    home_option,
+    open_station,
+    recorder_option,
+)
+from fieldd.common.errors import Problem, UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.terminal import json_option, print_json, print_table, say, start_logging
+from fieldd.common.times import short_time
+
+
+@click.command()
+@home_option
+@recorder_option
+@click.option(
+    "--answers",
+    "answers_path",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Take the answers from this file, and ask nothing.",
+)
+@click.option("--blank", is_flag=True, help="Print an empty file for --answers.")
+@click.option("--restart", is_flag=True, help="Drop an interrupted visit instead of resuming it.")
+def visit(
+    home: Path, name: str | None, answers_path: Path | None, blank: bool, restart: bool
+) -> None:
+    """Fill in the station inspection form."""
+    from fieldd import ports
+    from fieldd.common.durable import write_durably
+    from fieldd.store.ledger import remember
+    from fieldd.visit import answers
+    from fieldd.visit.interview import Interview, draft_key
+    from fieldd.visit.printed import visit_page
+
+    if blank:
+        say(answers.blank_file())
+        return
+    start_logging(logging.ERROR)
+    given = (
+        answers.from_file(str(answers_path), answers_path.read_bytes()) if answers_path else None
+    )
+    with open_station(home) as (station, spool):
+        recorder = station.recorder(name)
+        if restart:
+            remember(spool.db, draft_key(recorder), None)
+        say(
+            tr(
+                f"Visit to {station.code}. Taking the port…",
+                f"Visita a {station.code}. Tomando el puerto…",
+            )
+        )
+        if given is None:
+            say(
+                tr(
+                    "Enter leaves a field blank. After Ctrl-C, `fieldd visit` resumes.",
+                    "Enter deja un campo en blanco. Tras Ctrl-C, `fieldd visit` reanuda.",
+                )
+            )
+        with ports.take_port(station, recorder):
+            done = Interview(station, recorder, spool.db, download_display(), given).run()
+    page = home / "visits" / f"{done.started:%Y%m%d-%H%M}-{done.id[:6]}.html"
+    write_durably(page, visit_page(station.code, done).encode())
+    say(
+        tr(
+            f"\nThe visit is stored, and goes to the lab with the next push. To print: {page}",
+            f"\nLa visita quedó guardada e irá al laboratorio en el próximo envío. Para imprimir: {page}",
+        )
+    )
+
+
+@click.command()
+@click.argument("which", metavar="[ID]", required=False)
+@home_option
+@json_option
+def visits(which: str | None, home: Path, as_json: bool) -> None:
+    """List past visits, or print the form of one as HTML."""
+    from fieldd.common.database import rows
+    from fieldd.store.ledger import from_json
+    from fieldd.uplink.documents import Visit
+    from fieldd.visit.form import FIELDS
+    from fieldd.visit.printed import visit_page
+
+    with open_station(home) as (station, spool):
+        stored = rows(spool.db, "SELECT body FROM visits ORDER BY started")
+    found = [v for row in stored if (v := from_json(row["body"], Visit)).id.startswith(which or "")]
+    if which and len(found) != 1:
+        raise UsageProblem(
+            tr("Give an id that `fieldd visits` lists.", "Dé un id de `fieldd visits`.")
+        )
+    if as_json:
+        for one in found:
+            print_json(one)
+    elif which:
+        click.echo(visit_page(station.code, found[0]))
+    else:
+        result = FIELDS["result"].shown
+        print_table(
+            tr("id,started (UTC),inspector,result", "id,inicio (UTC),revisó,resultado").split(","),
+            (
+                (
+                    v.id,
+                    short_time(v.started),
+                    v.answers.get("inspector"),
+                    result(v.answers["result"]),
+                )
+                for v in found
+            ),
+        )
+
+
+@click.command()
+@home_option
+@recorder_option
+@click.option(
+    "--reference",
+    type=click.Choice(["radio", "hand"]),
+    help="Mark the time yourself, by a radio time signal or by another clock.",
+)
+@click.option("--set", "set_it", is_flag=True, help="Also set the recorder's clock.")
+@json_option
+def clock(home: Path, name: str | None, reference: str | None, set_it: bool, as_json: bool) -> None:
+    """Measure the recorder's clock against a reference."""
+    from fieldd import ports, timekeeping
+    from fieldd.poll import Poller
+    from fieldd.store import clock_log
+    from fieldd.visit.prompts import ask_reference
+
+    start_logging(logging.ERROR)
+    with open_station(home) as (station, spool):
+        chosen, config = station.recorder(name), station.config
+        if not chosen.answers:
+            raise Problem(
+                tr(
+                    f"{chosen.name} cannot be asked the time. Type both times in `fieldd visit`.",
+                    f"A {chosen.name} no se le puede pedir la hora. Escriba ambas en `fieldd visit`.",
+                )
+            )
+        against = ask_reference(reference) if reference else timekeeping.computer_reference(config)
+        with ports.take_port(station, chosen):
+            if set_it:  # so that every event so far is known to come before the setting
+                Poller(station, chosen, download_display(as_json)).poll(spool.db)
+            with ports.connect(station, chosen) as recorder:
+                if set_it:
+                    check = timekeeping.set_clock(spool.db, recorder, chosen.name, against, config)
+                else:
+                    check = timekeeping.measure(recorder, chosen.name, against, config)
+                    check = clock_log.add_check(spool.db, check)
+    if as_json:
+        print_json(check)
+    else:
+        say(f"{chosen.name}: {clock_summary(check)}")
+
+
+COMMANDS = [visit, visits, clock]

@@ -1,0 +1,245 @@
+"""`fieldd run`: poll each recorder and push to the lab, for years, with nobody watching."""
+
+import logging
+import random
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from datetime import UTC, datetime, timedelta
+
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
+from sqlite_utils import Database
+
+from fieldd import ports
+from fieldd.collect import Observer
+from fieldd.common import database, locks, systemd
+from fieldd.common.errors import Problem
+from fieldd.common.language import tr
+from fieldd.common.times import iso, now
+from fieldd.config import LabConfig, RecorderConfig, Station
+from fieldd.instruments import RecorderProblem
+from fieldd.instruments.line import open_line
+from fieldd.instruments.listener import listen
+from fieldd.poll import UNREACHABLE, Poller
+from fieldd.store import alarms
+from fieldd.store.ledger import LEDGER_NAME, open_ledger, remember
+from fieldd.store.spool import Spool
+from fieldd.uplink import sftp
+from fieldd.uplink.push import Delivery, push
+
+log = logging.getLogger(__name__)
+
+_LONGEST_BACKOFF = 30  # push intervals
+_STALL_S = 600  # a job that moves no byte and does not finish for this long has hung
+_CLOCK_STEP_S = 5
+
+
+class _FromNow(BaseTrigger):  # type: ignore[misc]
+    """An interval counted from the present, so that a leap of decades is one missed run."""
+
+    def __init__(self, seconds: float) -> None:
+        self._interval = timedelta(seconds=seconds)
+
+    def get_next_fire_time(self, previous: datetime | None, now: datetime) -> datetime:
+        return now + self._interval if previous else now
+
+
+def restore_ledger(station: Station) -> None:
+    """Replace a damaged ledger, and give a row to every file in the spool."""
+    path = station.home / LEDGER_NAME
+    if not database.is_sound(path):
+        log.error("The ledger is damaged. It is kept as %s.", database.set_aside(path))
+    with open_ledger(station.home) as db:
+        Spool(station.home, db).adopt_strays()
+
+
+def deliver(
+    station: Station,
+    lab: LabConfig,
+    spool: Spool,
+    between_files: Callable[[], bool] = lambda: True,
+    moved: Callable[[], None] = lambda: None,
+) -> Delivery:
+    """Connect and push, and remember how it went for `fieldd status`."""
+    try:
+        with (
+            locks.hold(station.home / "run" / "push", wait=True),
+            sftp.connect(lab, lab.user or station.code, station.key_path, moved) as remote,
+        ):
+            delivery = push(spool, remote, between_files)
+    except sftp.LinkProblem as error:
+        remember(spool.db, "link/problem", str(error))
+        raise
+    with database.transaction(spool.db):
+        remember(spool.db, "link/problem", None)
+        remember(spool.db, "link/contact", iso(now()))
+    return delivery
+
+
+class Daemon:
+    def __init__(self, station: Station, stop: threading.Event) -> None:
+        self._station = station
+        self._stop = stop
+        self._watchdog = systemd.Watchdog()
+        self._ledger_damaged = False
+        self._reported_at = -float("inf")
+        self._push_failures = 0
+        self._next_push_at = 0.0
+        self._push_wanted = threading.Event()
+
+    def run(self) -> None:
+        try:
+            with locks.hold(self._station.home / "run" / "daemon"):
+                while not self._stop.is_set():
+                    restore_ledger(self._station)
+                    self._ledger_damaged = False
+                    # Held open, so that each job's connection does not checkpoint as it closes.
+                    with open_ledger(self._station.home):
+                        self._run_jobs()
+        except locks.Busy:
+            raise Problem(
+                tr(
+                    f"fieldd is already running in {self._station.home}.",
+                    f"fieldd ya está en marcha en {self._station.home}.",
+                )
+            ) from None
+
+    def _is_stopping(self) -> bool:
+        return self._stop.is_set() or self._ledger_damaged
+
+    def _run_jobs(self) -> None:
+        config = self._station.config
+        scheduler = BackgroundScheduler(
+            timezone=UTC,
+            executors={"default": ThreadPoolExecutor(2 * len(config.recorders) + 1)},
+            job_defaults={"misfire_grace_time": None, "coalesce": True},
+        )
+
+        def every(seconds: float, name: str, job: Callable[[Database], object]) -> None:
+            self._watchdog.progress(name, _STALL_S)
+            scheduler.add_job(self._guarded, _FromNow(seconds), (name, seconds, job), id=name)
+
+        for recorder in config.recorders:
+            every(recorder.poll_s, f"poll {recorder.name}", self._poll_job(recorder))
+            if recorder.kind == "smac-listen":
+                every(1.0, f"listen {recorder.name}", self._listen_job(recorder))
+        if config.lab:
+            every(config.lab.push_s, "push", self._push_job(config.lab))
+        scheduler.start()
+        systemd.notify("READY=1")
+        log.info("fieldd is running for station %s", self._station.code)
+        skew = time.time() - time.monotonic()
+        while not self._is_stopping():
+            if self._push_wanted.wait(1.0) and config.lab:
+                self._push_wanted.clear()
+                scheduler.modify_job("push", next_run_time=now())
+            self._watchdog.feed()
+            if abs((present := time.time() - time.monotonic()) - skew) > _CLOCK_STEP_S:
+                log.warning("The computer's clock jumped by %+.0f s.", present - skew)
+                for job in scheduler.get_jobs():
+                    job.modify(next_run_time=now())
+            skew = present
+        scheduler.shutdown()
+
+    def _guarded(self, name: str, every_s: float, job: Callable[[Database], object]) -> None:
+        """Run a job so that nothing it meets can stop the daemon."""
+        self._watchdog.progress(name, _STALL_S)
+        try:
+            with open_ledger(self._station.home) as db:
+                job(db)
+        except locks.Busy:
+            log.debug("%s: a technician has the port", name)
+        except (Problem, OSError, sqlite3.DatabaseError) as error:
+            self._ledger_damaged |= database.is_corruption(error)
+            log.error("%s: %s", name, error)
+        except Exception:
+            log.exception("%s failed", name)
+        self._watchdog.progress(name, every_s + _STALL_S)
+
+    def _poll_job(self, recorder: RecorderConfig) -> Callable[[Database], None]:
+        station, name = self._station, f"poll {recorder.name}"
+        observer = Observer(
+            progress=lambda entry, size: self._watchdog.progress(name, _STALL_S),
+            fetched=lambda entry: self._want_push(),
+            should_stop=lambda: self._is_stopping() or ports.is_wanted(station, recorder),
+        )
+        poller = Poller(station, recorder, observer)
+
+        def job(db: Database) -> None:
+            is_listened_to = recorder.kind == "smac-listen"  # then the listener has the port
+            with nullcontext() if is_listened_to else ports.borrow_port(station, recorder):
+                poller.poll(db)
+
+        return job
+
+    def _listen_job(self, recorder: RecorderConfig) -> Callable[[Database], None]:
+        station = self._station
+
+        def should_stop() -> bool:
+            self._watchdog.progress(f"listen {recorder.name}", 4 * 3600)  # a whole card, slowly
+            return self._is_stopping() or ports.is_wanted(station, recorder)
+
+        def job(db: Database) -> None:
+            quiet_s = getattr(station.profile(recorder), "quiet_s", 0.0)
+            baud = ports.baud_of(station, recorder)
+            try:
+                with ports.borrow_port(station, recorder), open_line(recorder.port, baud) as line:
+                    alarms.set_conditions(db, recorder.name, "link", [])
+                    listen(line, ports.captures_of(station, recorder), quiet_s, should_stop)
+            except RecorderProblem as error:
+                alarms.set_conditions(db, recorder.name, "link", [UNREACHABLE(reason=error)])
+
+        return job
+
+    def _want_push(self) -> None:
+        self._next_push_at = 0.0  # an earthquake is worth a try, whatever the backoff says
+        if self._station.config.lab:
+            self._push_wanted.set()
+
+    def _push_job(self, lab: LabConfig) -> Callable[[Database], None]:
+        def job(db: Database) -> None:
+            if time.monotonic() < self._next_push_at:
+                return
+            spool = Spool(self._station.home, db)
+
+            def between_files() -> bool:
+                self._batch_report(spool, lab)
+                return not self._is_stopping()
+
+            self._batch_report(spool, lab)
+            if not spool.waiting():
+                return
+            try:
+                delivery = deliver(self._station, lab, spool, between_files, self._moved)
+            except sftp.LinkProblem as error:
+                log.warning("push: %s", error)
+                delivery = Delivery()
+            if delivery.receipted:
+                log.info("The lab receipted %d file(s).", len(delivery.receipted))
+            self._back_off(lab, succeeded=bool(delivery.receipted))
+
+        return job
+
+    def _moved(self) -> None:
+        self._watchdog.progress("push", _STALL_S)
+
+    def _batch_report(self, spool: Spool, lab: LabConfig) -> None:
+        """Readings wait for the interval, and for the last report to be delivered, so that a long
+        outage ends in a few files.
+        """
+        is_due = time.monotonic() - self._reported_at >= lab.report_s
+        is_due = is_due and not any(file["kind"] == "report" for file in spool.waiting())
+        try:
+            if spool.add_report(routine_too=is_due):
+                self._reported_at = time.monotonic()
+        except OSError as error:  # a full disk must not stop the uploads that would empty it
+            log.error("No report could be written: %s", error)
+
+    def _back_off(self, lab: LabConfig, succeeded: bool) -> None:
+        self._push_failures = 0 if succeeded else min(self._push_failures + 1, 20)
+        pause = lab.push_s * min(2**self._push_failures - 1, _LONGEST_BACKOFF)
+        self._next_push_at = time.monotonic() + pause * random.uniform(0.5, 1.0)

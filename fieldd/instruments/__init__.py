@@ -1,0 +1,40 @@
+"""Where events come from. Each source is an Instrument, open for the length of one poll."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Protocol
+
+from fieldd.checks.clock import Glimpse
+from fieldd.common.errors import Problem
+from fieldd.status import Entry, Status
+
+Progress = Callable[[int], None]  # called with the bytes of a download so far
+
+
+class RecorderProblem(Problem):
+    """The recorder or its port cannot be used now."""
+
+
+class DownloadFailed(RecorderProblem):
+    """One event could not be read; others may."""
+
+
+class Instrument(Protocol):
+    def status(self) -> Status | None:
+        """None from a source that has no recorder to ask."""
+
+    def directory(self) -> list[Entry]: ...
+
+    def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
+        """The event's file, checked as far as this source allows; None while it is being written."""
+
+
+class Recorder(Instrument, Protocol):
+    """An instrument that answers questions."""
+
+    def glimpse_clock(self) -> Glimpse: ...
+
+    def set_clock(self, time: datetime, at: float) -> None:
+        """Make the recorder's clock read `time` when the computer's reads `at` (POSIX s)."""
+
+    def erase(self, entry: Entry) -> None: ...

@@ -1,0 +1,75 @@
+"""Transcripts of a serial line: one JSON object for each burst, and a port that replays them."""
+
+import json
+import time
+from pathlib import Path
+from typing import TextIO
+
+from fieldd.common.errors import UsageProblem
+from fieldd.common.text import decode_text
+from fieldd.common.times import iso, now
+
+
+class Transcript:
+    """A watcher for a Line. Each character of `data` is one byte (Latin-1)."""
+
+    def __init__(self, file: TextIO, secret: str | None = None) -> None:
+        self._file = file
+        self._secret = secret
+        self._burst: dict[str, str] = {}
+
+    def __call__(self, direction: str, data: bytes) -> None:
+        if direction == "sent" or self._burst.get("direction") != direction:
+            self.flush()
+            self._burst = {"time": iso(now()), "direction": direction, "data": ""}
+        self._burst["data"] += data.decode("latin-1")
+
+    def flush(self) -> None:
+        if self._burst:
+            if self._secret:
+                self._burst["data"] = self._burst["data"].replace(self._secret, "********")
+            print(json.dumps(self._burst), file=self._file, flush=True)
+        self._burst = {}
+
+
+class ReplayPort:
+    """Answers each request with what followed the same request in the transcript."""
+
+    def __init__(self, path: Path) -> None:
+        self._exchanges: list[tuple[bytes, bytearray]] = []
+        self._waiting = bytearray()  # what the recorder said before it was asked anything
+        heard = self._waiting
+        for number, line in enumerate(decode_text(path.read_bytes()).splitlines(), 1):
+            if not line.strip():
+                continue
+            try:
+                burst = json.loads(line)
+                direction, data = burst["direction"], burst["data"].encode("latin-1")
+            except (ValueError, KeyError, TypeError, AttributeError):
+                raise UsageProblem(f"{path}:{number}: not a line of `fieldd probe`.") from None
+            if direction == "sent":
+                self._exchanges.append((data, heard := bytearray()))
+            else:
+                heard += data
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._waiting)
+
+    def read(self, size: int, /) -> bytes:
+        if size and not self._waiting:
+            time.sleep(0.01)
+        data = bytes(self._waiting[:size])
+        del self._waiting[:size]
+        return data
+
+    def write(self, data: bytes, /) -> int:
+        matches = [exchange for exchange in self._exchanges if exchange[0] == data]
+        if matches:
+            self._waiting += matches[0][1]
+        if len(matches) > 1:  # the last answer stays, for a profile that asks more often
+            self._exchanges.remove(matches[0])
+        return len(data)
+
+    def close(self) -> None:
+        self._waiting.clear()

@@ -1,0 +1,46 @@
+"""The sending end of XMODEM and YMODEM."""
+
+from fieldd.simulator.wire import Wire
+from fieldd.wire.xmodem import ACK, CAN, EOT, NAK, SOH, STX, WANT_CRC, TransferFailed, trailer
+
+_TRIES = 10
+_PATIENCE_S = 6.0
+
+
+def send_file(wire: Wire, name: str, data: bytes, ymodem: bool, first: bytes = b"") -> None:
+    """`first` is what has already arrived from the receiver. Raises TransferFailed."""
+    crc = WANT_CRC in first or _await(wire, WANT_CRC + NAK) == WANT_CRC
+    size = 1024 if ymodem else 128
+    if ymodem:
+        _send_header(wire, f"{name}\0{len(data)}".encode())
+    for number, at in enumerate(range(0, len(data), size), 1):
+        _send(wire, _block(number, data[at : at + size].ljust(size, b"\x1a"), crc))
+    _send(wire, EOT)
+    if ymodem:
+        _send_header(wire, b"")
+
+
+def _block(number: int, payload: bytes, crc: bool) -> bytes:
+    head = (SOH if len(payload) == 128 else STX) + bytes([number & 0xFF, ~number & 0xFF])
+    return head + payload + trailer(payload, crc)
+
+
+def _send_header(wire: Wire, text: bytes) -> None:
+    _send(wire, _block(0, text.ljust(128, b"\0"), crc=True), again_on=NAK + WANT_CRC)
+
+
+def _send(wire: Wire, block: bytes, again_on: bytes = NAK) -> None:
+    for _ in range(_TRIES):
+        wire.write(block)
+        if _await(wire, ACK + again_on) == ACK:
+            return
+    raise TransferFailed("too many refusals")
+
+
+def _await(wire: Wire, wanted: bytes) -> bytes:
+    """The first wanted byte. A person typing, or a program that has given up, ends the transfer."""
+    while (data := wire.read(_PATIENCE_S)) and CAN * 2 not in data and len(data) < 5:
+        for byte in data:
+            if byte in wanted:
+                return bytes([byte])
+    raise TransferFailed("the receiver is gone")

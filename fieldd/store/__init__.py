@@ -1,0 +1,1 @@
+"""The spool of files and the SQLite ledger that indexes it."""

@@ -1,0 +1,91 @@
+"""The log of IC cards: where each stood, what it held, and whether the lab has it all."""
+
+import secrets
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+from sqlite_utils import Database
+
+from fieldd.common.database import Row, insert, one_row, rows, transaction, update
+from fieldd.common.times import iso, now
+from fieldd.status import Slot
+from fieldd.store.clock_log import latest_check
+from fieldd.store.ledger import next_revision, tell_lab
+from fieldd.uplink.documents import CardLog
+
+
+def latest_stay(db: Database, serial: str) -> Row | None:
+    return one_row(db, "SELECT * FROM cards WHERE serial = ? ORDER BY rowid DESC", [serial])
+
+
+def installed_cards(db: Database, recorder: str) -> dict[int, Row]:
+    """By slot."""
+    in_place = "SELECT * FROM cards WHERE recorder = ? AND slot NOT NULL AND collected IS NULL"
+    return {card["slot"]: card for card in rows(db, in_place, [recorder])}
+
+
+def begin_stay(db: Database, recorder: str, serial: str, **facts: Any) -> str:
+    card = secrets.token_hex(8)
+    insert(db, "cards", {"id": card, "recorder": recorder, "serial": serial})
+    revise(db, card, **facts)
+    return card
+
+
+def revise(db: Database, card: str, **facts: Any) -> None:
+    """Change a card's facts, and send its log to the lab again."""
+    with transaction(db):
+        [row] = rows(db, "SELECT revision FROM cards WHERE id = ?", [card])
+        update(db, "cards", {"id": card}, facts | {"revision": next_revision(row["revision"])})
+        tell_lab(db, card_log(db, card))
+
+
+def place_card(db: Database, recorder: str, slot: int, serial: str | None) -> str | None:
+    """Say which card is in a slot now. Any other that was there has been collected."""
+    with transaction(db):
+        present = installed_cards(db, recorder).get(slot)
+        if present and present["serial"] == serial:
+            return str(present["id"])
+        if present:
+            check = latest_check(db, recorder)
+            offset = check.offset_s if check and check.reference != "none" else None
+            revise(db, present["id"], collected=iso(now()), clock_offset_s=offset)
+        return begin_stay(db, recorder, serial, slot=slot, installed=iso(now())) if serial else None
+
+
+def follow_slots(db: Database, recorder: str, slots: Iterable[Slot]) -> None:
+    """Keep the log in step with what the recorder reports."""
+    reported = {slot.number: slot for slot in slots}
+    for number in installed_cards(db, recorder).keys() - reported.keys():
+        place_card(db, recorder, number, None)
+    for slot in reported.values():
+        place_card(db, recorder, slot.number, slot.serial)
+        card = installed_cards(db, recorder)[slot.number]
+        if card["fill_percent"] != slot.fill_percent:
+            revise(db, card["id"], fill_percent=slot.fill_percent)
+
+
+def add_events(db: Database, card: str, hashes: Iterable[str]) -> None:
+    with transaction(db):
+        added = [insert(db, "card_events", {"card": card, "sha256": h}, "IGNORE") for h in hashes]
+        if any(added):
+            revise(db, card)
+
+
+def card_log(db: Database, card: str) -> CardLog:
+    [row] = rows(db, "SELECT * FROM cards WHERE id = ?", [card])
+    row["events"] = rows(
+        db,
+        """
+        SELECT number, events.start AS time, duration_s, name AS file, attribute, sha256,
+               receipted NOT NULL AS backed_up
+        FROM card_events JOIN events USING (sha256) JOIN files USING (sha256)
+        WHERE card = ? ORDER BY number, events.start
+        """,
+        [card],
+    )
+    return msgspec.convert(row, CardLog, strict=False)
+
+
+def all_logs(db: Database) -> list[CardLog]:
+    return [card_log(db, row["id"]) for row in rows(db, "SELECT id FROM cards ORDER BY rowid")]

@@ -1,0 +1,111 @@
+"""The history of clock checks, and the time corrections that follow from it."""
+
+from datetime import datetime, timedelta
+
+from msgspec.structs import replace
+from sqlite_utils import Database
+
+from fieldd.checks import clock
+from fieldd.common.database import Row, insert, one_row, rows, transaction, update
+from fieldd.common.times import iso
+from fieldd.store import alarms
+from fieldd.store.ledger import from_json, next_revision, recall, remember, tell_lab, to_json
+from fieldd.uplink.documents import ClockCheck, TimeCorrection
+
+# An old record's correction improves while the drift is being learnt, and then no more.
+_SETTLES_AFTER = timedelta(days=2)
+
+
+def latest_check(db: Database, recorder: str) -> ClockCheck | None:
+    """The last check, with or without a reference."""
+    return recall(db, f"{recorder}/clock", ClockCheck)
+
+
+def note_setting(db: Database, recorder: str) -> None:
+    """Call before the clock is set, so that the next check begins a segment even after a kill."""
+    remember(db, f"{recorder}/clock_was_set", True)
+
+
+def add_check(db: Database, check: ClockCheck) -> ClockCheck:
+    recorder = check.recorder
+    with transaction(db):
+        if check.reference != clock.NONE.name:
+            was_set = bool(recall(db, f"{recorder}/clock_was_set", bool))
+            check, steps = clock.continue_history(
+                check, *_ends_of_last_segment(db, recorder), was_set
+            )
+            shown = iso(check.time + timedelta(seconds=check.offset_s))
+            row = {"recorder": recorder, "segment": check.segment, "shown": shown}
+            insert(db, "clock_checks", row | {"body": to_json(check)})
+            remember(db, f"{recorder}/clock_was_set", False)
+            alarms.note_happenings(db, recorder, steps)
+        remember(db, f"{recorder}/clock", check)
+        tell_lab(db, check)
+        alarms.set_conditions(db, recorder, "clock", clock.conditions(check))
+        update_corrections(db, recorder)
+    return check
+
+
+def update_corrections(db: Database, recorder: str) -> None:
+    """Correct each event that a check can still improve, and tell the lab of any change."""
+    unsettled = "SELECT * FROM events WHERE recorder = ? AND NOT correction_settled"
+    with transaction(db):
+        last = _ends_of_last_segment(db, recorder)[1]
+        for event in rows(db, unsettled, [recorder]):
+            old = from_json(event["correction"], TimeCorrection) if event["correction"] else None
+            new = _correction(db, event)
+            fetched = datetime.fromisoformat(event["fetched"])
+            settled = bool(new and new.basis != "extrapolated") or not event["start"]
+            settled |= bool(last and last.time > fetched + _SETTLES_AFTER)
+            changes: Row = {"correction_settled": True} if settled else {}
+            if new and (old is None or _differs(old, new)):
+                new = replace(new, revision=next_revision(old.revision if old else 0))
+                changes["correction"] = to_json(new)
+                tell_lab(db, new)
+            if changes:
+                update(db, "events", {"sha256": event["sha256"]}, changes)
+
+
+def _differs(old: TimeCorrection, new: TimeCorrection) -> bool:
+    """A change too small to matter is not worth a report."""
+    worth = max(0.01, new.uncertainty_s / 2)
+    moved = max(abs(old.seconds - new.seconds), abs(old.uncertainty_s - new.uncertainty_s))
+    return old.basis != new.basis or moved > worth
+
+
+def _correction(db: Database, event: Row) -> TimeCorrection | None:
+    if event["gps_locked"]:
+        return clock.gps_correction(event["sha256"])
+    if not event["start"]:
+        return None
+    # Of each segment: its two ends, and the checks on either side of the record.
+    found = rows(
+        db,
+        """
+        SELECT body FROM clock_checks WHERE id IN (
+            SELECT min(id) FROM clock_checks WHERE recorder = :recorder
+                GROUP BY segment, shown > :start
+            UNION SELECT max(id) FROM clock_checks WHERE recorder = :recorder
+                GROUP BY segment, shown > :start
+        ) ORDER BY id
+        """,
+        {"recorder": event["recorder"], "start": event["start"]},
+    )
+    checks = [from_json(row["body"], ClockCheck) for row in found]
+    seen = datetime.fromisoformat(event["fetched"]) if event["fetched_on_time"] else None
+    return clock.correction_for(
+        event["sha256"], datetime.fromisoformat(event["start"]), checks, seen
+    )
+
+
+def _ends_of_last_segment(
+    db: Database, recorder: str
+) -> tuple[ClockCheck | None, ClockCheck | None]:
+    select = "SELECT body, segment FROM clock_checks WHERE recorder = ?"
+    last = one_row(db, f"{select} ORDER BY segment DESC, shown DESC LIMIT 1", [recorder])
+    if last is None:
+        return None, None
+    [first] = rows(
+        db, f"{select} AND segment = ? ORDER BY shown LIMIT 1", [recorder, last["segment"]]
+    )
+    return from_json(first["body"], ClockCheck), from_json(last["body"], ClockCheck)

@@ -1,0 +1,66 @@
+"""The ledger: opening it, the latest values it remembers, and the outbox of news for the lab."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from sqlite_utils import Database
+
+from fieldd.common.database import insert, one_row, open_database
+from fieldd.store.schema import migrations
+from fieldd.uplink import documents
+
+LEDGER_NAME = "ledger.db"
+
+T = TypeVar("T")
+
+_SECTIONS = {
+    documents.Reading: "readings",
+    documents.ClockCheck: "clock_checks",
+    documents.TimeCorrection: "corrections",
+    documents.Alarm: "alarms",
+    documents.CardLog: "cards",
+    documents.Visit: "visits",
+}
+
+
+@contextmanager
+def open_ledger(home: Path) -> Iterator[Database]:
+    db = open_database(home / LEDGER_NAME, migrations)
+    try:
+        yield db
+    finally:
+        db.close()
+
+
+def to_json(value: Any) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def from_json(text: str, kind: type[T]) -> T:
+    return msgspec.json.decode(text, type=kind)
+
+
+def remember(db: Database, key: str, value: Any) -> None:
+    """Writes only a change, to spare the flash card."""
+    body = to_json(value)
+    if not one_row(db, "SELECT 1 FROM memory WHERE key = ? AND body = ?", [key, body]):
+        insert(db, "memory", {"key": key, "body": body}, "REPLACE")
+
+
+def recall(db: Database, key: str, kind: type[T]) -> T | None:
+    row = one_row(db, "SELECT body FROM memory WHERE key = ? AND body != 'null'", [key])
+    return from_json(row["body"], kind) if row else None
+
+
+def tell_lab(db: Database, item: msgspec.Struct) -> None:
+    """Queue an item for the next report."""
+    insert(db, "outbox", {"section": _SECTIONS[type(item)], "body": to_json(item)})
+
+
+def next_revision(last: int) -> int:
+    """Higher than the last, and than any that a lost ledger gave out."""
+    return max(last + 1, int(time.time()))

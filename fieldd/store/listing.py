@@ -1,0 +1,47 @@
+"""Each recorder's directory as last read, and which of its events are in the spool."""
+
+from collections.abc import Sequence
+
+from sqlite_utils import Database
+
+from fieldd.common.database import insert, rows, update
+from fieldd.status import Entry
+from fieldd.store.ledger import from_json, to_json
+
+
+def listed(db: Database, recorder: str) -> dict[Entry, str | None]:
+    """Each entry, with its file's SHA-256 once it is fetched."""
+    found = rows(db, "SELECT entry, sha256 FROM listing WHERE recorder = ?", [recorder])
+    return {from_json(row["entry"], Entry): row["sha256"] for row in found}
+
+
+def unfetched(db: Database, recorder: str) -> list[Entry]:
+    """Newest first."""
+    entries = [entry for entry, sha256 in listed(db, recorder).items() if sha256 is None]
+    return sorted(entries, key=age_order, reverse=True)
+
+
+def age_order(entry: Entry) -> tuple[str, int, float]:
+    """Numbers say more than times, which go back when a clock is reset."""
+    return entry.series, entry.number or 0, entry.time.timestamp() if entry.time else 0.0
+
+
+def receipted(db: Database, recorder: str) -> dict[Entry, str]:
+    sql = (
+        "SELECT entry, sha256 FROM listing JOIN files USING (sha256) "
+        "WHERE recorder = ? AND receipted NOT NULL"
+    )
+    return {from_json(row["entry"], Entry): row["sha256"] for row in rows(db, sql, [recorder])}
+
+
+def replace_listing(db: Database, recorder: str, entries: Sequence[Entry]) -> None:
+    """An entry that leaves is forgotten, so that its name is a new event when it is used again."""
+    known, present = {entry.key for entry in listed(db, recorder)}, {e.key: e for e in entries}
+    for key in known - present.keys():
+        db.execute("DELETE FROM listing WHERE recorder = ? AND key = ?", [recorder, key])
+    for key in present.keys() - known:
+        insert(db, "listing", {"recorder": recorder, "key": key, "entry": to_json(present[key])})
+
+
+def mark_fetched(db: Database, recorder: str, entry: Entry, sha256: str) -> None:
+    update(db, "listing", {"recorder": recorder, "key": entry.key}, {"sha256": sha256})

@@ -1,0 +1,1 @@
+"""Delivery to the lab: the documents both ends exchange, and the SFTP client."""

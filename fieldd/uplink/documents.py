@@ -1,0 +1,162 @@
+"""The JSON documents that pass between a station and the lab.
+
+Readers ignore keys they do not know, so a key can be added without a new version.
+"""
+
+import re
+from datetime import datetime
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from fieldd.finding import Finding
+from fieldd.record import Attribute
+from fieldd.status import Status
+
+VERSION = 1
+INCOMING, RECEIPTS = "incoming", "receipts"
+STICK_FOLDER = "fieldd-labsync"  # on a USB stick, it holds a delivery folder for each station
+SHA256 = re.compile(r"[0-9a-f]{64}")
+
+Time = Annotated[datetime, msgspec.Meta(tz=True)]
+Seconds = Annotated[float, msgspec.Meta(ge=-1e10, le=1e10)]
+Verdict = Literal["ok", "slow", "fast", "reset", "local_time", "no_reference"]
+
+
+class BadDocument(Exception):
+    pass
+
+
+class NewerDocument(BadDocument):
+    pass
+
+
+class Reading(Struct, frozen=True):
+    time: Time
+    recorder: str
+    status: Status
+    backlog: int = 0  # records that the lab has not receipted
+    disk_free_bytes: int | None = None
+
+
+class ClockCheck(Struct, frozen=True):
+    time: Time  # by the reference
+    recorder: str
+    offset_s: Seconds  # recorder minus reference: positive when fast
+    uncertainty_s: Seconds
+    reference: str  # "computer", "radio", "hand" or "none"
+    verdict: Verdict
+    drift_ppm: float | None = None
+    segment: int = 0  # goes up at each step or setting; nothing is interpolated across one
+
+
+class TimeCorrection(Struct, frozen=True):
+    sha256: str
+    seconds: Seconds  # to add to the recorded time
+    uncertainty_s: Seconds
+    basis: str  # "gps", "interpolated" or "extrapolated"
+    revision: int = 0
+
+
+class Alarm(Struct, frozen=True):
+    """Sent when raised, and again with the same id when cleared."""
+
+    id: str
+    recorder: str
+    finding: Finding
+    raised: Time
+    cleared: Time | None = None
+
+
+class CardEvent(Struct, frozen=True):
+    number: int | None
+    time: Time | None
+    duration_s: float | None
+    file: str
+    attribute: Attribute
+    sha256: str
+    backed_up: bool
+
+
+class CardLog(Struct, frozen=True):
+    """One stay of an IC card in a recorder."""
+
+    id: str
+    recorder: str
+    serial: str
+    slot: int | None = None
+    installed: Time | None = None
+    collected: Time | None = None
+    clock_offset_s: float | None = None
+    fill_percent: float | None = None
+    events: tuple[CardEvent, ...] = ()
+    revision: int = 0
+
+
+class Visit(Struct, frozen=True):
+    id: str
+    recorder: str
+    instrument: str
+    started: Time
+    answers: dict[str, str]  # by the keys of the form's fields
+    directory: tuple[tuple[str, str], ...] = ()  # each event's name and time
+    findings: tuple[Finding, ...] = ()
+
+
+class Report(Struct, frozen=True, kw_only=True):
+    """A batch of everything that is not a record."""
+
+    version: int
+    created: Time
+    readings: tuple[Reading, ...] = ()
+    clock_checks: tuple[ClockCheck, ...] = ()
+    corrections: tuple[TimeCorrection, ...] = ()
+    alarms: tuple[Alarm, ...] = ()
+    cards: tuple[CardLog, ...] = ()
+    visits: tuple[Visit, ...] = ()
+    open_alarms: tuple[str, ...] | None = None  # ids: any other of this station is over
+
+
+class Manifest(Struct, frozen=True, kw_only=True):
+    version: int
+    kind: Literal["record", "report"] = "record"
+    name: str = ""
+    size: int | None = None
+    recorder: str = ""
+    instrument: str = ""
+    card: str | None = None
+    smac_layout: str | None = None
+    clock_checks: tuple[ClockCheck, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+
+class Receipt(Struct, frozen=True, kw_only=True):
+    version: int
+    sha256: str
+    status: Literal["stored", "resend"]
+    reason: str = ""
+
+
+class _Versioned(Struct):
+    version: int
+
+
+Document = TypeVar("Document", bound=Struct)
+
+
+def encode(document: Struct) -> bytes:
+    return msgspec.json.encode(document)
+
+
+def decode(data: bytes, kind: type[Document]) -> Document:
+    try:
+        version = msgspec.json.decode(data, type=_Versioned).version
+        if version > VERSION:
+            raise NewerDocument(
+                f"this {kind.__name__.lower()} is version {version}, and this release reads up to "
+                f"version {VERSION}: upgrade fieldd-labsync at the end that reads it"
+            )
+        return msgspec.json.decode(data, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise BadDocument(f"not a valid {kind.__name__.lower()}: {error}") from None

@@ -1,0 +1,1 @@
+"""The inspection and card forms: their fields, the interview, and the printed pages."""

@@ -1,0 +1,1 @@
+"""Serial framing: bytes in, packets out. No ports and no clocks."""

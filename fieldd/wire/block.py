@@ -1,0 +1,76 @@
+"""Altus block mode: checksummed packets between C0 bytes."""
+
+import struct
+from dataclasses import dataclass
+from enum import IntEnum
+
+MAX_DATA_BYTES = 2992
+
+_FRAME = b"\xc0"
+_HEADER = struct.Struct(">BBHHH")
+_LONGEST_FRAME = 2 * (_HEADER.size + 3 + MAX_DATA_BYTES)
+
+
+class Request(IntEnum):
+    """The requests that change nothing. No other is ever sent."""
+
+    PARAMETERS = 0x01
+    STATUS = 0x03
+    PING = 0x08
+    EXTENDED_STATUS = 0x1E
+
+
+REPLIES = {
+    Request.PARAMETERS: 0x81,
+    Request.STATUS: 0x83,
+    Request.PING: 0x88,
+    Request.EXTENDED_STATUS: 0x86,
+}
+TEXT = 0x00
+
+STATUS = struct.Struct(">IHHHHBBHH5sB")
+EXTENDED_STATUS = struct.Struct(">hIHI")
+
+
+@dataclass(frozen=True)
+class Packet:
+    kind: int
+    sequence: int
+    source: int
+    destination: int
+    data: bytes = b""
+
+    def encode(self) -> bytes:
+        header = _HEADER.pack(
+            self.kind, self.sequence, self.source, self.destination, len(self.data)
+        )
+        body = header + bytes([sum(header) & 0xFF]) + self.data + _data_sum(self.data)
+        escaped = body.replace(b"\x5c", b"\x5c\xdc").replace(_FRAME, b"\x5c\xdd")
+        return _FRAME + escaped + _FRAME * 2
+
+
+class Deframer:
+    """Finds the sound packets in a stream, and passes over anything else."""
+
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def feed(self, data: bytes) -> list[Packet]:
+        *frames, rest = (self._unfinished + data).split(_FRAME)
+        self._unfinished = rest[-_LONGEST_FRAME:]
+        return [packet for frame in frames if (packet := _decode(frame))]
+
+
+def _data_sum(data: bytes) -> bytes:
+    return (sum(data) & 0xFFFF).to_bytes(2)
+
+
+def _decode(frame: bytes) -> Packet | None:
+    body = frame.replace(b"\x5c\xdd", _FRAME).replace(b"\x5c\xdc", b"\x5c")
+    if len(body) < _HEADER.size + 3 or sum(body[: _HEADER.size]) & 0xFF != body[_HEADER.size]:
+        return None
+    kind, sequence, source, destination, length = _HEADER.unpack_from(body)
+    data = body[_HEADER.size + 1 : -2]
+    if len(data) != length or _data_sum(data) != body[-2:]:
+        return None
+    return Packet(kind, sequence, source, destination, data)
