@@ -1,0 +1,62 @@
+"""Zero-phase filters, tapers, and the correction for the sensor's response."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, signal
+
+from fieldd.record import Samples
+
+# Added to a recursion's input, it keeps the state in a run of zeros from decaying into
+# denormal numbers, which are a hundred times slower.
+ABOVE_DENORMAL = 1e-60
+
+
+def butterworth(
+    samples: Samples, dt: float, highpass: float | None, lowpass: float | None, order: int
+) -> Samples:
+    """`order` poles at each corner, run forward and then backward. None leaves a side open."""
+    nyquist = 0.5 / dt
+    if not 0 <= (highpass or 0) < (lowpass or nyquist) <= nyquist or lowpass == nyquist:
+        raise ValueError(f"the corners must satisfy 0 < highpass < lowpass < {nyquist:g} Hz")
+    if not 1 <= order <= 12:
+        raise ValueError("the order must be from 1 to 12")
+    sides = ((lowpass, "lowpass"), (highpass, "highpass"))
+    sections = [signal.butter(order, hz, kind, fs=1 / dt, output="sos") for hz, kind in sides if hz]
+    if not sections:
+        return samples.copy()
+    cascade = np.vstack(sections)
+    forward = signal.sosfilt(cascade, samples + ABOVE_DENORMAL)
+    return np.ascontiguousarray(signal.sosfilt(cascade, forward[::-1] + ABOVE_DENORMAL)[::-1])
+
+
+def ormsby(samples: Samples, dt: float, corners: tuple[float, float, float, float]) -> Samples:
+    """A gain that ramps up from the first corner to the second, and down from third to fourth."""
+    if not 0 <= corners[0] < corners[1] < corners[2] < corners[3]:
+        raise ValueError("the four Ormsby corners must rise")
+    return _shaped(samples, dt, lambda hz: np.interp(hz, corners, (0, 1, 1, 0)))
+
+
+def remove_sensor(samples: Samples, dt: float, natural_hz: float, damping: float) -> Samples:
+    """Ground acceleration from the output of a damped pendulum. Low-pass the result."""
+    return _shaped(
+        samples, dt, lambda hz: 1 - (hz / natural_hz) ** 2 + 2j * damping * hz / natural_hz
+    )
+
+
+def taper(samples: Samples, first: int, last: int) -> Samples:
+    """Half a cosine over the `first` and the `last` samples."""
+    result = samples.copy()
+    result[:first] *= _rise(first)
+    result[len(result) - last :] *= _rise(last)[::-1]
+    return result
+
+
+def _rise(count: int) -> Samples:
+    return 0.5 - 0.5 * np.cos(np.pi * np.arange(count) / max(count, 1))
+
+
+def _shaped(samples: Samples, dt: float, gain: Callable[[Samples], np.ndarray]) -> Samples:
+    length = fft.next_fast_len(2 * len(samples), real=True)  # so that the ends do not meet
+    spectrum = fft.rfft(samples, length) * gain(fft.rfftfreq(length, dt))
+    return np.asarray(fft.irfft(spectrum, length)[: len(samples)])

@@ -1,0 +1,84 @@
+"""Fourier amplitude spectra, their smoothing, and spectrograms."""
+
+import numpy as np
+from scipy import fft, signal
+
+from fieldd.record import Samples
+
+NORMALISATIONS = ("physical", "amplitude", "density", "none")
+
+# Every stored spectrum is smoothed onto these, so that any two can be divided.
+STANDARD_HZ: Samples = np.logspace(-2, 2, 161)
+
+_LOBES = 2  # of the Konno-Ohmachi window that are kept; the rest weigh under 0.03 % of its peak
+
+
+def amplitude_spectrum(
+    samples: Samples, dt: float, length: int | None = None, normalisation: str = "physical"
+) -> tuple[Samples, Samples]:
+    """Frequencies in Hz and one-sided amplitudes. `length` pads with zeros, or cuts.
+
+    physical: Δt·|DFT|, in cm/s. amplitude: a steady sine shows its own amplitude, in gal.
+    density: the root of the power spectral density, in gal/√Hz. none: |DFT|.
+    """
+    length = len(samples) if length is None else length
+    if length < 2 or normalisation not in NORMALISATIONS:
+        raise ValueError(f"give a length of 2 or more, and one of {', '.join(NORMALISATIONS)}")
+    used = min(length, len(samples))
+    sides = np.full(length // 2 + 1, 2.0)
+    sides[[0, -1] if length % 2 == 0 else 0] = 1  # zero and Nyquist have no mirror image
+    factors = {"physical": dt, "amplitude": sides / used, "density": np.sqrt(sides * dt / used)}
+    amplitude = np.abs(fft.rfft(samples, length)) * factors.get(normalisation, 1.0)
+    return fft.rfftfreq(length, dt), amplitude
+
+
+def konno_ohmachi(
+    hz: Samples, amplitude: Samples, centres: Samples | None = None, bandwidth: float = 40.0
+) -> Samples:
+    """Smooth along the last axis with a window of constant width in log frequency.
+
+    A centre outside the spectrum gives NaN.
+    """
+    if bandwidth <= 0:
+        raise ValueError("the bandwidth must be positive")
+    centres = hz if centres is None else centres
+    position = bandwidth / np.pi * np.log10(np.maximum(hz, 1e-300))
+    smooth = np.full((*amplitude.shape[:-1], len(centres)), np.nan)
+    for index in np.flatnonzero((centres >= hz[0]) & (centres <= hz[-1])):
+        middle = bandwidth / np.pi * np.log10(max(centres[index], 1e-300))
+        low, high = np.searchsorted(position, (middle - _LOBES, middle + _LOBES))
+        weights = np.square(np.square(np.sinc(position[low:high] - middle)))
+        if (total := weights.sum()) > 0:
+            smooth[..., index] = (amplitude[..., low:high] * weights).sum(axis=-1) / total
+    return smooth
+
+
+def running_mean(amplitude: Samples, points: int) -> Samples:
+    """The mean of an odd number of neighbours, fewer at the two ends."""
+    if points < 1 or points % 2 == 0 or points > len(amplitude):
+        raise ValueError("the running window needs an odd number of points, within the spectrum")
+    window = np.ones(points)
+    counts = np.convolve(np.ones(len(amplitude)), window, "same")
+    return np.asarray(np.convolve(amplitude, window, "same") / counts)
+
+
+def standard_spectrum(samples: Samples, dt: float) -> Samples:
+    """The smoothed physical spectrum at STANDARD_HZ; NaN below 1 ÷ duration and above Nyquist."""
+    length = fft.next_fast_len(len(samples) * (4 if len(samples) * dt < 60 else 1), real=True)
+    smooth = konno_ohmachi(*amplitude_spectrum(samples, dt, length), STANDARD_HZ)
+    return np.where(len(samples) * dt * STANDARD_HZ >= 1, smooth, np.nan)
+
+
+def spectrogram(
+    samples: Samples, dt: float, window_s: float = 4.0, overlap: float = 0.75
+) -> tuple[Samples, Samples, Samples]:
+    """Each Hann window's middle time, the frequencies, and amplitudes in gal, frequency × time."""
+    width = round(window_s / dt)
+    if not (4 <= width <= len(samples) and 0 <= overlap < 1):
+        raise ValueError("the window must fit in the record, and the overlap be from 0 to under 1")
+    hop = max(round(width * (1 - overlap)), 1)
+    pieces = np.lib.stride_tricks.sliding_window_view(samples, width)[::hop]
+    window = signal.get_window("hann", width)
+    spectra = np.abs(fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * window))
+    times = (np.arange(len(pieces), dtype=float) * hop + width / 2) * dt
+    return times, fft.rfftfreq(width, dt), spectra.T * 2 / window.sum()

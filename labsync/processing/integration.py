@@ -1,0 +1,86 @@
+"""Velocity and displacement from acceleration, by four methods."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from fieldd.record import Samples
+
+Integrated = tuple[Samples, Samples]
+
+
+def integrate(
+    acceleration: Samples,
+    dt: float | Samples,
+    method: str = "trapezoid",
+    initial_velocity: float = 0.0,
+    initial_displacement: float = 0.0,
+) -> Integrated:
+    """Velocity and displacement. For "trapezoid" and "newmark", `dt` may be an array of steps.
+
+    "frequency" treats the series as periodic: its results have zero mean, and the initial values
+    are added to them.
+    """
+    if method not in METHODS:
+        raise ValueError(f"the integration method must be one of {', '.join(METHODS)}")
+    if np.ndim(dt) and method not in ("trapezoid", "newmark"):
+        raise ValueError(f"{method} needs even steps; use newmark")
+    velocity, displacement = METHODS[method](acceleration, dt)
+    if initial_velocity:
+        elapsed = _running_sum(np.broadcast_to(dt, len(acceleration) - 1))
+        displacement = displacement + initial_velocity * elapsed
+    return velocity + initial_velocity, displacement + initial_displacement
+
+
+def _running_sum(steps: Samples) -> Samples:
+    return np.concatenate([[0.0], np.cumsum(steps)])
+
+
+def trapezoid_sum(samples: Samples, dt: float | Samples) -> Samples:
+    return _running_sum((samples[:-1] + samples[1:]) * (dt / 2))
+
+
+def _trapezoid(a: Samples, dt: float | Samples) -> Integrated:
+    velocity = trapezoid_sum(a, dt)
+    return velocity, trapezoid_sum(velocity, dt)
+
+
+def _newmark(a: Samples, dt: float | Samples) -> Integrated:
+    """β = 1/6: exact if the acceleration is linear between samples."""
+    velocity = trapezoid_sum(a, dt)
+    return velocity, _running_sum(dt * velocity[:-1] + dt**2 / 6 * (2 * a[:-1] + a[1:]))
+
+
+def _simpson(a: Samples, dt: float | Samples) -> Integrated:
+    """SPA_01's scheme: a parabola through each three samples, with Δt²/24 in its equation 3.4."""
+    if len(a) < 3:
+        return _newmark(a, dt)
+    odd = len(a) - (len(a) + 1) % 2
+    before, middle, after = a[0 : odd - 2 : 2], a[1 : odd - 1 : 2], a[2:odd:2]
+    v, d = np.empty(len(a)), np.empty(len(a))
+    v[:odd:2] = _running_sum(dt / 3 * (before + 4 * middle + after))
+    v_before = v[0 : odd - 2 : 2]
+    d[:odd:2] = _running_sum(dt**2 / 3 * (2 * before + 4 * middle) + 2 * dt * v_before)
+    v[1 : odd - 1 : 2] = v_before + dt / 12 * (5 * before + 8 * middle - after)
+    d[1 : odd - 1 : 2] = (
+        d[0 : odd - 2 : 2] + dt * v_before + dt**2 / 24 * (7 * before + 6 * middle - after)
+    )
+    if odd < len(a):  # the last step, from the parabola through the last three samples
+        v[-1] = v[-2] + dt / 12 * (-a[-3] + 8 * a[-2] + 5 * a[-1])
+        d[-1] = d[-2] + dt * v[-2] + dt**2 / 24 * (-a[-3] + 10 * a[-2] + 3 * a[-1])
+    return v, d
+
+
+def _frequency(a: Samples, dt: float | Samples) -> Integrated:
+    divisor = np.r_[np.inf, 2j * np.pi * fft.rfftfreq(len(a), dt)[1:]]
+    velocity = fft.rfft(a) / divisor
+    return fft.irfft(velocity, len(a)), fft.irfft(velocity / divisor, len(a))
+
+
+METHODS: dict[str, Callable[[Samples, float | Samples], Integrated]] = {
+    "trapezoid": _trapezoid,
+    "simpson": _simpson,
+    "newmark": _newmark,
+    "frequency": _frequency,
+}

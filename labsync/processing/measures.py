@@ -1,0 +1,143 @@
+"""Single numbers that describe a motion."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from fieldd.record import GAL_PER_G, Samples
+from labsync.processing.fourier import STANDARD_HZ, standard_spectrum
+from labsync.processing.integration import trapezoid_sum
+from labsync.processing.operations import rms
+from labsync.processing.spectra import response_spectra
+from labsync.processing.steps import Motion
+
+BRACKET_GAL = 0.05 * GAL_PER_G
+DISTRIBUTION_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # of the peak
+
+_HOUSNER_PERIODS = np.linspace(0.1, 2.5, 49)
+_WOOD_ANDERSON_GAIN = 2080
+
+
+class Peak(Struct, frozen=True):
+    value: float  # signed
+    time_s: float
+
+
+class Measures(Struct, frozen=True):
+    pga: Peak
+    pgv: Peak
+    pgd: Peak
+    rms_gal: float
+    zero_crossings: int
+    arias_cm_s: float
+    cav_cm_s: float
+    housner_cm: float
+    duration_5_75_s: float
+    duration_5_95_s: float
+    bracketed_s: float
+    dominant_period_s: float | None
+    distribution: tuple[float, ...]  # the share of the record above each of DISTRIBUTION_LEVELS
+    intensity: float
+    wood_anderson_mm: float
+
+
+def measure(motion: Motion, spectrum: Samples | None = None) -> Measures:
+    """All of them. `spectrum` is the motion's standard spectrum, if that is at hand."""
+    a, dt = motion.acceleration, motion.dt
+    pga, pgv = peak(a, dt), peak(motion.velocity, dt)
+    spectrum = standard_spectrum(a, dt) if spectrum is None else spectrum
+    levels = [level * abs(pga.value) for level in DISTRIBUTION_LEVELS]
+    return Measures(
+        pga=pga,
+        pgv=pgv,
+        pgd=peak(motion.displacement, dt),
+        rms_gal=rms(a),
+        zero_crossings=zero_crossings(a),
+        arias_cm_s=arias_intensity(a, dt),
+        cav_cm_s=cumulative_absolute_velocity(a, dt),
+        housner_cm=housner_intensity(motion.padded_acceleration, dt),
+        duration_5_75_s=significant_duration(a, dt, 0.05, 0.75),
+        duration_5_95_s=significant_duration(a, dt, 0.05, 0.95),
+        bracketed_s=bracketed_duration(a, dt),
+        dominant_period_s=dominant_period(spectrum, motion.band_hz),
+        distribution=tuple(distribution(a, levels)),
+        intensity=instrumental_intensity(abs(pga.value), abs(pgv.value)),
+        wood_anderson_mm=wood_anderson_amplitude(motion.padded_acceleration, dt),
+    )
+
+
+def peak(samples: Samples, dt: float) -> Peak:
+    index = int(np.argmax(np.abs(samples)))
+    return Peak(float(samples[index]), round(index * dt, 6))
+
+
+def zero_crossings(samples: Samples) -> int:
+    return int(np.count_nonzero(np.diff(np.signbit(samples[samples != 0]))))
+
+
+def arias_intensity(acceleration: Samples, dt: float) -> float:
+    """π ÷ 2g × ∫a² dt, in cm/s."""
+    return math.pi / (2 * GAL_PER_G) * float(np.trapezoid(np.square(acceleration), dx=dt))
+
+
+def cumulative_absolute_velocity(acceleration: Samples, dt: float) -> float:
+    return float(np.trapezoid(np.abs(acceleration), dx=dt))
+
+
+def housner_intensity(acceleration: Samples, dt: float, damping: float = 0.05) -> float:
+    """The area under PSV from 0.1 to 2.5 s, in cm."""
+    psv = response_spectra(acceleration, dt, _HOUSNER_PERIODS, (damping,)).psv[0]
+    return float(np.trapezoid(psv, _HOUSNER_PERIODS))
+
+
+def significant_duration(acceleration: Samples, dt: float, first: float, last: float) -> float:
+    """The time in which the Arias intensity grows from one share of its total to another."""
+    energy = trapezoid_sum(np.square(acceleration), dt)
+    start, end = np.interp([first * energy[-1], last * energy[-1]], energy, np.arange(len(energy)))
+    return float(end - start) * dt
+
+
+def bracketed_duration(acceleration: Samples, dt: float, level_gal: float = BRACKET_GAL) -> float:
+    above = np.flatnonzero(np.abs(acceleration) >= level_gal)
+    return float(above[-1] - above[0]) * dt if len(above) else 0.0
+
+
+def dominant_period(spectrum: Samples, band_hz: tuple[float, float] | None = None) -> float | None:
+    """The period at the top of a curve given at STANDARD_HZ, within a band."""
+    low, high = band_hz or (0, math.inf)
+    inside = np.where((low <= STANDARD_HZ) & (high >= STANDARD_HZ), np.nan_to_num(spectrum), 0)
+    return float(1 / STANDARD_HZ[np.argmax(inside)]) if inside.any() else None
+
+
+def distribution(acceleration: Samples, levels_gal: Sequence[float]) -> list[float]:
+    """The share of the record in which the absolute acceleration is above each level."""
+    size = np.abs(acceleration)
+    return [int(np.count_nonzero(size > level)) / len(size) for level in levels_gal]
+
+
+def instrumental_intensity(pga_gal: float, pgv_cm_s: float) -> float:
+    """Modified Mercalli, by the relations of Worden and others (2012).
+
+    It follows acceleration below V and velocity above VII, and is blended between them.
+    """
+    a, v = (math.log10(max(value, 1e-9)) for value in (pga_gal, pgv_cm_s))
+    by_acceleration = 1.78 + 1.55 * a if a <= 1.57 else -1.60 + 3.70 * a
+    by_velocity = 3.78 + 1.47 * v if v <= 0.53 else 2.89 + 3.16 * v
+    weight = min(max((by_acceleration - 5) / 2, 0), 1)
+    return min(max((1 - weight) * by_acceleration + weight * by_velocity, 1.0), 10.0)
+
+
+def wood_anderson_amplitude(acceleration: Samples, dt: float) -> float:
+    """The peak, in mm, of a seismograph of 0.8 s, damping 0.7 and gain 2080."""
+    sd_cm = response_spectra(acceleration, dt, (0.8,), (0.7,)).sd[0, 0]
+    return float(10 * _WOOD_ANDERSON_GAIN * sd_cm)
+
+
+def local_magnitude(wood_anderson_mm: float, hypocentral_km: float) -> float:
+    """With the attenuation of Hutton and Boore (1987), which was fitted in southern California."""
+    if min(wood_anderson_mm, hypocentral_km) <= 0:
+        raise ValueError("a local magnitude needs a positive amplitude and distance")
+    attenuation = 1.110 * math.log10(hypocentral_km / 100) + 0.00189 * (hypocentral_km - 100) + 3
+    return math.log10(wood_anderson_mm) + attenuation

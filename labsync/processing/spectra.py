@@ -1,0 +1,132 @@
+"""Response spectra of one channel, and rotated spectra of two horizontals."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from fieldd.record import Samples
+from labsync.processing import oscillator
+
+DAMPINGS = (0.0, 0.02, 0.05, 0.10, 0.20)
+
+
+def _spaced(*runs: tuple[float, float, float]) -> Samples:
+    return np.concatenate([np.arange(a, b + step / 2, step) for a, b, step in runs]).round(4)
+
+
+PERIODS = np.union1d(
+    _spaced(
+        (0.01, 0.05, 0.005),
+        (0.06, 0.20, 0.01),
+        (0.22, 0.50, 0.02),
+        (0.55, 1.0, 0.05),
+        (1.1, 3.0, 0.1),
+        (3.2, 5.0, 0.2),
+        (5.5, 10.0, 0.5),
+    ),
+    (0.055, 0.065, 0.075, 0.085, 0.095, 0.25, 0.35, 0.45, 3.5),
+)
+
+_MOST_DIVISIONS = 50  # an oscillator stiffer than this only follows the ground
+_SINC_FACTOR = 8
+
+Numbers = Sequence[float] | Samples
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseSpectra:
+    """Each array is damping × period. SD and SV are relative; SA is absolute."""
+
+    periods: Samples
+    dampings: Samples
+    sd: Samples
+    sv: Samples
+    sa: Samples
+
+    @property
+    def psv(self) -> Samples:
+        return self.sd * (2 * np.pi / self.periods)
+
+    @property
+    def psa(self) -> Samples:
+        return self.sd * (2 * np.pi / self.periods) ** 2
+
+
+def response_spectra(
+    acceleration: Samples,
+    dt: float,
+    periods: Numbers = PERIODS,
+    dampings: Numbers = DAMPINGS,
+    between_samples: str = "linear",
+) -> ResponseSpectra:
+    """`between_samples` is "linear", as the agencies do it: each step is cut into ⌈10 Δt ÷ T⌉.
+    "sinc" first upsamples without adding frequencies; "none" takes the steps as they are.
+    """
+    periods, dampings = _checked(periods, dampings)
+    ground, dt = _prepared(acceleration, dt, between_samples)
+    peaks = np.empty((3, len(dampings), len(periods)))
+    for chosen, divisions, table in _groups(periods, dampings, dt, between_samples):
+        found = oscillator.peak_responses(ground, table, divisions)
+        peaks[:, :, chosen] = found.reshape(3, len(dampings), -1)
+    return ResponseSpectra(periods, dampings, *peaks)
+
+
+def rotated_spectra(
+    first: Samples,
+    second: Samples,
+    dt: float,
+    periods: Numbers = PERIODS,
+    dampings: Numbers = (0.05,),
+    between_samples: str = "linear",
+) -> tuple[Samples, Samples]:
+    """RotD50 and RotD100 of PSA, damping × period, over 180 angles. The shorter series is padded."""
+    periods, dampings = _checked(periods, dampings)
+    length = max(len(first), len(second))
+    (first, step), (second, _) = (
+        _prepared(np.pad(series, (0, length - len(series))), dt, between_samples)
+        for series in (first, second)
+    )
+    angles = np.radians(np.arange(180.0))
+    peaks = np.empty((len(dampings), len(periods), len(angles)))
+    for chosen, divisions, table in _groups(periods, dampings, step, between_samples):
+        fine = [oscillator.subdivide(series, divisions) for series in (first, second)]
+        found = oscillator.rotated_peaks(fine[0], fine[1], table, angles)
+        peaks[:, chosen] = found.reshape(len(dampings), -1, len(angles))
+    stiffness = (2 * np.pi / periods) ** 2
+    return np.median(peaks, axis=2) * stiffness, peaks.max(axis=2) * stiffness
+
+
+def _checked(periods: Numbers, dampings: Numbers) -> tuple[Samples, Samples]:
+    periods, dampings = np.array(periods, float, ndmin=1), np.array(dampings, float, ndmin=1)
+    if not (len(periods) and np.all((periods > 0) & np.isfinite(periods))):
+        raise ValueError("periods must be positive numbers of seconds")
+    if not (len(dampings) and np.all((dampings >= 0) & (dampings < 1))):
+        raise ValueError("damping is a fraction from 0 to under 1: write 0.05 for 5 %")
+    return periods, dampings
+
+
+def _prepared(acceleration: Samples, dt: float, between_samples: str) -> tuple[Samples, float]:
+    ground = np.array(acceleration, float)
+    if between_samples not in ("linear", "sinc", "none"):
+        raise ValueError('between_samples must be "linear", "sinc" or "none"')
+    if ground.ndim != 1 or len(ground) < 2 or not np.isfinite(ground).all() or dt <= 0:
+        raise ValueError("give a series of two or more samples with no gaps, and a positive step")
+    if between_samples == "sinc":
+        return signal.resample(ground, _SINC_FACTOR * len(ground)), dt / _SINC_FACTOR
+    return ground, dt
+
+
+def _groups(
+    periods: Samples, dampings: Samples, dt: float, between_samples: str
+) -> Iterator[tuple[np.ndarray, int, Samples]]:
+    """The periods that need each number of sub-steps, with their oscillators' coefficients."""
+    needed = np.ceil(10 * dt / periods - 1e-9).clip(1, _MOST_DIVISIONS).astype(int)
+    if between_samples == "none":
+        needed[:] = 1
+    for divisions in map(int, np.unique(needed)):
+        chosen = needed == divisions
+        grid = np.meshgrid(periods[chosen], dampings)
+        table = oscillator.coefficients(grid[0].ravel(), grid[1].ravel(), dt / divisions)
+        yield chosen, divisions, table
