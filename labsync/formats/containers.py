@@ -1,0 +1,125 @@
+"""Files that hold other files: zip, gzip and card images."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+from fieldd.common.limits import MAX_FILE_BYTES, MIB
+from fieldd.finding import FindingKind, Unreadable
+from fieldd.formats import cut_records
+
+MAX_UNPACKED_BYTES = 1024 * MIB
+MAX_MEMBERS = 20_000
+
+_DEEPEST = 3
+
+TOO_MUCH = FindingKind(
+    "archive.too_large",
+    "error",
+    "Unpacked, this passes a limit: {file} MiB a file, {total} MiB or {members} files in all, or "
+    "{depth} levels of nesting. Unpack it yourself, and give the folder.",
+    "Descomprimido supera un límite: {file} MiB por archivo, {total} MiB o {members} archivos en "
+    "total, o {depth} niveles. Descomprímalo usted e indique la carpeta.",
+)
+BROKEN = FindingKind(
+    "archive.damaged",
+    "error",
+    "It cannot be unpacked ({reason}). Get another copy, or unpack it yourself.",
+    "No se puede descomprimir ({reason}). Consiga otra copia o descomprímalo usted.",
+)
+
+Member = tuple[str, bytes | Unreadable]  # its place in the container, and its content
+
+
+@dataclass
+class _Budget:
+    size: int = MAX_UNPACKED_BYTES
+    members: int = MAX_MEMBERS
+
+
+def is_packed(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\x1f\x8b"))
+
+
+def unpack(data: bytes) -> Iterator[Member]:
+    """The files inside, one at a time. A plain file gives itself, with an empty place."""
+    return _unpack(data, "", 0, _Budget())
+
+
+def _unpack(data: bytes, place: str, depth: int, budget: _Budget) -> Iterator[Member]:
+    if not is_packed(data):
+        for inner, piece in cut_records(data) or [("", data)]:
+            yield (
+                (f"{place}/{inner}" if place and inner[:1] not in ("", "@") else place + inner),
+                piece,
+            )
+        return
+    members = _zip_members(data, budget) if data.startswith(b"PK") else _gzip_member(data, budget)
+    for name, content in members if depth < _DEEPEST else [("", _too_much())]:
+        inner = "/".join(filter(None, (place, name)))
+        if isinstance(content, Unreadable):
+            yield inner, content
+        else:
+            yield from _unpack(content, inner, depth + 1, budget)
+
+
+_FAILURES = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+)
+
+
+def _zip_members(data: bytes, budget: _Budget) -> Iterator[Member]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except _FAILURES as error:
+        yield "", Unreadable(BROKEN(reason=error))
+        return
+    files = [info for info in archive.infolist() if not info.filename.endswith("/")]
+    budget.members -= len(files)
+    if budget.members < 0 or sum(info.file_size for info in files) > budget.size:
+        yield "", _too_much()
+        return
+    for info in files:
+        try:
+            if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("not deflate")  # the others cannot be unpacked a little at a time
+            content = (
+                _too_much()
+                if info.file_size > MAX_FILE_BYTES
+                else _read(archive.open(info), budget)
+            )
+        except _FAILURES as error:
+            content = Unreadable(BROKEN(reason=error))
+        yield info.filename, content
+
+
+def _gzip_member(data: bytes, budget: _Budget) -> Iterator[Member]:
+    try:
+        content = _read(gzip.GzipFile(fileobj=io.BytesIO(data)), budget)
+    except _FAILURES as error:
+        content = Unreadable(BROKEN(reason=error))
+    yield "", content
+
+
+def _read(file: IO[bytes] | gzip.GzipFile, budget: _Budget) -> bytes | Unreadable:
+    content = io.BytesIO()
+    while piece := file.read(MIB):
+        budget.size -= content.write(piece)
+        if content.tell() > MAX_FILE_BYTES or budget.size < 0:
+            return _too_much()
+    return content.getvalue()
+
+
+def _too_much() -> Unreadable:
+    sizes = {"file": MAX_FILE_BYTES // MIB, "total": MAX_UNPACKED_BYTES // MIB}
+    return Unreadable(TOO_MUCH(**sizes, members=MAX_MEMBERS, depth=_DEEPEST))

@@ -1,0 +1,90 @@
+"""Dates and times of day as people and old programs write them, in English or Spanish."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta
+
+from fieldd.common.text import ascii_form
+from fieldd.common.times import now
+
+_MONTHS = (
+    "ene jan|feb|mar|abr apr|may|jun|jul|ago aug|sep set|oct|nov|dic dec"
+)  # fmt: skip
+_MONTH_NUMBERS = {
+    name: number for number, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()
+}
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,2}):(\d\d?)(?::\s?(\d\d?(?:[.,]\d+)?))?(?:\s*([ap])\.?\s?m\b\.?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_OFFSET = re.compile(r"\s*(?:UTC|GMT)?([-+])(\d\d?)(?::?(\d\d))?\s*$", re.IGNORECASE | re.ASCII)
+
+
+class AmbiguousDate(ValueError):
+    """Day and month could be either way round."""
+
+
+def parse_date(text: str, order: str | None = None) -> date:
+    """`order` is "dmy", "mdy" or "ymd", for dates of three small numbers. Raises ValueError."""
+    plain = ascii_form(_CLOCK.split(text)[0]).lower()
+    if compact := re.fullmatch(r"\s*(\d{4})(\d\d)(\d\d)t?\s*", plain):
+        return date(*map(int, compact.groups()))
+    digits = re.findall(r"\d+", plain)[:3]
+    numbers = [int(part[:5]) for part in digits]
+    # The last such word: "martes" may come before the month, but not after it.
+    months = [
+        _MONTH_NUMBERS[w[:3]] for w in re.findall("[a-z]{3,}", plain) if w[:3] in _MONTH_NUMBERS
+    ]
+    if months and len(numbers) >= 2:
+        year_first = (
+            len(digits[0]) == 4 or numbers[0] > 31 or (order == "ymd" and len(digits[1]) < 4)
+        )
+        day, year = (numbers[1], numbers[0]) if year_first else numbers[:2]
+        return date(_year(year), months[-1], day)
+    if len(numbers) != 3:
+        raise ValueError("not a date")
+    if len(digits[0]) == 4 or numbers[0] > 31:
+        order = "ymd"
+    elif order is None:
+        if numbers[0] != numbers[1] and max(numbers[:2]) <= 12:
+            raise AmbiguousDate(text)
+        order = "mdy" if numbers[1] > 12 else "dmy"
+    part = dict(zip(order, numbers, strict=True))
+    return date(_year(part["y"]), part["m"], part["d"])
+
+
+def parse_clock(text: str) -> timedelta | None:
+    """The time of day in the text, in UTC if an offset follows it. Raises ValueError."""
+    if not (match := _CLOCK.search(text)):
+        return None
+    hour, minute = int(match[1]), int(match[2])
+    seconds = float((match[3] or "0").replace(",", "."))
+    if hour > 24 or minute > 59 or seconds >= 61:
+        raise ValueError("not a time of day")
+    if match[4]:
+        hour = hour % 12 + 12 * (match[4].lower() == "p")
+    clock = timedelta(hours=hour, minutes=minute, seconds=seconds)
+    if zone := _OFFSET.match(text, match.end()):
+        clock -= int(zone[1] + "1") * timedelta(hours=int(zone[2]), minutes=int(zone[3] or 0))
+    return clock
+
+
+def parse_moment(text: str, order: str | None = None) -> datetime:
+    """A date with an optional time of day, as UTC. Raises ValueError."""
+    day = parse_date(text, order)
+    if not 1000 <= day.year <= 3000:
+        raise ValueError("not a year")
+    return datetime.combine(day, time(), UTC) + (parse_clock(text) or timedelta())
+
+
+def moment_or_none(text: str | None, order: str | None = None) -> datetime | None:
+    try:
+        return parse_moment(text or "", order)
+    except ValueError:
+        return None
+
+
+def _year(year: int) -> int:
+    """Two digits mean the latest such year that is not in the future."""
+    if year >= 100:
+        return year
+    return year + (2000 if 2000 + year <= now().year else 1900)

@@ -1,0 +1,313 @@
+"""miniSEED and StationXML, through ObsPy."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from fieldd.common.limits import MAX_CHANNELS, MAX_SAMPLES
+from fieldd.common.text import printable
+from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.record import Channel, Component, Record, Sensor
+from labsync.formats import base
+from labsync.formats.base import Export, ReadOptions, Response, seed_code
+from labsync.formats.orientation import Direction, orient, parse_direction
+
+# One fixed scale, whatever the recorder: 10⁻⁵ gal a count, up to 21 g in 32 bits.
+COUNTS_PER_M_S2 = 1e7
+NO_TIME = datetime(1970, 1, 1, tzinfo=UTC)  # for a record with no start: the format demands one
+
+_RECORD_HEADER = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0-]{12}")
+
+DAMAGED = FindingKind(
+    "file.damaged",
+    "error",
+    "The {format} file is damaged: {reason}",
+    "El archivo {format} está dañado: {reason}",
+)
+NO_SCALE = FindingKind(
+    "mseed.no_scale",
+    "error",
+    "{channel} is in counts, and its scale is unknown. Put its StationXML beside it, give "
+    "--stationxml or --gal-per-count, or import the station.",
+    "{channel} está en cuentas y se desconoce su escala. Ponga su StationXML junto a él, indique "
+    "--stationxml o --gal-per-count, o importe la estación.",
+)
+
+
+def sniff(data: bytes) -> bool:
+    return len(data) >= 128 and _RECORD_HEADER.match(data) is not None
+
+
+def is_stationxml(data: bytes) -> bool:
+    return b"<FDSNStationXML" in data[:2000].replace(b"\0", b"")
+
+
+def read_stream(data: bytes, name: str, findings: list[Finding]) -> Any:
+    """ObsPy's reading of a file, with its complaints as findings."""
+    import obspy
+
+    with warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
+        try:
+            stream = obspy.read(io.BytesIO(data), format=name, check_compression=False)
+        except Exception as error:  # ObsPy raises many kinds, the bare Exception among them
+            raise Unreadable(DAMAGED(format=name, reason=str(error)[:200])) from None
+    grave = [c for c in complaints if "MSEED" in c.category.__name__]
+    findings += [DAMAGED(format=name, reason=str(c.message)[:200]) for c in grave[:3]]
+    return stream
+
+
+def read(data: bytes, options: ReadOptions) -> Record:
+    findings: list[Finding] = []
+    stream = read_stream(data, "MSEED", findings)
+    traces = [
+        t for t in stream if t.stats.sampling_rate > 0 and t.data.dtype.kind in "if" and len(t)
+    ]
+    if not traces or len({trace.stats.station for trace in traces}) > 1:
+        raise Unreadable(
+            DAMAGED(format="MSEED", reason="it must hold samples of exactly one station")
+        )
+    first = min(trace.stats.starttime for trace in traces)
+    rate = max(trace.stats.sampling_rate for trace in traces)
+    span = max(trace.stats.endtime for trace in traces) - first
+    codes = list(dict.fromkeys(f"{t.stats.location}.{t.stats.channel}" for t in traces))
+    if len(codes) > MAX_CHANNELS or span * rate * len(codes) > MAX_SAMPLES or first.year > 2200:
+        raise base.out_of_bounds()
+    start, station = first.datetime.replace(tzinfo=UTC), traces[0].stats.station
+    channels, directions, known = [], [], []
+    for code in sorted(codes, key=lambda code: code[:-1]):  # a sensor's channels together
+        own = [t for t in traces if f"{t.stats.location}.{t.stats.channel}" == code]
+        response = _response(options.responses, station, code, start) or Response(station, code)
+        scale = options.gal_per_count or response.gal_per_count
+        scale = scale or base.GAL_PER_UNIT.get(options.units or "")
+        if not scale:
+            raise Unreadable(NO_SCALE(channel=f"{station}.{code}"))
+        own_rate = own[0].stats.sampling_rate
+        places = [round((trace.stats.starttime - first) * own_rate) for trace in own]
+        gal = np.full(max(at + len(trace) for at, trace in zip(places, own, strict=True)), np.nan)
+        for at, trace in zip(places, own, strict=True):
+            gal[at : at + len(trace)] = (
+                np.where(np.isfinite(trace.data), trace.data, np.nan) * scale
+            )
+        times = None if own_rate == rate else np.arange(len(gal)) / own_rate
+        channels.append(Channel(code.lstrip("."), gal, times=times))
+        directions.append(direction_of(code, response.azimuth, response.dip))
+        known.append(response)
+    oriented, notes = orient(channels, directions)
+    return Record(
+        format="mseed",
+        station=station,
+        start=None if start == NO_TIME else start,
+        sample_rate=rate,
+        channels=oriented,
+        header={"network": traces[0].stats.network},
+        findings=(*findings, *notes),
+        sensors=tuple(
+            Sensor("", "borehole", r.depth_m) if r.depth_m else Sensor() for r in known[::3]
+        ),
+        latitude=known[0].latitude,
+        longitude=known[0].longitude,
+    )
+
+
+def direction_of(code: str, azimuth: float | None, dip: float | None) -> Direction | None:
+    """From a channel's angles where they are known, else from the last letter of its code."""
+    if dip is not None and abs(dip) > 45:
+        return Direction("V", downward=dip > 0)
+    numbered: dict[str, Component] = {"1": "L", "2": "T"}
+    if azimuth is not None and dip is not None:
+        return Direction(numbered.get(code[-1:]), azimuth % 360)
+    if code[-1:] in numbered:
+        return Direction(numbered[code[-1]])
+    return parse_direction(code) or (parse_direction(code[-1:]) if code[-1:].isalpha() else None)
+
+
+def _response(
+    responses: Iterable[Response], station: str, code: str, at: datetime
+) -> Response | None:
+    fits = (
+        r
+        for r in responses
+        if (seed_code(r.station), r.code) == (seed_code(station), code)
+        and (r.start or at) <= at <= (r.end or at)
+    )
+    return next(fits, None)
+
+
+def read_inventory(data: bytes) -> Any:
+    import obspy
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return obspy.read_inventory(io.BytesIO(data), format="STATIONXML")
+    except Exception as error:  # as in read_stream
+        raise Unreadable(DAMAGED(format="StationXML", reason=str(error)[:200])) from None
+
+
+def responses_of(station: Any) -> Iterator[Response]:
+    """Of an ObsPy station. Only a sensitivity to acceleration gives a scale."""
+    for channel in station:
+        overall = channel.response.instrument_sensitivity if channel.response else None
+        unit = re.sub(r"\*\*2|\^2|/s$", "2", str(overall.input_units).lower()) if overall else ""
+        gal = base.GAL_PER_UNIT.get(unit)
+        yield Response(
+            station=station.code,
+            code=f"{channel.location_code}.{channel.code}",
+            gal_per_count=gal / overall.value if gal and overall and overall.value else None,
+            azimuth=_plain(channel.azimuth),
+            dip=_plain(channel.dip),
+            depth_m=_plain(channel.depth),
+            latitude=_plain(channel.latitude) or None,
+            longitude=_plain(channel.longitude) or None,
+            start=moment_of(channel.start_date),
+            end=moment_of(channel.end_date),
+        )
+
+
+def read_responses(data: bytes) -> tuple[Response, ...]:
+    stations = (station for network in read_inventory(data) for station in network)
+    return tuple(response for station in stations for response in responses_of(station))
+
+
+def moment_of(time: Any) -> datetime | None:
+    return time.datetime.replace(tzinfo=UTC) if time else None
+
+
+def _plain(value: Any) -> float | None:
+    return None if value is None else float(value)
+
+
+@dataclass(frozen=True)
+class SeedChannel:
+    """A channel as StationXML describes it."""
+
+    location: str
+    code: str
+    rate: float
+    azimuth: float | None
+    dip: float
+    depth_m: float = 0.0
+    start: datetime | None = None
+    end: datetime | None = None
+
+
+@dataclass(frozen=True)
+class SeedStation:
+    network: str
+    code: str
+    name: str
+    latitude: float | None
+    longitude: float | None
+    elevation_m: float | None
+    channels: Sequence[SeedChannel]
+
+
+def describe(
+    sensor: int, component: str | None, azimuth: float | None, rate: float, position: int = 0
+) -> SeedChannel:
+    """The location is the sensor's number. N and E are true directions; 1 and 2 are L and T."""
+    letters = {"V": "Z", "L": "N" if azimuth == 0 else "1", "T": "E" if azimuth == 90 else "2"}
+    code = ("HN" if rate >= 80 else "BN") + letters.get(component or "", "ABC"[position % 3])
+    vertical = component == "V"
+    return SeedChannel(f"{sensor:02}", code, rate, 0.0 if vertical else azimuth, -90.0 * vertical)
+
+
+def _described(export: Export) -> list[tuple[Channel, SeedChannel]]:
+    rate = export.record.sample_rate
+    return [
+        (c, describe(c.sensor, c.component, c.azimuth, rate, i))
+        for i, c in enumerate(export.channels)
+    ]
+
+
+def to_stream(export: Export) -> Any:
+    """Counts, with verticals positive upward. A gap parts a channel into several traces."""
+    import obspy
+
+    stream = obspy.Stream()
+    for channel, seed in _described(export):
+        sign = -1 if channel.downward else 1
+        counts = np.rint(np.nan_to_num(channel.gal) * sign * COUNTS_PER_M_S2 / 100)
+        data = np.ma.array(
+            counts.clip(-(2**31), 2**31 - 1).astype(np.int32), mask=np.isnan(channel.gal)
+        )
+        stats = {
+            "network": export.network,
+            "station": seed_code(export.record.station),
+            "location": seed.location,
+            "channel": seed.code,
+            "starttime": obspy.UTCDateTime(export.record.start or NO_TIME),
+            "sampling_rate": seed.rate,
+        }
+        stream += obspy.Trace(data, stats).split()
+    return stream
+
+
+def stream_bytes(stream: Any) -> bytes:
+    out = io.BytesIO()
+    for trace in stream:
+        trace.data = np.ascontiguousarray(np.ma.getdata(trace.data))
+    stream.write(out, format="MSEED", encoding="INT32")
+    return out.getvalue()
+
+
+def to_inventory(stations: Iterable[SeedStation], source: str) -> Any:
+    from obspy.core import inventory as xml
+
+    networks: dict[str, list[Any]] = {}
+    for station in stations:
+        place = (
+            station.latitude or 0.0,
+            (((station.longitude or 0.0) + 180) % 360) - 180,
+            station.elevation_m or 0.0,
+        )
+        channels = [
+            xml.Channel(
+                *(c.code, c.location, *place, c.depth_m),
+                azimuth=c.azimuth,
+                dip=c.dip,
+                sample_rate=c.rate,
+                start_date=c.start,
+                end_date=c.end,
+                response=xml.Response.from_paz(
+                    [], [], COUNTS_PER_M_S2, input_units="M/S**2", output_units="COUNTS"
+                ),
+            )
+            for c in station.channels
+        ]
+        networks.setdefault(station.network, []).append(
+            xml.Station(
+                *(seed_code(station.code), *place, channels),
+                site=xml.Site(name=base.one_line(printable(station.name or station.code))),
+                alternate_code=printable(station.code),
+                description="Position unknown" if station.latitude is None else None,
+                start_date=min((c.start for c in station.channels if c.start), default=None),
+            )
+        )
+    return xml.Inventory(
+        [xml.Network(code, found) for code, found in networks.items()], source=source or "labsync"
+    )
+
+
+def inventory_bytes(inventory: Any, level: str = "response") -> bytes:
+    out = io.BytesIO()
+    inventory.write(out, format="STATIONXML", level=level)
+    return out.getvalue()
+
+
+def write(export: Export) -> dict[str, bytes]:
+    record = export.record
+    depths = {index: sensor.depth_m or 0.0 for index, sensor in enumerate(record.sensors)}
+    channels = [replace(seed, depth_m=depths.get(c.sensor, 0.0)) for c, seed in _described(export)]
+    place = record.latitude, record.longitude, record.elevation_m
+    station = SeedStation(export.network, record.station, record.station_name, *place, channels)
+    return {
+        f"{export.stem}.mseed": stream_bytes(to_stream(export)),
+        f"{export.stem}.xml": inventory_bytes(to_inventory([station], export.agency)),
+    }

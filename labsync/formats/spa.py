@@ -1,0 +1,70 @@
+"""The listings of CENAPRED's SPA_01: time series, Fourier spectrum and response spectra."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from fieldd.common.times import short_time
+from fieldd.record import Channel, Samples
+from labsync.formats.base import Export, one_line
+from labsync.formats.numbers import fixed
+from labsync.formats.orientation import label_of
+from labsync.processing.fourier import amplitude_spectrum
+from labsync.processing.operations import even_steps, times_of
+from labsync.processing.recipes import RECIPES, correct
+from labsync.processing.spectra import response_spectra
+
+
+def write(export: Export) -> dict[str, bytes]:
+    """For each channel, a listing of each kind in a folder of that kind, named EEEEAAMM.DDC.
+
+    Velocity and displacement are listed only for a corrected record.
+    """
+    record, day, files = export.record, export.time, {}
+    dt = 1 / record.sample_rate
+    for position, channel in enumerate(export.channels, 1):
+        code = export.code[:3] + str(channel.sensor + 1) if channel.sensor else export.code[:4]
+        name = f"{code:_<4}{f'{day:%y%m.%d}' if day else '0000.00'}{channel.component or position}"
+        samples = even_steps(channel.gal, dt)
+        title = _title(export, channel)
+        listings = {
+            "TA": [title, *_series("T (S),A (GAL)", times_of(samples, dt), channel.gal)],
+            "FOURIER": [title, *_fourier(samples, dt)],
+            "RESPUESTA": list(_response(samples, dt)),
+        }
+        if record.corrected:
+            motion = correct(samples, dt, RECIPES["as-is"])
+            columns = times_of(samples, dt), samples, motion.velocity, motion.displacement
+            listings["TAVD"] = [title, *_series("T (S),A (GAL),V (CM/S),D (CM)", *columns)]
+        for kind, lines in listings.items():
+            files[f"{kind}/{name}"] = "\r\n".join([*lines, ""]).encode("cp1252", errors="replace")
+    return files
+
+
+def _title(export: Export, channel: Channel) -> str:
+    record = export.record
+    start = f"{short_time(record.start)} GMT" if record.start else ""
+    return one_line(f"ESTACION {record.station} COMPONENTE {label_of(channel)} {start}")
+
+
+def _row(values: Iterable[float], width: int, decimals: int) -> str:
+    return "".join(fixed(value, width, decimals) for value in values)
+
+
+def _series(headings: str, *columns: Samples) -> Sequence[str]:
+    rows = (_row(row, 16, 7) for row in np.column_stack(columns).tolist())
+    return ["".join(f"{heading:>16}" for heading in headings.split(",")), *rows]
+
+
+def _fourier(samples: Samples, dt: float) -> Iterator[str]:
+    yield f"{'FRECUENCIA (HZ)':>15}{'AMPLITUD (CM/S)':>32}"
+    for hz, amplitude in zip(*amplitude_spectrum(samples, dt), strict=True):
+        yield f"{fixed(hz, 15, 7):<32}{fixed(amplitude, 15, 7)}"
+
+
+def _response(samples: Samples, dt: float) -> Iterator[str]:
+    spectra = response_spectra(samples, dt)
+    for table in (spectra.sa, spectra.sv, spectra.sd):
+        yield f"{len(spectra.periods):5}"
+        for period, values in zip(spectra.periods, table.T, strict=True):
+            yield _row([period, np.log10(period), *values], 12, 4)
