@@ -60,7 +60,8 @@ def _permissions(station: Station) -> str:
             raise Problem(
                 tr(
                     f"This user cannot write {path}. Run as its owner: sudo -u {path.owner()} …",
-                    f"Este usuario no puede escribir {path}. Use su dueño: sudo -u {path.owner()} …",
+                    f"Este usuario no puede escribir {path}. Use su dueño: sudo -u {path.owner()} "
+                    "…",
                 )
             )
     if key.exists() and key.stat().st_mode & 0o077:
@@ -114,8 +115,10 @@ def _recorder(station: Station, recorder: RecorderConfig) -> str:
                 return tr(f"It answers at {baud} baud.", f"Responde a {baud} baudios.")
             raise Problem(
                 tr(
-                    f"It answers at {baud} baud, not {configured}. Put baud = {baud} in {CONFIG_NAME}.",
-                    f"Responde a {baud} baudios, no a {configured}. Ponga baud = {baud} en {CONFIG_NAME}.",
+                    f"It answers at {baud} baud, not {configured}. Put baud = {baud} in "
+                    f"{CONFIG_NAME}.",
+                    f"Responde a {baud} baudios, no a {configured}. Ponga baud = {baud} en "
+                    f"{CONFIG_NAME}.",
                 )
             )
     raise Problem(

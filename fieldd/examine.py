@@ -19,7 +19,7 @@ def examine_files(paths: Iterable[Path], split: Splitter, read: Reader, as_json:
     """Report on every record in the files, and say whether all are free of errors."""
     sound = True
     for path in paths:
-        for place, found in _records_in(path, split, read):
+        for place, found in records_in_file(path, split, read):
             sound &= not has_error(found.findings)
             if as_json:
                 print_json({"file": display_name(path), "place": place} | _as_json(found))
@@ -32,20 +32,26 @@ def examine_files(paths: Iterable[Path], split: Splitter, read: Reader, as_json:
     return sound
 
 
-def _records_in(
+def records_in_file(
     path: Path, split: Splitter, read: Reader
 ) -> Iterator[tuple[str, Record | Unreadable]]:
+    """Each record with its place in the file, or why it cannot be read."""
     try:
-        data = read_file(path)
-        pieces = list(split(data)) or [("", data)]
+        data, is_empty = read_file(path), True
+        for place, piece in split(data):
+            is_empty = False
+            yield place, _read_or_why_not(read, piece, path)
+        if is_empty:
+            yield "", _read_or_why_not(read, data, path)
     except Unreadable as error:
         yield "", error
-        return
-    for place, piece in pieces:
-        try:
-            yield place, read(piece, path)
-        except Unreadable as error:
-            yield place, error
+
+
+def _read_or_why_not(read: Reader, data: bytes, path: Path) -> Record | Unreadable:
+    try:
+        return read(data, path)
+    except Unreadable as error:
+        return error
 
 
 def _as_json(found: Record | Unreadable) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 
 Level = Literal["info", "warning", "error"]
@@ -37,7 +38,7 @@ class FindingKind:
         )
 
 
-class Unreadable(Exception):
+class Unreadable(Problem):
     """Nothing could be salvaged from a file; the findings say why."""
 
     def __init__(self, *findings: Finding) -> None:

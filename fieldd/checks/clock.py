@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 
+from fieldd.common.language import tr
 from fieldd.common.times import short_time
 from fieldd.finding import Finding, FindingKind
 from fieldd.uplink.documents import ClockCheck, TimeCorrection, Verdict
@@ -117,6 +118,17 @@ def make_check(
     return ClockCheck(
         time, recorder, round(offset_s, 4), round(uncertainty_s, 4), reference, verdict
     )
+
+
+def verdict_name(verdict: Verdict) -> str:
+    return {
+        "ok": "OK",
+        "slow": tr("slow", "atrasado"),
+        "fast": tr("fast", "adelantado"),
+        "reset": tr("reset", "reiniciado"),
+        "local_time": tr("local time?", "¿hora local?"),
+        "no_reference": tr("no reference", "sin referencia"),
+    }[verdict]
 
 
 def is_step(before: ClockCheck, after: ClockCheck) -> bool:

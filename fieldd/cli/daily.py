@@ -159,7 +159,8 @@ def status(home: Path, as_json: bool) -> None:
     state = tr("running", "en marcha") if running else tr("not running", "detenido")
     say(f"{station.code}: fieldd {state}")
     say(
-        f"  {tr('Last contact with the lab', 'Último contacto con el laboratorio')}: {short_time(contact)}"
+        f"  {tr('Last contact with the lab', 'Último contacto con el laboratorio')}: "
+        f"{short_time(contact)}"
     )
     say(f"  {tr('Records without a receipt', 'Registros sin acuse')}: {backlog}")
     if problem:

@@ -66,14 +66,9 @@ def download_display(quiet: bool = False) -> "Observer":
 def clock_summary(check: "ClockCheck | None") -> str:
     if check is None:
         return "—"
-    verdict = {
-        "ok": "OK",
-        "slow": tr("slow", "atrasado"),
-        "fast": tr("fast", "adelantado"),
-        "reset": tr("reset", "reiniciado"),
-        "local_time": tr("local time?", "¿hora local?"),
-        "no_reference": tr("no reference", "sin referencia"),
-    }[check.verdict]
+    from fieldd.checks.clock import verdict_name
+
+    verdict = verdict_name(check.verdict)
     if check.reference == "none":
         return verdict
     drift = "" if check.drift_ppm is None else f", {check.drift_ppm:+.1f} ppm"

@@ -68,7 +68,8 @@ def simulate(
         )
         event = recorder.shake(shaking)
         say(
-            f"Synthetic event {event.number}: M{shaking.magnitude:.1f} at {shaking.distance_km:.0f} km"
+            f"Synthetic event {event.number}: M{shaking.magnitude:.1f} at "
+            f"{shaking.distance_km:.0f} km"
         )
 
     with recorder:

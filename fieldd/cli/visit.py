@@ -71,7 +71,8 @@ def visit(
     say(
         tr(
             f"\nThe visit is stored, and goes to the lab with the next push. To print: {page}",
-            f"\nLa visita quedó guardada e irá al laboratorio en el próximo envío. Para imprimir: {page}",
+            "\nLa visita quedó guardada e irá al laboratorio en el próximo envío. Para imprimir: "
+            f"{page}",
         )
     )
 
@@ -82,8 +83,7 @@ def visit(
 @json_option
 def visits(which: str | None, home: Path, as_json: bool) -> None:
     """List past visits, or print the form of one as HTML."""
-    from fieldd.common.database import rows
-    from fieldd.store.ledger import from_json
+    from fieldd.common.database import from_json, rows
     from fieldd.uplink.documents import Visit
     from fieldd.visit.form import FIELDS
     from fieldd.visit.printed import visit_page
@@ -140,7 +140,8 @@ def clock(home: Path, name: str | None, reference: str | None, set_it: bool, as_
             raise Problem(
                 tr(
                     f"{chosen.name} cannot be asked the time. Type both times in `fieldd visit`.",
-                    f"A {chosen.name} no se le puede pedir la hora. Escriba ambas en `fieldd visit`.",
+                    f"A {chosen.name} no se le puede pedir la hora. Escriba ambas en `fieldd "
+                    "visit`.",
                 )
             )
         against = ask_reference(reference) if reference else timekeeping.computer_reference(config)

@@ -4,8 +4,9 @@ import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import msgspec
 from sqlite_utils import Database, Migrations
 
 from fieldd.common.errors import UsageProblem
@@ -13,6 +14,7 @@ from fieldd.common.language import tr
 from fieldd.common.times import now
 
 Row = dict[str, Any]
+T = TypeVar("T")
 
 
 def open_database(path: Path, migrations: Migrations) -> Database:
@@ -83,6 +85,14 @@ def update(db: Database, table: str, key: Mapping[str, Any], values: Mapping[str
     changes = ", ".join(f"{column} = ?" for column in values)
     where = " AND ".join(f"{column} = ?" for column in key)
     db.execute(f"UPDATE {table} SET {changes} WHERE {where}", [*values.values(), *key.values()])
+
+
+def to_json(value: Any) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def from_json(text: str, kind: type[T]) -> T:
+    return msgspec.json.decode(text, type=kind)
 
 
 def is_corruption(error: BaseException) -> bool:

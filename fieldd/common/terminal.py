@@ -44,7 +44,9 @@ class Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            super().invoke(ctx)
+            if ctx.meta.get("failed"):  # a command gave its result, from a file with an error
+                ctx.exit(1)
         except BrokenPipeError:
             raise
         except (Problem, OSError, sqlite3.DatabaseError) as error:

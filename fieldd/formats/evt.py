@@ -74,7 +74,8 @@ NO_SCALE = FindingKind(
     "evt.no_scale",
     "error",
     "Channel {slot} has no full scale or sensitivity, so its counts cannot be turned into gal.",
-    "El canal {slot} no tiene escala completa o sensibilidad; sus cuentas no se pueden pasar a gal.",
+    "El canal {slot} no tiene escala completa o sensibilidad; sus cuentas no se pueden pasar a "
+    "gal.",
 )
 NOT_ACCELERATION = FindingKind(
     "evt.not_acceleration",

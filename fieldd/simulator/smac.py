@@ -88,7 +88,8 @@ class SmacMd(SimulatedRecorder):
                 f"CARD{index + 1}: {serial} {100 * min(max(cards_used - index, 0), 1):.0f}%"
                 for index, serial in enumerate(self.card_serials)
             ),
-            f"BATT: {state.battery_v:.1f} IN: {14.2 if state.charging else 0:.1f} +11: 11.0 -11: 11.1",
+            f"BATT: {state.battery_v:.1f} IN: {14.2 if state.charging else 0:.1f} +11: 11.0 -11: "
+            "11.1",
             f"+5: {state.plus_5_v:.1f} +18: 18.0 CURR: 31",
             f"START: 4 REC: 60 AUTO: OFF EQ/CAL: ON CAL2: OFF DELAY: {state.pre_event_s}",
             f"SAMP: {self.rate} BAUD: {self.wire.baud}",

@@ -8,10 +8,10 @@ from datetime import timedelta
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.common.database import insert, rows, transaction, update
+from fieldd.common.database import from_json, insert, rows, to_json, transaction, update
 from fieldd.common.times import now
 from fieldd.finding import Finding
-from fieldd.store.ledger import from_json, tell_lab, to_json
+from fieldd.store.ledger import tell_lab
 from fieldd.uplink.documents import Alarm
 
 log = logging.getLogger(__name__)

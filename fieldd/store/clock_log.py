@@ -6,10 +6,19 @@ from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.checks import clock
-from fieldd.common.database import Row, insert, one_row, rows, transaction, update
+from fieldd.common.database import (
+    Row,
+    from_json,
+    insert,
+    one_row,
+    rows,
+    to_json,
+    transaction,
+    update,
+)
 from fieldd.common.times import iso
 from fieldd.store import alarms
-from fieldd.store.ledger import from_json, next_revision, recall, remember, tell_lab, to_json
+from fieldd.store.ledger import next_revision, recall, remember, tell_lab
 from fieldd.uplink.documents import ClockCheck, TimeCorrection
 
 # An old record's correction improves while the drift is being learnt, and then no more.

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import msgspec
 from sqlite_utils import Database
 
-from fieldd.common.database import insert, one_row, open_database
+from fieldd.common.database import from_json, insert, one_row, open_database, to_json
 from fieldd.store.schema import migrations
 from fieldd.uplink import documents
 
@@ -34,14 +34,6 @@ def open_ledger(home: Path) -> Iterator[Database]:
         yield db
     finally:
         db.close()
-
-
-def to_json(value: Any) -> str:
-    return msgspec.json.encode(value).decode()
-
-
-def from_json(text: str, kind: type[T]) -> T:
-    return msgspec.json.decode(text, type=kind)
 
 
 def remember(db: Database, key: str, value: Any) -> None:

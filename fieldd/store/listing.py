@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 from sqlite_utils import Database
 
-from fieldd.common.database import insert, rows, update
+from fieldd.common.database import from_json, insert, rows, to_json, update
 from fieldd.status import Entry
-from fieldd.store.ledger import from_json, to_json
 
 
 def listed(db: Database, recorder: str) -> dict[Entry, str | None]:

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 from sqlite_utils import Database
 
-from fieldd.common.database import Row, insert, one_row, rows, transaction, update
+from fieldd.common.database import Row, insert, one_row, rows, to_json, transaction, update
 from fieldd.common.durable import (
     TEMPORARY_SUFFIX,
     ensure_stored,
@@ -24,7 +24,6 @@ from fieldd.common.times import iso, now
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import read_record
 from fieldd.record import Record
-from fieldd.store.ledger import to_json
 from fieldd.uplink import documents
 from fieldd.uplink.documents import Manifest, Receipt, Report
 
@@ -155,7 +154,8 @@ class Spool:
         """Drop receipted files, oldest first, while there are too many or the disk is short."""
         kept = rows(
             self.db,
-            "SELECT sha256, size FROM files WHERE receipted NOT NULL AND NOT dropped ORDER BY rowid",
+            "SELECT sha256, size FROM files WHERE receipted NOT NULL AND NOT dropped ORDER BY "
+            "rowid",
         )
         total = sum(row["size"] for row in kept)
         for row in kept:

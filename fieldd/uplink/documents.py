@@ -150,13 +150,14 @@ def encode(document: Struct) -> bytes:
 
 
 def decode(data: bytes, kind: type[Document]) -> Document:
+    name = getattr(kind, "__name__", "document").lower()
     try:
         version = msgspec.json.decode(data, type=_Versioned).version
         if version > VERSION:
             raise NewerDocument(
-                f"this {kind.__name__.lower()} is version {version}, and this release reads up to "
+                f"this {name} is version {version}, and this release reads up to "
                 f"version {VERSION}: upgrade fieldd-labsync at the end that reads it"
             )
         return msgspec.json.decode(data, type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise BadDocument(f"not a valid {kind.__name__.lower()}: {error}") from None
+        raise BadDocument(f"not a valid {name}: {error}") from None

@@ -147,11 +147,14 @@ def _explain(error: Exception, link: _WatchedSocket | None, lab: LabConfig, user
         )
     if isinstance(error, paramiko.AuthenticationException) and "transport shut" not in str(error):
         return tr(
-            f"the lab refused the key of {user}. Run at the lab the command that `fieldd key` prints.",
-            f"el laboratorio rechazó la llave de {user}. Ejecute allá la orden que da `fieldd key`.",
+            f"the lab refused the key of {user}. Run at the lab the command that `fieldd key` "
+            "prints.",
+            f"el laboratorio rechazó la llave de {user}. Ejecute allá la orden que da `fieldd "
+            "key`.",
         )
     reason = str(error) or type(error).__name__
     return tr(
-        f"{reason}. Check the network, lab.host, lab.port and lab.folder, and that the lab is serving.",
+        f"{reason}. Check the network, lab.host, lab.port and lab.folder, and that the lab is "
+        "serving.",
         f"{reason}. Revise la red, lab.host, lab.port y lab.folder, y que el laboratorio atienda.",
     )

@@ -9,7 +9,7 @@ from sqlite_utils import Database
 from fieldd import ports, timekeeping
 from fieldd.checks import clock
 from fieldd.collect import Observer
-from fieldd.common.database import insert, rows, transaction
+from fieldd.common.database import insert, rows, to_json, transaction
 from fieldd.common.language import tr
 from fieldd.common.terminal import say
 from fieldd.common.times import iso, now, short_time
@@ -19,7 +19,7 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.instruments import RecorderProblem
 from fieldd.poll import Outcome, Poller
 from fieldd.store import alarms, cards, clock_log, listing
-from fieldd.store.ledger import recall, remember, tell_lab, to_json
+from fieldd.store.ledger import recall, remember, tell_lab
 from fieldd.uplink.documents import Visit
 from fieldd.visit import answers, form, prompts
 from fieldd.visit.form import ARRIVAL, DEPARTURE, Field
@@ -31,8 +31,10 @@ _TYPED_REFERENCE_S = timekeeping.MANUAL_UNCERTAINTY_S["hand"]
 UNFETCHED = FindingKind(
     "visit.unfetched",
     "error",
-    "{count} event(s) are still only on the recorder. Fetch them, or take the card, before leaving.",
-    "{count} evento(s) siguen solo en el registrador. Descárguelos o lleve la tarjeta antes de irse.",
+    "{count} event(s) are still only on the recorder. Fetch them, or take the card, before "
+    "leaving.",
+    "{count} evento(s) siguen solo en el registrador. Descárguelos o lleve la tarjeta antes de "
+    "irse.",
 )
 
 

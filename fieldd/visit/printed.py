@@ -40,7 +40,8 @@ def visit_page(station: str, visit: Visit) -> str:
         return _section(section, answers, visit.instrument != "altus")
 
     summary = "".join(
-        f"<span>{escape(field.label.upper())}: <b>{_value(field, answers).upper() or '—'}</b></span>"
+        f"<span>{escape(field.label.upper())}: "
+        f"<b>{_value(field, answers).upper() or '—'}</b></span>"
         for field in form.SUMMARY.fields
     )
     events = [_row(escape(name), f"<td>{escape(time)}</td>") for name, time in visit.directory[-6:]]
@@ -75,7 +76,8 @@ def card_page(station: str, card: CardLog) -> str:
     return _page(
         tr("IC card inspection", "Revisión de tarjeta IC"),
         f'<div class="columns"><table>{head}</table></div><h2>{tr("Events", "Eventos")}</h2>'
-        f'<table class="grid"><thead>{_cells("th", card_headings())}</thead>{"".join(body)}</table>',
+        "<table "
+        f'class="grid"><thead>{_cells("th", card_headings())}</thead>{"".join(body)}</table>',
     )
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from types import ModuleType
 
 from fieldd import formats as instruments
 from fieldd.common.text import decode_text
-from fieldd.finding import FindingKind, Unreadable
+from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.record import Record
 from labsync.formats import asa, at2, base, columns, convierte, lis, sac, seed, spa, volume
 from labsync.formats.base import Export, ReadOptions
@@ -40,7 +41,8 @@ WRONG_COUNT = FindingKind(
     "orientation.count",
     "warning",
     "The orientation {text!r} was not used: it must name a direction for each of {count} channels.",
-    "No se usó la orientación {text!r}: debe dar una dirección para cada uno de los {count} canales.",
+    "No se usó la orientación {text!r}: debe dar una dirección para cada uno de los {count} "
+    "canales.",
 )
 
 
@@ -59,14 +61,31 @@ def read(data: bytes, options: ReadOptions = ReadOptions()) -> Record:  # noqa: 
 def reader_for(data: bytes, options: ReadOptions) -> Reader | None:
     if instruments.is_record(data):
         return lambda data, options: instruments.read_record(data, options.smac_layout)
-    for binary in _BINARY:
-        if binary.sniff(data):
-            return binary.read  # type: ignore[no-any-return]
-    head = decode_text(data[:_HEAD_BYTES])
-    text = next((text for text in _TEXT if text.sniff(head)), columns if options.fortran else None)
-    if text is None:
+    if binary := next((module for module in _BINARY if module.sniff(data)), None):
+        return binary.read  # type: ignore[no-any-return]
+    text = _text_format(data, options)
+    return (lambda data, options: text.read(decode_text(data), options)) if text else None
+
+
+def why_not_a_record(data: bytes, options: ReadOptions) -> Finding | None:
+    """For sorting records from the other files in a folder. A damaged record is still one."""
+    if instruments.cut_records(data) or any(module.sniff(data) for module in _BINARY):
         return None
-    return lambda data, options: text.read(decode_text(data), options)
+    text = _text_format(data, options)
+    if text is volume and volume.holds_spectra(decode_text(data[:_HEAD_BYTES])):
+        return volume.SPECTRA_ONLY()
+    if text is columns:
+        try:
+            read(data, options)
+        except Unreadable as error:
+            return error.findings[-1]
+    return None if text else UNKNOWN()
+
+
+def _text_format(data: bytes, options: ReadOptions) -> ModuleType | None:
+    head = decode_text(data[:_HEAD_BYTES])
+    fallback = columns if options.fortran else None
+    return next((module for module in _TEXT if module.sniff(head)), fallback)
 
 
 def reoriented(record: Record, orientation: str) -> Record:

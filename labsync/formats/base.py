@@ -89,7 +89,7 @@ class Response(Struct, frozen=True, omit_defaults=True):
     """What StationXML says of one channel for a span of time."""
 
     station: str
-    code: str  # location.channel
+    code: str  # location.channel, or * for any
     gal_per_count: float | None = None
     azimuth: float | None = None
     dip: float | None = None

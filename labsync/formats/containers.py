@@ -11,6 +11,7 @@ from typing import IO
 from fieldd.common.limits import MAX_FILE_BYTES, MIB
 from fieldd.finding import FindingKind, Unreadable
 from fieldd.formats import cut_records
+from labsync.formats.seed import is_stationxml
 
 MAX_UNPACKED_BYTES = 1024 * MIB
 MAX_MEMBERS = 20_000
@@ -48,6 +49,15 @@ def is_packed(data: bytes) -> bool:
 def unpack(data: bytes) -> Iterator[Member]:
     """The files inside, one at a time. A plain file gives itself, with an empty place."""
     return _unpack(data, "", 0, _Budget())
+
+
+def records_in(data: bytes) -> Iterator[tuple[str, bytes]]:
+    """As `unpack`, without any StationXML, and raising Unreadable at a broken member."""
+    for place, content in unpack(data):
+        if isinstance(content, Unreadable):
+            raise content
+        if not (place and is_stationxml(content)):
+            yield place, content
 
 
 def _unpack(data: bytes, place: str, depth: int, budget: _Budget) -> Iterator[Member]:

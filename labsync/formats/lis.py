@@ -24,7 +24,8 @@ NOMINAL_AXES = FindingKind(
     "lis.nominal_axes",
     "info",
     "The columns are L, V and T whatever their names; true azimuths come from the station table.",
-    "Las columnas son L, V y T sin importar su nombre; los azimuts vienen de la tabla de estaciones.",
+    "Las columnas son L, V y T sin importar su nombre; los azimuts vienen de la tabla de "
+    "estaciones.",
 )
 
 

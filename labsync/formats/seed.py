@@ -134,7 +134,8 @@ def _response(
     fits = (
         r
         for r in responses
-        if (seed_code(r.station), r.code) == (seed_code(station), code)
+        if seed_code(r.station) == seed_code(station)
+        and r.code in (code, "*")
         and (r.start or at) <= at <= (r.end or at)
     )
     return next(fits, None)

@@ -72,13 +72,19 @@ class _Block:
 
 
 def sniff(head: str) -> bool:
-    return bool(_SIGNATURE.search(head[:600]) or _SPECTRA.match(head))
+    return bool(_SIGNATURE.search(head[:600]) or holds_spectra(head))
+
+
+def holds_spectra(head: str) -> bool:
+    return _SPECTRA.match(head) is not None
 
 
 def read(text: str, options: ReadOptions) -> Record:
-    if _SPECTRA.match(text):
+    if holds_spectra(text):
         raise Unreadable(SPECTRA_ONLY())
-    lines, findings, blocks = text.split("\n"), [], []
+    lines = text.split("\n")
+    findings: list[Finding] = []
+    blocks: list[_Block] = []
     ends = [number for number, line in enumerate(lines) if line.lstrip().startswith("/&")]
     if len(ends) > MAX_CHANNELS:
         raise base.out_of_bounds()

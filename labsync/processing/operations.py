@@ -82,7 +82,7 @@ def damped_sines(count: int, dt: float, sines: Iterable[tuple[float, float, floa
 def triangle_wave(count: int, dt: float, amplitude: float, period_s: float) -> Samples:
     """From zero up to the amplitude at a quarter period, and down to its negative at three."""
     phase = (np.arange(count) * dt / period_s + 0.25) % 1
-    return amplitude * (1 - 4 * np.abs(phase - 0.5))
+    return np.asarray(amplitude * (1 - 4 * np.abs(phase - 0.5)))
 
 
 def thin(samples: Samples, buckets: int) -> np.ndarray:

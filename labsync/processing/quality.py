@@ -51,7 +51,8 @@ BASELINE_STEP = FindingKind(
 LATE_TRIGGER = FindingKind(
     "quality.late_trigger",
     "warning",
-    "The record begins during the shaking: its first second has {share:.0%} of the strongest's RMS.",
+    "The record begins during the shaking: its first second has {share:.0%} of the strongest's "
+    "RMS.",
     "El registro empieza durante el movimiento: su primer segundo tiene {share:.0%} del RMS del "
     "más fuerte.",
 )

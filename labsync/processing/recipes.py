@@ -54,6 +54,10 @@ class Recipe(Struct, frozen=True):
     def with_integration(self, method: str | None) -> "Recipe":
         return self._with({"method": method} if method else {})
 
+    def try_out(self, rate: float = 200.0) -> None:
+        """Raise ValueError or TypeError now if the parameters could never work at this rate."""
+        correct(np.sin(np.arange(2000.0)), 1 / rate, self, sensor=(50.0, 0.7), noise=Noise(0, None))
+
     def leaves_open(self, corner: str) -> bool:
         return any(step.get(corner) == AUTO for step in self.steps)
 

@@ -1,6 +1,6 @@
 """The standard analysis, made of every record: corrected motion, spectra, measures, quality."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,6 +88,18 @@ def correct_record(
         motion = correct(samples, dt, recipe, magnitude=magnitude, sensor=sensor, noise=quiet)
         results.append(Corrected(index, channel, samples, quiet, motion))
     return results
+
+
+def as_corrected(record: Record, series: dict[int, tuple[Samples, site.Band | None]]) -> Record:
+    """The record with corrected acceleration, given with its filter's band by channel index."""
+    channels = (
+        replace(record.channels[i], gal=gal, counts=None, times=None)
+        for i, (gal, _) in series.items()
+    )
+    bands = [band for _, band in series.values() if band]
+    return replace(
+        record, channels=tuple(channels), corrected=True, band_hz=_common(bands) or record.band_hz
+    )
 
 
 def check_quality(record: Record, corrected: list[Corrected]) -> list[Finding]:

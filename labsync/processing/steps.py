@@ -16,7 +16,8 @@ _LONGEST_PAD_S = 1200.0
 CORNER_CAPPED = FindingKind(
     "processing.corner_capped",
     "info",
-    "The low-pass corner of {asked:g} Hz is too near Nyquist ({nyquist:g} Hz); {used:g} Hz was used.",
+    "The low-pass corner of {asked:g} Hz is too near Nyquist ({nyquist:g} Hz); {used:g} Hz was "
+    "used.",
     "La frecuencia de corte de {asked:g} Hz está muy cerca de Nyquist ({nyquist:g} Hz); se usó "
     "{used:g} Hz.",
 )
@@ -24,7 +25,8 @@ NO_SENSOR = FindingKind(
     "processing.no_sensor",
     "info",
     "The file gives no sensor frequency and damping, so no instrument correction was made.",
-    "El archivo no da la frecuencia y el amortiguamiento del sensor; no se corrigió por instrumento.",
+    "El archivo no da la frecuencia y el amortiguamiento del sensor; no se corrigió por "
+    "instrumento.",
 )
 
 
@@ -95,6 +97,8 @@ def taper(motion: Motion, fraction: float = 0.05) -> Motion:
 
 def pad(motion: Motion, highpass: float = 0.1, order: int = 4) -> Motion:
     """Zeros at each end, for 0.75 × order ÷ corner seconds, to hold the filter's transients."""
+    if not (0 <= highpass < np.inf and order >= 0):
+        raise ValueError("the high-pass corner and the order must be positive")
     count = round(min(0.75 * order / highpass, _LONGEST_PAD_S) / motion.dt) if highpass else 0
     padded = motion.after(
         "pad", np.pad(motion.padded_acceleration, count), seconds=count * motion.dt

@@ -1,0 +1,196 @@
+"""The catalog's tables. A released migration is never edited: add another."""
+
+from sqlite_utils import Database, Migrations
+
+migrations = Migrations("catalog")
+
+
+@migrations()
+def create_tables(db: Database) -> None:
+    for statement in _FIRST.split(";"):
+        db.execute(statement)
+
+
+_FIRST = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+
+CREATE TABLE files (            -- the originals that hold a record, or part of one
+    sha256 TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    sender TEXT,
+    received TEXT NOT NULL,
+    options TEXT NOT NULL,
+    options_given TEXT NOT NULL,
+    card TEXT,
+    record TEXT NOT NULL,
+    position INTEGER NOT NULL DEFAULT 0,
+    -- Known once it has been read, and used to find its other parts:
+    family TEXT,
+    start TEXT,
+    end TEXT,
+    channels TEXT,
+    samples_digest TEXT,
+    flaws INTEGER
+);
+CREATE INDEX files_by_record ON files (record);
+CREATE INDEX files_by_family ON files (family, start);
+
+CREATE TABLE pairs (            -- files close enough in time to be parts of one record
+    first TEXT NOT NULL,
+    second TEXT NOT NULL,
+    joined INTEGER,             -- null until their waveforms have been compared
+    PRIMARY KEY (first, second)
+);
+CREATE INDEX pairs_by_second ON pairs (second);
+CREATE INDEX pairs_waiting ON pairs (first) WHERE joined IS NULL;
+
+CREATE TABLE records (
+    id TEXT PRIMARY KEY,        -- the SHA-256 of its first original
+    status TEXT NOT NULL,
+    name TEXT NOT NULL,
+    sender TEXT,
+    received TEXT NOT NULL,
+    processed TEXT,
+    station TEXT NOT NULL,
+    time TEXT,                  -- the start, or else its header's earthquake's time
+    start TEXT,
+    recorded_start TEXT,
+    correction_s REAL,
+    uncertainty_s REAL,
+    time_basis TEXT,
+    duration_s REAL,
+    sample_rate REAL,
+    format TEXT,
+    attribute TEXT,
+    quality TEXT,
+    synthetic INTEGER NOT NULL DEFAULT 0,
+    pga REAL,
+    pgv REAL,
+    pgd REAL,
+    latitude REAL,
+    longitude REAL,
+    earthquake TEXT,
+    candidate TEXT,
+    link TEXT,
+    magnitude REAL,
+    epicentral_km REAL,
+    hypocentral_km REAL,
+    azimuth REAL,
+    needs_link INTEGER NOT NULL DEFAULT 0,
+    needs_alert INTEGER NOT NULL DEFAULT 0
+);
+CREATE INDEX records_by_time ON records (time);
+CREATE INDEX records_by_station ON records (station, time);
+CREATE INDEX records_by_earthquake ON records (earthquake, pga);
+CREATE INDEX records_by_candidate ON records (candidate) WHERE candidate NOT NULL;
+CREATE INDEX records_by_pga ON records (pga);
+CREATE INDEX records_by_arrival ON records (received);
+CREATE INDEX records_pending ON records (received) WHERE status = 'pending';
+CREATE INDEX records_to_link ON records (time) WHERE needs_link;
+CREATE INDEX records_to_alert ON records (id) WHERE needs_alert;
+
+CREATE TABLE results (
+    id TEXT PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+    inputs TEXT NOT NULL,
+    origin TEXT,                -- the earthquake in its header
+    findings TEXT NOT NULL,
+    body TEXT NOT NULL
+);
+
+CREATE TABLE channels (
+    record TEXT NOT NULL REFERENCES records ON DELETE CASCADE,
+    position INTEGER NOT NULL,
+    sensor INTEGER NOT NULL,
+    component TEXT,
+    azimuth REAL,
+    pga REAL NOT NULL,
+    pgv REAL NOT NULL,
+    pgd REAL NOT NULL,
+    period_s REAL,
+    PRIMARY KEY (record, position)
+) WITHOUT ROWID;
+
+CREATE TABLE edits (number INTEGER PRIMARY KEY, target TEXT, body TEXT);
+CREATE INDEX edits_by_target ON edits (target);
+
+CREATE TABLE stations (
+    code TEXT NOT NULL,
+    start TEXT NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (code, start)
+);
+
+CREATE TABLE earthquakes (
+    id TEXT PRIMARY KEY,
+    source TEXT NOT NULL,       -- "table", "header" or "provisional"
+    time TEXT NOT NULL,
+    latitude REAL,
+    longitude REAL,
+    depth_km REAL,
+    magnitude REAL,
+    magnitude_type TEXT NOT NULL,
+    agency TEXT NOT NULL,
+    name TEXT NOT NULL,
+    agency_id TEXT
+);
+CREATE INDEX earthquakes_by_time ON earthquakes (time);
+CREATE INDEX earthquakes_by_agency_id ON earthquakes (agency_id);
+
+CREATE TABLE revisions (earthquake TEXT NOT NULL, made TEXT NOT NULL, who TEXT NOT NULL, body TEXT);
+CREATE INDEX revisions_by_earthquake ON revisions (earthquake);
+
+CREATE TABLE deliveries (
+    station TEXT NOT NULL,
+    sha256 TEXT NOT NULL,
+    received TEXT NOT NULL,
+    size INTEGER NOT NULL,
+    PRIMARY KEY (station, sha256)
+) WITHOUT ROWID;
+CREATE INDEX deliveries_by_time ON deliveries (station, received);
+
+CREATE TABLE contacts (station TEXT PRIMARY KEY, first TEXT NOT NULL, last TEXT NOT NULL);
+
+CREATE TABLE recorders (        -- the latest news of each
+    station TEXT NOT NULL,
+    recorder TEXT NOT NULL,
+    reading TEXT,
+    clock TEXT,
+    PRIMARY KEY (station, recorder)
+);
+
+CREATE TABLE series (           -- battery_v, temperature_c and offset_s over time
+    station TEXT NOT NULL,
+    quantity TEXT NOT NULL,
+    recorder TEXT NOT NULL,
+    time INTEGER NOT NULL,      -- POSIX seconds
+    value REAL NOT NULL,
+    PRIMARY KEY (station, quantity, recorder, time)
+) WITHOUT ROWID;
+
+CREATE TABLE documents (        -- time corrections, visits and card logs, at their last revision
+    station TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    id TEXT NOT NULL,
+    revision INTEGER NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (station, kind, id)
+);
+
+CREATE TABLE alarms (
+    id TEXT PRIMARY KEY,
+    station TEXT NOT NULL,
+    recorder TEXT,              -- null if the lab raised it
+    level TEXT NOT NULL,
+    code TEXT NOT NULL,
+    message TEXT NOT NULL,
+    message_es TEXT NOT NULL,
+    raised TEXT NOT NULL,
+    cleared TEXT,
+    told INTEGER NOT NULL DEFAULT 0     -- 1 once its raising is alerted, 2 once its clearing is
+);
+CREATE INDEX alarms_by_station ON alarms (station, raised);
+CREATE INDEX alarms_open ON alarms (station) WHERE cleared IS NULL;
+CREATE INDEX alarms_to_tell ON alarms (told) WHERE told < 2;
+
+CREATE TABLE notices (id INTEGER PRIMARY KEY, channel TEXT NOT NULL, body TEXT NOT NULL)
+"""

@@ -1,0 +1,265 @@
+"""Searching, sorting and paging the catalog's records and earthquakes."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Struct
+from sqlite_utils import Database
+
+from fieldd.common.database import Row, from_json, rows
+from fieldd.common.errors import UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.text import ascii_form
+from fieldd.finding import Finding
+from fieldd.record import Attribute
+from labsync.catalog import linking
+from labsync.processing.quality import Verdict
+
+SORTS = {
+    "time": "time",
+    "station": "station",
+    "pga": "pga",
+    "magnitude": "magnitude",
+    "distance": "epicentral_km",
+    "received": "received",
+}
+
+Whole = Annotated[int, msgspec.Meta(ge=0, le=10**9)]
+
+
+class Query(Struct, frozen=True, forbid_unknown_fields=True):
+    date: str | None = None  # YYYYMMDDhhmm or any start of it, with or without separators
+    station: str | None = None
+    earthquake: str | None = None
+    text: str | None = None
+    min_magnitude: float | None = None
+    max_magnitude: float | None = None
+    min_distance: float | None = None
+    max_distance: float | None = None
+    min_pga: float | None = None
+    max_pga: float | None = None
+    quality: Verdict | None = None
+    attribute: Attribute | None = None
+    status: Literal["pending", "processed", "failed"] | None = None
+    link: Literal["linked", "doubtful", "none"] | None = None
+    sort: str = "-time"
+    limit: Whole | None = None
+    offset: Whole = 0
+
+
+def parse_query(given: dict[str, Any]) -> Query:
+    """From command-line options or a URL's parameters. Blank ones are left out."""
+    values = {
+        name: value.strip().replace(",", ".")
+        if name[:4] in ("min_", "max_") and isinstance(value, str)
+        else value
+        for name, value in given.items()
+        if value not in (None, "")
+    }
+    try:
+        query = msgspec.convert(values, Query, strict=False)
+    except msgspec.ValidationError as error:
+        known = ", ".join(Query.__struct_fields__)
+        raise UsageProblem(
+            f"{error}. {tr('A search takes', 'Una búsqueda admite')}: {known}."
+        ) from None
+    if query.sort.removeprefix("-") not in SORTS:
+        raise UsageProblem(
+            f"sort: {', '.join(SORTS)}; "
+            f"{tr('- before one reverses it', 'con - delante se invierte')}."
+        )
+    return query
+
+
+def date_range(text: str) -> tuple[str, str]:
+    """The times that begin with these digits, as a half-open range of stored text."""
+    parts = re.findall(r"\d+", text, re.ASCII)
+    digits = "".join([*parts[:1], *(part.zfill(2) for part in parts[1:])])
+    if (
+        not 1 <= len(digits) <= 14
+        or (len(parts) > 1 and len(parts[0]) < 4)
+        or re.search(r"[^\d\s/:.TZ-]", text)
+    ):
+        raise UsageProblem(
+            tr(
+                f"{text!r} is not a date. Write the year first: 2004, 200411 or 2004-11-20 08:07.",
+                f"{text!r} no es una fecha. Escriba primero el año: 2004, 200411 o 2004-11-20 "
+                "08:07.",
+            )
+        )
+    pieces = zip(
+        ("", "-", "-", "T", ":", ":"), [digits[:4], *re.findall("..?", digits[4:])], strict=False
+    )
+    prefix = "".join(mark + piece for mark, piece in pieces)
+    return prefix, prefix + "~"
+
+
+_BOUNDS = {
+    "min_magnitude": "magnitude >=",
+    "max_magnitude": "magnitude <=",
+    "min_distance": "epicentral_km >=",
+    "max_distance": "epicentral_km <=",
+    "min_pga": "pga >=",
+    "max_pga": "pga <=",
+    "quality": "quality =",
+    "attribute": "attribute =",
+    "status": "status =",
+}
+_LINKS = {
+    "linked": "earthquake NOT NULL",
+    "doubtful": "candidate NOT NULL",
+    "none": "earthquake IS NULL",
+}
+
+
+def _where(db: Database, query: Query) -> tuple[str, Row]:
+    values = msgspec.structs.asdict(query)
+    terms = [f"{test} :{name}" for name, test in _BOUNDS.items() if values[name] is not None]
+    if query.date:
+        values["first"], values["after"] = date_range(query.date)
+        in_range = "time >= :first AND time < :after"
+        terms.append(f"({in_range} OR earthquake IN (SELECT id FROM earthquakes WHERE {in_range}))")
+    if query.station:
+        values["station"] = station_named(db, query.station)
+        terms.append("station = :station")
+    if query.earthquake:
+        terms.append("earthquake >= :earthquake AND earthquake < :earthquake || '~'")
+    if query.link:
+        terms.append(_LINKS[query.link])
+    if query.text:
+        values["like"] = _like(query.text)
+        terms.append(
+            r"""(name LIKE :like ESCAPE '\' OR station LIKE :like ESCAPE '\'
+            OR earthquake IN (SELECT id FROM earthquakes WHERE plain(name) LIKE plain(:like) ESCAPE '\')
+            OR station IN (SELECT code FROM stations WHERE plain(body ->> 'name') LIKE plain(:like) ESCAPE '\'))"""
+        )
+        db.conn.create_function("plain", 1, lambda text: ascii_form(text or ""), deterministic=True)
+    return " AND ".join(terms) or "1", values
+
+
+def _like(text: str) -> str:
+    return "%" + re.sub(r"([%_\\])", r"\\\1", text.strip()[:200]) + "%"
+
+
+def station_codes(db: Database) -> list[str]:
+    """Every station that the catalog knows of, by any means."""
+    found = db.execute(
+        """
+        WITH RECURSIVE seen(code) AS (  -- skips through the index, a station at a time
+            SELECT min(station) FROM records
+            UNION SELECT (SELECT min(station) FROM records WHERE station > code) FROM seen
+        )
+        SELECT code FROM seen WHERE code != '' UNION SELECT code FROM stations
+        UNION SELECT station FROM contacts
+        """
+    )
+    return [code for (code,) in found]
+
+
+def station_named(db: Database, text: str) -> str:
+    """A code as typed: in any case, and with or without its accents."""
+    typed, codes = text.strip().upper(), station_codes(db)
+    return (
+        typed
+        if typed in codes
+        else next((c for c in codes if ascii_form(c) == ascii_form(typed)), typed)
+    )
+
+
+def count_records(db: Database, query: Query) -> int:
+    where, values = _where(db, query)
+    return int(db.execute(f"SELECT count(*) FROM records WHERE {where}", values).fetchone()[0])
+
+
+def record_ids(db: Database, query: Query) -> list[str]:
+    where, values = _where(db, query)
+    column = SORTS[query.sort.removeprefix("-")]
+    order = f"{column} DESC" if query.sort.startswith("-") else f"{column} NULLS LAST"
+    sql = f"SELECT id FROM records WHERE {where} ORDER BY {order}, id LIMIT coalesce(:limit, -1) OFFSET :offset"
+    return [row["id"] for row in rows(db, sql, values)]
+
+
+def find_records(db: Database, query: Query) -> list[Row]:
+    return list(filter(None, (record_row(db, record) for record in record_ids(db, query))))
+
+
+def record_row(db: Database, record: str) -> Row | None:
+    """A record as lists show it."""
+    found = rows(
+        db,
+        "SELECT records.*, findings FROM records LEFT JOIN results USING (id) WHERE id = ?",
+        [record],
+    )
+    if not found:
+        return None
+    [row] = found
+    quake = next(
+        iter(
+            rows(
+                db,
+                "SELECT * FROM earthquakes WHERE id = ?",
+                [row["earthquake"] or row["candidate"]],
+            )
+        ),
+        None,
+    )
+    findings = from_json(row["findings"] or "[]", list[Finding]) + linking.findings_for(row, quake)
+    parts = rows(db, "SELECT sha256 FROM files WHERE record = ? ORDER BY position", [record])
+    for private in ("needs_link", "needs_alert"):
+        del row[private]
+    return (
+        {"sha256": row.pop("id")}
+        | row
+        | {
+            "synthetic": bool(row["synthetic"]),
+            "earthquake_name": quake["name"] if quake and row["earthquake"] else None,
+            "delay_s": _delay_s(row),
+            "originals": [part["sha256"] for part in parts],
+            "findings": findings,
+        }
+    )
+
+
+def _delay_s(row: Row) -> float | None:
+    """From the end of the shaking to the file's arrival, for one that a station delivered."""
+    if not (row["sender"] and row["start"]):
+        return None
+    waited = datetime.fromisoformat(row["received"]) - datetime.fromisoformat(row["start"])
+    return round(max(waited.total_seconds() - float(row["duration_s"]), 0), 1)
+
+
+def _earthquakes_where(query: Query, with_records: bool) -> tuple[str, Row]:
+    values = msgspec.structs.asdict(query) | {"like": _like(query.text or "")}
+    values["first"], values["after"] = date_range(query.date) if query.date else ("", "~")
+    terms = [r"time >= :first AND time < :after AND name LIKE :like ESCAPE '\'"]
+    terms += [
+        f"{_BOUNDS[name]} :{name}"
+        for name in ("min_magnitude", "max_magnitude")
+        if values[name] is not None
+    ]
+    if with_records:
+        terms.append("EXISTS (SELECT 1 FROM records WHERE earthquake = e.id)")
+    return " AND ".join(terms), values
+
+
+def count_earthquakes(db: Database, query: Query, with_records: bool = False) -> int:
+    where, values = _earthquakes_where(query, with_records)
+    return int(
+        db.execute(f"SELECT count(*) FROM earthquakes e WHERE {where}", values).fetchone()[0]
+    )
+
+
+def find_earthquakes(db: Database, query: Query, with_records: bool = False) -> list[Row]:
+    """Newest first. Of the query, only the date, text, magnitudes and paging count."""
+    where, values = _earthquakes_where(query, with_records)
+    return rows(
+        db,
+        f"""
+        SELECT *, (SELECT count(*) FROM records WHERE earthquake = e.id) AS records,
+                  (SELECT max(pga) FROM records WHERE earthquake = e.id) AS pga
+        FROM earthquakes e WHERE {where} ORDER BY time DESC LIMIT coalesce(:limit, -1) OFFSET :offset
+        """,
+        values,
+    )

@@ -1,0 +1,23 @@
+"""The `labsync` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import warnings
+
+import click
+
+from fieldd import __version__
+from fieldd.common.terminal import Program
+from labsync.cli import analysis, catalog, files, lab, monitor, products, signals, upkeep
+
+
+@click.group(cls=Program)
+@click.version_option(__version__)
+def main() -> None:
+    """Receive, process, catalog and show strong-motion records."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the pool already has a process a core
+    # asyncssh names old key types as it loads, which is nothing that a user can act on.
+    warnings.filterwarnings("ignore", module=r"asyncssh\.")
+
+
+for module in (lab, catalog, products, monitor, upkeep, files, analysis, signals):
+    main.add_commands(module.COMMANDS)

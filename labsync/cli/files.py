@@ -1,0 +1,66 @@
+"""Commands that read and convert files, with no catalog."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fieldd.common.terminal import json_option, say
+from labsync.cli.shared import FORMATS, read_options, write_files
+
+if TYPE_CHECKING:
+    from fieldd.examine import Reader
+    from labsync.formats.base import ReadOptions
+
+
+def _reader(options: "ReadOptions") -> "Reader":
+    from labsync import formats
+    from labsync.intake.disk import options_for
+
+    return lambda data, path: formats.read(data, options_for(data, path, options))
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=Path)
+@read_options
+@json_option
+def examine(files: tuple[Path, ...], options: "ReadOptions", as_json: bool) -> None:
+    """Decode and validate records in any format, and report on station and event."""
+    from fieldd.examine import examine_files
+    from labsync.formats.containers import records_in
+
+    raise SystemExit(0 if examine_files(files, records_in, _reader(options), as_json) else 1)
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=Path)
+@click.option("--to", "kind", type=click.Choice(FORMATS, case_sensitive=False), required=True)
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), default=".", help="A folder."
+)
+@read_options
+def convert(files: tuple[Path, ...], kind: str, out: Path, options: "ReadOptions") -> None:
+    """Write the samples as they stand in another format."""
+    from fieldd.examine import records_in_file
+    from fieldd.finding import Unreadable, has_error
+    from labsync import formats
+    from labsync.formats.base import Export
+    from labsync.formats.containers import records_in
+
+    failed = False
+    for path in files:
+        for place, found in records_in_file(path, records_in, _reader(options)):
+            findings = found.findings
+            try:
+                if not isinstance(found, Unreadable):
+                    say("\n".join(map(str, write_files(out, formats.write(Export(found), kind)))))
+            except Unreadable as error:
+                findings = error.findings
+            failed |= has_error(findings)
+            for finding in findings:
+                if finding.level != "info":
+                    say(f"{path} {place}".strip() + f": {finding.text}", err=True)
+    raise SystemExit(int(failed))
+
+
+COMMANDS = [examine, convert]

@@ -1,0 +1,145 @@
+"""Commands that set a lab up and run it."""
+
+from pathlib import Path
+
+import click
+
+from fieldd.common.language import tr
+from fieldd.common.terminal import say, start_logging, stop_on_signal
+from labsync.cli.shared import home_option
+
+_PORT = click.IntRange(0, 65535)
+
+
+@click.command()
+@home_option
+@click.option("--name", default="labsync", help="The lab's name, for pages, sheets and files.")
+@click.option("--address", help="The name by which stations reach this computer. Default: its own.")
+def init(home: Path, name: str, address: str | None) -> None:
+    """Create the lab's home, and print the command for its stations. Safe to run again."""
+    import socket
+
+    from fieldd.common.keys import ensure_key, fingerprint
+    from labsync.config import Lab
+
+    lab = Lab.ensure(home, name, address or socket.gethostname())
+    sftp = lab.config.sftp
+    say(tr(f"The lab's home is {lab.home}.", f"La carpeta del laboratorio es {lab.home}."))
+    say(tr("At each station, run:", "En cada estación, ejecute:"))
+    say(
+        "  fieldd init --station CODE --port /dev/ttyUSB0 --lab "
+        f"{sftp.address or sftp.host}:{sftp.port} "
+        f"--fingerprint {fingerprint(ensure_key(lab.host_key_path))}"
+    )
+    if sftp.host == "127.0.0.1":
+        say(
+            tr(
+                'SFTP listens on this computer only. For stations elsewhere, put host = "0.0.0.0" '
+                "under [sftp] in labsync.toml.",
+                "SFTP solo escucha en esta computadora. Para estaciones remotas, ponga host = "
+                '"0.0.0.0" bajo [sftp] en labsync.toml.',
+            )
+        )
+    say(
+        tr(
+            "Here, start the service with: labsync serve",
+            "Aquí, inicie el servicio con: labsync serve",
+        )
+    )
+
+
+@click.command()
+@click.argument("code")
+@click.argument("key", nargs=-1, required=True)
+@home_option
+def enrol(code: str, key: tuple[str, ...], home: Path) -> None:
+    """Let a station deliver. KEY is its public key, or a file that holds it."""
+    from fieldd.common.text import decode_text
+    from labsync.config import Lab
+    from labsync.intake import enrolment
+
+    text = " ".join(key)
+    if not text.startswith(("ssh-", "ecdsa-")) and Path(text[:250]).is_file():
+        text = decode_text(Path(text).read_bytes())
+    enrolment.enrol(Lab.load(home), code, text)
+    say(tr(f"{code.upper()} is enrolled.", f"{code.upper()} quedó inscrita."))
+
+
+@click.command()
+@click.argument("code")
+@home_option
+def revoke(code: str, home: Path) -> None:
+    """Refuse a station's key from now on. Its records stay."""
+    from labsync.config import Lab
+    from labsync.intake import enrolment
+
+    enrolment.revoke(Lab.load(home), code)
+    say(tr(f"The key of {code.upper()} is revoked.", f"Se revocó la llave de {code.upper()}."))
+
+
+@click.command()
+@click.argument("name")
+@home_option
+@click.option("--remove", is_flag=True, help="Remove the operator instead.")
+def password(name: str, home: Path, remove: bool) -> None:
+    """Set an operator's password for the web site."""
+    import sys
+
+    from labsync import operators
+    from labsync.config import Lab
+
+    lab, secret = Lab.load(home), None
+    if not remove and sys.stdin.isatty():
+        secret = click.prompt(
+            tr("Password", "Contraseña"),
+            hide_input=True,
+            confirmation_prompt=tr("Again", "Repítala"),
+        )
+    elif not remove:
+        secret = sys.stdin.readline().rstrip("\r\n")
+    operators.set_password(lab, name, secret)
+    say(tr("Done.", "Listo."))
+
+
+@click.command()
+@home_option
+@click.option("--port", type=_PORT, help="For the web site. Default: the config's, 8080.")
+@click.option("--sftp-port", type=_PORT, help="For stations. Default: the config's, 2222.")
+def serve(home: Path, port: int | None, sftp_port: int | None) -> None:
+    """Run the lab: SFTP, processing, alerts and the web site."""
+    stop = stop_on_signal()
+    from labsync import service
+    from labsync.config import Lab
+
+    start_logging()
+    lab = Lab.ensure(home)
+    web, sftp = lab.config.web, lab.config.sftp
+    ports = web.port if port is None else port, sftp.port if sftp_port is None else sftp_port
+    with service.start(lab, *ports, stop) as running:
+        say(f"SFTP {sftp.host}:{running.sftp_port}, web http://{web.host}:{running.web_port}/")
+        running.wait()
+
+
+@click.command()
+@click.option(
+    "--home", type=click.Path(file_okay=False, path_type=Path), help="Keep the lab's home here."
+)
+@click.option("--once", is_flag=True, help="Exit when every record is cataloged.")
+@click.option(
+    "--replay", is_flag=True, help="Load the recorders with FILES instead of synthetic records."
+)
+@click.option("--port", type=_PORT, help="For the web site. Default: 8080, or any that is free.")
+@click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path))
+def demo(
+    home: Path | None, once: bool, replay: bool, port: int | None, files: tuple[Path, ...]
+) -> None:
+    """Run the whole chain on this computer, with simulated recorders."""
+    if replay != bool(files):
+        raise click.UsageError("Write --replay followed by one or more files.")
+    stop = stop_on_signal()
+    from labsync.demo.run import run_demo
+
+    run_demo(home, files, once, port, stop)
+
+
+COMMANDS = [init, enrol, revoke, password, serve, demo]

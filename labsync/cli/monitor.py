@@ -1,0 +1,107 @@
+"""The network's state in a terminal."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fieldd.common.language import tr
+from fieldd.common.terminal import json_option, print_json, print_table, say, stop_on_signal
+from fieldd.common.times import short_time
+from labsync.cli.shared import POSITIVE, changing, home_option, reading, who_option
+
+_ARRIVALS = 8
+
+
+@click.command()
+@home_option
+@json_option
+def status(home: Path, as_json: bool) -> None:
+    """Show the stations, the worst first, the open alarms and the latest arrivals."""
+    from labsync.catalog.overview import overview
+
+    with reading(home) as (lab, db):
+        state = overview(lab, db, _ARRIVALS)
+    print_json(state) if as_json else _print_overview(lab.config.name, state)
+
+
+@click.command()
+@home_option
+@click.option("--every", type=POSITIVE, default=2.0, help="Seconds. Default: 2.")
+def watch(home: Path, every: float) -> None:
+    """Keep the status on the screen until Ctrl-C."""
+    stop = stop_on_signal()
+    from labsync.catalog.overview import overview
+
+    with reading(home) as (lab, db):
+        while not stop.is_set():
+            state = overview(lab, db, _ARRIVALS)
+            click.clear()
+            _print_overview(lab.config.name, state)
+            stop.wait(every)
+
+
+@click.command()
+@click.argument("alarm")
+@home_option
+@click.option("--why", default="", help="Kept with it.")
+@who_option
+def acknowledge(alarm: str, home: Path, why: str, who: str) -> None:
+    """Mark an alarm as seen, by the id that `labsync status` shows."""
+    from labsync import changes
+
+    with changing(home) as (lab, db):
+        changes.acknowledge(lab, db, alarm, who, why)
+
+
+def _print_overview(name: str, state: dict[str, Any]) -> None:
+    from labsync.wording import ago, card_state, clock_state, span, word
+
+    say(
+        f"{name}, {short_time(state['time'])} UTC. {tr('Being processed', 'En proceso')}: "
+        f"{state['pending']}\n"
+    )
+    headings = tr(
+        "station,state,last contact,clock,battery,card,backlog",
+        "estación,estado,último contacto,reloj,batería,tarjeta,por enviar",
+    )
+    body = [
+        (station["code"], word(station["state"]), ago(station["last_contact"]))
+        + (
+            (
+                clock_state(r["clock"]),
+                r["battery_v"] and f"{r['battery_v']:.1f} V",
+                card_state(r),
+                r["backlog"],
+            )
+            if r
+            else (None,) * 4
+        )
+        for station in state["stations"]
+        for r in station["recorders"] or [None]
+    ]
+    print_table(headings.split(","), body)
+    say(f"\n{tr('Open alarms', 'Alarmas abiertas')}: {len(state['alarms'])}")
+    for alarm in state["alarms"]:
+        say(
+            f"  {'✓' if alarm['acknowledged'] else '!'} {alarm['station']}: {alarm['text']} "
+            f"[{alarm['id']}]"
+        )
+    say()
+    headings = tr(
+        "arrival,station,start (UTC),PGA (gal),stage,delay,flags",
+        "llegada,estación,inicio (UTC),PGA (gal),etapa,demora,avisos",
+    )
+    arrivals = (
+        (
+            *(ago(row["received"]), row["station"], short_time(row["time"]), row["pga"]),
+            word(row["quality"] if row["status"] == "processed" else row["status"]),
+            span(row["delay_s"]),
+            sum(finding.level != "info" for finding in row["findings"]),
+        )
+        for row in state["arrivals"]
+    )
+    print_table(headings.split(","), arrivals)
+
+
+COMMANDS = [status, watch, acknowledge]

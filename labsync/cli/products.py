@@ -1,0 +1,196 @@
+"""Commands that hand over what the catalog holds."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fieldd.common.language import tr
+from fieldd.common.terminal import json_option, print_json, print_table, say
+from fieldd.common.times import short_time
+from labsync.cli.shared import (
+    FORMATS,
+    home_option,
+    plot_option,
+    progress,
+    query_options,
+    reading,
+    write_files,
+)
+
+if TYPE_CHECKING:
+    from labsync.catalog.search import Query
+
+_formats_option = click.option(
+    "--to",
+    "--format",
+    "formats",
+    type=click.Choice([*FORMATS, "pdf", "original"], case_sensitive=False),
+    multiple=True,
+    default=["asa"],
+    help="May be given several times. Default: asa.",
+)
+_samples_option = click.option(
+    "--corrected/--recorded",
+    default=None,
+    help="Which samples. Default: corrected for lis and spa only.",
+)
+_file_option = click.option("--out", type=click.Path(dir_okay=False, path_type=Path), required=True)
+
+
+@click.command()
+@click.argument("names", metavar="RECORD...", nargs=-1, required=True)
+@home_option
+@_formats_option
+@_samples_option
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), default=".", help="A folder."
+)
+def export(
+    names: tuple[str, ...], home: Path, formats: tuple[str, ...], corrected: bool | None, out: Path
+) -> None:
+    """Write cataloged records, with their station and earthquake. --to pdf gives the catalog sheet."""
+    from labsync.catalog import details, records
+    from labsync.products import exports
+
+    with reading(home) as (lab, db):
+        for record in [records.find(db, name) for name in names]:
+            for kind in formats:
+                if kind == "original":
+                    files = exports.originals_of(lab, db, record)
+                else:
+                    files = exports.files_of(
+                        lab, db, details.processed(db, record), kind, corrected
+                    )
+                say("\n".join(map(str, write_files(out, files))))
+
+
+@click.command()
+@click.argument("earthquake")
+@home_option
+@_formats_option
+@_samples_option
+@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), help="Default: ID.zip.")
+def bundle(
+    earthquake: str, home: Path, formats: tuple[str, ...], corrected: bool | None, out: Path | None
+) -> None:
+    """Zip an earthquake's records, with an index."""
+    from labsync.catalog import details, earthquakes, search
+    from labsync.products import exports
+
+    with reading(home) as (lab, db):
+        quake = earthquakes.find(db, earthquake)["id"]
+        found = details.processed_among(db, search.Query(earthquake=quake, sort="distance"))
+        with (out := out or Path(f"{quake}.zip")).open("wb") as file:
+            count = exports.write_bundle(lab, db, found, formats, file, corrected)
+    say(f"{out}: {count} {tr('record(s)', 'registro(s)')}")
+
+
+@click.command()
+@home_option
+@query_options
+@click.option(
+    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Default: standard output."
+)
+def flatfile(home: Path, query: "Query", out: Path | None) -> None:
+    """Write a CSV with a row of metadata and measures for each record."""
+    from labsync.catalog import details
+    from labsync.products import exports
+
+    with reading(home) as (lab, db):
+        content = exports.flatfile(lab, details.processed_among(db, query))
+    if out:
+        out.write_bytes(content)
+    else:
+        click.echo(content, nl=False)
+
+
+@click.command()
+@click.argument("year", type=click.IntRange(1900, 2200))
+@home_option
+@click.option(
+    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Default: catalog-YEAR.pdf."
+)
+def yearbook(year: int, home: Path, out: Path | None) -> None:
+    """Make a year's printed catalog: an index, and a sheet for each component."""
+    from labsync.products import sheet
+
+    with reading(home) as (lab, db), progress(tr("Drawing", "Dibujando")) as show:
+        found = sheet.records_of_year(db, year)
+        with (out := out or Path(f"catalog-{year}.pdf")).open("wb") as file:
+            pages = sheet.year_pdf(lab, db, year, found, file, show)
+    say(f"{out}: {pages} {tr('pages', 'páginas')}")
+
+
+@click.command("map")
+@click.argument("earthquake")
+@home_option
+@click.option(
+    "--quantity",
+    type=click.Choice(["pga", "pgv", "pgd", "period_s"]),
+    default="pga",
+    show_default=True,
+)
+@_file_option
+def earthquake_map(earthquake: str, home: Path, quantity: str, out: Path) -> None:
+    """Draw an earthquake's peaks or dominant periods by component, as .png, .pdf or .svg."""
+    from labsync.catalog import details
+    from labsync.products import figures, maps
+
+    with reading(home) as (lab, db):
+        quake = details.earthquake_details(db, earthquake)
+    out.write_bytes(maps.earthquake_map(lab, quake, quantity, figures.picture_format(out)))
+    say(str(out))
+
+
+@click.command("site-effects")
+@click.argument("station")
+@home_option
+@click.option(
+    "--component",
+    type=click.Choice(["H", "L", "T", "V"]),
+    default="H",
+    help="Default: H, both horizontals.",
+)
+@plot_option
+@json_option
+def site_effects(
+    station: str, home: Path, component: str, plot: Path | None, as_json: bool
+) -> None:
+    """A soil station's transfer functions, earthquake by earthquake, and their mean."""
+    from fieldd.common.errors import Problem
+    from labsync.catalog import search
+    from labsync.products import figures, site_effects
+
+    with reading(home) as (lab, db):
+        station = search.station_named(db, station)
+        found = [
+            f for f in site_effects.transfer_functions(lab, db, station) if component in f.ratios
+        ]
+    if not found:
+        raise Problem(
+            tr(
+                f"{station} has no record with a borehole sensor or a rock station to compare "
+                "with.",
+                f"{station} no tiene registros con un sensor de pozo o una estación en roca para "
+                "comparar.",
+            )
+        )
+    curves = [(short_time(f.time), f.reference, f.ratios[component]) for f in found]
+    curves.append((tr("mean", "promedio"), "", site_effects.means(found)[component]))
+    if as_json:
+        print_json(site_effects.as_json(station, found))
+    else:
+        headings = tr(
+            "record,against,period (s),amplification", "registro,contra,periodo (s),amplificación"
+        )
+        print_table(
+            headings.split(","),
+            ((name, base, r.dominant_period_s, r.peak) for name, base, r in curves),
+        )
+    if plot:
+        lines = [("_" * bool(base) + name, ratio.hz, ratio.values) for name, base, ratio in curves]
+        figures.plot_curves(plot, f"{station} {component}", figures.ratio_labels(), lines, "xy")
+
+
+COMMANDS = [export, bundle, flatfile, yearbook, earthquake_map, site_effects]

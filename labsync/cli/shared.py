@@ -1,0 +1,298 @@
+"""Options and displays that several lab commands use."""
+
+import functools
+import getpass
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fieldd.common.errors import Problem, UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.terminal import say
+
+if TYPE_CHECKING:
+    from sqlite_utils import Database
+
+    from fieldd.record import Record
+    from labsync.config import Lab
+    from labsync.formats.base import ReadOptions
+
+Command = Callable[..., Any]
+
+UNITS = ("gal", "cm/s2", "m/s2", "mm/s2", "nm/s2", "g", "g/10", "mg")
+FORMATS = ("convierte", "lis", "asa", "sac", "mseed", "csv", "spa")
+
+_SYSTEM_HOME = Path("/var/lib/labsync")
+
+
+class Number(click.ParamType):  # type: ignore[type-arg]
+    """A finite number, with a decimal point or a decimal comma."""
+
+    name = "number"
+
+    def __init__(self, positive: bool = False) -> None:
+        self._positive = positive
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            number = float(str(value).replace(",", "."))
+        except ValueError:
+            number = float("nan")
+        if not abs(number) < 1e15 or (self._positive and number <= 0):
+            self.fail(f"{value} is not a {'positive ' * self._positive}finite number.", param, ctx)
+        return number
+
+
+NUMBER, POSITIVE = Number(), Number(positive=True)
+
+home_option = click.option(
+    "--home",
+    type=click.Path(file_okay=False, path_type=Path),
+    envvar="LABSYNC_HOME",
+    default=lambda: _SYSTEM_HOME if _SYSTEM_HOME.is_dir() else Path.home() / "labsync",
+    help="The lab's folder. Default: $LABSYNC_HOME, /var/lib/labsync if it exists, or ~/labsync.",
+)
+who_option = click.option(
+    "--who", default=lambda: _user(), help="Kept with the change. Default: you."
+)
+plot_option = click.option(
+    "--plot", type=Path, metavar="FILE", help="Draw it in a .png, .pdf or .svg."
+)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "operator"
+
+
+def gathered(
+    target: str, build: Callable[..., Any], **options: Callable[[Command], Command]
+) -> Callable[[Command], Command]:
+    """Add several options to a command, which receives `build(**their values)` as `target`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**values: Any) -> Any:
+            own = {name: values.pop(name) for name in options}
+            return command(**values, **{target: build(**own)})
+
+        decorated: Command = wrapper
+        for option in reversed(options.values()):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def _read_options(start: str | None, stationxml: Path | None, **plain: Any) -> "ReadOptions":
+    from fieldd.common.settings import station_code
+    from fieldd.finding import Unreadable
+    from labsync.formats import seed
+    from labsync.formats.base import ReadOptions
+    from labsync.formats.dates import moment_or_none
+
+    if start and not moment_or_none(start):
+        raise UsageProblem(
+            tr(
+                "--start: write it as 2017-09-19T18:14:03.",
+                "--start: escríbalo como 2017-09-19T18:14:03.",
+            )
+        )
+    try:
+        responses = seed.read_responses(stationxml.read_bytes()) if stationxml else ()
+    except Unreadable as error:
+        raise UsageProblem(f"--stationxml: {error}") from None
+    plain["station"] = plain["station"] and station_code(plain["station"])
+    return ReadOptions(start=moment_or_none(start), responses=responses, **plain)
+
+
+read_options = gathered(
+    "options",
+    _read_options,
+    interval=click.option("--interval", type=POSITIVE, help="Columns: seconds between samples."),
+    units=click.option(
+        "--units",
+        type=click.Choice(UNITS, case_sensitive=False),
+        help="Columns, SAC, miniSEED: the samples' unit.",
+    ),
+    skip=click.option(
+        "--skip", type=click.IntRange(0), help="Columns: header lines, if they look like data."
+    ),
+    fortran=click.option(
+        "--fortran", metavar="FORMAT", help="Columns: a Fortran format such as 8F10.3."
+    ),
+    station=click.option("--station", help="The station, in place of the file's."),
+    start=click.option(
+        "--start", metavar="TIME", help="The first sample's UTC time, in place of the file's."
+    ),
+    orientation=click.option(
+        "--orientation", metavar="LIST", help="Each channel's direction: N00E,V,N90E."
+    ),
+    gal_per_count=click.option("--gal-per-count", type=POSITIVE, help="miniSEED, SAC: the scale."),
+    stationxml=click.option(
+        "--stationxml",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="miniSEED: where the scale is, if not beside it.",
+    ),
+)
+
+
+def _query(**given: Any) -> Any:
+    from labsync.catalog.search import parse_query
+
+    return parse_query(given)
+
+
+query_options = gathered(
+    "query",
+    _query,
+    date=click.option(
+        "--date", help="YYYYMMDDhhmm or any start of it: the record's or its earthquake's."
+    ),
+    station=click.option("--station", help="Its code, with or without accents."),
+    earthquake=click.option("--earthquake", help="Its id, or the start of it."),
+    text=click.option("--text", help="Part of a station's, earthquake's or file's name."),
+    min_magnitude=click.option("--min-magnitude", type=NUMBER),
+    max_magnitude=click.option("--max-magnitude", type=NUMBER),
+    min_distance=click.option("--min-distance", type=NUMBER, help="Epicentral, km."),
+    max_distance=click.option("--max-distance", type=NUMBER, help="Epicentral, km."),
+    min_pga=click.option("--min-pga", type=NUMBER, help="In gal."),
+    max_pga=click.option("--max-pga", type=NUMBER, help="In gal."),
+    quality=click.option("--quality", type=click.Choice(["good", "doubtful", "rejected"])),
+    attribute=click.option(
+        "--attribute", type=click.Choice(["earthquake", "calibration", "test", "noise"])
+    ),
+    status=click.option("--status", type=click.Choice(["pending", "processed", "failed"])),
+    link=click.option(
+        "--link", type=click.Choice(["linked", "doubtful", "none"]), help="To an earthquake."
+    ),
+    sort=click.option(
+        "--sort", help="time, station, pga, magnitude, distance or received; -pga reverses."
+    ),
+    limit=click.option("--limit", type=click.IntRange(0)),
+)
+
+
+def load_record(path: Path, options: "ReadOptions") -> "Record":
+    """The one record in a file. Its findings, other than notes, go to standard error."""
+    from fieldd.common.files import read_file
+    from fieldd.finding import Unreadable, has_error
+    from labsync import formats
+    from labsync.formats.containers import records_in
+    from labsync.intake.disk import options_for
+
+    try:
+        [(_, data), *others] = list(records_in(read_file(path))) or [("", b"")]
+        if others:
+            raise Problem(
+                tr(
+                    f"{path} holds {len(others) + 1} files or records. Split it with `labsync "
+                    "convert`.",
+                    f"{path} contiene {len(others) + 1} archivos o registros. Sepárelo con "
+                    "`labsync convert`.",
+                )
+            )
+        record = formats.read(data, options_for(data, path, options))
+    except Unreadable as error:
+        raise Problem(f"{path}: {error}") from None
+    for finding in record.findings:
+        if finding.level != "info":
+            say(f"{path}: {finding.text}", err=True)
+    if has_error(record.findings):
+        click.get_current_context().meta["failed"] = True
+    return record
+
+
+@contextmanager
+def bad_values_as_usage() -> Iterator[None]:
+    """The numerical functions refuse a parameter with a ValueError that says what would do."""
+    try:
+        yield
+    except ValueError as error:
+        raise UsageProblem(f"{error}.") from None
+
+
+@contextmanager
+def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
+    from labsync.catalog import open_catalog
+    from labsync.config import Lab
+
+    lab = Lab.load(home)
+    with open_catalog(lab) as db:
+        yield lab, db
+
+
+@contextmanager
+def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
+    """The catalog for a change. Whatever the change leaves to redo is done before the block ends."""
+    from labsync.config import Lab
+    from labsync.maintenance import open_for_writing
+
+    lab = Lab.ensure(home) if create else Lab.load(home)
+    with open_for_writing(lab) as db:
+        yield lab, db
+        process_pending(lab, db)
+
+
+def process_pending(lab: "Lab", db: "Database", scheduler: str | None = None) -> int:
+    """Gives the number of records processed."""
+    from labsync.catalog import linking, records
+    from labsync.pipeline import Pipeline
+    from labsync.workers import open_pool
+
+    linking.link_changed(lab, db)
+    if not records.pending_count(db):
+        return 0
+    with (
+        open_pool(lab.worker_count, scheduler) as pool,
+        progress(tr("Processing", "Procesando")) as show,
+    ):
+        (pipeline := Pipeline(lab, db, pool)).drain(show)
+    return pipeline.finished
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """On standard error: a bar in a terminal, and otherwise a line every few seconds."""
+    is_live, shown_at = sys.stderr.isatty(), time.monotonic()
+
+    def show(done: int, left: int) -> None:
+        nonlocal shown_at
+        if time.monotonic() - shown_at < (0.1 if is_live else 5):
+            return
+        shown_at, count = time.monotonic(), f"{done}/{done + left}"
+        bar = ("█" * (24 * done // max(done + left, 1))).ljust(24, "░")
+        click.echo(
+            f"\r{label} {bar} {count}\x1b[K" if is_live else f"{label} {count}",
+            err=True,
+            nl=not is_live,
+        )
+
+    try:
+        yield show
+    finally:
+        if is_live:
+            click.echo("\r\x1b[K", err=True, nl=False)
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> list[Path]:
+    """A different file of the same name is never replaced: the new one takes a number."""
+    from fieldd.common.durable import write_durably
+
+    written = []
+    for name, content in files.items():
+        path, count = folder / name, 1
+        while path.exists() and path.read_bytes() != content:
+            path = (folder / name).with_stem(f"{Path(name).stem}~{(count := count + 1)}")
+        write_durably(path, content)
+        written.append(path)
+    return written

@@ -1,0 +1,172 @@
+"""The lab's home folder and its labsync.toml."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from fieldd.common.durable import make_folder, write_durably
+from fieldd.common.errors import UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.settings import Port, Positive, Settings, load_settings, toml_string
+from labsync.processing.recipes import RECIPES, Recipe
+
+CONFIG_NAME = "labsync.toml"
+
+Count = Annotated[int, msgspec.Meta(ge=1)]
+WebAddress = Annotated[str, msgspec.Meta(pattern=r"^https?://[^\s;,'\"]+$")]
+
+
+class WebConfig(Settings, frozen=True):
+    host: str = "127.0.0.1"
+    port: Port = 8080
+    names: tuple[str, ...] = ()
+    login_to_read: bool = False
+    https: bool = False
+    tiles: WebAddress | None = None
+    tiles_credit: str = ""
+    base_map: str | None = None
+
+
+class SftpConfig(Settings, frozen=True):
+    host: str = "127.0.0.1"
+    port: Port = 2222
+    address: str | None = None
+    quota_mb: Positive = 1024.0
+    daily_mb: Positive = 2048.0
+    reserve_mb: float = 200.0
+    connections: Count = 512
+    connections_per_station: Count = 4
+
+
+class WatchConfig(Settings, frozen=True):
+    silent_h: Positive = 3.0
+    neighbour_km: Positive = 30.0
+    missed_gal: float = 5.0
+    missed_after_h: float = 1.0
+
+
+class EmailConfig(Settings, frozen=True):
+    host: str
+    sender: str
+    to: Annotated[tuple[str, ...], msgspec.Meta(min_length=1)]
+    port: Port = 587
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    user: str | None = None
+    password: str = ""
+
+
+class AlertsConfig(Settings, frozen=True):
+    pga_gal: Positive = 20.0
+    retry_s: Positive = 30.0
+    webhook: WebAddress | None = None
+    email: EmailConfig | None = None
+
+
+class FdsnConfig(Settings, frozen=True):
+    url: WebAddress
+    every_s: Positive = 600.0
+    days: Positive = 7.0
+    query: dict[str, str | float] = msgspec.field(default_factory=dict)
+
+
+class Config(Settings, frozen=True):
+    version: int = 1
+    name: str = "labsync"
+    network: str = "XX"
+    language: Literal["en", "es"] | None = None
+    recipe: str = "auto"
+    workers: Count | None = None
+    web: WebConfig = WebConfig()
+    sftp: SftpConfig = SftpConfig()
+    watch: WatchConfig = WatchConfig()
+    alerts: AlertsConfig = AlertsConfig()
+    fdsn: FdsnConfig | None = None
+    recipes: dict[str, tuple[dict[str, Any], ...]] = msgspec.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch("[A-Z0-9]{1,2}", self.network):
+            raise ValueError("network must be one or two capital letters or digits")
+        for name, steps in self.recipes.items():
+            try:
+                Recipe(name, steps).try_out()
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"recipes.{name}: {error}") from None
+        if self.recipe not in self.all_recipes:
+            raise ValueError(f"recipe must be one of {', '.join(self.all_recipes)}")
+
+    @property
+    def all_recipes(self) -> dict[str, Recipe]:
+        return RECIPES | {name: Recipe(name, steps) for name, steps in self.recipes.items()}
+
+    def recipe_named(self, name: str) -> Recipe:
+        if name not in self.all_recipes:
+            known = ", ".join(self.all_recipes)
+            raise UsageProblem(
+                tr(
+                    f"No recipe {name!r}. There are: {known}.",
+                    f"No hay receta {name!r}. Hay: {known}.",
+                )
+            )
+        return self.all_recipes[name]
+
+
+@dataclass(frozen=True)
+class Lab:
+    """A lab's home folder, with its config read."""
+
+    home: Path
+    config: Config
+
+    @classmethod
+    def load(cls, home: Path) -> "Lab":
+        if (home / CONFIG_NAME).exists():
+            return cls(home.absolute(), load_settings(home / CONFIG_NAME, Config))
+        if (home / "archive").is_dir():  # the archive alone is enough to rebuild from
+            return cls(home.absolute(), Config())
+        raise UsageProblem(
+            tr(
+                f"{home} is not a lab's home. Run `labsync init`, or give the right --home.",
+                f"{home} no es la carpeta de un laboratorio. Ejecute `labsync init` o corrija "
+                "--home.",
+            )
+        )
+
+    @classmethod
+    def ensure(cls, home: Path, name: str = "labsync", address: str | None = None) -> "Lab":
+        """Create the home if it is new. With an address, stations may connect from the network."""
+        if not (home / CONFIG_NAME).exists():
+            lines = ["# Every setting is described in docs/config.md.", "version = 1"]
+            lines += [f"name = {toml_string(name)}", ""]
+            if address:
+                lines += ["[sftp]", 'host = "0.0.0.0"', f"address = {toml_string(address)}", ""]
+            write_durably(home / CONFIG_NAME, "\n".join(lines).encode(), mode=0o640)
+        make_folder(home / "archive")
+        return cls.load(home)
+
+    @property
+    def archive(self) -> Path:
+        return self.home / "archive"
+
+    @property
+    def catalog_path(self) -> Path:
+        return self.home / "catalog.db"
+
+    @property
+    def products(self) -> Path:
+        return self.home / "products"
+
+    @property
+    def inbox(self) -> Path:
+        return self.home / "inbox"
+
+    @property
+    def host_key_path(self) -> Path:
+        return self.home / "host.key"
+
+    @property
+    def worker_count(self) -> int:
+        return self.config.workers or min(os.cpu_count() or 1, 8)

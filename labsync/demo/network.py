@@ -1,0 +1,184 @@
+"""The demo's network: real stations of Bogotá and Mexico City, with synthetic earthquakes."""
+
+import math
+import random
+import subprocess
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import msgspec
+from sqlite_utils import Database
+
+from fieldd.common.database import transaction
+from fieldd.common.times import now
+from fieldd.record import Origin
+from fieldd.simulator.earthquake import Shaking
+from fieldd.simulator.etna import Etna
+from fieldd.simulator.recorder import FAULTS, DriftingClock, SimulatedRecorder
+from fieldd.simulator.smac import SmacMd
+from fieldd.simulator.wire import Wire
+from fieldd.status import Status
+from fieldd.store.ledger import open_ledger, tell_lab
+from fieldd.uplink.documents import ClockCheck, Reading
+from labsync import imports
+from labsync.catalog import earthquakes
+from labsync.catalog.edit_kinds import Listed
+from labsync.catalog.stations import latest_epochs
+from labsync.config import Lab
+from labsync.demo.stations import BAUD, Site
+from labsync.geodesy import geometry
+from labsync.stations import parse_sensors
+from labsync.tables import read_table
+
+WHO = "demo"
+
+_RECORDED_IN_BOGOTA = ("19990601", "19991108")  # listed earthquakes that get synthetic records
+_FARTHEST_KM = 500
+_HISTORY_DAYS = 30
+
+
+@dataclass(frozen=True)
+class Cast:
+    site_period_s: float | None  # made up; None on rock
+    sensors: int = 1
+    clock_offset_s: float = 0.1
+    drift_ppm: float = 0.0
+    failing_battery: bool = False
+
+
+CAST = {
+    "CBART": Cast(None),
+    "CUAGR": Cast(2.2, sensors=2),
+    "CEING": Cast(1.6, clock_offset_s=37.4, drift_ppm=14),
+    "CNIÑO": Cast(1.1, failing_battery=True),
+    "CTIMI": Cast(0.6),
+    "ZARS": Cast(3.0, sensors=3),
+    "RMAS": Cast(2.0),
+}
+
+
+def import_tables(lab: Lab, db: Database) -> None:
+    # A wheel carries config/networks inside the package.
+    places = (Path(__file__).parent / "networks", Path(__file__).parents[2] / "config" / "networks")
+    for path in sorted(next(place for place in places if place.is_dir()).glob("*.csv")):
+        imports.import_table(lab, db, read_table(path.read_bytes()), WHO, path.name)
+    station = msgspec.structs.replace(
+        latest_epochs(db)["CUAGR"], sensors=parse_sensors("surface / borehole")
+    )
+    imports.import_stations(lab, db, [station], WHO, "its simulated recorder has a borehole sensor")
+
+
+def make_recorders(db: Database, folder: Path) -> dict[str, SimulatedRecorder]:
+    table = latest_epochs(db)
+    recorders: dict[str, SimulatedRecorder] = {}
+    for number, (code, cast) in enumerate(CAST.items()):
+        station = table[code]
+        wire, clock = (
+            Wire(folder / f"{code}.tty", BAUD),
+            DriftingClock(cast.clock_offset_s, cast.drift_ppm),
+        )
+        recorder: SimulatedRecorder
+        if station.key:
+            recorder = SmacMd(wire, clock, cast.sensors, station.key)
+        else:
+            recorder = Etna(
+                wire,
+                clock,
+                cast.sensors,
+                station=code,
+                latitude=station.latitude,
+                longitude=station.longitude,
+            )
+            recorder.state.serial += number
+        if cast.failing_battery:
+            FAULTS["battery"](recorder)
+        recorders[code] = recorder
+    return recorders
+
+
+def shake(db: Database, recorders: dict[str, SimulatedRecorder], origin: Origin) -> None:
+    """Have each recorder within reach record an earthquake."""
+    assert origin.time and origin.magnitude
+    table = latest_epochs(db)
+    for code, recorder in recorders.items():
+        line = geometry(origin, table[code].latitude, table[code].longitude)
+        if line and line.epicentral_km < _FARTHEST_KM:
+            shaking = Shaking(
+                origin.magnitude,
+                line.hypocentral_km,
+                CAST[code].site_period_s,
+                int(origin.time.timestamp()),
+            )
+            recorder.shake(shaking, origin.time.timestamp() + shaking.p_travel_s)
+
+
+def publish(lab: Lab, db: Database, origin: Origin) -> None:
+    """As the agency would, some time after the shaking."""
+    imports.import_earthquakes(lab, db, [Listed(origin)], WHO, "synthetic")
+
+
+def record_the_past(lab: Lab, db: Database, recorders: dict[str, SimulatedRecorder]) -> None:
+    day = now().replace(hour=7, minute=36, second=41, microsecond=0) - timedelta(days=9)
+    publish(
+        lab, db, guerrero := Origin(day, 16.9, -99.6, 22.0, 7.1, "Mw", WHO, "Guerrero (synthetic)")
+    )
+    listed = (earthquakes.origin_of(earthquakes.find(db, name)) for name in _RECORDED_IN_BOGOTA)
+    for origin in (*listed, guerrero):
+        shake(db, recorders, origin)
+
+
+def new_earthquake(chance: random.Random) -> Origin:
+    """Near Bogotá, long enough ago for its records to have just ended."""
+    time = (now() - timedelta(seconds=75)).replace(microsecond=400_000)
+    place = round(chance.uniform(4.35, 4.55), 2), round(chance.uniform(-73.9, -73.78), 2)
+    return Origin(
+        time,
+        *place,
+        12.0,
+        round(chance.uniform(5.5, 6.1), 1),
+        "Mw",
+        WHO,
+        "Cundinamarca (synthetic)",
+    )
+
+
+def give_history(sites: Iterable[Site]) -> None:
+    """Queue a month of made-up readings at each station, so that the health plots have a past."""
+    for site in sites:
+        cast, name = CAST[site.station.code], site.station.config.recorders[0].name
+        with open_ledger(site.station.home) as db, transaction(db):
+            for hours in range(24 * _HISTORY_DAYS, 0, -2):
+                time, daylight = now() - timedelta(hours=hours), math.sin(hours * math.tau / 24)
+                volts = min(10.6 + hours / 60, 13.4) if cast.failing_battery else 13.4
+                status = Status(
+                    battery_v=round(volts + 0.05 * daylight, 2),
+                    temperature_c=round(21 + 2.5 * daylight, 1),
+                )
+                tell_lab(db, Reading(time, name, status))
+                offset = cast.clock_offset_s - cast.drift_ppm * 1e-6 * 3600 * hours
+                tell_lab(
+                    db,
+                    ClockCheck(
+                        time,
+                        name,
+                        round(offset, 3),
+                        0.03,
+                        "computer",
+                        "ok" if offset < 1 else "fast",
+                    ),
+                )
+
+
+def pay_a_visit(site: Site) -> None:
+    answers = site.station.home / "answers.txt"
+    answers.write_text(
+        "inspector = demo\nsite_number = 10\ngeneral_state = ok\nswitch_in = remote\nswitch_out = "
+        "remote\n"
+        "voice = no\nradio_frequency = yes\nradio_volume = yes\nsynchronised = no\ncalibrated = "
+        "no\ntriggered = no\n"
+    )
+    subprocess.run(
+        site.command("visit", "--answers", str(answers)), capture_output=True, check=True
+    )

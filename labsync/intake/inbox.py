@@ -1,0 +1,125 @@
+"""A station's delivery folder: check each whole upload, archive it, and answer with a receipt."""
+
+import logging
+import os
+import shutil
+import stat
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+
+from sqlite_utils import Database
+
+from fieldd.common.database import rows
+from fieldd.common.durable import sha256_of, write_durably
+from fieldd.common.limits import MAX_DOCUMENT_BYTES, MAX_FILE_BYTES
+from fieldd.common.times import iso, now
+from fieldd.uplink import documents
+from fieldd.uplink.documents import INCOMING, RECEIPTS, SHA256, Manifest, Receipt
+from labsync.config import Lab
+from labsync.intake.receive import Taken, take_delivery
+
+log = logging.getLogger(__name__)
+
+SMALLEST_CHARGE = 16384  # what a file costs against a quota, however small: it has its overheads
+
+
+class _Resend(Exception):
+    """The upload cannot be used; the message goes into the receipt."""
+
+
+def ready(folder: Path) -> list[str]:
+    """The hashes whose manifest has come, oldest first."""
+    try:
+        with os.scandir(folder / INCOMING) as entries:
+            found = [
+                (entry.stat(follow_symlinks=False).st_mtime_ns, entry.name[:64])
+                for entry in entries
+                if entry.name[64:] == ".json" and SHA256.match(entry.name)
+            ]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return [sha256 for _, sha256 in sorted(found)]
+
+
+def answer(
+    lab: Lab, db: Database, station: str, folder: Path, sha256: str
+) -> tuple[Receipt, list[Taken]]:
+    """Judge one upload. A "stored" receipt is made only once the archive's copy is durable."""
+    try:
+        manifest = documents.decode(_read(folder, f"{sha256}.json", MAX_DOCUMENT_BYTES), Manifest)
+        data = _read(folder, f"{sha256}.data", MAX_FILE_BYTES)
+        if sha256_of(data) != sha256:
+            raise _Resend(f"the {len(data)} bytes received do not have this SHA-256")
+        taken = take_delivery(lab, db, station, data, manifest)
+    except (_Resend, documents.BadDocument) as error:
+        log.warning("%s: %s must be sent again: %s", station, sha256[:12], error)
+        return Receipt(
+            version=documents.VERSION, sha256=sha256, status="resend", reason=str(error)
+        ), []
+    for record in taken:
+        log.info("%s: received %r", station, record.name)
+    return Receipt(version=documents.VERSION, sha256=sha256, status="stored"), taken
+
+
+def write_receipt(folder: Path, receipt: Receipt) -> None:
+    write_durably(folder / RECEIPTS / f"{receipt.sha256}.json", documents.encode(receipt))
+
+
+def sweep(lab: Lab, db: Database) -> Iterator[Receipt]:
+    """Answer the oldest waiting upload of each station, so that no backlog holds up the others."""
+    for folder in sorted(lab.inbox.iterdir()) if lab.inbox.is_dir() else ():
+        station = folder.name
+        if not (waiting := ready(folder)) or not has_room(lab) or _is_over_quota(lab, db, station):
+            continue
+        try:
+            receipt, _ = answer(lab, db, station, folder, waiting[0])
+            # "Stored" is written before the inbox is cleared, so that a kill between them only
+            # repeats the work. "Resend" is written after, so that the new upload is not cleared.
+            if receipt.status == "stored":
+                write_receipt(folder, receipt)
+            for suffix in (".data", ".json"):
+                _remove(folder / INCOMING / f"{receipt.sha256}{suffix}")
+            if receipt.status == "resend":
+                write_receipt(folder, receipt)
+        except OSError as error:
+            log.error("%s: the upload waits, because: %s", station, error)
+        else:
+            yield receipt
+
+
+def has_room(lab: Lab, share: float = 0.5) -> bool:
+    """Intake may use half of the reserve that uploads must leave, so that the inbox can drain."""
+    return shutil.disk_usage(lab.home).free > share * lab.config.sftp.reserve_mb * 1e6
+
+
+def _is_over_quota(lab: Lab, db: Database, station: str) -> bool:
+    since = iso(now() - timedelta(days=1))
+    [used] = rows(
+        db,
+        "SELECT total(max(size, ?)) AS bytes FROM deliveries WHERE station = ? AND received > ?",
+        [SMALLEST_CHARGE, station, since],
+    )
+    return bool(used["bytes"] > lab.config.sftp.daily_mb * 1e6)
+
+
+def _read(folder: Path, name: str, most_bytes: int) -> bytes:
+    """Only a plain file: under OpenSSH a station could leave a link or a pipe."""
+    try:
+        descriptor = os.open(folder / INCOMING / name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+    except OSError as error:
+        raise _Resend(f"{name[64:]} file: {error.strerror}") from None
+    try:
+        status = os.fstat(descriptor)
+        if not stat.S_ISREG(status.st_mode) or status.st_size > most_bytes:
+            raise _Resend(f"{name[64:]} must be a plain file of at most {most_bytes} bytes")
+        with open(descriptor, "rb", closefd=False) as file:
+            return file.read(status.st_size)
+    finally:
+        os.close(descriptor)
+
+
+def _remove(path: Path) -> None:
+    with suppress(FileNotFoundError):
+        shutil.rmtree(path) if stat.S_ISDIR(path.lstat().st_mode) else path.unlink()

@@ -1,0 +1,93 @@
+"""Taking one file into the archive and the catalog, whoever brought it."""
+
+import logging
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+from sqlite_utils import Database
+
+from fieldd.common.database import one_row
+from fieldd.common.durable import sha256_of
+from fieldd.common.limits import MAX_DOCUMENT_BYTES
+from fieldd.common.times import now
+from fieldd.formats import cut_records
+from fieldd.formats.smac import LAYOUTS
+from fieldd.uplink import documents
+from fieldd.uplink.documents import Manifest, Report
+from labsync.catalog import grouping, health
+from labsync.config import Lab
+from labsync.formats.base import ReadOptions
+from labsync.intake import archive
+from labsync.intake.archive import Arrival
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Taken:
+    sha256: str
+    name: str
+    is_new: bool
+
+
+def take_file(
+    lab: Lab,
+    db: Database,
+    data: bytes,
+    name: str,
+    options: ReadOptions,
+    sender: str | None = None,
+    manifest: Manifest | None = None,
+) -> list[Taken]:
+    """Archive a file, and each record in it if it is a card image. Gives the records."""
+    pieces = cut_records(data) or [("", data)]
+    whole = Arrival(
+        sha256=sha256_of(data),
+        kind="container",
+        name=name[-200:],
+        size=len(data),
+        received=now(),
+        sender=sender,
+        manifest=manifest,
+        options=options,
+    )
+    if pieces[0][0]:
+        grouping.add_arrival(lab, db, archive.store_original(lab, data, whole))
+    taken = []
+    for place, piece in pieces:
+        label = whole.name + ("/" + place if place[:1] not in ("", "@") else place)
+        arrival = replace(
+            whole, sha256=sha256_of(piece), kind="record", name=label, size=len(piece)
+        )
+        known = one_row(db, "SELECT * FROM files WHERE sha256 = ?", [arrival.sha256])
+        # New options for a known file correct the old ones, so their arrival takes the present time.
+        corrects = bool(known) and options not in (
+            ReadOptions(),
+            known and archive.options_of(known),
+        )
+        grouping.add_arrival(lab, db, archive.store_original(lab, piece, arrival, corrects))
+        taken.append(Taken(arrival.sha256, label, known is None))
+    return taken
+
+
+def take_delivery(
+    lab: Lab, db: Database, station: str, data: bytes, manifest: Manifest
+) -> list[Taken]:
+    """Archive what a station sent. Raises NewerDocument for a report that we cannot read yet."""
+    sha256 = sha256_of(data)
+    if manifest.kind == "report" and len(data) <= MAX_DOCUMENT_BYTES:
+        try:
+            report = documents.decode(data, Report)
+        except documents.NewerDocument:
+            raise
+        except documents.BadDocument as error:
+            log.warning("%s: %s; it is kept as a damaged file", station, error)
+        else:
+            if not health.has_report(db, station, sha256):
+                archive.store_report(lab, station, received := now(), data)
+                health.add_report(lab, db, station, sha256, received, len(data), report)
+            return []
+    options = ReadOptions(
+        smac_layout=manifest.smac_layout if manifest.smac_layout in LAYOUTS else None
+    )
+    return take_file(lab, db, data, manifest.name or sha256[:12], options, station, manifest)

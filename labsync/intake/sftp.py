@@ -1,0 +1,208 @@
+"""The built-in SFTP server: keys only, no shell, no forwarding, no links, one folder a station."""
+
+import asyncio
+import os
+import re
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import asyncssh
+from asyncssh import SFTPAttrs, SFTPFailure, SFTPPermissionDenied
+
+from fieldd.common.errors import UsageProblem
+from fieldd.common.keys import ensure_key
+from fieldd.common.limits import MAX_FILE_BYTES
+from fieldd.common.settings import station_code
+from labsync.config import Lab
+from labsync.intake import enrolment
+from labsync.intake.inbox import SMALLEST_CHARGE, has_room
+
+_UPLOAD = re.compile(rb"/incoming/[\w-][\w.-]{0,99}")
+_RECEIPT = re.compile(rb"/receipts/[\w-][\w.-]{0,99}")
+_MOST_OPEN_FILES = 8
+_LOGIN_S = 60
+_KEEPALIVE_S = 120
+
+
+class _Gate(asyncssh.SSHServer):
+    """Lets in enrolled stations, within the limits on connections."""
+
+    def __init__(self, lab: Lab, connected: Counter[str | None]) -> None:
+        self._lab, self._connected = lab, connected
+        self._station: str | None = None
+
+    def connection_made(self, conn: asyncssh.SSHServerConnection) -> None:
+        self._connection = conn
+        self._connected[None] += 1
+        if self._connected.total() > self._lab.config.sftp.connections:
+            conn.disconnect(asyncssh.DISC_TOO_MANY_CONNECTIONS, "too many connections; try later")
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._connected[self._station] -= 1
+
+    def public_key_auth_supported(self) -> bool:
+        return True
+
+    def validate_public_key(self, username: str, key: asyncssh.SSHKey) -> bool:
+        known = enrolment.key_of(self._lab, username)
+        if known is None or key.public_data != asyncssh.import_public_key(known).public_data:
+            return False
+        self._connection.set_extra_info(key=known, open_files=[])
+        return True
+
+    def auth_completed(self) -> None:
+        self._station = station_code(self._connection.get_extra_info("username"))
+        self._connected.subtract({None: 1, self._station: -1})
+        if self._connected[self._station] > self._lab.config.sftp.connections_per_station:
+            self._connection.disconnect(
+                asyncssh.DISC_TOO_MANY_CONNECTIONS, "too many for this station"
+            )
+
+
+class _Folder(asyncssh.SFTPServer):
+    """A station may list its folders, write in incoming, and read and remove its receipts."""
+
+    def __init__(
+        self,
+        channel: asyncssh.SSHServerChannel[bytes],
+        lab: Lab,
+        used: dict[str, int],
+        arrived: Callable[[], None],
+    ) -> None:
+        self._station = station_code(channel.get_extra_info("username"))
+        self._lab, self._used, self._arrived = lab, used, arrived
+        self._key = channel.get_extra_info("key")
+        self._open_files: list[object] = channel.get_extra_info("open_files")
+        self._root = os.fsencode((lab.inbox / self._station).resolve())
+        super().__init__(channel, chroot=self._root)
+
+    def map_path(self, path: bytes) -> bytes:
+        if enrolment.key_of(self._lab, self._station) != self._key:
+            raise SFTPPermissionDenied("this key has been revoked")
+        return self._root + self._inside(path)
+
+    def open(self, path: bytes, pflags: int, attrs: SFTPAttrs) -> object:
+        if len(self._open_files) >= _MOST_OPEN_FILES:
+            raise SFTPFailure("too many open files")
+        if pflags == asyncssh.FXF_READ:
+            self._check(path, _UPLOAD, _RECEIPT)
+        else:
+            self._check(path, _UPLOAD)
+            self._used[self._station] = self._measure()
+            self._charge(SMALLEST_CHARGE)
+        file = super().open(path, pflags, SFTPAttrs())
+        self._open_files.append(file)
+        return file
+
+    def close(self, file_obj: object) -> Any:
+        self._open_files.remove(file_obj)
+        return super().close(file_obj)
+
+    def write(self, file_obj: Any, offset: int, data: bytes) -> Any:
+        status = os.fstat(file_obj.fileno())
+        end = (status.st_size if "a" in file_obj.mode else offset) + len(data)
+        if end > MAX_FILE_BYTES:
+            raise SFTPFailure(f"a file may have at most {MAX_FILE_BYTES} bytes")
+        if not status.st_nlink:  # removed while open, it would escape the quota
+            raise SFTPFailure("the file has been removed")
+        self._charge(max(end - status.st_size, 0))
+        written = super().write(file_obj, offset, data)
+        file_obj.flush()
+        return written
+
+    def rename(self, oldpath: bytes, newpath: bytes) -> Any:
+        return self._move(super().rename, oldpath, newpath)
+
+    def posix_rename(self, oldpath: bytes, newpath: bytes) -> Any:
+        return self._move(super().posix_rename, oldpath, newpath)
+
+    def remove(self, path: bytes) -> Any:
+        self._check(path, _UPLOAD, _RECEIPT)
+        return super().remove(path)
+
+    def _ignore(self, *_: Any) -> None:
+        """Clients set times and modes unasked. Nothing needs them, and a size could evade the quota."""
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise SFTPPermissionDenied("a station may only upload to incoming and collect its receipts")
+
+    setstat = fsetstat = lsetstat = _ignore  # type: ignore[assignment]
+    mkdir = rmdir = symlink = link = readlink = open56 = _refuse  # type: ignore[assignment]
+
+    @staticmethod
+    def _inside(path: bytes) -> bytes:
+        return os.path.normpath(b"/" + path.lstrip(b"/"))
+
+    def _check(self, path: bytes, *allowed: re.Pattern[bytes]) -> None:
+        if not any(pattern.fullmatch(self._inside(path)) for pattern in allowed):
+            self._refuse()
+
+    def _move(self, rename: Callable[[bytes, bytes], Any], old: bytes, new: bytes) -> None:
+        self._check(old, _UPLOAD)
+        self._check(new, _UPLOAD)
+        rename(old, new)
+        if new.endswith(b".json"):
+            self._arrived()
+
+    def _measure(self) -> int:
+        total = 0
+        for folder in (b"/incoming", b"/receipts"):
+            for entry in list(os.scandir(self._root + folder)):
+                try:
+                    total += max(entry.stat().st_size, SMALLEST_CHARGE)
+                except FileNotFoundError:
+                    continue  # intake has just taken it
+        return total
+
+    def _charge(self, count: int) -> None:
+        if not has_room(self._lab, share=1):
+            raise SFTPFailure("the lab's disk is full")
+        if self._used[self._station] + count > self._lab.config.sftp.quota_mb * 1e6:
+            raise SFTPFailure(f"over the quota of {self._lab.config.sftp.quota_mb:g} MB")
+        self._used[self._station] += count
+
+
+@contextmanager
+def serve_sftp(lab: Lab, port: int, arrived: Callable[[], None]) -> Iterator[int]:
+    """Serve from a thread, and give the port."""
+    ensure_key(lab.host_key_path)
+    connected: Counter[str | None] = Counter()
+    used: dict[str, int] = {}
+    host = lab.config.sftp.host
+
+    async def listen() -> asyncssh.SSHAcceptor:
+        return await asyncssh.listen(
+            host,
+            port,
+            server_factory=lambda: _Gate(lab, connected),
+            server_host_keys=[str(lab.host_key_path)],
+            sftp_factory=lambda channel: _Folder(channel, lab, used, arrived),
+            backlog=lab.config.sftp.connections,
+            reuse_address=True,
+            login_timeout=_LOGIN_S,
+            keepalive_interval=_KEEPALIVE_S,
+            allow_pty=False,
+            agent_forwarding=False,
+            gss_host=None,
+            config=None,
+        )
+
+    loop = asyncio.new_event_loop()
+    try:
+        server = loop.run_until_complete(listen())
+    except OSError as error:
+        loop.close()
+        raise UsageProblem(
+            f"SFTP cannot listen on {host}:{port}: {error.strerror}. Try another --sftp-port."
+        ) from None
+    thread = threading.Thread(target=loop.run_forever, name="sftp", daemon=True)
+    thread.start()
+    try:
+        yield server.get_port()
+    finally:
+        loop.call_soon_threadsafe(server.close)
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()

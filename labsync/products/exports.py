@@ -1,0 +1,222 @@
+"""A cataloged record in any format, made on request so that it is never out of date."""
+
+import re
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import IO
+
+import numpy as np
+from sqlite_utils import Database
+
+from fieldd.common.database import Row
+from fieldd.common.text import ascii_form
+from fieldd.common.times import iso
+from fieldd.record import Record
+from labsync import formats, jobs
+from labsync.catalog import records
+from labsync.catalog.details import Processed, sensor_label
+from labsync.catalog.stations import station_table
+from labsync.config import Lab
+from labsync.formats.base import Export
+from labsync.formats.spreadsheet import write_csv
+from labsync.intake.archive import load_parts, read_original
+from labsync.processing.spectra import PERIODS
+from labsync.processing.standard import as_corrected
+from labsync.products import arrays
+from labsync.stations import identify, with_station
+
+FORMATS = (*formats.WRITERS, "pdf", "original")
+CORRECTED_BY_DEFAULT = ("lis", "spa")  # as their users expect them
+
+_FLAT_PERIODS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
+_FLAT_MEASURES = (
+    "arias_cm_s",
+    "cav_cm_s",
+    "housner_cm",
+    "duration_5_75_s",
+    "duration_5_95_s",
+    "dominant_period_s",
+    "intensity",
+)
+_FLAT_ROW = (
+    "sha256",
+    "station",
+    "start",
+    "recorded_start",
+    "uncertainty_s",
+    "earthquake",
+    "epicentral_km",
+    "hypocentral_km",
+    "azimuth",
+    "attribute",
+    "quality",
+    "synthetic",
+    "format",
+    "name",
+    "sample_rate",
+    "duration_s",
+    "pga",
+    "pgv",
+    "pgd",
+)
+_FLAT_STATION = (
+    "name",
+    "latitude",
+    "longitude",
+    "elevation_m",
+    "soil",
+    "geology",
+    "topography",
+    "instrument",
+    "serial",
+)
+_FLAT_ORIGIN = (
+    "name",
+    "time",
+    "latitude",
+    "longitude",
+    "depth_km",
+    "magnitude",
+    "magnitude_type",
+    "agency",
+)
+
+
+def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Export:
+    """With its corrected time, its station and its earthquake; as recorded, or filtered."""
+    table = station_table(db)
+    record, identity = jobs.load(load_parts(lab, records.files_of(db, found.id)), table)
+    start = datetime.fromisoformat(found.row["start"]) if found.row["start"] else None
+    record = replace(
+        with_station(record, *identify(table, identity)), start=start, origin=found.origin
+    )
+    station = found.station
+    return Export(
+        _filtered(lab, found, record) if corrected else record,
+        agency=lab.config.name,
+        network=network_code(lab, station.network),
+        soil=station.soil or station.geology,
+        shelter=station.shelter,
+    )
+
+
+def network_code(lab: Lab, stated: str) -> str:
+    """A station's own, if the table gives it one that SEED allows; else the lab's."""
+    return stated.upper() if re.fullmatch("[A-Za-z0-9]{1,2}", stated) else lab.config.network
+
+
+def _filtered(lab: Lab, found: Processed, record: Record) -> Record:
+    series = arrays.load(lab, found.id, "acceleration/")
+    channels = found.analysis.channels
+    return as_corrected(
+        record, {c.index: (series[f"acceleration/{c.index}"], c.band_hz) for c in channels}
+    )
+
+
+def originals_of(lab: Lab, db: Database, record: str) -> dict[str, bytes]:
+    files: dict[str, bytes] = {}
+    for file in records.files_of(db, record):
+        name = safe_name(file["name"])
+        files[f"{file['sha256'][:8]}-{name}" if name in files else name] = read_original(
+            lab, file["sha256"]
+        )
+    return files
+
+
+def files_of(
+    lab: Lab, db: Database, found: Processed, name: str, corrected: bool | None = None
+) -> dict[str, bytes]:
+    if name == "original":
+        return originals_of(lab, db, found.id)
+    if name == "pdf":
+        from labsync.products.sheet import record_pdf
+
+        return {f"{stem_of(found.row)}.pdf": record_pdf(lab, db, found)}
+    corrected = name in CORRECTED_BY_DEFAULT if corrected is None else corrected
+    return formats.write(export_of(lab, db, found, corrected), name)
+
+
+def safe_name(text: str) -> str:
+    """A file name with no folder in it, and nothing that a shell or a header would trip on."""
+    last = ascii_form(text).replace("\\", "/").rpartition("/")[2]
+    return (
+        "".join(c if c.isalnum() or c in "._-" else "_" for c in last).strip(".-")[-80:] or "file"
+    )
+
+
+def stem_of(row: Row) -> str:
+    digits = "".join(filter(str.isdigit, row["time"] or ""))[:14]
+    return safe_name(f"{digits}_{row['station']}_{row['sha256'][:6]}".lstrip("_"))
+
+
+def write_bundle(
+    lab: Lab,
+    db: Database,
+    found: Iterable[Processed],
+    names: Sequence[str],
+    out: IO[bytes],
+    corrected: bool | None = None,
+) -> int:
+    """Zip records in these formats, with index.csv: the flatfile, and each record's files."""
+    index = []
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as bundle:
+        for record in found:
+            paths = []
+            for name in dict.fromkeys(names):
+                for file, content in files_of(lab, db, record, name, corrected).items():
+                    paths.append(path := f"{name}/{stem_of(record.row)}/{file}")
+                    bundle.writestr(path, content)
+            index.append(flat_row(lab, record) | {"files": " ".join(paths)})
+        bundle.writestr("index.csv", write_csv([*flat_columns(), "files"], index))
+    return len(index)
+
+
+def flatfile(lab: Lab, found: Iterable[Processed]) -> bytes:
+    return write_csv(flat_columns(), (flat_row(lab, record) for record in found))
+
+
+def flat_columns() -> list[str]:
+    measures = ("azimuth", "highpass_hz", "lowpass_hz", "pga", "pgv", "pgd", *_FLAT_MEASURES)
+    return [
+        *_FLAT_ROW,
+        *(f"station_{name}" for name in _FLAT_STATION),
+        *(f"earthquake_{name}" for name in _FLAT_ORIGIN),
+        *("sensor", "recipe", "usable_low_hz", "usable_high_hz", "flags"),
+        *(f"{component}_{name}" for component in "LVT" for name in measures),
+        *(f"rotd50_psa_{period:g}s" for period in _FLAT_PERIODS),
+    ]
+
+
+def flat_row(lab: Lab, found: Processed) -> Row:
+    """The components and the spectrum are those of the record's first sensor."""
+    analysis = found.analysis
+    first = analysis.channels[0].sensor
+    low, high = analysis.usable_hz or (None, None)
+    row = found.row | {
+        "sensor": sensor_label(found.sensor(first), first),
+        "recipe": analysis.recipe,
+        "usable_low_hz": low,
+        "usable_high_hz": high,
+        "flags": " ".join(
+            dict.fromkeys(f.code for f in found.row["findings"] if f.level != "info")
+        ),
+    }
+    row |= {f"station_{name}": getattr(found.station, name) for name in _FLAT_STATION}
+    row |= {f"earthquake_{name}": getattr(found.origin, name, None) for name in _FLAT_ORIGIN}
+    row["earthquake_time"] = iso(found.origin.time) if found.origin else None
+    for channel in (channel for channel in analysis.channels if channel.sensor == first):
+        low, high = channel.band_hz or (None, None)
+        values = {"azimuth": channel.azimuth, "highpass_hz": low, "lowpass_hz": high}
+        values |= {
+            name: abs(getattr(channel.measures, name).value) for name in ("pga", "pgv", "pgd")
+        }
+        values |= {name: getattr(channel.measures, name) for name in _FLAT_MEASURES}
+        row |= {f"{channel.component}_{name}": value for name, value in values.items()}
+    if (rotated := arrays.load(lab, found.id, "rotd/").get(f"rotd/{first}")) is not None:
+        values = {
+            f"rotd50_psa_{p:g}s": float(np.interp(p, PERIODS, rotated[0])) for p in _FLAT_PERIODS
+        }
+        row |= values
+    return row

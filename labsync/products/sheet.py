@@ -1,0 +1,360 @@
+"""The catalog sheet, a page for each component, and a year's catalog with its index."""
+
+import io
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO
+
+import numpy as np
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from sqlite_utils import Database
+
+from fieldd.common.database import rows
+from fieldd.common.language import tr
+from fieldd.common.text import printable
+from fieldd.common.times import short_time
+from fieldd.record import Origin, Samples
+from labsync.catalog import NotFound, search
+from labsync.catalog.details import Processed, processed_among, sensor_label
+from labsync.config import Lab
+from labsync.processing.fourier import STANDARD_HZ, amplitude_spectrum
+from labsync.processing.operations import thin
+from labsync.processing.spectra import DAMPINGS, PERIODS
+from labsync.processing.standard import ChannelResult
+from labsync.products import arrays
+from labsync.products.figures import ACCENT, INK, draw_series, drawing, series_labels, use_log
+
+_LETTER = (8.5, 11)
+_LEFT, _RIGHT = 0.085, 0.95
+_LINE = 0.0145
+_INDEX_ROWS = 44
+_DAMPINGS_SHOWN = {0.02: "#7aa6cf", 0.05: INK, 0.10: ACCENT}
+
+Facts = list[tuple[str, str]]
+
+
+def record_pdf(lab: Lab, db: Database, record: Processed) -> bytes:
+    out = io.BytesIO()
+    _write(lab, _sheets(lab, db, record), len(record.analysis.channels), out)
+    return out.getvalue()
+
+
+def records_of_year(db: Database, year: int) -> list[Processed]:
+    """Its earthquake records in order of time. Tests, noise and rejected records stay out."""
+    query = search.Query(date=f"{year:04}", attribute="earthquake", sort="time")
+    found = [r for r in processed_among(db, query) if r.analysis.verdict != "rejected"]
+    if not found:
+        raise NotFound(
+            tr(f"No earthquake record dates from {year}.", f"No hay registros de sismos de {year}.")
+        )
+    return sorted(
+        found,
+        key=lambda r: (
+            r.row["earthquake"] or "".join(filter(str.isdigit, r.row["time"])),
+            r.station.code,
+        ),
+    )
+
+
+def year_pdf(
+    lab: Lab,
+    db: Database,
+    year: int,
+    records: Sequence[Processed],
+    out: IO[bytes],
+    progress: Callable[[int, int], None] = lambda done, left: None,
+) -> int:
+    """Gives the number of pages."""
+    index_pages = -(-len(records) // _INDEX_ROWS)
+    firsts = np.cumsum(
+        [index_pages + 1, *(len(record.analysis.channels) for record in records)]
+    ).tolist()
+
+    def pages() -> Iterator[Figure]:
+        entries = list(zip(records, firsts, strict=False))
+        for at in range(0, len(entries), _INDEX_ROWS):
+            yield _index_page(lab, year, len(records), entries[at : at + _INDEX_ROWS])
+        for done, record in enumerate(records, 1):
+            yield from _sheets(lab, db, record)
+            progress(done, len(records) - done)
+
+    _write(lab, pages(), firsts[-1] - 1, out)
+    return int(firsts[-1] - 1)
+
+
+def _write(lab: Lab, pages: Iterator[Figure], count: int, out: IO[bytes]) -> None:
+    with drawing(), PdfPages(out, metadata={"Author": lab.config.name}) as pdf:
+        for number, page in enumerate(pages, 1):
+            _rule(page, 0.036)
+            page.text(_LEFT, 0.022, _fit(lab.config.name, 90), size=7, color="#555")
+            page.text(
+                _RIGHT,
+                0.022,
+                tr(f"Page {number} of {count}", f"Página {number} de {count}"),
+                size=7,
+                ha="right",
+            )
+            pdf.savefig(page)
+
+
+def _rule(page: Figure, y: float, width: float = 0.5) -> None:
+    page.add_artist(Line2D([_LEFT, _RIGHT], [y, y], color=INK, linewidth=width))
+
+
+def _fit(text: str, width: int) -> str:
+    text = printable(" ".join(text.split()))
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def _number(value: float | None, pattern: str) -> str:
+    return "—" if value is None else pattern.format(value)
+
+
+def _magnitude(origin: Origin) -> str:
+    return _number(origin.magnitude, "{:.1f} ") + origin.magnitude_type
+
+
+def _index_page(
+    lab: Lab, year: int, count: int, entries: Sequence[tuple[Processed, int]]
+) -> Figure:
+    page = Figure(_LETTER)
+    page.text(
+        _LEFT,
+        0.94,
+        tr(f"Strong-motion catalog {year}", f"Catálogo de acelerogramas {year}"),
+        size=20,
+        weight="bold",
+        color=INK,
+    )
+    page.text(
+        _LEFT,
+        0.917,
+        f"{_fit(lab.config.name, 70)} · {count} {tr('record(s)', 'registro(s)')}",
+        size=10,
+    )
+    headings = tr(
+        "Start, UTC|Earthquake|Magnitude|Station|Distance, km|Peak, gal|Page",
+        "Inicio, UTC|Sismo|Magnitud|Estación|Distancia, km|Máx., gal|Página",
+    )
+    columns = (
+        (_LEFT, "left"),
+        (0.235, "left"),
+        (0.49, "left"),
+        (0.59, "left"),
+        (0.795, "right"),
+        (0.885, "right"),
+        (_RIGHT, "right"),
+    )
+    lines = [headings.split("|")]
+    for record, first in entries:
+        origin, row = record.origin or Origin(), record.row
+        name = _fit(origin.name or row["earthquake"] or "—", 36)
+        distance = _number(row["epicentral_km"], "{:.0f}")
+        lines.append(
+            [
+                short_time(row["time"]),
+                name,
+                _magnitude(origin),
+                _fit(row["station"], 16),
+                distance,
+                f"{row['pga']:.2f}",
+                str(first),
+            ]
+        )
+    for at, cells in enumerate(lines):
+        for (x, align), cell in zip(columns, cells, strict=True):
+            page.text(
+                x,
+                0.88 - 0.0185 * at - 0.004 * bool(at),
+                cell,
+                ha=align,
+                size=7.5,
+                weight="normal" if at else "bold",
+            )
+    _rule(page, 0.873, 0.9)
+    return page
+
+
+def _sheets(lab: Lab, db: Database, record: Processed) -> Iterator[Figure]:
+    stored = arrays.load(lab, record.id, "")
+    sql = "SELECT DISTINCT station FROM records WHERE earthquake = ?"
+    sites = len(rows(db, sql, [record.row["earthquake"]]))
+    for channel in sorted(
+        record.analysis.channels, key=lambda c: (c.sensor, "LVT".find(c.component or ""))
+    ):
+        page = Figure(_LETTER)
+        _heading(page, record, channel, sites)
+        own = {
+            name.partition("/")[0]: values
+            for name, values in stored.items()
+            if name.endswith(f"/{channel.index}")
+        }
+        _plots(page, own, channel, 1 / record.summary.sample_rate)
+        yield page
+
+
+def _heading(page: Figure, record: Processed, channel: ChannelResult, sites: int) -> None:
+    origin, station, row = record.origin or Origin(), record.station, record.row
+    direction = (channel.component or channel.name) + (
+        "" if channel.azimuth is None else f" {channel.azimuth:g}°"
+    )
+    unknown = tr("Earthquake not identified", "Sismo sin identificar")
+    title = origin.name or (
+        f"{tr('Earthquake of', 'Sismo del')} {origin.time:%Y-%m-%d}" if origin.time else unknown
+    )
+    page.text(_LEFT, 0.955, _fit(title, 42), size=13, weight="bold", color=INK)
+    page.text(
+        _RIGHT,
+        0.955,
+        f"{_fit(station.code, 22)} · {_fit(direction, 10)}",
+        size=13,
+        weight="bold",
+        color=INK,
+        ha="right",
+    )
+    _rule(page, 0.946, 1.2)
+    place = "—" if station.latitude is None else f"{station.latitude:.4f}, {station.longitude:.4f}"
+    epicentre = (
+        "—"
+        if origin.latitude is None
+        else f"{origin.latitude:.3f}, {_number(origin.longitude, '{:.3f}')}"
+    )
+    _facts(
+        page,
+        _LEFT,
+        tr("Recording station", "Estación de registro"),
+        [
+            (tr("Name", "Nombre"), station.name),
+            (tr("Latitude, longitude", "Latitud, longitud"), place),
+            (tr("Recorder", "Aparato"), f"{station.instrument} {station.serial}"),
+            (tr("Geology", "Geología"), station.geology or station.soil),
+            (tr("Topography", "Topografía"), station.topography),
+            (
+                tr("Epicentral distance", "Distancia epicentral"),
+                _number(row["epicentral_km"], "{:.1f} km"),
+            ),
+            (
+                tr("Hypocentral distance", "Distancia hipocentral"),
+                _number(row["hypocentral_km"], "{:.1f} km"),
+            ),
+            (
+                tr("Channel, sensor", "Canal, sensor"),
+                f"{channel.index + 1}, "
+                f"{sensor_label(record.sensor(channel.sensor), channel.sensor)}",
+            ),
+        ],
+    )
+    _facts(
+        page,
+        0.54,
+        tr("Earthquake and record", "Sismo y registro"),
+        [
+            (tr("Origin time, UTC", "Hora de origen, UTC"), short_time(origin.time)),
+            (tr("Epicentre", "Epicentro"), epicentre),
+            (tr("Depth", "Profundidad"), _number(origin.depth_km, "{:g} km")),
+            (
+                tr("Magnitude", "Magnitud"),
+                _magnitude(origin) + (f" ({origin.agency})" if origin.agency else ""),
+            ),
+            (tr("Sites that recorded it", "Sitios de registro"), str(sites or "")),
+            (tr("First sample, UTC", "Primera muestra, UTC"), short_time(row["start"])),
+            (tr("Duration", "Duración"), f"{row['duration_s']:.1f} s, {row['sample_rate']:g} Hz"),
+            (tr("File", "Archivo"), row["name"]),
+        ],
+    )
+    _rule(page, 0.802)
+    page.text(
+        _LEFT,
+        0.788,
+        f"{tr('Processing', 'Procesamiento')}: {_processing(record, channel)}",
+        size=7.5,
+    )
+    flags = [
+        f.text for f in row["findings"] if f.level != "info" and not f.code.startswith("station.")
+    ]
+    flags = [tr("SYNTHETIC RECORD.", "REGISTRO SINTÉTICO.")] * row["synthetic"] + flags
+    page.text(
+        _LEFT,
+        0.782,
+        "\n".join(textwrap.wrap(printable(" ".join(flags)), 145, max_lines=2, placeholder="…")),
+        size=6.5,
+        color=ACCENT,
+        va="top",
+    )
+
+
+def _facts(page: Figure, x: float, title: str, facts: Facts) -> None:
+    page.text(x, 0.929, title.upper(), size=7.5, weight="bold", color=INK)
+    for at, (label, value) in enumerate(facts, 1):
+        page.text(x, 0.928 - at * _LINE, label, size=7.5, color="#555")
+        page.text(x + 0.16, 0.928 - at * _LINE, _fit(value, 36) or "—", size=7.5)
+
+
+def _processing(record: Processed, channel: ChannelResult) -> str:
+    steps = {step["step"]: step for step in channel.steps}
+    parts = [f"{tr('recipe', 'receta')} {record.analysis.recipe}"]
+    if channel.band_hz:
+        order = (
+            f"Butterworth, {tr('order', 'orden')} {steps['butterworth']['order']}, "
+            if "butterworth" in steps
+            else "Ormsby, " * ("ormsby" in steps)
+        )
+        parts.append(f"{order}{channel.band_hz[0]:g}–{channel.band_hz[1]:g} Hz")
+    if channel.usable_hz:
+        parts.append(
+            f"{tr('usable', 'útil')} {channel.usable_hz[0]:.3g}–{channel.usable_hz[1]:.3g} Hz"
+        )
+    return _fit("; ".join([*parts, f"labsync {record.program}"]), 115)
+
+
+def _plots(page: Figure, stored: dict[str, Samples], channel: ChannelResult, dt: float) -> None:
+    measures = channel.measures
+    traces = page.add_gridspec(
+        3, left=_LEFT + 0.02, right=_RIGHT, top=0.738, bottom=0.425, hspace=0.3
+    ).subplots(sharex=True, squeeze=False)[:, 0]
+    peaks = (("A", measures.pga, "gal"), ("V", measures.pgv, "cm/s"), ("D", measures.pgd, "cm"))
+    for axes, (kind, label), (letter, peak, unit) in zip(
+        traces, series_labels().items(), peaks, strict=True
+    ):
+        draw_series(axes, stored[kind], dt)
+        axes.set_title(label, loc="left", pad=3)
+        axes.set_title(
+            f"{letter}max = {peak.value:.4g} {unit}, t = {peak.time_s:.2f} s",
+            loc="right",
+            pad=3,
+            color=ACCENT,
+        )
+    traces[-1].set_xlabel(tr("Time, s", "Tiempo, s"), labelpad=1)
+
+    grid = page.add_gridspec(
+        2, 2, left=_LEFT + 0.02, right=_RIGHT, top=0.365, bottom=0.077, hspace=0.52, wspace=0.2
+    )
+    *responses, fourier = grid.subplots(squeeze=False).ravel()
+    titles = tr(
+        "Absolute acceleration SA, gal|Relative velocity SV, cm/s|Relative displacement SD, cm",
+        "Aceleración absoluta SA, gal|Velocidad relativa SV, cm/s|Desplazamiento relativo SD, cm",
+    )
+    for axes, kind, title in zip(responses, ("sa", "sv", "sd"), titles.split("|"), strict=True):
+        for damping, colour in _DAMPINGS_SHOWN.items():
+            axes.plot(
+                PERIODS,
+                stored[kind][DAMPINGS.index(damping)],
+                color=colour,
+                label=f"{damping * 100:g} %",
+            )
+        use_log(axes, "x")
+        axes.set(xlim=(PERIODS[0], PERIODS[-1]), ylim=(0, None))
+        axes.set_title(title, loc="left", pad=3)
+        axes.set_xlabel(tr("Period, s", "Periodo, s"), labelpad=1)
+    responses[-1].legend(title=tr("Damping", "Amortiguamiento"), title_fontsize=7, loc="upper left")
+    hz, amplitude = amplitude_spectrum(stored["acceleration"], dt)
+    kept = np.union1d(np.arange(1, min(len(hz), 1500)), thin(amplitude, 800)[1:])
+    fourier.plot(hz[kept], amplitude[kept], color="#a9bdd1", linewidth=0.4)
+    fourier.plot(STANDARD_HZ, stored["fourier"], color=INK)
+    if (top := float(amplitude.max())) > 0:
+        use_log(fourier, "xy")
+        fourier.set(xlim=(0.05, hz[-1]), ylim=(top * 3e-4, top * 2))
+    fourier.set_title(tr("Fourier amplitude, cm/s", "Amplitud de Fourier, cm/s"), loc="left", pad=3)
+    fourier.set_xlabel(tr("Frequency, Hz", "Frecuencia, Hz"), labelpad=1)

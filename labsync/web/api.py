@@ -1,0 +1,181 @@
+"""The JSON API. docs/api.md describes each route."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from flask import Blueprint, Response, g, request
+
+from fieldd.common.database import Row
+from fieldd.common.errors import UsageProblem
+from fieldd.record import Samples
+from labsync import changes
+from labsync.catalog import details, overview, records, search
+from labsync.processing.fourier import STANDARD_HZ
+from labsync.processing.operations import thin
+from labsync.processing.spectra import DAMPINGS, PERIODS
+from labsync.products import arrays, site_effects
+from labsync.web.context import choice, db, json_reply, lab, number, query_from_url, within
+
+blueprint = Blueprint("api", __name__, url_prefix="/api")
+
+MAX_POINTS = 20_000
+MAX_TRACES = 60
+MOTIONS = ("acceleration", "velocity", "displacement")
+
+
+@blueprint.get("/overview")
+def network() -> Response:
+    return json_reply(overview.overview(lab(), db()))
+
+
+@blueprint.get("/stations")
+def stations() -> Response:
+    return json_reply({"stations": overview.station_list(lab(), db())})
+
+
+@blueprint.get("/stations/<code>")
+def station(code: str) -> Response:
+    return json_reply(overview.station_details(lab(), db(), code))
+
+
+@blueprint.get("/stations/<code>/health")
+def health(code: str) -> Response:
+    code = search.station_named(db(), code)
+    return json_reply({"curves": overview.health_series(db(), code, number("days", 30))})
+
+
+@blueprint.get("/stations/<code>/site-effects")
+def site(code: str) -> Response:
+    code = search.station_named(db(), code)
+    return json_reply(
+        site_effects.as_json(code, site_effects.transfer_functions(lab(), db(), code))
+    )
+
+
+@blueprint.get("/records")
+def record_list() -> Response:
+    query = query_from_url()
+    return json_reply(
+        {"total": search.count_records(db(), query), "records": search.find_records(db(), query)}
+    )
+
+
+@blueprint.get("/records/<name>")
+def record(name: str) -> Response:
+    return json_reply(details.record_details(db(), records.find(db(), name)))
+
+
+@blueprint.get("/records/<name>/series")
+def series(name: str) -> Response:
+    found = details.processed(db(), records.find(db(), name))
+    motion, points = choice("motion", MOTIONS), max(int(number("points", 2000)), 10)
+    within(points, MAX_POINTS, "points")
+    rate, stored = found.summary.sample_rate, arrays.load(lab(), found.id, f"{motion}/")
+    first, last = max(int(number("from", 0) * rate), 0), max(int(number("to", 1e6) * rate) + 2, 0)
+    channels = []
+    for channel in found.analysis.channels:
+        window = stored[f"{motion}/{channel.index}"][first:last]
+        kept = thin(window, points // 2)
+        channels.append(
+            {
+                "index": channel.index,
+                "times": ((first + kept) / rate).round(5).tolist(),
+                "values": _brief(window[kept]),
+            }
+        )
+    return json_reply({"motion": motion, "channels": channels})
+
+
+@blueprint.get("/records/<name>/spectra")
+def spectra(name: str) -> Response:
+    found = details.processed(db(), records.find(db(), name))
+    stored = arrays.load(lab(), found.id, "fourier/", "sd/", "sv/", "sa/", "rotd/")
+    channels = []
+    for channel in found.analysis.channels:
+        own = {kind: stored[f"{kind}/{channel.index}"] for kind in ("fourier", "sd", "sv", "sa")}
+        own |= {
+            "psv": own["sd"] * 2 * np.pi / PERIODS,
+            "psa": own["sd"] * (2 * np.pi / PERIODS) ** 2,
+        }
+        channels.append(
+            {"index": channel.index} | {kind: _brief(values) for kind, values in own.items()}
+        )
+    rotated = [
+        {
+            "sensor": int(key.partition("/")[2]),
+            "damping": 0.05,
+            "rotd50": _brief(values[0]),
+            "rotd100": _brief(values[1]),
+        }
+        for key, values in stored.items()
+        if key.startswith("rotd/")
+    ]
+    axes = {"periods": PERIODS.tolist(), "dampings": DAMPINGS, "hz": _brief(STANDARD_HZ)}
+    return json_reply(axes | {"channels": channels, "rotated": rotated})
+
+
+@blueprint.post("/records/<name>/<action>")
+def edit(name: str, action: str) -> Response:
+    changed = changes.change_record(lab(), db(), name, action, _body(), g.operator)
+    return json_reply(details.record_details(db(), changed))
+
+
+@blueprint.get("/earthquakes")
+def earthquake_list() -> Response:
+    query = query_from_url()
+    found = search.find_earthquakes(db(), query)
+    return json_reply({"total": search.count_earthquakes(db(), query), "earthquakes": found})
+
+
+@blueprint.get("/earthquakes/<name>")
+def earthquake(name: str) -> Response:
+    return json_reply(details.earthquake_details(db(), name))
+
+
+@blueprint.get("/earthquakes/<name>/traces")
+def traces(name: str) -> Response:
+    quake, component = details.earthquake_details(db(), name), choice("component", ("L", "T", "V"))
+    chosen = [
+        peak for peak in quake["peaks"] if peak["component"] == component and not peak["sensor"]
+    ]
+    return json_reply(
+        {"total": len(chosen), "traces": [_trace(quake, peak) for peak in chosen[:MAX_TRACES]]}
+    )
+
+
+@blueprint.post("/alarms/<path:alarm>/acknowledge")
+def acknowledge(alarm: str) -> Response:
+    changes.acknowledge(lab(), db(), alarm, g.operator, str(_body().get("why", "")))
+    return json_reply({"acknowledged": alarm})
+
+
+def _trace(quake: Row, peak: Row) -> Row:
+    name = f"acceleration/{peak['position']}"
+    samples = arrays.load(lab(), peak["record"], name)[name]
+    start, origin = (
+        datetime.fromisoformat(time) for time in (peak["start"] or quake["time"], quake["time"])
+    )
+    lead = (start - origin).total_seconds()
+    kept = thin(samples, 400)
+    times = kept / peak["sample_rate"] + (
+        lead if abs(lead) < 1200 else 0
+    )  # a wrong clock starts at zero
+    facts = {key: peak[key] for key in ("record", "station", "hypocentral_km", "pga")}
+    return facts | {"times": times.round(3).tolist(), "values": _brief(samples[kept])}
+
+
+def _body() -> dict[str, Any]:
+    body = request.get_json(silent=True)
+    if not isinstance(body, dict):
+        raise UsageProblem("Send a JSON object, with Content-Type: application/json.")
+    return body
+
+
+def _brief(values: Samples) -> Any:
+    """Nested lists, to the six digits that are stored. NaN becomes null."""
+    return (
+        [_brief(row) for row in values]
+        if values.ndim > 1
+        else [float(f"{v:.6g}") for v in values.tolist()]
+    )

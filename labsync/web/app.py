@@ -1,0 +1,154 @@
+"""The Flask application: its parts, its headers, its language and its errors."""
+
+import gzip
+import importlib.util
+import secrets
+from collections import deque
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+
+from flask import Flask, Response, render_template, request
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import HTTPException
+
+from fieldd.common.durable import write_durably
+from fieldd.common.errors import Problem, UsageProblem
+from fieldd.common.language import LANGUAGES, choose_language, current_language, tr
+from fieldd.common.times import short_time
+from labsync import operators, wording
+from labsync.catalog import NotFound
+from labsync.config import Lab
+from labsync.web import api, auth, context, downloads, fdsn, monitoring, pages
+
+MAX_REQUEST_BYTES = 100_000
+
+_YEAR_S = 365 * 86400
+_STATUS = ((NotFound, 404), (context.TooMuch, 413), (UsageProblem, 400))
+
+
+def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
+    """`stalled` names the parts of the service that have stopped making progress."""
+    app = Flask(__name__)
+    app.config.update(
+        LAB=lab,
+        STALLED=stalled,
+        LOGIN_FAILURES=deque(maxlen=1000),
+        SECRET_KEY=_secret(lab),
+        MAX_CONTENT_LENGTH=MAX_REQUEST_BYTES,
+        SESSION_COOKIE_NAME="labsync",
+        SESSION_COOKIE_SAMESITE="Lax",
+        SESSION_COOKIE_SECURE=lab.config.web.https,
+    )
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.filters.update(
+        {
+            name: getattr(wording, name)
+            for name in ("word", "figure", "span", "ago", "clock_state", "card_state")
+        },
+        when=short_time,
+    )
+    app.jinja_env.globals.update(
+        t=tr,
+        language=current_language,
+        csrf_token=auth.csrf_token,
+        url_with=_url_with,
+        lab=lab,
+        has_operators=lambda: bool(operators.hashes(lab)),
+    )
+    app.before_request(_choose_language)
+    app.after_request(_add_headers)
+    app.teardown_request(context.close_db)
+    for part in (auth, pages, api, downloads, fdsn, monitoring):
+        app.register_blueprint(part.blueprint)
+    for kind in (Problem, HTTPException):
+        app.register_error_handler(kind, _explain)
+    app.add_url_rule("/vendor/plotly.js", view_func=_plotly)
+    app.add_url_rule("/api/base-map", view_func=_base_map)
+    return app
+
+
+def _secret(lab: Lab) -> bytes:
+    if not (path := lab.home / "session.key").exists():
+        write_durably(path, secrets.token_bytes(32), mode=0o600)
+    return path.read_bytes()
+
+
+def _url_with(**changes: Any) -> str:
+    """This page's query with some values changed; None drops one."""
+    values = request.args.to_dict() | {"lang": None, "fragment": None} | changes
+    return "?" + urlencode(
+        {name: value for name, value in values.items() if value not in (None, "")}
+    )
+
+
+def _choose_language() -> None:
+    wishes = (request.args.get("lang"), request.cookies.get("lang"), context.lab().config.language)
+    chosen = next((wish for wish in wishes if wish in LANGUAGES), None)
+    choose_language(chosen or request.accept_languages.best_match(LANGUAGES) or "en")
+
+
+def _add_headers(response: Response) -> Response:
+    if request.args.get("lang") in LANGUAGES:
+        response.set_cookie("lang", request.args["lang"], max_age=_YEAR_S, samesite="Lax")
+    tiles = urlsplit(context.lab().config.web.tiles or "")
+    pictures = f" {tiles.scheme}://{tiles.netloc}" if tiles.netloc else ""
+    # Plotly styles its plots inline. Scripts come only from here.
+    response.headers["Content-Security-Policy"] = (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: "
+        f"blob:{pictures}; "
+        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    )
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    return response
+
+
+def _explain(error: Exception) -> ResponseReturnValue:
+    if isinstance(error, HTTPException):
+        status, message = error.code or 500, error.description or ""
+        if status == 404:
+            message = tr("There is no such page.", "No existe esa página.")
+    else:
+        status, message = (
+            next((code for kind, code in _STATUS if isinstance(error, kind)), 409),
+            str(error),
+        )
+    if request.path.startswith("/api/"):
+        response = context.json_reply({"error": message}, status)
+    elif request.path.startswith(("/fdsnws/", "/metrics")):
+        response = Response(f"Error {status}: {message}\n", status, mimetype="text/plain")
+    else:
+        return render_template("error.html", status=status, message=message), status
+    if status == 401:
+        response.headers["WWW-Authenticate"] = 'Basic realm="labsync"'
+    return response
+
+
+@cache
+def _packed_plotly() -> bytes:
+    spec = importlib.util.find_spec("plotly")
+    assert spec and spec.origin
+    return gzip.compress(
+        (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes(), 5
+    )
+
+
+def _plotly() -> Response:
+    """From the installed package, so that the site needs no internet."""
+    takes_gzip = bool(request.accept_encodings["gzip"])
+    response = Response(
+        _packed_plotly() if takes_gzip else gzip.decompress(_packed_plotly()),
+        mimetype="text/javascript",
+    )
+    response.headers.update({"Cache-Control": "max-age=86400", "Vary": "Accept-Encoding"})
+    if takes_gzip:
+        response.content_encoding = "gzip"
+    return response
+
+
+def _base_map() -> Response:
+    from labsync.products.maps import base_map
+
+    return context.json_reply({"lines": base_map(context.lab())})

@@ -1,0 +1,270 @@
+"""FDSN web services: station, event and dataselect. Waveforms are served as recorded."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from flask import Blueprint, Response, render_template, request
+
+from fieldd.common.database import Row, rows
+from fieldd.common.errors import UsageProblem
+from fieldd.common.text import printable
+from fieldd.common.times import iso
+from labsync.catalog import details, overview, search
+from labsync.formats import seed
+from labsync.formats.base import one_line, seed_code
+from labsync.formats.seed import SeedChannel, SeedStation
+from labsync.products import exports
+from labsync.web.context import db, lab, within
+from labsync.web.downloads import heavy
+from labsync.web.fdsn_query import PARAMETERS, Selection, is_between, is_in_area, read_request
+
+blueprint = Blueprint("fdsn", __name__, url_prefix="/fdsnws")
+
+MAX_EVENTS = 10_000
+MAX_RECORDS = 200
+
+_SERVICE = "/<any(station, event, dataselect):service>/1"
+_ORDERS = {
+    "time": "time DESC",
+    "time-asc": "time",
+    "magnitude": "magnitude DESC",
+    "magnitude-asc": "magnitude",
+}
+
+
+@blueprint.get(f"{_SERVICE}/version")
+def version(service: str) -> Response:
+    return Response("1.1.0", mimetype="text/plain")
+
+
+@blueprint.get(f"{_SERVICE}/application.wadl")
+def wadl(service: str) -> Response:
+    base = request.base_url.rpartition("/")[0]
+    return Response(
+        render_template("wadl.xml", base=base, parameters=PARAMETERS[service]),
+        mimetype="application/xml",
+    )
+
+
+def _nothing(values: dict[str, Any]) -> Response:
+    return Response(status=404 if values["nodata"] == 404 else 204)
+
+
+def _one_of(values: dict[str, Any], key: str, *options: str) -> str:
+    if values[key] not in options:
+        raise UsageProblem(f"{key} must be one of {', '.join(options)}.")
+    return str(values[key])
+
+
+def _text(out: io.StringIO) -> Response:
+    return Response(out.getvalue(), mimetype="text/plain")
+
+
+@blueprint.route("/station/1/query", methods=["GET", "POST"])
+def station() -> Response:
+    values, selections = read_request("station")
+    level = _one_of(values, "level", "network", "station", "channel", "response")
+    as_text = _one_of(values, "format", "xml", "text") == "text"
+    with heavy():
+        found = list(_stations(values, selections))
+        if not found:
+            return _nothing(values)
+        inventory = seed.to_inventory(found, lab().config.name)
+    if not as_text:
+        return Response(seed.inventory_bytes(inventory, level), mimetype="application/xml")
+    inventory.write(
+        out := io.StringIO(), format="STATIONTXT", level=level.replace("response", "channel")
+    )
+    return _text(out)
+
+
+def _stations(values: dict[str, Any], selections: list[Selection]) -> Iterator[SeedStation]:
+    for row in overview.station_list(lab(), db()):
+        codes = exports.network_code(lab(), row["network"]), seed_code(row["code"])
+        asked = [selection for selection in selections if selection.takes(*codes)]
+        if not asked or not is_in_area(values, row["latitude"], row["longitude"]):
+            continue
+        known = _channels(row)
+        channels = [
+            c
+            for c in known
+            if any(
+                s.takes(*codes, c.location, c.code)
+                and (c.start or s.end) <= s.end
+                and (c.end or s.start) >= s.start
+                for s in asked
+            )
+        ]
+        if channels or (not known and any(s.codes[2:] == ("*", "*") for s in asked)):
+            place = row["latitude"], row["longitude"], row["elevation_m"]
+            yield SeedStation(
+                codes[0], row["code"], row["name"].replace("|", "/"), *place, channels
+            )
+
+
+def _channels(station: Row) -> list[SeedChannel]:
+    """An epoch for each way in which a channel has recorded; it lasts until the next begins."""
+    found = rows(
+        db(),
+        """
+        SELECT sensor, component, c.azimuth, sample_rate, position % 3 AS position, min(start) AS first
+        FROM records JOIN channels c ON record = id WHERE station = ? AND start NOT NULL
+        GROUP BY 1, 2, 3, 4, iif(component IS NULL, position % 3, 0) ORDER BY first DESC
+        """,
+        [station["code"]],
+    )
+    epochs: list[SeedChannel] = []
+    ends: dict[tuple[str, str], datetime] = {}
+    for row in found:
+        channel = seed.describe(
+            row["sensor"], row["component"], row["azimuth"], row["sample_rate"], row["position"]
+        )
+        key, start = (
+            (channel.location, channel.code),
+            datetime.fromisoformat(row["first"]).replace(microsecond=0),
+        )
+        depths = [sensor.depth_m for sensor in station["sensors"][row["sensor"] :]]
+        epochs.append(
+            replace(channel, start=start, end=ends.get(key), depth_m=(depths and depths[0]) or 0.0)
+        )
+        ends[key] = start - timedelta(seconds=1)
+    return sorted(epochs, key=lambda c: (c.location, c.code, c.start))
+
+
+@blueprint.route("/dataselect/1/query", methods=["GET", "POST"])
+def dataselect() -> Response:
+    from obspy import Stream, UTCDateTime
+
+    values, selections = read_request("dataselect")
+    _one_of(values, "format", "miniseed", "mseed")
+    wanted = [(record, selection) for selection in selections for record in _records(selection)]
+    within(len(wanted), MAX_RECORDS, "records; ask for a shorter time or fewer stations")
+    stream = Stream()
+    with heavy():
+        for record, asked in wanted:
+            whole = seed.to_stream(
+                exports.export_of(lab(), db(), details.processed(db(), record), False)
+            )
+            fitting = Stream([trace for trace in whole if asked.takes(*trace.id.split("."))])
+            stream += fitting.slice(
+                UTCDateTime(asked.start), UTCDateTime(asked.end), nearest_sample=False
+            )
+    return (
+        Response(seed.stream_bytes(stream), mimetype="application/vnd.fdsn.mseed")
+        if stream
+        else _nothing(values)
+    )
+
+
+def _records(selection: Selection) -> Iterator[str]:
+    """A corrected copy is left out where the same motion is held as recorded."""
+    any_network = replace(selection, codes=selection.codes[1:])
+    for code in search.station_codes(db()):
+        if not any_network.takes(seed_code(code)):
+            continue
+        found = rows(
+            db(),
+            """
+            SELECT id, start FROM records JOIN results USING (id)
+            WHERE station = ?1 AND time <= ?3 AND start NOT NULL AND pga NOT NULL
+              AND julianday(start) + duration_s / 86400 >= julianday(?2)
+            ORDER BY time, body ->> '$.summary.corrected' DESC LIMIT ?4
+            """,
+            [code, iso(selection.start), iso(selection.end), MAX_RECORDS + 1],
+        )
+        yield from {row["start"]: row["id"] for row in found}.values()
+
+
+@blueprint.get("/event/1/query")
+def event() -> Response:
+    from obspy import Catalog
+
+    values, [span] = read_request("event")
+    as_text = _one_of(values, "format", "xml", "text") == "text"
+    listed = rows(
+        db(),
+        "SELECT * FROM earthquakes WHERE time BETWEEN ? AND ? AND latitude NOT NULL AND longitude "
+        "NOT NULL "
+        f"AND id = coalesce(?, id) ORDER BY {_ORDERS[_one_of(values, 'orderby', *_ORDERS)]}",
+        [
+            iso(span.start),
+            iso(span.end),
+            values["eventid"] and values["eventid"].rpartition("/")[2],
+        ],
+    )
+    found = [
+        quake
+        for quake in listed
+        if is_in_area(values, quake["latitude"], quake["longitude"])
+        and is_between(values, "depth", quake["depth_km"])
+        and is_between(values, "magnitude", quake["magnitude"])
+    ][max(values["offset"] - 1, 0) :][: values["limit"]]
+    within(len(found), MAX_EVENTS, "events; use limit and offset")
+    if not found:
+        return _nothing(values)
+    if as_text:
+        return Response(_event_table(found), mimetype="text/plain")
+    with heavy():
+        Catalog([_quakeml_event(quake) for quake in found]).write(
+            out := io.BytesIO(), format="QUAKEML"
+        )
+    return Response(out.getvalue(), mimetype="application/xml")
+
+
+def _event_table(found: list[Row]) -> str:
+    head = "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID|MagType|Magnitude|MagAuthor|EventLocationName"
+    keys = (
+        "id",
+        "time",
+        "latitude",
+        "longitude",
+        "depth_km",
+        "agency",
+        "",
+        "",
+        "agency_id",
+        "magnitude_type",
+        "magnitude",
+        "agency",
+        "name",
+    )
+    cells = (
+        ("" if q.get(key) is None else one_line(q[key]).replace("|", "/") for key in keys)
+        for q in found
+    )
+    return "\n".join([head, *map("|".join, cells), ""])
+
+
+def _quakeml_event(quake: Row) -> Any:
+    from obspy.core import event as quakeml
+
+    name = f"smi:labsync/%s/{quake['id']}"
+    credit = (
+        quakeml.CreationInfo(agency_id=printable(quake["agency"][:64])) if quake["agency"] else None
+    )
+    depth = None if quake["depth_km"] is None else 1000 * quake["depth_km"]
+    place = {"latitude": quake["latitude"], "longitude": quake["longitude"], "depth": depth}
+    found = quakeml.Event(
+        resource_id=name % "event", event_type="earthquake", preferred_origin_id=name % "origin"
+    )
+    found.origins.append(
+        quakeml.Origin(
+            resource_id=name % "origin", time=quake["time"], creation_info=credit, **place
+        )
+    )
+    if quake["magnitude"] is not None:
+        kind = printable(quake["magnitude_type"][:32]) or None
+        found.magnitudes.append(
+            quakeml.Magnitude(
+                resource_id=name % "magnitude", mag=quake["magnitude"], magnitude_type=kind
+            )
+        )
+        found.preferred_magnitude_id = name % "magnitude"
+    if quake["name"]:
+        found.event_descriptions.append(
+            quakeml.EventDescription(printable(quake["name"]), "region name")
+        )
+    return found

@@ -1,0 +1,80 @@
+"""/healthz, and /metrics in Prometheus's text format."""
+
+import shutil
+from collections.abc import Iterator
+from datetime import datetime
+
+from flask import Blueprint, Response, current_app
+
+from fieldd.common.database import rows
+from labsync.catalog import overview, records
+from labsync.web.context import db, json_reply, lab
+
+blueprint = Blueprint("monitoring", __name__)
+
+_GAUGES = {
+    "records": "Records in the catalog, by status.",
+    "pending": "Jobs waiting for a worker.",
+    "alerts_waiting": "Alerts that their receiver has not taken yet.",
+    "disk_free_bytes": "Free space in the lab's home.",
+    "open_alarms": "Open warnings and errors of a station.",
+    "last_contact_timestamp_seconds": "When a station last delivered anything.",
+    "battery_volts": "A recorder's battery at its last reading.",
+    "temperature_celsius": "A recorder's temperature at its last reading.",
+    "clock_offset_seconds": "A recorder's clock minus the reference.",
+    "backlog_records": "Records at a station that have no receipt.",
+}
+
+Sample = tuple[str, dict[str, str], float | None]
+
+
+@blueprint.get("/healthz")
+def healthz() -> Response:
+    stalled, pending = current_app.config["STALLED"](), records.pending_count(db())
+    return json_reply(
+        {"ok": not stalled, "stalled": stalled, "pending": pending}, 503 if stalled else 200
+    )
+
+
+@blueprint.get("/metrics")
+def metrics() -> Response:
+    lines = {
+        name: [f"# HELP labsync_{name} {text}", f"# TYPE labsync_{name} gauge"]
+        for name, text in _GAUGES.items()
+    }
+    for name, labels, value in _samples():
+        if value is not None:
+            pairs = ",".join(f'{key}="{_escaped(text)}"' for key, text in labels.items())
+            lines[name].append(f"labsync_{name}{f'{{{pairs}}}' if pairs else ''} {value}")
+    body = "".join(f"{line}\n" for group in lines.values() for line in group)
+    return Response(body, content_type="text/plain; version=0.0.4; charset=utf-8")
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+
+
+def _samples() -> Iterator[Sample]:
+    for row in rows(db(), "SELECT status, count(*) AS count FROM records GROUP BY status"):
+        yield "records", {"status": row["status"]}, row["count"]
+    yield "pending", {}, records.pending_count(db())
+    yield "alerts_waiting", {}, rows(db(), "SELECT count(*) AS count FROM notices")[0]["count"]
+    yield "disk_free_bytes", {}, shutil.disk_usage(lab().home).free
+    for station in overview.station_states(lab(), db()):
+        labels, last = {"station": station["code"]}, station["last_contact"]
+        yield "open_alarms", labels, len(station["alarms"])
+        yield (
+            "last_contact_timestamp_seconds",
+            labels,
+            last and datetime.fromisoformat(last).timestamp(),
+        )
+        for recorder in station["recorders"]:
+            own, clock = labels | {"recorder": recorder["name"]}, recorder["clock"]
+            yield "battery_volts", own, recorder["battery_v"]
+            yield "temperature_celsius", own, recorder["temperature_c"]
+            yield "backlog_records", own, recorder["backlog"]
+            yield (
+                "clock_offset_seconds",
+                own,
+                clock.offset_s if clock and clock.reference != "none" else None,
+            )

@@ -1,0 +1,51 @@
+"""Serving the site with Waitress."""
+
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from waitress.server import create_server
+
+from fieldd.common.errors import UsageProblem
+from labsync.config import Lab
+from labsync.web.app import MAX_REQUEST_BYTES, create_app
+
+_THREADS = 8
+_CONNECTIONS = 200
+
+
+@contextmanager
+def serve_web(lab: Lab, port: int, stalled: Callable[[], list[str]]) -> Iterator[int]:
+    """Serve from a thread, and give the port."""
+    host = lab.config.web.host
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        raise UsageProblem(
+            f"The site cannot listen on {host}:{port}: {error.strerror}. Try another --port."
+        ) from None
+    channels: dict[int, Any] = {}
+    server: Any = create_server(
+        create_app(lab, stalled),
+        map=channels,
+        sockets=[listener],
+        threads=_THREADS,
+        connection_limit=_CONNECTIONS,
+        max_request_body_size=10 * MAX_REQUEST_BYTES,
+        asyncore_use_poll=True,  # select() fails once the stations' sockets pass 1024
+        ident="labsync",
+    )
+    thread = threading.Thread(target=server.run, name="web", daemon=True)
+    thread.start()
+    try:
+        yield listener.getsockname()[1]
+    finally:
+        server.task_dispatcher.shutdown()
+        server.trigger.pull_trigger(
+            lambda: server.asyncore.close_all(channels)
+        )  # which ends its loop
+        thread.join(5)

@@ -1,0 +1,69 @@
+import { drawMap } from "./map.js";
+import { INK, api, axis, byId, chosen, draw, figure, follow, linkPoints, logAxis, note, plain, subject, t } from "./plots.js";
+
+const TITLES = { pga: "PGA, gal", pgv: "PGV, cm/s", pgd: "PGD, cm", period_s: t("Period, s", "Periodo, s") };
+const COLOURS = [[0, "#fff6c2"], [0.5, "#fd9a44"], [1, "#9e0626"]];
+
+const path = `earthquakes/${subject.earthquake}`;
+
+async function drawPeaks(quake) {
+  const quantity = chosen("quantity");
+  const peaks = quake.peaks
+    .filter((peak) => peak.component === chosen("component") && !peak.sensor && peak[quantity])
+    .map((peak) => ({ ...peak, label: peak.station, hover: `${peak.station}: ${figure(peak[quantity])}`, link: `/records/${peak.record}` }));
+  byId("map-download").search = new URLSearchParams({ quantity });
+
+  const places = peaks.filter((peak) => peak.latitude !== null);
+  const epicentre = quake.longitude === null ? undefined : quake;
+  const distances = peaks.filter((peak) => peak.hypocentral_km);
+  // The epicentre is framed only when that leaves the stations apart.
+  const latitudes = places.map((place) => place.latitude);
+  const spreadKm = 111 * (Math.max(...latitudes) - Math.min(...latitudes));
+  const isNear = epicentre && (places.length < 2 || Math.min(...places.map((place) => place.epicentral_km)) < 2 * spreadKm);
+  const colorbar = { title: { text: TITLES[quantity], side: "right" }, thickness: 10, outlinewidth: 0, len: 0.8 };
+  const marker = { color: places.map((place) => place[quantity]), colorscale: COLOURS, cmin: 0, cmax: Math.max(...peaks.map((peak) => peak[quantity]), 1e-9), size: 17, colorbar };
+  drawMap("map", places, marker, { framed: isNear ? [...places, quake] : places, epicentre });
+
+  const dots = {
+    x: distances.map((peak) => peak.hypocentral_km),
+    y: distances.map((peak) => peak[quantity]),
+    text: distances.map((peak) => plain(peak.station)),
+    customdata: distances.map((peak) => peak.link),
+    mode: distances.length > 20 ? "markers" : "markers+text",
+    textposition: "top center",
+    textfont: { size: 10 },
+    marker: { color: INK, size: 9 },
+    cliponaxis: false,
+    hovertemplate: "%{text}: %{y:.3g}, %{x:.1f} km<extra></extra>",
+  };
+  const visible = distances.length > 0;
+  linkPoints(await draw("decay", [dots], {
+    xaxis: axis(t("Hypocentral distance, km", "Distancia hipocentral, km"), { visible }),
+    yaxis: logAxis(TITLES[quantity], { visible, dtick: "D2" }),
+    annotations: visible ? [] : [note(t("No distances are known.", "No se conocen distancias."))],
+  }));
+}
+
+// Nearest at the top, evenly spaced, each scaled to its own peak.
+async function drawTraces() {
+  const { traces, total } = await api(`${path}/traces`, { component: chosen("component") });
+  byId("traces").style.height = `${90 + 56 * Math.max(traces.length, 1)}px`;
+  const label = (trace) => `<b>${plain(trace.station)}</b><br>${trace.hypocentral_km ? `${figure(trace.hypocentral_km)} km, ` : ""}${figure(trace.pga)} gal`;
+  const lines = traces.map((trace, row) => ({
+    x: trace.times,
+    y: trace.values.map((value) => (0.48 * value) / (trace.pga || 1) - row),
+    line: { color: INK, width: 0.8 },
+    hoverinfo: "x",
+  }));
+  const shown = total > traces.length ? ` (${traces.length} / ${total})` : "";
+  draw("traces", lines, {
+    xaxis: axis(t("Seconds from the origin time", "Segundos desde la hora de origen") + shown),
+    yaxis: axis("", { tickvals: traces.map((_, row) => -row), ticktext: traces.map(label), fixedrange: true, tickfont: { size: 11 } }),
+  });
+}
+
+if (byId("map")) {
+  const quake = await api(path);
+  follow(["quantity", "component"], () => drawPeaks(quake));
+  follow(["component"], drawTraces);
+}

@@ -1,0 +1,104 @@
+// A map in the Mercator projection, with optional tiles and base lines. It needs no internet.
+import { ACCENT, api, axis, draw, linkPoints, note, plain, t } from "./plots.js";
+
+const settings = document.body.dataset;
+const RADIAN = Math.PI / 180;
+const MOST_LABELS = 40;
+
+const toY = (latitude) => Math.asinh(Math.tan(Math.max(-85, Math.min(85, latitude)) * RADIAN)) / RADIAN;
+const toLatitude = (y) => Math.atan(Math.sinh(y * RADIAN)) / RADIAN;
+const baseLines = settings.baseMap ? api("base-map").then((map) => map.lines) : [];
+
+// Each place has latitude, longitude, label, hover and link. The view frames `framed`.
+export async function drawMap(id, places, marker, { framed = places, epicentre } = {}) {
+  const lines = (await baseLines).flatMap((line) => [...line, null]);
+  const traces = [
+    { x: lines.map((point) => point?.[0]), y: lines.map((point) => point && toY(point[1])), mode: "lines", line: { color: "#9aa7b4", width: 1 }, hoverinfo: "skip" },
+    {
+      x: places.map((place) => place.longitude),
+      y: places.map((place) => toY(place.latitude)),
+      text: places.map((place) => (framed.length <= MOST_LABELS || place.named ? plain(place.label) : "")),
+      hovertext: places.map((place) => plain(place.hover)),
+      customdata: places.map((place) => place.link),
+      mode: "markers+text",
+      textposition: "top center",
+      textfont: { size: 10 },
+      hoverinfo: "text",
+      marker: { size: 13, line: { color: "#16324f", width: 1 }, ...marker },
+    },
+  ];
+  if (epicentre) {
+    const star = { symbol: "star", size: 18, color: ACCENT };
+    traces.push({ x: [epicentre.longitude], y: [toY(epicentre.latitude)], marker: star, hoverinfo: "text", hovertext: t("Epicentre", "Epicentro") });
+  }
+  const plot = await draw(id, traces, {
+    xaxis: axis("", { range: span(framed.map((place) => place.longitude)), ticksuffix: "°", nticks: 6, mirror: true }),
+    yaxis: axis("", { range: span(framed.map((place) => toY(place.latitude))), scaleanchor: "x", mirror: true, automargin: false }),
+    plot_bgcolor: "#f7f9fb",
+    dragmode: "pan",
+    margin: { l: 52, r: 10, t: 10, b: 24 },
+    annotations: settings.tiles ? [note(plain(settings.tilesCredit), { x: 1, y: 0, bgcolor: "#fffc" })] : [],
+  }, { displayModeBar: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d"]] });
+  linkPoints(plot);
+  plot.removeAllListeners("plotly_relayout");
+  plot.on("plotly_relayout", (change) => "images" in change || furnish(plot));
+  return furnish(plot);
+}
+
+function span(values) {
+  const [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [-60, 60];
+  const margin = Math.max(0.15 * (high - low), 0.02);
+  return [low - margin, high + margin];
+}
+
+// Latitudes on the projected axis, and the tiles under the present view.
+function furnish(plot) {
+  const [south, north] = plot.layout.yaxis.range.map(toLatitude);
+  const rough = (north - south) / 5;
+  const decade = 10 ** Math.floor(Math.log10(rough));
+  const step = decade * [1, 2, 5, 10].find((multiple) => multiple * decade >= rough);
+  const ticks = Array.from({ length: 7 }, (_, index) => (Math.ceil(south / step) + index) * step).filter((tick) => tick <= north);
+  return Plotly.relayout(plot, {
+    "yaxis.tickvals": ticks.map(toY),
+    "yaxis.ticktext": ticks.map((tick) => `${Number(tick.toFixed(4))}°`),
+    images: settings.tiles ? tiles(plot) : [],
+  });
+}
+
+function tiles(plot) {
+  const [[west, east], [south, north]] = [plot.layout.xaxis.range, plot.layout.yaxis.range];
+  const zoom = Math.max(0, Math.min(18, Math.round(Math.log2((360 * plot.clientWidth) / 256 / (east - west)))));
+  const size = 360 / 2 ** zoom;
+  const index = (degrees) => Math.max(0, Math.min(2 ** zoom - 1, Math.floor(degrees / size)));
+  const images = [];
+  for (let x = index(west + 180); x <= index(east + 180); x++) {
+    for (let y = index(180 - north); y <= index(180 - south); y++) {
+      const source = settings.tiles.replace("{z}", zoom).replace("{x}", x).replace("{y}", y);
+      images.push({ source, xref: "x", yref: "y", x: x * size - 180, y: 180 - y * size, sizex: size, sizey: size, sizing: "stretch", layer: "below" });
+    }
+  }
+  return images;
+}
+
+const STATE_COLOURS = { ok: "#2e9e5b", warning: "#f0a929", error: "#d6392e" };
+
+// All stations, coloured by their health. Triangles stand on rock.
+export async function drawStations(id, focus) {
+  const located = (await api("stations")).stations.filter((station) => station.latitude !== null);
+  const places = located.map((station) => ({
+    ...station,
+    label: station.code,
+    named: station.state !== null,
+    hover: `${station.code} ${station.name}`,
+    link: `/stations/${encodeURIComponent(station.code)}`,
+  }));
+  const live = places.filter((place) => place.state !== null);
+  const framed = focus ? places.filter((place) => place.code === focus) : live.length ? live : places;
+  const marker = {
+    color: places.map((place) => STATE_COLOURS[place.state] ?? "#cfd8e1"),
+    symbol: places.map((place) => (place.is_rock ? "triangle-up" : "circle")),
+    size: places.map((place) => (place.code === focus ? 20 : 12)),
+    opacity: 1,
+  };
+  return drawMap(id, places, marker, { framed });
+}

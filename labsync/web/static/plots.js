@@ -1,0 +1,60 @@
+// What every plot shares.
+export const INK = "#16324f";
+export const ACCENT = "#c2410c";
+export const COMPONENT_COLOURS = { L: "#145da0", T: "#c2410c", V: "#17693a" };
+
+export const t = (english, spanish) => (document.documentElement.lang === "es" ? spanish : english);
+export const byId = (id) => document.getElementById(id);
+export const subject = document.querySelector("h1").dataset;
+export const figure = (value) => Number(value.toPrecision(3)).toString();
+
+// Plotly reads tags and %{…} in its text, so names from files are escaped.
+export const plain = (text) => String(text).replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+export async function api(path, parameters = {}) {
+  const reply = await fetch(`/api/${path}?${new URLSearchParams(parameters)}`);
+  const body = await reply.json();
+  if (!reply.ok) {
+    document.querySelectorAll(".plot:empty").forEach((plot) => (plot.textContent = body.error));
+    throw new Error(body.error);
+  }
+  return body;
+}
+
+export const chosen = (name) => document.querySelector(`input[name=${name}]:checked`).value;
+
+// Draws now, and again whenever one of the named switches moves.
+export function follow(names, draw) {
+  for (const name of names) {
+    document.querySelectorAll(`input[name=${name}]`).forEach((input) => input.addEventListener("change", () => draw()));
+  }
+  return draw();
+}
+
+export const axis = (title, more = {}) => ({
+  title: { text: title, standoff: 6 },
+  gridcolor: "#e8ecf1",
+  linecolor: "#bcc7d2",
+  zeroline: false,
+  automargin: true,
+  ...more,
+});
+export const logAxis = (title, more = {}) => axis(title, { type: "log", dtick: 1, exponentformat: "none", minor: { showgrid: true, gridcolor: "#f3f5f8" }, ...more });
+
+export const note = (text, more = {}) => ({ text, xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false, font: { color: "#5d6b7a" }, ...more });
+
+export function draw(id, traces, layout, config = {}) {
+  const common = {
+    font: { family: "system-ui, sans-serif", size: 12, color: "#1d2733" },
+    margin: { l: 50, r: 12, t: 14, b: 40 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    showlegend: false,
+    hovermode: "closest",
+  };
+  return Plotly.react(id, traces, { ...common, ...layout }, { responsive: true, displayModeBar: false, showTips: false, ...config });
+}
+
+export function linkPoints(plot) {
+  plot.removeAllListeners("plotly_click");
+  plot.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(point.customdata));
+}

@@ -1,0 +1,90 @@
+import { ACCENT, COMPONENT_COLOURS, INK, api, axis, byId, chosen, draw, figure, follow, logAxis, note, plain, subject, t } from "./plots.js";
+
+const PEAKS = { acceleration: ["pga", "gal"], velocity: ["pgv", "cm/s"], displacement: ["pgd", "cm"] };
+const SPECTRUM_UNITS = { psa: "gal", sa: "gal", psv: "cm/s", sv: "cm/s", sd: "cm" };
+const DASHES = ["solid", "dot", "dash"];
+
+const path = `records/${subject.record}`;
+const record = await api(path);
+const channels = record.channels.toSorted((a, b) => a.sensor - b.sensor || "LVT".indexOf(a.component) - "LVT".indexOf(b.component));
+const hasSeveralSensors = channels.some((channel) => channel.sensor);
+
+const nameOf = (channel) =>
+  plain([channel.component ?? channel.name, channel.azimuth === null ? "" : `${channel.azimuth}°`, hasSeveralSensors ? channel.place : ""].join(" ").trim());
+const lineOf = (channel, width) => ({ color: COMPONENT_COLOURS[channel.component] ?? INK, width, dash: DASHES[channel.sensor % 3] });
+const own = (reply, channel) => reply.channels.find((other) => other.index === channel.index);
+
+let zoom = null;
+let latestRequest = 0;
+
+// The server thins each view afresh, so zooming in shows every sample.
+async function drawSeries() {
+  const motion = chosen("motion");
+  const [measure, unit] = PEAKS[motion];
+  const request = ++latestRequest;
+  const reply = await api(`${path}/series`, { motion, ...(zoom && { from: zoom[0], to: zoom[1] }) });
+  if (request !== latestRequest) return;
+  const layout = {
+    grid: { rows: channels.length, columns: 1, pattern: "coupled", ygap: 0.22 },
+    xaxis: axis(t("Time, s", "Tiempo, s"), { range: [...(zoom ?? [0, record.duration_s])] }),
+    margin: { l: 56, r: 12, t: 22, b: 40 },
+    annotations: [],
+  };
+  const traces = channels.flatMap((channel, row) => {
+    const number = row ? row + 1 : "";
+    const { times, values } = own(reply, channel);
+    const peak = channel.measures[measure];
+    const reach = 1.15 * Math.max(...values.map(Math.abs), 1e-12);
+    layout[`yaxis${number}`] = axis(unit, { range: [-reach, reach], fixedrange: true, nticks: 4, exponentformat: "power" });
+    const text = `<b>${nameOf(channel)}</b>  ${figure(peak.value)} ${unit}, ${peak.time_s.toFixed(2)} s`;
+    layout.annotations.push(note(text, { x: 0, y: 1, yref: `y${number} domain`, xanchor: "left", yanchor: "bottom" }));
+    return [
+      { x: times, y: values, yaxis: `y${number}`, mode: "lines", line: { ...lineOf(channel, 0.9), dash: "solid" }, hovertemplate: `%{x:.3f} s, %{y:.4g} ${unit}<extra></extra>` },
+      { x: [peak.time_s], y: [peak.value], yaxis: `y${number}`, marker: { symbol: "circle-open", size: 11, color: ACCENT }, hoverinfo: "skip" },
+    ];
+  });
+  await draw("series", traces, layout, { doubleClick: "autosize" });
+}
+
+function drawResponse(spectra) {
+  const kind = chosen("kind");
+  const damping = Number(chosen("damping"));
+  const traces = channels.map((channel) => ({ x: spectra.periods, y: own(spectra, channel)[kind][damping], name: nameOf(channel), line: lineOf(channel, 1.6) }));
+  const [rotated] = spectra.rotated;
+  if (kind === "psa" && rotated?.damping === spectra.dampings[damping]) {
+    traces.push({ x: spectra.periods, y: rotated.rotd50, name: "RotD50", line: { color: INK, width: 2.4 } });
+  }
+  const yaxis = axis(`${kind.toUpperCase()}, ${SPECTRUM_UNITS[kind]}`, { rangemode: "tozero", exponentformat: "power" });
+  draw("response", traces, { xaxis: logAxis(t("Period, s", "Periodo, s")), yaxis, showlegend: true });
+}
+
+function drawFourier(spectra) {
+  const traces = channels.map((channel) => ({ x: spectra.hz, y: own(spectra, channel).fourier, name: nameOf(channel), line: lineOf(channel, 1.6) }));
+  const top = Math.log10(Math.max(...traces.flatMap((trace) => trace.y), 1e-12));
+  const [x0, x1] = record.usable_hz ?? [];
+  draw("fourier", traces, {
+    xaxis: logAxis(t("Frequency, Hz (usable band shaded)", "Frecuencia, Hz (banda útil sombreada)")),
+    yaxis: logAxis("cm/s", { range: [top - 3.7, top + 0.3] }),
+    shapes: x0 ? [{ type: "rect", x0, x1, y0: 0, y1: 1, yref: "paper", fillcolor: "#145da012", line: { width: 0 }, layer: "below" }] : [],
+    showlegend: true,
+  });
+}
+
+async function reloadWhenProcessed() {
+  if ((await api(path)).status === "pending") setTimeout(reloadWhenProcessed, 700);
+  else location.reload();
+}
+
+if (subject.status === "pending") reloadWhenProcessed();
+if (byId("series")) {
+  byId("series").style.height = `${70 + channels.length * (channels.length > 3 ? 105 : 140)}px`;
+  await follow(["motion"], drawSeries);
+  byId("series").on("plotly_relayout", (change) => {
+    if (!Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
+    zoom = change["xaxis.autorange"] ? null : [...byId("series").layout.xaxis.range];
+    drawSeries();
+  });
+  const spectra = await api(`${path}/spectra`);
+  follow(["kind", "damping"], () => drawResponse(spectra));
+  drawFourier(spectra);
+}

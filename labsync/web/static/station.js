@@ -1,0 +1,32 @@
+import { drawStations } from "./map.js";
+import { api, axis, byId, chosen, draw, follow, note, plain, subject, t } from "./plots.js";
+
+const TITLES = {
+  offset_s: t("Clock offset, s", "Corrimiento del reloj, s"),
+  battery_v: t("Battery, V", "Batería, V"),
+  temperature_c: t("Temperature, °C", "Temperatura, °C"),
+};
+
+async function drawHealth() {
+  const { curves } = await api(`stations/${encodeURIComponent(subject.station)}/health`, { days: chosen("days") });
+  for (const [quantity, title] of Object.entries(TITLES)) {
+    const own = curves.filter((curve) => curve.quantity === quantity);
+    const traces = own.map((curve) => ({
+      x: curve.times.map((seconds) => new Date(seconds * 1000).toISOString()),
+      y: curve.values,
+      name: plain(curve.recorder),
+      mode: curve.times.length > 30 ? "lines" : "lines+markers",
+      line: { width: 1.4 },
+    }));
+    const visible = own.length > 0;
+    draw(quantity, traces, {
+      xaxis: axis("", { type: "date", visible, nticks: 5, tickformatstops: [{ dtickrange: [null, 86399999], value: "%H:%M\n%Y-%m-%d" }, { dtickrange: [86400000, null], value: "%m-%d\n%Y" }], hoverformat: "%Y-%m-%d %H:%M" }),
+      yaxis: axis(title, { visible }),
+      showlegend: own.length > 1,
+      annotations: visible ? [] : [note(`${title}: ${t("no readings", "sin lecturas")}`)],
+    });
+  }
+}
+
+if (byId("map")) drawStations("map", subject.station);
+if (byId("battery_v")) follow(["days"], drawHealth);
