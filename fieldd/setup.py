@@ -18,7 +18,7 @@ Table = dict[str, str | float | bool | None]
 def create_station(
     home: Path, code: str, recorders: list[Table], lab: Table | None, **general: str | float
 ) -> Station:
-    """Write the config, a key, and an editable copy of each profile. Values of None are left out."""
+    """Write the config, a key, and an editable copy of each profile. A None is left out."""
     if (home / CONFIG_NAME).exists():
         raise UsageProblem(
             tr(

@@ -52,7 +52,7 @@ class Pipeline:
             progress(self.finished, records.pending_count(self._db))
 
     def step(self, timeout: float) -> bool:
-        """Start what fits, and store what ends within `timeout`. False if there is nothing to do."""
+        """Start what fits, and store what ends within `timeout`. False if all is done."""
         linking.link_changed(self._lab, self._db)
         self._start_tasks()
         if not self._running:

@@ -31,7 +31,7 @@ _WORDS = {
     "gps": ("GPS", "GPS"),
     "interpolated": ("between two clock checks", "entre dos revisiones del reloj"),
     "extrapolated": ("from the nearest clock check", "de la revisión más cercana"),
-    "borehole": ("own borehole", "pozo propio"),
+    "borehole": ("same station", "misma estación"),
     "reference": ("set reference", "referencia fijada"),
     "nearest": ("nearest rock", "roca más cercana"),
     "attach": ("earthquake", "sismo"),

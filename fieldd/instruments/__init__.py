@@ -26,7 +26,7 @@ class Instrument(Protocol):
     def directory(self) -> list[Entry]: ...
 
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
-        """The event's file, checked as far as this source allows; None while it is being written."""
+        """The event's file, checked as far as the source allows; None while it still grows."""
 
 
 class Recorder(Instrument, Protocol):

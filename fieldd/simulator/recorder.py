@@ -117,7 +117,7 @@ class SimulatedRecorder(ABC):
     def shake(
         self, shaking: Shaking, p_arrival: float | None = None, duration_s: float | None = None
     ) -> StoredEvent:
-        """Record a synthetic earthquake. `p_arrival` is true POSIX time; by default it just ended."""
+        """Record a synthetic earthquake. `p_arrival` is true POSIX time; None: just ended."""
         pre_event_s = self.state.pre_event_s
         surface = ground_motion(shaking, self.rate, pre_event_s, duration_s)
         seconds = surface.shape[1] / self.rate

@@ -15,7 +15,7 @@ _SAME = ("=", "idem", "ídem", "same")
 
 
 def ask(field: Field, same_as: str = "") -> str:
-    """Ask until the answer can be read. Enter leaves it blank, or keeps `same_as` if there is one."""
+    """Ask until the answer can be read. Enter keeps `same_as`, which is blank by default."""
     hint = "/".join(tr(*words) for words in (field.choices or {}).values()) or field.unit
     question = f"  {field.label}" + (f" ({hint})" if hint else "")
     question += f" [{field.shown(same_as)}]" if same_as else ""

@@ -166,8 +166,9 @@ def earthquake_details(db: Database, identifier: str) -> Row:
     table = rows(
         db,
         """
-        SELECT id AS record, station, start, sample_rate, quality, latitude, longitude, epicentral_km, hypocentral_km,
-               synthetic, position, sensor, component, c.azimuth, c.pga, c.pgv, c.pgd, period_s
+        SELECT id AS record, station, start, sample_rate, quality, latitude, longitude, synthetic,
+               epicentral_km, hypocentral_km, position, sensor, component, c.azimuth,
+               c.pga, c.pgv, c.pgd, period_s
         FROM records JOIN channels c ON record = id WHERE earthquake = ?
         ORDER BY hypocentral_km NULLS LAST, station, id, sensor, instr('LVT', component)
         """,

@@ -138,8 +138,10 @@ def _companions(db: Database, file: Row) -> list[Row]:
         db,
         """
         SELECT * FROM files WHERE record = :record
-        UNION SELECT files.* FROM pairs JOIN files ON sha256 = second WHERE first = :sha256 AND joined
-        UNION SELECT files.* FROM pairs JOIN files ON sha256 = first WHERE second = :sha256 AND joined
+        UNION SELECT files.* FROM pairs JOIN files ON sha256 = second
+            WHERE first = :sha256 AND joined
+        UNION SELECT files.* FROM pairs JOIN files ON sha256 = first
+            WHERE second = :sha256 AND joined
         UNION SELECT * FROM files
             WHERE family = :family AND start = :start AND samples_digest = :samples_digest
         """,

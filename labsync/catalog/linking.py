@@ -239,7 +239,8 @@ def _attachment(db: Database, record: Row) -> Attachment | None:
 
 
 def _link_attached(lab: Lab, db: Database) -> None:
-    sql = "SELECT * FROM records WHERE id IN (SELECT record FROM edits CROSS JOIN files ON sha256 = target)"
+    edited = "SELECT record FROM edits CROSS JOIN files ON sha256 = target"
+    sql = f"SELECT * FROM records WHERE id IN ({edited})"
     for record in rows(db, sql):
         if (edit := _attachment(db, record)) is None:
             continue

@@ -64,8 +64,9 @@ def alarms(
         db,
         f"""
         SELECT id, station, recorder, level, code, message, message_es, raised, cleared,
-               (SELECT body FROM edits WHERE target = alarms.id ORDER BY number DESC) AS acknowledged
-        FROM alarms WHERE cleared IS {"NOT" * cleared} NULL {"AND station = :station" if station else ""}
+            (SELECT body FROM edits WHERE target = alarms.id ORDER BY number DESC) AS acknowledged
+        FROM alarms
+        WHERE cleared IS {"NOT" * cleared} NULL {"AND station = :station" if station else ""}
         ORDER BY {"" if cleared else "instr('error warning info', level),"} raised DESC LIMIT :limit
         """,
         {"station": station, "limit": limit},
@@ -130,7 +131,7 @@ def overview(lab: Lab, db: Database, arrivals: int = 15) -> Row:
 def station_list(lab: Lab, db: Database) -> list[Row]:
     """Every station: those in the table, and those known only from a header or a key."""
     states = {state["code"]: state["state"] for state in station_states(lab, db)}
-    sql = "SELECT station, count(*) AS records, max(time) AS last_record FROM records GROUP BY station"
+    sql = "SELECT station, count(*) records, max(time) last_record FROM records GROUP BY station"
     counts = {row.pop("station"): row for row in rows(db, sql)}
     return [
         _station_row(db, code)

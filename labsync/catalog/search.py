@@ -107,6 +107,7 @@ _BOUNDS = {
     "attribute": "attribute =",
     "status": "status =",
 }
+_PAGE = "LIMIT coalesce(:limit, -1) OFFSET :offset"
 _LINKS = {
     "linked": "earthquake NOT NULL",
     "doubtful": "candidate NOT NULL",
@@ -132,8 +133,10 @@ def _where(db: Database, query: Query) -> tuple[str, Row]:
         values["like"] = _like(query.text)
         terms.append(
             r"""(name LIKE :like ESCAPE '\' OR station LIKE :like ESCAPE '\'
-            OR earthquake IN (SELECT id FROM earthquakes WHERE plain(name) LIKE plain(:like) ESCAPE '\')
-            OR station IN (SELECT code FROM stations WHERE plain(body ->> 'name') LIKE plain(:like) ESCAPE '\'))"""
+            OR earthquake IN (SELECT id FROM earthquakes
+                WHERE plain(name) LIKE plain(:like) ESCAPE '\')
+            OR station IN (SELECT code FROM stations
+                WHERE plain(json_extract(body, '$.name')) LIKE plain(:like) ESCAPE '\'))"""
         )
         db.conn.create_function("plain", 1, lambda text: ascii_form(text or ""), deterministic=True)
     return " AND ".join(terms) or "1", values
@@ -177,7 +180,7 @@ def record_ids(db: Database, query: Query) -> list[str]:
     where, values = _where(db, query)
     column = SORTS[query.sort.removeprefix("-")]
     order = f"{column} DESC" if query.sort.startswith("-") else f"{column} NULLS LAST"
-    sql = f"SELECT id FROM records WHERE {where} ORDER BY {order}, id LIMIT coalesce(:limit, -1) OFFSET :offset"
+    sql = f"SELECT id FROM records WHERE {where} ORDER BY {order}, id {_PAGE}"
     return [row["id"] for row in rows(db, sql, values)]
 
 
@@ -259,7 +262,7 @@ def find_earthquakes(db: Database, query: Query, with_records: bool = False) -> 
         f"""
         SELECT *, (SELECT count(*) FROM records WHERE earthquake = e.id) AS records,
                   (SELECT max(pga) FROM records WHERE earthquake = e.id) AS pga
-        FROM earthquakes e WHERE {where} ORDER BY time DESC LIMIT coalesce(:limit, -1) OFFSET :offset
+        FROM earthquakes e WHERE {where} ORDER BY time DESC {_PAGE}
         """,
         values,
     )

@@ -292,7 +292,7 @@ def stations(home: Path, as_json: bool) -> None:
 @click.option("--why", required=True, help="Kept with the change.")
 @who_option
 def edit(record: str, action: str, home: Path, who: str, **given: str | None) -> None:
-    """Change a record's earthquake, kind, time or filter. With no value, retime and refilter undo."""
+    """Change a record's earthquake, kind, time or filter. With no value, the last two undo."""
     from labsync import changes
 
     with changing(home) as (lab, db):

@@ -49,7 +49,7 @@ _file_option = click.option("--out", type=click.Path(dir_okay=False, path_type=P
 def export(
     names: tuple[str, ...], home: Path, formats: tuple[str, ...], corrected: bool | None, out: Path
 ) -> None:
-    """Write cataloged records, with their station and earthquake. --to pdf gives the catalog sheet."""
+    """Write cataloged records with their station and earthquake; --to pdf gives the sheet."""
     from labsync.catalog import details, records
     from labsync.products import exports
 

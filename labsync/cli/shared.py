@@ -233,7 +233,7 @@ def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
 
 @contextmanager
 def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
-    """The catalog for a change. Whatever the change leaves to redo is done before the block ends."""
+    """The catalog for a change. What it leaves to redo is done before the block ends."""
     from labsync.config import Lab
     from labsync.maintenance import open_for_writing
 

@@ -49,13 +49,13 @@ class Cast:
 
 
 CAST = {
-    "CBART": Cast(None),
+    "CBART": Cast(None, clock_offset_s=-0.04),
     "CUAGR": Cast(2.2, sensors=2),
     "CEING": Cast(1.6, clock_offset_s=37.4, drift_ppm=14),
     "CNIÑO": Cast(1.1, failing_battery=True),
-    "CTIMI": Cast(0.6),
+    "CTIMI": Cast(0.6, clock_offset_s=0.31),
     "ZARS": Cast(3.0, sensors=3),
-    "RMAS": Cast(2.0),
+    "RMAS": Cast(2.0, clock_offset_s=-0.52),
 }
 
 
@@ -77,7 +77,7 @@ def make_recorders(db: Database, folder: Path) -> dict[str, SimulatedRecorder]:
         station = table[code]
         wire, clock = (
             Wire(folder / f"{code}.tty", BAUD),
-            DriftingClock(cast.clock_offset_s, cast.drift_ppm),
+            DriftingClock(),
         )
         recorder: SimulatedRecorder
         if station.key:
@@ -127,6 +127,8 @@ def record_the_past(lab: Lab, db: Database, recorders: dict[str, SimulatedRecord
     listed = (earthquakes.origin_of(earthquakes.find(db, name)) for name in _RECORDED_IN_BOGOTA)
     for origin in (*listed, guerrero):
         shake(db, recorders, origin)
+    for code, recorder in recorders.items():  # the clocks went wrong only after those
+        recorder.clock = DriftingClock(CAST[code].clock_offset_s, CAST[code].drift_ppm)
 
 
 def new_earthquake(chance: random.Random) -> Origin:

@@ -32,7 +32,8 @@ NEEDS = FindingKind(
 
 def sniff(head: str) -> bool:
     lines = [line for line in head.split("\n") if line.strip()]
-    return _first_row(lines[:-1] or lines) is not None
+    is_json = head.lstrip().startswith(("{", "[\n"))
+    return not is_json and _first_row(lines[:-1] or lines) is not None
 
 
 def read(text: str, options: ReadOptions) -> Record:

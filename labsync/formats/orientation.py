@@ -64,7 +64,7 @@ def parse_direction(label: str) -> Direction | None:
 
 
 def split_labels(text: str) -> list[str]:
-    """A list of directions, parted by commas, slashes or spaces; semicolons too, but not a sign's."""
+    """Directions parted by commas, slashes or spaces; by semicolons too, but not a sign's."""
     return [label for label in re.split(r"[,/|\s]+|;(?![-+](?:[,/|\s]|$))", text) if label]
 
 

@@ -52,7 +52,7 @@ def original_path(lab: Lab, sha256: str) -> Path:
 
 
 def store_original(lab: Lab, data: bytes, arrival: Arrival, replace: bool = False) -> Arrival:
-    """Make both durable. Gives the arrival as it stands: the same one again keeps its first time."""
+    """Make both durable. Gives the arrival as stored: a repeat keeps its first time."""
     ensure_stored(original_path(lab, arrival.sha256), data)
     tag = sha256_of(msgspec.json.encode([arrival.sender, arrival.options]))[:8]
     path = lab.archive / "arrivals" / arrival.sha256[:2] / f"{arrival.sha256}.{tag}.json"

@@ -60,7 +60,7 @@ def take_file(
             whole, sha256=sha256_of(piece), kind="record", name=label, size=len(piece)
         )
         known = one_row(db, "SELECT * FROM files WHERE sha256 = ?", [arrival.sha256])
-        # New options for a known file correct the old ones, so their arrival takes the present time.
+        # New options for a known file correct the old ones, so they take the present time.
         corrects = bool(known) and options not in (
             ReadOptions(),
             known and archive.options_of(known),

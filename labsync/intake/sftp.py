@@ -124,7 +124,7 @@ class _Folder(asyncssh.SFTPServer):
         return super().remove(path)
 
     def _ignore(self, *_: Any) -> None:
-        """Clients set times and modes unasked. Nothing needs them, and a size could evade the quota."""
+        """Clients set times and modes unasked. None is needed, and a size could evade the quota."""
 
     def _refuse(self, *_: Any) -> NoReturn:
         raise SFTPPermissionDenied("a station may only upload to incoming and collect its receipts")

@@ -86,7 +86,7 @@ def triangle_wave(count: int, dt: float, amplitude: float, period_s: float) -> S
 
 
 def thin(samples: Samples, buckets: int) -> np.ndarray:
-    """Indices of the smallest and largest sample in each bucket: a plot of them keeps every peak."""
+    """Indices of the smallest and largest sample in each bucket: their plot keeps every peak."""
     if len(samples) <= 2 * buckets:
         return np.arange(len(samples))
     width = -(-len(samples) // buckets)

@@ -81,7 +81,7 @@ def rotated_spectra(
     dampings: Numbers = (0.05,),
     between_samples: str = "linear",
 ) -> tuple[Samples, Samples]:
-    """RotD50 and RotD100 of PSA, damping × period, over 180 angles. The shorter series is padded."""
+    """RotD50 and RotD100 of PSA, damping × period, over 180 angles. Zeros extend the shorter."""
     periods, dampings = _checked(periods, dampings)
     length = max(len(first), len(second))
     (first, step), (second, _) = (

@@ -16,7 +16,8 @@ from labsync.tables.sheet import Line, Table
 _UTC = "(utc?|gmt|tu)?"
 COLUMNS = {
     "id": "(event|evento)?id|evento?|no|num(ero)?",
-    "date": f"(date(time)?|fecha(y?hora)?((del?)?(sismo|origen))?|origintime|eventdate){_UTC}[dmay]*{_UTC}",
+    "date": f"(date(time)?|fecha(y?hora)?((del?)?(sismo|origen))?|origintime|eventdate)"
+    f"{_UTC}[dmay]*{_UTC}",
     "clock": f"(time|hora|tiempo)((del?)?(origen|sismo))?{_UTC}(hhmm(ss)?)?",
     "latitude": "lat(itude?)?(n|s|norte|deg|grados)?",
     "longitude": "lon(g(itude?)?)?(e|w|o|oeste|deg|grados)?",
@@ -24,7 +25,8 @@ COLUMNS = {
     "magnitude_type": "mag(nitude)?type|tipo(de)?mag(nitud)?|type|tipo",
     "magnitude": "(mag(nitude?)?)(m[lwsbdc])?|m[lwsbdc]?",
     "agency": "agency|agencia|source|fuente|author|autor|net",
-    "name": "name|nombre|sismo|place|lugar|region|epicent(ro|er|re)|(event)?location(name)?|localizacion|referenciadelocalizacion",
+    "name": "name|nombre|sismo|place|lugar|region|epicent(ro|er|re)|(event)?location(name)?"
+    "|(referenciade)?localizacion",
 }
 _TYPES = {"ml": "ML", "mw": "Mw", "ms": "Ms", "mb": "mb", "md": "Md", "mc": "Mc"}
 

@@ -225,12 +225,13 @@ class Line:
         return value
 
     def degrees(self, name: str, most: float) -> float | None:
-        """Decimal degrees, or degrees and minutes. S, W or O, in the cell or its heading, is negative."""
+        """Decimal, or with minutes. S, W or O, in the cell or its heading, is negative."""
         if not (text := self.text(name).upper().replace("−", "-")):
             return None
         number = r"(\d+(?:[.,]\d*)?(?:E[-+]\d+)?)"
         match = re.fullmatch(
-            rf"([NSEWO]?) ?([-+]?){number}(?:[°º ]+{number}(?:['′ ]+{number})?)?[°º'′\"″ ]*([NSEWO]?)",
+            rf"([NSEWO]?) ?([-+]?){number}(?:[°º ]+{number}(?:['′ ]+{number})?)?"
+            r"[°º'′\"″ ]*([NSEWO]?)",
             text,
             re.ASCII,
         )

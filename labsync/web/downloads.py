@@ -19,7 +19,7 @@ blueprint = Blueprint("downloads", __name__, url_prefix="/download")
 
 MAX_BUNDLE_FILES = 600  # records × formats
 MAX_FLATFILE_ROWS = 10_000
-MAX_YEAR_RECORDS = 100
+MAX_YEAR_RECORDS = 60
 
 _heavy_work = threading.BoundedSemaphore(3)
 

@@ -27,6 +27,21 @@ MAX_EVENTS = 10_000
 MAX_RECORDS = 200
 
 _SERVICE = "/<any(station, event, dataselect):service>/1"
+_EVENT_COLUMNS = {
+    "EventID": "id",
+    "Time": "time",
+    "Latitude": "latitude",
+    "Longitude": "longitude",
+    "Depth/km": "depth_km",
+    "Author": "agency",
+    "Catalog": "",
+    "Contributor": "",
+    "ContributorID": "agency_id",
+    "MagType": "magnitude_type",
+    "Magnitude": "magnitude",
+    "MagAuthor": "agency",
+    "EventLocationName": "name",
+}
 _ORDERS = {
     "time": "time DESC",
     "time-asc": "time",
@@ -110,7 +125,8 @@ def _channels(station: Row) -> list[SeedChannel]:
     found = rows(
         db(),
         """
-        SELECT sensor, component, c.azimuth, sample_rate, position % 3 AS position, min(start) AS first
+        SELECT sensor, component, c.azimuth, sample_rate, position % 3 AS position,
+               min(start) AS first
         FROM records JOIN channels c ON record = id WHERE station = ? AND start NOT NULL
         GROUP BY 1, 2, 3, 4, iif(component IS NULL, position % 3, 0) ORDER BY first DESC
         """,
@@ -171,7 +187,7 @@ def _records(selection: Selection) -> Iterator[str]:
             SELECT id, start FROM records JOIN results USING (id)
             WHERE station = ?1 AND time <= ?3 AND start NOT NULL AND pga NOT NULL
               AND julianday(start) + duration_s / 86400 >= julianday(?2)
-            ORDER BY time, body ->> '$.summary.corrected' DESC LIMIT ?4
+            ORDER BY time, json_extract(body, '$.summary.corrected') DESC LIMIT ?4
             """,
             [code, iso(selection.start), iso(selection.end), MAX_RECORDS + 1],
         )
@@ -215,27 +231,11 @@ def event() -> Response:
 
 
 def _event_table(found: list[Row]) -> str:
-    head = "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID|MagType|Magnitude|MagAuthor|EventLocationName"
-    keys = (
-        "id",
-        "time",
-        "latitude",
-        "longitude",
-        "depth_km",
-        "agency",
-        "",
-        "",
-        "agency_id",
-        "magnitude_type",
-        "magnitude",
-        "agency",
-        "name",
-    )
-    cells = (
-        ("" if q.get(key) is None else one_line(q[key]).replace("|", "/") for key in keys)
-        for q in found
-    )
-    return "\n".join([head, *map("|".join, cells), ""])
+    def cell(value: object) -> str:
+        return "" if value is None else one_line(value).replace("|", "/")
+
+    body = ("|".join(cell(quake.get(key)) for key in _EVENT_COLUMNS.values()) for quake in found)
+    return "\n".join(["#" + "|".join(_EVENT_COLUMNS), *body, ""])
 
 
 def _quakeml_event(quake: Row) -> Any:

@@ -67,7 +67,7 @@ class Selection:
 
 
 def read_request(service: str) -> tuple[dict[str, Any], list[Selection]]:
-    """The parameters, typed, and what is asked for: one selection from a GET, several from a POST."""
+    """The typed parameters, and what is asked: one selection by GET, or several by POST."""
     pairs, bulk = list(request.args.items()), []
     for line in request.get_data(as_text=True).splitlines() if request.method == "POST" else ():
         key, equals, text = line.partition("=")

@@ -22,7 +22,8 @@ async function drawPeaks(quake) {
   const isNear = epicentre && (places.length < 2 || Math.min(...places.map((place) => place.epicentral_km)) < 2 * spreadKm);
   const colorbar = { title: { text: TITLES[quantity], side: "right" }, thickness: 10, outlinewidth: 0, len: 0.8 };
   const marker = { color: places.map((place) => place[quantity]), colorscale: COLOURS, cmin: 0, cmax: Math.max(...peaks.map((peak) => peak[quantity]), 1e-9), size: 17, colorbar };
-  drawMap("map", places, marker, { framed: isNear ? [...places, quake] : places, epicentre });
+  const far = epicentre && !isNear ? `★ ${t("Epicentre", "Epicentro")}: ${Math.round(places[0].epicentral_km)} km, ${t("off the map", "fuera del mapa")}` : "";
+  drawMap("map", places, marker, { framed: isNear ? [...places, quake] : places, epicentre, caption: far });
 
   const dots = {
     x: distances.map((peak) => peak.hypocentral_km),
@@ -37,9 +38,10 @@ async function drawPeaks(quake) {
     hovertemplate: "%{text}: %{y:.3g}, %{x:.1f} km<extra></extra>",
   };
   const visible = distances.length > 0;
+  const spansDecade = visible && Math.max(...dots.y) > 10 * Math.min(...dots.y);
   linkPoints(await draw("decay", [dots], {
     xaxis: axis(t("Hypocentral distance, km", "Distancia hipocentral, km"), { visible }),
-    yaxis: logAxis(TITLES[quantity], { visible, dtick: "D2" }),
+    yaxis: spansDecade ? logAxis(TITLES[quantity], { dtick: "D2" }) : axis(TITLES[quantity], { visible, rangemode: "tozero" }),
     annotations: visible ? [] : [note(t("No distances are known.", "No se conocen distancias."))],
   }));
 }

@@ -1,23 +1,24 @@
 // A map in the Mercator projection, with optional tiles and base lines. It needs no internet.
-import { ACCENT, api, axis, draw, linkPoints, note, plain, t } from "./plots.js";
+import { ACCENT, api, axis, byId, draw, linkPoints, note, plain, t } from "./plots.js";
 
 const settings = document.body.dataset;
 const RADIAN = Math.PI / 180;
-const MOST_LABELS = 40;
+const LABEL_PIXELS = [40, 15];
+const REGION_DEGREES = 1;
+const MOST_REGIONS = 4;
 
 const toY = (latitude) => Math.asinh(Math.tan(Math.max(-85, Math.min(85, latitude)) * RADIAN)) / RADIAN;
 const toLatitude = (y) => Math.atan(Math.sinh(y * RADIAN)) / RADIAN;
 const baseLines = settings.baseMap ? api("base-map").then((map) => map.lines) : [];
 
 // Each place has latitude, longitude, label, hover and link. The view frames `framed`.
-export async function drawMap(id, places, marker, { framed = places, epicentre } = {}) {
+export async function drawMap(id, places, marker, { framed = places, epicentre, caption = "" } = {}) {
   const lines = (await baseLines).flatMap((line) => [...line, null]);
   const traces = [
     { x: lines.map((point) => point?.[0]), y: lines.map((point) => point && toY(point[1])), mode: "lines", line: { color: "#9aa7b4", width: 1 }, hoverinfo: "skip" },
     {
       x: places.map((place) => place.longitude),
       y: places.map((place) => toY(place.latitude)),
-      text: places.map((place) => (framed.length <= MOST_LABELS || place.named ? plain(place.label) : "")),
       hovertext: places.map((place) => plain(place.hover)),
       customdata: places.map((place) => place.link),
       mode: "markers+text",
@@ -37,12 +38,15 @@ export async function drawMap(id, places, marker, { framed = places, epicentre }
     plot_bgcolor: "#f7f9fb",
     dragmode: "pan",
     margin: { l: 52, r: 10, t: 10, b: 24 },
-    annotations: settings.tiles ? [note(plain(settings.tilesCredit), { x: 1, y: 0, bgcolor: "#fffc" })] : [],
+    annotations: [
+      note(caption, { x: 0.01, y: 0.99, visible: Boolean(caption), font: { color: ACCENT } }),
+      note(plain(settings.tilesCredit), { x: 1, y: 0, visible: Boolean(settings.tilesCredit), bgcolor: "#fffc" }),
+    ],
   }, { displayModeBar: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d"]] });
   linkPoints(plot);
   plot.removeAllListeners("plotly_relayout");
-  plot.on("plotly_relayout", (change) => "images" in change || furnish(plot));
-  return furnish(plot);
+  plot.on("plotly_relayout", (change) => "images" in change || furnish(plot, places));
+  return furnish(plot, places);
 }
 
 function span(values) {
@@ -51,8 +55,9 @@ function span(values) {
   return [low - margin, high + margin];
 }
 
-// Latitudes on the projected axis, and the tiles under the present view.
-function furnish(plot) {
+// Latitudes on the projected axis, the labels that fit, and the tiles under the present view.
+function furnish(plot, places) {
+  Plotly.restyle(plot, { text: [labels(plot, places)] }, 1);
   const [south, north] = plot.layout.yaxis.range.map(toLatitude);
   const rough = (north - south) / 5;
   const decade = 10 ** Math.floor(Math.log10(rough));
@@ -63,6 +68,19 @@ function furnish(plot) {
     "yaxis.ticktext": ticks.map((tick) => `${Number(tick.toFixed(4))}°`),
     images: settings.tiles ? tiles(plot) : [],
   });
+}
+
+// Later places are drawn on top, so they choose first.
+function labels(plot, places) {
+  const [west, east] = plot.layout.xaxis.range;
+  const scale = (0.8 * plot.clientWidth) / (east - west);
+  const taken = [];
+  return places.toReversed().map((place) => {
+    const spot = [place.longitude * scale, toY(place.latitude) * scale];
+    if (taken.some((other) => other.every((value, i) => Math.abs(value - spot[i]) < LABEL_PIXELS[i]))) return "";
+    taken.push(spot);
+    return plain(place.label);
+  }).reverse();
 }
 
 function tiles(plot) {
@@ -82,23 +100,34 @@ function tiles(plot) {
 
 const STATE_COLOURS = { ok: "#2e9e5b", warning: "#f0a929", error: "#d6392e" };
 
-// All stations, coloured by their health. Triangles stand on rock.
+// Stations coloured by their health; triangles stand on rock. Far-apart groups get a map each.
 export async function drawStations(id, focus) {
-  const located = (await api("stations")).stations.filter((station) => station.latitude !== null);
-  const places = located.map((station) => ({
-    ...station,
-    label: station.code,
-    named: station.state !== null,
-    hover: `${station.code} ${station.name}`,
-    link: `/stations/${encodeURIComponent(station.code)}`,
-  }));
-  const live = places.filter((place) => place.state !== null);
-  const framed = focus ? places.filter((place) => place.code === focus) : live.length ? live : places;
+  const importance = (station) => 2 * (station.code === focus) + station.is_live;
+  const places = (await api("stations")).stations
+    .filter((station) => station.latitude !== null)
+    .sort((a, b) => importance(a) - importance(b))
+    .map((station) => ({ ...station, label: station.code, hover: `${station.code} ${station.name}`, link: `/stations/${encodeURIComponent(station.code)}` }));
   const marker = {
     color: places.map((place) => STATE_COLOURS[place.state] ?? "#cfd8e1"),
     symbol: places.map((place) => (place.is_rock ? "triangle-up" : "circle")),
     size: places.map((place) => (place.code === focus ? 20 : 12)),
     opacity: 1,
   };
-  return drawMap(id, places, marker, { framed });
+  if (focus) return drawMap(id, places, marker, { framed: places.filter((place) => place.code === focus) });
+  const live = places.filter((place) => place.is_live);
+  const groups = regions(live.length ? live : places);
+  const frames = groups.length <= MOST_REGIONS ? groups.map((group) => places.filter((place) => group.some((member) => isNear(member, place, 0.25)))) : [places];
+  const plots = frames.map(() => byId(id).appendChild(Object.assign(document.createElement("div"), { className: "plot map" })));
+  return Promise.all(frames.map((framed, index) => drawMap(plots[index], places, marker, { framed })));
+}
+
+const isNear = (a, b, degrees) => Math.hypot(a.latitude - b.latitude, a.longitude - b.longitude) < degrees;
+
+function regions(places) {
+  let groups = [];
+  for (const place of places) {
+    const touching = groups.filter((group) => group.some((member) => isNear(member, place, REGION_DEGREES)));
+    groups = [...groups.filter((group) => !touching.includes(group)), [place, ...touching.flat()]];
+  }
+  return groups.sort((a, b) => b.length - a.length);
 }

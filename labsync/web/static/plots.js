@@ -39,7 +39,7 @@ export const axis = (title, more = {}) => ({
   automargin: true,
   ...more,
 });
-export const logAxis = (title, more = {}) => axis(title, { type: "log", dtick: 1, exponentformat: "none", minor: { showgrid: true, gridcolor: "#f3f5f8" }, ...more });
+export const logAxis = (title, more = {}) => axis(title, { type: "log", dtick: 1, exponentformat: "none", minorloglabels: "complete", minor: { showgrid: true, gridcolor: "#f3f5f8" }, ...more });
 
 export const note = (text, more = {}) => ({ text, xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false, font: { color: "#5d6b7a" }, ...more });
 

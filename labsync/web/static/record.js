@@ -35,7 +35,7 @@ async function drawSeries() {
     const { times, values } = own(reply, channel);
     const peak = channel.measures[measure];
     const reach = 1.15 * Math.max(...values.map(Math.abs), 1e-12);
-    layout[`yaxis${number}`] = axis(unit, { range: [-reach, reach], fixedrange: true, nticks: 4, exponentformat: "power" });
+    layout[`yaxis${number}`] = axis(unit, { range: [-reach, reach], fixedrange: true, nticks: 6, exponentformat: "power" });
     const text = `<b>${nameOf(channel)}</b>  ${figure(peak.value)} ${unit}, ${peak.time_s.toFixed(2)} s`;
     layout.annotations.push(note(text, { x: 0, y: 1, yref: `y${number} domain`, xanchor: "left", yanchor: "bottom" }));
     return [

@@ -7,6 +7,9 @@ const TITLES = {
   temperature_c: t("Temperature, °C", "Temperatura, °C"),
 };
 
+// So that a healthy line looks flat.
+const ALWAYS_SHOWN = { offset_s: [-1, 1], battery_v: [11, 14], temperature_c: [10, 30] };
+
 async function drawHealth() {
   const { curves } = await api(`stations/${encodeURIComponent(subject.station)}/health`, { days: chosen("days") });
   for (const [quantity, title] of Object.entries(TITLES)) {
@@ -21,7 +24,7 @@ async function drawHealth() {
     const visible = own.length > 0;
     draw(quantity, traces, {
       xaxis: axis("", { type: "date", visible, nticks: 5, tickformatstops: [{ dtickrange: [null, 86399999], value: "%H:%M\n%Y-%m-%d" }, { dtickrange: [86400000, null], value: "%m-%d\n%Y" }], hoverformat: "%Y-%m-%d %H:%M" }),
-      yaxis: axis(title, { visible }),
+      yaxis: axis(title, { visible, autorangeoptions: { include: ALWAYS_SHOWN[quantity] } }),
       showlegend: own.length > 1,
       annotations: visible ? [] : [note(`${title}: ${t("no readings", "sin lecturas")}`)],
     });
