@@ -25,7 +25,9 @@ _RULE = re.compile(r"\s*-{5,}\+")
 
 def sniff(head: str) -> bool:
     text = plain(head)
-    return "archivoestandardeaceleracion" in text or "clavedelaestacion" in text
+    return "archivoestandardeaceleracion" in text or (
+        "clavedelaestacion" in text and "canal1" in text and "formatodatos" in text
+    )
 
 
 def read(text: str, options: ReadOptions) -> Record:

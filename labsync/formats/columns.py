@@ -32,8 +32,9 @@ NEEDS = FindingKind(
 
 def sniff(head: str) -> bool:
     lines = [line for line in head.split("\n") if line.strip()]
+    # A long head ends in a line that is cut short.
     is_json = head.lstrip().startswith(("{", "[\n"))
-    return not is_json and _first_row(lines[:-1] or lines) is not None
+    return not is_json and _first_row(lines[:-1] if len(lines) > 9 else lines) is not None
 
 
 def read(text: str, options: ReadOptions) -> Record:

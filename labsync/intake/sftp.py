@@ -4,7 +4,6 @@ import asyncio
 import os
 import re
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -26,22 +25,23 @@ _MOST_OPEN_FILES = 8
 _LOGIN_S = 60
 _KEEPALIVE_S = 120
 
+_Connections = dict[asyncssh.SSHServerConnection, str | None]  # each with its station, once known
+
 
 class _Gate(asyncssh.SSHServer):
     """Lets in enrolled stations, within the limits on connections."""
 
-    def __init__(self, lab: Lab, connected: Counter[str | None]) -> None:
-        self._lab, self._connected = lab, connected
-        self._station: str | None = None
+    def __init__(self, lab: Lab, connections: _Connections) -> None:
+        self._lab, self._connections = lab, connections
 
     def connection_made(self, conn: asyncssh.SSHServerConnection) -> None:
         self._connection = conn
-        self._connected[None] += 1
-        if self._connected.total() > self._lab.config.sftp.connections:
+        self._connections[conn] = None
+        if len(self._connections) > self._lab.config.sftp.connections:
             conn.disconnect(asyncssh.DISC_TOO_MANY_CONNECTIONS, "too many connections; try later")
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._connected[self._station] -= 1
+        self._connections.pop(self._connection, None)
 
     def public_key_auth_supported(self) -> bool:
         return True
@@ -54,12 +54,12 @@ class _Gate(asyncssh.SSHServer):
         return True
 
     def auth_completed(self) -> None:
-        self._station = station_code(self._connection.get_extra_info("username"))
-        self._connected.subtract({None: 1, self._station: -1})
-        if self._connected[self._station] > self._lab.config.sftp.connections_per_station:
-            self._connection.disconnect(
-                asyncssh.DISC_TOO_MANY_CONNECTIONS, "too many for this station"
-            )
+        """Past its limit a station loses its oldest connection, which a cut link has left dead."""
+        station = station_code(self._connection.get_extra_info("username"))
+        self._connections[self._connection] = station
+        own = [connection for connection, owner in self._connections.items() if owner == station]
+        for connection in own[: -self._lab.config.sftp.connections_per_station]:
+            connection.disconnect(asyncssh.DISC_TOO_MANY_CONNECTIONS, "too many for this station")
 
 
 class _Folder(asyncssh.SFTPServer):
@@ -169,7 +169,7 @@ class _Folder(asyncssh.SFTPServer):
 def serve_sftp(lab: Lab, port: int, arrived: Callable[[], None]) -> Iterator[int]:
     """Serve from a thread, and give the port."""
     ensure_key(lab.host_key_path)
-    connected: Counter[str | None] = Counter()
+    connections: _Connections = {}
     used: dict[str, int] = {}
     host = lab.config.sftp.host
 
@@ -177,7 +177,7 @@ def serve_sftp(lab: Lab, port: int, arrived: Callable[[], None]) -> Iterator[int
         return await asyncssh.listen(
             host,
             port,
-            server_factory=lambda: _Gate(lab, connected),
+            server_factory=lambda: _Gate(lab, connections),
             server_host_keys=[str(lab.host_key_path)],
             sftp_factory=lambda channel: _Folder(channel, lab, used, arrived),
             backlog=lab.config.sftp.connections,
@@ -203,6 +203,15 @@ def serve_sftp(lab: Lab, port: int, arrived: Callable[[], None]) -> Iterator[int
     try:
         yield server.get_port()
     finally:
-        loop.call_soon_threadsafe(server.close)
+        asyncio.run_coroutine_threadsafe(_close(server, connections), loop).result()
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
+        loop.close()
+
+
+async def _close(server: asyncssh.SSHAcceptor, connections: _Connections) -> None:
+    server.close()
+    for connection in list(connections):
+        connection.abort()
+    if tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(tasks, timeout=5)

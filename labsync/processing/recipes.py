@@ -13,6 +13,7 @@ from labsync.processing.noise import Noise, assess
 from labsync.processing.steps import STEPS, Motion, integrate
 
 AUTO = "auto"
+USABLE_MARGIN = 1.25  # inside each corner, where the filter hardly bends the spectrum
 DEFAULT_HIGHPASS_HZ = 0.2  # with no pre-event noise and no magnitude
 
 _LOWEST_AUTO_HZ = 0.05  # tilt during the shaking rules below this, and no pre-event noise shows it
@@ -140,9 +141,9 @@ def correct(
 
     lowpass = min(step.get("lowpass", 0.5 / dt) for step in recipe.steps)
     highest = min(_HIGHEST_AUTO_HZ, lowpass / 4)
-    first = (
-        noise.band_hz[0] if noise.band_hz else highpass_for(None if noise.samples else magnitude)
-    )
+    first = highpass_for(None if noise.samples else magnitude)
+    if noise.band_hz:
+        first = noise.band_hz[0] / USABLE_MARGIN
     lowest = max(_LOWEST_AUTO_HZ, 1.005 / (len(acceleration) * dt))  # 1.005: it is rounded below
     corner = min(max(min(first, highest), lowest), lowpass / 2)
     while True:

@@ -12,12 +12,11 @@ from labsync.processing import noise, quality, site
 from labsync.processing.fourier import standard_spectrum
 from labsync.processing.measures import Measures, measure
 from labsync.processing.operations import even_steps
-from labsync.processing.recipes import RECIPES, Recipe, correct
+from labsync.processing.recipes import RECIPES, USABLE_MARGIN, Recipe, correct
 from labsync.processing.spectra import response_spectra, rotated_spectra
 from labsync.processing.steps import Motion
 
 _FEWEST_SAMPLES = 16
-_USABLE_MARGIN = 1.25  # inside each corner, where the filter no longer bends the spectrum
 
 NO_MOTION = FindingKind(
     "processing.no_motion",
@@ -182,7 +181,7 @@ def _usable_band(item: Corrected, filtered: site.Band | None) -> site.Band | Non
     dt = item.motion.dt
     bands = [(1 / (len(item.recorded) * dt), 0.4 / dt), item.noise.band_hz]
     if filtered:
-        bands.append((filtered[0] * _USABLE_MARGIN, filtered[1] / _USABLE_MARGIN))
+        bands.append((filtered[0] * USABLE_MARGIN, filtered[1] / USABLE_MARGIN))
     return _common([band for band in bands if band])
 
 

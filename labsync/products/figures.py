@@ -31,6 +31,7 @@ _STYLE = {
     "legend.frameon": False,
     "legend.fontsize": 7,
     "pdf.fonttype": 42,
+    "svg.fonttype": "none",
     "savefig.dpi": 140,
     "text.parse_math": False,  # a $ in a station's name is a $
 }

@@ -22,7 +22,7 @@ async function drawPeaks(quake) {
   const isNear = epicentre && (places.length < 2 || Math.min(...places.map((place) => place.epicentral_km)) < 2 * spreadKm);
   const colorbar = { title: { text: TITLES[quantity], side: "right" }, thickness: 10, outlinewidth: 0, len: 0.8 };
   const marker = { color: places.map((place) => place[quantity]), colorscale: COLOURS, cmin: 0, cmax: Math.max(...peaks.map((peak) => peak[quantity]), 1e-9), size: 17, colorbar };
-  const far = epicentre && !isNear ? `★ ${t("Epicentre", "Epicentro")}: ${Math.round(places[0].epicentral_km)} km, ${t("off the map", "fuera del mapa")}` : "";
+  const far = epicentre && !isNear ? `★ ${t("Epicentre", "Epicentro")}: ${Math.round(places[0].epicentral_km)} km` : "";
   drawMap("map", places, marker, { framed: isNear ? [...places, quake] : places, epicentre, caption: far });
 
   const dots = {
@@ -59,7 +59,7 @@ async function drawTraces() {
   }));
   const shown = total > traces.length ? ` (${traces.length} / ${total})` : "";
   draw("traces", lines, {
-    xaxis: axis(t("Seconds from the origin time", "Segundos desde la hora de origen") + shown),
+    xaxis: axis(t("Time from the origin, s", "Tiempo desde el origen, s") + shown),
     yaxis: axis("", { tickvals: traces.map((_, row) => -row), ticktext: traces.map(label), fixedrange: true, tickfont: { size: 11 } }),
   });
 }

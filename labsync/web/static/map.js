@@ -3,7 +3,7 @@ import { ACCENT, api, axis, byId, draw, linkPoints, note, plain, t } from "./plo
 
 const settings = document.body.dataset;
 const RADIAN = Math.PI / 180;
-const LABEL_PIXELS = [40, 15];
+const LABEL_PIXELS = [46, 22];
 const REGION_DEGREES = 1;
 const MOST_REGIONS = 4;
 
@@ -39,7 +39,7 @@ export async function drawMap(id, places, marker, { framed = places, epicentre, 
     dragmode: "pan",
     margin: { l: 52, r: 10, t: 10, b: 24 },
     annotations: [
-      note(caption, { x: 0.01, y: 0.99, visible: Boolean(caption), font: { color: ACCENT } }),
+      note(caption, { x: 0.01, y: 0.01, visible: Boolean(caption), font: { color: ACCENT } }),
       note(plain(settings.tilesCredit), { x: 1, y: 0, visible: Boolean(settings.tilesCredit), bgcolor: "#fffc" }),
     ],
   }, { displayModeBar: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d"]] });

@@ -1,0 +1,1 @@
+"""Benchmarks and the fault campaign. All traffic is on loopback, and every run ends by itself."""

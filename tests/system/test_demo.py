@@ -1,0 +1,190 @@
+"""The demo as a user runs it, with Chromium and ObsPy as its clients."""
+
+import json
+import re
+import signal
+import subprocess
+import urllib.request
+from dataclasses import dataclass
+
+import numpy as np
+import psutil
+import pytest
+from obspy import UTCDateTime
+from obspy.clients.fdsn import Client
+from obspy.clients.fdsn.header import FDSNNoDataException
+from playwright.sync_api import expect, sync_playwright
+
+from fieldd.common.durable import sha256_of
+from labsync import formats
+from tests.support import SMAC, SOUND_EVT, eventually, process, program, real, run_labsync
+
+
+@dataclass
+class Demo:
+    process: subprocess.Popen
+    url: str
+    password: str
+
+    def get(self, path):
+        return urllib.request.urlopen(self.url + path).read()
+
+    def api(self, path):
+        return json.loads(self.get(f"api/{path}"))
+
+
+@pytest.fixture(scope="module")
+def demo():
+    with process("labsync", "demo", "--port", 0, stdout=subprocess.PIPE) as running:
+        said = ""
+        while not (password := re.search(r"password (\w+)", said)):
+            said += (line := running.stdout.readline())
+            assert line, said
+        yield Demo(running, re.search(r"http://\S+", said)[0], password[1])
+        children = psutil.Process(running.pid).children(recursive=True)
+        running.send_signal(signal.SIGINT)
+        assert running.wait() == 0
+        eventually(
+            lambda: not any(child.is_running() and child.status() != "zombie" for child in children)
+        )
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = program("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(chromium, demo):
+    page, trouble = chromium.new_page(), []
+    expect.set_options(timeout=120_000)
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on(
+        "request",
+        lambda request: (
+            request.url.startswith((demo.url, "data:", "blob:")) or trouble.append(request.url)
+        ),
+    )
+    yield page
+    page.close()
+    assert trouble == []
+
+
+def test_an_earthquake_from_its_arrival_to_an_operators_edit(page, demo):
+    page.goto(demo.url)
+    page.evaluate("window.neverReloaded = true")
+    expect(page.locator("#earthquakes")).to_contain_text("Cundinamarca (synthetic)")
+    assert page.evaluate("window.neverReloaded")
+    expect(page.locator("#health tbody tr").first).to_contain_text("CNIÑO")
+    expect(page.locator("#alarms")).to_contain_text("fast")
+
+    page.click("text=Log in")
+    page.fill("[name=name]", "demo")
+    page.fill("[name=password]", demo.password)
+    page.click("main button")
+    page.locator("#alarms button").first.click()
+    expect(page.locator("#alarms")).to_contain_text("acknowledged by demo")
+
+    page.click("#health >> text=CNIÑO")
+    expect(page.locator("#next-visit")).to_contain_text("a charged battery")
+    expect(page.locator("#battery_v .js-line")).to_have_count(1)
+    page.locator("tr", has_text="Cundinamarca (synthetic)").locator("a").first.click()
+    expect(page.locator("#series .js-line")).to_have_count(3)
+    box = page.locator("#series .nsewdrag").first.bounding_box()
+    with page.expect_response(re.compile("series.*from=")):
+        page.mouse.move(box["x"] + 200, box["y"] + 30)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 300, box["y"] + 30, steps=4)
+        page.mouse.up()
+    page.click("text=Displacement")
+    expect(page.locator("#series")).to_contain_text(" cm,")
+    with page.expect_download() as download:
+        page.click("#downloads >> text=Original")
+    assert sha256_of(download.value.path().read_bytes()) == page.url.rpartition("/")[2]
+
+    page.fill("#refilter [name=highpass]", "0,4")
+    page.fill("#refilter [name=why]", "<i>long-period noise</i>")
+    page.click("#refilter button")
+    expect(page.locator("main")).to_contain_text("0.4–40")
+    expect(page.locator("#history")).to_contain_text("<i>long-period noise</i>")
+    page.click("#earthquake")
+    expect(page.locator("#traces .js-line")).to_have_count(5)
+    expect(page.locator("#map")).to_contain_text("CNIÑO")
+
+
+def test_every_page_fits_a_phone_in_spanish(page, demo):
+    record = eventually(lambda: demo.api("records?station=ZARS&status=processed")["records"])[0]
+    page.set_viewport_size({"width": 375, "height": 700})
+    paths = [
+        "?lang=es",
+        "stations",
+        "stations/RMAS",
+        "earthquakes",
+        "records",
+        "login",
+        "site-effects?station=ZARS",
+    ]
+    for path in [*paths, f"records/{record['sha256']}", f"earthquakes/{record['earthquake']}"]:
+        page.goto(demo.url + path)
+        expect(page.locator(".plot:empty, .maps:empty")).to_have_count(0)
+        assert page.evaluate(
+            "[document.documentElement.scrollWidth, document.documentElement.lang]"
+        ) == [375, "es"], path
+
+
+def test_obspys_fdsn_client(demo):
+    query = "records?station=CNIÑO&date=19991108&status=processed".replace("Ñ", "%C3%91")
+    [record] = eventually(lambda: demo.api(query)["records"])
+    client, start = Client(demo.url.rstrip("/")), UTCDateTime(record["start"])
+    assert {"station", "event", "dataselect"} <= client.services.keys()
+    [event] = client.get_events(starttime=start - 600, endtime=start + 600, minmagnitude=6)
+    assert (event.preferred_magnitude().mag, event.preferred_origin().depth) == (6.5, 160_000)
+    assert len(client.get_stations(latitude=4.65, longitude=-74.1, maxradius=1)[0]) == 30
+    assert len(client.get_stations(station="CNINO", level="channel", format="text")[0][0]) == 3
+    inventory = client.get_stations(
+        station="CNI*", channel="HN?", starttime=start, endtime=start + 60, level="response"
+    )
+    stream = client.get_waveforms("XX", "CNINO", "*", "HN?", start - 5, start + 900)
+    stream.remove_sensitivity(inventory)
+    ours = formats.read(demo.get(f"download/records/{record['sha256']}/original"))
+    assert 100 * np.array([trace.data for trace in stream]) == pytest.approx(
+        np.array([c.gal for c in ours.channels]), abs=1e-5
+    )
+    [trace] = client.get_waveforms_bulk([("XX", "CNINO", "00", "HNZ", start + 10, start + 11)])
+    assert len(trace) == 201
+    with pytest.raises(FDSNNoDataException):
+        client.get_waveforms("XX", "CNINO", "*", "*", start - 9000, start - 8000)
+
+
+def test_metrics_and_health(demo):
+    eventually(
+        lambda: (
+            'labsync_battery_volts{station="CNIÑO",recorder="altus"} 10.6'
+            in demo.get("metrics").decode()
+        )
+    )
+    assert json.loads(demo.get("healthz"))["ok"]
+
+
+def test_real_files_are_replayed_to_the_catalog_byte_for_byte(tmp_path):
+    files = [real(name) for name in SOUND_EVT + SMAC]
+    with process("labsync", "demo", "--once", "--home", tmp_path, "--replay", *files) as running:
+        assert running.wait() == 0
+    found = {
+        row["sha256"]: row["status"] for row in run_labsync("records", "--home", tmp_path, "--json")
+    }
+    assert found == {sha256_of(path.read_bytes()): "processed" for path in files}
+    assert {path.read_bytes() for path in tmp_path.glob("archive/originals/*/*")} == {
+        path.read_bytes() for path in files
+    }
+
+
+def test_the_demo_stays_out_of_a_real_lab(tmp_path):
+    run_labsync("ingest", real(SOUND_EVT[0]), "--home", tmp_path)
+    with process(
+        "labsync", "demo", "--once", "--home", tmp_path, stderr=subprocess.PIPE
+    ) as running:
+        assert ("real lab" in running.stderr.read(), running.wait()) == (True, 2)
