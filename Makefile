@@ -1,13 +1,14 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test lint lock
+.PHONY: install demo test lint bench soak lock
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml requirements.lock
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[lab,dask,dev]'
+	$(PIP) --editable '.[lab,dask,dev]'
 	touch $@
 
 demo: install
@@ -21,6 +22,13 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: install
+	$(PIP) --editable '.[bench]'
+	$(BIN)/python -m bench $(ONLY)
+
+soak: install
+	$(BIN)/python -m bench.soak
 
 # Needs uv. Keeps the versions already locked, and writes no index or hash.
 lock:

@@ -177,7 +177,7 @@ def read_responses(data: bytes) -> tuple[Response, ...]:
 
 
 def moment_of(time: Any) -> datetime | None:
-    return time.datetime.replace(tzinfo=UTC) if time else None
+    return time.datetime.replace(tzinfo=UTC) if time and time.timestamp else None
 
 
 def _plain(value: Any) -> float | None:
@@ -261,38 +261,51 @@ def stream_bytes(stream: Any) -> bytes:
 def to_inventory(stations: Iterable[SeedStation], source: str) -> Any:
     from obspy.core import inventory as xml
 
-    networks: dict[str, list[Any]] = {}
+    members: dict[str, list[Any]] = {}
     for station in stations:
-        place = (
-            station.latitude or 0.0,
-            (((station.longitude or 0.0) + 180) % 360) - 180,
-            station.elevation_m or 0.0,
+        members.setdefault(station.network, []).append(_xml_station(station))
+    networks = [
+        xml.Network(
+            code,
+            found,
+            total_number_of_stations=len(found),
+            start_date=min(station.start_date for station in found),
         )
-        channels = [
-            xml.Channel(
-                *(c.code, c.location, *place, c.depth_m),
-                azimuth=c.azimuth,
-                dip=c.dip,
-                sample_rate=c.rate,
-                start_date=c.start,
-                end_date=c.end,
-                response=xml.Response.from_paz(
-                    [], [], COUNTS_PER_M_S2, input_units="M/S**2", output_units="COUNTS"
-                ),
-            )
-            for c in station.channels
-        ]
-        networks.setdefault(station.network, []).append(
-            xml.Station(
-                *(seed_code(station.code), *place, channels),
-                site=xml.Site(name=base.one_line(printable(station.name or station.code))),
-                alternate_code=printable(station.code),
-                description="Position unknown" if station.latitude is None else None,
-                start_date=min((c.start for c in station.channels if c.start), default=None),
-            )
+        for code, found in members.items()
+    ]
+    return xml.Inventory(networks, source=source or "labsync")
+
+
+def _xml_station(station: SeedStation) -> Any:
+    """The format demands a position and a start, so an unknown one is zero, or 1970."""
+    from obspy import UTCDateTime
+    from obspy.core import inventory as xml
+
+    longitude = station.longitude or 0.0
+    place = (
+        station.latitude or 0.0,
+        longitude - 360 * round(longitude / 360),
+        station.elevation_m or 0.0,
+    )
+    units = {"input_units": "M/S**2", "output_units": "COUNTS"}
+    channels = [
+        xml.Channel(
+            *(channel.code, channel.location, *place, channel.depth_m),
+            azimuth=channel.azimuth,
+            dip=channel.dip,
+            sample_rate=channel.rate,
+            start_date=UTCDateTime(channel.start or NO_TIME),
+            end_date=channel.end and UTCDateTime(channel.end),
+            response=xml.Response.from_paz([], [], COUNTS_PER_M_S2, **units),
         )
-    return xml.Inventory(
-        [xml.Network(code, found) for code, found in networks.items()], source=source or "labsync"
+        for channel in station.channels
+    ]
+    return xml.Station(
+        *(seed_code(station.code), *place, channels),
+        site=xml.Site(name=base.one_line(printable(station.name or station.code))),
+        alternate_code=printable(station.code),
+        description="Position unknown" if station.latitude is None else None,
+        start_date=min((c.start_date for c in channels), default=UTCDateTime(NO_TIME)),
     )
 
 

@@ -4,12 +4,12 @@ import asyncio
 import os
 import re
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 import asyncssh
-from asyncssh import SFTPAttrs, SFTPFailure, SFTPPermissionDenied
+from asyncssh import SFTPAttrs, SFTPFailure, SFTPName, SFTPPermissionDenied
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.keys import ensure_key
@@ -123,6 +123,10 @@ class _Folder(asyncssh.SFTPServer):
         self._check(path, _UPLOAD, _RECEIPT)
         return super().remove(path)
 
+    async def scandir(self, path: bytes) -> AsyncIterator[SFTPName]:
+        for name, status in _files_in(self.map_path(path)):
+            yield SFTPName(name, attrs=SFTPAttrs.from_local(status))
+
     def _ignore(self, *_: Any) -> None:
         """Clients set times and modes unasked. None is needed, and a size could evade the quota."""
 
@@ -148,14 +152,10 @@ class _Folder(asyncssh.SFTPServer):
             self._arrived()
 
     def _measure(self) -> int:
-        total = 0
-        for folder in (b"/incoming", b"/receipts"):
-            for entry in list(os.scandir(self._root + folder)):
-                try:
-                    total += max(entry.stat().st_size, SMALLEST_CHARGE)
-                except FileNotFoundError:
-                    continue  # intake has just taken it
-        return total
+        files = (
+            file for name in (b"/incoming", b"/receipts") for file in _files_in(self._root + name)
+        )
+        return sum(max(status.st_size, SMALLEST_CHARGE) for _, status in files)
 
     def _charge(self, count: int) -> None:
         if not has_room(self._lab, share=1):
@@ -163,6 +163,13 @@ class _Folder(asyncssh.SFTPServer):
         if self._used[self._station] + count > self._lab.config.sftp.quota_mb * 1e6:
             raise SFTPFailure(f"over the quota of {self._lab.config.sftp.quota_mb:g} MB")
         self._used[self._station] += count
+
+
+def _files_in(folder: bytes) -> Iterator[tuple[bytes, os.stat_result]]:
+    """Intake removes files at any moment, which must not fail a listing."""
+    for entry in list(os.scandir(folder)):
+        with suppress(FileNotFoundError):
+            yield entry.name, entry.stat(follow_symlinks=False)
 
 
 @contextmanager

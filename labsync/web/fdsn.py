@@ -84,7 +84,8 @@ def station() -> Response:
     level = _one_of(values, "level", "network", "station", "channel", "response")
     as_text = _one_of(values, "format", "xml", "text") == "text"
     with heavy():
-        found = list(_stations(values, selections))
+        needs_channels = level in ("channel", "response")
+        found = [s for s in _stations(values, selections) if s.channels or not needs_channels]
         if not found:
             return _nothing(values)
         inventory = seed.to_inventory(found, lab().config.name)

@@ -40,7 +40,7 @@ async function drawSeries() {
     layout.annotations.push(note(text, { x: 0, y: 1, yref: `y${number} domain`, xanchor: "left", yanchor: "bottom" }));
     return [
       { x: times, y: values, yaxis: `y${number}`, mode: "lines", line: { ...lineOf(channel, 0.9), dash: "solid" }, hovertemplate: `%{x:.3f} s, %{y:.4g} ${unit}<extra></extra>` },
-      { x: [peak.time_s], y: [peak.value], yaxis: `y${number}`, marker: { symbol: "circle-open", size: 11, color: ACCENT }, hoverinfo: "skip" },
+      { x: [peak.time_s], y: [peak.value], yaxis: `y${number}`, mode: "markers", marker: { symbol: "circle-open", size: 11, color: ACCENT }, hoverinfo: "skip" },
     ];
   });
   await draw("series", traces, layout, { doubleClick: "autosize" });

@@ -1,0 +1,46 @@
+"""A measured figure, and how to time one."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Figure:
+    what: str
+    value: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+    note: str = ""
+
+    @property
+    def is_met(self) -> bool:
+        is_low = self.at_least is not None and self.value < self.at_least
+        return not (is_low or (self.at_most is not None and self.value > self.at_most))
+
+    def __str__(self) -> str:
+        bounds = (("≥", self.at_least), ("≤", self.at_most))
+        target = " ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
+        verdict = "" if not target else "ok" if self.is_met else "MISS"
+        return f"{verdict:4} {self.what:62} {self.value:9.3g} {self.unit:6} {target:9} {self.note}"
+
+
+def best_of(repeats: int, action: Callable[[], object]) -> tuple[float, object]:
+    """The least time in seconds, after one run to warm up, and the result."""
+    result, times = action(), []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return min(times), result
+
+
+def wait_for(condition: Callable[[], object], seconds: float = 300, every: float = 0.02) -> float:
+    """How long it took for a condition to hold."""
+    began = time.monotonic()
+    while not condition():
+        if time.monotonic() - began > seconds:
+            raise TimeoutError
+        time.sleep(every)
+    return time.monotonic() - began

@@ -1,0 +1,273 @@
+"""Our processing beside its peers, in one process on one core, with the answers compared."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import obspy
+
+from bench.figures import Figure, best_of
+from fieldd.formats import read_record
+from fieldd.record import GAL_PER_G, Channel, Record
+from fieldd.simulator.earthquake import Shaking, ground_motion
+from labsync import formats
+from labsync.catalog import search
+from labsync.config import Lab
+from labsync.formats.base import ReadOptions
+from labsync.intake import disk
+from labsync.maintenance import open_for_writing
+from labsync.pipeline import Pipeline
+from labsync.processing import oscillator, standard
+from labsync.processing.recipes import RECIPES, correct
+from labsync.processing.spectra import DAMPINGS, PERIODS, response_spectra, rotated_spectra
+from labsync.workers import open_pool
+
+with warnings.catch_warnings(action="ignore"):
+    import pyrotd
+    from esi_core.gmprocess.metrics.oscillators import calculate_spectrals
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+DT = 0.005
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def read(name: str) -> Record:
+    return formats.read((DATA / name).read_bytes())
+
+
+def difference(ours: object, theirs: object) -> float:
+    return 100 * float(np.abs(np.asarray(ours) / np.asarray(theirs) - 1).max())
+
+
+def horizontals() -> list[np.ndarray]:
+    return [channel.gal[8000:34400].copy() for channel in read("asa/PZPU1709.191").channels[1:]]
+
+
+def published_tables(folder: Path) -> Iterator[Figure]:
+    peer = json.loads((DATA / "at2/RSN8883.spectra.json").read_text())
+    a, b = (read(f"at2/{name}").channels[0].gal / GAL_PER_G for name in peer["fnames"])
+    five = peer["spectra"][1]
+    psa = [response_spectra(series, DT, peer["period"], [0.05]).psa[0] for series in (a, b)]
+    yield Figure(
+        "PSA against PEER, 111 periods",
+        difference(psa, [five["h1"], five["h2"]]),
+        "%",
+        at_most=0.05,
+    )
+    rotated = rotated_spectra(a, b, DT, peer["period"], [0.02, 0.05])[0]
+    yield Figure(
+        "RotD50 against PEER, at 2 and 5 %",
+        difference(rotated, [t["rotd50"] for t in peer["spectra"]]),
+        "%",
+        at_most=0.05,
+    )
+    csmip = json.loads((DATA / "csmip/CE89146.spectra.json").read_text())
+    found = [
+        response_spectra(c.gal, DT, csmip["periods"], [0.05])
+        for c in read("csmip/CE89146.V2").channels
+    ]
+    theirs = [[table["0.05"][key] for key in ("sd", "sv", "sa")] for table in csmip["channels"]]
+    yield Figure(
+        "SD, SV and SA against CSMIP",
+        difference([[s.sd[0], s.sv[0], s.sa[0]] for s in found], theirs),
+        "%",
+        at_most=0.6,
+    )
+    motions = [
+        correct(c.gal, DT, RECIPES["auto"].with_filter(0.3, 40, 2))
+        for c in read("csmip/CE89146.V1").channels
+    ]
+    ours = [
+        [np.abs(series).max() for series in (m.acceleration, m.velocity, m.displacement)]
+        for m in motions
+    ]
+    lines = (DATA / "csmip/CE89146.V2").read_text().splitlines()
+    reals = [lines[at - 5] for at, line in enumerate(lines) if "points of accel data" in line]
+    theirs = [[abs(float(row[at : at + 10])) for at in (10, 30, 50)] for row in reals]
+    yield Figure("peaks from V1 against CSMIP's V2", difference(ours, theirs), "%", at_most=1)
+
+
+def spectra(folder: Path) -> Iterator[Figure]:
+    ground = horizontals()[0]
+
+    def esi(sub_steps: bool) -> np.ndarray:
+        counts = (
+            np.ceil(10 * DT / PERIODS - 1e-9).astype(int)
+            if sub_steps
+            else np.ones(len(PERIODS), int)
+        )
+        fine = {count: oscillator.subdivide(ground, count) for count in set(counts)}
+        peaks = [
+            [
+                np.abs(x).max()
+                for x in calculate_spectrals(
+                    fine[n], len(fine[n]), DT / n, n / DT, period, damping
+                )[:3]
+            ]
+            for damping in DAMPINGS
+            for period, n in zip(PERIODS, counts, strict=True)
+        ]
+        return np.reshape(peaks, (len(DAMPINGS), -1, 3))
+
+    def rotd() -> list[np.ndarray]:
+        with warnings.catch_warnings(action="ignore"):  # it divides by zero at no damping
+            return [
+                pyrotd.calc_spec_accels(DT, ground, 1 / PERIODS, z).spec_accel for z in DAMPINGS
+            ]
+
+    with one_core():
+        for between, label in (("none", "no sub-steps in either"), ("linear", "sub-steps in both")):
+            ours_s, ours = best_of(
+                30, lambda between=between: response_spectra(ground, DT, between_samples=between)
+            )
+            theirs_s, theirs = best_of(3, lambda between=between: esi(between == "linear"))
+            note = f"{1000 * ours_s:.1f} ms against {1000 * theirs_s:.0f}"
+            yield Figure(
+                f"response spectra against esi-core, {label}",
+                theirs_s / ours_s,
+                "×",
+                at_least=20,
+                note=note,
+            )
+            # Undamped at two samples a period, the velocity is zero but for rounding.
+            stacked = np.stack([ours.sa, ours.sv, ours.sd], axis=-1)
+            yield Figure(
+                "  largest difference, damped",
+                difference(stacked[1:], theirs[1:]),
+                "%",
+                at_most=0.01,
+            )
+        theirs_s, theirs = best_of(3, rotd)
+        note = f"{1000 * ours_s:.1f} ms against {1000 * theirs_s:.0f}"
+        yield Figure(
+            "response spectra with sub-steps against pyRotd (PSA only)",
+            theirs_s / ours_s,
+            "×",
+            at_least=40,
+            note=note,
+        )
+        yield Figure(
+            "  largest difference at 5 %", difference(ours.psa[2], theirs[2]), "%", at_most=5
+        )
+
+
+def rotd50(folder: Path) -> Iterator[Figure]:
+    a, b = horizontals()
+    with one_core():
+        ours_s, ours = best_of(20, lambda: rotated_spectra(a, b, DT)[0][0])
+        theirs_s, theirs = best_of(
+            3,
+            lambda: (
+                pyrotd.calc_rotated_spec_accels(
+                    DT, a, b, 1 / PERIODS, 0.05, percentiles=[50]
+                ).spec_accel
+            ),
+        )
+    note = f"{1000 * ours_s:.1f} ms against {1000 * theirs_s:.0f}"
+    yield Figure("RotD50 against pyRotd", theirs_s / ours_s, "×", at_least=20, note=note)
+    yield Figure("  largest difference", difference(ours, theirs), "%", at_most=5)
+
+
+def evt(folder: Path) -> Iterator[Figure]:
+    for path in sorted(DATA.glob("evt/[BS]*.evt")):
+        data = path.read_bytes()
+        with one_core(), warnings.catch_warnings(action="ignore"):
+            ours_s, ours = best_of(200, lambda data=data: read_record(data))
+            theirs_s, theirs = best_of(
+                5, lambda data=data: obspy.read(io.BytesIO(data), format="KINEMETRICS_EVT")
+            )
+        assert all(
+            np.array_equal(c.counts, t.data) for c, t in zip(ours.channels, theirs, strict=True)
+        )
+        note = f"{1000 * ours_s:.2f} ms against {1000 * theirs_s:.0f}; counts equal"
+        yield Figure(
+            f"EVT decoding against ObsPy, {path.name[:5]}",
+            theirs_s / ours_s,
+            "×",
+            at_least=30,
+            note=note,
+        )
+
+
+def file_to_row(folder: Path) -> Iterator[Figure]:
+    times = []
+    with one_core(), open_pool(1) as pool:
+        for attempt in range(6):
+            lab = Lab.ensure(folder / str(attempt))
+            with open_for_writing(lab) as db:
+                began = time.perf_counter()
+                disk.ingest(lab, db, [DATA / "asa/PZPU1709.191"], ReadOptions())
+                Pipeline(lab, db, pool).drain()
+                times.append(time.perf_counter() - began)
+                assert search.find_records(db, search.Query(status="processed", link="linked"))
+    yield Figure(
+        "PZPU1709.191 from file to catalog row, warm", float(np.median(times[1:])), "s", at_most=0.5
+    )
+
+
+def _analyse_alone(repeats: int) -> None:
+    """Print the time and the memory that the standard analysis takes, in a process of its own."""
+
+    def kilobytes(field: str) -> int:
+        return int(Path("/proc/self/status").read_text().partition(field)[2].split()[0])
+
+    def record(gal: np.ndarray) -> Record:
+        return Record(
+            "",
+            "",
+            None,
+            200.0,
+            tuple(Channel(c, row, c) for c, row in zip("LTV", gal, strict=True)),
+        )
+
+    motion = ground_motion(Shaking(7, 80), 200, 10, 120)
+    standard.analyse(record(motion[:, :4000]), RECIPES["auto"])
+    long = record(np.tile(motion, repeats))
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    before = kilobytes("VmRSS:")
+    standard.analyse(long, RECIPES["auto"])
+    memory = kilobytes("VmHWM:") - before
+    print(best_of(2, lambda: standard.analyse(long, RECIPES["auto"]))[0], memory)
+
+
+def scaling(folder: Path) -> Iterator[Figure]:
+    def cost(repeats: int) -> np.ndarray:
+        code = f"from bench.numerics import _analyse_alone; _analyse_alone({repeats})"
+        return np.array(subprocess.check_output([sys.executable, "-c", code]).split(), float)
+
+    with one_core():
+        short, long = cost(2), cost(20)
+    yield Figure(
+        "time for a record ten times longer (4 → 40 min)",
+        long[0] / short[0],
+        "×",
+        at_most=12,
+        note=f"{short[0]:.2f} → {long[0]:.2f} s",
+    )
+    yield Figure(
+        "memory for it",
+        long[1] / short[1],
+        "×",
+        at_most=12,
+        note=f"{short[1] / 1024:.0f} → {long[1] / 1024:.0f} MB",
+    )
+
+
+MEASUREMENTS = [published_tables, spectra, rotd50, evt, file_to_row, scaling]
