@@ -79,7 +79,13 @@ CREATE TABLE records (
     needs_link INTEGER NOT NULL DEFAULT 0,
     needs_alert INTEGER NOT NULL DEFAULT 0
 );
-CREATE INDEX records_by_time ON records (time);
+-- It holds all that a search can test, so that none has to read the table's wide rows.
+CREATE INDEX records_by_time ON records (
+    time, id, station, earthquake, candidate, magnitude, epicentral_km, pga, quality, attribute,
+    status, name
+);
+CREATE INDEX records_by_distance ON records (epicentral_km, pga);
+CREATE INDEX records_by_magnitude ON records (magnitude, pga);
 CREATE INDEX records_by_station ON records (station, time);
 CREATE INDEX records_by_earthquake ON records (earthquake, pga);
 CREATE INDEX records_by_candidate ON records (candidate) WHERE candidate NOT NULL;

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.common.database import Row, from_json, rows
+from fieldd.common.database import Row, from_json, rows, to_json
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.text import ascii_form
@@ -107,6 +107,7 @@ _BOUNDS = {
     "attribute": "attribute =",
     "status": "status =",
 }
+_ACCENTED = {"a": "á", "e": "é", "i": "í", "o": "ó", "u": "úü", "n": "ñ"}
 _PAGE = "LIMIT coalesce(:limit, -1) OFFSET :offset"
 _LINKS = {
     "linked": "earthquake NOT NULL",
@@ -130,20 +131,26 @@ def _where(db: Database, query: Query) -> tuple[str, Row]:
     if query.link:
         terms.append(_LINKS[query.link])
     if query.text:
-        values["like"] = _like(query.text)
+        values |= {"pattern": _containing(query.text), "codes": to_json(station_codes(db))}
         terms.append(
-            r"""(name LIKE :like ESCAPE '\' OR station LIKE :like ESCAPE '\'
-            OR earthquake IN (SELECT id FROM earthquakes
-                WHERE plain(name) LIKE plain(:like) ESCAPE '\')
-            OR station IN (SELECT code FROM stations
-                WHERE plain(json_extract(body, '$.name')) LIKE plain(:like) ESCAPE '\'))"""
+            """(name GLOB :pattern
+            OR earthquake IN (SELECT id FROM earthquakes WHERE name GLOB :pattern)
+            OR station IN (
+                SELECT value FROM json_each(:codes) WHERE value GLOB :pattern
+                UNION SELECT code FROM stations WHERE json_extract(body, '$.name') GLOB :pattern
+            ))"""
         )
-        db.conn.create_function("plain", 1, lambda text: ascii_form(text or ""), deterministic=True)
     return " AND ".join(terms) or "1", values
 
 
-def _like(text: str) -> str:
-    return "%" + re.sub(r"([%_\\])", r"\\\1", text.strip()[:200]) + "%"
+def _containing(text: str) -> str:
+    """A GLOB pattern that takes the text literally, in any case and with or without accents."""
+    letters = (
+        ascii_form(c) if c.lower() in "".join(_ACCENTED.values()) else c
+        for c in text.strip()[:200].replace("\0", "")
+    )
+    kin = (c.lower() + _ACCENTED.get(c.lower(), "") for c in letters)
+    return "*" + "".join(k if k in "^]" else f"[{k}{k.upper() * k.isalpha()}]" for k in kin) + "*"
 
 
 def station_codes(db: Database) -> list[str]:
@@ -186,6 +193,16 @@ def record_ids(db: Database, query: Query) -> list[str]:
 
 def find_records(db: Database, query: Query) -> list[Row]:
     return list(filter(None, (record_row(db, record) for record in record_ids(db, query))))
+
+
+def page_of_records(db: Database, query: Query) -> Row:
+    """With the total, which a page that is not full shows without counting."""
+    found = find_records(db, query)
+    is_last = (found or not query.offset) and len(found) < (query.limit or 0)
+    return {
+        "total": query.offset + len(found) if is_last else count_records(db, query),
+        "records": found,
+    }
 
 
 def record_row(db: Database, record: str) -> Row | None:
@@ -234,9 +251,9 @@ def _delay_s(row: Row) -> float | None:
 
 
 def _earthquakes_where(query: Query, with_records: bool) -> tuple[str, Row]:
-    values = msgspec.structs.asdict(query) | {"like": _like(query.text or "")}
+    values = msgspec.structs.asdict(query) | {"pattern": _containing(query.text or "")}
     values["first"], values["after"] = date_range(query.date) if query.date else ("", "~")
-    terms = [r"time >= :first AND time < :after AND name LIKE :like ESCAPE '\'"]
+    terms = ["time >= :first AND time < :after AND name GLOB :pattern"]
     terms += [
         f"{_BOUNDS[name]} :{name}"
         for name in ("min_magnitude", "max_magnitude")

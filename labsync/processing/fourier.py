@@ -10,6 +10,7 @@ NORMALISATIONS = ("physical", "amplitude", "density", "none")
 # Every stored spectrum is smoothed onto these, so that any two can be divided.
 STANDARD_HZ: Samples = np.logspace(-2, 2, 161)
 
+_CELLS_A_LOBE = 100
 _LOBES = 2  # of the Konno-Ohmachi window that are kept; the rest weigh under 0.03 % of its peak
 
 
@@ -35,7 +36,7 @@ def amplitude_spectrum(
 def konno_ohmachi(
     hz: Samples, amplitude: Samples, centres: Samples | None = None, bandwidth: float = 40.0
 ) -> Samples:
-    """Smooth along the last axis with a window of constant width in log frequency.
+    """Smooth with a window of constant width in log frequency.
 
     A centre outside the spectrum gives NaN.
     """
@@ -43,13 +44,17 @@ def konno_ohmachi(
         raise ValueError("the bandwidth must be positive")
     centres = hz if centres is None else centres
     position = bandwidth / np.pi * np.log10(np.maximum(hz, 1e-300))
-    smooth = np.full((*amplitude.shape[:-1], len(centres)), np.nan)
+    # Neighbours far closer together than the window is wide share one weight.
+    firsts = np.flatnonzero(np.diff(np.floor(position * _CELLS_A_LOBE), prepend=-np.inf))
+    counts = np.diff(firsts, append=len(hz))
+    sums, position = np.add.reduceat(amplitude, firsts), np.add.reduceat(position, firsts) / counts
+    smooth = np.full(len(centres), np.nan)
     for index in np.flatnonzero((centres >= hz[0]) & (centres <= hz[-1])):
         middle = bandwidth / np.pi * np.log10(max(centres[index], 1e-300))
-        low, high = np.searchsorted(position, (middle - _LOBES, middle + _LOBES))
-        weights = np.square(np.square(np.sinc(position[low:high] - middle)))
-        if (total := weights.sum()) > 0:
-            smooth[..., index] = (amplitude[..., low:high] * weights).sum(axis=-1) / total
+        band = slice(*np.searchsorted(position, (middle - _LOBES, middle + _LOBES)))
+        weights = np.square(np.square(np.sinc(position[band] - middle)))
+        if (total := weights @ counts[band]) > 0:
+            smooth[index] = weights @ sums[band] / total
     return smooth
 
 

@@ -15,7 +15,9 @@ from labsync.processing.filters import ABOVE_DENORMAL
 F = TypeVar("F", bound=Callable[..., Any])
 
 _UNROLLED = 8  # time steps taken while one oscillator's state stays in registers
-_LANES = 4  # oscillators in one vector instruction
+_LANES = 8  # oscillators in the widest vector instruction
+_BATCH = 96  # oscillators whose coefficients and state fit the first-level cache
+_BLOCK = 32  # points of an orbit that are passed over together
 _SERIES_BELOW = 0.05  # ωΔt under which the closed form loses digits
 
 
@@ -48,9 +50,10 @@ def coefficients(periods: Samples, dampings: Samples, dt: float) -> Samples:
 
 def peak_responses(ground: Samples, table: Samples, divisions: int) -> Samples:
     """Rows SD, SV and SA for the oscillators in `table`, each step cut into `divisions`."""
-    count = table.shape[1]
-    whole_vectors = np.ascontiguousarray(np.pad(table, ((0, 0), (0, -count % _LANES))))
-    return _peaks(subdivide(ground, divisions), whole_vectors)[:, :count]
+    fine, count = subdivide(ground, divisions), table.shape[1]
+    table = np.pad(table, ((0, 0), (0, -count % _LANES)))
+    batches = (table[:, at : at + _BATCH].copy() for at in range(0, count, _BATCH))
+    return np.hstack([_peaks(fine, batch) for batch in batches])[:, :count]
 
 
 @_compiled
@@ -76,8 +79,8 @@ def _peaks(ground: Samples, table: Samples) -> Samples:
     )
     whole = (len(ground) - 1) // _UNROLLED * _UNROLLED
     for t in range(0, whole, _UNROLLED):
-        g = ground[t : t + _UNROLLED + 1]
-        a = (g[0], g[1], g[2], g[3], g[4], g[5], g[6], g[7], g[8])
+        g, i = ground, numba.uintp(t)  # unsigned, so that no index is tested for being negative
+        a = (g[i], g[i + 1], g[i + 2], g[i + 3], g[i + 4], g[i + 5], g[i + 6], g[i + 7], g[i + 8])
         for j in range(count):
             state = (us[j], vs[j], sds[j], svs[j], sas[j])
             c = _column(table, j)
@@ -114,14 +117,24 @@ def _step(state: _State, c: tuple[float, ...], before: float, after: float) -> _
 
 
 @_compiled
-def orbit(first: Samples, second: Samples, table: Samples, j: int, out: Samples) -> None:
-    """The displacement of oscillator `j` under each of two series, into the rows of `out`."""
+def _orbit(first: Samples, second: Samples, table: Samples, j: int, out: Samples) -> None:
+    """The displacement of oscillator `j` under each of two series, into the rows of `out`.
+
+    The velocity is eliminated, which leaves a recursion on the last two displacements.
+    """
     c = _column(table, j)
-    x = y = (0.0, 0.0, 0.0, 0.0, 0.0)
-    out[0, 0] = out[1, 0] = 0.0
-    for t in range(len(first) - 1):
-        x, y = _step(x, c, first[t], first[t + 1]), _step(y, c, second[t], second[t + 1])
-        out[0, t + 1], out[1, t + 1] = x[0], y[0]
+    trace, determinant = c[0] + c[5], c[0] * c[5] - c[1] * c[4]
+    b0, b1, b2 = c[1] * c[6] - c[5] * c[2], c[2] + c[1] * c[7] - c[5] * c[3], c[3]
+    x0 = y0 = 0.0
+    x1, y1 = c[2] * first[0] + c[3] * first[1], c[2] * second[0] + c[3] * second[1]
+    out[0, 0], out[1, 0], out[0, 1], out[1, 1] = x0, y0, x1, y1
+    for row, ground in enumerate((first, second)):  # the forcing, which vectorises
+        for t in range(len(ground) - 2):
+            out[row, t + 2] = b0 * ground[t] + b1 * ground[t + 1] + b2 * ground[t + 2]
+    for t in range(len(first) - 2):
+        x0, x1 = x1, out[0, t + 2] - determinant * x0 + trace * x1
+        y0, y1 = y1, out[1, t + 2] - determinant * y0 + trace * y1
+        out[0, t + 2], out[1, t + 2] = x1, y1
 
 
 @_compiled
@@ -129,20 +142,45 @@ def rotated_peaks(first: Samples, second: Samples, table: Samples, angles: Sampl
     """For each oscillator, its peak displacement along each angle."""
     cosines, sines = np.cos(angles), np.sin(angles)
     peaks = np.zeros((table.shape[1], len(angles)))
-    path = np.empty((2, len(first)))
-    xs, ys = path[0], path[1]
+    blocks = -(-len(first) // _BLOCK)
+    path, farthest = np.zeros((2, blocks * _BLOCK)), np.empty(blocks)
+    xs, ys = path[0].reshape(blocks, _BLOCK), path[1].reshape(blocks, _BLOCK)
     for j in range(table.shape[1]):
-        orbit(first, second, table, j, path)
-        reach = np.zeros(len(angles))
-        # A point nearer the origin than the least peak so far cannot raise any. Coarse passes
-        # bring that bound close to its final value, so that the last one skips nearly every point.
-        least = 0.0
-        for stride in (251, 31, 1):
-            for t in range(0, len(xs), stride):
-                x, y = xs[t], ys[t]
-                if x * x + y * y > least:
-                    for k in range(len(angles)):
-                        reach[k] = max(reach[k], abs(x * cosines[k] + y * sines[k]))
-            least = reach.min() ** 2
-        peaks[j] = reach
+        _orbit(first, second, table, j, path)
+        for block in range(blocks):
+            most = 0  # positive floats order as their bits do, and integer maxima vectorise
+            for t in range(_BLOCK):
+                square = np.float64(xs[block, t] ** 2 + ys[block, t] ** 2)
+                most = max(most, square.view(np.int64))
+            farthest[block] = np.int64(most).view(np.float64)
+        peaks[j] = _reach(xs, ys, farthest, cosines, sines)
     return peaks
+
+
+@_compiled
+def _reach(
+    xs: Samples, ys: Samples, farthest: Samples, cosines: Samples, sines: Samples
+) -> Samples:
+    """How far an orbit reaches along each angle. `farthest` is each block's largest square radius.
+
+    Only a point outside the hull of those seen can matter. Two shapes inside that hull are quick to
+    test: a circle, and for a narrow orbit a rhombus. Coarse passes bring them near their final
+    size, so that the last pass skips nearly every point.
+    """
+    reach = np.zeros(len(cosines))
+    least = px = py = qx = qy = area = 0.0
+    for share, stride in ((0.7, 8), (0.1, 16), (0.0, 1)):
+        floor = max(least, share * farthest.max())
+        for block in range(len(farthest)):
+            for t in range(_BLOCK // stride if farthest[block] > floor else 0):
+                x, y = xs[block, t * stride], ys[block, t * stride]
+                if x * x + y * y > least and abs(x * py - y * px) + abs(x * qy - y * qx) >= area:
+                    for k in range(len(reach)):
+                        reach[k] = max(reach[k], abs(x * cosines[k] + y * sines[k]))
+                    if x * x + y * y > px * px + py * py:
+                        px, py = x, y
+                    elif abs(x * py - y * px) > area:
+                        qx, qy = x, y
+                    area = abs(qx * py - qy * px)
+        least = reach.min() ** 2
+    return reach

@@ -55,10 +55,7 @@ def site(code: str) -> Response:
 
 @blueprint.get("/records")
 def record_list() -> Response:
-    query = query_from_url()
-    return json_reply(
-        {"total": search.count_records(db(), query), "records": search.find_records(db(), query)}
-    )
+    return json_reply(search.page_of_records(db(), query_from_url()))
 
 
 @blueprint.get("/records/<name>")

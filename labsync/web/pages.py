@@ -51,9 +51,8 @@ def catalog() -> str:
     return render_template(
         "catalog.html",
         query=query,
-        total=search.count_records(db(), query),
-        records=search.find_records(db(), query),
         codes=search.station_codes(db()),
+        **search.page_of_records(db(), query),
     )
 
 
