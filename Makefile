@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test lint bench soak lock
+.PHONY: install demo test lint bench soak docs lock
 
 install: .venv/installed
 
@@ -29,6 +29,9 @@ bench: install
 
 soak: install
 	$(BIN)/python -m bench.soak
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 # Needs uv. Keeps the versions already locked, and writes no index or hash.
 lock:

@@ -2,10 +2,13 @@
 
 import os
 import warnings
+from importlib.util import find_spec
 
 import click
 
 from fieldd import __version__
+from fieldd.common.errors import Problem
+from fieldd.common.language import tr
 from fieldd.common.terminal import Program
 from labsync.cli import analysis, catalog, files, lab, monitor, products, signals, upkeep
 
@@ -14,6 +17,13 @@ from labsync.cli import analysis, catalog, files, lab, monitor, products, signal
 @click.version_option(__version__)
 def main() -> None:
     """Receive, process, catalog and show strong-motion records."""
+    if not all(map(find_spec, ("asyncssh", "numba", "obspy"))):
+        raise Problem(
+            tr(
+                "This is the station's install. For labsync, install 'fieldd-labsync[lab]'.",
+                "Esta instalación es la de estación. Para labsync instale 'fieldd-labsync[lab]'.",
+            )
+        )
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the pool already has a process a core
     # asyncssh names old key types as it loads, which is nothing that a user can act on.
     warnings.filterwarnings("ignore", module=r"asyncssh\.")

@@ -148,7 +148,7 @@ def rotated_peaks(first: Samples, second: Samples, table: Samples, angles: Sampl
     for j in range(table.shape[1]):
         _orbit(first, second, table, j, path)
         for block in range(blocks):
-            most = 0  # positive floats order as their bits do, and integer maxima vectorise
+            most: Any = 0  # positive floats order as their bits do, and integer maxima vectorise
             for t in range(_BLOCK):
                 square = np.float64(xs[block, t] ** 2 + ys[block, t] ** 2)
                 most = max(most, square.view(np.int64))

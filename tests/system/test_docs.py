@@ -1,0 +1,114 @@
+import json
+import re
+import subprocess
+import sys
+from string import Formatter
+
+import pytest
+from msgspec import NODEFAULT, inspect
+
+import fieldd.config
+import labsync.config
+from docs import generate
+from labsync import api, formats
+from labsync.cli import shared
+from labsync.processing.steps import STEPS
+from tests.support import ROOT, synthetic_evt
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *DOCS.rglob("*.md"), *ROOT.glob("config/*/*.md")]
+
+
+@pytest.mark.parametrize("name", generate.PAGES)
+def test_the_generated_references_are_current(name):
+    assert (DOCS / name).read_text() == generate.PAGES[name](), "run `make docs`"
+
+
+def test_each_finding_has_its_own_code_and_both_languages():
+    kinds = generate.finding_kinds()
+    assert len({kind.code for kind in kinds}) == len(kinds) > 100
+    for kind in kinds:
+        english, spanish = (
+            {name for _, name, _, _ in Formatter().parse(text)} - {None}
+            for text in (kind.english, kind.spanish)
+        )
+        assert (english - {"english"}, kind.english != kind.spanish) == (
+            spanish - {"spanish"},
+            True,
+        ), kind.code
+
+
+def settings(kind, prefix=""):
+    for field in kind.fields:
+        inner = getattr(field.type, "item_type", None) or next(
+            iter(getattr(field.type, "types", [field.type]))
+        )
+        if isinstance(inner, inspect.StructType):
+            yield from settings(inner, f"{prefix}{field.encode_name}.")
+        else:
+            default = (
+                None if field.default in (NODEFAULT, "") else json.loads(json.dumps(field.default))
+            )
+            yield prefix + field.encode_name, "required" if field.required else default
+
+
+@pytest.mark.parametrize(
+    ("section", "config"), [(1, fieldd.config.Config), (2, labsync.config.Config)]
+)
+def test_every_setting_is_documented_with_its_default(section, config):
+    rows = re.findall(
+        r"^\| `(.+?)` \|(.*?)\|",
+        (DOCS / "config.md").read_text().split("\n## ")[section],
+        re.MULTILINE,
+    )
+    documented = {
+        key: json.loads(text.strip(" `")) if "`" in text else text.strip() or None
+        for key, text in rows
+    }
+    assert documented == dict(settings(inspect.type_info(config)))
+
+
+def test_every_command_in_the_guides_exists_with_its_flags():
+    reference = {
+        name: {flag for p in command.params for flag in (*p.opts, *p.secondary_opts)}
+        for program, main in (("fieldd", fieldd.cli.main), ("labsync", labsync.cli.main))
+        for name, command in generate._leaves(program, main)
+    }
+    for page in set(PAGES) - {DOCS / name for name in generate.PAGES}:
+        for line in re.findall(
+            r"(?:^|`)((?:fieldd|labsync) [a-z][^`#\n]*)", page.read_text(), re.MULTILINE
+        ):
+            name = max(
+                (name for name in reference if f"{line} ".startswith(f"{name} ")), default=None
+            )
+            is_prose = line.startswith(("fieldd never", "fieldd revisa"))
+            assert is_prose or set(re.findall(r"--[a-z-]+", line)) <= reference[name], (page, line)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_python_api_is_the_documented_one_and_its_example_runs(tmp_path):
+    page = (DOCS / "engineer.md").read_text()
+    assert set(re.findall(r"`(\w+)`", page.partition("| For | Names |")[2])) == set(api.__all__)
+    (tmp_path / "GX175.EVT").write_bytes(synthetic_evt())
+    example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    assert b"Peak(value=" in subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path)
+
+
+def test_lists_that_are_kept_in_two_places_agree():
+    assert (
+        tuple(formats.WRITERS),
+        tuple(formats.base.GAL_PER_UNIT),
+    ) == (shared.FORMATS, shared.UNITS)
+    assert all(f"| `{step}` |" in (DOCS / "processing.md").read_text() for step in STEPS)
+
+
+@pytest.mark.parametrize("program", ["fieldd", "labsync"])
+def test_help_loads_nothing_heavy(program):
+    heavy = {"numpy", "paramiko", "sqlite_utils", "flask"}
+    code = f"import sys, {program}.cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"set()"

@@ -1,0 +1,49 @@
+"""What users stored with each release must open whole. tests/homes has one archive a version.
+
+Each holds a station and a lab, made from synthetic records: three events, of which the last has not
+been delivered, a visit, an alarm, both tables, and an operator's edit.
+"""
+
+import json
+import tarfile
+
+import pytest
+
+from fieldd.store import schema as ledger
+from labsync.catalog import schema as catalog
+from tests.support import ROOT, codes, run_fieldd, run_labsync
+
+HOMES = sorted((ROOT / "tests" / "homes").glob("*.tar.xz"))
+
+
+@pytest.mark.parametrize("stored", HOMES, ids=lambda path: path.name)
+def test_a_stored_station_and_lab_open_whole_and_carry_on(tmp_path, stored):
+    with tarfile.open(stored) as archive:
+        archive.extractall(tmp_path, filter="data")
+    station, lab = ["--home", tmp_path / "station"], ["--home", tmp_path / "lab"]
+    assert [bool(event["receipted"]) for event in run_fieldd("events", *station, "--json")] == [
+        False,
+        True,
+        True,
+    ]
+    assert run_fieldd("visits", *station, "--json")[0]["answers"]["inspector"] == "technician"
+    (tmp_path / "usb").mkdir()
+    run_fieldd("export", tmp_path / "usb", *station)
+    assert "1 file(s) taken" in run_labsync("ingest", tmp_path / "usb", *lab)
+    for _ in ("as stored", "rebuilt"):
+        newest, edited, oldest = run_labsync("records", *lab, "--json")
+        assert [row["station"] for row in (newest, edited, oldest)] == ["CNIÑO"] * 3
+        assert (edited["attribute"], oldest["magnitude"]) == ("noise", 5)
+        assert oldest["correction_s"] == pytest.approx(-3.4, abs=0.1)
+        assert (
+            json.loads(run_labsync("show", edited["sha256"], *lab))["edits"][0]["who"] == "operator"
+        )
+        assert codes(run_labsync("status", *lab, "--json")[0]["alarms"]) == {"clock.fast"}
+        run_labsync("export", oldest["sha256"], "--to", "lis", "--out", tmp_path / "out", *lab)
+        run_labsync("verify", *lab)
+        run_labsync("rebuild", *lab)
+
+
+def test_the_present_versions_have_a_stored_home():
+    versions = [len(module.migrations._migrations) for module in (ledger, catalog)]
+    assert HOMES[-1].name == "ledger{}-catalog{}.tar.xz".format(*versions)
