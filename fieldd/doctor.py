@@ -22,6 +22,15 @@ from fieldd.uplink.documents import INCOMING, RECEIPTS
 
 _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 4800, 2400, 1200)
 _SEARCH_REPLY_S = 0.6
+_SPANISH = {
+    "config": "configuración",
+    "permissions": "permisos",
+    "disk": "disco",
+    "ledger": "bitácora",
+    "clock": "reloj",
+    "recorder": "registrador",
+    "lab": "laboratorio",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,11 @@ class Diagnosis:
     check: str
     ok: bool
     message: str
+
+    @property
+    def title(self) -> str:
+        subject, space, name = self.check.partition(" ")
+        return tr(subject, _SPANISH[subject]) + space + name
 
 
 def diagnose(home: Path) -> Iterator[Diagnosis]:

@@ -39,9 +39,8 @@ def doctor(home: Path, as_json: bool) -> None:
         if as_json:
             print_json(result)
         else:
-            say(
-                f"{'OK   ' if result.ok else tr('FAIL ', 'FALLA')} {result.check}: {result.message}"
-            )
+            verdict = "OK" if result.ok else tr("FAIL", "FALLA")
+            say(f"{verdict:5} {result.title}: {result.message}")
         failed += [] if result.ok else [result.check]
     raise SystemExit(2 if "config" in failed else int(bool(failed)))
 

@@ -79,6 +79,9 @@ def from_file(name: str, content: bytes) -> dict[str, str]:
             answers[key] = parse_answer(FIELDS[key], value)
         except ValueError as error:
             raise UsageProblem(f"{place}: {key} = {value}. {error}") from None
+    if not answers:
+        mend = tr("it holds no answers. Start from", "no trae respuestas. Parta de")
+        raise UsageProblem(f"{name}: {mend} `fieldd visit --blank`.")
     return answers
 
 

@@ -85,7 +85,7 @@ class Interview:
             if not (errors and self._asks and prompts.confirm(*again)):
                 break
         self._fill_in(DEPARTURE)
-        remarks = list(form.review(self._answers))
+        remarks = list(dict.fromkeys(form.review(self._answers)))
         print_findings(remarks)
         return self._close([*trouble, *remarks])
 

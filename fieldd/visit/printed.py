@@ -14,7 +14,7 @@ _CARD_ROWS = 16
 
 _STYLE = """
 @page { size: letter; margin: 10mm }
-body { font: 8.5pt/1.2 "DejaVu Sans", Arial, sans-serif; color: #000; background: #fff;
+body { font: 8pt/1.15 "DejaVu Sans", Arial, sans-serif; color: #000; background: #fff;
   max-width: 195mm; margin: 0 auto; padding: 3mm }
 h1 { font-size: 13pt; margin: 0 0 2mm; text-transform: uppercase }
 h2 { font-size: 8.5pt; margin: 2mm 0 .6mm; text-transform: uppercase; border-bottom: 1.5px solid }
@@ -29,6 +29,7 @@ th, td { padding: .15mm 1mm; vertical-align: bottom }
 .grid td { font-weight: normal } .grid th { font-weight: bold; font-style: normal }
 .bad { background: #fdd } .bad::after { content: " ⚠" } small { color: #444 }
 ul { margin: 0; padding-left: 5mm } .sign { margin-top: 6mm }
+@media print { body { padding: 0 } }
 @media screen and (max-width: 600px) { .columns { display: block } }
 """
 
@@ -48,12 +49,14 @@ def visit_page(station: str, visit: Visit) -> str:
     directory = f"<h2>{tr('Directory', 'Directorio')} ({len(visit.directory)})</h2>"
     directory += f"<table>{''.join(events)}</table>"
     findings = "".join(f"<li>{escape(finding.text)}</li>" for finding in visit.findings)
-    left = map(table, (form.VISIT, form.RECORDER, form.WORK, form.CLOSING))
-    right = map(table, (form.SETTINGS, form.POWER, form.TELEMETRY, form.VOICE, form.RADIO))
+    left = [table(form.VISIT), table(form.RECORDER), directory, table(form.WORK)]
+    right = map(
+        table, (form.SETTINGS, form.POWER, form.TELEMETRY, form.VOICE, form.RADIO, form.CLOSING)
+    )
     return _page(
         tr("Seismic station inspection", "Revisión de estaciones sísmicas"),
         f'<div class="summary">{summary}</div><div class="columns"><div>{"".join(left)}</div>'
-        f"<div>{''.join(right)}{directory}</div></div>"
+        f"<div>{''.join(right)}</div></div>"
         f"<h2>{tr('Findings', 'Hallazgos')}</h2><ul>{findings or '—'}</ul>"
         f'<p class="sign">{tr("Signature", "Firma")}: {"_" * 40}</p>',
     )

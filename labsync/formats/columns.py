@@ -55,8 +55,7 @@ def read(text: str, options: ReadOptions) -> Record:
         table, headings = values[: len(values) // width * width].reshape(-1, width), []
     elif found:
         table = _table(lines[first:], first + 1, found[1], findings)
-        above = next((line for line in reversed(lines[:first]) if line.strip(" \t,;")), "")
-        headings = _split(above, found[1])
+        headings = _headings(lines[:first], found[1])
     else:
         raise Unreadable(NEEDS(flags="--fortran, --skip"))
     headings = headings if len(headings) == table.shape[1] else [""] * table.shape[1]
@@ -110,6 +109,18 @@ def _record(table: Samples, headings: list[str], head: Labels, options: ReadOpti
         corrected=head.get("corrected") == "yes",
         synthetic=head.get("synthetic") == "yes",
     )
+
+
+def _headings(header: list[str], separator: str) -> list[str]:
+    """The last row above the numbers; or, if that one holds only units, the last two joined."""
+    rows = [[], []] + [_split(line, separator) for line in header if line.strip(" \t,;")]
+    names, last = rows[-2:]
+    are_units = all(
+        plain(cell) in ("", "s", "sec", "seg") or _UNIT.fullmatch(f" {cell}") for cell in last
+    )
+    if not are_units or len(names) != len(last):
+        return last
+    return [f"{name} {unit}".rstrip(" -") for name, unit in zip(names, last, strict=True)]
 
 
 def _split(line: str, separator: str) -> list[str]:

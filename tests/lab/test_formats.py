@@ -296,6 +296,7 @@ def test_codes_with_accents_have_an_ascii_form():
     [
         ("Estación X\n\ntiempo;acel\n0;0,5\n0,01;-1,5\n0,02;2\n0,03;0\n", "--units gal"),
         ("t (s),a (cm/s2)\n0,0.5\n0.01,-1.5\n0.02,2\n0.03,0\n", ""),
+        ("time\tZ\n(s)\t[m/s2]\n0\t0.005\n0.01\t-0.015\n0.02\t0.02\n0.03\t0\n", ""),
         ("0,005\n-0,015\n0,02\n0\n", "--units m/s2 --interval 0,01"),
         ("title 1990\n0.500-1.50\n2.0000.000\n", "--units gal --interval 0.01 --fortran 2F5.3"),
     ],

@@ -28,6 +28,7 @@ def test_enrolling_is_one_command_at_each_end(tmp_path, etna, lab):
         lab.home,
     )
     assert len(doctor(tmp_path / "s", 0)) == 7
+    assert "OK    laboratorio: " in run_fieldd("doctor", "--home", tmp_path / "s", "--lang", "es")
     assert (lab.home / "inbox" / "CNIÑO").is_dir()
 
 

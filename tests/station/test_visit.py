@@ -160,6 +160,7 @@ def test_a_visit_from_a_file_reaches_the_lab_with_every_field(tmp_path, smac, la
         'inspector = "Ñ, Z"\nbattery_in = 12.6\nvoice = true\n'.encode(),
         "Campo;Valor\r\nInspector;Ñ, Z\r\n;\r\nBattery In;12,6 V\r\nvoice;Sí".encode("cp1252"),
         'inspector,"Ñ, Z"\nbattery_in,"12,6"\nvoice,y\n'.encode("utf-16"),
+        "inspector = Ñ,\xa0Z\nbattery_in = 12.6\nvoice = sí\n# ".encode() + b"\xff",
         '{"inspector": "Ñ, Z", "battery_in": 12.6, "voice": true}'.encode("utf-8-sig"),
     ],
 )
@@ -174,3 +175,5 @@ def test_answers_as_people_save_them(content):
 def test_a_wrong_answer_names_its_line():
     with pytest.raises(UsageProblem, match=r"a:2: .*batery_in.*battery_in"):
         answers.from_file("a", b"inspector = x\nbatery_in = 3")
+    with pytest.raises(UsageProblem, match="no answers"):
+        answers.from_file("a", b"")
