@@ -44,7 +44,6 @@ class Outcome:
     clock: ClockCheck | None = None
     fetched: list[str] = field(default_factory=list)
     notes: list[Finding] = field(default_factory=list)  # findings that are not alarms
-    reachable: bool = True
 
 
 class Poller:
@@ -82,7 +81,6 @@ class Poller:
                 self._poll_files(spool, outcome)
         except RecorderProblem as error:
             problems.append(UNREACHABLE(reason=error))
-            outcome.reachable = False
         if self._recorder.kind != "smac-listen":  # whose listener knows the state of the line
             alarms.set_conditions(db, self._name, "link", problems)
         alarms.note_happenings(db, self._name, [])

@@ -11,7 +11,6 @@ from fieldd.common.times import iso
 EPOCH = datetime(1980, 1, 1, tzinfo=UTC)
 MARK = b"KMI"
 MODELS = {9: "K2", 10: "Makalu", 20: "ETNA", 30: "Rock", 40: "SSA-2"}
-CLOCK_SOURCES = {0: "cold start", 1: "keyboard", 2: "external pulse", 3: "GPS"}
 EPISENSOR = 32
 FBA_TYPES = frozenset({*range(10, 17), 20})
 NOT_ACCELEROMETERS = frozenset({2, 3, *range(33, 39)})

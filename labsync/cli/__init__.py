@@ -10,7 +10,18 @@ from fieldd import __version__
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.common.terminal import Program
-from labsync.cli import analysis, catalog, files, lab, monitor, products, signals, upkeep
+from labsync.cli import (
+    analysis,
+    catalog,
+    files,
+    lab,
+    monitor,
+    products,
+    ratios,
+    signals,
+    spectra,
+    upkeep,
+)
 
 
 @click.group(cls=Program)
@@ -29,5 +40,5 @@ def main() -> None:
     warnings.filterwarnings("ignore", module=r"asyncssh\.")
 
 
-for module in (lab, catalog, products, monitor, upkeep, files, analysis, signals):
+for module in (lab, catalog, products, monitor, upkeep, files, analysis, spectra, signals, ratios):
     main.add_commands(module.COMMANDS)

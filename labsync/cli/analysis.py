@@ -5,78 +5,27 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
+from labsync.cli.recipes import correct_as_asked, recipe_options
 from labsync.cli.shared import (
-    FORMATS,
-    NUMBER,
     POSITIVE,
-    bad_values_as_usage,
-    gathered,
+    file_argument,
     load_record,
     plot_option,
     read_options,
     write_files,
+    write_options,
 )
 
 if TYPE_CHECKING:
-    from fieldd.record import Record
     from labsync.formats.base import ReadOptions
-    from labsync.processing.standard import Corrected
-
-_file = click.argument("file", type=Path)
-_recipe_options = gathered(
-    "asked",
-    dict,
-    recipe=click.option(
-        "--recipe", help="auto, rab, caltech, as-is, or one of the lab's. Default: auto."
-    ),
-    highpass=click.option("--highpass", type=POSITIVE, help="Corner, Hz. Default: the recipe's."),
-    lowpass=click.option("--lowpass", type=POSITIVE, help="Corner, Hz. Default: the recipe's."),
-    order=click.option(
-        "--order", type=click.IntRange(1, 12), help="Poles at each corner, in each direction."
-    ),
-    integration=click.option(
-        "--integration", type=click.Choice(["trapezoid", "simpson", "newmark", "frequency"])
-    ),
-    magnitude=click.option(
-        "--magnitude", type=NUMBER, help="Sets auto's corner if there is no pre-event noise."
-    ),
-    home=click.option(
-        "--home", type=Path, envvar="LABSYNC_HOME", help="A lab whose recipes to use."
-    ),
-)
-
-
-def _correct(record: "Record", asked: dict[str, Any]) -> tuple[str, list["Corrected"]]:
-    from labsync.config import Config, Lab
-    from labsync.processing import standard
-
-    config = Lab.load(asked["home"]).config if asked["home"] else Config()
-    corners = asked["highpass"], asked["lowpass"], asked["order"]
-    named = config.recipe_named(asked["recipe"] or config.recipe)
-    recipe = standard.recipe_for(record, named if asked["recipe"] or any(corners) else None, named)
-    with bad_values_as_usage():
-        recipe = recipe.with_filter(*corners).with_integration(asked["integration"])
-        return recipe.name, standard.correct_record(record, recipe, asked["magnitude"])
 
 
 @click.command()
-@_file
-@_recipe_options
-@click.option(
-    "--to",
-    "kind",
-    type=click.Choice(FORMATS, case_sensitive=False),
-    help="Also write the corrected record.",
-)
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    default=".",
-    help="The folder for --to.",
-)
+@file_argument
+@recipe_options
+@write_options
 @plot_option
 @read_options
 @json_option
@@ -96,7 +45,7 @@ def process(
     from labsync.processing.standard import as_corrected
 
     record = load_record(file, options)
-    recipe, corrected = _correct(record, asked)
+    recipe, corrected = correct_as_asked(record, asked)
     kinds = {"pga": "acceleration", "pgv": "velocity", "pgd": "displacement"}
     channels: list[dict[str, Any]] = [
         {"name": item.channel.name}
@@ -142,8 +91,8 @@ def process(
 
 
 @click.command()
-@_file
-@_recipe_options
+@file_argument
+@recipe_options
 @click.option(
     "--distance",
     type=POSITIVE,
@@ -168,7 +117,7 @@ def measure(
     from labsync.processing import measures
 
     record = load_record(file, options)
-    recipe, corrected = _correct(record, asked)
+    recipe, corrected = correct_as_asked(record, asked)
     distance = distance or ((line := Export(record).geometry) and line.hypocentral_km) or None
     found = []
     for item in corrected:
@@ -232,7 +181,7 @@ def _flat(channel: dict[str, Any], levels: tuple[float, ...]) -> list[tuple[str,
 
 
 @click.command()
-@_file
+@file_argument
 @read_options
 @json_option
 def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
@@ -259,128 +208,4 @@ def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
     print_findings(analysis.findings)
 
 
-def _numbers(text: str | None, flag: str) -> list[float] | None:
-    try:
-        return (
-            None
-            if text is None
-            else [float(part) for part in text.replace(";", ",").split(",") if part.strip()]
-        )
-    except ValueError:
-        raise UsageProblem(
-            f"{flag}: {tr('write numbers such as', 'escriba números como')} 0.05,0.1"
-        ) from None
-
-
-@click.command()
-@click.argument("files", metavar="FILE [FILE]", nargs=-1, required=True, type=Path)
-@click.option("--periods", metavar="A,B", help="Seconds. Default: 98 from 0.01 to 10.")
-@click.option("--damping", metavar="Z,Z", help="Fractions. Default: 0,0.02,0.05,0.1,0.2.")
-@click.option(
-    "--between-samples",
-    type=click.Choice(["linear", "sinc", "none"]),
-    default="linear",
-    show_default=True,
-)
-@click.option(
-    "--rotd",
-    is_flag=True,
-    help="With one file, add RotD50 and RotD100 of its first two horizontals.",
-)
-@plot_option
-@read_options
-@json_option
-def spectra(
-    files: tuple[Path, ...],
-    periods: str | None,
-    damping: str | None,
-    between_samples: str,
-    rotd: bool,
-    plot: Path | None,
-    options: "ReadOptions",
-    as_json: bool,
-) -> None:
-    """Response spectra of the samples as they stand. Two files are two horizontals."""
-    from labsync.processing import spectra
-    from labsync.processing.standard import motion_channels
-
-    records = [load_record(file, options) for file in files]
-    series = [
-        (channel, samples, 1 / r.sample_rate)
-        for r in records
-        for _, channel, samples in motion_channels(r)
-    ]
-    pair = (
-        [item for item in series if item[0].component != "V"][:2]
-        if rotd
-        else series
-        if len(files) > 1
-        else []
-    )
-    if (rotd or len(files) > 1) and (len(pair) != 2 or pair[0][2] != pair[1][2]):
-        raise UsageProblem(
-            tr(
-                "Rotation needs two horizontal channels with one sample rate.",
-                "La rotación necesita dos canales horizontales con la misma velocidad de muestreo.",
-            )
-        )
-    asked = (
-        _numbers(periods, "--periods") or spectra.PERIODS.tolist(),
-        _numbers(damping, "--damping") or spectra.DAMPINGS,
-    )
-    tables = []
-    with bad_values_as_usage():
-        for channel, samples, dt in series:
-            found = spectra.response_spectra(samples, dt, *asked, between_samples)
-            tables.append(
-                (
-                    channel.name,
-                    {key: getattr(found, key) for key in ("sd", "sv", "sa", "psv", "psa")},
-                )
-            )
-        if pair:
-            rotated = spectra.rotated_spectra(
-                pair[0][1], pair[1][1], pair[0][2], *asked, between_samples
-            )
-            tables += [
-                (name, {"psa": values})
-                for name, values in zip(("rotd50", "rotd100"), rotated, strict=True)
-            ]
-    entries: list[dict[str, Any]] = [
-        {"channel": name, "damping": fraction}
-        | {key: values[row].tolist() for key, values in table.items()}
-        for name, table in tables
-        for row, fraction in enumerate(asked[1])
-    ]
-    if as_json:
-        print_json({"periods": asked[0], "spectra": entries})
-    else:
-        headings = (
-            tr("channel,damping,period (s)", "canal,amortiguamiento,periodo (s)")
-            + ",SD (cm),SV (cm/s),SA (gal),PSV (cm/s),PSA (gal)"
-        )
-        body = (
-            [
-                e["channel"],
-                e["damping"],
-                period,
-                *(e[key][i] if key in e else None for key in ("sd", "sv", "sa", "psv", "psa")),
-            ]
-            for e in entries
-            for i, period in enumerate(asked[0])
-        )
-        print_table(headings.split(","), body)
-    if plot:
-        import numpy as np
-
-        from labsync.products.figures import plot_curves
-
-        shown = [e for e in entries if damping or e["damping"] == 0.05]
-        curves = [
-            (f"{e['channel']}, {e['damping']:.0%}", np.array(asked[0]), np.array(e["psa"]))
-            for e in shown
-        ]
-        plot_curves(plot, files[0].name, (tr("Period, s", "Periodo, s"), "PSA, gal"), curves)
-
-
-COMMANDS = [process, measure, quality, spectra]
+COMMANDS = [process, measure, quality]

@@ -62,9 +62,17 @@ home_option = click.option(
 who_option = click.option(
     "--who", default=lambda: _user(), help="Kept with the change. Default: you."
 )
+file_argument = click.argument("file", type=Path)
 plot_option = click.option(
     "--plot", type=Path, metavar="FILE", help="Draw it in a .png, .pdf or .svg."
 )
+
+
+def write_options(command: Command) -> Command:
+    formats = click.Choice(FORMATS, case_sensitive=False)
+    folder = click.Path(file_okay=False, path_type=Path)
+    to = click.option("--to", "kind", type=formats, help="Also write the resulting acceleration.")
+    return to(click.option("--out", type=folder, default=".", help="The folder for --to.")(command))
 
 
 def _user() -> str:

@@ -113,8 +113,8 @@ def _record(table: Samples, headings: list[str], head: Labels, options: ReadOpti
 
 def _headings(header: list[str], separator: str) -> list[str]:
     """The last row above the numbers; or, if that one holds only units, the last two joined."""
-    rows = [[], []] + [_split(line, separator) for line in header if line.strip(" \t,;")]
-    names, last = rows[-2:]
+    rows = (_split(line, separator) for line in header if line.strip(" \t,;"))
+    *_, names, last = [""], [""], *rows
     are_units = all(
         plain(cell) in ("", "s", "sec", "seg") or _UNIT.fullmatch(f" {cell}") for cell in last
     )

@@ -152,8 +152,7 @@ def analyse(
     for sensor, group in _by_sensor(corrected).items():
         horizontals = [item.motion for item in group if item.channel.component in ("L", "T")]
         if len(horizontals) == 2:
-            widest = max(motion.pad for motion in horizontals)
-            first, second = (np.pad(m.padded_acceleration, widest - m.pad) for m in horizontals)
+            first, second = padded_alike(*horizontals)
             arrays[f"rotd/{sensor}"] = np.vstack(rotated_spectra(first, second, horizontals[0].dt))
     findings = check_quality(record, corrected)
     analysis = Analysis(
@@ -166,6 +165,13 @@ def analyse(
         and not all(c.noise.samples for c in corrected),
     )
     return analysis, arrays
+
+
+def padded_alike(*motions: Motion) -> tuple[Samples, Samples]:
+    """Two channels' accelerations, in step although their filters gave them different pads."""
+    widest = max(motion.pad for motion in motions)
+    first, second = (np.pad(m.padded_acceleration, widest - m.pad) for m in motions)
+    return first, second
 
 
 def _by_sensor(corrected: list[Corrected]) -> dict[int, list[Corrected]]:

@@ -4,13 +4,15 @@ import io
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
@@ -79,7 +81,13 @@ def use_log(axes: Axes, which: str) -> None:
         axes.set(**{f"{name}scale": "log"})
         axis = axes.xaxis if name == "x" else axes.yaxis
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_formatter(FuncFormatter(partial(_minor_label, axis)))
+
+
+def _minor_label(axis: Axis, value: float, _position: int | None) -> str:
+    """Name the twos and fives on an axis too short to be sure of two decades."""
+    low, high = axis.get_view_interval()
+    return f"{value:g}" if high < 100 * low and f"{value:.0e}"[0] in "25" else ""
 
 
 def picture_format(path: Path) -> str:

@@ -41,6 +41,16 @@ def test_the_sites_period_from_a_ratio(files):
     )
 
 
+def test_a_sensors_offset_stays_out_of_the_spectrum():
+    def psa(*more):
+        words = [real("evt/BI008_MEMA-04823.evt"), "--periods", "0,5;1", "--damping", "0,05"]
+        [found] = run_labsync("spectra", *words, *more, "--json")
+        assert found["periods"] == [0.5, 1]
+        return found["spectra"][0]["psa"][1]
+
+    assert psa() < 0.1 < 2.4 < psa("--recipe", "as-is")  # the channel rests at -2.4 gal
+
+
 def test_operations_chain(tmp_path):
     steps = ["scale:2", "cut:1,9", "decimate:2", "interpolate:0.005", "integrate:simpson,1,0"]
     [found] = run_labsync(

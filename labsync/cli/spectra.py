@@ -1,0 +1,149 @@
+"""`labsync spectra`: response spectra of files, with no catalog."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fieldd.common.errors import UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.terminal import json_option, print_json, print_table
+from labsync.cli.recipes import correct_as_asked, recipe_options
+from labsync.cli.shared import NUMBER, bad_values_as_usage, load_record, plot_option, read_options
+
+if TYPE_CHECKING:
+    from fieldd.record import Record
+    from labsync.formats.base import ReadOptions
+    from labsync.processing.standard import Corrected
+    from labsync.processing.steps import Motion
+
+Entry = dict[str, Any]  # one channel at one damping
+
+_ORDINATES = {"sd": "cm", "sv": "cm/s", "sa": "gal", "psv": "cm/s", "psa": "gal"}
+
+
+def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[float]:
+    """A comma parts numbers, unless a semicolon does, or the whole is one number such as 0,05."""
+    text = text or ""
+    separator = ";" if ";" in text or re.fullmatch(r"0,\d+", text) else ","
+    return [NUMBER.convert(part, option, context) for part in text.split(separator) if part.strip()]
+
+
+@click.command()
+@click.argument("files", metavar="FILE [FILE]", nargs=-1, required=True, type=Path)
+@click.option(
+    "--periods", metavar="A,B", callback=_numbers, help="Seconds. Default: 98 from 0.01 to 10."
+)
+@click.option(
+    "--damping", metavar="Z,Z", callback=_numbers, help="Fractions. Default: 0,0.02,0.05,0.1,0.2."
+)
+@click.option(
+    "--between-samples",
+    type=click.Choice(["linear", "sinc", "none"]),
+    default="linear",
+    show_default=True,
+)
+@click.option(
+    "--rotd",
+    is_flag=True,
+    help="With one file, add RotD50 and RotD100 of its first two horizontals.",
+)
+@recipe_options
+@plot_option
+@read_options
+@json_option
+def spectra(
+    files: tuple[Path, ...],
+    periods: list[float],
+    damping: list[float],
+    between_samples: str,
+    rotd: bool,
+    asked: dict[str, Any],
+    plot: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Response spectra. Two files are two horizontals.
+
+    Corrected records and plain columns are taken as they stand; the rest are corrected first.
+    """
+    from labsync.processing.spectra import DAMPINGS, PERIODS, response_spectra, rotated_spectra
+    from labsync.processing.standard import padded_alike
+
+    channels = [item for file in files for item in _corrected(load_record(file, options), asked)]
+    periods, dampings = periods or PERIODS.tolist(), damping or DAMPINGS
+    tables = []
+    with bad_values_as_usage():
+        for item in channels:
+            samples, dt = item.motion.padded_acceleration, item.motion.dt
+            found = response_spectra(samples, dt, periods, dampings, between_samples)
+            tables.append((item.channel.name, {key: getattr(found, key) for key in _ORDINATES}))
+        if rotd or len(files) > 1:
+            horizontals = [item for item in channels if item.channel.component != "V"]
+            first, second = _pair(horizontals[:2] if rotd else channels)
+            median, largest = rotated_spectra(
+                *padded_alike(first, second), first.dt, periods, dampings, between_samples
+            )
+            tables += [("rotd50", {"psa": median}), ("rotd100", {"psa": largest})]
+    entries: list[Entry] = [
+        {"channel": name, "damping": fraction}
+        | {key: values[row].tolist() for key, values in table.items()}
+        for name, table in tables
+        for row, fraction in enumerate(dampings)
+    ]
+    if as_json:
+        print_json({"periods": periods, "spectra": entries})
+    else:
+        _print(periods, entries)
+    if plot:
+        _plot(plot, files[0].name, periods, [e for e in entries if damping or e["damping"] == 0.05])
+
+
+def _corrected(record: "Record", asked: dict[str, Any]) -> list["Corrected"]:
+    is_plain = record.format == "columns"
+    return correct_as_asked(replace(record, corrected=True) if is_plain else record, asked)[1]
+
+
+def _pair(channels: Sequence["Corrected"]) -> tuple["Motion", "Motion"]:
+    if len(channels) != 2 or channels[0].motion.dt != channels[1].motion.dt:
+        raise UsageProblem(
+            tr(
+                "Rotation needs two horizontal channels with one sample rate.",
+                "La rotación necesita dos canales horizontales con la misma velocidad de muestreo.",
+            )
+        )
+    return channels[0].motion, channels[1].motion
+
+
+def _print(periods: Sequence[float], entries: Sequence[Entry]) -> None:
+    headings = tr("channel,damping,period (s)", "canal,amortiguamiento,periodo (s)").split(",")
+    headings += [f"{key.upper()} ({unit})" for key, unit in _ORDINATES.items()]
+    body = (
+        [
+            e["channel"],
+            e["damping"],
+            period,
+            *(e[key][i] if key in e else None for key in _ORDINATES),
+        ]
+        for e in entries
+        for i, period in enumerate(periods)
+    )
+    print_table(headings, body)
+
+
+def _plot(path: Path, title: str, periods: Sequence[float], entries: Sequence[Entry]) -> None:
+    import numpy as np
+
+    from labsync.products.figures import plot_curves
+
+    curves = [
+        (f"{e['channel']}, {e['damping']:.0%}", np.array(periods), np.array(e["psa"]))
+        for e in entries
+    ]
+    plot_curves(path, title, (tr("Period, s", "Periodo, s"), "PSA, gal"), curves)
+
+
+COMMANDS = [spectra]
