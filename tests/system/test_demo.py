@@ -91,6 +91,7 @@ def test_an_earthquake_from_its_arrival_to_an_operators_edit(page, demo):
     page.click("#health >> text=CNIÑO")
     expect(page.locator("#next-visit")).to_contain_text("a charged battery")
     expect(page.locator("#battery_v .js-line")).to_have_count(1)
+    expect(page.locator("#map")).to_contain_text("CNIÑO")
     page.locator("tr", has_text="Cundinamarca (synthetic)").locator("a").first.click()
     expect(page.locator("#series .js-line")).to_have_count(3)
     box = page.locator("#series .nsewdrag").first.bounding_box()

@@ -21,6 +21,7 @@ export async function drawMap(id, places, marker, { framed = places, epicentre, 
       y: places.map((place) => toY(place.latitude)),
       hovertext: places.map((place) => plain(place.hover)),
       customdata: places.map((place) => place.link),
+      text: places.map((place) => plain(place.label)), // thinned once the scale is known
       mode: "markers+text",
       textposition: "top center",
       textfont: { size: 10 },
@@ -45,7 +46,7 @@ export async function drawMap(id, places, marker, { framed = places, epicentre, 
   }, { displayModeBar: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d"]] });
   linkPoints(plot);
   plot.removeAllListeners("plotly_relayout");
-  plot.on("plotly_relayout", (change) => "images" in change || furnish(plot, places));
+  plot.on("plotly_relayout", () => furnish(plot, places));
   return furnish(plot, places);
 }
 
@@ -57,17 +58,16 @@ function span(values) {
 
 // Latitudes on the projected axis, the labels that fit, and the tiles under the present view.
 function furnish(plot, places) {
-  Plotly.restyle(plot, { text: [labels(plot, places)] }, 1);
   const [south, north] = plot.layout.yaxis.range.map(toLatitude);
   const rough = (north - south) / 5;
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((multiple) => multiple * decade >= rough);
   const ticks = Array.from({ length: 7 }, (_, index) => (Math.ceil(south / step) + index) * step).filter((tick) => tick <= north);
-  return Plotly.relayout(plot, {
+  return Plotly.update(plot, { text: [labels(plot, places)] }, {
     "yaxis.tickvals": ticks.map(toY),
     "yaxis.ticktext": ticks.map((tick) => `${Number(tick.toFixed(4))}°`),
     images: settings.tiles ? tiles(plot) : [],
-  });
+  }, 1);
 }
 
 // Later places are drawn on top, so they choose first.
