@@ -38,7 +38,10 @@ def process(
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
-    """Correct a record, and give its peak acceleration, velocity and displacement."""
+    """Correct a record, and give its peak acceleration, velocity and displacement.
+
+    The default recipe is auto; a record that arrives corrected stays as it is.
+    """
     from fieldd.examine import print_findings
     from labsync import formats
     from labsync.formats.base import Export

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 recipe_options = gathered(
     "asked",
     dict,
-    recipe=click.option(
-        "--recipe", help="auto, rab, caltech, as-is, or one of the lab's. Default: auto."
-    ),
+    recipe=click.option("--recipe", help="auto, rab, caltech, as-is, or one of the lab's."),
     highpass=click.option("--highpass", type=POSITIVE, help="Corner, Hz. Default: the recipe's."),
     lowpass=click.option("--lowpass", type=POSITIVE, help="Corner, Hz. Default: the recipe's."),
     order=click.option(

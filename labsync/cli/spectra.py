@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import click
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import json_option, print_json, print_table
+from fieldd.common.terminal import json_option, print_json, print_table, say
 from labsync.cli.recipes import correct_as_asked, recipe_options
 from labsync.cli.shared import NUMBER, bad_values_as_usage, load_record, plot_option, read_options
 
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 
 Entry = dict[str, Any]  # one channel at one damping
 
+_LARGE_OFFSET = 0.01  # of the peak
 _ORDINATES = {"sd": "cm", "sv": "cm/s", "sa": "gal", "psv": "cm/s", "psa": "gal"}
 
 
@@ -66,14 +66,14 @@ def spectra(
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
-    """Response spectra. Two files are two horizontals.
+    """Response spectra of the samples as they stand. Two files are two horizontals.
 
-    Corrected records and plain columns are taken as they stand; the rest are corrected first.
+    Only --recipe or a corner corrects the record first.
     """
     from labsync.processing.spectra import DAMPINGS, PERIODS, response_spectra, rotated_spectra
     from labsync.processing.standard import padded_alike
 
-    channels = [item for file in files for item in _corrected(load_record(file, options), asked)]
+    channels = [item for file in files for item in _prepared(load_record(file, options), asked)]
     periods, dampings = periods or PERIODS.tolist(), damping or DAMPINGS
     tables = []
     with bad_values_as_usage():
@@ -102,9 +102,17 @@ def spectra(
         _plot(plot, files[0].name, periods, [e for e in entries if damping or e["damping"] == 0.05])
 
 
-def _corrected(record: "Record", asked: dict[str, Any]) -> list["Corrected"]:
-    is_plain = record.format == "columns"
-    return correct_as_asked(replace(record, corrected=True) if is_plain else record, asked)[1]
+def _prepared(record: "Record", asked: dict[str, Any]) -> list["Corrected"]:
+    if any(asked[key] for key in ("recipe", "highpass", "lowpass", "order")):
+        return correct_as_asked(record, asked)[1]
+    channels = correct_as_asked(record, asked | {"recipe": "as-is"})[1]
+    if any(abs(c.recorded.mean()) > _LARGE_OFFSET * abs(c.recorded).max() for c in channels):
+        warning = tr(
+            "The samples have an offset, which swells the spectrum. --recipe auto removes it.",
+            "Las muestras tienen un corrimiento que infla el espectro. --recipe auto lo quita.",
+        )
+        say(warning, err=True)
+    return channels
 
 
 def _pair(channels: Sequence["Corrected"]) -> tuple["Motion", "Motion"]:

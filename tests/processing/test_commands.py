@@ -41,14 +41,16 @@ def test_the_sites_period_from_a_ratio(files):
     )
 
 
-def test_a_sensors_offset_stays_out_of_the_spectrum():
+def test_spectra_are_of_the_samples_as_they_stand_unless_a_recipe_is_asked_for():
+    words = ["spectra", real("evt/BI008_MEMA-04823.evt"), "--periods", "0,5;1", "--damping", "0,05"]
+
     def psa(*more):
-        words = [real("evt/BI008_MEMA-04823.evt"), "--periods", "0,5;1", "--damping", "0,05"]
-        [found] = run_labsync("spectra", *words, *more, "--json")
+        [found] = run_labsync(*words, *more, "--json")
         assert found["periods"] == [0.5, 1]
         return found["spectra"][0]["psa"][1]
 
-    assert psa() < 0.1 < 2.4 < psa("--recipe", "as-is")  # the channel rests at -2.4 gal
+    assert psa("--recipe", "auto") < 0.1 < 2.4 < psa()  # the channel rests at -2.4 gal
+    assert "have an offset" in run_labsync(*words)
 
 
 def test_operations_chain(tmp_path):
