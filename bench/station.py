@@ -189,9 +189,10 @@ def growth(folder: Path) -> Iterator[Figure]:
         )
         with rig.running("fieldd", "run", "--home", station.home) as daemon:
             process, seen = psutil.Process(daemon.pid), []
-            for polls in (2000, 12_000):
+            for polls in (6000, 16_000):  # the heap takes its last step within the first 5,000
                 wait_for(lambda polls=polls: etna.polls >= polls, 900, 0.5)
-                seen.append((process.memory_info().rss / 1e6, process.num_fds()))
+                between_polls = min(process.num_fds() for _ in range(2000))
+                seen.append((process.memory_info().rss / 1e6, between_polls))
     note = f"{seen[0][0]:.1f} → {seen[1][0]:.1f} MB; {seen[0][1]} → {seen[1][1]} open files"
     yield Figure("growth over 10,000 polls", seen[1][0] - seen[0][0], "MB", at_most=1, note=note)
 

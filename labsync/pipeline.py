@@ -1,4 +1,4 @@
-"""Feeding pending work to a pool, and writing what comes back. Only this process writes."""
+"""Feeding pending work to a pool, and writing what comes back. Workers never write."""
 
 import logging
 from collections.abc import Callable
@@ -92,10 +92,8 @@ class Pipeline:
             result, packed = outcome
             digest = jobs.inputs_digest(result, records.reading_inputs(files), table, settings)
             with transaction(db):
-                if [f["sha256"] for f in records.files_of(db, record)] != [
-                    f["sha256"] for f in files
-                ]:
-                    return  # it was regrouped meanwhile
+                if not records.awaits(db, record, files):
+                    return  # meanwhile it was regrouped, or a command beside the service did it
                 arrays.store(lab, record, packed)
                 records.store_result(lab, db, record, result, digest)
                 if len(files) == 1 and result.summary:

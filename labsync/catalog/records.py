@@ -107,6 +107,13 @@ def settings_for(lab: Lab, db: Database, record: str) -> Settings:
     return Settings(default, asked, row["magnitude"] if row else None)
 
 
+def awaits(db: Database, record: str, files: list[Row]) -> bool:
+    """Whether the record is still pending, and still made of these files."""
+    is_pending = one_row(db, "SELECT 1 FROM records WHERE id = ? AND status = 'pending'", [record])
+    present = [file["sha256"] for file in files_of(db, record)]
+    return bool(is_pending) and present == [file["sha256"] for file in files]
+
+
 def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: str) -> None:
     origin = result.summary.origin if result.summary else None
     row = {"id": record, "inputs": inputs, "origin": origin and to_json(origin), "findings": "[]"}

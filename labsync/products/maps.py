@@ -26,6 +26,9 @@ _CORNERS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 
 Line = list[tuple[float, float]]
 
+# The centre's longitude and latitude, and half of each side.
+Frame = tuple[float, float, float, float]
+
 
 def quantity_labels() -> dict[str, str]:
     return {
@@ -121,11 +124,6 @@ def earthquake_map(lab: Lab, quake: Row, quantity: str, kind: str) -> bytes:
         return as_bytes(figure, kind)
 
 
-Frame = tuple[
-    float, float, float, float
-]  # the centre's longitude and latitude, and half of each side
-
-
 def _frame(quake: Row, peaks: list[Row]) -> Frame:
     """Square on the ground. It holds the epicentre only if the stations stay apart."""
     points = np.array([(peak["longitude"], peak["latitude"]) for peak in peaks])
@@ -194,14 +192,10 @@ def _furnish(axes: Axes, quake: Row, frame: Frame) -> None:
     if quake["latitude"] is None:
         return
     if abs(quake["longitude"] - x) < wide and abs(quake["latitude"] - y) < tall:
-        axes.plot(
-            quake["longitude"],
-            quake["latitude"],
-            "*",
-            markersize=17,
-            color=ACCENT,
-            markeredgecolor="white",
-        )
+        at = quake["longitude"], quake["latitude"]
+        axes.plot(*at, "*", markersize=17, color=ACCENT, markeredgecolor="white")
+        name = tr("Epicentre", "Epicentro")
+        axes.annotate(name, at, (0, -15), textcoords="offset points", ha="center", size=7, c=ACCENT)
         return
     distance, azimuth = distance_and_azimuth(y, x, quake["latitude"], quake["longitude"])
     step = 0.045 * np.array([math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))])

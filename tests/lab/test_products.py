@@ -50,7 +50,7 @@ def full(tmp_path_factory):
     [
         ("SOIL", "nearest", "NEAR", 0.5, 2),
         ("SET", "reference", "FAR", 1.0, 2),
-        ("Epicentre", "borehole", "borehole 60 m", 0.25, 1),
+        ("WELL", "borehole", "borehole 60 m", 0.25, 1),
     ],
 )
 def test_transfer_functions_choose_their_reference(full, station, basis, reference, period, count):
@@ -65,7 +65,7 @@ def test_the_earthquakes_table_leaves_test_records_out(full):
     [quake] = full("earthquakes", "20210304", "--json")
     assert [peak["station"] for peak in quake["peaks"]] == [
         code
-        for code, n in (("SOIL", 3), ("SET", 3), ("Epicentre", 6), ("NEAR", 3), ("FAR", 3))
+        for code, n in (("SOIL", 3), ("SET", 3), ("WELL", 6), ("NEAR", 3), ("FAR", 3))
         for _ in range(n)
     ]
 
