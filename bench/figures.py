@@ -36,6 +36,16 @@ def best_of(repeats: int, action: Callable[[], object]) -> tuple[float, object]:
     return min(times), result
 
 
+def race(
+    what: str, ours: Callable[[], object], theirs: Callable[[], object], at_least: float
+) -> Figure:
+    """How many times faster we are. The two take turns, so that a busy spell slows both."""
+    turns = [(best_of(10, ours)[0], best_of(1, theirs)[0]) for _ in range(8)]
+    ours_s, theirs_s = map(min, zip(*turns, strict=True))
+    note = f"{1000 * ours_s:.3g} ms against {1000 * theirs_s:.0f}"
+    return Figure(what, theirs_s / ours_s, "×", at_least=at_least, note=note)
+
+
 def wait_for(condition: Callable[[], object], seconds: float = 300, every: float = 0.02) -> float:
     """How long it took for a condition to hold."""
     began = time.monotonic()

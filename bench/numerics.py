@@ -9,12 +9,13 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import obspy
 
-from bench.figures import Figure, best_of
+from bench.figures import Figure, best_of, race
 from fieldd.formats import read_record
 from fieldd.record import GAL_PER_G, Channel, Record
 from fieldd.simulator.earthquake import Shaking, ground_motion
@@ -134,76 +135,38 @@ def spectra(folder: Path) -> Iterator[Figure]:
 
     with one_core():
         for between, label in (("none", "no sub-steps in either"), ("linear", "sub-steps in both")):
-            ours_s, ours = best_of(
-                30, lambda between=between: response_spectra(ground, DT, between_samples=between)
-            )
-            theirs_s, theirs = best_of(3, lambda between=between: esi(between == "linear"))
-            note = f"{1000 * ours_s:.1f} ms against {1000 * theirs_s:.0f}"
-            yield Figure(
-                f"response spectra against esi-core, {label}",
-                theirs_s / ours_s,
-                "×",
-                at_least=20,
-                note=note,
-            )
+            ours = partial(response_spectra, ground, DT, between_samples=between)
+            theirs = partial(esi, between == "linear")
+            yield race(f"response spectra against esi-core, {label}", ours, theirs, 20)
+            found = ours()
             # Undamped at two samples a period, the velocity is zero but for rounding.
-            stacked = np.stack([ours.sa, ours.sv, ours.sd], axis=-1)
-            yield Figure(
-                "  largest difference, damped",
-                difference(stacked[1:], theirs[1:]),
-                "%",
-                at_most=0.01,
-            )
-        theirs_s, theirs = best_of(3, rotd)
-        note = f"{1000 * ours_s:.1f} ms against {1000 * theirs_s:.0f}"
-        yield Figure(
-            "response spectra with sub-steps against pyRotd (PSA only)",
-            theirs_s / ours_s,
-            "×",
-            at_least=40,
-            note=note,
-        )
-        yield Figure(
-            "  largest difference at 5 %", difference(ours.psa[2], theirs[2]), "%", at_most=5
-        )
+            apart = difference(np.stack([found.sa, found.sv, found.sd], axis=-1)[1:], theirs()[1:])
+            yield Figure("  largest difference, damped", apart, "%", at_most=0.01)
+        yield race("response spectra with sub-steps against pyRotd (PSA only)", ours, rotd, 40)
+    yield Figure("  largest difference at 5 %", difference(found.psa[2], rotd()[2]), "%", at_most=5)
 
 
 def rotd50(folder: Path) -> Iterator[Figure]:
     a, b = horizontals()
+    ours = partial(rotated_spectra, a, b, DT)
+    theirs = partial(pyrotd.calc_rotated_spec_accels, DT, a, b, 1 / PERIODS, 0.05, percentiles=[50])
     with one_core():
-        ours_s, ours = best_of(20, lambda: rotated_spectra(a, b, DT)[0][0])
-        theirs_s, theirs = best_of(
-            3,
-            lambda: (
-                pyrotd.calc_rotated_spec_accels(
-                    DT, a, b, 1 / PERIODS, 0.05, percentiles=[50]
-                ).spec_accel
-            ),
-        )
-    note = f"{1000 * ours_s:.1f} ms against {1000 * theirs_s:.0f}"
-    yield Figure("RotD50 against pyRotd", theirs_s / ours_s, "×", at_least=20, note=note)
-    yield Figure("  largest difference", difference(ours, theirs), "%", at_most=5)
+        yield race("RotD50 against pyRotd", ours, theirs, 20)
+    apart = difference(ours()[0][0], theirs().spec_accel)
+    yield Figure("  largest difference", apart, "%", at_most=5)
 
 
 def evt(folder: Path) -> Iterator[Figure]:
+    def obspys(data: bytes) -> obspy.Stream:
+        with warnings.catch_warnings(action="ignore"):
+            return obspy.read(io.BytesIO(data), format="KINEMETRICS_EVT")
+
     for path in sorted(DATA.glob("evt/[BS]*.evt")):
-        data = path.read_bytes()
-        with one_core(), warnings.catch_warnings(action="ignore"):
-            ours_s, ours = best_of(200, lambda data=data: read_record(data))
-            theirs_s, theirs = best_of(
-                5, lambda data=data: obspy.read(io.BytesIO(data), format="KINEMETRICS_EVT")
-            )
-        assert all(
-            np.array_equal(c.counts, t.data) for c, t in zip(ours.channels, theirs, strict=True)
-        )
-        note = f"{1000 * ours_s:.2f} ms against {1000 * theirs_s:.0f}; counts equal"
-        yield Figure(
-            f"EVT decoding against ObsPy, {path.name[:5]}",
-            theirs_s / ours_s,
-            "×",
-            at_least=30,
-            note=note,
-        )
+        ours, theirs = (partial(reader, path.read_bytes()) for reader in (read_record, obspys))
+        pairs = zip(ours().channels, theirs(), strict=True)
+        assert all(np.array_equal(channel.counts, trace.data) for channel, trace in pairs)
+        with one_core():
+            yield race(f"EVT decoding against ObsPy, {path.name[:5]}", ours, theirs, 30)
 
 
 def file_to_row(folder: Path) -> Iterator[Figure]:
