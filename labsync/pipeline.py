@@ -44,12 +44,12 @@ class Pipeline:
         self._lab, self._db, self._pool = lab, db, pool
         self._running: dict[Future[Any], _Task] = {}
         self._deaths: dict[tuple[str, ...], int] = {}
-        self.finished = 0
+        self._finished = 0
 
     def drain(self, progress: Callable[[int, int], None] = lambda done, left: None) -> None:
         """Work until nothing is pending."""
         while self.step(1.0):
-            progress(self.finished, records.pending_count(self._db))
+            progress(self._finished, records.pending_count(self._db))
 
     def step(self, timeout: float) -> bool:
         """Start what fits, and store what ends within `timeout`. False if all is done."""
@@ -98,7 +98,7 @@ class Pipeline:
                 records.store_result(lab, db, record, result, digest)
                 if len(files) == 1 and result.summary:
                     grouping.describe_file(lab, db, record, result.summary)
-            self.finished += 1
+            self._finished += 1
 
         def give_up() -> None:
             finish((jobs.Result((SET_ASIDE(count=MOST_ATTEMPTS),)), None))

@@ -97,6 +97,11 @@ def pending_count(db: Database) -> int:
     return int(count)
 
 
+def processed_since(db: Database, moment: datetime) -> int:
+    sql = "SELECT count(*) FROM records WHERE processed >= ?"
+    return int(db.execute(sql, [iso(moment)]).fetchone()[0])
+
+
 def settings_for(lab: Lab, db: Database, record: str) -> Settings:
     config, edit = lab.config, last_of(edits_of(db, record), Refiltering)
     default, asked = config.all_recipes[config.recipe], None

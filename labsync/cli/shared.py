@@ -14,6 +14,7 @@ import click
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import say
+from fieldd.common.times import now
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
@@ -260,12 +261,13 @@ def process_pending(lab: "Lab", db: "Database", scheduler: str | None = None) ->
     linking.link_changed(lab, db)
     if not records.pending_count(db):
         return 0
+    began = now()
     with (
         open_pool(lab.worker_count, scheduler) as pool,
         progress(tr("Processing", "Procesando")) as show,
     ):
-        (pipeline := Pipeline(lab, db, pool)).drain(show)
-    return pipeline.finished
+        Pipeline(lab, db, pool).drain(show)
+    return records.processed_since(db, began)
 
 
 @contextmanager
