@@ -88,6 +88,8 @@ class Puppet:
 class Campaign:
     def __init__(self, folder: Path, stack: ExitStack, seed: int, sabotage: str) -> None:
         self.chance = random.Random(seed)
+        # For draws that depend on what is running, which must not shift the order of the faults.
+        self._detail = random.Random(seed)
         self.lab = Lab.ensure(folder / "lab")
         self.events: dict[str, bytes] = {}
         self.faults: Counter[str] = Counter()
@@ -184,14 +186,14 @@ class Campaign:
             with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as db:
                 db.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # so that the log cannot mask it
             with suppress(FileNotFoundError), database.open("r+b") as file:
-                file.seek(4096 * self.chance.randrange(4))
-                file.write(self.chance.randbytes(3 * 4096))
+                file.seek(4096 * self._detail.randrange(4))
+                file.write(self._detail.randbytes(3 * 4096))
 
     def _kill_a_worker(self) -> None:
         with suppress(psutil.Error):
             helpers = psutil.Process(self.service.process.pid).children()
             if workers := [worker for helper in helpers for worker in helper.children()]:
-                self.chance.choice(workers).kill()
+                self._detail.choice(workers).kill()
 
     def _lose_receipts(self, code: str) -> None:
         until = time.monotonic() + 0.3

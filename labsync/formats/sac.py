@@ -2,7 +2,7 @@
 
 import io
 import struct
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -53,12 +53,10 @@ def read(data: bytes, options: ReadOptions) -> Record:
     gal = np.where(np.isfinite(trace.data), trace.data, np.nan).astype(float) * scale
     label = f"{trace.stats.location}.{name}".lstrip(".")
     channels, notes = orient([Channel(label, gal)], [direction])
-    start, offset = trace.stats.starttime.datetime.replace(tzinfo=UTC), number("o")
-    is_dated = start.year != seed.NO_TIME.year
-    reference = start - timedelta(seconds=number("b") or 0)
+    start, offset = _moment(trace.stats.starttime, 0), number("o")
     origin = Origin(
-        time=reference + timedelta(seconds=offset)
-        if is_dated and offset is not None and abs(offset) < 1e6
+        time=_moment(trace.stats.starttime, offset - (number("b") or 0))
+        if start and offset is not None and abs(offset) < 1e6
         else None,
         latitude=number("evla"),
         longitude=number("evlo"),
@@ -69,7 +67,7 @@ def read(data: bytes, options: ReadOptions) -> Record:
     return Record(
         format="sac",
         station=trace.stats.station,
-        start=start if is_dated else None,
+        start=start,
         sample_rate=base.rate_from(trace.stats.delta),
         channels=channels,
         header=fields | {"event": origin.name},
@@ -81,6 +79,15 @@ def read(data: bytes, options: ReadOptions) -> Record:
         corrected=fields.get("kuser1") == "filtered",
         origin=origin if origin.latitude is not None else None,
     )
+
+
+def _moment(time: Any, later_s: float) -> datetime | None:
+    """None for the date that stands for no date, and for one that no calendar holds."""
+    try:
+        moment: datetime = time.datetime.replace(tzinfo=UTC) + timedelta(seconds=later_s)
+    except (OverflowError, ValueError):
+        return None
+    return None if moment.year == seed.NO_TIME.year else moment
 
 
 def write(export: Export) -> dict[str, bytes]:

@@ -76,6 +76,13 @@ def sample(kind):
     return b"".join(real(kind).read_bytes().splitlines(keepends=True)[:130])
 
 
+def test_a_sac_file_that_begins_past_any_calendar_keeps_its_samples():
+    sound = sample("sac")
+    record = formats.read(sound[:20] + struct.pack("<f", 1e20) + sound[24:])
+    assert record.start is None
+    assert record.channels[0].gal.tolist() == formats.read(sound).channels[0].gal.tolist()
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "kind",
