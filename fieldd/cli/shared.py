@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fieldd.common.language import tr
-from fieldd.common.terminal import say
+from fieldd.common.terminal import home_option_for, say
 
 if TYPE_CHECKING:
     from fieldd.collect import Observer
@@ -18,15 +18,8 @@ if TYPE_CHECKING:
     from fieldd.store.spool import Spool
     from fieldd.uplink.documents import ClockCheck
 
-_SYSTEM_HOME = Path("/var/lib/fieldd")
 
-home_option = click.option(
-    "--home",
-    type=click.Path(file_okay=False, path_type=Path),
-    envvar="FIELDD_HOME",
-    default=lambda: _SYSTEM_HOME if _SYSTEM_HOME.is_dir() else Path.home() / "fieldd",
-    help="The station's folder. Default: $FIELDD_HOME, /var/lib/fieldd if it exists, or ~/fieldd.",
-)
+home_option = home_option_for("fieldd", "station")
 recorder_option = click.option("--recorder", "name", help="Which recorder, if there are several.")
 
 

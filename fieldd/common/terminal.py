@@ -5,7 +5,8 @@ import signal
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -16,6 +17,17 @@ from fieldd.common.language import LANGUAGES, choose_language, tr
 from fieldd.common.text import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+
+
+def home_option_for(program: str, owner: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    variable, system = f"{program.upper()}_HOME", Path("/var/lib") / program
+    return click.option(
+        "--home",
+        type=click.Path(file_okay=False, path_type=Path),
+        envvar=variable,
+        default=lambda: system if system.is_dir() else Path.home() / program,
+        help=f"The {owner}'s folder. Default: ${variable}, {system} if it exists, or ~/{program}.",
+    )
 
 
 def _language_option() -> click.Option:

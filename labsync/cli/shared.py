@@ -13,7 +13,7 @@ import click
 
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import say
+from fieldd.common.terminal import home_option_for, say
 from fieldd.common.times import now
 
 if TYPE_CHECKING:
@@ -27,8 +27,6 @@ Command = Callable[..., Any]
 
 UNITS = ("gal", "cm/s2", "m/s2", "mm/s2", "nm/s2", "g", "g/10", "mg")
 FORMATS = ("convierte", "lis", "asa", "sac", "mseed", "csv", "spa")
-
-_SYSTEM_HOME = Path("/var/lib/labsync")
 
 
 class Number(click.ParamType):  # type: ignore[type-arg]
@@ -53,13 +51,7 @@ class Number(click.ParamType):  # type: ignore[type-arg]
 
 NUMBER, POSITIVE = Number(), Number(positive=True)
 
-home_option = click.option(
-    "--home",
-    type=click.Path(file_okay=False, path_type=Path),
-    envvar="LABSYNC_HOME",
-    default=lambda: _SYSTEM_HOME if _SYSTEM_HOME.is_dir() else Path.home() / "labsync",
-    help="The lab's folder. Default: $LABSYNC_HOME, /var/lib/labsync if it exists, or ~/labsync.",
-)
+home_option = home_option_for("labsync", "lab")
 who_option = click.option(
     "--who", default=lambda: _user(), help="Kept with the change. Default: you."
 )
