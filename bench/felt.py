@@ -25,7 +25,7 @@ from fieldd.record import Origin
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync.catalog import open_catalog, records
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
 from labsync.config import CONFIG_NAME, Lab
 from labsync.demo.postbox import Letter, receiving
 from labsync.intake import table_import

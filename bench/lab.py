@@ -20,7 +20,7 @@ from fieldd.common.database import column, transaction
 from fieldd.common.durable import sha256_of
 from fieldd.common.times import now
 from fieldd.config import Station
-from fieldd.documents import ClockCheck, Manifest, Reading, Report
+from fieldd.documents import ClockCheck, Manifest, Reading, StatusReport
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from fieldd.status import Status
@@ -162,7 +162,7 @@ def _fill(lab: Lab) -> str:
         take_delivery(lab, db, "S1", two_minute_record(1), Manifest(version=1))
         Pipeline(lab, db, pool).drain()
         reading = Reading(now(), "r", Status(battery_v=13.2, temperature_c=20, free_bytes=10**7))
-        report = Report(
+        report = StatusReport(
             version=1,
             created=now(),
             readings=(reading,),

@@ -17,7 +17,7 @@ from fieldd.record import Record
 from labsync import formats
 from labsync.formats.base import Export, ReadOptions
 from labsync.formats.corrected import with_corrected
-from labsync.processing import quality, site, standard
+from labsync.processing import correction, quality, site
 from labsync.processing.lead_in import Series
 from labsync.processing.recipes import RECIPES
 
@@ -45,7 +45,7 @@ _DEFECTS = (
 
 
 def _findings(record: Record, recipe: str = "auto") -> list[Finding]:
-    return standard.check_quality(record, standard.correct_record(record, RECIPES[recipe]))
+    return correction.check_quality(record, correction.correct_record(record, RECIPES[recipe]))
 
 
 def _share(what: str, hits: list[bool], note: str = "", **target: float) -> Figure:
@@ -119,7 +119,7 @@ def exports(folder: Path) -> Iterator[Figure]:
             record = replace(motions.read(name), corrected=False)
             series = {
                 item.index: Series.of(item.motion)
-                for item in standard.correct_record(record, RECIPES[recipe])
+                for item in correction.correct_record(record, RECIPES[recipe])
             }
             [data] = formats.write(with_corrected(Export(record), series), "asa").values()
             channels, dt = formats.read(data, ReadOptions()).channels, 1 / record.sample_rate

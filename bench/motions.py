@@ -10,9 +10,9 @@ from scipy import signal
 
 from fieldd.record import Channel, Record, Samples
 from labsync import formats
+from labsync.processing.correction import motion_channels
 from labsync.processing.fourier import STANDARD_HZ, standard_spectrum
 from labsync.processing.peaks import smoothed
-from labsync.processing.standard import motion_channels
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 

@@ -19,8 +19,8 @@ from bench.motions import DATA, read
 from fieldd.formats import read_record
 from fieldd.record import GAL_PER_G, Channel, Record
 from fieldd.simulator.earthquake import Shaking, ground_motion
-from labsync.catalog import search
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
+from labsync.catalog.queries import search
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.intake import disk

@@ -25,7 +25,7 @@ from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.etna import Etna
 from fieldd.simulator.wire import Wire
 from fieldd.uplink.sftp import LinkProblem
-from fieldd.wire.block import Request
+from fieldd.wire.block import BlockRequest
 from labsync.archive.contents import original_path
 from tools.waiting import wait_for
 
@@ -125,7 +125,9 @@ class _CountingEtna(Etna):
 
     def _answer(self, request) -> None:
         # A glance is a request for the status that comes out of a long silence.
-        self.glances += request.kind == Request.STATUS and time.monotonic() - self._asked_at > 2
+        self.glances += (
+            request.kind == BlockRequest.STATUS and time.monotonic() - self._asked_at > 2
+        )
         self._asked_at = time.monotonic()
         self.polls += request.data == b"fieldd"  # each poll begins with one ping
         super()._answer(request)

@@ -102,7 +102,7 @@ class SpoolConfig(Settings, frozen=True):
     reserve_mb: float = 20.0
 
 
-class Config(Settings, frozen=True):
+class StationConfig(Settings, frozen=True):
     station: str = ""
     laptop: str = ""
     version: int = 1
@@ -149,7 +149,7 @@ class Station:
     """A station's home folder, or a laptop's, with its config read."""
 
     home: Path
-    config: Config
+    config: StationConfig
 
     @classmethod
     def load(cls, home: Path) -> "Station":
@@ -162,7 +162,7 @@ class Station:
                     config_name=CONFIG_NAME,
                 )
             )
-        station = cls(home, load_settings(home / CONFIG_NAME, Config))
+        station = cls(home, load_settings(home / CONFIG_NAME, StationConfig))
         if station.config.station and station.is_laptop:
             raise UsageProblem(
                 tr("{path} has both station and laptop. Keep one.", path=home / CONFIG_NAME)

@@ -24,15 +24,15 @@ from fieldd.inspection.poll import UNREACHABLE, Poller
 from fieldd.instruments import RecorderProblem, ports
 from fieldd.instruments.line import open_line
 from fieldd.instruments.listener import listen
-from fieldd.remote import about, errands, limits
+from fieldd.remote import about, limits, remote_requests
 from fieldd.store import alarms
 from fieldd.store.ledger import LEDGER_NAME, open_ledger
 from fieldd.store.recovery import recover
 from fieldd.store.requests import RequestFolder
 from fieldd.store.spool import Spool
 from fieldd.uplink import sftp
-from fieldd.uplink.meeting import Delivery
 from fieldd.uplink.push import deliver
+from fieldd.uplink.sync import Delivery
 
 log = logging.getLogger(__name__)
 
@@ -198,7 +198,7 @@ class Daemon:
             is_listened_to = recorder.kind == "smac-listen"  # then the listener has the port
             with nullcontext() if is_listened_to else ports.borrow_port(station, recorder):
                 if step(db):
-                    errands.after_poll(station, recorder, db)
+                    remote_requests.after_poll(station, recorder, db)
 
         return job
 
@@ -224,7 +224,7 @@ class Daemon:
     def _requests_job(self, db: Database) -> None:
         self._watchdog.progress("requests", _LONGEST_REQUEST_S)
         observer = Observer(fetched=lambda entry: self._want_push(), should_stop=self._is_stopping)
-        if errands.attend(self._station, Spool(self._station.home, db), observer):
+        if remote_requests.attend(self._station, Spool(self._station.home, db), observer):
             self._attentive_until = time.monotonic() + _ATTENTIVE_S
             self._want_push()
 

@@ -7,32 +7,32 @@ import hashlib
 import re
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import msgspec
 from msgspec import Struct
 
 from fieldd.common.language import Phrase, current_language
 from fieldd.finding import Finding
-from fieldd.record import Attribute
+from fieldd.record import RecordType
 from fieldd.status import Status
 
 VERSION = 1
 INCOMING, RECEIPTS = "incoming", "receipts"
-STICK_FOLDER = "fieldd-labsync"  # on a USB stick, it holds a delivery folder for each station
-QUESTION, ANSWER = ".question", ".answer"  # how the names of these two kinds of file end
-AFTER_UPLOADS = f"meeting{QUESTION}"  # the lab takes what was sent before it answers this one
+USB_FOLDER = "fieldd-labsync"  # on a USB stick, it holds a delivery folder for each station
+SYNC_REQUEST, SYNC_REPLY = ".question", ".answer"  # how the names of these two kinds of file end
+AFTER_UPLOADS = f"meeting{SYNC_REQUEST}"  # the lab takes what was sent before it answers this one
 BRIEF_HASH = 12  # digits that tell one station's files apart
-MOST_WORDS = 2000  # files that the lab hashes for one question
+MOST_CONFIRMATIONS = 2000  # files that the lab hashes for one question
 SHA256 = re.compile(r"[0-9a-f]{64}")
 
 Time = Annotated[datetime, msgspec.Meta(tz=True)]
 Seconds = Annotated[float, msgspec.Meta(ge=-1e10, le=1e10)]
-Verdict = Literal["ok", "slow", "fast", "reset", "local_time", "no_reference"]
+ClockVerdict = Literal["ok", "slow", "fast", "reset", "local_time", "no_reference"]
 # "safe": hashed now in the archive, and in the backup too where the lab keeps one.
-Word = Literal["safe", "not_backed_up", "lacking"]
+Confirmation = Literal["safe", "not_backed_up", "lacking"]
 ACTIONS = ("poll", "log", "probe", "resend", "limit", "profile")  # all that the lab can request
-Outcome = Literal["done", "failed", "refused", "rolled_back"]
+RequestOutcome = Literal["done", "failed", "refused", "rolled_back"]
 RequestId = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{16}\Z")]
 
 
@@ -58,7 +58,7 @@ class ClockCheck(Struct, frozen=True):
     offset_s: Seconds  # recorder minus reference: positive when fast
     uncertainty_s: Seconds
     reference: str  # "computer", "radio", "hand" or "none"
-    verdict: Verdict
+    verdict: ClockVerdict
     drift_ppm: float | None = None
     segment: int = 0  # goes up at each step or setting; nothing is interpolated across one
     serial: str = ""  # of the recorder, so that the check follows it to any computer
@@ -103,7 +103,7 @@ class CardEvent(Struct, frozen=True):
     time: Time | None
     duration_s: float | None
     file: str
-    attribute: Attribute
+    attribute: RecordType
     sha256: str
     backed_up: bool
 
@@ -137,7 +137,7 @@ class Visit(Struct, frozen=True):
     carried: tuple[str, ...] = ()  # the settings that were confirmed as on the last visit
 
 
-class FirstWord(Struct, frozen=True):
+class PreliminaryPeaks(Struct, frozen=True):
     """News of a record that is still on the recorder: a trigger, or the peaks in its header."""
 
     recorder: str
@@ -149,7 +149,7 @@ class FirstWord(Struct, frozen=True):
     axes: dict[str, tuple[int, str | None]] = {}  # each channel's sensor and component
 
 
-class Request(Struct, frozen=True, omit_defaults=True):
+class RemoteRequest(Struct, frozen=True, omit_defaults=True):
     """It comes only inside an Answer, and is for one computer at one station."""
 
     id: RequestId
@@ -165,10 +165,10 @@ class Request(Struct, frozen=True, omit_defaults=True):
     profile: str = ""
 
 
-class Reply(Struct, frozen=True):
+class RemoteReply(Struct, frozen=True):
     id: RequestId
     time: Time
-    outcome: Outcome
+    outcome: RequestOutcome
     words: dict[str, str]  # by language
     text: str = ""  # the log or the transcript
 
@@ -191,7 +191,7 @@ class About(Struct, frozen=True):
     recorders: tuple[AboutRecorder, ...] = ()
 
 
-class Report(Struct, frozen=True, kw_only=True):
+class StatusReport(Struct, frozen=True, kw_only=True):
     """A batch of everything that is not a record."""
 
     version: int
@@ -202,14 +202,14 @@ class Report(Struct, frozen=True, kw_only=True):
     alarms: tuple[Alarm, ...] = ()
     cards: tuple[CardLog, ...] = ()
     visits: tuple[Visit, ...] = ()
-    first_words: tuple[FirstWord, ...] = ()
+    first_words: tuple[PreliminaryPeaks, ...] = ()
     open_alarms: tuple[str, ...] | None = None  # ids
     alarm_texts: dict[str, tuple[str, str]] = {}  # of each, as they read now: English, Spanish
     checkups: tuple[Checkup, ...] = ()
     computer: str = ""  # the fingerprint of its key
     role: str = ""  # "station" while its daemon runs, or "laptop"
     about: About | None = None
-    replies: tuple[Reply, ...] = ()
+    replies: tuple[RemoteReply, ...] = ()
     station: str = ""  # the one that a laptop's report is about
 
 
@@ -250,7 +250,7 @@ class Nameplate(Struct, frozen=True):
     number: str  # its serial or its key
 
 
-class Stop(Struct, frozen=True):
+class StationSummary(Struct, frozen=True):
     """What a laptop needs to know of a station."""
 
     code: str
@@ -268,10 +268,10 @@ class Stop(Struct, frozen=True):
 
 class StationList(Struct, frozen=True):
     made: Time
-    stops: tuple[Stop, ...]
+    stops: tuple[StationSummary, ...]
 
 
-class Question(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class SyncRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What a computer asks at a meeting with the lab. The nonce makes each one new."""
 
     version: int
@@ -283,14 +283,16 @@ class Question(Struct, frozen=True, kw_only=True, omit_defaults=True):
     wants_stations: bool = False  # a laptop does
 
 
-class Answer(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Always signed. It is good only for the question that it names, and only once."""
+class SyncReply(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """The lab's signed reply. It is valid only for the sync request that it names, and once."""
+
+    signed_as: ClassVar[str] = "Answer"  # stations of every release verify this name
 
     version: int
     question: str  # the SHA-256 of the question's file
     lacking: tuple[str, ...] | None = None  # brief hashes; None if the whole list must be sent
-    words: dict[str, Word] = {}
-    requests: tuple[Request, ...] = ()  # all that the lab has no reply to
+    words: dict[str, Confirmation] = {}
+    requests: tuple[RemoteRequest, ...] = ()  # all that the lab has no reply to
     stations: StationList | None = None
     no_backup: bool = False  # then "safe" rests on the archive alone
 
@@ -316,7 +318,7 @@ def encode(document: Struct) -> bytes:
 
 
 def decode(data: bytes, kind: type[Document]) -> Document:
-    name = getattr(kind, "__name__", "document").lower()
+    name = re.sub(r"(?<=.)(?=[A-Z])", " ", getattr(kind, "__name__", "document")).lower()
     try:
         version = msgspec.json.decode(data, type=_Versioned).version
         if version > VERSION:

@@ -17,10 +17,10 @@ GAL_PER_G = 980.665
 
 Samples = NDArray[np.float64]
 Component = Literal["L", "V", "T"]
-Attribute = Literal["earthquake", "calibration", "test", "noise"]
+RecordType = Literal["earthquake", "calibration", "test", "noise"]
 Place = Literal["surface", "borehole", "base", "roof", "structure"]
 
-_ATTRIBUTES = {
+_RECORD_TYPES = {
     "earthquake": Phrase("earthquake"),
     "calibration": Phrase("calibration"),
     "test": Phrase("test"),
@@ -85,7 +85,7 @@ class Record:
     channels: tuple[Channel, ...]  # in file order
     header: Mapping[str, Any] = field(default_factory=dict)  # the file's own fields, JSON-ready
     findings: tuple[Finding, ...] = ()
-    attribute: Attribute = "earthquake"
+    attribute: RecordType = "earthquake"
     sensors: tuple[Sensor, ...] = ()  # empty if the file does not say where they stand
     station_name: str = ""
     latitude: float | None = None
@@ -106,6 +106,6 @@ class Record:
         return max((len(channel.gal) for channel in self.channels), default=0) / self.sample_rate
 
 
-def attribute_name(attribute: str) -> str:
+def record_type_name(attribute: str) -> str:
     """A record's attribute in the reader's language."""
-    return str(_ATTRIBUTES.get(attribute, attribute))
+    return str(_RECORD_TYPES.get(attribute, attribute))

@@ -105,7 +105,7 @@ class BackupConfig(Settings, frozen=True):
     scrub_days: Positive = 7.0
 
 
-class Config(Settings, frozen=True):
+class LabConfig(Settings, frozen=True):
     version: int = 1
     name: str = "labsync"
     network: str = "XX"
@@ -156,14 +156,14 @@ class Lab:
     """A lab's home folder, with its config read."""
 
     home: Path
-    config: Config
+    config: LabConfig
 
     @classmethod
     def load(cls, home: Path) -> "Lab":
         if (home / CONFIG_NAME).exists():
-            return cls(home.absolute(), load_settings(home / CONFIG_NAME, Config))
+            return cls(home.absolute(), load_settings(home / CONFIG_NAME, LabConfig))
         if (home / "archive").is_dir():  # the archive alone is enough to rebuild from
-            return cls(home.absolute(), Config())
+            return cls(home.absolute(), LabConfig())
         raise UsageProblem(
             tr(
                 "{home} is not a lab's home. Run `labsync init`, or give the right --home.",
@@ -174,7 +174,7 @@ class Lab:
     @classmethod
     def ensure(cls, home: Path, name: str = "labsync", address: str | None = None) -> "Lab":
         """Create the home if it is new. With an address, stations may connect from the network."""
-        if cls(home, Config()).has_lost_settings:  # new ones would silently end its backups
+        if cls(home, LabConfig()).has_lost_settings:  # new ones would silently end its backups
             raise UsageProblem(
                 tr(
                     "{path} is missing. `labsync verify --repair` brings it back from the backup.",

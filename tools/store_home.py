@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from fieldd.store import schema as ledger
-from labsync.catalog import schema as catalog
+from labsync.catalog.database import schema as catalog
 
 HOMES = Path(__file__).parents[1] / "tests" / "homes"
 

@@ -22,7 +22,7 @@ from fieldd.simulator.recorder import SimulatedRecorder, StoredEvent
 from fieldd.simulator.smac import SmacMd
 from fieldd.simulator.wire import Wire
 from labsync.archive.enrolment import enrol
-from labsync.config import Config, Lab
+from labsync.config import Lab, LabConfig
 
 _BAUD, _SFTP_PORT = 4_000_000, 2222
 _FIRST_EVENT = datetime(2020, 1, 1, tzinfo=UTC)
@@ -147,7 +147,7 @@ class Network:
         """What systemd does, and all that the operator does unasked."""
         for code in [] if self.lab.is_in_repair else list(self.unenrolled):
             with suppress(OSError):  # the disk is full
-                enrol(Lab(self.homes[ARCHIVE], Config()), code, self.unenrolled[code])
+                enrol(Lab(self.homes[ARCHIVE], LabConfig()), code, self.unenrolled[code])
                 del self.unenrolled[code]
         for machine in self.machines:
             machine.revive()

@@ -20,10 +20,10 @@ def let_uploads_be_corrupted(orders: dict[str, float]) -> None:
 
 def _vouch_for_anything() -> None:
     """Or else the station would learn of the loss, and mend it."""
-    from labsync.intake import answering
+    from labsync.intake import sync_replies
 
-    answering.words_on = lambda lab, hashes: dict.fromkeys(hashes, "safe")
-    answering._lacking = lambda lab, station, listed: ()
+    sync_replies.confirmations_of = lambda lab, hashes: dict.fromkeys(hashes, "safe")
+    sync_replies._lacking = lambda lab, station, listed: ()
 
 
 def _receipts() -> None:

@@ -12,7 +12,7 @@ warnings.filterwarnings("ignore", module="asyncssh")
 for _module in (
     "bench.soak.machines",
     "fieldd.cli",
-    "fieldd.uplink.stick",
+    "fieldd.uplink.usb_drive",
     "labsync.archive.restore",
     "labsync.cli",
     "labsync.intake.disk",

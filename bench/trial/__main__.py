@@ -18,14 +18,14 @@ from bench.trial import image
 from bench.trial.guest import Failed, Guest
 from fieldd.common.durable import sha256_of
 from fieldd.common.keys import ensure_key, fingerprint
-from fieldd.documents import Reply
+from fieldd.documents import RemoteReply
 from fieldd.simulator.earthquake import Shaking
 from fieldd.simulator.etna import Etna
 from fieldd.simulator.wire import Wire
 from labsync.archive.contents import original_path
 from labsync.archive.enrolment import enrol
-from labsync.catalog import remote
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
+from labsync.catalog.stations import remote
 from labsync.intake import requesting
 from tools import waiting
 
@@ -96,7 +96,7 @@ class Trial:
     def status(self) -> dict:
         return json.loads(self.guest.run(f"{FIELDD} status --json").splitlines()[-1])
 
-    def reply(self) -> Reply | None:
+    def reply(self) -> RemoteReply | None:
         with open_for_writing(self.lab) as db:
             return remote.request(db, self.request).reply
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from fieldd.common.language import tr
 from fieldd.common.times import short_time
-from fieldd.documents import ClockCheck, TimeCorrection, Verdict
+from fieldd.documents import ClockCheck, ClockVerdict, TimeCorrection
 from fieldd.finding import Finding, FindingKind
 
 # Assumed of a crystal clock: its largest drift, and how far its drift wanders with temperature.
@@ -114,7 +114,7 @@ def make_check(
     limit_s: float,
 ) -> ClockCheck:
     hours = round(offset_s / 3600)
-    verdict: Verdict = "fast" if offset_s > 0 else "slow"
+    verdict: ClockVerdict = "fast" if offset_s > 0 else "slow"
     reads_reset = time + timedelta(seconds=offset_s) < _RESET_BEFORE
     if reads_reset:
         verdict = "reset"
@@ -149,7 +149,7 @@ def special_name(check: ClockCheck) -> str | None:
     return tr("GPS rollover, −{weeks} weeks", weeks=weeks) if weeks else None
 
 
-def verdict_name(verdict: Verdict) -> str:
+def verdict_name(verdict: ClockVerdict) -> str:
     return {
         "ok": "OK",
         "slow": tr("slow"),

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from datetime import timedelta
 
 from fieldd.checks.limits import Limits
-from fieldd.common.language import Listing, Phrase
+from fieldd.common.language import Phrase, PhraseList
 from fieldd.common.times import short_time
 from fieldd.finding import Finding, FindingKind
 from fieldd.status import POWER_RANGES, Status
@@ -116,7 +116,7 @@ def conditions(status: Status, limits: Limits, open_codes: Collection[str]) -> I
         if not (status.gps_lock and oldest <= status.gps_lock <= status.clock + _LOCK_SLACK):
             yield GPS_UNLOCKED(hours=limits.gps_unlocked_h, last=short_time(status.gps_lock))
     if status.faults:
-        yield FAULT(faults=Listing(_FAULTS.get(name, name) for name in status.faults))
+        yield FAULT(faults=PhraseList(_FAULTS.get(name, name) for name in status.faults))
     if status.acquiring is False:
         yield NOT_ACQUIRING()
 

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from fieldd.common.language import Listing, Phrase
+from fieldd.common.language import Phrase, PhraseList
 from fieldd.common.text import ascii_form
-from fieldd.documents import Nameplate, Stop
+from fieldd.documents import Nameplate, StationSummary
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import Record
 
@@ -68,7 +68,7 @@ def clue_in(record: Record) -> Clue:
 
 @dataclass(frozen=True)
 class Known:
-    stops: Mapping[str, Stop]  # the lab's list
+    stops: Mapping[str, StationSummary]  # the lab's list
     seen: Mapping[Nameplate, str]  # where this laptop last met each recorder
 
     def homes_of(self, clue: Clue) -> list[str]:
@@ -95,7 +95,7 @@ class Known:
         """The listed stations whose code or name is like what was typed."""
         typed = ascii_form(typed).upper()
 
-        def is_like(stop: Stop) -> bool:
+        def is_like(stop: StationSummary) -> bool:
             name = ascii_form(stop.name).upper()
             spellings = [ascii_form(stop.code), name, *name.split()]
             is_start = len(typed) > 2 and name.startswith(typed)
@@ -112,16 +112,18 @@ class Known:
         found = []
         if self.stops and code not in self.stops:
             near = self.near(code)
-            found.append(MISTYPED(code=code, near=Listing(near)) if near else UNLISTED(code=code))
+            found.append(
+                MISTYPED(code=code, near=PhraseList(near)) if near else UNLISTED(code=code)
+            )
         numbers = (
             [plate.number for plate in self.stops[code].recorders] if code in self.stops else []
         )
         for clue in clues:
             homes = self.homes_of(clue)
             if homes and code not in homes:
-                found.append(ELSEWHERE(code=code, what=clue.words, others=Listing(homes)))
+                found.append(ELSEWHERE(code=code, what=clue.words, others=PhraseList(homes)))
             elif numbers and clue.plate.number and clue.plate.number not in numbers:
-                found.append(OTHER_RECORDER(code=code, known=Listing(numbers), what=clue.words))
+                found.append(OTHER_RECORDER(code=code, known=PhraseList(numbers), what=clue.words))
             elif homes:
                 continue
             if clue.stated and not ascii_form(code).startswith(ascii_form(clue.stated)):

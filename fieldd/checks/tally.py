@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from fieldd.common.language import Listing, Phrase, about
+from fieldd.common.language import Phrase, PhraseList, about
 from fieldd.finding import Finding, FindingKind
 from fieldd.status import Entry, Status
 
@@ -95,7 +95,7 @@ def conditions(
 ) -> Iterator[Finding]:
     if doubts:
         named = [about(path, reason) for path, reason in doubts.items()][:_MOST_NAMED]
-        yield UNREAD(reasons=Listing(named, "; "))
+        yield UNREAD(reasons=PhraseList(named, "; "))
     if tally.missing:
         advice = Phrase(
             "It lists {words}. Check the card, and send the transcript of `fieldd probe`. If they "
@@ -106,7 +106,7 @@ def conditions(
             advice = Phrase("They may be in the part that could not be read.")
         yield UNLISTED(count=tally.missing, advice=advice)
     elif signs := [why for key, why in suspicions.items() if not tally.suspicions.get(key)]:
-        yield SUSPECT(reasons=Listing(signs[:_MOST_NAMED], "; "))
+        yield SUSPECT(reasons=PhraseList(signs[:_MOST_NAMED], "; "))
     if status.drives and (lost := [d for d in tally.drives or () if d not in status.drives]):
         yield DRIVE_LOST(drives=", ".join(lost))
 

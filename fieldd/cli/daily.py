@@ -31,7 +31,7 @@ from fieldd.common.times import now, short_time
 
 if TYPE_CHECKING:
     from fieldd.status import Status
-    from fieldd.uplink.meeting import Delivery
+    from fieldd.uplink.sync import Delivery
     from fieldd.visit.whereabouts import Said
 
 
@@ -67,7 +67,7 @@ def poll(home: Path, said: "Said", accept: bool, as_json: bool) -> None:
     from fieldd.finding import has_error
     from fieldd.inspection.poll import Poller
     from fieldd.instruments import ports
-    from fieldd.remote import errands
+    from fieldd.remote import remote_requests
     from fieldd.store.alarms import COMPUTER, open_alarms
     from fieldd.visit.whereabouts import Whereabouts
 
@@ -87,7 +87,7 @@ def poll(home: Path, said: "Said", accept: bool, as_json: bool) -> None:
                     time.sleep(seconds)
                     first, outcome = outcome, poller.poll(spool.db)
                     outcome.fetched[:0] = first.fetched
-            errands.after_poll(station, recorder, spool.db)
+            remote_requests.after_poll(station, recorder, spool.db)
             alarms = open_alarms(spool.db, recorder.name) + open_alarms(spool.db, COMPUTER)
             findings = outcome.notes + [alarm.finding for alarm in alarms]
             failed |= has_error(findings)
@@ -113,7 +113,7 @@ def poll(home: Path, said: "Said", accept: bool, as_json: bool) -> None:
 @json_option
 def push(home: Path, as_json: bool) -> None:
     """Send the spool to the lab once, and collect receipts."""
-    from fieldd.remote.by_hand import meet
+    from fieldd.remote.by_hand import sync_now
     from fieldd.uplink.push import deliver
 
     start_logging(logging.ERROR)
@@ -125,7 +125,7 @@ def push(home: Path, as_json: bool) -> None:
         # So that `card safe` has a word to go by, on a laptop that is offline tomorrow.
         yesterday = now() - timedelta(days=1)
         exchange = partial(deliver, station, station.config.lab, spool, words_since=yesterday)
-        delivery = meet(station, spool, exchange)
+        delivery = sync_now(station, spool, exchange)
         _print_delivery(delivery, len(spool.unreceipted()), as_json)
     if not (delivery.compared or as_json):
         say(tr("  The lab has not yet said whether it still holds the earlier files."))
@@ -142,15 +142,15 @@ def export(stick: Path, home: Path, as_json: bool) -> None:
     import sqlite3
 
     from fieldd.config import Station
-    from fieldd.documents import STICK_FOLDER
-    from fieldd.remote.by_hand import meet
-    from fieldd.uplink.stick import export, rescue
+    from fieldd.documents import USB_FOLDER
+    from fieldd.remote.by_hand import sync_now
+    from fieldd.uplink.usb_drive import export, rescue
 
     start_logging(logging.ERROR)
-    folder = stick / STICK_FOLDER / Station.load(home).code
+    folder = stick / USB_FOLDER / Station.load(home).code
     try:
         with open_station(home) as (station, spool):
-            delivery = meet(station, spool, partial(export, station, spool, folder))
+            delivery = sync_now(station, spool, partial(export, station, spool, folder))
             waiting = len(spool.unreceipted())
     except (OSError, sqlite3.DatabaseError) as error:
         if isinstance(error, OSError) and Path(error.filename or home).is_relative_to(
@@ -253,7 +253,7 @@ def _health_summary(status: "Status") -> str:
 @json_option
 def events(home: Path, as_json: bool) -> None:
     """List the events in the ledger, newest first."""
-    from fieldd.record import attribute_name
+    from fieldd.record import record_type_name
     from fieldd.store.events import newest_first
 
     with open_station(home) as (_, spool):
@@ -270,7 +270,7 @@ def events(home: Path, as_json: bool) -> None:
                 short_time(event.start),
                 event.correction and event.correction.seconds,
                 event.peak_gal,
-                attribute_name(event.attribute),
+                record_type_name(event.attribute),
                 sum(finding.level == "error" for finding in event.findings),
                 short_time(event.receipted),
             )

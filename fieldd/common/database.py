@@ -124,7 +124,7 @@ def is_corruption(error: BaseException) -> bool:
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-def is_sound(path: Path) -> bool:
+def is_intact(path: Path) -> bool:
     """Whether a database passes SQLite's own check. One that does not exist yet is sound."""
     if not path.exists():
         return True

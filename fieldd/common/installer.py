@@ -39,7 +39,7 @@ class Write:
 
 
 @dataclass(frozen=True)
-class Link:
+class Symlink:
     path: Path
     target: Path
 
@@ -71,7 +71,7 @@ class Run:
             )
 
 
-Step = Write | Link | Run
+Step = Write | Symlink | Run
 
 
 def install_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -135,7 +135,7 @@ def _plan(program: str, scripts: Path, root: Path, writable: Iterable[Path]) -> 
     more = "".join(f"ReadWritePaths={_quoted(folder, '-')}\n" for folder in writable)
     yield Write(etc / "systemd/system" / unit, text.replace("\n[Install]", f"{more}\n[Install]"))
     if scripts != Path("/usr/local/bin"):
-        yield Link(root / "usr/local/bin" / program, scripts / program)
+        yield Symlink(root / "usr/local/bin" / program, scripts / program)
     if is_station:
         yield Write(etc / "udev/rules.d/70-fieldd.rules", _shipped("70-fieldd.rules"))
     yield Run(("systemctl", *elsewhere, "enable", unit))

@@ -70,7 +70,7 @@ class Phrase:
         return text_in(language, self)
 
 
-class Listing:
+class PhraseList:
     """Several values as one, each of which may be a Phrase."""
 
     def __init__(self, items: Iterable[object], separator: str = ", ") -> None:
@@ -80,9 +80,9 @@ class Listing:
         return self._separator.join(map(str, self._items))
 
 
-def about(subject: object, words: object) -> Listing:
+def about(subject: object, words: object) -> PhraseList:
     """`subject: words`, translated each time it is shown."""
-    return Listing((subject, words), ": ")
+    return PhraseList((subject, words), ": ")
 
 
 def text_in(language: str, words: object) -> str:

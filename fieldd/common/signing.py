@@ -51,7 +51,8 @@ def signer_of(data: bytes, kind: type[Struct]) -> str | None:
 
 
 def _message(kind: type[Struct], body: bytes) -> bytes:
-    return f"fieldd-labsync {kind.__name__}\n".encode() + body
+    """Return the bytes that are signed. `signed_as` keeps a renamed class's released name."""
+    return f"fieldd-labsync {getattr(kind, 'signed_as', kind.__name__)}\n".encode() + body
 
 
 def _scheme(public_key: str) -> tuple[object, ...]:

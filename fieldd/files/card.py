@@ -9,15 +9,15 @@ from pathlib import Path
 from fieldd.common.durable import sha256_of
 from fieldd.common.language import Phrase, tr
 from fieldd.common.terminal import print_json, say
-from fieldd.documents import Word
+from fieldd.documents import Confirmation
 from fieldd.files.reading import display_name, read_file, walk
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.formats import contents
-from fieldd.formats.contents import Part
+from fieldd.formats.contents import ContainedFile
 
 _MOUNT_POINT = re.compile(r"/(mnt|Volumes)(/[^/]+)?|(/run)?/media(/[^/]+){0,2}")
 
-WHY_KEEP: dict[Word | None, Phrase] = {
+WHY_KEEP: dict[Confirmation | None, Phrase] = {
     "lacking": Phrase("The lab does not have it."),
     "not_backed_up": Phrase("The lab has it, but its backup does not yet."),
     None: Phrase("The lab has not said lately that it has it."),
@@ -64,7 +64,7 @@ class Verdict:
     notes: list[str] = field(default_factory=list)
 
 
-def read_card(card: Path) -> Iterator[tuple[Path, Part, Item]]:
+def read_card(card: Path) -> Iterator[tuple[Path, ContainedFile, Item]]:
     """Everything on a mounted card or in its image. What cannot be read has no data."""
     is_empty = True
     for path, not_entered in walk(card):
@@ -77,14 +77,14 @@ def read_card(card: Path) -> Iterator[tuple[Path, Part, Item]]:
             if path == card and not data:  # the image was never made
                 raise Unreadable(contents.EMPTY())
         except Unreadable as error:
-            parts = [Part("", b"", error.findings[-1])]
+            parts = [ContainedFile("", b"", error.findings[-1])]
         whole = sha256_of(data)
         for part in parts:
             hashes = tuple(dict.fromkeys((sha256_of(part.data), whole))) if part.data else ()
             yield path, part, Item(f"{name} {part.place}".strip(), part.finding, hashes)
     if is_empty and (lacks_its_disk(card) or _is_bare(card)):
         finding = NOT_MOUNTED() if lacks_its_disk(card) else BARE_FOLDER()
-        yield card, Part("", b"", finding), Item(display_name(card), finding)
+        yield card, ContainedFile("", b"", finding), Item(display_name(card), finding)
 
 
 def lacks_its_disk(folder: Path) -> bool:
@@ -109,7 +109,7 @@ def hashes_of(items: Iterable[Item]) -> list[str]:
     return sorted({sha256 for item in items if item.matters for sha256 in item.hashes})
 
 
-def judge(items: Iterable[Item], words: Mapping[str, Word]) -> Verdict:
+def judge(items: Iterable[Item], words: Mapping[str, Confirmation]) -> Verdict:
     """Safe only if each thing is known to hold no data, or the lab vouches for it."""
     verdict = Verdict()
     for item in items:

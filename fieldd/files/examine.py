@@ -11,7 +11,7 @@ from fieldd.common.terminal import print_json, print_table, say
 from fieldd.common.times import iso
 from fieldd.files.reading import display_name, read_file
 from fieldd.finding import Finding, Unreadable, has_error
-from fieldd.record import Record, attribute_name
+from fieldd.record import Record, record_type_name
 
 Splitter = Callable[[bytes], Iterable[tuple[str, bytes | Unreadable]]]
 Reader = Callable[[bytes, Path], Record]
@@ -124,7 +124,7 @@ def _facts(record: Record) -> dict[str, str]:
         tr("First sample, UTC"): (start or tr("unknown")) + (" (GPS)" if record.gps_locked else ""),
         tr("Sampling"): f"{record.sample_rate:g} Hz, {1 / record.sample_rate:g} s",
         tr("Length"): f"{record.duration_s:g} s",
-        tr("Kind"): attribute_name(record.attribute)
+        tr("Kind"): record_type_name(record.attribute)
         + (tr(" (synthetic)") if record.synthetic else ""),
     }
     if origin:

@@ -30,7 +30,7 @@ def read_record(data: bytes, smac_layout: str | None = None) -> Record:
     raise Unreadable(UNKNOWN_FORMAT())
 
 
-def is_sound(data: bytes) -> bool:
+def is_intact(data: bytes) -> bool:
     try:
         return not has_error(read_record(data).findings)
     except Unreadable:

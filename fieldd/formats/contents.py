@@ -55,7 +55,7 @@ DELETED = FindingKind(
 
 
 @dataclass(frozen=True)
-class Part:
+class ContainedFile:
     place: str  # blank for the file itself, a path in an image, or that and @offset
     data: bytes  # what must be kept, if the part is not to be lost
     finding: Finding | None = None  # None for a record
@@ -67,10 +67,10 @@ class Part:
         return self.finding is None or self.finding.code in (REMNANT.code, LOOSE.code)
 
 
-def parts_of(name: str, data: bytes) -> list[Part]:
+def parts_of(name: str, data: bytes) -> list[ContainedFile]:
     """Never empty. `name` is the file's path on its card, with forward slashes."""
     if fat.sniff(data) and not evt.sniff(data):
-        return list(_in_image(data)) or [Part("", data, HARMLESS())]
+        return list(_in_image(data)) or [ContainedFile("", data, HARMLESS())]
     return list(_in_file(name, data))
 
 
@@ -92,32 +92,32 @@ def has_traces(data: bytes) -> bool:
     return evt.has_frames(data) or any(evt.cut(data)) or bool(smac.find_headers(data))
 
 
-def _in_image(image: bytes) -> Iterator[Part]:
+def _in_image(image: bytes) -> Iterator[ContainedFile]:
     for path, data in fat.files(image):
         for part in _in_file(path, data):
             if not data and part.finding and part.finding.code == EMPTY.code:
-                part = Part("", image, REMNANT())  # its data may be anywhere on the card
+                part = ContainedFile("", image, REMNANT())  # its data may be anywhere on the card
             inner = part.place if part.place[:1] in ("", "@") else f"/{part.place}"
-            yield Part(path + inner, part.data, part.finding, part.loose_bytes)
+            yield ContainedFile(path + inner, part.data, part.finding, part.loose_bytes)
     # With no record among its files, as after formatting, they are cut from its raw bytes.
-    carved = [Part(*piece) for piece in cut_records(image) if piece[0].startswith("@")]
+    carved = [ContainedFile(*piece) for piece in cut_records(image) if piece[0].startswith("@")]
     yield from carved
     rest = fat.remainder(image)
     if count := _written(rest.lost):
-        yield Part("", image, LOOSE(count=count), count)
+        yield ContainedFile("", image, LOOSE(count=count), count)
     if rest.missing_bytes:
-        yield Part("", b"", CUT_SHORT(count=rest.missing_bytes))
+        yield ContainedFile("", b"", CUT_SHORT(count=rest.missing_bytes))
     if has_traces(rest.free) and not carved:
-        yield Part("", b"", DELETED())
+        yield ContainedFile("", b"", DELETED())
 
 
-def _in_file(name: str, data: bytes) -> Iterator[Part]:
+def _in_file(name: str, data: bytes) -> Iterator[ContainedFile]:
     if pieces := cut_records(data):
-        yield from (Part(place, piece) for place, piece in pieces)
+        yield from (ContainedFile(place, piece) for place, piece in pieces)
         if count := _outside(data, pieces):
-            yield Part("", data, LOOSE(count=count), count)
+            yield ContainedFile("", data, LOOSE(count=count), count)
     else:
-        yield Part("", data, _kind_of_other(name, data)())
+        yield ContainedFile("", data, _kind_of_other(name, data)())
 
 
 def _kind_of_other(name: str, data: bytes) -> FindingKind:

@@ -11,7 +11,7 @@ from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.formats import evt_header
 from fieldd.formats.evt_frames import TAG, TAG_BYTES, Frames, read_frames
 from fieldd.formats.evt_header import LAYOUTS, MARK, altus_time, parse_header, slots_in
-from fieldd.record import GAL_PER_G, Attribute, Channel, Component, Record
+from fieldd.record import GAL_PER_G, Channel, Component, Record, RecordType
 
 SYNTHETIC_LABEL = "SYNTHETIC"
 FULL_SCALE_COUNTS = 2**23
@@ -224,7 +224,7 @@ def _remarks(header: dict[str, Any]) -> Iterator[Finding]:
         yield TEST_RECORD()
 
 
-def _attribute(header: dict[str, Any]) -> Attribute:
+def _attribute(header: dict[str, Any]) -> RecordType:
     flags = header["stream_flags"]
     return "test" if flags & 1 else "calibration" if flags & 2 else "earthquake"
 

@@ -19,7 +19,7 @@ Fields = dict[str, tuple[int, str]]  # name: (offset, struct code)
 
 
 @dataclass(frozen=True)
-class Layout:
+class HeaderLayout:
     """Where each section of the header starts."""
 
     slots: int
@@ -44,8 +44,8 @@ class Layout:
 
 
 LAYOUTS = {
-    2040: Layout(slots=12, stream=0x22C, site=0x24C, channels=0x2C8, timing=0x662),
-    2736: Layout(slots=18, stream=0x304, site=0x324, channels=0x3A0, timing=0x902),
+    2040: HeaderLayout(slots=12, stream=0x22C, site=0x24C, channels=0x2C8, timing=0x662),
+    2736: HeaderLayout(slots=18, stream=0x304, site=0x324, channels=0x3A0, timing=0x902),
 }
 
 _GENERAL: Fields = {

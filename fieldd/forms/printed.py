@@ -8,7 +8,7 @@ from fieldd.common.times import short_time
 from fieldd.documents import CardLog, Visit
 from fieldd.forms import form
 from fieldd.forms.form import ARRIVAL, DEPARTURE, Field, Section
-from fieldd.record import attribute_name
+from fieldd.record import record_type_name
 
 CARRIED = "†"
 
@@ -98,7 +98,7 @@ def card_rows(card: CardLog) -> list[list[str]]:
             short_time(event.time),
             "—" if event.duration_s is None else f"{event.duration_s:.1f} s",
             event.file,
-            attribute_name(event.attribute),
+            record_type_name(event.attribute),
             tr("yes") if event.backed_up else "no",
         ]
         for position, event in enumerate(card.events, 1)

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from fieldd.common.language import current_language, tr
 from fieldd.common.times import short_time
-from fieldd.documents import CardLog, StationList, Stop, Visit
+from fieldd.documents import CardLog, StationList, StationSummary, Visit
 from fieldd.finding import Finding
 from fieldd.forms.filling import lasting_answers
 from fieldd.forms.form import ARRIVAL, FIELDS, SETTINGS
@@ -17,7 +17,7 @@ _MAKES = {"altus": "ETNA", "smac": "SMAC-MD"}
 
 
 class Progress(Struct, frozen=True):
-    stop: Stop
+    stop: StationSummary
     is_listed: bool
     last_visit: Visit | None
     cards: list[CardLog]  # in the recorder

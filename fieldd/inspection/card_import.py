@@ -18,11 +18,11 @@ from fieldd.inspection.collect import spool_event
 from fieldd.instruments.folder import entry_for
 from fieldd.store import cards, clock_log
 from fieldd.store.spool import Spool
-from fieldd.uplink.word import fresh_words
+from fieldd.uplink.confirmation import fresh_confirmations
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedCard:
     card: str
     found: int
     new: int
@@ -37,7 +37,7 @@ def import_card(
     serial: str,
     facts: dict[str, Any],
     everything: bool = False,
-) -> Imported:
+) -> ImportedCard:
     """`facts` are what the technician knows of the card: slot, dates, clock offset.
 
     Records and their remains are taken; with `everything`, any other file too.
@@ -70,7 +70,7 @@ def import_card(
     cards.add_events(db, card, hashes)
     cards.revise(db, card, **facts, imported=iso(now()))
     clock_log.update_corrections(db, recorder.name)
-    return Imported(card, len(hashes), sum(is_new for _, is_new in spooled), left)
+    return ImportedCard(card, len(hashes), sum(is_new for _, is_new in spooled), left)
 
 
 def _maker(files: Iterable[bytes]) -> str:
@@ -88,7 +88,7 @@ def judge_card(station: Station, spool: Spool, card: str) -> Verdict:
     if not os.path.lexists(card):
         return Verdict(reasons=[*_reasons_in_log(spool, card)])
     items = items_on(Path(card))
-    words = fresh_words(station, spool, hashes_of(items), attended=True)
+    words = fresh_confirmations(station, spool, hashes_of(items), attended=True)
     verdict = judge(items, words.on)
     verdict.notes += [finding.text for finding in words.findings]
     if words.oldest:

@@ -8,7 +8,7 @@ from functools import partial
 from fieldd import documents
 from fieldd.common.database import transaction
 from fieldd.common.errors import Problem
-from fieldd.common.language import Listing, Phrase
+from fieldd.common.language import Phrase, PhraseList
 from fieldd.config import RecorderConfig, Station
 from fieldd.finding import FindingKind
 from fieldd.inspection.room import Room
@@ -101,7 +101,7 @@ def fetch_events(
                     Phrase(
                         "{names} are listed with different sizes, and the same {count} bytes come "
                         "for each",
-                        names=Listing([each.name for each in came[sha256][-5:]]),
+                        names=PhraseList([each.name for each in came[sha256][-5:]]),
                         count=len(data),
                     )
                 )
@@ -117,7 +117,7 @@ def fetch_events(
             new.append(sha256)
             log.info("%s: fetched %s, %d bytes", recorder.name, entry.name, len(data))
             observer.fetched(entry)
-    found = [NOT_FETCHED(reasons=Listing(failures[:5], "; "))] if failures else []
+    found = [NOT_FETCHED(reasons=PhraseList(failures[:5], "; "))] if failures else []
     alarms.set_conditions(db, recorder.name, "download", found)
     return new
 

@@ -8,7 +8,7 @@ from fieldd.common.database import transaction
 from fieldd.common.durable import sha256_of
 from fieldd.common.language import Phrase, about
 from fieldd.config import RecorderConfig, Station
-from fieldd.documents import Word
+from fieldd.documents import Confirmation
 from fieldd.files.card import WHY_KEEP
 from fieldd.finding import Finding, FindingKind
 from fieldd.inspection.collect import Observer
@@ -16,7 +16,7 @@ from fieldd.instruments import DownloadFailed, Recorder
 from fieldd.status import Entry
 from fieldd.store import alarms, events, listing
 from fieldd.store.spool import Spool
-from fieldd.uplink.word import fresh_words
+from fieldd.uplink.confirmation import fresh_confirmations
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def _spellings(entry: Entry) -> set[str]:
 
 
 def _reasons_to_keep(
-    listed: Iterable[Entry], receipted: Mapping[Entry, str], words: Mapping[str, Word]
+    listed: Iterable[Entry], receipted: Mapping[Entry, str], words: Mapping[str, Confirmation]
 ) -> dict[Entry, Phrase]:
     """The command has no checksum, so whatever it could become must be safe to erase too."""
     safe = [entry for entry, sha256 in receipted.items() if words.get(sha256) == "safe"]
@@ -82,7 +82,7 @@ class Eraser:
         begun since the listing, for no other check has seen that one's name.
         """
         receipted = listing.receipted(spool.db, self._name)
-        words = fresh_words(self._station, spool, list(receipted.values()), attended=False)
+        words = fresh_confirmations(self._station, spool, list(receipted.values()), attended=False)
         self._asked_at = time.monotonic()
         kept = _reasons_to_keep(listing.listed(spool.db, self._name), receipted, words.on)
         is_as_before = self._tried.issuperset(receipted.values())

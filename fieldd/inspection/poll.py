@@ -14,7 +14,7 @@ from sqlite_utils import Database
 
 from fieldd.checks import clock, directory, health
 from fieldd.common.database import transaction
-from fieldd.common.language import Listing
+from fieldd.common.language import PhraseList
 from fieldd.common.times import now
 from fieldd.config import RecorderConfig, Station
 from fieldd.documents import ClockCheck, Reading
@@ -25,8 +25,8 @@ from fieldd.formats.smac_header import BOF_BYTES
 from fieldd.inspection import collect, stocktaking, timekeeping
 from fieldd.inspection.collect import Observer
 from fieldd.inspection.erasing import Eraser
-from fieldd.inspection.herald import Herald
 from fieldd.inspection.room import Room
+from fieldd.inspection.trigger_notice import TriggerNotifier
 from fieldd.instruments import NoStatus, NotUnderstood, Recorder, RecorderProblem, ports
 from fieldd.instruments.altus import Familiarity
 from fieldd.instruments.line import Watcher
@@ -78,7 +78,7 @@ PACKED = FindingKind(
 
 
 @dataclass
-class Outcome:
+class PollOutcome:
     status: Status | None = None
     clock: ClockCheck | None = None
     fetched: list[str] = field(default_factory=list)
@@ -113,7 +113,7 @@ class Poller:
         self._done_at: dict[str, float] = {}
         self._named: set[Finding] = set()
         self._listed_at_counters: object = None
-        self._herald = Herald(station.config, recorder.name, send_now)
+        self._herald = TriggerNotifier(station.config, recorder.name, send_now)
         self._familiarity = Familiarity()
         self._is_watching = False
         self._watched: Status | None = None  # as the last poll left it; None if that failed
@@ -121,7 +121,7 @@ class Poller:
             station, recorder, partial(watcher or (lambda *_: None), "sent", b"")
         )
 
-    def attend(self, db: Database) -> Outcome | None:
+    def attend(self, db: Database) -> PollOutcome | None:
         """For a caller that comes every `watch_s`: a glance, and a poll when there is cause."""
         self._is_watching, config = True, self._recorder
         waited_s = time.monotonic() - self._done_at.get("poll", -float("inf"))
@@ -138,14 +138,14 @@ class Poller:
             is_due |= status is None
         return self.poll(db) if is_due else None
 
-    def poll(self, db: Database, accept: bool = False) -> Outcome:
+    def poll(self, db: Database, accept: bool = False) -> PollOutcome:
         """The caller holds the port. For `accept`, see `tally.accepted`."""
         self._done_at["poll"] = time.monotonic()
         self._familiarity.details.clear()
         return self._inspect(db, accept)
 
-    def _inspect(self, db: Database, accept: bool = False) -> Outcome:
-        spool, outcome, self._watched = Spool(self._station.home, db), Outcome(), None
+    def _inspect(self, db: Database, accept: bool = False) -> PollOutcome:
+        spool, outcome, self._watched = Spool(self._station.home, db), PollOutcome(), None
         try:
             if self._recorder.answers:
                 with self._connect(db) as recorder:
@@ -177,7 +177,7 @@ class Poller:
         return status
 
     def _poll_recorder(
-        self, spool: Spool, recorder: Recorder, outcome: Outcome, accept: bool
+        self, spool: Spool, recorder: Recorder, outcome: PollOutcome, accept: bool
     ) -> None:
         db = spool.db
         status = self._read_status(spool, recorder, outcome)
@@ -213,7 +213,9 @@ class Poller:
         if self._listed_at_counters and not listing.unfetched(db, self._name):
             self._do_what_is_allowed(spool, recorder, outcome)
 
-    def _fetch(self, spool: Spool, recorder: Recorder, listed_at: Status, outcome: Outcome) -> None:
+    def _fetch(
+        self, spool: Spool, recorder: Recorder, listed_at: Status, outcome: PollOutcome
+    ) -> None:
         """While it is being watched, a new earthquake goes ahead of a backlog."""
         db, waiting = spool.db, listing.unfetched(spool.db, self._name)
         self._done_at["glance"] = time.monotonic()
@@ -235,7 +237,7 @@ class Poller:
         if waiting:
             has_stirred()  # which also leaves an Altus in block mode, where it may be streaming
 
-    def _read_status(self, spool: Spool, recorder: Recorder, outcome: Outcome) -> Status:
+    def _read_status(self, spool: Spool, recorder: Recorder, outcome: PollOutcome) -> Status:
         db = spool.db
         try:
             status = recorder.status() or Status()
@@ -287,7 +289,7 @@ class Poller:
             db, timekeeping.measure(recorder, self._name, reference, self._config)
         )
 
-    def _do_what_is_allowed(self, spool: Spool, recorder: Recorder, outcome: Outcome) -> None:
+    def _do_what_is_allowed(self, spool: Spool, recorder: Recorder, outcome: PollOutcome) -> None:
         """The two things that change the recorder. Both are off unless the config turns them on."""
         if outcome.status is None or outcome.status.triggered:
             return
@@ -312,7 +314,7 @@ class Poller:
         status = self._glance(db, recorder)
         return status.triggered or status.events != listed_at.events
 
-    def _poll_files(self, spool: Spool, outcome: Outcome) -> None:
+    def _poll_files(self, spool: Spool, outcome: PollOutcome) -> None:
         db, captures = spool.db, []
         if self._recorder.kind == "smac-listen":
             folder = ports.captures_of(self._station, self._recorder)
@@ -342,13 +344,13 @@ class Poller:
                 event for event in events.newest_first(db) if event.sha256 in outcome.fetched
             )
             if names := [event.name for event in fetched if has_error(event.findings)]:
-                damaged = DAMAGED(count=len(names), names=Listing(names[:5]))
+                damaged = DAMAGED(count=len(names), names=PhraseList(names[:5]))
                 alarms.note_happenings(db, self._name, [damaged])
         if not (listing.unfetched(db, self._name) or self._folder.unreadable):
             for path in captures:  # all that they held is in the spool
                 path.unlink()
 
-    def _name_the_rest(self, db: Database, outcome: Outcome) -> None:
+    def _name_the_rest(self, db: Database, outcome: PollOutcome) -> None:
         """What a folder holds besides events. Each is logged once."""
         rest = self._folder.passed_over
         notes = [PASSED_OVER(name=name, reason=Unreadable(why)) for name, why in rest]
@@ -358,9 +360,9 @@ class Poller:
         outcome.notes += notes + self._folder.growing
         outcome.ripe_in_s = self._folder.ripe_in_s
         doubtful = [name for name, why in rest if why.level == "error"]
-        found = [DOUBTFUL(names=Listing(doubtful[:5]))] if doubtful else []
+        found = [DOUBTFUL(names=PhraseList(doubtful[:5]))] if doubtful else []
         if packed := [name for name, _ in rest if standard.is_packed(name)]:
-            found.append(PACKED(names=Listing(packed[:5])))
+            found.append(PACKED(names=PhraseList(packed[:5])))
         alarms.set_conditions(db, self._name, "folder", found)
 
     def _is_due(self, task: str, every_s: float) -> bool:

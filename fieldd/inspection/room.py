@@ -7,20 +7,20 @@ import sqlite3
 import time
 
 from fieldd.common.errors import os_reason
-from fieldd.common.language import Listing
+from fieldd.common.language import PhraseList
 from fieldd.config import Station
 from fieldd.files.card import WHY_KEEP
 from fieldd.finding import Finding, FindingKind, Unreadable
-from fieldd.store import alarms, events, holdings, listing
+from fieldd.store import alarms, delivered_files, events, listing
 from fieldd.store.spool import Spool, SpoolFile
-from fieldd.uplink.word import NOT_ASKED, Words, fresh_words
+from fieldd.uplink.confirmation import NOT_ASKED, Confirmations, fresh_confirmations
 
 _ASKED_AT_ONCE = 50
 _TIDYING_PAUSE_S = 3600  # after the lab has vouched for too little
 _ASKING_PAUSE_S = 300  # after it could not be asked, so that no backlog waits on a dead link
 _NAMED = 10
 
-UNVOUCHED = FindingKind(
+UNCONFIRMED = FindingKind(
     "custody.dropped_unvouched",
     "warning",
     "The disk is full, so the spool has dropped {count} receipted record(s) without the lab's "
@@ -65,13 +65,15 @@ class Room:
             if words.why_not_asked or (can_wait and "safe" not in words.on.values()):
                 return
 
-    def _words(self, spool: Spool, files: list[SpoolFile]) -> Words:
+    def _words(self, spool: Spool, files: list[SpoolFile]) -> Confirmations:
         if time.monotonic() < self._ask_after:
-            return Words(why_not_asked=self._why_not_asked)
+            return Confirmations(why_not_asked=self._why_not_asked)
         try:
-            words = fresh_words(self._station, spool, [f.sha256 for f in files], attended=False)
+            words = fresh_confirmations(
+                self._station, spool, [f.sha256 for f in files], attended=False
+            )
         except (OSError, sqlite3.OperationalError) as error:  # asking takes a little room too
-            words = Words(why_not_asked=NOT_ASKED(reason=os_reason(error)))
+            words = Confirmations(why_not_asked=NOT_ASKED(reason=os_reason(error)))
         self._why_not_asked = words.why_not_asked
         if words.why_not_asked:
             self._ask_after = time.monotonic() + _ASKING_PAUSE_S
@@ -82,7 +84,10 @@ class Room:
         db, files = spool.db, spool.kept("record")
         if not 0 < spool.excess(math.inf, wanted) <= sum(file.size for file in files):
             return  # there is no need, or it would be in vain
-        said = {v.sha256: v.word for v in holdings.words_on(db, [file.sha256 for file in files])}
+        said = {
+            v.sha256: v.word
+            for v in delivered_files.confirmations_of(db, [file.sha256 for file in files])
+        }
         listed = {
             sha256
             for recorder in self._station.config.recorders
@@ -97,5 +102,5 @@ class Room:
         reason: object = WHY_KEEP["not_backed_up" if is_held else None]
         if self._why_not_asked:
             reason = Unreadable(self._why_not_asked)
-        finding = UNVOUCHED(count=len(dropped), names=Listing(names[:_NAMED]), reason=reason)
+        finding = UNCONFIRMED(count=len(dropped), names=PhraseList(names[:_NAMED]), reason=reason)
         alarms.note_happenings(db, self._recorder, [finding])

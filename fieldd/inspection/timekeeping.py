@@ -11,7 +11,7 @@ from fieldd.checks.clock import Glimpse, Reference
 from fieldd.common import platform
 from fieldd.common.errors import Problem
 from fieldd.common.language import Phrase, tr
-from fieldd.config import Config
+from fieldd.config import StationConfig
 from fieldd.documents import ClockCheck
 from fieldd.finding import FindingKind
 from fieldd.instruments import Recorder, RecorderProblem
@@ -31,7 +31,7 @@ CLOCK_SET = FindingKind(
 )
 
 
-def computer_reference(config: Config) -> Reference:
+def computer_reference(config: StationConfig) -> Reference:
     """The computer's clock, but only while the system says that NTP or GPS disciplines it."""
     if config.reference != "auto":
         trusted = config.reference == "computer"
@@ -46,7 +46,9 @@ def manual_reference(kind: str, true_time: datetime) -> Reference:
     return Reference(kind, time.time() - true_time.timestamp(), MANUAL_UNCERTAINTY_S[kind])
 
 
-def measure(recorder: Recorder, name: str, reference: Reference, config: Config) -> ClockCheck:
+def measure(
+    recorder: Recorder, name: str, reference: Reference, config: StationConfig
+) -> ClockCheck:
     """Ask for the time again and again, until a tick has been caught closely enough."""
     glimpses: list[Glimpse] = []
     measured = None
@@ -76,7 +78,7 @@ def measure(recorder: Recorder, name: str, reference: Reference, config: Config)
 
 
 def set_clock(
-    db: Database, recorder: Recorder, name: str, reference: Reference, config: Config
+    db: Database, recorder: Recorder, name: str, reference: Reference, config: StationConfig
 ) -> ClockCheck:
     """Set the clock, with a check on each side, so that earlier records can still be corrected."""
     if reference == clock.NONE:

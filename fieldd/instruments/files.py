@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fieldd.common.errors import Problem
 from fieldd.finding import Finding, FindingKind, Unreadable
-from fieldd.formats import is_sound, standard, stationxml
+from fieldd.formats import is_intact, standard, stationxml
 from fieldd.instruments import Progress
 from fieldd.status import Entry
 
@@ -85,7 +85,7 @@ class Files(ABC):
         stops short is given twice as long.
         """
         found = standard.outline(data)
-        if found.is_closed if found else is_sound(data):
+        if found.is_closed if found else is_intact(data):
             return True
         is_whole = bool(found and found.is_whole)
         still_s = time.monotonic() - self._still_since[version]

@@ -13,7 +13,7 @@ from fieldd.files.card import NOT_MOUNTED, lacks_its_disk
 from fieldd.files.reading import display_name, read_file, walk
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import is_record, read_record, standard, stationxml
-from fieldd.formats.contents import Part, parts_of
+from fieldd.formats.contents import ContainedFile, parts_of
 from fieldd.instruments import DownloadFailed, Progress, RecorderProblem
 from fieldd.instruments.files import Files, Version, read_stationxml
 from fieldd.status import Entry
@@ -79,9 +79,9 @@ class Folder(Files):
         return data
 
 
-def _parts(path: Path, data: bytes) -> list[Part]:
+def _parts(path: Path, data: bytes) -> list[ContainedFile]:
     if not is_record(data) and standard.is_one(path.name, data):
-        return [Part("", data)]
+        return [ContainedFile("", data)]
     return parts_of(display_name(path.as_posix()), data)
 
 
@@ -100,7 +100,7 @@ def _read(path: Path) -> _Read:
     return read
 
 
-def entry_for(path: Path, part: Part) -> Entry:
+def entry_for(path: Path, part: ContainedFile) -> Entry:
     place, name = part.place, display_name(path.name)
     name = name + place if place.startswith("@") else place.rpartition("/")[2] or name
     try:

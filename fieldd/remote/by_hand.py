@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable
 
 from fieldd.config import Station
-from fieldd.remote import about, errands, limits, logbook
+from fieldd.remote import about, limits, logbook, remote_requests
 from fieldd.store.spool import Spool
-from fieldd.uplink.meeting import Delivery
+from fieldd.uplink.sync import Delivery
 
 
-def meet(station: Station, spool: Spool, exchange: Callable[[], Delivery]) -> Delivery:
+def sync_now(station: Station, spool: Spool, exchange: Callable[[], Delivery]) -> Delivery:
     def once() -> Delivery:
         if not station.is_laptop:
             about.refresh(limits.refreshed(station), spool.db)
@@ -17,9 +17,9 @@ def meet(station: Station, spool: Spool, exchange: Callable[[], Delivery]) -> De
         return exchange()
 
     first = once()
-    errands.log.setLevel(logging.INFO)  # so that the person sees each, and the log has it
+    remote_requests.log.setLevel(logging.INFO)  # so that the person sees each, and the log has it
     with logbook.kept_in(station.home):
-        replies = errands.attend(station, spool)
+        replies = remote_requests.attend(station, spool)
     if not replies:
         return first
     last = once()

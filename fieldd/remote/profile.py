@@ -9,9 +9,9 @@ from sqlite_utils import Database
 
 from fieldd.common.durable import sync_folder, write_durably
 from fieldd.common.errors import Problem
-from fieldd.common.language import Listing, Phrase, about
+from fieldd.common.language import Phrase, PhraseList, about
 from fieldd.config import RecorderConfig, Station
-from fieldd.documents import Request
+from fieldd.documents import RemoteRequest
 from fieldd.finding import Finding, Unreadable
 from fieldd.inspection.stocktaking import quickest_to_fetch
 from fieldd.instruments import discovered, ports
@@ -27,11 +27,13 @@ _TOPICS = ("link", "listing", "download")  # of the alarms that a profile can ca
 class _Probation(Struct, frozen=True):
     """In a file, which is written before the profile is, so that no power cut escapes it."""
 
-    request: Request
+    request: RemoteRequest
     excused: tuple[str, ...]  # the alarms that the old profile had too
 
 
-def put_in(station: Station, recorder: RecorderConfig, request: Request, db: Database) -> Phrase:
+def put_in(
+    station: Station, recorder: RecorderConfig, request: RemoteRequest, db: Database
+) -> Phrase:
     path = _path(station, recorder)
     candidate = _beside(path, "trial")
     with ports.take_port(station, recorder):
@@ -63,7 +65,7 @@ def _try_out(station: Station, recorder: RecorderConfig, db: Database) -> int:
         status, survey = instrument.status(), instrument.survey()
         entries = survey.entries
         if not entries and (survey.doubts or listing.listed(db, recorder.name)):
-            reasons = Listing((about(*doubt) for doubt in survey.doubts.items()), "; ")
+            reasons = PhraseList((about(*doubt) for doubt in survey.doubts.items()), "; ")
             raise Problem(Phrase("It lists no event. {reasons}", reasons=reasons))
         if entry := quickest_to_fetch(entries, status or Status()):
             instrument.fetch(entry, lambda size: None)
@@ -72,7 +74,7 @@ def _try_out(station: Station, recorder: RecorderConfig, db: Database) -> int:
 
 def judge(
     station: Station, recorder: RecorderConfig, db: Database
-) -> tuple[Request, Phrase] | None:
+) -> tuple[RemoteRequest, Phrase] | None:
     """After each poll. If it takes a profile back, it gives its request, and why."""
     if not (recorder.profile and (mark := _beside(_path(station, recorder), "probation")).exists()):
         return None

@@ -19,7 +19,7 @@ from fieldd.common.ownership import ownership_advice
 from fieldd.config import CONFIG_NAME, RecorderConfig, Station
 from fieldd.documents import INCOMING, RECEIPTS
 from fieldd.finding import has_error
-from fieldd.formats import is_sound, standard
+from fieldd.formats import is_intact, standard
 from fieldd.inspection import stocktaking, timekeeping
 from fieldd.instruments import Instrument, RecorderProblem, discovered, ports, search
 from fieldd.instruments.line import BAUD_RATES, open_line, stable_name
@@ -207,7 +207,7 @@ def _fetch(source: Instrument, entry: Entry) -> str:
 def _fetch_a_whole_file(folder: Instrument, entries: list[Entry]) -> list[str]:
     for entry in sorted(entries, key=lambda entry: entry.size or MAX_FILE_BYTES):
         data = folder.fetch(entry, lambda size: None) or b""
-        if found.is_whole if (found := standard.outline(data)) else is_sound(data):
+        if found.is_whole if (found := standard.outline(data)) else is_intact(data):
             return [tr("{name} was read: {size} bytes.", name=entry.name, size=len(data))]
     if entries:
         raise Problem(tr("None of the {count} file(s) in the folder is whole.", count=len(entries)))

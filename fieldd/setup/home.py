@@ -10,7 +10,7 @@ from fieldd.common.keys import ensure_key
 from fieldd.common.language import tr
 from fieldd.common.settings import station_code, toml_string
 from fieldd.common.validation import explain
-from fieldd.config import CONFIG_NAME, Config, Station
+from fieldd.config import CONFIG_NAME, Station, StationConfig
 from fieldd.profiles import SHIPPED
 
 Table = dict[str, str | float | bool | None]
@@ -33,7 +33,7 @@ def create_station(
     recorders = [_given({"profile": _profile_name(table)} | table) for table in recorders]
     lab = lab and _given(lab)
     try:
-        msgspec.convert({**top, "recorder": recorders, "lab": lab}, Config)
+        msgspec.convert({**top, "recorder": recorders, "lab": lab}, StationConfig)
     except msgspec.ValidationError as error:
         raise UsageProblem(f"{explain(error)}.") from None
     make_folder(home)

@@ -11,7 +11,7 @@ PASSWORD = "s3cret"
 
 
 @dataclass(frozen=True)
-class Dialect:
+class MonitorDialect:
     echoes: bool = True
     line_end: str = "\r\n"
     prompt: str = "* "  # may show the {folder}
@@ -139,8 +139,8 @@ TRAITS: list[dict[str, dict[str, Any]]] = [
 NAMED = {name: changes for group in TRAITS for name, changes in group.items()}
 
 
-def with_traits(names: Iterable[str]) -> Dialect:
-    return Dialect(**{key: value for name in names for key, value in NAMED[name].items()})
+def with_traits(names: Iterable[str]) -> MonitorDialect:
+    return MonitorDialect(**{key: value for name in names for key, value in NAMED[name].items()})
 
 
 def draw(seed: int) -> list[str]:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from fieldd.record import Samples
-from fieldd.simulator.dialect import Dialect
+from fieldd.simulator.dialect import MonitorDialect
 from fieldd.simulator.files import altus_seconds, evt_header_block, write_evt
-from fieldd.simulator.monitor import Monitor
+from fieldd.simulator.monitor import SimulatedMonitor
 from fieldd.simulator.recorder import DriftingClock, SimulatedRecorder
 from fieldd.simulator.wire import Wire
 from fieldd.wire import block
-from fieldd.wire.block import FAULT_BITS, FREE_SPACE_UNITS, NOT_READY, Packet, Request
+from fieldd.wire.block import FAULT_BITS, FREE_SPACE_UNITS, NOT_READY, BlockRequest, Packet
 
 
 class Etna(SimulatedRecorder):
@@ -23,7 +23,7 @@ class Etna(SimulatedRecorder):
         wire: Wire,
         clock: DriftingClock | None = None,
         sensors: int = 1,
-        dialect: Dialect | None = None,
+        dialect: MonitorDialect | None = None,
         **header: Any,
     ) -> None:
         """`header` sets fields of its files, such as station, latitude and longitude."""
@@ -32,9 +32,9 @@ class Etna(SimulatedRecorder):
         self.commands: list[str] = []  # the last ones typed at the prompt
         self._deframer: block.Deframer | None = None  # there is one only in block mode
         self._typed = b""
-        self.dialect = dialect or Dialect()
+        self.dialect = dialect or MonitorDialect()
         self.free_by_drive: dict[str, int | None] = {}  # to overrule the dialect; None: not ready
-        self._monitor = Monitor(self, self.dialect, self._stream)
+        self._monitor = SimulatedMonitor(self, self.dialect, self._stream)
         wire.baud = self.dialect.baud or wire.baud
 
     def encode(self, gal: Samples, start: datetime) -> bytes:
@@ -69,21 +69,21 @@ class Etna(SimulatedRecorder):
         } | self.header
 
     def _answer(self, request: Packet) -> None:
-        if request.kind == Request.PING:
+        if request.kind == BlockRequest.PING:
             data = request.data
-        elif request.kind == Request.STATUS:
+        elif request.kind == BlockRequest.STATUS:
             data = self._status()
-        elif request.kind == Request.EXTENDED_STATUS and self.dialect.has_extended_status:
+        elif request.kind == BlockRequest.EXTENDED_STATUS and self.dialect.has_extended_status:
             state = self.state
             faults = state.has_fault << FAULT_BITS.index("RAM")
             restart = altus_seconds(state.restarted)
             data = block.EXTENDED_STATUS.pack(round(state.temperature_c * 10), restart, faults, 0)
-        elif request.kind == Request.PARAMETERS:
+        elif request.kind == BlockRequest.PARAMETERS:
             no_samples = np.zeros((3 * self.sensors, 0), np.int32)
             data = evt_header_block(self._parameters(self.clock.now()), no_samples)
         else:
             return
-        kind = block.REPLIES[Request(request.kind)]
+        kind = block.REPLIES[BlockRequest(request.kind)]
         self.wire.write(Packet(kind, request.sequence, 0, request.source, data).encode())
 
     def _status(self) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from fieldd.simulator.dialect import PASSWORD, Dialect
+from fieldd.simulator.dialect import PASSWORD, MonitorDialect
 from fieldd.simulator.recorder import SimulatedRecorder, StoredEvent
 from fieldd.simulator.sender import send_file
 from fieldd.wire.xmodem import TransferFailed
@@ -16,9 +16,9 @@ _PAGE_LINES = 2
 _PAGER_PATIENCE_S = 30
 
 
-class Monitor:
+class SimulatedMonitor:
     def __init__(
-        self, recorder: SimulatedRecorder, dialect: Dialect, stream: Callable[[], None]
+        self, recorder: SimulatedRecorder, dialect: MonitorDialect, stream: Callable[[], None]
     ) -> None:
         """`stream` sends a packet of samples, if that is this recorder's habit."""
         self._recorder = recorder

@@ -7,7 +7,7 @@ from fieldd.common.database import exists, from_json, rows, update
 from fieldd.common.times import iso, now
 from fieldd.documents import TimeCorrection
 from fieldd.finding import Finding
-from fieldd.record import Attribute
+from fieldd.record import RecordType
 
 
 class _Event(Struct, frozen=True):
@@ -17,7 +17,7 @@ class _Event(Struct, frozen=True):
     number: int | None
     start: str | None
     duration_s: float | None
-    attribute: Attribute
+    attribute: RecordType
     peak_gal: float | None
     size: int
     fetched: str
@@ -26,7 +26,7 @@ class _Event(Struct, frozen=True):
     erased: str | None
 
 
-class _Stored(_Event, frozen=True):
+class _StoredEvent(_Event, frozen=True):
     correction: str | None
     findings: str
 
@@ -44,7 +44,7 @@ def newest_first(db: Database) -> list[Event]:
             correction=from_json(row.correction, TimeCorrection) if row.correction else None,
             findings=from_json(row.findings, list[Finding]),
         )
-        for row in rows(db, _Stored, sql)
+        for row in rows(db, _StoredEvent, sql)
     ]
 
 

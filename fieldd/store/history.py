@@ -9,7 +9,7 @@ from sqlite_utils import Database
 
 from fieldd.common.database import bodies, exists, insert, to_json, transaction, update
 from fieldd.common.times import iso
-from fieldd.documents import CardLog, ClockCheck, Report, TimeCorrection
+from fieldd.documents import CardLog, ClockCheck, StatusReport, TimeCorrection
 from fieldd.store import alarms, cards, clock_log, visits
 from fieldd.store.ledger import recall, remember, tell_lab
 
@@ -48,7 +48,7 @@ def retell_if_untold(db: Database) -> None:
         remember(db, _UNTOLD, False)
 
 
-def restore(db: Database, reports: Sequence[Report]) -> None:
+def restore(db: Database, reports: Sequence[StatusReport]) -> None:
     """Add to the ledger what it lacks of these. The events must be in it already."""
     checks = {c for report in reports for c in report.clock_checks if c.reference != "none"}
     sql = "SELECT 1 FROM clock_checks WHERE recorder = ?"

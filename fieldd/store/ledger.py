@@ -34,8 +34,8 @@ _SECTIONS = {
     documents.Alarm: "alarms",
     documents.CardLog: "cards",
     documents.Visit: "visits",
-    documents.Reply: "replies",
-    documents.FirstWord: "first_words",
+    documents.RemoteReply: "replies",
+    documents.PreliminaryPeaks: "first_words",
 }
 
 

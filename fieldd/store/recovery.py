@@ -7,7 +7,7 @@ from fieldd import documents
 from fieldd.common import database, locks
 from fieldd.common.durable import sha256_of
 from fieldd.common.errors import describe
-from fieldd.documents import Manifest, Report
+from fieldd.documents import Manifest, StatusReport
 from fieldd.finding import Finding, FindingKind
 from fieldd.store import history
 from fieldd.store.ledger import LEDGER_NAME, open_ledger
@@ -43,7 +43,7 @@ def recover(home: Path) -> list[Finding]:
         if not path.exists():
             for suffix in ("-wal", "-shm"):  # a running daemon may still hold the lost one's
                 path.with_name(path.name + suffix).unlink(missing_ok=True)
-        elif not database.is_sound(path):
+        elif not database.is_intact(path):
             found.append(DAMAGED(path=database.set_aside(path)))
         with open_ledger(home) as db:
             count, passed_over = _adopt_strays(Spool(home, db))
@@ -76,11 +76,11 @@ def _adopt_strays(spool: Spool) -> tuple[int, list[Finding]]:
 
 
 def _adopt_reports(spool: Spool, files: dict[str, tuple[Manifest, bytes]]) -> None:
-    sound: dict[str, Report] = {}
+    sound: dict[str, StatusReport] = {}
     for sha256, (_, data) in files.items():
         with suppress(documents.BadDocument):
             if sha256_of(data) == sha256:
-                sound[sha256] = documents.decode(data, Report)
+                sound[sha256] = documents.decode(data, StatusReport)
     in_order = sorted(sound, key=lambda sha256: sound[sha256].created)
     with database.transaction(spool.db):
         history.restore(spool.db, [sound[sha256] for sha256 in in_order])

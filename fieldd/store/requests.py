@@ -7,16 +7,16 @@ import msgspec
 from msgspec import Struct
 
 from fieldd.common.durable import write_durably
-from fieldd.documents import Reply, Request
+from fieldd.documents import RemoteReply, RemoteRequest
 
 log = logging.getLogger(__name__)
 
 _WAITING, _BEGUN, _ANSWERED = ".waiting", ".begun", ".json"
 
 
-class Errand(Struct, frozen=True):
-    request: Request
-    reply: Reply | None = None
+class StoredRequest(Struct, frozen=True):
+    request: RemoteRequest
+    reply: RemoteReply | None = None
 
 
 class RequestFolder:
@@ -25,44 +25,44 @@ class RequestFolder:
     def __init__(self, home: Path) -> None:
         self.path = home / "requests"
 
-    def take(self, request: Request) -> Reply | None:
+    def take(self, request: RemoteRequest) -> RemoteReply | None:
         """Keep it, if it is new. Gives the reply to one that has been answered before."""
         if (answered := self._path(request, _ANSWERED)).exists():
             known = self._read(answered)
             return known.reply if known else None
         if not self._read(self._path(request, _WAITING)):
-            self._write(Errand(request), _WAITING)
+            self._write(StoredRequest(request), _WAITING)
         return None
 
-    def open_ones(self) -> list[Request]:
+    def open_ones(self) -> list[RemoteRequest]:
         """In the order in which they were made."""
         found = (self._read(path) for path in self.path.glob(f"*{_WAITING}"))
         requests = (errand.request for errand in found if errand)
         unanswered = (each for each in requests if not self._path(each, _ANSWERED).exists())
         return sorted(unanswered, key=lambda request: request.created)
 
-    def begin(self, request: Request) -> bool:
+    def begin(self, request: RemoteRequest) -> bool:
         """False if it had been begun already."""
         if (path := self._path(request, _BEGUN)).exists():
             return False
         write_durably(path, b"")
         return True
 
-    def answer(self, request: Request, reply: Reply) -> None:
-        self._write(Errand(request, reply), _ANSWERED)
+    def answer(self, request: RemoteRequest, reply: RemoteReply) -> None:
+        self._write(StoredRequest(request, reply), _ANSWERED)
         for state in (_WAITING, _BEGUN):
             self._path(request, state).unlink(missing_ok=True)
 
-    def _path(self, request: Request, state: str) -> Path:
+    def _path(self, request: RemoteRequest, state: str) -> Path:
         return self.path / f"{request.id}{state}"
 
-    def _write(self, errand: Errand, state: str) -> None:
+    def _write(self, errand: StoredRequest, state: str) -> None:
         text = msgspec.json.format(msgspec.json.encode(errand))
         write_durably(self._path(errand.request, state), text + b"\n")
 
-    def _read(self, path: Path) -> Errand | None:
+    def _read(self, path: Path) -> StoredRequest | None:
         try:
-            return msgspec.json.decode(path.read_bytes(), type=Errand)
+            return msgspec.json.decode(path.read_bytes(), type=StoredRequest)
         except FileNotFoundError:
             return None
         except (ValueError, msgspec.DecodeError):

@@ -11,7 +11,7 @@ from fieldd.checks import clock
 from fieldd.checks.recognition import Known
 from fieldd.common.database import column, transaction
 from fieldd.common.times import iso, now
-from fieldd.documents import ClockCheck, Nameplate, StationList, Stop, Visit
+from fieldd.documents import ClockCheck, Nameplate, StationList, StationSummary, Visit
 from fieldd.forms.form import swapped
 from fieldd.store import cards, clock_log, listing, visits
 from fieldd.store.history import restore_card
@@ -76,7 +76,7 @@ def cards_to_import(db: Database, since: datetime) -> list[tuple[str, str]]:
     return list(db.execute(sql, [iso(since)]))
 
 
-def catch_up(db: Database, recorder: str, stop: Stop) -> None:
+def catch_up(db: Database, recorder: str, stop: StationSummary) -> None:
     """Take over where another computer left this recorder, lest its work be seen as a fault."""
     ours = [visit.started for visit in visits.oldest_first(db) if visit.recorder == recorder]
     theirs, taken_up = stop.last_visit, f"{recorder}/taken_up"
@@ -100,7 +100,7 @@ def _take_check(db: Database, check: ClockCheck) -> None:
         clock_log.keep_check(db, replace(check, segment=last.segment + is_break if last else 0))
 
 
-def _forget(db: Database, recorder: str, stop: Stop, visit: Visit) -> None:
+def _forget(db: Database, recorder: str, stop: StationSummary, visit: Visit) -> None:
     """What we knew of it before another computer's visit."""
     for topic in ("status", "counter"):
         remember(db, f"{recorder}/{topic}", None)

@@ -37,14 +37,14 @@ from fieldd.common.errors import describe
 from fieldd.common.keys import ensure_key, fingerprint
 from fieldd.common.times import iso, now
 from fieldd.config import is_laptop_home
-from fieldd.documents import About, Manifest, Receipt, Report
+from fieldd.documents import About, Manifest, Receipt, StatusReport
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import read_record, standard
 from fieldd.record import Record
-from fieldd.store import alarms, history, holdings, listing
+from fieldd.store import alarms, delivered_files, history, listing
 from fieldd.store.ledger import ABOUT, recall
-from fieldd.store.reports import by_station
 from fieldd.store.spool_folder import SpoolFolder
+from fieldd.store.status_reports import by_station
 
 log = logging.getLogger(__name__)
 
@@ -171,7 +171,7 @@ class Spool:
             "about": recall(self.db, ABOUT, About),
             "checkups": alarms.checkups(self.db),
         }
-        whole = msgspec.convert(fields | sections, Report)
+        whole = msgspec.convert(fields | sections, StatusReport)
         for report in by_station(whole, held) if self._role == "laptop" else [whole]:
             data = documents.encode(report)
             manifest = Manifest(
@@ -258,7 +258,7 @@ class Spool:
         else:
             self.db.execute("DELETE FROM files WHERE sha256 = ?", [row.sha256])
             history.note_untold(self.db)
-            holdings.send_whole_list(self.db)
+            delivered_files.send_whole_list(self.db)
 
     def kept(self, kind: str) -> list[SpoolFile]:
         """Those that are kept past their receipt, oldest first."""
@@ -295,7 +295,7 @@ class Spool:
         if exists(self.db, old, [most]):
             with transaction(self.db):
                 self.db.execute(f"DELETE FROM files WHERE sha256 IN ({old})", [fewest])
-                holdings.send_whole_list(self.db)
+                delivered_files.send_whole_list(self.db)
 
     def computer(self) -> str:
         return fingerprint(ensure_key(self._home / "station.key"))

@@ -9,12 +9,19 @@ from fieldd.common import database, locks
 from fieldd.common.durable import sha256_of
 from fieldd.common.times import iso, now
 from fieldd.config import LabConfig, Station
-from fieldd.documents import AFTER_UPLOADS, ANSWER, INCOMING, MOST_WORDS, QUESTION, RECEIPTS
+from fieldd.documents import (
+    AFTER_UPLOADS,
+    INCOMING,
+    MOST_CONFIRMATIONS,
+    RECEIPTS,
+    SYNC_REPLY,
+    SYNC_REQUEST,
+)
 from fieldd.store.ledger import remember, remember_link_problem
 from fieldd.store.spool import Spool
 from fieldd.uplink import sftp
-from fieldd.uplink.meeting import Delivery, Meeting
 from fieldd.uplink.sftp import Remote
+from fieldd.uplink.sync import Delivery, Sync
 
 _RECEIPT_WAIT_S = 5.0
 _WORD_WAIT_S = 10.0
@@ -25,7 +32,7 @@ _URGENT = "now"
 
 
 def push(
-    meeting: Meeting,
+    meeting: Sync,
     remote: Remote,
     between_files: Callable[[], bool] = lambda: True,
     words_since: datetime | None = None,
@@ -57,7 +64,7 @@ def push(
 
 
 def _send_waiting(
-    meeting: Meeting,
+    meeting: Sync,
     remote: Remote,
     inbox: dict[str, int],
     tried: set[str],
@@ -92,9 +99,9 @@ def _leave(remote: Remote, name: str, document: bytes) -> str:
     return sha256_of(document)
 
 
-def _collect(meeting: Meeting, remote: Remote) -> None:
+def _collect(meeting: Sync, remote: Remote) -> None:
     """The answer first: a receipt beside it may be the later news."""
-    names, answer = remote.sizes(RECEIPTS), AFTER_UPLOADS.replace(QUESTION, ANSWER)
+    names, answer = remote.sizes(RECEIPTS), AFTER_UPLOADS.replace(SYNC_REQUEST, SYNC_REPLY)
     if answer in names:
         meeting.take_answer(answer, _take(remote, answer))
         meeting.tell_of_losses()
@@ -145,22 +152,22 @@ def deliver(
     moved: Callable[[], None] = lambda: None,
     words_since: datetime | None = None,
 ) -> Delivery:
-    meeting = Meeting(station, spool, "link")
+    meeting = Sync(station, spool, "link")
     with _connected(station, lab, spool, "push", moved) as remote:
         push(meeting, remote, between_files, words_since)
     return meeting.close()
 
 
-def ask_now(station: Station, lab: LabConfig, spool: Spool, hashes: Sequence[str]) -> Meeting:
+def ask_now(station: Station, lab: LabConfig, spool: Spool, hashes: Sequence[str]) -> Sync:
     """Have the lab vouch for files, on a connection of its own, so that no upload is in the way."""
-    meeting = Meeting(station, spool, "now")
+    meeting = Sync(station, spool, "now")
     with _connected(station, lab, spool, "ask", lambda: None) as remote:
-        for at in range(0, len(hashes), MOST_WORDS):
-            batch = hashes[at : at + MOST_WORDS]
-            remote.remove(f"{INCOMING}/{_URGENT}{QUESTION}")
-            question = _leave(remote, _URGENT + QUESTION, meeting.ask_word(batch))
+        for at in range(0, len(hashes), MOST_CONFIRMATIONS):
+            batch = hashes[at : at + MOST_CONFIRMATIONS]
+            remote.remove(f"{INCOMING}/{_URGENT}{SYNC_REQUEST}")
+            question = _leave(remote, _URGENT + SYNC_REQUEST, meeting.ask_word(batch))
             for _ in _for_a_while(_WORD_WAIT_S + _HASHING_S * len(batch)):
-                if (name := _URGENT + ANSWER) in remote.sizes(RECEIPTS):
+                if (name := _URGENT + SYNC_REPLY) in remote.sizes(RECEIPTS):
                     meeting.take_answer(name, _take(remote, name))
                 if question in meeting.answers:
                     break

@@ -30,7 +30,7 @@ LOCAL_RECORDER = "_recorder_in_local_time"
 Take = Callable[[dict[str, str]], None]
 
 
-class Clock:
+class ClockStep:
     def __init__(self, station: Station, recorder: RecorderConfig, db: Database) -> None:
         self._station, self._recorder, self._db = station, recorder, db
         self._name, self._limit_s = recorder.name, station.config.limits.clock_offset_s

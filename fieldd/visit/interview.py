@@ -27,13 +27,13 @@ from fieldd.forms.form import ARRIVAL, DEPARTURE, FIELDS
 from fieldd.forms.questions import Question
 from fieldd.forms.typed import typed_on_visit
 from fieldd.inspection.collect import Observer
-from fieldd.inspection.poll import Outcome, Poller
+from fieldd.inspection.poll import Poller, PollOutcome
 from fieldd.store import alarms, clock_log, events, listing, rounds, visits
 from fieldd.store.cards import installed_cards
 from fieldd.store.ledger import recall, remember
 from fieldd.visit import answers, cards, review
-from fieldd.visit.clock import LOCAL_RECORDER, Clock
-from fieldd.visit.port import Port
+from fieldd.visit.clock import LOCAL_RECORDER, ClockStep
+from fieldd.visit.port import VisitPort
 from fieldd.visit.prompts import Asker, GoBack, show_heading, show_in_columns
 
 _READ_ON_ARRIVAL = "_read"  # a mark in a draft, so that a resumed visit does not do it twice
@@ -68,10 +68,10 @@ class Interview:
     ) -> None:
         self._station, self._recorder, self._db, self._observer = station, recorder, db, observer
         self._name = recorder.name
-        self._port = Port(station, recorder)
+        self._port = VisitPort(station, recorder)
         self._asker, self._asks = Asker(self._port.waiting), given is None
         self._given = {key: value for key, value in (given or {}).items() if value}
-        self._clock, self._leaving = Clock(station, recorder, db), cards.Leaving()
+        self._clock, self._leaving = ClockStep(station, recorder, db), cards.Leaving()
         own = [visit for visit in visits.oldest_first(db) if visit.recorder == self._name][-1:]
         self._last = max(filter(None, [*own, elsewhere]), key=lambda v: v.started, default=None)
         self._last_is_ours = bool(own) and self._last is own[0]
@@ -129,9 +129,9 @@ class Interview:
 
     # The recorder
 
-    def _poll(self, heading: str, reference: Reference = NONE) -> Outcome:
+    def _poll(self, heading: str, reference: Reference = NONE) -> PollOutcome:
         if self._recorder.is_absent:
-            return Outcome()
+            return PollOutcome()
         self._resume()
         show_heading(heading)
         self._heading = ""

@@ -8,7 +8,7 @@ from fieldd.config import RecorderConfig, Station
 from fieldd.instruments import ports
 
 
-class Port:
+class VisitPort:
     """Held, except while a question has long gone unanswered: a technician who drives off with the
     form open must not stop the daemon from fetching the next earthquake.
     """

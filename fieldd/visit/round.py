@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from fieldd.common.settings import station_code
 from fieldd.common.times import iso, now
-from fieldd.documents import Stop, station_of
+from fieldd.documents import StationSummary, station_of
 from fieldd.forms.round_sheet import Progress
 from fieldd.forms.typed import typed_on_visit
 from fieldd.store import alarms, cards, events, rounds, visits
@@ -46,7 +46,7 @@ def progress(spool: Spool, typed: Sequence[str]) -> list[Progress]:
     held = alarms.open_alarms(db)
 
     def of(code: str) -> Progress:
-        stop = stops.get(code, Stop(code))
+        stop = stops.get(code, StationSummary(code))
         own = [visit for visit in ours if station_of(visit.recorder) == code][-1:]
         last = max(filter(None, [*own, stop.last_visit]), key=lambda v: v.started, default=None)
         in_place = [log for log in logs if station_of(log.recorder) == code and not log.collected]

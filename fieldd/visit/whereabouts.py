@@ -10,7 +10,7 @@ from sqlite_utils import Database
 
 from fieldd.checks.recognition import Clue, clue_in, contradict, nameplate
 from fieldd.common.errors import Problem, UsageProblem
-from fieldd.common.language import Listing, Phrase, tr
+from fieldd.common.language import Phrase, PhraseList, tr
 from fieldd.common.settings import station_code
 from fieldd.common.terminal import say
 from fieldd.config import NO_CABLE, RecorderConfig, Station
@@ -150,9 +150,9 @@ class Whereabouts:
         return code
 
     def _recognised(self, clues: Collection[Clue]) -> str | None:
-        homes, what = self._known.homes(clues), Listing(clue.words for clue in clues)
+        homes, what = self._known.homes(clues), PhraseList(clue.words for clue in clues)
         if len(homes) > 1:
-            _tell(tr("By {what}, this may be: {codes}.", what=what, codes=Listing(homes)))
+            _tell(tr("By {what}, this may be: {codes}.", what=what, codes=PhraseList(homes)))
         if len(homes) != 1:
             return None
         name = stop.name if (stop := self._known.stops.get(homes[0])) else ""

@@ -11,7 +11,7 @@ _HEADER = struct.Struct(">BBHHH")
 _LONGEST_FRAME = 2 * (_HEADER.size + 3 + MAX_DATA_BYTES)
 
 
-class Request(IntEnum):
+class BlockRequest(IntEnum):
     """The requests that change nothing. No other is ever sent."""
 
     PARAMETERS = 0x01
@@ -21,10 +21,10 @@ class Request(IntEnum):
 
 
 REPLIES = {
-    Request.PARAMETERS: 0x81,
-    Request.STATUS: 0x83,
-    Request.PING: 0x88,
-    Request.EXTENDED_STATUS: 0x86,
+    BlockRequest.PARAMETERS: 0x81,
+    BlockRequest.STATUS: 0x83,
+    BlockRequest.PING: 0x88,
+    BlockRequest.EXTENDED_STATUS: 0x86,
 }
 TEXT, ALARM, STREAM = 0x00, 0x09, 0x8A
 

@@ -78,7 +78,7 @@ class File:
 
 
 @dataclass(frozen=True)
-class Folder:
+class FolderLine:
     """A line that may be a folder's, and the words on it that may be the name."""
 
     names: tuple[str, ...]
@@ -94,9 +94,9 @@ class Folder:
 
 
 @dataclass(frozen=True)
-class Listing:
+class DirectoryListing:
     events: tuple[File, ...] = ()
-    folders: tuple[Folder, ...] = ()
+    folders: tuple[FolderLine, ...] = ()
     drive: str | None = None  # this and the path are what its heading says, if it has one
     path: tuple[str, ...] | None = None
     other_files: int = 0
@@ -114,7 +114,7 @@ class Listing:
         return _EMPTY.search(self.text) is not None
 
 
-def parse_listing(text: str) -> Listing:
+def parse_listing(text: str) -> DirectoryListing:
     events: list[File] = []
     folders, unread, other_files, left_out = [], [], 0, 0
     heading, remarks = None, []
@@ -125,7 +125,7 @@ def parse_listing(text: str) -> Listing:
             folders += (beside := _folders_in_columns(upper))
             events += [replace(file, size=None) for file in found] if beside else found
         elif unix := _UNIX_FOLDER.match(upper):
-            folders += [Folder((unix[1],), is_marked=True)] * bool(unix[1].strip("."))
+            folders += [FolderLine((unix[1],), is_marked=True)] * bool(unix[1].strip("."))
         elif cut := _CUT_SHORT.search(upper):
             left_out += int(cut[1])
         elif not _SURE_MARK.search(upper) and (place := _PLACE.search(upper)):
@@ -147,7 +147,7 @@ def parse_listing(text: str) -> Listing:
             unread.append(line)
     path = heading and heading["path"]
     files = len(events) + other_files + len(unread)
-    return Listing(
+    return DirectoryListing(
         events=tuple(events),
         folders=tuple(folders),
         drive=heading["drive"] if heading else None,
@@ -160,7 +160,7 @@ def parse_listing(text: str) -> Listing:
     )
 
 
-def _omitted(remarks: str, files: int, folders: Sequence[Folder]) -> int:
+def _omitted(remarks: str, files: int, folders: Sequence[FolderLine]) -> int:
     """A total of files may take in the folders and the dots, unless those have their own."""
     counted, counted_folders = (
         next((int(found[1] or found[2]) for found in total.finditer(remarks)), None)
@@ -176,7 +176,7 @@ def _omitted(remarks: str, files: int, folders: Sequence[Folder]) -> int:
     return max(short, 0)
 
 
-def agreed(reads: Sequence[Listing]) -> Listing | None:
+def agreed(reads: Sequence[DirectoryListing]) -> DirectoryListing | None:
     """A listing has no checksum, so it counts when two reads say the same, whatever their other
     lines do. Where three have the same names, a size or a date that keeps changing is left out.
     """
@@ -225,7 +225,7 @@ def _events_on(line: str) -> list[File]:
     return [File(f"{stem}.EVT", _size(rest), times, line) for stem in stems]
 
 
-def _folders_in_columns(line: str) -> list[Folder]:
+def _folders_in_columns(line: str) -> list[FolderLine]:
     """Beside events: names in brackets, or bare ones that stand in columns of one width."""
     words = list(re.finditer(r"\S+", line))
     is_only_names = all(re.fullmatch(r"\[?[\w$~-][\w$~.-]*\]?", word[0]) for word in words)
@@ -240,13 +240,13 @@ def _folders_in_columns(line: str) -> list[Folder]:
     is_wide = len(steps) == 1 and min(steps) >= _NARROWEST_COLUMN and not is_row
     names = (word.strip("[]") for word in others if is_wide or word.startswith("["))
     return [
-        Folder((name,), is_marked=False, is_file_like=True)
+        FolderLine((name,), is_marked=False, is_file_like=True)
         for name in names
         if _FOLDER_NAME.fullmatch(name) and not _ATTRIBUTES.fullmatch(name)
     ]
 
 
-def _folder_on(line: str) -> Folder | None:
+def _folder_on(line: str) -> FolderLine | None:
     upper = re.sub(r"(?<=\w) +(?=\.\w)", "", line.upper())
     bare = _WORD_MARK.sub(" ", _SURE_MARK.sub(" ", upper))
     rest = _take_time(bare)[0]
@@ -267,7 +267,7 @@ def _folder_on(line: str) -> Folder | None:
     is_prose = len(words) > 1 and any(w.strip(":") not in line and w != "EVT" for w in words)
     if not names or (is_prose and not is_sure):
         return None
-    return Folder(
+    return FolderLine(
         names,
         is_marked=is_sure or (has_mark and bool(re.search(r"\d\d|EVT", " ".join(names)))),
         is_file_like=not has_mark and bool(_size(rest) or _OTHER_FILE.search(rest)),

@@ -43,7 +43,7 @@ def load(lab: Lab, record: str, *kinds: str) -> dict[str, Samples]:
         ) from None
 
 
-def is_sound(packed: bytes) -> bool:
+def is_intact(packed: bytes) -> bool:
     """By the CRC that each array carries."""
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
@@ -56,7 +56,7 @@ def damaged(lab: Lab, records: Iterable[str], progress: Progress) -> list[str]:
     """Those of these records whose arrays are missing or altered."""
     chosen, found = sorted(records), []
     for done, record in enumerate(chosen, 1):
-        if not is_sound(read_or_none(path_of(lab, record)) or b""):
+        if not is_intact(read_or_none(path_of(lab, record)) or b""):
             found.append(record)
         progress(done, len(chosen) - done)
     return found

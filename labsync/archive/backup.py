@@ -6,12 +6,12 @@ from pathlib import Path
 
 from fieldd.common.durable import ensure_stored, make_folder
 from fieldd.common.errors import Problem, describe, os_reason
-from fieldd.common.language import Listing, Phrase, about, text_in
+from fieldd.common.language import Phrase, PhraseList, about, text_in
 from fieldd.common.times import now
 from labsync.archive import Progress, copying, damage, divergence, home_files, layout, targets
-from labsync.archive.copying import CatalogCopier, Outcome
+from labsync.archive.copying import CatalogCopier, CopyOutcome
 from labsync.archive.files import walk
-from labsync.archive.verify import Cataloged, Survey, survey
+from labsync.archive.verify import Cataloged, Verification, survey
 from labsync.config import Lab
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ def backup(
     progress: Progress,
     thorough: bool = True,
     is_new: bool = False,
-) -> Outcome:
+) -> CopyOutcome:
     """Unless `thorough`, files that both sides have already are not read again."""
     try:
         targets.check_apart(lab, folder, walk(lab.archive).folders)
@@ -39,8 +39,8 @@ def backup(
 
 def _copy(
     lab: Lab, copy: Lab, copy_catalog: CatalogCopier, progress: Progress, thorough: bool
-) -> Outcome:
-    outcome, rehash = Outcome(), layout.KINDS if thorough else ()
+) -> CopyOutcome:
+    outcome, rehash = CopyOutcome(), layout.KINDS if thorough else ()
     _copy_home_files(lab, copy, outcome)
     # The snapshot comes first, so that the archive holds all that it names.
     with copy_catalog(lab, copy, lambda: fork is None) as cataloged:
@@ -57,7 +57,7 @@ def _copy(
         if fork:
             divergence.keep_apart(ours, fork, copy)
             outcome.failures.append(_forked(fork, copy.home))
-        copying.merge_inventory(copy, divergence.entries_before(theirs.inventory, fork))
+        copying.merge_checksum_lists(copy, divergence.entries_before(theirs.inventory, fork))
         if cataloged and not fork:
             outcome.copied += copying.copy_products(lab, copy, thorough, progress)
     if cataloged is None and ours.sound:
@@ -71,7 +71,7 @@ def _copy(
     return outcome
 
 
-def _discount_links(ours: Survey, theirs: Survey) -> None:
+def _discount_links(ours: Verification, theirs: Verification) -> None:
     """A link to the home's own file is no copy of it."""
     for name in ours.sound & theirs.sound:
         path, original = theirs.lab.archive / name, ours.lab.archive / name
@@ -80,7 +80,7 @@ def _discount_links(ours: Survey, theirs: Survey) -> None:
                 theirs.sound.remove(name)
 
 
-def _copy_home_files(lab: Lab, copy: Lab, outcome: Outcome) -> None:
+def _copy_home_files(lab: Lab, copy: Lab, outcome: CopyOutcome) -> None:
     """The host key goes first: by it the backup is known, however early this one is cut short."""
     if not (copy.home / targets.MARK).exists():
         # Revoking a key once left no trace but its absence.
@@ -106,7 +106,7 @@ def _copy_home_files(lab: Lab, copy: Lab, outcome: Outcome) -> None:
     )
 
 
-def _take_stock(ours: Survey, theirs: Survey, outcome: Outcome) -> None:
+def _take_stock(ours: Verification, theirs: Verification, outcome: CopyOutcome) -> None:
     lab, copy = ours.lab, theirs.lab
     damage.note(lab, ours.wrong)
     outcome.refused |= {lab.archive / name: reason for name, reason in ours.wrong.items()}
@@ -142,17 +142,17 @@ def _forked(number: int, folder: Path) -> Phrase:
     )
 
 
-def _note(lab: Lab, folder: Path, result: Outcome | Exception, thorough: bool) -> None:
+def _note(lab: Lab, folder: Path, result: CopyOutcome | Exception, thorough: bool) -> None:
     """For the Now page. A mistyped folder is not worth remembering."""
     is_known = targets.key_of(folder) in map(targets.key_of, targets.known_folders(lab))
-    if not (is_known or isinstance(result, Outcome)):
+    if not (is_known or isinstance(result, CopyOutcome)):
         return
     try:
         with targets.noting(lab, folder) as target:
             target.tried, reason = now(), _failure(result)
             target.was_absent = isinstance(result, targets.Absent)
             target.failure = (text_in("en", reason), text_in("es", reason)) if reason else None
-            if isinstance(result, Outcome):
+            if isinstance(result, CopyOutcome):
                 target.mount = targets.mount_of(folder)
                 target.shares_disk = targets.shares_disk(lab, folder)
                 target.succeeded = target.succeeded if reason else target.tried
@@ -161,10 +161,10 @@ def _note(lab: Lab, folder: Path, result: Outcome | Exception, thorough: bool) -
         log.warning("The backup could not be noted in the home: %s", describe(error))
 
 
-def _failure(result: Outcome | Exception) -> object | None:
+def _failure(result: CopyOutcome | Exception) -> object | None:
     if isinstance(result, OSError):
         words = os_reason(result)
-        return Listing((about(result.filename, words) if result.filename else words, "."), "")
+        return PhraseList((about(result.filename, words) if result.filename else words, "."), "")
     if isinstance(result, Exception):
         return result
     if count := len(result.refused) + len(result.wrong):

@@ -9,7 +9,7 @@ from fieldd.common.language import Phrase, current_language
 from fieldd.common.times import iso, now, short_time
 from fieldd.finding import Finding, FindingKind
 from labsync.archive import damage, targets
-from labsync.archive.verify import is_mended
+from labsync.archive.verify import is_repaired
 from labsync.config import Lab
 
 State = Literal["ok", "late", "failed", "missing", "none"]
@@ -99,7 +99,7 @@ def backup_state(lab: Lab) -> BackupState:
 
 
 def count_damaged(lab: Lab) -> int:
-    return sum(not is_mended(lab, name) for name in damage.listed(lab).files)
+    return sum(not is_repaired(lab, name) for name in damage.listed(lab).files)
 
 
 def is_older(time: datetime | None, age: timedelta) -> bool:

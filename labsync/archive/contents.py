@@ -19,7 +19,7 @@ from fieldd import documents
 from fieldd.common.durable import ensure_stored, sha256_of, write_durably
 from fieldd.documents import Manifest
 from fieldd.finding import FindingKind, Unreadable
-from labsync.archive import damage, inventory, layout
+from labsync.archive import checksum_list, damage, layout
 from labsync.archive.edit_kinds import AnyEdit
 from labsync.archive.files import read_or_none
 from labsync.config import Lab
@@ -27,12 +27,12 @@ from labsync.formats.base import ReadOptions
 
 # Whether what came was from the computer that held the station's key. Blank if that is unknown.
 # A report marked "laptop" lies under that laptop's name, and was allowed for the station it names.
-Standing = Literal["own", "other", "laptop", ""]
+SenderRole = Literal["own", "other", "laptop", ""]
 
-_MARKS: dict[str, Standing] = {"own": "own", "laptop": "laptop", "": ""}
+_MARKS: dict[str, SenderRole] = {"own": "own", "laptop": "laptop", "": ""}
 _STAMP = "%Y%m%dT%H%M%S.%f%z"
 
-ROTTEN = FindingKind(
+CORRUPT = FindingKind(
     "archive.rotten",
     "error",
     "The archive's copy of {sha256} is missing or altered. Run `labsync verify --repair`, or "
@@ -40,7 +40,7 @@ ROTTEN = FindingKind(
 )
 
 
-class Arrival(Struct, frozen=True, kw_only=True):
+class Delivery(Struct, frozen=True, kw_only=True):
     version: int = documents.VERSION
     sha256: str
     kind: Literal["record", "container"]  # a container's records have arrivals of their own
@@ -50,14 +50,14 @@ class Arrival(Struct, frozen=True, kw_only=True):
     sender: str | None = None
     manifest: Manifest | None = None
     options: ReadOptions = ReadOptions()
-    standing: Standing = ""
+    standing: SenderRole = ""
 
 
-class StoredReport(NamedTuple):
+class StoredStatusReport(NamedTuple):
     station: str
     received: datetime
     sha256: str
-    standing: Standing
+    standing: SenderRole
     path: Path
 
 
@@ -65,7 +65,9 @@ def original_path(lab: Lab, sha256: str) -> Path:
     return lab.archive / layout.original_name(sha256)
 
 
-def store_original(lab: Lab, data: bytes, arrival: Arrival, is_correction: bool = False) -> Arrival:
+def store_original(
+    lab: Lab, data: bytes, arrival: Delivery, is_correction: bool = False
+) -> Delivery:
     """Make both durable. Gives the arrival as stored: a repeat keeps its first time."""
     ensure_stored(original_path(lab, arrival.sha256), data)
     told: list[object] = [arrival.sender, arrival.options]
@@ -74,42 +76,44 @@ def store_original(lab: Lab, data: bytes, arrival: Arrival, is_correction: bool 
     tag = sha256_of(msgspec.json.encode(told + [arrival.received] * is_correction))[:8]
     name = f"arrivals/{arrival.sha256[:2]}/{arrival.sha256}.{tag}.json"
     if stored := read_or_none(lab.archive / name):
-        listed = inventory.about(lab, name).accepted(name)
+        listed = checksum_list.about(lab, name).accepted(name)
         with suppress(documents.BadDocument):  # mended just below
             if not listed or sha256_of(stored) in listed:
-                return documents.decode(stored, Arrival)
+                return documents.decode(stored, Delivery)
     write_durably(lab.archive / name, note := documents.encode(arrival))
-    inventory.seal(lab, name, note)
+    checksum_list.seal(lab, name, note)
     return arrival
 
 
-def store_report(
-    lab: Lab, station: str, received: datetime, data: bytes, standing: Standing
-) -> StoredReport:
+def store_status_report(
+    lab: Lab, station: str, received: datetime, data: bytes, standing: SenderRole
+) -> StoredStatusReport:
     """One that was found damaged goes back under the name, and so the time, that it had."""
     sha256, folder = sha256_of(data), f"reports/{station}/"
     lost = (n for n in damage.listed(lab).files if n.startswith(folder) and sha256 in n)
-    name = min(lost, default=report_name(station, received, sha256, standing))
+    name = min(lost, default=status_report_name(station, received, sha256, standing))
     is_new = not (lab.archive / name).exists()
     ensure_stored(lab.archive / name, data)
     if is_new:
-        inventory.seal(lab, name, data)
-    return stored_report(lab, name)
+        checksum_list.seal(lab, name, data)
+    return stored_status_report(lab, name)
 
 
-def report_name(station: str, received: datetime, sha256: str, standing: Standing = "") -> str:
+def status_report_name(
+    station: str, received: datetime, sha256: str, standing: SenderRole = ""
+) -> str:
     received = received.astimezone(UTC)
     name = ".".join(filter(None, (f"{received:{_STAMP}}_{sha256}", standing, "json")))
     return f"reports/{station}/{received.year}/{name}"
 
 
-def stored_report(lab: Lab, name: str) -> StoredReport:
+def stored_status_report(lab: Lab, name: str) -> StoredStatusReport:
     path = lab.archive / name
     stamp, _, rest = path.stem.partition("_")
     sha256, _, mark = rest.partition(".")
     standing = _MARKS.get(mark, "other")
     received = datetime.strptime(stamp, _STAMP)  # noqa: DTZ007
-    return StoredReport(path.parts[-3], received, sha256, standing, path)
+    return StoredStatusReport(path.parts[-3], received, sha256, standing, path)
 
 
 def read_original(lab: Lab, sha256: str) -> bytes:
@@ -117,9 +121,9 @@ def read_original(lab: Lab, sha256: str) -> bytes:
     name = layout.original_name(sha256)
     if (data := read_or_none(lab.archive / name)) is not None and sha256_of(data) == sha256:
         return data
-    if not inventory.about(lab, name).is_written_off(name):
+    if not checksum_list.about(lab, name).is_written_off(name):
         damage.note(lab, [name])
-    raise Unreadable(ROTTEN(sha256=sha256))
+    raise Unreadable(CORRUPT(sha256=sha256))
 
 
 def encode_edit(edit: AnyEdit) -> bytes:

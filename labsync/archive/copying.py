@@ -7,11 +7,11 @@ from pathlib import Path
 
 from fieldd.common.durable import write_durably
 from fieldd.common.errors import os_reason
-from labsync.archive import Progress, arrays, inventory
+from labsync.archive import Progress, arrays, checksum_list
+from labsync.archive.checksum_list import ChecksumLine
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
 from labsync.archive.home_files import DAMAGED, SUPERSEDED
-from labsync.archive.inventory import Entry
-from labsync.archive.verify import ALTERED, Cataloged, Survey, is_right
+from labsync.archive.verify import ALTERED, Cataloged, Verification, is_right
 from labsync.config import Lab
 
 # Takes a snapshot of the first home's catalog, and gives what it holds, or None if it cannot be
@@ -20,7 +20,7 @@ CatalogCopier = Callable[[Lab, Lab, Callable[[], bool]], AbstractContextManager[
 
 
 @dataclass
-class Outcome:
+class CopyOutcome:
     copied: int = 0
     mended: list[Path] = field(default_factory=list)
     refused: dict[Path, object] = field(default_factory=dict)  # not copied, with the reason
@@ -34,7 +34,11 @@ class Outcome:
 
 
 def copy_archive(
-    source: Survey, target: Survey, names: Iterable[str], outcome: Outcome, progress: Progress
+    source: Verification,
+    target: Verification,
+    names: Iterable[str],
+    outcome: CopyOutcome,
+    progress: Progress,
 ) -> None:
     """Each is checked as it is read. What the source cannot give is passed over; but a target that
     cannot be written to ends the copy.
@@ -62,7 +66,7 @@ def copy_archive(
         keep_aside(target.lab.home / DAMAGED, source.lab.archive / name)
 
 
-def copy_strays(source: Survey, target: Lab, outcome: Outcome) -> None:
+def copy_strays(source: Verification, target: Lab, outcome: CopyOutcome) -> None:
     """Somebody's own files in the archive. Nothing says which version is right: both are kept."""
     for name in source.strays:
         path, to = source.lab.archive / name, target.archive / name
@@ -77,14 +81,14 @@ def copy_strays(source: Survey, target: Lab, outcome: Outcome) -> None:
             outcome.copied += 1
 
 
-def merge_inventory(target: Lab, entries: list[Entry]) -> None:
+def merge_checksum_lists(target: Lab, entries: list[ChecksumLine]) -> None:
     """With the other side's lines at hand, the target's rotten ones can go."""
-    parts = {inventory.part_for(entry.name) for entry in entries}
-    own = inventory.load(target, parts)
+    parts = {checksum_list.part_for(entry.name) for entry in entries}
+    own = checksum_list.load(target, parts)
     for part in own.rotten:
-        inventory.drop_rotten_lines(target, part, entries)
+        checksum_list.drop_corrupt_lines(target, part, entries)
     new = (entry for entry in entries if entry not in own)
-    inventory.add(target, (e for e in new if inventory.part_for(e.name) not in own.rotten))
+    checksum_list.add(target, (e for e in new if checksum_list.part_for(e.name) not in own.rotten))
 
 
 def copy_products(source: Lab, target: Lab, thorough: bool, progress: Progress) -> int:
@@ -95,7 +99,7 @@ def copy_products(source: Lab, target: Lab, thorough: bool, progress: Progress) 
         progress(done, len(names) - done)
         if not thorough and _is_up_to_date(to, path):
             continue
-        if (data := read_or_none(path)) and data != read_or_none(to) and arrays.is_sound(data):
+        if (data := read_or_none(path)) and data != read_or_none(to) and arrays.is_intact(data):
             write_durably(to, data)
             copied += 1
     return copied

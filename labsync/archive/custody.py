@@ -1,14 +1,14 @@
 """What the lab can truthfully tell a station about a file."""
 
 from fieldd.documents import SHA256
-from labsync.archive import damage, inventory
+from labsync.archive import checksum_list, damage
 from labsync.archive.files import hash_or_none, read_or_none, recent_hash
 from labsync.archive.layout import original_name, own_hash
 from labsync.archive.verify import is_right
 from labsync.config import Lab
 
 
-def has_sound(lab: Lab, sha256: str) -> bool:
+def has_intact(lab: Lab, sha256: str) -> bool:
     """Whether the archive has this original, hashed now. One that has rotted is noted."""
     if not SHA256.fullmatch(sha256):
         return False
@@ -18,7 +18,7 @@ def has_sound(lab: Lab, sha256: str) -> bool:
     return found == sha256
 
 
-def sound_notes(lab: Lab, sha256: str) -> list[str]:
+def intact_notes(lab: Lab, sha256: str) -> list[str]:
     """The names of an original's arrival notes, checked now. One that has rotted is noted."""
     folder = f"arrivals/{sha256[:2]}"
     paths = (lab.archive / folder).glob(f"{sha256}.*.json") if SHA256.fullmatch(sha256) else ()
@@ -30,9 +30,9 @@ def sound_notes(lab: Lab, sha256: str) -> list[str]:
 
 
 def _is_sound_note(name: str, holder: Lab, *witnesses: Lab) -> bool:
-    known = inventory.about(holder, name)
+    known = checksum_list.about(holder, name)
     for witness in witnesses:
-        known.update(inventory.about(witness, name))
+        known.update(checksum_list.about(witness, name))
     return is_right(name, read_or_none(holder.archive / name) or b"", known)
 
 
@@ -57,7 +57,7 @@ def backup_has(lab: Lab, sha256: str) -> bool | None:
         return False
     if read_or_none(copy.host_key_path) != read_or_none(lab.host_key_path):
         return False
-    wrong = [name for name in sound_notes(lab, sha256) if not _is_sound_note(name, copy, lab)]
+    wrong = [name for name in intact_notes(lab, sha256) if not _is_sound_note(name, copy, lab)]
     if hash_or_none(theirs) != sha256:
         wrong.append(original_name(sha256))
     if rotten := [name for name in wrong if (copy.archive / name).exists()]:

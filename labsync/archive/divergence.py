@@ -10,22 +10,22 @@ from itertools import groupby
 from msgspec.structs import replace
 
 from fieldd.common.durable import ensure_stored, sha256_of, sync_folder, write_durably
-from labsync.archive import inventory, layout
+from labsync.archive import checksum_list, layout
+from labsync.archive.checksum_list import HELD, MOVED, ChecksumLine, ChecksumList
 from labsync.archive.contents import decode_edit, encode_edit
 from labsync.archive.edit_kinds import AnyEdit, Undoing
 from labsync.archive.files import read_or_none, walk
-from labsync.archive.inventory import HELD, MOVED, Entry, Inventory
-from labsync.archive.verify import Survey, is_right
+from labsync.archive.verify import Verification, is_right
 from labsync.config import Lab
 
 
-def fork(home: Survey, backup: Lab) -> int | None:
+def fork(home: Verification, backup: Lab) -> int | None:
     """The first number under which the two hold different edits, each sound by its own account."""
-    theirs = inventory.load(backup, [inventory.EDITS])
+    theirs = checksum_list.load(backup, [checksum_list.EDITS])
     for name in (f"edits/{name}" for name in walk(backup.archive / "edits").files):
         data = read_or_none(backup.archive / name)
         if layout.kind_of(name) and data and is_right(name, data, theirs):
-            theirs.update([Entry(HELD, sha256_of(data), name)])
+            theirs.update([ChecksumLine(HELD, sha256_of(data), name)])
     for name in sorted(name for name in theirs.names if name.startswith("edits/")):
         ours = home.inventory.accepted(name)
         others = theirs.accepted(name) - home.inventory.hashes(name, MOVED)
@@ -38,11 +38,11 @@ def is_past(name: str, number: int | None) -> bool:
     return number is not None and name.startswith("edits/") and layout.edit_number(name) >= number
 
 
-def entries_before(known: Inventory, number: int | None) -> list[Entry]:
+def entries_before(known: ChecksumList, number: int | None) -> list[ChecksumLine]:
     return [entry for entry in known if not is_past(entry.name, number)]
 
 
-def keep_apart(home: Survey, number: int, keeper: Lab) -> list[str]:
+def keep_apart(home: Verification, number: int, keeper: Lab) -> list[str]:
     """Store the home's edits from this number on in diverged/. Gives their names in the home."""
     names = [name for name in home.sound_of("edits") if is_past(name, number)]
     history = min(home.inventory.accepted(layout.edit_name(number)))[:12]
@@ -51,21 +51,21 @@ def keep_apart(home: Survey, number: int, keeper: Lab) -> list[str]:
         kept = f"diverged/{history}/{layout.edit_number(name):08}.{sha256_of(data)}.json"
         if read_or_none(keeper.archive / kept) != data:
             ensure_stored(keeper.archive / kept, data)
-            inventory.seal(keeper, kept, data)
+            checksum_list.seal(keeper, kept, data)
     return names
 
 
-def give_way(home: Survey, number: int) -> None:
+def give_way(home: Verification, number: int) -> None:
     """Free the home's numbers from this one on. `rejoin` gives its edits new ones."""
     lab, names = home.lab, keep_apart(home, number, home.lab)
     past = (entry for entry in home.inventory if is_past(entry.name, number))
-    inventory.add(lab, [entry._replace(state=MOVED) for entry in past if entry.state == HELD])
+    checksum_list.add(lab, [entry._replace(state=MOVED) for entry in past if entry.state == HELD])
     for name in names:
         (lab.archive / name).unlink()
     sync_folder(lab.archive / "edits")
 
 
-def rejoin(home: Survey) -> list[int]:
+def rejoin(home: Verification) -> list[int]:
     """Append the diverged edits that the history lacks. Gives their new numbers."""
     lab, added = home.lab, []
     present = _read(lab, home.sound_of("edits"))
@@ -78,7 +78,7 @@ def rejoin(home: Survey) -> list[int]:
                 numbers[essence] = last = last + 1
                 data = encode_edit(_following(edit, renumbered))
                 write_durably(lab.archive / layout.edit_name(last), data, mode=0o444)
-                inventory.seal(lab, layout.edit_name(last), data)
+                checksum_list.seal(lab, layout.edit_name(last), data)
                 added.append(last)
             renumbered[old] = numbers[essence]
     return added

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from fieldd import documents
 from fieldd.finding import Finding
-from fieldd.record import Attribute
+from fieldd.record import RecordType
 from labsync.formats.base import ReadOptions
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
@@ -49,7 +49,7 @@ class Attachment(Edit, frozen=True, tag="attach"):
 
 class Reclassification(Edit, frozen=True, tag="reclassify"):
     record: str
-    attribute: Attribute
+    attribute: RecordType
 
 
 class Retiming(Edit, frozen=True, tag="retime"):
@@ -125,7 +125,7 @@ class Acknowledgement(Edit, frozen=True, tag="acknowledge"):
 
 
 class Requesting(Edit, frozen=True, tag="request"):
-    request: documents.Request
+    request: documents.RemoteRequest
 
 
 RecordEdit = Attachment | Reclassification | Retiming | Refiltering | Move

@@ -18,7 +18,7 @@ from fieldd.common.language import tr
 from fieldd.common.settings import station_code
 from fieldd.common.times import now
 from fieldd.documents import INCOMING, RECEIPTS
-from labsync.archive.contents import Standing
+from labsync.archive.contents import SenderRole
 from labsync.archive.home_files import REVOKED
 from labsync.config import Lab
 
@@ -106,7 +106,7 @@ def was_revoked(lab: Lab, name: str) -> bool:
     return key_of(lab, name) is None and any(lab.home.glob(f"{REVOKED}/{name}.*"))
 
 
-def standing_of(lab: Lab, code: str, computer: str) -> Standing:
+def sender_role_of(lab: Lab, code: str, computer: str) -> SenderRole:
     if not (computer and (key := key_of(lab, code))):
         return ""
     return "own" if fingerprint(key) == computer else "other"

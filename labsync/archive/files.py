@@ -15,7 +15,7 @@ from fieldd.common.language import tr
 
 
 @dataclass
-class Listing:
+class FolderListing:
     """Names within a folder. Whatever is neither a file nor a folder walked has a reason."""
 
     files: list[str] = field(default_factory=list)
@@ -24,9 +24,9 @@ class Listing:
     unreadable: dict[str, str] = field(default_factory=dict)
 
 
-def walk(root: Path) -> Listing:
+def walk(root: Path) -> FolderListing:
     """Follows links. Only our own half-written files are left out."""
-    found = Listing()
+    found = FolderListing()
 
     def enter(name: str, above: frozenset[tuple[int, int]]) -> None:
         try:

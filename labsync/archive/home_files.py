@@ -16,13 +16,13 @@ from fieldd.common.keys import ensure_key
 from fieldd.common.language import Phrase, tr
 from fieldd.common.settings import load_settings
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
-from labsync.config import CONFIG_NAME, Config, Lab
+from labsync.config import CONFIG_NAME, Lab, LabConfig
 
 HOST_KEY = "host.key"
 PUBLIC_KEY = "host.key.pub"  # also shows that there was a key, once that is lost
 SUPERSEDED, DAMAGED = "superseded", "damaged"
 REVOKED = "keys/revoked"
-BULLETINS = "bulletins"
+EARTHQUAKE_REPORTS = "bulletins"
 
 _BAD = (ValueError, UnsupportedAlgorithm, UsageProblem, msgspec.DecodeError)
 
@@ -36,7 +36,7 @@ class Copied:
 def load_anyway(home: Path) -> Lab:
     """For a rescue, which damaged settings must not prevent. `faults` names them."""
     if (home / "archive").is_dir() and _fault(home / CONFIG_NAME):
-        return Lab(home.absolute(), Config())
+        return Lab(home.absolute(), LabConfig())
     return Lab.load(home)
 
 
@@ -108,7 +108,7 @@ def copy(source: Lab, target: Lab, replace: bool) -> Copied:
             keep_aside(target.home / SUPERSEDED, to)
             write_like(path, to, data)
             done.names.append(name)
-    for folder in (SUPERSEDED, DAMAGED, BULLETINS):  # whose files never change
+    for folder in (SUPERSEDED, DAMAGED, EARTHQUAKE_REPORTS):  # whose files never change
         for name in walk(source.home / folder).files:
             path, to = source.home / folder / name, target.home / folder / name
             if not to.exists() and (data := read_or_none(path)) is not None:
@@ -137,7 +137,7 @@ def _fault(path: Path) -> object | None:
         if path.name == HOST_KEY:
             ensure_key(path)
         elif path.name == CONFIG_NAME:
-            load_settings(path, Config)
+            load_settings(path, LabConfig)
         elif path.name == "operators.json":
             msgspec.json.decode(data, type=dict[str, str])
         elif path.suffix == ".pub":

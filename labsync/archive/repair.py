@@ -9,11 +9,11 @@ from fieldd.common.durable import sha256_of, sync_folder, write_durably
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.formats import cut_records
-from labsync.archive import copying, damage, divergence, home_files, inventory, layout, targets
-from labsync.archive.contents import Arrival, encode_edit
+from labsync.archive import checksum_list, copying, damage, divergence, home_files, layout, targets
+from labsync.archive.checksum_list import LOST, ChecksumLine
+from labsync.archive.contents import Delivery, encode_edit
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
-from labsync.archive.inventory import LOST, Entry
-from labsync.archive.verify import Cataloged, Survey, is_right, survey
+from labsync.archive.verify import Cataloged, Verification, is_right, survey
 from labsync.config import CONFIG_NAME, Lab
 
 
@@ -28,14 +28,16 @@ def usable_backups(lab: Lab, folders: Iterable[Path]) -> list[Lab]:
     ]
 
 
-def repair(found: Survey, cataloged: Cataloged, backups: list[Lab]) -> tuple[Survey, list[Path]]:
+def repair(
+    found: Verification, cataloged: Cataloged, backups: list[Lab]
+) -> tuple[Verification, list[Path]]:
     """Gives the archive as it is afterwards, and the files mended."""
     lab, mended = found.lab, list[Path]()
     forks = [divergence.fork(found, backup) for backup in backups]
     rotten = set(found.inventory.rotten)
     for backup, fork in zip(backups, forks, strict=True):
-        entries = divergence.entries_before(inventory.load(backup), fork)
-        copying.merge_inventory(lab, entries)
+        entries = divergence.entries_before(checksum_list.load(backup), fork)
+        copying.merge_checksum_lists(lab, entries)
         mended += _mend_key_and_settings(lab, backup)
     found = survey(lab, cataloged, rehash=()).keep()
     mended += [lab.archive / part for part in sorted(rotten - found.inventory.rotten)]
@@ -53,7 +55,7 @@ def repair(found: Survey, cataloged: Cataloged, backups: list[Lab]) -> tuple[Sur
     return survey(lab, cataloged, rehash=()).keep(), sorted(mended)
 
 
-def senders(found: Survey, name: str) -> list[str]:
+def senders(found: Verification, name: str) -> list[str]:
     """The stations that can send a file again."""
     if name.startswith("reports/"):
         return [name.split("/")[1]]
@@ -65,7 +67,7 @@ def senders(found: Survey, name: str) -> list[str]:
     return sorted({arrival.sender for arrival in noted if arrival.sender})
 
 
-def write_off(found: Survey, remark: str) -> list[Path]:
+def write_off(found: Verification, remark: str) -> list[Path]:
     """Stop expecting all that is wrong. What is left of each file is kept in damaged/."""
     lab = found.lab
     if found.blind:
@@ -79,10 +81,10 @@ def write_off(found: Survey, remark: str) -> list[Path]:
         path = lab.archive / name
         keep_aside(lab.home / home_files.DAMAGED, path)
         if name in found.inventory.rotten:
-            inventory.drop_rotten_lines(lab, name)
+            checksum_list.drop_corrupt_lines(lab, name)
             continue
         hashes = found.inventory.accepted(name) or {layout.own_hash(name)}
-        inventory.add(lab, [Entry(LOST, sha256, name, remark) for sha256 in hashes])
+        checksum_list.add(lab, [ChecksumLine(LOST, sha256, name, remark) for sha256 in hashes])
         with suppress(FileNotFoundError):
             path.unlink()
             sync_folder(path.parent)
@@ -96,7 +98,7 @@ def _candidates(name: str, cataloged: Cataloged, backups: Iterable[Lab]) -> Iter
     yield from filter(None, (read_or_none(backup.archive / name) for backup in backups))
 
 
-def _put_back(found: Survey, name: str, data: bytes) -> list[Path]:
+def _put_back(found: Verification, name: str, data: bytes) -> list[Path]:
     path = found.lab.archive / name
     if any(name.startswith(f"{folder}/") for folder in found.blind):
         return []  # it may be there, on a disk that is away
@@ -116,7 +118,7 @@ def _mend_key_and_settings(lab: Lab, backup: Lab) -> Iterator[Path]:
         yield lab.home / CONFIG_NAME
 
 
-def _cut_from_containers(found: Survey, wanted: set[Path]) -> Iterator[tuple[str, bytes]]:
+def _cut_from_containers(found: Verification, wanted: set[Path]) -> Iterator[tuple[str, bytes]]:
     """A station that sent a card's image cannot send one record of it, but the image is here."""
     lab = found.lab
     if not any(path.parent.parent.name == "originals" for path in wanted):
@@ -130,7 +132,7 @@ def _cut_from_containers(found: Survey, wanted: set[Path]) -> Iterator[tuple[str
                     yield name, piece
 
 
-def arrivals(lab: Lab, names: Iterable[str]) -> Iterator[Arrival]:
+def arrivals(lab: Lab, names: Iterable[str]) -> Iterator[Delivery]:
     for name in names:
         with suppress(documents.BadDocument):
-            yield documents.decode(read_or_none(lab.archive / name) or b"", Arrival)
+            yield documents.decode(read_or_none(lab.archive / name) or b"", Delivery)

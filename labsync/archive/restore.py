@@ -19,8 +19,8 @@ from labsync.archive import (
     repair,
     targets,
 )
-from labsync.archive.copying import CatalogCopier, Outcome
-from labsync.archive.verify import Cataloged, Survey, survey
+from labsync.archive.copying import CatalogCopier, CopyOutcome
+from labsync.archive.verify import Cataloged, Verification, survey
 from labsync.config import Lab
 
 
@@ -59,9 +59,9 @@ def restore(
     copy_catalog: CatalogCopier,
     drop_catalog: Callable[[Lab], None],
     progress: Progress,
-) -> Outcome:
+) -> CopyOutcome:
     """Safe to repeat. The backup is only read."""
-    outcome = Outcome()
+    outcome = CopyOutcome()
     # Whatever key a new home was given, the stations know the lab by the backup's.
     if home_files.host_identity(backup.home) not in (None, home_files.host_identity(lab.home)):
         with suppress(FileNotFoundError):
@@ -108,16 +108,18 @@ def restore(
     return outcome
 
 
-def _copy_archive(theirs: Survey, ours: Survey, outcome: Outcome, progress: Progress) -> None:
+def _copy_archive(
+    theirs: Verification, ours: Verification, outcome: CopyOutcome, progress: Progress
+) -> None:
     """The inventory goes first, so that a restore that was cut short is known to be incomplete."""
-    copying.merge_inventory(ours.lab, [*theirs.inventory])
+    copying.merge_checksum_lists(ours.lab, [*theirs.inventory])
     ours.inventory.update(theirs.inventory)
     names = {name for name in theirs.sound if not _has_moved(name, theirs, ours)}
     copying.copy_archive(theirs, ours, names, outcome, progress)
     copying.copy_strays(theirs, ours.lab, outcome)
 
 
-def _has_moved(name: str, theirs: Survey, ours: Survey) -> bool:
+def _has_moved(name: str, theirs: Verification, ours: Verification) -> bool:
     """An edit that this home has renumbered since the backup was made."""
     held = theirs.inventory.accepted(name)
     return bool(held) and held.isdisjoint(ours.inventory.accepted(name))

@@ -9,11 +9,11 @@ from fieldd import documents
 from fieldd.common.durable import sha256_of
 from fieldd.common.errors import os_reason
 from fieldd.common.language import Phrase, about
-from labsync.archive import Progress, damage, inventory, layout, quietly
-from labsync.archive.contents import Arrival, decode_edit
+from labsync.archive import Progress, checksum_list, damage, layout, quietly
+from labsync.archive.checksum_list import FOUND, HELD, ChecksumLine, ChecksumList
+from labsync.archive.contents import Delivery, decode_edit
 from labsync.archive.edit_kinds import AnyEdit
 from labsync.archive.files import locked, recent_hash, walk
-from labsync.archive.inventory import FOUND, HELD, Entry, Inventory
 from labsync.config import Lab
 
 ALTERED, MISSING = Phrase("altered"), Phrase("missing")
@@ -29,18 +29,18 @@ class Cataloged(NamedTuple):
 
 
 @dataclass
-class Survey:
+class Verification:
     """Each file is known by its name in the archive."""
 
     lab: Lab
-    inventory: Inventory
+    inventory: ChecksumList
     sound: set[str] = field(default_factory=set)
     wrong: dict[str, object] = field(default_factory=dict)  # with the reason
     blind: set[str] = field(default_factory=set)  # what could not be looked into; also wrong
     strays: list[str] = field(default_factory=list)  # files that labsync did not put there
     loops: list[str] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)
-    unlisted: list[Entry] = field(default_factory=list)
+    unlisted: list[ChecksumLine] = field(default_factory=list)
     is_thorough: bool = False  # every file was hashed
 
     def sound_of(self, kind: layout.Kind) -> list[str]:
@@ -53,9 +53,9 @@ class Survey:
         odd = dict.fromkeys(self.loops, loop) | dict.fromkeys(self.strays, stray)
         return [about(remark, self.lab.archive / name) for name, remark in odd.items()]
 
-    def keep(self) -> "Survey":
+    def keep(self) -> "Verification":
         """List the sound files that were not listed, and note the damage, if the disk lets us."""
-        inventory.try_to_add(self.lab, self.unlisted)
+        checksum_list.try_to_add(self.lab, self.unlisted)
         damage.note(self.lab, self.wrong)
         if self.is_thorough:
             damage.note_complete(self.lab)
@@ -70,14 +70,14 @@ def survey(
     cataloged: Cataloged = Cataloged(),  # noqa: B008
     progress: Progress = quietly,
     rehash: Iterable[str] = layout.KINDS,
-    also: Iterable[Entry] = (),
-) -> Survey:
+    also: Iterable[ChecksumLine] = (),
+) -> Verification:
     """Writes nothing. Files of other kinds than `rehash` are read only if new or suspect.
 
     With the list of damage lost, all are suspect.
     """
     # The inventory is read first: whatever it names was stored before the walk begins.
-    found = Survey(lab, inventory.load(lab))
+    found = Verification(lab, checksum_list.load(lab))
     found.inventory.update(also)
     listed, listing = damage.listed(lab), walk(lab.archive)
     suspects = listed.files
@@ -106,7 +106,7 @@ def survey(
     return found
 
 
-def is_right(name: str, data: bytes, known: Inventory) -> bool:
+def is_right(name: str, data: bytes, known: ChecksumList) -> bool:
     """By its name, else by the inventory, else by its form alone."""
     if own := layout.own_hash(name):
         return sha256_of(data) == own
@@ -115,25 +115,25 @@ def is_right(name: str, data: bytes, known: Inventory) -> bool:
     try:
         if name.startswith("edits/"):
             return bool(decode_edit(data))
-        return documents.decode(data, Arrival).sha256 == layout.hash_in(name)
+        return documents.decode(data, Delivery).sha256 == layout.hash_in(name)
     except documents.BadDocument as error:
         return isinstance(error, documents.NewerDocument)
 
 
-def is_mended(lab: Lab, name: str) -> bool:
+def is_repaired(lab: Lab, name: str) -> bool:
     """Cheap enough to ask every few seconds."""
     if not _holds_facts(name) or (found := recent_hash(lab.archive / name)) is None:
         return False
     if own := layout.own_hash(name):
         return found == own
-    return found in inventory.about(lab, name).accepted(name)
+    return found in checksum_list.about(lab, name).accepted(name)
 
 
 def _holds_facts(name: str) -> bool:
     return layout.kind_of(name) not in (None, "inventory")
 
 
-def _examine(found: Survey, name: str, cataloged: Cataloged) -> None:
+def _examine(found: Verification, name: str, cataloged: Cataloged) -> None:
     path, is_edit = found.lab.archive / name, name.startswith("edits/")
     is_new = not (name.startswith("originals/") or found.inventory.hashes(name, HELD))
     try:
@@ -153,8 +153,8 @@ def _examine(found: Survey, name: str, cataloged: Cataloged) -> None:
     back = (e for e in found.inventory.write_offs(name) if e.sha256 == sha256_of(data))
     entries = [entry._replace(state=FOUND) for entry in back]
     # A rotten line may have been this file's, and said otherwise.
-    if is_new and inventory.part_for(name) not in found.inventory.rotten:
-        entries.append(Entry(HELD, sha256_of(data), name))
+    if is_new and checksum_list.part_for(name) not in found.inventory.rotten:
+        entries.append(ChecksumLine(HELD, sha256_of(data), name))
     found.unlisted += entries
     found.inventory.update(entries)
 
@@ -166,7 +166,7 @@ def _says(data: bytes, edit: AnyEdit) -> bool:
         return False
 
 
-def _expected(found: Survey, cataloged: Cataloged, suspects: set[str]) -> set[str]:
+def _expected(found: Verification, cataloged: Cataloged, suspects: set[str]) -> set[str]:
     known = found.inventory
     names = {name for name in known.names if known.accepted(name)}
     names |= found.sound | set(filter(_holds_facts, (*suspects, *found.wrong)))

@@ -8,7 +8,7 @@ from sqlite_utils import Database
 from fieldd.common.database import insert, open_database, value
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
-from labsync.catalog.schema import migrations
+from labsync.catalog.database.schema import migrations
 from labsync.config import Lab
 
 

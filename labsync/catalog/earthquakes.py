@@ -27,9 +27,9 @@ from labsync.catalog import NotFound
 from labsync.catalog.rows import EarthquakeRow
 from labsync.model.listed import Listed
 from labsync.rules import matching
-from labsync.rules.arrivals import REACH
-from labsync.rules.linking import TOGETHER
+from labsync.rules.association import TOGETHER
 from labsync.rules.matching import SAME_WITHIN, Withdrawn
+from labsync.rules.phase_arrivals import REACH
 
 
 def get(db: Database, identifier: str | None) -> EarthquakeRow | None:
@@ -103,14 +103,14 @@ def located_between(
     return rows(db, EarthquakeRow, sql, [iso(first), iso(last), only])
 
 
-class Plan(NamedTuple):
+class ImportPlan(NamedTuple):
     changed: list[Listed]  # each with its id, old or new
     revised: dict[str, Listed]  # those of them that are known, as they are now, by id
     withdrawn: list[str]  # the ids of those that an operator has taken out, and that stay out
     matched: set[str]  # the ids of all that the list gives
 
 
-def plan_import(db: Database, listed: Iterable[Listed], is_feed: bool = False) -> Plan:
+def plan_import(db: Database, listed: Iterable[Listed], is_feed: bool = False) -> ImportPlan:
     """No two rows of one import are taken for the same earthquake, however close they are.
 
     A feed gives all that its agency has, so an id that it lacks may have been changed.
@@ -147,7 +147,9 @@ def plan_import(db: Database, listed: Iterable[Listed], is_feed: bool = False) -
 
     changed = list(filter(is_news, items))
     known_rows = filter(None, (taken.get(item.id) for item in changed if item.id not in gone))
-    return Plan(changed, {row.id: _as_listed(row) for row in known_rows}, sorted(out), set(taken))
+    return ImportPlan(
+        changed, {row.id: _as_listed(row) for row in known_rows}, sorted(out), set(taken)
+    )
 
 
 def _was_overruled(db: Database, item: Listed) -> bool:
@@ -219,16 +221,16 @@ def store_import(db: Database, edit: EarthquakeImport) -> None:
         revision = {"earthquake": item.id, "made": iso(edit.time), "who": edit.who}
         insert(db, "revisions", revision | {"body": item.origin and to_json(item.origin)})
         if old:
-            mark_for_linking(db, old.time)
+            mark_for_association(db, old.time)
         if item.origin and item.origin.time:
-            mark_for_linking(db, iso(item.origin.time))
+            mark_for_association(db, iso(item.origin.time))
 
 
 def forget_imports(db: Database) -> None:
     for time in column(db, str, "SELECT time FROM earthquakes WHERE source = 'table'"):
-        mark_for_linking(db, time)
+        mark_for_association(db, time)
     for time in column(db, str, "SELECT time FROM withdrawals"):
-        mark_for_linking(db, time)
+        mark_for_association(db, time)
     db.execute("DELETE FROM earthquakes WHERE source = 'table'")
     db.execute("DELETE FROM revisions")
     db.execute("DELETE FROM withdrawals")
@@ -252,5 +254,5 @@ def _note_withdrawal(db: Database, quake: EarthquakeRow, by_agency: bool) -> Non
     insert(db, "withdrawals", {"earthquake": quake.id, "time": quake.time, "body": to_json(gone)})
 
 
-def mark_for_linking(db: Database, time: str) -> None:
+def mark_for_association(db: Database, time: str) -> None:
     insert(db, "meta", {"key": f"relink {time}", "value": time}, "IGNORE")

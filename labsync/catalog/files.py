@@ -7,11 +7,11 @@ from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json, one_row, rows, value
 from labsync.archive.contents import read_original
-from labsync.catalog.station_table import renames
+from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.jobs.results import Part
-from labsync.rules.attribution import Evidence
+from labsync.rules.assignment import AssignmentEvidence
 
 _FILES = """
     SELECT sha256, name, sender, received, f.options_given, card, record, start,
@@ -36,7 +36,7 @@ class FileRow(Struct, frozen=True):
         return from_json(self.options, ReadOptions)
 
 
-class Claim(Struct, frozen=True):
+class StationEvidence(Struct, frozen=True):
     station: str
     recorder: str
     serial: str
@@ -70,16 +70,16 @@ def withdrawn_by(db: Database, sha256: str) -> int | None:
     return value(db, int, sql, [sha256])
 
 
-def claims_of(db: Database, sha256: str) -> list[Claim]:
+def station_evidence_of(db: Database, sha256: str) -> list[StationEvidence]:
     sql = "SELECT * FROM claims WHERE sha256 = ? ORDER BY received, station"
-    return rows(db, Claim, sql, [sha256])
+    return rows(db, StationEvidence, sql, [sha256])
 
 
-def evidence_of(db: Database, file: FileRow) -> Evidence:
-    return Evidence(
+def evidence_of(db: Database, file: FileRow) -> AssignmentEvidence:
+    return AssignmentEvidence(
         moved=value(db, str, "SELECT station FROM placements WHERE sha256 = ?", [file.sha256]),
         typed=file.read_options.station,
-        senders=tuple(claim.station for claim in claims_of(db, file.sha256)),
+        senders=tuple(claim.station for claim in station_evidence_of(db, file.sha256)),
         renames=renames(db),
     )
 

@@ -21,18 +21,19 @@ from fieldd.common.times import iso, now
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import Sensor
 from labsync.archive.edit_kinds import Reclassification, RecordEdit, Refiltering, Retiming, last_of
-from labsync.catalog import NotFound, clocks, earthquakes
-from labsync.catalog.edit_log import edits_of
+from labsync.catalog import NotFound, earthquakes
+from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
 from labsync.catalog.rows import RecordRow
-from labsync.catalog.station_table import station_table
+from labsync.catalog.stations import clocks
+from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
-from labsync.jobs.results import Result, Settings, Summary, inputs_digest
+from labsync.jobs.results import JobSettings, Result, Summary, inputs_digest
 from labsync.model.doubt import casts_doubt
 from labsync.processing.quality import CALIBRATION, verdict
-from labsync.rules.attribution import Attribution, Evidence, Identity, attribute
-from labsync.rules.doubts import AsRead, Joined, standing
+from labsync.rules.assignment import AssignmentEvidence, Identity, StationAssignment, assign_station
+from labsync.rules.doubts import AsRead, JoinedEarthquake, revised_findings
 from labsync.rules.ground import ground_horizontals
 from labsync.rules.timing import true_start
 
@@ -102,7 +103,9 @@ def delivered(db: Database) -> list[RecordRow]:
     return rows(db, RecordRow, "SELECT * FROM records WHERE sender NOT NULL ORDER BY received")
 
 
-def unlinked(db: Database, station: str, first: datetime, last: datetime) -> list[RecordRow]:
+def without_earthquake(
+    db: Database, station: str, first: datetime, last: datetime
+) -> list[RecordRow]:
     sql = "SELECT * FROM records WHERE station = ? AND time BETWEEN ? AND ? AND earthquake IS NULL"
     return rows(db, RecordRow, sql, [station, iso(first), iso(last)])
 
@@ -147,7 +150,9 @@ def station_name_in(db: Database, record: str) -> str:
     return value(db, str, sql, [record]) or ""
 
 
-def settings_for(lab: Lab, db: Database, record: str, edit: Refiltering | None = None) -> Settings:
+def settings_for(
+    lab: Lab, db: Database, record: str, edit: Refiltering | None = None
+) -> JobSettings:
     """As they stand, or as this edit would leave them."""
     config, edit = lab.config, edit or last_of(edits_of(db, record), Refiltering)
     default, asked = config.all_recipes[config.recipe], None
@@ -155,8 +160,8 @@ def settings_for(lab: Lab, db: Database, record: str, edit: Refiltering | None =
         recipe = config.all_recipes.get(edit.recipe or "", default)
         asked = recipe.with_filter(edit.highpass, edit.lowpass, edit.order)
     magnitude = value(db, float, "SELECT magnitude FROM records WHERE id = ?", [record])
-    evidence = next((evidence_of(db, file) for file in files_of(db, record)), Evidence())
-    return Settings(default, asked, magnitude, evidence)
+    evidence = next((evidence_of(db, file) for file in files_of(db, record)), AssignmentEvidence())
+    return JobSettings(default, asked, magnitude, evidence)
 
 
 def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: str) -> None:
@@ -198,7 +203,7 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
     findings = [*result.findings, *(result.analysis.findings if result.analysis else ())]
     values: dict[str, object] = {"quality": result.analysis.verdict if result.analysis else None}
     values |= {name: getattr(files[0], name) for name in ("name", "sender", "received")}
-    where = attribute(table, summary.identity if summary else Identity(), settings.evidence)
+    where = assign_station(table, summary.identity if summary else Identity(), settings.evidence)
     if summary:
         doubts_as_read = any(map(casts_doubt, findings))
         values |= _derived(db, summary, where, files, edits_of(db, record), findings, stored)
@@ -224,13 +229,13 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
 def leave_neighbours(db: Database, record: RecordRow) -> None:
     """Before a record moves or goes: others' earthquake may exist only because of it."""
     if record.time:
-        earthquakes.mark_for_linking(db, record.time)
+        earthquakes.mark_for_association(db, record.time)
 
 
 def _derived(
     db: Database,
     summary: Summary,
-    where: Attribution,
+    where: StationAssignment,
     files: list[FileRow],
     edits: list[RecordEdit],
     findings: list[Finding],
@@ -247,8 +252,8 @@ def _derived(
     )
     read = AsRead(summary.origin, summary.latitude, summary.longitude, summary.duration_s, row.pga)
     quake = earthquakes.get(db, row.earthquake) if row.link in ("header", "time") else None
-    joined = Joined(quake.origin, quake.source == "table") if quake else None
-    findings[:] = standing(findings, read, where, timing, joined)
+    joined = JoinedEarthquake(quake.origin, quake.source == "table") if quake else None
+    findings[:] = revised_findings(findings, read, where, timing, joined)
     kind = summary.attribute
     if kind == "earthquake" and any(finding.code == CALIBRATION.code for finding in findings):
         kind = "calibration"

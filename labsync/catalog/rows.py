@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from fieldd.common.times import iso
 from fieldd.finding import Finding
-from fieldd.record import Attribute, Origin
+from fieldd.record import Origin, RecordType
 
 Status = Literal["pending", "processed", "failed"]
 
@@ -29,7 +29,7 @@ class RecordColumns(Struct, frozen=True):
     duration_s: float | None
     sample_rate: float | None
     format: str | None
-    attribute: Attribute | None
+    attribute: RecordType | None
     quality: str | None
     synthetic: bool
     pga: float | None  # these three are the largest of any channel

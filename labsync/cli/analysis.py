@@ -47,8 +47,8 @@ def process(
     from labsync import formats
     from labsync.formats.base import Export
     from labsync.formats.corrected import with_corrected
+    from labsync.processing.correction import doubts, usable_band
     from labsync.processing.lead_in import Series
-    from labsync.processing.standard import doubts, usable_band
 
     record = load_record(file, options)
     recipe, corrected = correct_as_asked(record, asked)
@@ -91,7 +91,7 @@ def process(
         files = formats.write_apart(export, kind)
         say("\n".join(map(str, write_files(out, files))), err=as_json)
     if plot:
-        from labsync.products.figures import plot_series
+        from labsync.products.printing.figures import plot_series
 
         traces = [
             (item.channel.name, {name: getattr(item.motion, name) for name in peaks.values()})
@@ -161,7 +161,7 @@ def measure(
         several = dict.fromkeys(c.earthquakes.finding for c in corrected if c.earthquakes)
         print_findings([note for note in several if note.level == "info"])
     if plot:
-        from labsync.products.figures import plot_curves
+        from labsync.products.printing.figures import plot_curves
 
         curves = []
         for item in corrected:
@@ -203,12 +203,12 @@ def _flat(channel: dict[str, Any], levels: tuple[float, ...]) -> list[tuple[str,
 def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
     """Judge a record: its verdict, the reasons, and its usable band."""
     from fieldd.files.examine import print_findings
-    from labsync.processing import standard
-    from labsync.products.site_wording import usable_text
-    from labsync.products.wording import word
+    from labsync.processing import correction, standard
+    from labsync.products.text.site_wording import usable_text
+    from labsync.products.text.wording import word
 
     record = load_record(file, options)
-    analysis, _ = standard.analyse(record, standard.recipe_for(record, None))
+    analysis, _ = standard.analyse(record, correction.recipe_for(record, None))
     if as_json:
         findings = [*record.findings, *analysis.findings]
         print_json(

@@ -28,14 +28,14 @@ def safe(path: Path, home: Path, as_json: bool) -> None:
     from fieldd.files import card
     from fieldd.files.reading import display_name
     from labsync.config import Lab
-    from labsync.intake.answering import words_on
+    from labsync.intake.sync_replies import confirmations_of
 
     lab, place = Lab.load(home), path.resolve()
     for own in filter(None, (lab.archive, lab.backup_folder)):
         if place.is_relative_to(own.resolve()) or own.resolve().is_relative_to(place):
             raise UsageProblem(tr("{path} is no card: it holds the lab's own copies.", path=path))
     items = card.items_on(path)
-    verdict = card.judge(items, words_on(lab, card.hashes_of(items)))
+    verdict = card.judge(items, confirmations_of(lab, card.hashes_of(items)))
     if verdict.vouched and not lab.host_key_path.exists():
         verdict.reasons.append(
             tr(

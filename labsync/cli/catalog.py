@@ -25,7 +25,7 @@ from labsync.cli.shared import (
 )
 
 if TYPE_CHECKING:
-    from labsync.catalog.search import Query
+    from labsync.catalog.queries.search import Query
     from labsync.formats.base import ReadOptions
     from labsync.tables import Contents, Hints
 
@@ -40,8 +40,9 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
 
     It takes files, folders, zips, card images or a station's USB stick.
     """
-    from labsync.catalog import files, records, search
-    from labsync.intake import disk, stick
+    from labsync.catalog import files, records
+    from labsync.catalog.queries import search
+    from labsync.intake import disk, usb_drive
 
     start_logging(logging.WARNING)
     with changing(home, create=True) as (lab, db):
@@ -80,7 +81,7 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
         labels = tr("Skipped|UNREADABLE|KEPT, WITH ERRORS").split("|")
         for label, items in zip(labels, groups.values(), strict=True):
             for name, why in items:
-                is_refused = why.code == stick.HELD_BACK.code
+                is_refused = why.code == usb_drive.HELD_BACK.code
                 say(f"{tr('REFUSED') if is_refused else label}: {name}: {why.text}")
         skipped, bad = len(tally.skipped), len(tally.unreadable) + len(damaged)
         reports = tr(", {reports} station report(s)", reports=tally.reports) * bool(tally.reports)
@@ -211,8 +212,8 @@ def _read_table(path: Path, hints: "Hints") -> "Contents":
 @json_option
 def list_records(home: Path, query: "Query", as_json: bool) -> None:
     """List and search the records, newest first."""
-    from labsync.catalog import search
-    from labsync.products.wording import word
+    from labsync.catalog.queries import search
+    from labsync.products.text.wording import word
 
     with reading(home) as (_, db):
         found = search.find_records(db, query)
@@ -242,7 +243,7 @@ def show(record: str, home: Path) -> None:
     """Print all that the catalog knows of a record, as JSON."""
     import msgspec
 
-    from labsync.catalog import details
+    from labsync.catalog.queries import details
 
     with reading(home) as (_, db):
         click.echo(msgspec.json.format(msgspec.json.encode(details.record_details(db, record))))
@@ -258,7 +259,7 @@ def earthquakes(which: str | None, home: Path, date: str | None, as_json: bool) 
 
     The table gives peaks and dominant periods by station and component.
     """
-    from labsync.catalog import details, search
+    from labsync.catalog.queries import details, search
 
     with reading(home) as (_, db):
         quake = details.earthquake_details(db, which) if which else None
@@ -283,7 +284,7 @@ def earthquakes(which: str | None, home: Path, date: str | None, as_json: bool) 
 
 
 def _print_history(home: Path, code: str, as_json: bool) -> None:
-    from labsync.catalog import station_details
+    from labsync.catalog.queries import station_details
 
     with reading(home) as (lab, db):
         station = station_details.station_details(lab, db, code)
@@ -309,7 +310,7 @@ def stations(code: str | None, home: Path, as_json: bool) -> None:
 
     A star marks one that is not in the station table.
     """
-    from labsync.catalog import station_details
+    from labsync.catalog.queries import station_details
 
     if code:
         _print_history(home, code, as_json)

@@ -44,9 +44,9 @@ def edit(record: str, action: str, home: Path, who: str, **given: str | bool | N
 
     The action hours corrects a clock that is whole hours from its header's earthquake.
     """
-    from labsync.catalog import search
+    from labsync.catalog.queries import search
     from labsync.intake import editing
-    from labsync.products.history import history
+    from labsync.products.text.history import history
 
     with changing(home) as (lab, db):
         known = set(search.station_codes(db))
@@ -126,9 +126,9 @@ def withdraw(
 @json_option
 def history(home: Path, limit: int | None, as_json: bool) -> None:
     """List every import and edit, newest first."""
-    from labsync.catalog.indexing import open_for_writing
+    from labsync.catalog.indexing.rebuilding import open_for_writing
     from labsync.config import Lab
-    from labsync.products.history import history
+    from labsync.products.text.history import history
 
     with open_for_writing(Lab.load(home)) as db:  # which first reads any that the catalog lacks
         lines = history(db, limit)

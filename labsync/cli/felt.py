@@ -59,7 +59,7 @@ def report(earthquake: str, home: Path, out: Path | None) -> None:
 )
 def shakemap(earthquake: str, home: Path, out: Path | None) -> None:
     """Write an earthquake's input for ShakeMap."""
-    from labsync.products.shakemap import shakemap_input
+    from labsync.products.exporting.shakemap import shakemap_input
 
     with _situation(home, earthquake) as (lab, db, situation):
         files, left_out = shakemap_input(lab, db, situation)

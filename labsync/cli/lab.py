@@ -94,9 +94,9 @@ def enrol(code: str, key: tuple[str, ...], home: Path, laptop: bool, stations: s
     from fieldd.common.text import decode_text
     from labsync.archive import enrolment
     from labsync.catalog import open_catalog
-    from labsync.catalog.overview import station_states
-    from labsync.catalog.search import station_codes
-    from labsync.catalog.station_table import renames
+    from labsync.catalog.queries.overview import station_states
+    from labsync.catalog.queries.search import station_codes
+    from labsync.catalog.stations.station_table import renames
     from labsync.config import Lab
 
     text = " ".join(key)

@@ -12,7 +12,7 @@ from fieldd.common.times import short_time
 from labsync.cli.shared import POSITIVE, home_option, reading, who_option
 
 if TYPE_CHECKING:
-    from labsync.catalog.overview import Overview
+    from labsync.catalog.queries.overview import Overview
 
 _ARRIVALS = 8
 
@@ -25,7 +25,7 @@ def status(home: Path, as_json: bool) -> None:
 
     The worst station comes first.
     """
-    from labsync.catalog.overview import overview
+    from labsync.catalog.queries.overview import overview
 
     with reading(home) as (lab, db):
         state = overview(lab, db, _ARRIVALS)
@@ -38,7 +38,7 @@ def status(home: Path, as_json: bool) -> None:
 def watch(home: Path, every: float) -> None:
     """Keep the status on the screen until Ctrl-C."""
     stop = stop_on_signal()
-    from labsync.catalog.overview import overview
+    from labsync.catalog.queries.overview import overview
 
     with reading(home) as (lab, db):
         while not stop.is_set():
@@ -58,7 +58,7 @@ def acknowledge(alarm: str, home: Path, why: str, who: str) -> None:
 
     ALARM is the id that `labsync status` shows.
     """
-    from labsync.catalog.indexing import open_for_writing
+    from labsync.catalog.indexing.rebuilding import open_for_writing
     from labsync.config import Lab
     from labsync.intake import editing
 
@@ -67,7 +67,7 @@ def acknowledge(alarm: str, home: Path, why: str, who: str) -> None:
 
 
 def _print_overview(name: str, state: "Overview") -> None:
-    from labsync.products.wording import ago, card_state, clock_state, span, word
+    from labsync.products.text.wording import ago, card_state, clock_state, span, word
     from labsync.rules.ground import alerting_peak
 
     say(f"{name}, {short_time(state.time)} UTC. {tr('Being processed')}: {state.pending}")

@@ -23,15 +23,15 @@ from labsync.cli.shared import (
 if TYPE_CHECKING:
     from sqlite_utils import Database
 
-    from labsync.catalog.search import Query
-    from labsync.products.bundles import Bundle
-    from labsync.products.exports import Wanted
+    from labsync.catalog.queries.search import Query
+    from labsync.products.exporting.bundles import Bundle
+    from labsync.products.exporting.exports import Wanted
 
 _formats_option = click.option(
     "--to",
     "--format",
     "formats",
-    type=LazyChoice("labsync.products.exports", "FORMATS"),
+    type=LazyChoice("labsync.products.exporting.exports", "FORMATS"),
     multiple=True,
     default=["asa"],
     help="May be given several times. Default: asa.",
@@ -43,7 +43,7 @@ _file_option = click.option("--out", type=click.Path(dir_okay=False, path_type=P
 
 
 def _wanted(corrected: bool | None, units: str) -> "Wanted":
-    from labsync.products.exports import Wanted
+    from labsync.products.exporting.exports import Wanted
 
     return Wanted(corrected, units)
 
@@ -76,7 +76,7 @@ def export(
     For the record's sheet, give --to pdf; for its spectra as CSV, --to spectra.
     """
     from labsync.catalog import records
-    from labsync.products import exports
+    from labsync.products.exporting import exports
 
     with reading(home) as (lab, db):
         for record in [records.find(db, name) for name in names]:
@@ -95,8 +95,9 @@ def bundle(
     earthquake: str, home: Path, formats: tuple[str, ...], wanted: "Wanted", out: Path | None
 ) -> None:
     """Zip an earthquake's records, with an index."""
-    from labsync.catalog import earthquakes, search
-    from labsync.products.bundles import Bundle
+    from labsync.catalog import earthquakes
+    from labsync.catalog.queries import search
+    from labsync.products.exporting.bundles import Bundle
 
     with reading(home) as (lab, db):
         quake = earthquakes.find(db, earthquake).id
@@ -112,9 +113,9 @@ def bundle(
 @_file_option
 def zip_(home: Path, query: "Query", formats: tuple[str, ...], units: str, out: Path) -> None:
     """Zip a search's records, corrected, with an index."""
-    from labsync.catalog import search
-    from labsync.products.bundles import Bundle
-    from labsync.products.exports import Wanted
+    from labsync.catalog.queries import search
+    from labsync.products.exporting.bundles import Bundle
+    from labsync.products.exporting.exports import Wanted
 
     with reading(home) as (lab, db):
         if not (found := search.record_ids(db, query)):
@@ -142,8 +143,8 @@ def _write_zip(db: "Database", bundle: "Bundle", out: Path) -> None:
 )
 def flatfile(home: Path, query: "Query", out: Path | None) -> None:
     """Write a CSV of metadata and measures, a row for each record."""
-    from labsync.catalog import details
-    from labsync.products import exports
+    from labsync.catalog.queries import details
+    from labsync.products.exporting import exports
 
     with reading(home) as (lab, db):
         content = exports.flatfile(lab, details.processed_among(db, query))
@@ -165,7 +166,7 @@ def yearbook(year: int, home: Path, out: Path | None) -> None:
     It has a cover, a map, tables of the earthquakes and stations, the method, an index, and a sheet
     for each component.
     """
-    from labsync.products.yearbook import records_of_year, year_pdf
+    from labsync.products.printing.yearbook import records_of_year, year_pdf
 
     with reading(home) as (lab, db), progress(tr("Drawing")) as show:
         found = records_of_year(db, year)
@@ -197,8 +198,8 @@ def earthquake_map(earthquake: str, home: Path, quantity: str, component: str, o
     Peak acceleration and velocity are coloured by intensity. It is written as .png, .pdf or .svg.
     """
     from labsync.catalog import earthquakes
-    from labsync.products import figures
     from labsync.products.maps import pictures, shaking
+    from labsync.products.printing import figures
 
     with reading(home) as (lab, db):
         quake, measure = earthquakes.find(db, earthquake), shaking.Measure(quantity, component)
@@ -226,10 +227,11 @@ def site_effects(
     """
     from dataclasses import asdict
 
-    from labsync.catalog import search
-    from labsync.products import figures, site_effects
-    from labsync.products.site_wording import period_text, pick_cells
-    from labsync.products.wording import word
+    from labsync.catalog.queries import search
+    from labsync.products import site_effects
+    from labsync.products.printing import figures
+    from labsync.products.text.site_wording import period_text, pick_cells
+    from labsync.products.text.wording import word
 
     with reading(home) as (lab, db):
         station = search.station_named(db, station)

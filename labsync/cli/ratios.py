@@ -42,8 +42,8 @@ _search_option = click.option(
 
 
 def _by_component(record: "Record", sensor: int) -> dict[str, "Spectra"]:
+    from labsync.processing.correction import motion_channels
     from labsync.processing.site import spectra_of
-    from labsync.processing.standard import motion_channels
 
     found = {
         c.component or c.name: samples
@@ -63,7 +63,7 @@ def _report_ratios(
     as_json: bool,
 ) -> None:
     """The last ratio is the one that gives the site's period."""
-    from labsync.products.site_wording import pick_cells
+    from labsync.products.text.site_wording import pick_cells
 
     ratios = {name: replace(r, periods_s=search or r.periods_s) for name, r in ratios.items()}
     *_, last = ratios.values()
@@ -81,7 +81,7 @@ def _report_ratios(
         if span := last.pick.searched_s:
             say(tr("Searched from {first:.3g} to {last:.3g} s.", first=span[0], last=span[1]))
     if plot:
-        from labsync.products import figures
+        from labsync.products.printing import figures
 
         figures.plot_ratios(plot, title, ratios)
 

@@ -9,7 +9,7 @@ from labsync.cli.shared import NUMBER, POSITIVE, bad_values_as_usage, gathered
 
 if TYPE_CHECKING:
     from fieldd.record import Record
-    from labsync.processing.standard import Corrected
+    from labsync.processing.correction import Corrected
 
 recipe_options = gathered(
     "asked",
@@ -33,13 +33,15 @@ recipe_options = gathered(
 
 
 def correct_as_asked(record: "Record", asked: dict[str, Any]) -> tuple[str, list["Corrected"]]:
-    from labsync.config import Config, Lab
-    from labsync.processing import standard
+    from labsync.config import Lab, LabConfig
+    from labsync.processing import correction
 
-    config = Lab.load(asked["home"]).config if asked["home"] else Config()
+    config = Lab.load(asked["home"]).config if asked["home"] else LabConfig()
     corners = asked["highpass"], asked["lowpass"], asked["order"]
     named = config.recipe_named(asked["recipe"] or config.recipe)
-    recipe = standard.recipe_for(record, named if asked["recipe"] or any(corners) else None, named)
+    recipe = correction.recipe_for(
+        record, named if asked["recipe"] or any(corners) else None, named
+    )
     with bad_values_as_usage():
         recipe = recipe.with_filter(*corners).with_integration(asked["integration"])
-        return recipe.name, standard.correct_record(record, recipe, asked["magnitude"])
+        return recipe.name, correction.correct_record(record, recipe, asked["magnitude"])

@@ -39,11 +39,11 @@ def request(
     """
     from fieldd.common.text import decode_text
     from fieldd.files.reading import read_file
-    from labsync.catalog import remote
-    from labsync.catalog.indexing import open_for_writing
+    from labsync.catalog.indexing.rebuilding import open_for_writing
+    from labsync.catalog.stations import remote
     from labsync.config import Lab
     from labsync.intake import requesting
-    from labsync.products.remote import next_call
+    from labsync.products.text.remote import next_call
 
     words = " ".join(values)
     if any(value.startswith("--") for value in values) or (
@@ -79,8 +79,9 @@ def requests(code: str | None, home: Path, as_json: bool) -> None:
 
     With a station's CODE, it also says what that station has told of itself.
     """
-    from labsync.catalog import remote, station_details
-    from labsync.products.remote import STATE_NAMES, asked, discoveries, next_call
+    from labsync.catalog.queries import station_details
+    from labsync.catalog.stations import remote
+    from labsync.products.text.remote import STATE_NAMES, asked, discoveries, next_call
 
     with reading(home) as (lab, db):
         code = code and station_details.known_station(lab, db, code)[0]
@@ -111,8 +112,8 @@ def requests(code: str | None, home: Path, as_json: bool) -> None:
 @click.option("--out", type=Path, help="Save the log or the transcript in this file.")
 def answer(number: int, home: Path, out: Path | None) -> None:
     """Show a station's answer to a request."""
-    from labsync.catalog import remote
-    from labsync.products.remote import STATE_NAMES, asked
+    from labsync.catalog.stations import remote
+    from labsync.products.text.remote import STATE_NAMES, asked
 
     with reading(home) as (_, db):
         left = remote.request(db, number)

@@ -15,8 +15,8 @@ from fieldd.common.times import iso, now
 from labsync.cli.shared import changing, home_option, process_pending, progress, who_option
 
 if TYPE_CHECKING:
-    from labsync.archive.copying import Outcome
-    from labsync.archive.verify import Cataloged, Survey
+    from labsync.archive.copying import CopyOutcome
+    from labsync.archive.verify import Cataloged, Verification
     from labsync.config import Lab
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -43,7 +43,7 @@ def verify(
     from labsync.archive import arrays, damage, home_files, targets
     from labsync.archive import repair as mending
     from labsync.archive.verify import Cataloged, survey
-    from labsync.catalog import snapshot
+    from labsync.catalog.database import snapshot
     from labsync.config import Lab
 
     if write_off and not why.strip():
@@ -100,7 +100,7 @@ def _backups(lab: "Lab", given: tuple[Path, ...]) -> list["Lab"]:
     return found
 
 
-def _repair(found: "Survey", cataloged: "Cataloged", backups: list["Lab"]) -> "Survey":
+def _repair(found: "Verification", cataloged: "Cataloged", backups: list["Lab"]) -> "Verification":
     from labsync.archive.repair import repair
 
     found, mended = repair(found, cataloged, backups)
@@ -109,7 +109,7 @@ def _repair(found: "Survey", cataloged: "Cataloged", backups: list["Lab"]) -> "S
     return found
 
 
-def _say_findings(found: "Survey", others: Mapping[Path, object], repaired: bool) -> bool:
+def _say_findings(found: "Verification", others: Mapping[Path, object], repaired: bool) -> bool:
     """Whether anything is wrong."""
     from labsync.archive import targets
     from labsync.archive.repair import senders
@@ -144,7 +144,7 @@ def _say_findings(found: "Survey", others: Mapping[Path, object], repaired: bool
 
 
 def _recover(lab: "Lab") -> bool:
-    from labsync.catalog import recovery
+    from labsync.catalog.indexing import recovery
 
     if is_due := os.access(lab.home, os.W_OK) and recovery.is_due(lab):
         with changing(lab.home):
@@ -163,7 +163,7 @@ def backup(target: Path | None, home: Path, is_new: bool) -> None:
     """
     from labsync.archive.backup import backup
     from labsync.archive.home_files import load_anyway
-    from labsync.catalog import snapshot
+    from labsync.catalog.database import snapshot
 
     start_logging(logging.ERROR)
     lab = load_anyway(home)
@@ -188,12 +188,13 @@ def restore(source: Path, home: Path) -> None:
     from fieldd.common.keys import fingerprint
     from labsync.archive import enrolment, home_files
     from labsync.archive import restore as restoring
-    from labsync.catalog import indexing, queue, snapshot
-    from labsync.config import Config, Lab
+    from labsync.catalog.database import snapshot
+    from labsync.catalog.indexing import queue, rebuilding
+    from labsync.config import Lab, LabConfig
 
     start_logging(logging.ERROR)
-    is_blank, lab = restoring.prepare(source, home), Lab(home.absolute(), Config())
-    with indexing.alone(lab), progress(tr("Copying")) as show:
+    is_blank, lab = restoring.prepare(source, home), Lab(home.absolute(), LabConfig())
+    with rebuilding.alone(lab), progress(tr("Copying")) as show:
         copy = home_files.load_anyway(source)
         outcome = restoring.restore(copy, lab, is_blank, snapshot.copying, snapshot.drop, show)
     _say_outcome(outcome, home)
@@ -220,7 +221,7 @@ def restore(source: Path, home: Path) -> None:
     raise SystemExit(int(not outcome.is_whole or faulted > 0))
 
 
-def _say_outcome(outcome: "Outcome", target: Path) -> None:
+def _say_outcome(outcome: "CopyOutcome", target: Path) -> None:
     for path in outcome.mended:
         say(f"{tr('mended')}: {path}")
     for path, reason in sorted(outcome.refused.items()):

@@ -171,7 +171,7 @@ read_options = gathered(
 
 
 def _query(**given: Any) -> Any:
-    from labsync.catalog.search import parse_query
+    from labsync.catalog.queries.search import parse_query
 
     return parse_query(given)
 
@@ -245,7 +245,7 @@ def load_record(path: Path, options: "ReadOptions") -> "Record":
 
 def load_judged(path: Path, options: "ReadOptions") -> "Record":
     """As `load_record`, with what is doubtful in its waveform too."""
-    from labsync.processing.standard import doubts
+    from labsync.processing.correction import doubts
 
     record = load_record(path, options)
     for finding in doubts(record):
@@ -275,8 +275,8 @@ def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
 @contextmanager
 def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
     """The catalog for a change. What it leaves to redo is done before the block ends."""
-    from labsync.catalog import queue
-    from labsync.catalog.indexing import open_for_writing
+    from labsync.catalog.indexing import queue
+    from labsync.catalog.indexing.rebuilding import open_for_writing
     from labsync.config import Lab
 
     lab = Lab.ensure(home) if create else Lab.load(home)
@@ -301,11 +301,11 @@ def process_pending(lab: "Lab", db: "Database", pool: "Pool | None" = None) -> i
     That fails the command, unless it was known before and the command, having brought no pool,
     is about something else.
     """
-    from labsync.catalog import linking, queue
+    from labsync.catalog.indexing import association, queue
     from labsync.service.pipeline import Pipeline
     from labsync.service.workers import open_pool
 
-    linking.link_changed(lab, db)
+    association.associate_changed(lab, db)
     if not queue.pending_count(db):
         return 0
     began = now()

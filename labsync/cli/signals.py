@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _series(record: "Record") -> list[tuple[str, "Samples"]]:
-    from labsync.processing.standard import motion_channels
+    from labsync.processing.correction import motion_channels
 
     return [(channel.name, samples) for _, channel, samples in motion_channels(record)]
 
@@ -72,9 +72,9 @@ def fourier(
     import numpy as np
 
     from labsync.processing import fourier
+    from labsync.processing.correction import correct_record, usable_band
     from labsync.processing.recipes import RECIPES
-    from labsync.processing.standard import correct_record, usable_band
-    from labsync.products.site_wording import usable_text
+    from labsync.products.text.site_wording import usable_text
 
     record, curves = load_record(file, options), []
     channels = _series(record)
@@ -104,7 +104,7 @@ def fourier(
         for (name, _), band in zip(channels, bands, strict=True):
             say(f"{name}: {usable_text(band)}", err=True)
     if plot:
-        from labsync.products.figures import plot_curves
+        from labsync.products.printing.figures import plot_curves
 
         unit = {"physical": "cm/s", "amplitude": "gal", "density": "gal/√Hz", "none": "|DFT|"}[
             normalisation
@@ -156,7 +156,7 @@ def spectrogram(
             zip(found[0][1].tolist(), *strongest, strict=False),
         )
     if plot:
-        from labsync.products.figures import plot_spectrograms
+        from labsync.products.printing.figures import plot_spectrograms
 
         plot_spectrograms(plot, file.name, found)
 
@@ -222,7 +222,7 @@ def ops(
             err=as_json,
         )
     if plot:
-        from labsync.products.figures import plot_series
+        from labsync.products.printing.figures import plot_series
 
         plot_series(
             plot,

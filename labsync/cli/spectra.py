@@ -16,7 +16,7 @@ from labsync.cli.shared import NUMBER, bad_values_as_usage, load_judged, plot_op
 if TYPE_CHECKING:
     from fieldd.record import Record
     from labsync.formats.base import ReadOptions
-    from labsync.processing.standard import Corrected
+    from labsync.processing.correction import Corrected
     from labsync.processing.steps import Motion
 
 Entry = dict[str, Any]  # one channel at one damping
@@ -70,9 +70,9 @@ def spectra(
 
     Two files are two horizontals. Only --recipe or a corner corrects the record first.
     """
+    from labsync.processing.correction import padded_alike, usable_band
     from labsync.processing.fourier import band_of_all
     from labsync.processing.spectra import DAMPINGS, PERIODS, response_spectra, rotated_spectra
-    from labsync.processing.standard import padded_alike, usable_band
 
     records = [load_judged(file, options) for file in files]
     channels = {c: usable_band(c, record) for record in records for c in _prepared(record, asked)}
@@ -146,7 +146,7 @@ def _print(periods: Sequence[float], entries: Sequence[Entry]) -> None:
 def _plot(path: Path, title: str, periods: Sequence[float], entries: Sequence[Entry]) -> None:
     import numpy as np
 
-    from labsync.products.figures import plot_curves
+    from labsync.products.printing.figures import plot_curves
 
     curves = [
         (f"{e['channel']}, {e['damping']:.0%}", np.array(periods), np.array(e["psa"]))

@@ -19,7 +19,7 @@ from labsync.cli.shared import (
 )
 
 if TYPE_CHECKING:
-    from labsync.catalog.search import Query
+    from labsync.catalog.queries.search import Query
 
 _scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 
@@ -34,7 +34,7 @@ def _say_processed(count: int) -> None:
 def rebuild(home: Path, scheduler: str | None) -> None:
     """Restore the catalog and products from the archive. Run it again to resume."""
     from labsync.archive.backup_state import count_damaged
-    from labsync.catalog.indexing import open_for_rebuilding
+    from labsync.catalog.indexing.rebuilding import open_for_rebuilding
     from labsync.config import Lab
 
     start_logging(logging.WARNING)
@@ -62,7 +62,7 @@ def rebuild(home: Path, scheduler: str | None) -> None:
 @_scheduler_option
 def reprocess(home: Path, query: "Query", older: bool, scheduler: str | None) -> None:
     """Process every record again, or those that a search finds. Run it again to resume."""
-    from labsync.catalog import queue
+    from labsync.catalog.indexing import queue
 
     start_logging(logging.WARNING)
     with changing(home) as (lab, db), proven_pool(lab, scheduler) as pool:

@@ -25,9 +25,9 @@ from fieldd.status import Status
 from fieldd.store.ledger import open_ledger, tell_lab
 from fieldd.wire import BITS_PER_BYTE
 from labsync.catalog import earthquakes
-from labsync.catalog.station_table import latest_epochs
+from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
-from labsync.demo.sites import BAUD, Site
+from labsync.demo.sites import BAUD, DemoStation
 from labsync.intake import table_import
 from labsync.model.epochs import parse_sensors
 from labsync.model.geodesy import geometry
@@ -163,7 +163,7 @@ def new_earthquake(chance: random.Random) -> Origin:
     )
 
 
-def give_history(sites: Iterable[Site]) -> None:
+def give_history(sites: Iterable[DemoStation]) -> None:
     """Queue a month of made-up readings at each station, so that the health plots have a past."""
     for site in sites:
         cast, name = CAST[site.station.code], site.station.config.recorders[0].name
@@ -190,7 +190,7 @@ def give_history(sites: Iterable[Site]) -> None:
                 )
 
 
-def pay_a_visit(site: Site) -> None:
+def pay_a_visit(site: DemoStation) -> None:
     answers = site.station.home / "answers.txt"
     answers.write_text(
         "inspector = demo\nsite_number = 10\ngeneral_state = ok\nswitch_in = remote\nswitch_out = "

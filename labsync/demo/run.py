@@ -28,13 +28,15 @@ from fieldd.simulator.recorder import SimulatedRecorder
 from fieldd.simulator.smac import SmacMd
 from fieldd.simulator.wire import Wire
 from labsync.archive.enrolment import enrolled
-from labsync.catalog import alarms, files, first_words, open_catalog, queue, records
+from labsync.catalog import files, open_catalog, records
+from labsync.catalog.alerting import alarms, preliminary_peaks
+from labsync.catalog.indexing import queue
 from labsync.config import Lab
 from labsync.demo import network
 from labsync.demo.postbox import Postbox, receiving
-from labsync.demo.sites import BAUD, Site, running, set_up
+from labsync.demo.sites import BAUD, DemoStation, running, set_up
 from labsync.notation.codes import code_from_name
-from labsync.products.wording import figure, word
+from labsync.products.text.wording import figure, word
 from labsync.rules.ground import alerting_peak
 from labsync.service import serve
 from labsync.web import operators
@@ -166,7 +168,7 @@ class _Story:
         self,
         lab: Lab,
         db: Database,
-        sites: list[Site],
+        sites: list[DemoStation],
         daemons: list[subprocess.Popen[bytes]],
         postbox: Postbox,
         stop: threading.Event,
@@ -233,7 +235,7 @@ class _Story:
                     + "\n"
                     + _log_of(site)
                 )
-        for early in (each for each in first_words.awaited(self._db) if each.pga is not None):
+        for early in (each for each in preliminary_peaks.awaited(self._db) if each.pga is not None):
             self._once(
                 f"{early.station} {early.time}",
                 tr(
@@ -269,5 +271,5 @@ class _Story:
             say(f"  {line}")
 
 
-def _log_of(site: Site) -> str:
+def _log_of(site: DemoStation) -> str:
     return (site.station.home / "fieldd.log").read_text(errors="replace")[-2000:]

@@ -21,7 +21,7 @@ BAUD = 460800  # far above a real recorder's 9600, so that the demo takes second
 
 
 @dataclass(frozen=True)
-class Site:
+class DemoStation:
     station: Station
     recorder: SimulatedRecorder
 
@@ -33,7 +33,9 @@ class Site:
             return Spool(self.station.home, db).backlog()
 
 
-def set_up(lab: Lab, sftp_port: int, folder: Path, code: str, recorder: SimulatedRecorder) -> Site:
+def set_up(
+    lab: Lab, sftp_port: int, folder: Path, code: str, recorder: SimulatedRecorder
+) -> DemoStation:
     """What `fieldd init` and `labsync enrol` do, with short intervals."""
     kind = "altus" if isinstance(recorder, Etna) else "smac"
     port: Table = {
@@ -54,11 +56,11 @@ def set_up(lab: Lab, sftp_port: int, folder: Path, code: str, recorder: Simulate
     # The simulated clocks run from this computer's, so it is the truth here.
     station = create_station(folder, code, [port], uplink, reference="computer", reading_s=15)
     enrol(lab, station.code, ensure_key(station.key_path))
-    return Site(station, recorder)
+    return DemoStation(station, recorder)
 
 
 @contextmanager
-def running(sites: list[Site]) -> Iterator[list[subprocess.Popen[bytes]]]:
+def running(sites: list[DemoStation]) -> Iterator[list[subprocess.Popen[bytes]]]:
     daemons = []
     try:
         for site in sites:

@@ -7,32 +7,29 @@ from types import ModuleType
 from typing import NamedTuple
 
 from fieldd import formats as instruments
-from fieldd.common.language import Listing, Phrase
+from fieldd.common.language import Phrase, PhraseList
 from fieldd.common.limits import MAX_SAMPLES
 from fieldd.common.text import decode_text
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.record import Record
-from labsync.formats import (
+from labsync.formats import base
+from labsync.formats.agencies import (
     asa,
     asa_writer,
     at2,
-    base,
-    claims,
-    columns,
     convierte,
     cosmos,
     cosmos_writer,
-    foreign,
-    gate,
     knet,
     lis,
     networks,
-    sac,
-    seed,
     spa,
     volume,
 )
 from labsync.formats.base import Export, ReadOptions
+from labsync.formats.checks import stated, validation
+from labsync.formats.text import columns, foreign
+from labsync.formats.waveforms import sac, seed
 from labsync.notation.orientation import orient, parse_direction, split_labels
 
 
@@ -93,13 +90,13 @@ def read(data: bytes, options: ReadOptions = ReadOptions()) -> Record:  # noqa: 
     reading = _decode(data, options)
     if options.orientation:
         reading = replace(reading, record=reoriented(reading.record, options.orientation))
-    return gate.admit(reading, options)
+    return validation.admit(reading, options)
 
 
-def _decode(data: bytes, options: ReadOptions) -> claims.Reading:
-    reading: claims.Reading
+def _decode(data: bytes, options: ReadOptions) -> stated.ParsedFile:
+    reading: stated.ParsedFile
     if instruments.is_record(data):
-        reading = claims.in_gal(instruments.read_record(data, options.smac_layout))
+        reading = stated.in_gal(instruments.read_record(data, options.smac_layout))
     elif binary := next((module for module in _BINARY if module.sniff(data)), None):
         reading = binary.read(data, options)
     else:
@@ -132,7 +129,7 @@ def _text_format(data: bytes, options: ReadOptions) -> ModuleType:
     fallback = columns if options.fortran else None
     if found := next((module for module in _TEXT if module.sniff(head)), fallback):
         return found
-    titles = Listing(["EVT", "SMAC-MD", *(each.title for each in _READABLE)])
+    titles = PhraseList(["EVT", "SMAC-MD", *(each.title for each in _READABLE)])
     raise Unreadable(UNKNOWN(formats=titles))
 
 

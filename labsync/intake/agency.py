@@ -16,10 +16,11 @@ from fieldd.common.text import decode_text, printable
 from fieldd.common.times import now
 from labsync import tables
 from labsync.archive.edit_kinds import EarthquakeImport
-from labsync.catalog import earthquakes, edits
+from labsync.catalog import earthquakes
+from labsync.catalog.editing import edits
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import FdsnConfig, Lab
-from labsync.intake.table_import import Imported, outcome
+from labsync.intake.table_import import ImportedTable, outcome
 from labsync.model.listed import Listed
 from labsync.tables.cells import MAX_TABLE_BYTES
 
@@ -34,7 +35,7 @@ _UNCONFIRMED = Phrase("Missing from the agency's answer, but kept until it confi
 
 def fetch_earthquakes(
     lab: Lab, db: Database, service: FdsnConfig, days: float | None = None
-) -> Imported:
+) -> ImportedTable:
     """Bring the last days' earthquakes up to date, in one entry."""
     since = now() - timedelta(days=days or service.days)
     who = urllib.parse.urlsplit(service.url).hostname or service.url

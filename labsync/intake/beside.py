@@ -8,8 +8,9 @@ from msgspec.structs import replace
 
 from fieldd.files.reading import read_file
 from fieldd.finding import Unreadable
-from labsync.formats import containers, seed
+from labsync.formats import containers
 from labsync.formats.base import ReadOptions
+from labsync.formats.waveforms import seed
 from labsync.model.epochs import Response
 from labsync.notation import stationxml
 from labsync.notation.codes import seed_code

@@ -14,7 +14,7 @@ from labsync import formats
 from labsync.config import Lab
 from labsync.formats import containers
 from labsync.formats.base import ReadOptions
-from labsync.intake import stick
+from labsync.intake import usb_drive
 from labsync.intake.beside import options_for, responses_in
 from labsync.intake.receive import Taken, take_file
 from labsync.notation import stationxml
@@ -32,7 +32,7 @@ GAVE_SCALE = FindingKind(
 
 
 @dataclass
-class Tally:
+class IngestTally:
     taken: list[Taken] = field(default_factory=list)
     reports: int = 0
     skipped: list[tuple[str, Finding]] = field(default_factory=list)  # other files, mixed in
@@ -61,14 +61,14 @@ def ingest(
     paths: Iterable[Path],
     options: ReadOptions,
     progress: Callable[[int, int], None] = lambda done, left: None,
-) -> Tally:
+) -> IngestTally:
     """Archive and catalog every record found. A file that was named must be one."""
-    tally, paths = Tally(), list(paths)
+    tally, paths = IngestTally(), list(paths)
     files = [(file, file == path) for path in paths for file in _files_in(lab, path, tally)]
-    folders = {file: stick.delivery_folder(file) for file, _ in files}
+    folders = {file: usb_drive.delivery_folder(file) for file, _ in files}
     sticks = sorted(set(filter(None, folders.values())))
     for folder in sticks:
-        carried = stick.take(lab, db, folder)
+        carried = usb_drive.take(lab, db, folder)
         tally.taken += carried.taken
         tally.reports += carried.reports
         tally.unreadable += carried.findings
@@ -78,7 +78,7 @@ def ingest(
         progress(done, len(files) - done)
     tally.credit_stationxml()
     for folder in sticks:
-        for name, why in stick.answer_questions(lab, folder):
+        for name, why in usb_drive.reply_to_syncs(lab, folder):
             if why.level == "error":
                 tally.unreadable.append((name, why))
             elif why not in tally.notes:
@@ -86,7 +86,7 @@ def ingest(
     return tally
 
 
-def _files_in(lab: Lab, path: Path, tally: Tally) -> Iterator[Path]:
+def _files_in(lab: Lab, path: Path, tally: IngestTally) -> Iterator[Path]:
     def is_at_home(place: Path) -> bool:
         return Path(os.path.realpath(place)).is_relative_to(lab.home.resolve())
 
@@ -114,7 +114,7 @@ def take_path(
     db: Database,
     path: Path,
     options: ReadOptions,
-    tally: Tally,
+    tally: IngestTally,
     was_named: bool = True,
     uploaded_as: str = "",
 ) -> None:

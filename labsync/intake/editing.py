@@ -25,19 +25,12 @@ from labsync.archive.edit_kinds import (
     Undoing,
 )
 from labsync.archive.enrolment import enrolled
-from labsync.catalog import (
-    NotFound,
-    alarms,
-    earthquakes,
-    edit_log,
-    edits,
-    files,
-    hours,
-    records,
-    search,
-)
+from labsync.catalog import NotFound, earthquakes, files, records
+from labsync.catalog.alerting import alarms
+from labsync.catalog.editing import edit_log, edits, hours
+from labsync.catalog.queries import search
 from labsync.catalog.rows import EarthquakeRow
-from labsync.catalog.station_table import renames, station_table
+from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
 from labsync.model.listed import Listed
 from labsync.notation.dates import moment_or_none

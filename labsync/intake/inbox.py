@@ -20,18 +20,19 @@ from fieldd.common.signing import sign
 from fieldd.common.times import now
 from fieldd.documents import (
     AFTER_UPLOADS,
-    ANSWER,
     INCOMING,
-    QUESTION,
     RECEIPTS,
     SHA256,
+    SYNC_REPLY,
+    SYNC_REQUEST,
     Manifest,
     Receipt,
 )
 from labsync.archive.enrolment import stations_of
-from labsync.catalog import health, reports
+from labsync.catalog.indexing import status_reports
+from labsync.catalog.stations import health
 from labsync.config import Lab
-from labsync.intake import answering
+from labsync.intake import sync_replies
 from labsync.intake.laptops import NotAllowed
 from labsync.intake.receive import Taken, take_delivery
 
@@ -99,7 +100,7 @@ def sweep(lab: Lab, db: Database) -> Iterator[Receipt]:
             waiting = ready(folder)
             if waiting and has_room(lab) and not _is_over_quota(lab, db, folder.name):
                 yield _take_upload(lab, db, folder, waiting[0])
-            questions += folder.glob(f"{INCOMING}/*{QUESTION}")
+            questions += folder.glob(f"{INCOMING}/*{SYNC_REQUEST}")
         except OSError as error:
             log.error("%s: the upload waits, because: %s", folder.name, error)
     deadline = time.monotonic() + _QUESTIONS_S
@@ -127,13 +128,13 @@ def _take_upload(lab: Lab, db: Database, folder: Path, sha256: str) -> Receipt:
 
 def _take_question(lab: Lab, folder: Path, path: Path) -> None:
     try:
-        signed = answering.answer_question(lab, folder.name, _read(path, MAX_DOCUMENT_BYTES))
+        signed = sync_replies.reply_to_sync(lab, folder.name, _read(path, MAX_DOCUMENT_BYTES))
     except (_Resend, documents.BadDocument) as error:
         log.warning("%s: %s has no answer: %s", folder.name, path.name, error)
         return
     finally:
         _remove(path)  # first, because a station that has its answer may at once ask again
-    write_durably(folder / RECEIPTS / path.with_suffix(ANSWER).name, signed)
+    write_durably(folder / RECEIPTS / path.with_suffix(SYNC_REPLY).name, signed)
 
 
 def has_room(lab: Lab, share: float = 0.5) -> bool:
@@ -147,7 +148,7 @@ def _is_over_quota(lab: Lab, db: Database, station: str) -> bool:
     if stations_of(lab, station) is None:
         used = health.bytes_delivered(db, station, since, SMALLEST_CHARGE)
     else:
-        used = reports.bytes_from_visitors(db, since, SMALLEST_CHARGE)
+        used = status_reports.bytes_from_visitors(db, since, SMALLEST_CHARGE)
     return used > lab.config.sftp.daily_mb * 1e6
 
 

@@ -7,9 +7,9 @@ from fieldd.common.durable import ensure_stored, sha256_of, write_durably
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import Phrase
 from fieldd.common.settings import station_code
-from fieldd.documents import INCOMING, STICK_FOLDER, Manifest
+from fieldd.documents import INCOMING, USB_FOLDER, Manifest
 from labsync.archive import enrolment
-from labsync.catalog.station_table import renames
+from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
 
 HELD = "held"
@@ -66,6 +66,6 @@ def station_for(lab: Lab, db: Database, laptop: str, typed: str) -> str | None:
 
 def hold(lab: Lab, laptop: str, data: bytes, manifest: Manifest) -> None:
     """Outside the archive, laid out as on a stick, so that `labsync ingest` can take it later."""
-    stem = lab.home / HELD / STICK_FOLDER / laptop / INCOMING / sha256_of(data)
+    stem = lab.home / HELD / USB_FOLDER / laptop / INCOMING / sha256_of(data)
     ensure_stored(stem.with_suffix(".data"), data)
     write_durably(stem.with_suffix(".json"), documents.encode(manifest))

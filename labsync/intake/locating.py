@@ -11,15 +11,16 @@ from fieldd.common.language import Phrase, tr
 from fieldd.common.times import now, short_time
 from fieldd.record import Origin
 from labsync.archive.edit_kinds import EarthquakeImport
-from labsync.catalog import earthquakes, edits, records
+from labsync.catalog import earthquakes, records
+from labsync.catalog.editing import edits
 from labsync.catalog.rows import EarthquakeRow, RecordRow
-from labsync.catalog.station_table import station_table
+from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.intake import editing
 from labsync.model.geodesy import geometry
 from labsync.model.listed import Listed
-from labsync.rules.arrivals import FARTHEST_KM, hours_off, is_sign_wrong
 from labsync.rules.magnitudes import times_off
+from labsync.rules.phase_arrivals import FARTHEST_KM, hours_off, is_sign_wrong
 from labsync.tables.typed import read_origin
 
 _LAB_CLOCK_SLACK = timedelta(minutes=10)

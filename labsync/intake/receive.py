@@ -10,16 +10,17 @@ from fieldd import documents
 from fieldd.common.durable import sha256_of
 from fieldd.common.limits import MAX_DOCUMENT_BYTES
 from fieldd.common.times import now
-from fieldd.documents import Manifest, Report
+from fieldd.documents import Manifest, StatusReport
 from fieldd.finding import Unreadable
 from fieldd.formats import cut_records
 from fieldd.formats.smac import LAYOUTS
 from labsync.archive import contents
-from labsync.archive.contents import Arrival, Standing
-from labsync.archive.enrolment import standing_of
-from labsync.catalog import health, reports
-from labsync.catalog.arrivals import add_arrival
+from labsync.archive.contents import Delivery, SenderRole
+from labsync.archive.enrolment import sender_role_of
 from labsync.catalog.files import file_row
+from labsync.catalog.indexing import status_reports
+from labsync.catalog.indexing.deliveries import add_delivery
+from labsync.catalog.stations import health
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.intake import laptops
@@ -52,7 +53,7 @@ def take_file(
     Without `rereads`, a known one is still read as it was.
     """
     pieces = cut_records(data) or [("", data)]
-    whole = Arrival(
+    whole = Delivery(
         sha256=sha256_of(data),
         kind="container",
         name=name[-200:],
@@ -64,7 +65,7 @@ def take_file(
         standing=_standing(lab, sender, manifest) if sender and manifest else "",
     )
     if pieces[0][0]:
-        add_arrival(lab, db, contents.store_original(lab, data, whole))
+        add_delivery(lab, db, contents.store_original(lab, data, whole))
     taken = []
     for place, piece in pieces:
         label = whole.name + ("/" + place if place[:1] not in ("", "@") else place)
@@ -76,13 +77,13 @@ def take_file(
         # An operator's new options for a known file correct the old, so they take the present time.
         is_other = known and arrival.options not in (ReadOptions(), known.read_options)
         corrects = bool(is_other and not sender)
-        add_arrival(lab, db, contents.store_original(lab, piece, arrival, corrects))
+        add_delivery(lab, db, contents.store_original(lab, piece, arrival, corrects))
         taken.append(Taken(arrival.sha256, label, known is None, options))
     return taken
 
 
-def _standing(lab: Lab, station: str, manifest: Manifest) -> Standing:
-    return "other" if manifest.role == "laptop" else standing_of(lab, station, manifest.computer)
+def _standing(lab: Lab, station: str, manifest: Manifest) -> SenderRole:
+    return "other" if manifest.role == "laptop" else sender_role_of(lab, station, manifest.computer)
 
 
 def take_delivery(
@@ -104,7 +105,7 @@ def take_delivery(
         recorder = manifest.recorder.removeprefix(f"{station}.")
         manifest = replace(manifest, role="laptop", fetched_at=station or "", recorder=recorder)
     if report and station:
-        standing = "laptop" if is_laptop else standing_of(lab, sender, report.computer)
+        standing = "laptop" if is_laptop else sender_role_of(lab, sender, report.computer)
         _take_report(lab, db, sender, station, data, report, standing)
         return []
     options = ReadOptions(
@@ -116,10 +117,10 @@ def take_delivery(
     return take_file(lab, db, data, name, options, station, manifest)
 
 
-def _report_in(sender: str, data: bytes, manifest: Manifest) -> Report | None:
+def _report_in(sender: str, data: bytes, manifest: Manifest) -> StatusReport | None:
     if manifest.kind == "report" and len(data) <= MAX_DOCUMENT_BYTES:
         try:
-            return documents.decode(data, Report)
+            return documents.decode(data, StatusReport)
         except documents.NewerDocument:
             raise
         except documents.BadDocument as error:
@@ -136,13 +137,19 @@ def _responses(station: str, manifest: Manifest) -> tuple[Response, ...]:
 
 
 def _take_report(
-    lab: Lab, db: Database, sender: str, station: str, data: bytes, report: Report, mark: Standing
+    lab: Lab,
+    db: Database,
+    sender: str,
+    station: str,
+    data: bytes,
+    report: StatusReport,
+    mark: SenderRole,
 ) -> None:
     """One that comes again mends the archive's copy, which keeps the time of its first arrival."""
     sha256 = sha256_of(data)
     first = health.delivered_at(db, station, sha256)
-    stored = contents.store_report(lab, sender, first or now(), data, mark)
+    stored = contents.store_status_report(lab, sender, first or now(), data, mark)
     if first is None:
-        reports.add_report(lab, db, stored, len(data), report)
+        status_reports.add_status_report(lab, db, stored, len(data), report)
         for reply in report.replies:
             log.info("%s: request %s: %s. %r", station, reply.id, reply.outcome, reply.said)

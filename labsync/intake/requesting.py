@@ -14,12 +14,14 @@ from fieldd.common.keys import fingerprint
 from fieldd.common.language import tr
 from fieldd.common.times import now
 from fieldd.common.validation import explain
-from fieldd.documents import ACTIONS, Request
+from fieldd.documents import ACTIONS, RemoteRequest
 from fieldd.profiles import AltusProfile, SmacProfile
 from labsync.archive.edit_kinds import Requesting
 from labsync.archive.enrolment import enrolled, key_of
-from labsync.catalog import edits, remote, search
-from labsync.catalog.station_table import renames
+from labsync.catalog.editing import edits
+from labsync.catalog.queries import search
+from labsync.catalog.stations import remote
+from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
 
 log = logging.getLogger(__name__)
@@ -61,7 +63,7 @@ def leave(
             )
         )
     why = text.pop("why")
-    request = Request(secrets.token_hex(8), station, computer, now(), who, action, **text)
+    request = RemoteRequest(secrets.token_hex(8), station, computer, now(), who, action, **text)
     number = edits.make(
         lab, db, Requesting(time=request.created, who=who, why=why, request=request)
     )

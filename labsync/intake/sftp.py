@@ -15,7 +15,7 @@ from fieldd.common.errors import UsageProblem, os_reason
 from fieldd.common.language import tr
 from fieldd.common.limits import MAX_FILE_BYTES
 from fieldd.common.settings import station_code
-from fieldd.documents import QUESTION
+from fieldd.documents import SYNC_REQUEST
 from labsync.archive import enrolment
 from labsync.archive.home_files import ensure_host_key
 from labsync.config import Lab
@@ -150,7 +150,7 @@ class _Folder(asyncssh.SFTPServer):
         self._check(old, _UPLOAD)
         self._check(new, _UPLOAD)
         rename(old, new)
-        if new.endswith((b".json", QUESTION.encode())):
+        if new.endswith((b".json", SYNC_REQUEST.encode())):
             self._arrived()
 
     def _measure(self) -> int:

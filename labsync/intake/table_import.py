@@ -10,12 +10,14 @@ from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.errors import UsageProblem, concerning, refusal
-from fieldd.common.language import Listing, Phrase, tr
+from fieldd.common.language import Phrase, PhraseList, tr
 from fieldd.common.times import now
 from fieldd.record import Origin
 from labsync.archive.edit_kinds import AnyEdit, DesignImport, EarthquakeImport, StationImport
-from labsync.catalog import design, earthquakes, edits, search
-from labsync.catalog.station_table import renames, station_table
+from labsync.catalog import earthquakes
+from labsync.catalog.editing import edits
+from labsync.catalog.queries import design, search
+from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
 from labsync.model.design import DesignSpectrum, subject_of, zone_key
 from labsync.model.epochs import StationEpoch
@@ -39,7 +41,7 @@ _FAR_MOVE_KM = {"station": 2, "epicentre": 100}
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedTable:
     kind: str
     new: int
     revised: int
@@ -51,7 +53,7 @@ class Imported:
 class Planned(NamedTuple):
     """The import of one kind of row, before it is made."""
 
-    outcome: Imported
+    outcome: ImportedTable
     changes: Sequence[tuple[Row | None, Row]]  # each row as it is, and as it would be
     edit: Callable[..., AnyEdit]  # given its time, who and why
 
@@ -71,20 +73,20 @@ def hints_from(given: Mapping[str, str | None]) -> Hints:
 
 def import_table(
     lab: Lab, db: Database, table: Sequence[Row], who: str, why: str
-) -> list[Imported]:
+) -> list[ImportedTable]:
     carry_out(lab, db, plans := plan_table(db, table), who, why)
     return [plan.outcome for plan in plans]
 
 
 def import_stations(
     lab: Lab, db: Database, epochs: Sequence[StationEpoch], who: str, why: str
-) -> Imported:
+) -> ImportedTable:
     return import_table(lab, db, epochs, who, why)[0]
 
 
 def import_earthquakes(
     lab: Lab, db: Database, listed: Sequence[Listed], who: str, why: str
-) -> Imported:
+) -> ImportedTable:
     return import_table(lab, db, listed, who, why)[0]
 
 
@@ -125,9 +127,11 @@ def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
     left = Unused()
     for before, after in changes:
         if before and (lost := emptied(before, after)):
-            left.add(unused.EMPTIED, f"{after.code} ({Listing(LABELS[name] for name in lost)})")
+            left.add(unused.EMPTIED, f"{after.code} ({PhraseList(LABELS[name] for name in lost)})")
     notes = [*dict.fromkeys(_station_moves(list(known.values()), changes)), *left.lines()]
-    counts = Imported("stations", new, len(changed) - new, len(epochs) - len(changed), 0, notes)
+    counts = ImportedTable(
+        "stations", new, len(changed) - new, len(epochs) - len(changed), 0, notes
+    )
     return Planned(counts, changes, partial(StationImport, stations=changed))
 
 
@@ -188,7 +192,7 @@ def _plan_spectra(
     changes = [(known.get(subject_of(spectrum)), spectrum) for spectrum in changed]
     new = sum(before is None for before, _ in changes)
     same = len(spectra) - len(changed)
-    counts = Imported("design", new, len(changed) - new, same, 0, left.lines())
+    counts = ImportedTable("design", new, len(changed) - new, same, 0, left.lines())
     return Planned(counts, changes, partial(DesignImport, spectra=changed))
 
 
@@ -206,9 +210,11 @@ def _plan_earthquakes(db: Database, listed: Sequence[Listed]) -> Planned:
     return Planned(counts, changes, edit)
 
 
-def outcome(plan: earthquakes.Plan, left: Unused, deleted: int = 0) -> Imported:
+def outcome(plan: earthquakes.ImportPlan, left: Unused, deleted: int = 0) -> ImportedTable:
     for name in plan.withdrawn:
         left.add(unused.WITHDRAWN, name)
     changed, revised = len(plan.changed), len(plan.revised)
     unchanged = len(plan.matched) - changed - len(plan.withdrawn)
-    return Imported("earthquakes", changed - revised, revised, unchanged, deleted, left.lines())
+    return ImportedTable(
+        "earthquakes", changed - revised, revised, unchanged, deleted, left.lines()
+    )

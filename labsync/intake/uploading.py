@@ -15,7 +15,8 @@ from fieldd.common.settings import station_code
 from fieldd.common.text import printable
 from fieldd.finding import FindingKind
 from labsync.archive.edit_kinds import Upload, UploadedFile
-from labsync.catalog import edits, files, records, uploads
+from labsync.catalog import files, records
+from labsync.catalog.editing import edits, uploads
 from labsync.config import Lab
 from labsync.formats.base import RATES_HZ, ReadOptions
 from labsync.intake import disk, editing
@@ -55,7 +56,7 @@ def upload(
     """`given` holds "why", and any of the options that `labsync ingest` takes."""
     options = read_options(given)
     signed = editing.signed(who, given.get("why", ""))
-    tally = disk.Tally()
+    tally = disk.IngestTally()
     with tempfile.TemporaryDirectory(prefix="labsync-") as folder:
         # All are saved first, because miniSEED looks for StationXML beside it.
         paths = [_saved(Path(folder), at, *each) for at, each in enumerate(sent)]
@@ -122,9 +123,9 @@ def _distinct(names: Iterator[str]) -> list[str]:
 
 
 def _take(
-    lab: Lab, db: Database, path: Path, name: str, options: ReadOptions, tally: disk.Tally
+    lab: Lab, db: Database, path: Path, name: str, options: ReadOptions, tally: disk.IngestTally
 ) -> list[UploadedFile]:
-    own = disk.Tally(described=tally.described, scaled=tally.scaled)
+    own = disk.IngestTally(described=tally.described, scaled=tally.scaled)
     try:
         disk.take_path(lab, db, path, options, own, uploaded_as=name)
     except OSError as error:  # what was taken before it must still get its entry
@@ -151,7 +152,7 @@ def _fate(db: Database, taken: Taken, outer: str) -> UploadedFile:
     return UploadedFile(name, "known", sha256)
 
 
-def _settled(file: UploadedFile, tally: disk.Tally, seen: set[str]) -> UploadedFile:
+def _settled(file: UploadedFile, tally: disk.IngestTally, seen: set[str]) -> UploadedFile:
     """With what only the whole upload shows."""
     if file.name in tally.used_stationxml():
         return UploadedFile(file.name, "used", finding=disk.GAVE_SCALE(name=file.name))

@@ -9,7 +9,7 @@ import numpy as np
 
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import Record
-from labsync.formats.gate import ROTTED
+from labsync.formats.checks.validation import CORRUPTED
 from labsync.jobs.components import side_by_side
 from labsync.processing.joining import find_offset, splice
 from labsync.processing.operations import even_steps
@@ -186,7 +186,7 @@ def _better_version(first: Record, second: Record) -> Record | None:
 def _shortcomings(record: Record) -> tuple[bool, int, float]:
     sound = [channel.gal[~np.isnan(channel.gal)] for channel in record.channels]
     offset = sum(abs(float(gal.mean())) for gal in sound if len(gal))
-    return any(f.code == ROTTED.code for f in record.findings), -sum(map(len, sound)), offset
+    return any(f.code == CORRUPTED.code for f in record.findings), -sum(map(len, sound)), offset
 
 
 def _end_to_end(parts: list[Record]) -> Record:

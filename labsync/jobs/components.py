@@ -8,7 +8,7 @@ import numpy as np
 from fieldd.finding import FindingKind
 from fieldd.record import Channel, Record, Sensor
 from labsync.formats.base import LEFT_OUT
-from labsync.formats.seed_channels import SEISMOMETER_CODE
+from labsync.formats.waveforms.seed_channels import SEISMOMETER_CODE
 from labsync.notation.locations import sensors_at
 from labsync.notation.orientation import (
     NO_AZIMUTH,

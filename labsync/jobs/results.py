@@ -10,13 +10,13 @@ from msgspec import Struct
 
 from fieldd import __version__
 from fieldd.finding import Finding
-from fieldd.record import Attribute, Origin, Sensor
+from fieldd.record import Origin, RecordType, Sensor
 from labsync.formats.base import ReadOptions
 from labsync.model.epochs import StationEpoch
 from labsync.processing.corners import highpass_for
 from labsync.processing.recipes import Recipe
 from labsync.processing.standard import Analysis
-from labsync.rules.attribution import Evidence, Identity, attribute
+from labsync.rules.assignment import AssignmentEvidence, Identity, assign_station
 
 
 class Part(Struct, frozen=True):
@@ -24,13 +24,13 @@ class Part(Struct, frozen=True):
     options: ReadOptions
 
 
-class Settings(Struct, frozen=True):
+class JobSettings(Struct, frozen=True):
     """All that decides a record's numbers, apart from its files and the station table."""
 
     default: Recipe
     asked: Recipe | None = None  # by an operator, for this record
     magnitude: float | None = None  # of its earthquake in the catalog
-    evidence: Evidence = Evidence()  # of its station
+    evidence: AssignmentEvidence = AssignmentEvidence()  # of its station
 
 
 class Summary(Struct, frozen=True):
@@ -43,7 +43,7 @@ class Summary(Struct, frozen=True):
     duration_s: float
     channel_names: tuple[str, ...]
     samples_digest: str
-    attribute: Attribute
+    attribute: RecordType
     sensors: tuple[Sensor, ...]
     station_name: str
     latitude: float | None
@@ -70,7 +70,7 @@ def inputs_digest(
     result: Result,
     parts: Sequence[tuple[str, ReadOptions, str | None]],
     table: Sequence[StationEpoch],
-    settings: Settings,
+    settings: JobSettings,
 ) -> str:
     """Changes exactly when something that this result was made from does."""
     summary, analysis = result.summary, result.analysis
@@ -78,7 +78,7 @@ def inputs_digest(
     if summary is None:
         used.append([(e.code, e.gal_per_count, e.responses) for e in table if _has_scale(e)])
     else:
-        epoch = attribute(table, summary.identity, settings.evidence).epoch or StationEpoch("")
+        epoch = assign_station(table, summary.identity, settings.evidence).epoch or StationEpoch("")
         used += [epoch.orientation, epoch.key if summary.format == "smac" else None]
         used += [(epoch.gal_per_count, epoch.responses)] * (summary.format == "mseed")
         used.append(settings.asked or (None if summary.corrected else settings.default))

@@ -13,13 +13,14 @@ from fieldd import __version__
 from fieldd.finding import FindingKind, Unreadable
 from fieldd.record import Channel, Record
 from labsync import formats
-from labsync.formats import seed
+from labsync.formats.waveforms import seed
 from labsync.jobs.assembly import assemble, belong_together, samples_digest
-from labsync.jobs.results import Part, Result, Settings, Summary
+from labsync.jobs.results import JobSettings, Part, Result, Summary
 from labsync.model.epochs import Response, StationEpoch
+from labsync.processing.correction import recipe_for
 from labsync.processing.recipes import RECIPES
-from labsync.processing.standard import analyse, recipe_for
-from labsync.rules.attribution import Identity, attribute
+from labsync.processing.standard import analyse
+from labsync.rules.assignment import Identity, assign_station
 
 log = logging.getLogger(__name__)
 
@@ -63,14 +64,14 @@ def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Recor
 
 
 def process(
-    parts: Sequence[Part], table: Sequence[StationEpoch], settings: Settings
+    parts: Sequence[Part], table: Sequence[StationEpoch], settings: JobSettings
 ) -> tuple[Result, bytes | None]:
     """The result, and its arrays as an .npz file. Whatever goes wrong becomes a finding."""
     summary = None
     try:
         read, identity = load(parts, table)
         summary = _summarise(read, identity)
-        where = attribute(table, identity, settings.evidence)
+        where = assign_station(table, identity, settings.evidence)
         record = with_station(read, where.code, where.epoch)
         recipe = recipe_for(record, settings.asked, settings.default)
         try:

@@ -10,8 +10,8 @@ from fieldd.common.language import Phrase, tr
 from fieldd.common.limits import MAX_SAMPLES
 from fieldd.record import Channel, Record, Samples
 from labsync.processing import operations
+from labsync.processing.correction import motion_channels
 from labsync.processing.integration import integrate
-from labsync.processing.standard import motion_channels
 
 _USAGE = {
     "cut": Phrase("cut:FROM[,TO]"),

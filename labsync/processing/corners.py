@@ -48,14 +48,14 @@ ABOVE_RESONANCE = FindingKind(
 Basis = Source | Literal["magnitude", "default", "resonance", "duration", "drift"]
 
 
-class Evidence(Struct, frozen=True):
+class CornerEvidence(Struct, frozen=True):
     """The corner that a channel's own noise asks for, if it shows any."""
 
     source: Source
     hz: float | None
 
     @classmethod
-    def of(cls, noise: Noise) -> "Evidence":
+    def of(cls, noise: Noise) -> "CornerEvidence":
         return cls(noise.source, noise.band_hz and round(noise.band_hz[0] / USABLE_MARGIN, 4))
 
     def corner(self, magnitude: float | None) -> tuple[float, Basis]:
@@ -90,7 +90,7 @@ def first_corner(
     noises: Sequence[Noise], magnitude: float | None, resonance_hz: float | None, duration_s: float
 ) -> tuple[float, Basis]:
     """For channels that share it, the highest that any of them needs."""
-    found = max(Evidence.of(noise).corner(magnitude) for noise in noises)
+    found = max(CornerEvidence.of(noise).corner(magnitude) for noise in noises)
     if resonance_hz:
         found = min(found, (max(resonance_hz / _UNDER_RESONANCE, _LOWEST_HZ), "resonance"))
     return max(found, (1.005 / duration_s, "duration"))  # 1.005: it is rounded later

@@ -37,7 +37,7 @@ REASONS = {
 }
 
 
-class Timing(NamedTuple):
+class WindowTiming(NamedTuple):
     window_s: float
     shaking_s: float  # from 5 to 95 % of the energy
 
@@ -66,7 +66,7 @@ def smoothed(spectra: Samples) -> Samples:
 def pick(
     curve: Samples,
     repeats: Samples,
-    timing: Timing,
+    timing: WindowTiming,
     periods_s: tuple[float, float] = PERIODS_S,
     shared: float = 0.0,
 ) -> Pick:
@@ -157,7 +157,7 @@ def _falls(curve: Samples, top: int) -> tuple[bool, bool]:
     return bool(is_low[_between(hz / 4, hz)].any()), bool(is_low[_between(hz, 4 * hz)].any())
 
 
-def _sesame(curve: Samples, repeats: Samples, top: int, timing: Timing) -> dict[str, bool]:
+def _sesame(curve: Samples, repeats: Samples, top: int, timing: WindowTiming) -> dict[str, bool]:
     hz, near = _refined(curve, top), _between(STANDARD_HZ[top] / 2, 2 * STANDARD_HZ[top])
     repeats = repeats[np.isfinite(repeats[:, top])]
     logs = np.ma.masked_invalid(np.log(repeats))

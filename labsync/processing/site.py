@@ -12,7 +12,7 @@ from labsync.processing.filters import taper
 from labsync.processing.fourier import STANDARD_HZ, Band, standard_spectrum
 from labsync.processing.measures import significant_duration
 from labsync.processing.noise import assess
-from labsync.processing.peaks import Timing
+from labsync.processing.peaks import WindowTiming
 
 _WINDOWS = 5
 _SHORTEST_WINDOW_S = 40.0  # ten cycles of a lake-bed site
@@ -26,7 +26,7 @@ class Spectra:
     """One component at STANDARD_HZ: first of the whole record, then of each window."""
 
     rows: Samples
-    timing: Timing
+    timing: WindowTiming
     usable_hz: Band | None
     lasts_s: float = np.inf  # this component's own shaking, where that is known
 
@@ -38,7 +38,7 @@ class Ratio:
     values: Samples
     smooth: Samples = field(repr=False)  # the same, of spectra smoothed further
     repeats: Samples = field(repr=False)  # and that from each window, or each earthquake
-    timing: Timing
+    timing: WindowTiming
     periods_s: Band = peaks.PERIODS_S  # to search
     shared: float = 0.0  # of the two spectra's chance variance
 
@@ -79,7 +79,7 @@ class SitePeriod:
     earthquakes: int
 
 
-def windows_of(series: Sequence[Samples], dt: float) -> tuple[list[Samples], Timing]:
+def windows_of(series: Sequence[Samples], dt: float) -> tuple[list[Samples], WindowTiming]:
     """For each channel of a sensor, the spectra of overlapping windows that span the shaking.
     The channels must have no offset.
     """
@@ -93,7 +93,7 @@ def windows_of(series: Sequence[Samples], dt: float) -> tuple[list[Samples], Tim
     starts = np.linspace(first - margin, last + margin - width, _WINDOWS).clip(0, length - width)
     edge = width // 20
     cut = [[taper(s[at : at + width], edge, edge) for at in starts.astype(int)] for s in series]
-    timing = Timing(width * dt, float(late - early) * dt)
+    timing = WindowTiming(width * dt, float(late - early) * dt)
     return [standard_spectrum(np.array(windows, np.float32), dt) for windows in cut], timing
 
 
@@ -145,7 +145,9 @@ def _divided(above: Spectra, below: Spectra) -> Ratio:
         inside &= (low <= STANDARD_HZ) & (high >= STANDARD_HZ)
     top, bottom = (np.where(inside, spectra.rows, np.nan) for spectra in (above, below))
     smooth = peaks.smoothed(top) / peaks.smoothed(bottom)
-    timing = Timing(above.timing.window_s, min(above.timing.shaking_s, below.timing.shaking_s))
+    timing = WindowTiming(
+        above.timing.window_s, min(above.timing.shaking_s, below.timing.shaking_s)
+    )
     if below.lasts_s <= _PULSE_S and above.lasts_s <= _RINGING_S:
         # The response to a pulse has no chance peaks, however few its cycles.
         timing = timing._replace(shaking_s=timing.window_s)
@@ -172,7 +174,7 @@ def mean_ratio(ratios: Sequence[Ratio]) -> Ratio:
     values, smooth = np.exp(np.nansum(np.log(curves), axis=0) / np.where(counts, counts, np.nan))
     repeats = curves[:, 1] if len(ratios) >= 3 else np.vstack([ratio.repeats for ratio in ratios])
     windows, shakings = zip(*(ratio.timing for ratio in ratios), strict=True)
-    timing = Timing(max(windows), sum(shakings))
+    timing = WindowTiming(max(windows), sum(shakings))
     return replace(ratios[0], values=values, smooth=smooth, repeats=repeats, timing=timing)
 
 

@@ -7,13 +7,14 @@ from datetime import datetime, timedelta
 from sqlite_utils import Database
 
 from fieldd.common.times import now
-from labsync.archive import bulletins
-from labsync.archive.bulletins import Bulletin
-from labsync.catalog import earthquakes, recent, records, shaking
-from labsync.catalog.first_words import Preliminary
-from labsync.catalog.recent import Shaken
+from labsync.archive import earthquake_reports
+from labsync.archive.earthquake_reports import EarthquakeReport
+from labsync.catalog import earthquakes, records
+from labsync.catalog.alerting.preliminary_peaks import Preliminary
+from labsync.catalog.queries import recent, shaking
+from labsync.catalog.queries.recent import ShakenEarthquake
 from labsync.catalog.rows import RecordRow
-from labsync.catalog.station_table import latest_epochs
+from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.products.report.situation import Situation, situation_of
 from labsync.rules.ground import alerting_peak
@@ -27,8 +28,8 @@ _CLOCK_SLACK = timedelta(minutes=10)
 @dataclass(frozen=True)
 class Banner:
     leading: Situation | None
-    report: Bulletin | None  # the last that was issued on it
-    others: list[Shaken]  # the strongest first
+    report: EarthquakeReport | None  # the last that was issued on it
+    others: list[ShakenEarthquake]  # the strongest first
     # Of no earthquake that is known yet, and the strongest first:
     strays: list[RecordRow]
     words: list[Preliminary]
@@ -58,7 +59,7 @@ def banner(lab: Lab, db: Database, words: Sequence[Preliminary]) -> Banner:
 
 
 def _banner(lab: Lab, db: Database, words: Sequence[Preliminary]) -> Banner:
-    since, threshold = now() - _RECENT, bulletins.threshold_of(lab)
+    since, threshold = now() - _RECENT, earthquake_reports.threshold_of(lab)
     shaken = recent.shaken_since(db, since, words)
     strong = [quake for quake in shaken if threshold.is_passed(quake.pga, quake.magnitude)]
     leading = next(iter(strong or shaken), None)
@@ -77,11 +78,11 @@ def _banner(lab: Lab, db: Database, words: Sequence[Preliminary]) -> Banner:
     )
 
 
-def issued_on(lab: Lab, db: Database, earthquake: str) -> list[Bulletin]:
+def issued_on(lab: Lab, db: Database, earthquake: str) -> list[EarthquakeReport]:
     """The newest first, with those from before it was located, merged or split off."""
     quake = earthquakes.find(db, earthquake)
     time = datetime.fromisoformat(quake.time)
-    if not (near := bulletins.between(lab, time - _RECENT, time + _RECENT)):
+    if not (near := earthquake_reports.between(lab, time - _RECENT, time + _RECENT)):
         return []
     own = {row.id for row in records.of_earthquake(db, quake.id)}
     series = {

@@ -8,15 +8,16 @@ from sqlite_utils import Database
 
 from fieldd.record import Origin
 from labsync.archive import arrays
-from labsync.catalog import details, records, search
-from labsync.catalog.details import Processed
+from labsync.catalog import records
+from labsync.catalog.queries import details, search
+from labsync.catalog.queries.details import Processed
 from labsync.catalog.rows import RecordRow
-from labsync.catalog.station_table import latest_epochs
+from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.model.geodesy import geometry
 from labsync.processing import site
 from labsync.processing.fourier import STANDARD_HZ
-from labsync.processing.peaks import Timing
+from labsync.processing.peaks import WindowTiming
 from labsync.processing.site import Ratio, SitePeriod, Spectra
 
 HV = "H/V"
@@ -144,7 +145,7 @@ def _spectra(lab: Lab, record: Processed, sensor: int) -> dict[str, Spectra]:
     stored = arrays.load(lab, record.id, "fourier/", "windows/", "timing/")
     if f"timing/{sensor}" in stored:
         windows = [stored[f"windows/{channel.index}"] for channel in channels]
-        timing = Timing(*stored[f"timing/{sensor}"].tolist())
+        timing = WindowTiming(*stored[f"timing/{sensor}"].tolist())
     else:  # a result of the first methods
         series = arrays.load(lab, record.id, "acceleration/")
         windows, timing = site.windows_of(

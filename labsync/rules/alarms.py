@@ -13,7 +13,7 @@ HAPPENING_SHOWN = timedelta(hours=24)
 _TOPICS = {"recorder": "link", "computer": "disk"}
 
 
-class Voice(Struct, frozen=True):
+class ReportingComputer(Struct, frozen=True):
     """The computer that a report came from."""
 
     computer: str = ""  # blank from a release that did not say
@@ -35,7 +35,9 @@ def topic_of(code: str) -> str:
     return _TOPICS.get(prefix, prefix)
 
 
-def clears(checkup: Checkup, voice: Voice, recorders: Collection[str], alarm: Raised) -> bool:
+def clears(
+    checkup: Checkup, voice: ReportingComputer, recorders: Collection[str], alarm: Raised
+) -> bool:
     """Whether a later look ends an alarm that the computer which looked does not hold open.
 
     A station's alarm is its own, or its successor's. A visitor's is for whoever looks next.

@@ -5,22 +5,28 @@ from typing import NamedTuple
 
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
-from labsync.formats import base, gate, plausibility
+from labsync.formats import base
+from labsync.formats.checks import plausibility, validation
 from labsync.model.geodesy import geometry
-from labsync.rules.attribution import UNKNOWN, Attribution
+from labsync.rules.assignment import UNKNOWN, StationAssignment
 from labsync.rules.timing import Timing
 
-_ABOUT_TIME = (base.NO_START, gate.UNREAD_START, gate.UNKNOWN_ZONE, gate.STARTS_DISAGREE)
-_ABOUT_POSITION = (gate.BAD_POSITION, gate.DISTANCE_DISAGREES)
+_ABOUT_TIME = (
+    base.NO_START,
+    validation.UNREAD_START,
+    validation.UNKNOWN_ZONE,
+    validation.STARTS_DISAGREE,
+)
+_ABOUT_POSITION = (validation.BAD_POSITION, validation.DISTANCE_DISAGREES)
 _ABOUT_EARTHQUAKE = (
-    gate.UNREAD_ORIGIN,
+    validation.UNREAD_ORIGIN,
     plausibility.BAD_MAGNITUDE,
     plausibility.BAD_DEPTH,
     plausibility.BAD_EPICENTRE,
 )
 
 
-class Joined(NamedTuple):
+class JoinedEarthquake(NamedTuple):
     """The earthquake that a record has joined by itself."""
 
     origin: Origin
@@ -37,12 +43,12 @@ class AsRead(NamedTuple):
     peak_gal: float | None
 
 
-def standing(
+def revised_findings(
     findings: Sequence[Finding],
     record: AsRead,
-    where: Attribution,
+    where: StationAssignment,
     timing: Timing,
-    joined: Joined | None = None,
+    joined: JoinedEarthquake | None = None,
 ) -> list[Finding]:
     """A corrected time or position is judged afresh, except that an operator's time is believed.
 
@@ -57,7 +63,7 @@ def standing(
     if not base.is_never_set(timing.start):
         mended.append(base.CLOCK_NEVER_SET)
     if where.code != UNKNOWN:
-        mended.append(gate.NO_STATION)
+        mended.append(validation.NO_STATION)
     if timing.basis not in (None, "gps"):
         mended += _ABOUT_TIME
     mended += [plausibility.HOURS_OFF, plausibility.START_FAR]

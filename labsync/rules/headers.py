@@ -7,7 +7,6 @@ from datetime import timedelta
 
 from fieldd.record import Origin
 from labsync.formats.base import is_never_set
-from labsync.rules.arrivals import REACH, Trigger, hours_off, is_coarse, mirrors, whole_hours
 from labsync.rules.matching import (
     AGREE_WITHIN,
     Withdrawn,
@@ -17,6 +16,7 @@ from labsync.rules.matching import (
     magnitudes_apart,
     passed_over,
 )
+from labsync.rules.phase_arrivals import REACH, Trigger, hours_off, is_coarse, mirrors, whole_hours
 
 ALIKE_KM, ALIKE_MAGNITUDES = 100.0, 0.5
 

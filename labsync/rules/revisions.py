@@ -12,8 +12,8 @@ from msgspec import Struct
 
 from fieldd.record import Origin
 from labsync.processing.intensity import level
-from labsync.rules.arrivals import REACH
 from labsync.rules.matching import apart, is_same, km_apart
+from labsync.rules.phase_arrivals import REACH
 
 _OfTheSeries = Literal["withdrawn", "restored", "merged"]
 _OfTheHeadline = Literal["located", "unlocated", "moved", "magnitude", "strongest"]
@@ -27,19 +27,19 @@ _PEAK_RATIO = 1.25
 _SHARE_OF_STATIONS = 0.1
 
 
-class Peak(Struct, frozen=True):
+class ReportedPeak(Struct, frozen=True):
     pga: float
     intensity: float
     preliminary: bool = False
 
 
-class Picture(Struct, frozen=True):
+class ReportFacts(Struct, frozen=True):
     """All about an earthquake that bears on whether to report it."""
 
     earthquake: str
     source: str
     origin: Origin
-    peaks: dict[str, Peak]  # by station
+    peaks: dict[str, ReportedPeak]  # by station
     records: dict[str, str]  # each one's station
     heard: datetime | None = None  # when the last of its records or peaks arrived
 
@@ -64,7 +64,7 @@ class Issued(Struct, frozen=True):
     series: str
     number: int
     time: datetime
-    picture: Picture
+    picture: ReportFacts
     changes: tuple[Change, ...]
     absorbed: tuple[str, ...]  # the series that end in this one
 
@@ -74,7 +74,7 @@ class Issued(Struct, frozen=True):
 
 
 class Draft(NamedTuple):
-    picture: Picture
+    picture: ReportFacts
     changes: tuple[Change, ...] = ()
     follows: Issued | None = None
     absorbs: tuple[Issued, ...] = ()
@@ -87,9 +87,9 @@ class Draft(NamedTuple):
 
 def drafts(
     standing: Sequence[Issued],
-    pictures: Sequence[Picture],
+    pictures: Sequence[ReportFacts],
     unsettled: Container[str],
-    is_news: Callable[[Picture], bool],
+    is_news: Callable[[ReportFacts], bool],
     strong_gal: float,
 ) -> list[Draft]:
     """What people have yet to be told, first reports first.
@@ -99,7 +99,7 @@ def drafts(
     """
     held = [last for last in standing if any(r in unsettled for r in last.picture.records)]
 
-    def is_held(picture: Picture) -> bool:
+    def is_held(picture: ReportFacts) -> bool:
         return any(apart(picture.origin, last.picture.origin) <= REACH for last in held)
 
     heirs = {last.series: heir(last.picture, pictures) for last in standing}
@@ -119,12 +119,12 @@ def drafts(
     ]
 
 
-def heir(old: Picture, pictures: Sequence[Picture]) -> Picture | None:
+def heir(old: ReportFacts, pictures: Sequence[ReportFacts]) -> ReportFacts | None:
     """What an earthquake has become: a listed one stays itself while it keeps any of its records,
     and another goes with most of them.
     """
 
-    def claim(new: Picture) -> tuple[bool, int, bool, bool]:
+    def claim(new: ReportFacts) -> tuple[bool, int, bool, bool]:
         shared, is_itself = _shared(old, new), new.earthquake == old.earthquake
         is_listed_again = bool(new.peaks and not old.records) and is_same(old.origin, new.origin)
         return (
@@ -138,12 +138,12 @@ def heir(old: Picture, pictures: Sequence[Picture]) -> Picture | None:
     return best if best and any(claim(best)) else None
 
 
-def _shared(one: Picture, other: Picture) -> int:
+def _shared(one: ReportFacts, other: ReportFacts) -> int:
     return len(one.records.keys() & other.records.keys())
 
 
 def _revision(
-    own: Sequence[Issued], picture: Picture, pictures: Sequence[Picture], strong_gal: float
+    own: Sequence[Issued], picture: ReportFacts, pictures: Sequence[ReportFacts], strong_gal: float
 ) -> Iterator[Draft]:
     last, *others = sorted(own, key=lambda each: (each.is_withdrawn, each.time))
     if last.is_withdrawn:
@@ -162,12 +162,12 @@ def _revision(
         yield Draft(picture, tuple(found), last, tuple(others))
 
 
-def changes(old: Picture, new: Picture, strong_gal: float) -> list[Change]:
+def changes(old: ReportFacts, new: ReportFacts, strong_gal: float) -> list[Change]:
     """Those that are worth another message."""
     return [*_in_the_solution(old, new), *_in_the_shaking(old, new, strong_gal)]
 
 
-def _in_the_solution(old: Picture, new: Picture) -> Iterator[Change]:
+def _in_the_solution(old: ReportFacts, new: ReportFacts) -> Iterator[Change]:
     before, after = old.origin, new.origin
     if (before.latitude is None) != (after.latitude is None):
         yield "located" if before.latitude is None else "unlocated"
@@ -187,7 +187,7 @@ def _differ(one: float | None, other: float | None, step: float) -> bool:
     return round(abs(one - other), 6) >= step
 
 
-def _in_the_shaking(old: Picture, new: Picture, strong_gal: float) -> Iterator[Change]:
+def _in_the_shaking(old: ReportFacts, new: ReportFacts, strong_gal: float) -> Iterator[Change]:
     before, after = old.peaks, new.peaks
     # A preliminary peak that merely lapses, its record never having come, is not refuted.
     lapsed = {code for code in before.keys() - after.keys() if before[code].preliminary}
@@ -210,7 +210,7 @@ def _in_the_shaking(old: Picture, new: Picture, strong_gal: float) -> Iterator[C
         yield "confirmed"
 
 
-def _highest_degree(picture: Picture, *more: Peak) -> int:
+def _highest_degree(picture: ReportFacts, *more: ReportedPeak) -> int:
     peaks = (*picture.peaks.values(), *more)
     return max((level(peak.intensity).degree for peak in peaks), default=0)
 

@@ -10,17 +10,17 @@ from fieldd.common.database import transaction
 from fieldd.common.language import tr
 from fieldd.common.times import iso, now, short_time
 from fieldd.finding import Finding, FindingKind
-from labsync.archive import bulletins
-from labsync.archive.bulletins import Bulletin
-from labsync.catalog import first_words, notices, sightings
+from labsync.archive import earthquake_reports
+from labsync.archive.earthquake_reports import EarthquakeReport
+from labsync.catalog.alerting import notices, pending_alerts, preliminary_peaks
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.formats.base import one_line
 from labsync.rules.ground import alerting_peak
-from labsync.service.bulletins import posting, scope
-from labsync.service.bulletins.first_alert import FirstAlert, key_of
-from labsync.service.channels.message import Channel, Message
+from labsync.service.channels.message import Message, Recipient
 from labsync.service.outbox import Body, Outbox
+from labsync.service.reporting import posting, scope
+from labsync.service.reporting.first_alert import FirstAlert, key_of
 
 TRIAL = FindingKind("lab.trial_alert", "info", "This is a trial of the alerts.")
 STRONG_SHAKING = FindingKind(
@@ -41,13 +41,15 @@ NOT_CONFIRMED = FindingKind(
 
 
 class Alerter:
-    def __init__(self, lab: Lab, db: Database, channels: Sequence[Channel], site: str = "") -> None:
+    def __init__(
+        self, lab: Lab, db: Database, channels: Sequence[Recipient], site: str = ""
+    ) -> None:
         self._lab, self._db, self._config = lab, db, lab.config.alerts
         self._receivers = [channel.key for channel in channels]
         self._first_alert = FirstAlert(
             lab, db, site or scope.site_address(lab, lab.config.web.port)
         )
-        self._queued: list[Bulletin] = []
+        self._queued: list[EarthquakeReport] = []
         self._outbox = Outbox(
             db, channels, partial(_compose, lab), self._config.retry_s, self._note_delivery
         )
@@ -55,11 +57,11 @@ class Alerter:
     def step(self) -> bool:
         """True if more may be waiting."""
         db = self._db
-        if notices.has_news(db) or first_words.has_news(db):
+        if notices.has_news(db) or preliminary_peaks.has_news(db):
             with transaction(db):
                 for notice in list(self._news()):
                     self._outbox.add(notice)
-        if sightings.any_held(db):
+        if pending_alerts.any_held(db):
             self._tell_of_shaking()
         with suppress(OSError):  # which the reporter logs, and which must not stop an alarm
             if (issued := scope.followed(self._lab)) != self._queued:
@@ -71,15 +73,15 @@ class Alerter:
         covered, due = self._first_alert.look()
         if covered or due:
             with transaction(self._db):
-                sightings.drop(self._db, covered)
+                pending_alerts.drop(self._db, covered)
                 if due:
                     self._outbox.add_for_the_rest(self._first_alert.tell(due))
 
-    def _note_delivery(self, channel: Channel, notice: Body) -> None:
+    def _note_delivery(self, channel: Recipient, notice: Body) -> None:
         if "series" in notice:
-            bulletins.note_delivery(self._lab, notice["id"], channel.key)
+            earthquake_reports.note_delivery(self._lab, notice["id"], channel.key)
 
-    def _is_strong(self, record: RecordRow | first_words.Outcome) -> bool:
+    def _is_strong(self, record: RecordRow | preliminary_peaks.ArrivedRecord) -> bool:
         return record.attribute == "earthquake" and alerting_peak(record) >= self._config.pga_gal
 
     def _news(self) -> Iterator[Body]:
@@ -94,7 +96,7 @@ class Alerter:
             notice = _notice(record.id, "raised", record.station, record.start, finding)
             yield (notice := notice | {"record": record.id} | _peaks(record))
             self._first_alert.hold(notice, alerting_peak(record))
-        words = first_words.take_news(self._db, self._config.pga_gal)
+        words = preliminary_peaks.take_news(self._db, self._config.pga_gal)
         # New ones first, since they may bear out an alert that another's record refutes.
         for word, outcome in sorted(words, key=lambda news: news[1] is not None):
             if outcome and self._is_strong(outcome):
@@ -114,7 +116,7 @@ def trial_message(lab: Lab) -> Message:
     return _compose(lab, [_notice("trial", "raised", "", iso(now()), TRIAL())])
 
 
-def _peaks(shaking: RecordRow | first_words.Preliminary) -> Body:
+def _peaks(shaking: RecordRow | preliminary_peaks.Preliminary) -> Body:
     return {"pga": shaking.pga, "ground_pga": shaking.ground_pga, "synthetic": shaking.synthetic}
 
 

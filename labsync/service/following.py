@@ -6,7 +6,7 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import Problem
 from fieldd.finding import FindingKind
-from labsync.catalog import troubles
+from labsync.catalog.alerting import troubles
 from labsync.config import FdsnConfig, Lab
 from labsync.intake.agency import fetch_earthquakes
 

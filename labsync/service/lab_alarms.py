@@ -11,9 +11,12 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
 from labsync.archive.backup_state import DAMAGE_UNKNOWN, DAMAGED, GRACE, backup_state
 from labsync.archive.enrolment import enrolled
-from labsync.catalog import alarms, earthquakes, edit_log, health, records, visits
+from labsync.catalog import earthquakes, records
+from labsync.catalog.alerting import alarms
+from labsync.catalog.editing import edit_log
 from labsync.catalog.rows import EarthquakeRow, RecordRow
-from labsync.catalog.station_table import latest_epochs, renames
+from labsync.catalog.stations import health, visits
+from labsync.catalog.stations.station_table import latest_epochs, renames
 from labsync.config import Lab
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
@@ -118,4 +121,6 @@ def _is_explained(db: Database, key: str, code: str, quake: EarthquakeRow) -> bo
     """An operator has acknowledged it, or the station has a record near that time after all."""
     time = datetime.fromisoformat(quake.time)
     first, last = time - _ANY_RECORD_WITHIN, time + _ANY_RECORD_WITHIN
-    return edit_log.is_acknowledged(db, key) or bool(records.unlinked(db, code, first, last))
+    return edit_log.is_acknowledged(db, key) or bool(
+        records.without_earthquake(db, code, first, last)
+    )

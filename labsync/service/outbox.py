@@ -12,8 +12,9 @@ from sqlite_utils import Database
 from fieldd.common.database import to_json, transaction
 from fieldd.common.language import tr
 from fieldd.finding import FindingKind
-from labsync.catalog import get_meta, notices, set_meta, troubles
-from labsync.service.channels.message import Channel, Message, Undelivered
+from labsync.catalog import get_meta, set_meta
+from labsync.catalog.alerting import notices, troubles
+from labsync.service.channels.message import Message, Recipient, Undelivered
 
 log = logging.getLogger(__name__)
 
@@ -44,14 +45,14 @@ class Outbox:
     def __init__(
         self,
         db: Database,
-        channels: Sequence[Channel],
+        channels: Sequence[Recipient],
         compose: Callable[[list[Body]], Message],
         retry_s: float,
-        on_delivery: Callable[[Channel, Body], None],
+        on_delivery: Callable[[Recipient, Body], None],
     ) -> None:
         self._on_delivery = on_delivery
         self._db, self._channels, self._compose, self._retry_s = db, channels, compose, retry_s
-        self._outages: dict[Channel, _Outage] = {}
+        self._outages: dict[Recipient, _Outage] = {}
         self._knows_receivers = False
 
     def add(self, body: Body) -> None:
@@ -80,7 +81,7 @@ class Outbox:
         troubles.show(self._db, "alerts", lasting)
         return any(sent)
 
-    def _send_next(self, channel: Channel) -> bool:
+    def _send_next(self, channel: Recipient) -> bool:
         outage = self._outages.get(channel) or _Outage(time.monotonic())
         if time.monotonic() < outage.retry_at:
             return False
@@ -125,7 +126,7 @@ class Outbox:
         self._knows_receivers = True
 
 
-def _send(channel: Channel, message: Message, has_failed: bool) -> None:
+def _send(channel: Recipient, message: Message, has_failed: bool) -> None:
     """A receiver that keeps refusing a file, as too large, must still get the text."""
     try:
         channel.send(message)

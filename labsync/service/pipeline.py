@@ -14,10 +14,12 @@ from fieldd.common.database import transaction
 from fieldd.common.errors import describe
 from fieldd.finding import Finding, FindingKind, Unreadable
 from labsync.archive import arrays
-from labsync.archive.contents import ROTTEN
-from labsync.catalog import grouping, linking, queue, records, troubles
+from labsync.archive.contents import CORRUPT
+from labsync.catalog import records
+from labsync.catalog.alerting import troubles
 from labsync.catalog.files import file_row, files_of, load_parts
-from labsync.catalog.station_table import station_table
+from labsync.catalog.indexing import association, grouping, queue
+from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.jobs import work
 from labsync.jobs.results import Result, inputs_digest
@@ -53,7 +55,7 @@ FAULTS = FindingKind(
 )
 
 # What says nothing about a record, and so must not cost it the results that it has.
-_FAULT_CODES = {work.FAILED.code, SET_ASIDE.code, ROTTEN.code}
+_FAULT_CODES = {work.FAILED.code, SET_ASIDE.code, CORRUPT.code}
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ class Pipeline:
 
     def step(self, timeout: float) -> bool:
         """Start what fits, and store what ends within `timeout`. False if all is done."""
-        linking.link_changed(self._lab, self._db)
+        association.associate_changed(self._lab, self._db)
         grouping.remove_stale_arrays(self._lab, self._db)
         return self._exchange(timeout)
 

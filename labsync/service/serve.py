@@ -16,16 +16,17 @@ from fieldd.common.errors import Problem
 from fieldd.common.language import choose_language, current_language, tr
 from fieldd.common.times import now
 from labsync.archive import enrolment
-from labsync.catalog import indexing, open_catalog, recovery
+from labsync.catalog import open_catalog
+from labsync.catalog.indexing import rebuilding, recovery
 from labsync.config import Lab
 from labsync.intake import inbox
 from labsync.intake.sftp import serve_sftp
 from labsync.service import channels, lab_alarms
 from labsync.service.alerts import Alerter
-from labsync.service.bulletins.reporter import Reporter
-from labsync.service.bulletins.scope import site_address
 from labsync.service.following import Follower
 from labsync.service.pipeline import Pipeline
+from labsync.service.reporting.reporter import Reporter
+from labsync.service.reporting.scope import site_address
 from labsync.service.upkeep import Keeper
 from labsync.service.workers import JOB_LIMIT_S, Pool, open_pool
 from labsync.web.server import serve_web
@@ -73,8 +74,8 @@ def start(lab: Lab, web_port: int, sftp_port: int, stop: threading.Event) -> Ite
         except locks.Busy:
             raise Problem(tr("labsync is already serving {home}.", home=lab.home)) from None
         enrolment.make_inboxes(lab)
-        indexing.replace_if_damaged(lab)
-        stack.enter_context(indexing.open_for_writing(lab))
+        rebuilding.replace_if_damaged(lab)
+        stack.enter_context(rebuilding.open_for_writing(lab))
         pool = stack.enter_context(open_pool(lab.worker_count, warm=True))
         watchdog, uploaded = systemd.Watchdog(), threading.Event()
         sftp_port = stack.enter_context(serve_sftp(lab, sftp_port, uploaded.set))

@@ -10,7 +10,7 @@ from labsync.archive import Progress, arrays, damage, layout, repair, targets
 from labsync.archive.backup import backup
 from labsync.archive.backup_state import count_damaged, is_older
 from labsync.archive.verify import Cataloged, survey
-from labsync.catalog import snapshot
+from labsync.catalog.database import snapshot
 from labsync.config import BackupConfig, Lab
 
 log = logging.getLogger(__name__)
@@ -50,10 +50,10 @@ class Keeper:
         # With the backup's disk away the scrub stays due, but the archive's half is done.
         is_done = self._scrubbed_at and time.monotonic() - self._scrubbed_at < scrub_every_s
         if is_scrub and not is_done:
-            mend(self._lab, self._folder, self._go_on, thorough=True)
+            repair_archive(self._lab, self._folder, self._go_on, thorough=True)
             self._scrubbed_at = time.monotonic()
         elif count_damaged(self._lab):
-            mend(self._lab, self._folder, self._go_on, thorough=False)
+            repair_archive(self._lab, self._folder, self._go_on, thorough=False)
         outcome = backup(self._lab, self._folder, snapshot.copying, self._go_on, is_scrub)
         for path in outcome.mended:
             log.warning("Mended in the backup: %s", path)
@@ -70,7 +70,7 @@ class Keeper:
             raise _Stopping
 
 
-def mend(lab: Lab, folder: Path, progress: Progress, thorough: bool) -> None:
+def repair_archive(lab: Lab, folder: Path, progress: Progress, thorough: bool) -> None:
     """What stays damaged is listed, which raises an alarm and has the stations send it again."""
     cataloged = snapshot.cataloged(lab) or Cataloged()
     found = survey(lab, cataloged, progress, layout.KINDS if thorough else ()).keep()

@@ -19,7 +19,7 @@ from labsync.processing.spectra import DAMPINGS
 from labsync.tables import unused
 from labsync.tables.design_columns import horizontals
 from labsync.tables.headings import Column, Table
-from labsync.tables.line import Line, Reader
+from labsync.tables.line import Reader, TableRow
 
 _USUAL_DAMPING = 0.05
 _LONGEST_S = 100
@@ -44,7 +44,7 @@ def from_table(reader: Reader, earlier: Sequence[DesignSpectrum]) -> list[Design
     rows: dict[DesignSpectrum, dict[float, int]] = {}  # where each period first comes
     seen: dict[DesignSpectrum, dict[float, float]] = {}
 
-    def read(line: Line) -> tuple[_Point, ...]:
+    def read(line: TableRow) -> tuple[_Point, ...]:
         points = tuple(curve.point(line) for curve in curves if line.text(curve.column))
         for spectrum, period, gal in points or [curves[0].point(line)]:  # which then refuses it
             if seen.setdefault(spectrum, {}).setdefault(period, gal) != gal:
@@ -83,7 +83,7 @@ def _refuse_disorder(reader: Reader, spectra: Iterable[dict[float, int]]) -> Non
         rises = 2 * sum(a < b for a, b in steps) >= len(steps)
         strays |= {rows[b]: (a, rows[a]) for a, b in steps if (a < b) != rises}
 
-    def check(line: Line) -> None:
+    def check(line: TableRow) -> None:
         if line.number in strays:
             period, row = strays[line.number]
             mend = tr(
@@ -156,7 +156,7 @@ class _Curve:
             reader.left.add(unused.USUAL_DAMPING, column.heading, table.sheet)
         return curve
 
-    def point(self, line: Line) -> _Point:
+    def point(self, line: TableRow) -> _Point:
         """What is wrong with the whole table is a UsageProblem, so that it is said only once."""
         period, unit = _parted(line.text("period"))
         seconds = {"": self.seconds, "s": 1, "seg": 1, "sec": 1, "ms": 1e-3}.get(unit.lower())
@@ -166,7 +166,7 @@ class _Curve:
             self._spectrum(line), line.within("period", in_s, 0, _LONGEST_S), self._gal(line)
         )
 
-    def _spectrum(self, line: Line) -> DesignSpectrum:
+    def _spectrum(self, line: TableRow) -> DesignSpectrum:
         own = [(station, "") for station in [line.text("station")] if station]
         own = own or [("", zone) for zone in [line.text("zone")] if zone]
         try:
@@ -189,7 +189,7 @@ class _Curve:
         name = line.reader.hints.name or line.text("name")
         return replace(told[0], name=name[:80], damping=next(iter(dampings), _USUAL_DAMPING))
 
-    def _gal(self, line: Line) -> float:
+    def _gal(self, line: TableRow) -> float:
         number, own = _parted(line.text(self.column))
         stated = [gal_per(text) for text in (own, line.text("unit")) if text]
         if None in stated or not number:

@@ -11,7 +11,7 @@ from labsync.notation.numbers import to_float
 from labsync.notation.zones import lowered
 from labsync.tables import unused
 from labsync.tables.headings import PLACE_COLUMNS, Column, Kind, Table
-from labsync.tables.line import Line, Reader
+from labsync.tables.line import Reader, TableRow
 from labsync.tables.times import OriginTimes
 
 MAGNITUDES, DEPTHS_KM = (-3, 10), (-10, 800)
@@ -122,7 +122,7 @@ def _scale_in(heading: str) -> str:
     return _SCALES[f"m{found[1]}"] if not is_bare and (found := named or scale) else ""
 
 
-def _listed(line: Line, times: OriginTimes, scales: dict[Column, str]) -> Listed | None:
+def _listed(line: TableRow, times: OriginTimes, scales: dict[Column, str]) -> Listed | None:
     for said in (line.text("event_type"), line.text("status")):
         if said and not is_earthquake(said):
             line.leave(unused.NOT_EARTHQUAKES, said)
@@ -146,7 +146,7 @@ def _listed(line: Line, times: OriginTimes, scales: dict[Column, str]) -> Listed
     return Listed(origin, line.text("id") or None)
 
 
-def magnitude_in(line: Line, scales: dict[Column, str]) -> tuple[float | None, str]:
+def magnitude_in(line: TableRow, scales: dict[Column, str]) -> tuple[float | None, str]:
     """The best that the row has. Beside another, a zero stands for none."""
     found, stated = [], line.text("magnitude_type")
     for column, scale in scales.items():
@@ -159,7 +159,7 @@ def magnitude_in(line: Line, scales: dict[Column, str]) -> tuple[float | None, s
     return min(found, key=lambda each: each[0] == 0, default=(None, ""))
 
 
-def _name(line: Line) -> str:
+def _name(line: TableRow) -> str:
     if line.column("name"):
         return re.sub(r"^\d{4}-\d\d-\d\d [\d:]+ ", "", line.text("name"))  # the CSN's shares a cell
     return ", ".join(filter(None, (line.text("town"), line.text("province")))).replace("_", " ")

@@ -49,7 +49,7 @@ _AXES = {"latitude": ("NS", 90), "longitude": ("EW", 180)}
 T = TypeVar("T")
 
 
-class Question(ValueError):
+class NeedsOption(ValueError):
     """A row that an option would settle."""
 
 
@@ -84,21 +84,21 @@ class Reader:
     used: set[int] = field(default_factory=set)  # columns
     rejected: list[str] = field(default_factory=list)  # ids of what is listed as no earthquake
 
-    def each(self, read: Callable[["Line"], T | None], earlier: Iterable[T]) -> list[T]:
+    def each(self, read: Callable[["TableRow"], T | None], earlier: Iterable[T]) -> list[T]:
         """Read every row. If any is bad, raise a Problem that names the first few."""
         table, problems, is_question = self.table, [], True
         found = dict.fromkeys(earlier)
         known = len(found)
         for number, cells in table.rows:
             try:
-                if (item := read(line := Line(self, number, cells))) in found:
+                if (item := read(line := TableRow(self, number, cells))) in found:
                     line.leave(unused.REPEATS)
                 elif item is not None:
                     found[item] = None
             except ValueError as error:
                 row = f"{table.sheet}!{number}" if table.sheet else number
                 problems.append(tr("row {number}: {error}", number=row, error=error))
-                is_question &= isinstance(error, Question)
+                is_question &= isinstance(error, NeedsOption)
         if problems:
             closing = tr("{count} bad row(s); nothing was imported.", count=len(problems))
             raise (UsageProblem if is_question else Problem)(
@@ -132,7 +132,7 @@ class Reader:
 
 
 @dataclass(frozen=True)
-class Line:
+class TableRow:
     """One row. Each reading raises ValueError, naming the column, the value and what would do."""
 
     reader: Reader

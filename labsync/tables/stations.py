@@ -16,7 +16,7 @@ from labsync.notation.orientation import parse_direction, split_labels
 from labsync.notation.zones import zone_in
 from labsync.tables import times, unused
 from labsync.tables.headings import PLACE_COLUMNS, Kind, Table
-from labsync.tables.line import Line, Reader
+from labsync.tables.line import Reader, TableRow
 
 _COLUMNS = PLACE_COLUMNS | {
     "key": "(instrument)?key|clave(del?)?aparato|llave",
@@ -82,7 +82,7 @@ def from_table(reader: Reader, earlier: list[StationEpoch]) -> list[StationEpoch
     if columns.get("serial", [0])[0] in sides:  # "N/S" heads either
         del columns["serial"]
 
-    def read(line: Line) -> StationEpoch:
+    def read(line: TableRow) -> StationEpoch:
         epoch = _epoch(line, order)
         if seen.setdefault((epoch.code, epoch.start), epoch) != epoch:
             column = "code" if "code" in columns else "station"
@@ -92,14 +92,14 @@ def from_table(reader: Reader, earlier: list[StationEpoch]) -> list[StationEpoch
     return reader.each(read, earlier)
 
 
-def _utc_offset_h(line: Line) -> float | None:
+def _utc_offset_h(line: TableRow) -> float | None:
     text = line.text("utc_offset").removesuffix("h").strip()
     if to_float(text) is None and isinstance(zone := zone_in(text), timezone):
         return zone.utcoffset(None).total_seconds() / 3600
     return line.within("utc_offset", to_float(text), -14, 14) if text else None
 
 
-def _vs30(line: Line) -> float | None:
+def _vs30(line: TableRow) -> float | None:
     """A guess such as "> 760" or "180-360" is left blank, and named."""
     if line.is_words("vs30"):
         return None
@@ -109,7 +109,7 @@ def _vs30(line: Line) -> float | None:
     return line.length("vs30", "m", 20, 5000)
 
 
-def _epoch(line: Line, order: str | None) -> StationEpoch:
+def _epoch(line: TableRow, order: str | None) -> StationEpoch:
     has_code = line.column("code") is not None
     latitude, longitude = line.place()
     if (latitude is None) != (longitude is None):

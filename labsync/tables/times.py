@@ -12,7 +12,7 @@ from labsync.notation.numbers import to_float
 from labsync.notation.zones import Zone, zone_in
 from labsync.tables import unused
 from labsync.tables.headings import Column
-from labsync.tables.line import Line, Question, Reader
+from labsync.tables.line import NeedsOption, Reader, TableRow
 from labsync.tables.zones import likely_zone, zone_in_prose
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
@@ -34,7 +34,7 @@ def date_order(reader: Reader, columns: list[Column]) -> str | None:
     return orders.pop() if len(orders) == 1 else None
 
 
-def moment(line: Line, name: str, order: str | None) -> datetime | None:
+def moment(line: TableRow, name: str, order: str | None) -> datetime | None:
     """A date whose time of day is optional, and UTC unless it has an offset."""
     if not (text := _spelled_out(line.text(name))):
         return None
@@ -90,7 +90,7 @@ class OriginTimes:
         epicentres = []
         for row in self._reader.table.rows:
             with suppress(ValueError):  # the row is named when it is read
-                latitude, longitude = Line(self._reader, *row).place()
+                latitude, longitude = TableRow(self._reader, *row).place()
                 if latitude is not None and longitude is not None:
                     epicentres.append((latitude, longitude))
         heading = "Mexico" if self._is_ssn else self._clock.heading if self._clock else ""
@@ -105,7 +105,7 @@ class OriginTimes:
             return len(said[0])
         return 6 if self._holds(self._clock, r"^\d{5,6}([.,]\d+)?$") else None
 
-    def of(self, line: Line) -> datetime:
+    def of(self, line: TableRow) -> datetime:
         """A date with no time of day could join no record, so it is refused."""
         column = self._clock or "year"
         day, (clock, own_zone) = self._day(line), self._time_of_day(line)
@@ -122,7 +122,7 @@ class OriginTimes:
             found += day - found.astimezone(self._known(line, self._date, self._date_zone)).date()
         return found
 
-    def _day(self, line: Line) -> date:
+    def _day(self, line: TableRow) -> date:
         if self._is_in_parts or not self._date:
             text = " ".join(line.text(part) for part in ("year", "month", "day"))
             return _day(line, "year", text, "ymd")
@@ -130,7 +130,7 @@ class OriginTimes:
             raise line.bad(self._date, tr("it cannot be blank"))
         return _day(line, self._date, text, self._order)
 
-    def _time_of_day(self, line: Line) -> tuple[timedelta | None, Zone]:
+    def _time_of_day(self, line: TableRow) -> tuple[timedelta | None, Zone]:
         if self._clock is None:
             return None, None
         text = line.text(self._clock)
@@ -144,7 +144,7 @@ class OriginTimes:
                 raise line.bad(self._clock, tr("write a time such as 18:19:05"))
         return _clock(line, self._clock, text)
 
-    def _known(self, line: Line, column: str | Column, said: Zone) -> tzinfo:
+    def _known(self, line: TableRow, column: str | Column, said: Zone) -> tzinfo:
         if isinstance(zone := said or self._default, tzinfo):
             return zone
         if given := self._reader.hints.zone:
@@ -152,12 +152,12 @@ class OriginTimes:
         if isinstance(self._default, tzinfo) and self._default != UTC:
             return self._default
         if zone == "local":
-            raise line.bad(column, self._zone_advice, Question)
+            raise line.bad(column, self._zone_advice, NeedsOption)
         heading = column if isinstance(column, str) else column.heading
         self._reader.left.add(unused.TAKEN_AS_UTC, heading, self._reader.table.sheet)
         return UTC
 
-    def _by_local_date(self, line: Line, day: date, found: datetime) -> datetime:
+    def _by_local_date(self, line: TableRow, day: date, found: datetime) -> datetime:
         """The two clocks tell whether midnight lies between them."""
         assert self._local_clock and self._date
         text = _with_colons(line.text(self._local_clock), self._digits)
@@ -198,19 +198,19 @@ def _with_colons(text: str, digits: int | None) -> str:
     )
 
 
-def _day(line: Line, column: str | Column, text: str, order: str | None) -> date:
+def _day(line: TableRow, column: str | Column, text: str, order: str | None) -> date:
     try:
         if 1000 <= (day := parse_date(text, order)).year <= 3000:
             return day
     except AmbiguousDate:
         mend = tr("it can be read two ways. Give --date-order dmy or --date-order mdy")
-        raise line.bad(column, mend, Question) from None
+        raise line.bad(column, mend, NeedsOption) from None
     except ValueError:
         pass
     raise line.bad(column, tr("write a date such as 1999-01-25"))
 
 
-def _clock(line: Line, column: str | Column, text: str) -> tuple[timedelta | None, Zone]:
+def _clock(line: TableRow, column: str | Column, text: str) -> tuple[timedelta | None, Zone]:
     """The time of day as written, and the zone after it. An unknown word may be a zone."""
     if not (written := CLOCK.search(text)):
         return None, None

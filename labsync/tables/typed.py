@@ -8,7 +8,7 @@ from fieldd.common.language import tr
 from fieldd.record import Origin
 from labsync.tables import earthquakes
 from labsync.tables.headings import Column, Table
-from labsync.tables.line import Hints, Line, Question, Reader
+from labsync.tables.line import Hints, NeedsOption, Reader, TableRow
 from labsync.tables.times import OriginTimes
 from labsync.tables.unused import Unused
 from labsync.tables.zones import parse_zone
@@ -17,7 +17,7 @@ _COLUMNS = ("date", "latitude", "longitude", "depth", "magnitude", "agency", "na
 _LONGEST = 200
 
 
-class _Typed(Line):
+class _Typed(TableRow):
     """Its errors go beside their fields, and so name none."""
 
     def bad(self, name: str | Column, mend: str, kind: type[ValueError] = ValueError) -> ValueError:
@@ -26,7 +26,7 @@ class _Typed(Line):
             tr("write a date such as 1999-01-25"),
             tr("write a time such as 18:19:05"),
         )
-        if kind is Question or mend in for_tables:
+        if kind is NeedsOption or mend in for_tables:
             mend = tr("write the date and the time, as 2017-09-19 13:14:40")
         return kind(f"{mend[0].upper()}{mend[1:]}.")
 

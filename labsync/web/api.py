@@ -10,8 +10,9 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.record import Samples
 from labsync.archive import arrays
-from labsync.catalog import design, details, overview, records, search, station_details, timeline
-from labsync.catalog.details import EarthquakeDetails, Peak
+from labsync.catalog import records
+from labsync.catalog.queries import design, details, overview, search, station_details, timeline
+from labsync.catalog.queries.details import ChannelPeak, EarthquakeDetails
 from labsync.intake import editing
 from labsync.processing.fourier import STANDARD_HZ
 from labsync.processing.operations import thin
@@ -160,7 +161,7 @@ def acknowledge(alarm: str) -> Response:
     return json_reply({"acknowledged": alarm})
 
 
-def _trace(quake: EarthquakeDetails, peak: Peak) -> dict[str, Any]:
+def _trace(quake: EarthquakeDetails, peak: ChannelPeak) -> dict[str, Any]:
     name = f"acceleration/{peak.position}"
     samples = arrays.load(lab(), peak.record, name)[name]
     lead = timeline.seconds_from_origin(details.processed(db(), peak.record), quake)

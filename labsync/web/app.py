@@ -20,20 +20,20 @@ from fieldd.common.language import LANGUAGES, Phrase, catalog, choose_language, 
 from fieldd.common.times import short_time
 from labsync.catalog import NotFound
 from labsync.config import Lab
-from labsync.products import design_wording, wording
+from labsync.products.text import design_wording, wording
 from labsync.web import (
     advice,
     api,
     auth,
     bulk,
     context,
+    corrections,
     downloads,
     entering,
     fdsn,
     felt,
     forms,
     maps,
-    mending,
     monitoring,
     moved,
     operators,
@@ -102,7 +102,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         fdsn,
         felt,
         maps,
-        mending,
+        corrections,
         monitoring,
         moved,
         remote,

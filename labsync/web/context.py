@@ -10,7 +10,8 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from labsync.catalog import open_catalog, search
+from labsync.catalog import open_catalog
+from labsync.catalog.queries import search
 from labsync.config import Lab
 
 PAGE_ROWS = 50

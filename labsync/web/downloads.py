@@ -10,10 +10,11 @@ from flask import Blueprint, Response, abort, request, send_file
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import current_language, speaking, tr
-from labsync.catalog import NotFound, details, earthquakes, open_catalog, records, search
-from labsync.products import exports
-from labsync.products.bundles import Bundle
-from labsync.products.spectra_tables import KINDS, spectra_tables
+from labsync.catalog import NotFound, earthquakes, open_catalog, records
+from labsync.catalog.queries import details, search
+from labsync.products.exporting import exports
+from labsync.products.exporting.bundles import Bundle
+from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
 from labsync.web import maps
 from labsync.web.context import choice, db, lab, query_from_url, within
 
@@ -144,7 +145,7 @@ def flatfile() -> Response:
 
 @blueprint.get("/catalog.pdf")
 def year() -> Response:
-    from labsync.products.yearbook import records_of_year, year_pdf
+    from labsync.products.printing.yearbook import records_of_year, year_pdf
 
     text = request.args.get("year", "")
     if not (len(text) == 4 and text.isascii() and text.isdigit()):

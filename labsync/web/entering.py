@@ -13,10 +13,10 @@ from fieldd.common.errors import Problem, concerning, refusal
 from fieldd.common.language import Phrase, tr
 from labsync import tables
 from labsync.archive.edit_kinds import Upload, UploadedFile
-from labsync.catalog import edit_log, uploads
+from labsync.catalog.editing import edit_log, uploads
 from labsync.intake import editing, locating, table_import, uploading
 from labsync.notation.units import GAL_PER_UNIT
-from labsync.products import changes
+from labsync.products.text import changes
 from labsync.tables import zones
 from labsync.web import advice, bulk, forms
 from labsync.web.context import db, lab, number

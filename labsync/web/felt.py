@@ -6,7 +6,7 @@ import zipfile
 from flask import Blueprint, Response, abort, send_file
 
 from fieldd.common.language import tr
-from labsync.archive import bulletins
+from labsync.archive import earthquake_reports
 from labsync.products.report.situation import situation_of
 from labsync.web.context import db, lab
 from labsync.web.downloads import heavy
@@ -26,17 +26,17 @@ def report(name: str) -> Response:
 
 @blueprint.get("/reports/<name>.pdf")
 def issued(name: str) -> Response:
-    bulletin = bulletins.named(lab(), name)
+    bulletin = earthquake_reports.named(lab(), name)
     if bulletin is None or bulletin.pdf_sha256 is None:
         abort(404)
-    if (content := bulletins.pdf_of(lab(), bulletin)) is None:
+    if (content := earthquake_reports.pdf_of(lab(), bulletin)) is None:
         abort(410, tr("This report's file is missing or altered. The backup may have it."))
     return send_file(io.BytesIO(content), download_name=bulletin.pdf_name)
 
 
 @blueprint.get("/download/earthquakes/<name>/shakemap.zip")
 def shakemap(name: str) -> Response:
-    from labsync.products.shakemap import shakemap_input
+    from labsync.products.exporting.shakemap import shakemap_input
 
     situation = situation_of(lab(), db(), name)
     with heavy():

@@ -12,7 +12,7 @@ from werkzeug.exceptions import HTTPException
 
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
-from labsync.catalog import search
+from labsync.catalog.queries import search
 from labsync.web import units
 from labsync.web.context import TooMuch, query_from_url
 

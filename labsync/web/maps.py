@@ -5,7 +5,8 @@ from typing import Any
 from flask import Blueprint, Response, request
 
 from fieldd.common.language import current_language, tr
-from labsync.catalog import NotFound, earthquakes, search, station_details
+from labsync.catalog import NotFound, earthquakes
+from labsync.catalog.queries import search, station_details
 from labsync.products.geography import place_in_words
 from labsync.products.maps import network, shaking
 from labsync.products.maps.layout import View, compose

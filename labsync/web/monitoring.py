@@ -8,7 +8,10 @@ from typing import get_args
 from flask import Blueprint, Response, current_app
 
 from labsync.archive.backup_state import State, backup_state
-from labsync.catalog import notices, overview, queue, records
+from labsync.catalog import records
+from labsync.catalog.alerting import notices
+from labsync.catalog.indexing import queue
+from labsync.catalog.queries import overview
 from labsync.web.context import db, json_reply, lab
 
 blueprint = Blueprint("monitoring", __name__)

@@ -5,9 +5,10 @@ from datetime import UTC, datetime, timedelta
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from labsync.archive import bulletins
-from labsync.catalog import earthquakes, recent
-from labsync.rules.revisions import Picture
+from labsync.archive import earthquake_reports
+from labsync.catalog import earthquakes
+from labsync.catalog.queries import recent
+from labsync.rules.revisions import ReportFacts
 from labsync.web.context import db, lab
 
 blueprint = Blueprint("moved", __name__)
@@ -42,10 +43,10 @@ def _lead_to(name: str) -> ResponseReturnValue:
     return redirect(f"{path}?{query}" if query else path)  # not for good: an undo brings it back
 
 
-def _last_reported(name: str) -> Picture | None:
+def _last_reported(name: str) -> ReportFacts | None:
     try:
         time = datetime.strptime(name[:14], "%Y%m%d%H%M%S").replace(tzinfo=UTC)
-        near = bulletins.between(lab(), time - _RETIMED_WITHIN, time + _RETIMED_WITHIN)
+        near = earthquake_reports.between(lab(), time - _RETIMED_WITHIN, time + _RETIMED_WITHIN)
     except (ValueError, OverflowError):
         return None
     return next((each.picture for each in reversed(near) if each.picture.earthquake == name), None)

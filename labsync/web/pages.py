@@ -7,30 +7,24 @@ from flask.typing import ResponseReturnValue
 from msgspec.structs import asdict
 
 from fieldd.forms import printed
-from labsync.catalog import (
-    design,
-    details,
-    edit_log,
-    overview,
-    records,
-    search,
-    station_details,
-    timeline,
-)
+from labsync.catalog import records
 from labsync.catalog.earthquakes import nearest_in_time
-from labsync.catalog.station_table import site_classes
-from labsync.catalog.visits import visits_of
+from labsync.catalog.editing import edit_log
+from labsync.catalog.queries import design, details, overview, search, station_details, timeline
+from labsync.catalog.stations.station_table import site_classes
+from labsync.catalog.stations.visits import visits_of
 from labsync.intake import editing
 from labsync.notation.codes import seed_code
 from labsync.processing.intensity import level
 from labsync.processing.peaks import REASONS
-from labsync.products import exports, site_effects
-from labsync.products import history as edits
+from labsync.products import site_effects
 from labsync.products.banner import banner, issued_on
-from labsync.products.exports import network_code
+from labsync.products.exporting import exports
+from labsync.products.exporting.exports import network_code
 from labsync.products.report.changes import CHANGES
 from labsync.products.report.situation import situation_of
-from labsync.products.site_wording import period_text
+from labsync.products.text import history as edits
+from labsync.products.text.site_wording import period_text
 from labsync.web import downloads, forms, remote
 from labsync.web.auth import local_path
 from labsync.web.context import db, lab, query_from_url

@@ -11,14 +11,14 @@ from fieldd.record import Samples
 from labsync.archive import arrays
 from labsync.catalog import records
 from labsync.catalog.files import files_of, load_parts
-from labsync.catalog.station_table import station_table
+from labsync.catalog.stations.station_table import station_table
 from labsync.intake import editing
 from labsync.jobs.preview import preview
 from labsync.notation.numbers import to_float
+from labsync.processing.correction import Corrected
 from labsync.processing.fourier import STANDARD_HZ, Band
 from labsync.processing.noise import LEAST_RATIO
 from labsync.processing.operations import thin
-from labsync.processing.standard import Corrected
 from labsync.web.api import MOTIONS
 from labsync.web.context import db, lab, within
 from labsync.web.downloads import heavy

@@ -7,9 +7,10 @@ from msgspec.structs import replace
 from werkzeug.exceptions import Unauthorized
 
 from fieldd.common.language import tr
-from labsync.catalog import remote, station_details
+from labsync.catalog.queries import station_details
+from labsync.catalog.stations import remote
 from labsync.intake import requesting
-from labsync.products import remote as wording
+from labsync.products.text import remote as wording
 from labsync.web.api import json_body
 from labsync.web.context import db, json_reply, lab
 

@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 
 from labsync.notation.numbers import to_float
 from labsync.notation.units import GAL_PER_UNIT
-from labsync.products.wording import figure
+from labsync.products.text.wording import figure
 
 blueprint = Blueprint("units", __name__)
 

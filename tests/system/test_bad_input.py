@@ -111,7 +111,7 @@ def test_records(kind):
     @given(spoilt(sample(kind)))
     def check(data):
         cut_records(data)
-        result, _ = work.process([work.Part(data, options)], (), work.Settings(RECIPES["auto"]))
+        result, _ = work.process([work.Part(data, options)], (), work.JobSettings(RECIPES["auto"]))
         assert "processing.failed" not in codes(result.findings)
         assert result.analysis or result.findings
         assert documents.encode(result)
@@ -153,14 +153,14 @@ def test_transfers(data, offer):
     assert not receiver.received.strip(b"\0")
 
 
-REPORT = documents.Report(
+REPORT = documents.StatusReport(
     version=1, created=WHEN, corrections=(documents.TimeCorrection("a", 1, 1, "gps"),)
 )
 
 
 @given(
     spoilt(documents.encode(REPORT)),
-    st.sampled_from([documents.Report, documents.Manifest, documents.Receipt]),
+    st.sampled_from([documents.StatusReport, documents.Manifest, documents.Receipt]),
 )
 def test_documents(data, kind):
     with suppress(documents.BadDocument):

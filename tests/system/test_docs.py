@@ -46,7 +46,7 @@ def settings(kind, prefix=""):
 
 
 @pytest.mark.parametrize(
-    ("section", "config"), [(1, fieldd.config.Config), (2, labsync.config.Config)]
+    ("section", "config"), [(1, fieldd.config.StationConfig), (2, labsync.config.LabConfig)]
 )
 def test_every_setting_is_documented_with_its_default(section, config):
     rows = re.findall(

@@ -8,7 +8,7 @@ import pytest
 from fieldd.checks import clock
 from fieldd.common.keys import ensure_key
 from fieldd.common.times import now
-from fieldd.documents import FirstWord
+from fieldd.documents import PreliminaryPeaks
 from fieldd.files import card
 from fieldd.inspection import timekeeping
 from fieldd.instruments import DownloadFailed, RecorderProblem, ports
@@ -18,7 +18,8 @@ from fieldd.simulator.recorder import FAULTS, DriftingClock
 from fieldd.store import alarms
 from fieldd.store.ledger import open_ledger
 from labsync.archive.enrolment import enrol
-from labsync.catalog import first_words, overview
+from labsync.catalog.alerting import preliminary_peaks
+from labsync.catalog.queries import overview
 from labsync.service.alerts import Alerter
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab
@@ -93,7 +94,7 @@ def test_a_record_that_failed_does_not_clear_its_preliminary_alert(lab, monkeypa
     start, alerts = now().replace(microsecond=0) - timedelta(minutes=1), []
     alerter = Alerter(lab.lab, lab.db, [])
     monkeypatch.setattr(alerter._outbox, "add", alerts.append)
-    word = FirstWord("r", start, start, start + timedelta(seconds=30), {"L": 321.0})
+    word = PreliminaryPeaks("r", start, start, start + timedelta(seconds=30), {"L": 321.0})
     lab.report("SYN", now(), first_words=(word,))
     alerter.step()
     monkeypatch.setattr("labsync.jobs.work.analyse", lambda *given: 1 / 0)
@@ -101,7 +102,7 @@ def test_a_record_that_failed_does_not_clear_its_preliminary_alert(lab, monkeypa
     assert [record.status for record in lab.records()] == ["failed"]
     alerter.step()
     assert [alert["state"] for alert in alerts] == ["raised"]
-    assert [word.pga for word in first_words.awaited(lab.db)] == [321.0]
+    assert [word.pga for word in preliminary_peaks.awaited(lab.db)] == [321.0]
 
 
 def test_a_station_is_unknown_until_heard_and_not_ok_once_silent(lab, monkeypatch):

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from labsync.products.history import history
+from labsync.products.text.history import history
 from labsync.web import bulk, operators
 from labsync.web.server import serve_web
 from tests.labsync.catalog.inline import GAL, inline_lab

@@ -29,7 +29,7 @@ from fieldd.instruments.altus.walk import Tree, Walk, survey_of
 from fieldd.instruments.line import Line
 from fieldd.profiles import AltusProfile, fill
 from fieldd.status import Discovered, Entry, Status
-from fieldd.wire.block import Request
+from fieldd.wire.block import BlockRequest
 
 _FULL_WALK_S = 3600
 
@@ -65,7 +65,7 @@ class Altus:
 
     def status(self) -> Status:
         if not self._familiar.details:  # the parameters take two seconds at 9600 baud
-            requests = (Request.EXTENDED_STATUS, Request.PARAMETERS)
+            requests = (BlockRequest.EXTENDED_STATUS, BlockRequest.PARAMETERS)
             self._familiar.details = [self._blocks.optional(request) for request in requests]
         extended, parameters = self._familiar.details
         return decode_status(self._blocks.status()[0], extended, parameters, self._monitor.notices)

@@ -11,7 +11,7 @@ from fieldd.instruments.line import Line, advice_on, no_answer
 from fieldd.profiles import AltusProfile, is_edited
 from fieldd.status import Discovered
 from fieldd.wire import block, xmodem
-from fieldd.wire.block import Packet, Request
+from fieldd.wire.block import BlockRequest, Packet
 
 _OUR_ADDRESS = 44
 _TRIES = 3
@@ -45,7 +45,7 @@ class BlockMode:
         if self._monitor.is_open:
             return None
         sent = time.time()
-        exchange = self._ask(Request.STATUS, wait_s)
+        exchange = self._ask(BlockRequest.STATUS, wait_s)
         if not exchange or len(exchange[1].data) < block.STATUS.size:
             return None
         got, (request, reply) = time.time(), exchange
@@ -54,7 +54,7 @@ class BlockMode:
         sizes = len(request.encode()) - 1, len(reply.encode()) - 1
         return reply.data, self._line.glimpse(shown, sent, got, *sizes)
 
-    def optional(self, request: Request) -> bytes:
+    def optional(self, request: BlockRequest) -> bytes:
         """Not all firmware answers. One that has not is given a moment, and no more."""
         self._enter()
         name = request.name.lower()
@@ -126,15 +126,19 @@ class BlockMode:
         )
 
     def _ping(self, wait_s: float) -> bool:
-        return self._ask(Request.PING, wait_s + self._line.seconds_for(40), b"fieldd") is not None
+        return (
+            self._ask(BlockRequest.PING, wait_s + self._line.seconds_for(40), b"fieldd") is not None
+        )
 
-    def _ask(self, kind: Request, wait_s: float, data: bytes = b"") -> tuple[Packet, Packet] | None:
+    def _ask(
+        self, kind: BlockRequest, wait_s: float, data: bytes = b""
+    ) -> tuple[Packet, Packet] | None:
         self._sequence = self._sequence % 255 + 1
         request = Packet(kind, self._sequence, _OUR_ADDRESS, 0, data)
         wanted = (block.REPLIES[kind], request.sequence, request.source)
         deframer = block.Deframer()
         self._line.write(request.encode())
-        longest = block.MAX_DATA_BYTES if kind == Request.PARAMETERS else 100
+        longest = block.MAX_DATA_BYTES if kind == BlockRequest.PARAMETERS else 100
         deadline = time.monotonic() + wait_s + self._line.seconds_for(longest)
         while time.monotonic() < deadline and (received := self._line.read(wait_s)):
             for packet in deframer.feed(received):

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 
-from fieldd.common.language import Listing, Phrase, about
+from fieldd.common.language import Phrase, PhraseList, about
 from fieldd.common.limits import MAX_FILE_BYTES
 from fieldd.finding import Unreadable, has_error
 from fieldd.formats import evt, read_record
@@ -67,7 +67,7 @@ class Downloader:
                     )
                     break
                 earlier.append(data)
-        raise DownloadFailed(about(entry.name, Listing(reasons.values(), "; ")))
+        raise DownloadFailed(about(entry.name, PhraseList(reasons.values(), "; ")))
 
     def _attempts(self, has_sent: Callable[[], bool]) -> Iterator[tuple[str, bytes]]:
         """Each verb with its requests to begin, likeliest first; then again with the password
@@ -107,7 +107,7 @@ class Downloader:
             if not monitor.is_prompt(receiver.words):
                 monitor.drain(reply_s / 5)
             words = line.quote(f"{greeting}\n{receiver.words.decode('latin-1')}")
-            raise type(error)(Listing((_answered(command, words), error))) from None
+            raise type(error)(PhraseList((_answered(command, words), error))) from None
         if not monitor.is_prompt(receiver.words):  # if it left early, our last bytes need clearing
             monitor.resume(receiver.words)
         if receiver.has_waited:

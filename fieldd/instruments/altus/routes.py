@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fieldd.instruments.altus.monitor import Monitor
 from fieldd.profiles import AltusProfile, fill
-from fieldd.wire.listing import Listing, agreed, parse_listing
+from fieldd.wire.listing import DirectoryListing, agreed, parse_listing
 
 Place = tuple[str, ...]  # a drive, and the folders below it
 
@@ -63,10 +63,12 @@ class Navigator:
         self._wakes = self._monitor.wakes
         return taken is None
 
-    def read(self, place: Place, route: str, known: Collection[Listing]) -> Listing | None:
+    def read(
+        self, place: Place, route: str, known: Collection[DirectoryListing]
+    ) -> DirectoryListing | None:
         """The listing where we are. One read will do if it is the same as a `known` one."""
         command = self._profile.commands.list + (f" {path_of(place)}" if route == NO_MOVE else "")
-        reads: list[Listing] = []
+        reads: list[DirectoryListing] = []
         silences = 0
         while len(reads) < _READS and silences < 2:
             if (reply := self._monitor.command(command, is_listing=True)) is None:

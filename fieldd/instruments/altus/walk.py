@@ -22,7 +22,7 @@ from fieldd.instruments.altus.status import DRIVES
 from fieldd.instruments.line import Line
 from fieldd.profiles import AltusProfile, is_edited
 from fieldd.status import Discovered, Entry, Status
-from fieldd.wire.listing import DATE_ORDERS, File, Listing
+from fieldd.wire.listing import DATE_ORDERS, DirectoryListing, File
 from fieldd.wire.talk import is_denial
 
 _CLOCK_SLACK = timedelta(days=2)
@@ -32,7 +32,7 @@ _CLOCK_SLACK = timedelta(days=2)
 class Tree:
     """What a walk saw."""
 
-    listings: dict[Place, Listing] = field(default_factory=dict)
+    listings: dict[Place, DirectoryListing] = field(default_factory=dict)
     doubts: dict[Place, object] = field(default_factory=dict)
 
     def events(self) -> dict[Place, File]:
@@ -60,7 +60,7 @@ class Walk:
         navigator: Navigator,
         profile: AltusProfile,
         found: Discovered,
-        earlier: Mapping[Place, Listing],
+        earlier: Mapping[Place, DirectoryListing],
         skipped: Collection[Place] = (),
     ) -> None:
         """The `skipped` folders are taken to be as they were `earlier`."""
@@ -74,7 +74,7 @@ class Walk:
         self._routes = ROUTES if profile.discover else (FULL_PATH,)
         self._route = FULL_PATH
         self._proven_depth = 0
-        self._last: Listing | None = None
+        self._last: DirectoryListing | None = None
 
     def run(self, status: Status) -> Tree:
         self._navigator.lose_track()
@@ -159,7 +159,7 @@ class Walk:
             self._doubt_unless_understood(min(self._tree.listings))
         return self._tree
 
-    def _descend(self, place: Place, listing: Listing) -> None:
+    def _descend(self, place: Place, listing: DirectoryListing) -> None:
         self._tree.listings[place] = listing
         if listing.unread:
             self._tree.doubts[place] = self._not_understood("\n".join(listing.unread))
@@ -218,7 +218,7 @@ class Walk:
             self._navigator.lose_track()
         return False
 
-    def _read(self, place: Place, route: str) -> Listing | None:
+    def _read(self, place: Place, route: str) -> DirectoryListing | None:
         known = filter(None, (self._earlier.get(place), self._last, *self._tree.listings.values()))
         listing = self._navigator.read(place, route, list(known))
         if route != NO_MOVE:
@@ -239,7 +239,10 @@ class Walk:
 
 
 def _shows(
-    listing: Listing, place: Place, unmoved: Iterable[Listing | None], is_trusted: bool
+    listing: DirectoryListing,
+    place: Place,
+    unmoved: Iterable[DirectoryListing | None],
+    is_trusted: bool,
 ) -> bool:
     """Whether a listing is that of `place`, and not of where a CD that failed would leave us."""
     if listing.drive not in (None, place[0].upper()) and place[0].endswith(":"):
@@ -251,7 +254,7 @@ def _shows(
     return not listing.events and (is_trusted or not listing.folders)
 
 
-def _is_understood(listing: Listing) -> bool:
+def _is_understood(listing: DirectoryListing) -> bool:
     return listing.has_entries or listing.is_familiar or listing.says_empty or not listing.text
 
 

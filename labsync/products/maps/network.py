@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from fieldd.common.language import tr
 from fieldd.record import Origin
-from labsync.catalog.station_details import ListedStation
+from labsync.catalog.queries.station_details import ListedStation
 from labsync.model.epochs import StationEpoch
 from labsync.products.maps.framing import chains, distances
 from labsync.products.maps.scene import ACCENT, WHITE
 from labsync.products.maps.shaking import place_of, station_link
 from labsync.products.maps.subject import Legend, Mark, Subject, Symbol
-from labsync.products.wording import word
+from labsync.products.text.wording import word
 
 _COLOURS = {"ok": "#2e9e5b", "warning": "#f0a929", "error": "#d6392e"}
 _UNKNOWN = "#cfd8e1"

@@ -14,7 +14,7 @@ from labsync.products.maps.frame import Frame, Place
 from labsync.products.maps.framing import Inset
 from labsync.products.maps.labels import Board, leader, spread, touching
 from labsync.products.maps.names import PlaceNames
-from labsync.products.maps.scene import GREY, INK, Item, Layer, Link, Rect, Shape, Text, around
+from labsync.products.maps.scene import GREY, INK, Hyperlink, Item, Layer, Rect, Shape, Text, around
 from labsync.products.maps.subject import EPICENTRE, Mark, Subject, Symbol
 
 _AREA_PER_SYMBOL = 650  # with less, symbols shrink to dots
@@ -102,7 +102,7 @@ def draw_panel(
             *bearings,
             *(EPICENTRE.at(*star) if star else ()),
             Shape(nudges, None, INK, 0.5),
-            *(Link(p.symbol.at(*p.shown), p.mark.tip, p.mark.link) for p in reversed(placed)),
+            *(Hyperlink(p.symbol.at(*p.shown), p.mark.tip, p.mark.link) for p in reversed(placed)),
             Shape([np.vstack([box.corners, box.corners[:2]]) for box in boxes], None, INK, 0.9),
             *over,
         ],

@@ -19,18 +19,18 @@ from sqlite_utils import Database
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.times import short_time
+from labsync.catalog.queries.shaking import StationShaking
 from labsync.catalog.rows import EarthquakeRow
-from labsync.catalog.shaking import StationShaking
 from labsync.config import Lab
-from labsync.products.figures import drawing
 from labsync.products.geography import place_in_words
 from labsync.products.maps import shaking
 from labsync.products.maps.layout import compose
 from labsync.products.maps.local import base_map
 from labsync.products.maps.panel import Ground
-from labsync.products.maps.scene import GREY, INK, WHITE, Item, Link, Shape, Text
+from labsync.products.maps.scene import GREY, INK, WHITE, Hyperlink, Item, Shape, Text
 from labsync.products.maps.subject import Subject
-from labsync.products.paper import fitted
+from labsync.products.printing.figures import drawing
+from labsync.products.printing.paper import fitted
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ def _paint(axes: Axes, subject: Subject, ground: Ground) -> None:
 def _artists(items: Iterable[Item]) -> Iterator[Artist]:
     """All at one height, so that they stack in their order."""
     for item in items:
-        if isinstance(item, Link):
+        if isinstance(item, Hyperlink):
             yield from _artists(item.parts)
         elif isinstance(item, Shape) and item.outlines:
             yield _patch(item)

@@ -98,13 +98,13 @@ class Tile(NamedTuple):
     rect: Rect
 
 
-class Link(NamedTuple):
+class Hyperlink(NamedTuple):
     parts: Sequence[Shape | Text]
     tip: str
     address: str
 
 
-Item = Shape | Text | Tile | Link
+Item = Shape | Text | Tile | Hyperlink
 
 
 class Layer(NamedTuple):

@@ -10,10 +10,11 @@ from sqlite_utils import Database
 
 from fieldd.common.language import Phrase, tr
 from fieldd.record import GAL_PER_G
-from labsync.catalog import details, records
-from labsync.catalog.absences import Absence, absences
+from labsync.catalog import records
+from labsync.catalog.queries import details
+from labsync.catalog.queries.absences import Absence, absences
+from labsync.catalog.queries.shaking import StationShaking, shaking_of
 from labsync.catalog.rows import EarthquakeRow
-from labsync.catalog.shaking import StationShaking, shaking_of
 from labsync.config import Lab
 from labsync.processing.intensity import LEVELS, level
 from labsync.products.geography.towns import km_apart
@@ -21,7 +22,7 @@ from labsync.products.maps.frame import Place
 from labsync.products.maps.framing import framing_of
 from labsync.products.maps.scene import GREY, WHITE
 from labsync.products.maps.subject import EPICENTRE, Legend, Mark, Step, Subject, Symbol
-from labsync.products.wording import figure
+from labsync.products.text.wording import figure
 
 Silent = tuple[str, float | None, float | None]  # code, latitude and longitude
 
@@ -72,7 +73,7 @@ class Measure(NamedTuple):
 PEAK_ACCELERATION = Measure()
 
 
-class Reading(NamedTuple):
+class MappedPeak(NamedTuple):
     code: str
     name: str
     place: Place | None
@@ -88,9 +89,9 @@ def place_of(latitude: float | None, longitude: float | None) -> Place | None:
     return None if latitude is None or longitude is None else (latitude, longitude)
 
 
-def peaks_of(stations: Sequence[StationShaking], quantity: str = "pga") -> list[Reading]:
+def peaks_of(stations: Sequence[StationShaking], quantity: str = "pga") -> list[MappedPeak]:
     return [
-        Reading(
+        MappedPeak(
             each.code,
             each.name,
             place_of(each.latitude, each.longitude),
@@ -107,7 +108,7 @@ def peaks_of(stations: Sequence[StationShaking], quantity: str = "pga") -> list[
 
 def readings_of(
     lab: Lab, db: Database, quake: EarthquakeRow, measure: Measure
-) -> tuple[list[Reading], list[Silent]]:
+) -> tuple[list[MappedPeak], list[Silent]]:
     """The largest first, and then the stations that have none."""
     stations = shaking_of(db, quake.id)
     absent = absences(lab, db, quake, {each.code for each in stations})
@@ -126,11 +127,11 @@ def readings_of(
     return readings, [(each.code, each.latitude, each.longitude) for each in others]
 
 
-def _size(reading: Reading) -> float:
+def _size(reading: MappedPeak) -> float:
     return reading.value or 0
 
 
-def _of_ground(db: Database, reading: Reading, quantity: str) -> Reading:
+def _of_ground(db: Database, reading: MappedPeak, quantity: str) -> MappedPeak:
     """The period is that of the channel with the peak."""
     if not (ground := reading.record and details.processed(db, reading.record).ground):
         return reading
@@ -141,12 +142,12 @@ def _of_ground(db: Database, reading: Reading, quantity: str) -> Reading:
 
 def _of_component(
     db: Database, quake: EarthquakeRow, measure: Measure, names: dict[str, str]
-) -> Iterator[Reading]:
+) -> Iterator[MappedPeak]:
     found = details.earthquake_details(db, quake.id)
     on_ground = {peak.record for peak in found.peaks if peak.is_peak or not peak.place}
     for peak in found.along(measure.component):
         if peak.quality != "rejected" and peak.record in on_ground:
-            yield Reading(
+            yield MappedPeak(
                 peak.station,
                 names.get(peak.station, ""),
                 place_of(peak.latitude, peak.longitude),
@@ -165,7 +166,7 @@ def has_placed_record(db: Database, quake: EarthquakeRow) -> bool:
 
 def subject_of(
     quake: EarthquakeRow,
-    readings: Sequence[Reading],
+    readings: Sequence[MappedPeak],
     silent: Sequence[Silent],
     measure: Measure = PEAK_ACCELERATION,
 ) -> Subject:
@@ -201,7 +202,7 @@ def dense_cities(
     return {inset.name: [mark.code for mark in inset.marks] for inset in reversed(insets)}
 
 
-def _mark(reading: Reading, place: Place, measure: Measure) -> Mark:
+def _mark(reading: MappedPeak, place: Place, measure: Measure) -> Mark:
     value = reading.value and reading.value / measure.written.divisor
     tip = f"{reading.code} {reading.name}".strip() + f": {figure(value)} {measure.written.unit}"
     if reading.intensity is None:

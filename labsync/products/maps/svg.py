@@ -3,7 +3,7 @@
 from html import escape
 
 from labsync.products.maps.layout import Scene
-from labsync.products.maps.scene import WHITE, Item, Link, Shape, Text, Tile
+from labsync.products.maps.scene import WHITE, Hyperlink, Item, Shape, Text, Tile
 
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 
@@ -34,7 +34,7 @@ def _element(item: Item) -> str:
                 f'<image href="{escape(address)}" x="{rect.left:.1f}" y="{rect.top:.1f}" '
                 f'width="{rect.width + 0.3:.1f}" height="{rect.height + 0.3:.1f}"/>'
             )
-        case Link(parts, tip, address):
+        case Hyperlink(parts, tip, address):
             inner = f"<title>{escape(tip)}</title>{''.join(map(_element, parts))}"
             return f'<a href="{escape(address)}">{inner}</a>' if address else f"<g>{inner}</g>"
 

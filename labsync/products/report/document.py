@@ -7,13 +7,13 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
-from labsync.catalog import design, details
+from labsync.catalog.queries import design, details
 from labsync.config import Lab
-from labsync.products.figures import ACCENT, drawing
-from labsync.products.paper import BOTTOM, TOP, Flow, write_pdf
+from labsync.products.printing.figures import ACCENT, drawing
+from labsync.products.printing.paper import BOTTOM, TOP, Flow, write_pdf
 from labsync.products.report import spectra, tables, traces
 from labsync.products.report.front import front_page
-from labsync.products.report.motions import Motion, motion_of
+from labsync.products.report.motions import StationMotion, motion_of
 from labsync.products.report.situation import Situation, named
 
 
@@ -48,12 +48,12 @@ def report_pdf(lab: Lab, db: Database, situation: Situation, revision: int | Non
     return out.getvalue()
 
 
-def _distance(motion: Motion) -> tuple[bool, float, str]:
+def _distance(motion: StationMotion) -> tuple[bool, float, str]:
     """With no epicentre, the order of triggering is the best guess."""
     km = motion.station.epicentral_km
     return km is None, km or 0, motion.record.row.start or "~"
 
 
-def _evenly(motions: Sequence[Motion], most: int) -> list[Sequence[Motion]]:
+def _evenly(motions: Sequence[StationMotion], most: int) -> list[Sequence[StationMotion]]:
     count, pages = len(motions), -(-len(motions) // most)
     return [motions[count * at // pages : count * (at + 1) // pages] for at in range(pages)]

@@ -7,14 +7,13 @@ from matplotlib.figure import SubFigure
 
 from fieldd.common.language import tr
 from fieldd.common.times import now
-from labsync.catalog.design import Check
+from labsync.catalog.queries.design import Check
 from labsync.config import Lab
 from labsync.processing.intensity import RELATION, colour
-from labsync.products import design_wording
-from labsync.products.figures import ACCENT, INK
-from labsync.products.logo import draw_logo
 from labsync.products.maps.pictures import draw_shaking_map
-from labsync.products.paper import (
+from labsync.products.printing.figures import ACCENT, INK
+from labsync.products.printing.logo import draw_logo
+from labsync.products.printing.paper import (
     GREY,
     HEIGHT,
     LEFT,
@@ -23,13 +22,14 @@ from labsync.products.paper import (
     SHADE,
     TOP,
     WIDTH,
-    Page,
+    PrintedPage,
     fitted,
     height_of,
     wrapped,
 )
 from labsync.products.report.situation import Situation, some_of
 from labsync.products.report.tables import peak_columns, peak_row
+from labsync.products.text import design_wording
 
 _ROOM = RIGHT - LEFT
 _HEAD, _WIDEST_LOGO = 36.0, 120.0
@@ -40,8 +40,8 @@ _NOTE_SIZE, _MOST_NOTE_LINES = 8.0, 10
 
 def front_page(
     lab: Lab, situation: Situation, revision: int | None, checks: Sequence[Check]
-) -> Page:
-    page = Page()
+) -> PrintedPage:
+    page = PrintedPage()
     _letterhead(page, lab, situation, revision)
     _earthquake(page, situation)
     _verdict(page, situation)
@@ -63,7 +63,7 @@ def front_page(
     return page
 
 
-def _letterhead(page: Page, lab: Lab, situation: Situation, revision: int | None) -> None:
+def _letterhead(page: PrintedPage, lab: Lab, situation: Situation, revision: int | None) -> None:
     left, top = LEFT, TOP - 10
     if width := draw_logo(page, lab, LEFT, top, _WIDEST_LOGO, _HEAD):
         left += width + 10
@@ -81,7 +81,7 @@ def _letterhead(page: Page, lab: Lab, situation: Situation, revision: int | None
     page.y = top + _HEAD + 14
 
 
-def _earthquake(page: Page, situation: Situation) -> None:
+def _earthquake(page: PrintedPage, situation: Situation) -> None:
     headline = situation.headline()
     size = next((s for s in (18, 16, 14) if len(wrapped(headline, _ROOM, s, True)) == 1), 16)
     for line in wrapped(headline, _ROOM, size, bold=True)[:2]:
@@ -105,7 +105,7 @@ def _solution(situation: Situation) -> Iterator[str]:
         yield quake.name
 
 
-def _verdict(page: Page, situation: Situation) -> None:
+def _verdict(page: PrintedPage, situation: Situation) -> None:
     left, words = LEFT + 18, situation.strongest()
     more = " ".join([*situation.cities(), situation.coverage()])
     height = height_of(len(wrapped(words, RIGHT - left, 10, True)), 10) + 9
@@ -119,13 +119,13 @@ def _verdict(page: Page, situation: Situation) -> None:
     page.y += 13
 
 
-def _map(page: Page, lab: Lab, situation: Situation, height: float) -> None:
+def _map(page: PrintedPage, lab: Lab, situation: Situation, height: float) -> None:
     panel = _panel(page, height)
     draw_shaking_map(lab, panel, situation.quake, situation.stations, situation.silent)
     page.y += height
 
 
-def _panel(page: Page, height: float) -> SubFigure:
+def _panel(page: PrintedPage, height: float) -> SubFigure:
     """A subfigure is placed by its grid's ratios alone."""
     grid = page.figure.add_gridspec(
         3,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from fieldd.record import Samples
 from labsync.archive import arrays
-from labsync.catalog.details import Processed
-from labsync.catalog.shaking import StationShaking
+from labsync.catalog.queries.details import Processed
+from labsync.catalog.queries.shaking import StationShaking
 from labsync.config import Lab
 from labsync.model.design import DesignSpectrum
 from labsync.processing.spectra import DAMPINGS, pseudo_acceleration
@@ -14,7 +14,7 @@ from labsync.processing.standard import ChannelResult
 DAMPING = 0.05
 
 
-class Motion(NamedTuple):
+class StationMotion(NamedTuple):
     station: StationShaking
     record: Processed
     acceleration: Samples  # of the channel that holds the peak
@@ -24,10 +24,10 @@ class Motion(NamedTuple):
 
 def motion_of(
     lab: Lab, station: StationShaking, record: Processed, design: DesignSpectrum | None
-) -> Motion:
+) -> StationMotion:
     """Raises Problem if its arrays are missing or damaged."""
     strongest = f"acceleration/{record.ground[0].index}"
     stored = arrays.load(lab, record.id, strongest, "sd/")
     row = DAMPINGS.index(design.damping if design else DAMPING)
     spectra = [(c, pseudo_acceleration(stored[f"sd/{c.index}"][row])) for c in record.ground]
-    return Motion(station, record, stored[strongest], spectra, design)
+    return StationMotion(station, record, stored[strongest], spectra, design)

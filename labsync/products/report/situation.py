@@ -9,15 +9,16 @@ from zoneinfo import ZoneInfo, available_timezones
 from sqlite_utils import Database
 
 from fieldd.common.language import tr
-from labsync.catalog import earthquakes, queue
-from labsync.catalog.absences import Absence, absences
+from labsync.catalog import earthquakes
+from labsync.catalog.indexing import queue
+from labsync.catalog.queries.absences import Absence, absences
+from labsync.catalog.queries.shaking import StationShaking, shaking_of
 from labsync.catalog.rows import EarthquakeRow
-from labsync.catalog.shaking import StationShaking, shaking_of
 from labsync.config import Lab
 from labsync.processing.intensity import level
 from labsync.products.geography import nearest_town, place_in_words
 from labsync.products.maps.shaking import Silent, dense_cities, place_of
-from labsync.products.wording import figure
+from labsync.products.text.wording import figure
 
 _STRONGEST_IN_A_SUMMARY = 5
 

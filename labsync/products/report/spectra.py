@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from fieldd.common.language import tr
 from labsync.processing.spectra import PERIODS, usable_periods
-from labsync.products.figures import ACCENT, INK
-from labsync.products.paper import GREY, LEFT, RIGHT, Page, area
-from labsync.products.report.motions import DAMPING, Motion
+from labsync.products.printing.figures import ACCENT, INK
+from labsync.products.printing.paper import GREY, LEFT, RIGHT, PrintedPage, area
+from labsync.products.report.motions import DAMPING, StationMotion
 from labsync.products.report.tables import labelled
 from labsync.rules.design import curve
 
@@ -27,7 +27,7 @@ def room_for(count: int) -> float:
     return _CAPTION + height * -(-count // columns)
 
 
-def spectra(page: Page, motions: Sequence[Motion], of_all: int) -> None:
+def spectra(page: PrintedPage, motions: Sequence[StationMotion], of_all: int) -> None:
     page.heading(tr("Response spectra"))
     caption = tr(
         "Pseudo-acceleration in gal against period in seconds, at 5 % damping, of each horizontal; "
@@ -51,7 +51,7 @@ def _grid(count: int) -> tuple[int, float]:
     return (3, 160.0) if count <= 12 else (4, 130.0)
 
 
-def _draw(axes: Axes, motion: Motion) -> None:
+def _draw(axes: Axes, motion: StationMotion) -> None:
     x = np.log10(PERIODS)  # a logarithmic axis takes several times as long to draw
     for at, (channel, gal) in enumerate(motion.spectra):
         colour = _COLOURS[min(at, 1)]

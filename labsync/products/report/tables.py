@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 
 from fieldd.common.language import Phrase, tr
 from fieldd.record import GAL_PER_G
-from labsync.catalog.absences import Reason
-from labsync.catalog.design import Check
-from labsync.catalog.details import Processed
-from labsync.catalog.shaking import StationShaking
+from labsync.catalog.queries.absences import Reason
+from labsync.catalog.queries.design import Check
+from labsync.catalog.queries.details import Processed
+from labsync.catalog.queries.shaking import StationShaking
 from labsync.processing.intensity import level
-from labsync.products import design_wording
-from labsync.products.figures import ACCENT
-from labsync.products.paper import Chip, Column, Flow, Row, fitted
+from labsync.products.printing.figures import ACCENT
+from labsync.products.printing.paper import Chip, Flow, PrintedColumn, Row, fitted
 from labsync.products.report.situation import Situation, named, remark
-from labsync.products.wording import figure
+from labsync.products.text import design_wording
+from labsync.products.text.wording import figure
 
 _REASONS: dict[Reason, Phrase] = {
     "not_ground": Phrase("Its record has no horizontal at ground level"),
@@ -33,16 +33,16 @@ def labelled(station: StationShaking, room: float, size: float, lead: str = "") 
     return fitted(f"{lead}{station.code} {station.name}" if is_cut else name, room, size)
 
 
-def peak_columns() -> list[Column]:
+def peak_columns() -> list[PrintedColumn]:
     return [
-        Column(tr("Intensity"), 44, "center"),
-        Column(tr("Shaking"), 56),
-        Column(tr("Station"), 162),
-        Column(tr("Code"), 44),
-        Column(tr("Distance, km"), 54, "right"),
-        Column(tr("Acceleration, gal"), 66, "right"),
-        Column("g", 38, "right"),
-        Column(tr("Velocity, cm/s"), 68, "right"),
+        PrintedColumn(tr("Intensity"), 44, "center"),
+        PrintedColumn(tr("Shaking"), 56),
+        PrintedColumn(tr("Station"), 162),
+        PrintedColumn(tr("Code"), 44),
+        PrintedColumn(tr("Distance, km"), 54, "right"),
+        PrintedColumn(tr("Acceleration, gal"), 66, "right"),
+        PrintedColumn("g", 38, "right"),
+        PrintedColumn(tr("Velocity, cm/s"), 68, "right"),
     ]
 
 
@@ -67,11 +67,11 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
     if situation.absent:
         flow.heading(tr("Stations with no peak, the nearest first"))
         columns = (
-            Column(tr("Station"), 162),
-            Column(tr("Code"), 44),
-            Column(tr("Distance, km"), 54, "right"),
-            Column("", 8),
-            Column(tr("What is known"), 264),
+            PrintedColumn(tr("Station"), 162),
+            PrintedColumn(tr("Code"), 44),
+            PrintedColumn(tr("Distance, km"), 54, "right"),
+            PrintedColumn("", 8),
+            PrintedColumn(tr("What is known"), 264),
         )
         rows = [
             (named(each), each.code, _km(each.epicentral_km), "", str(_REASONS[each.reason]))

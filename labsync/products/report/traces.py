@@ -7,14 +7,14 @@ import numpy as np
 
 from fieldd.common.language import tr
 from fieldd.record import Samples
-from labsync.catalog.timeline import seconds_from_origin
+from labsync.catalog.queries.timeline import seconds_from_origin
 from labsync.processing.operations import thin
-from labsync.products.figures import ACCENT, INK
-from labsync.products.paper import GREY, LEFT, RIGHT, Page, area
-from labsync.products.report.motions import Motion
+from labsync.products.printing.figures import ACCENT, INK
+from labsync.products.printing.paper import GREY, LEFT, RIGHT, PrintedPage, area
+from labsync.products.report.motions import StationMotion
 from labsync.products.report.situation import Situation
 from labsync.products.report.tables import labelled
-from labsync.products.wording import figure
+from labsync.products.text.wording import figure
 
 MOST_ON_A_PAGE = 30
 
@@ -23,12 +23,12 @@ _POINTS = 500
 
 
 class _Trace(NamedTuple):
-    motion: Motion
+    motion: StationMotion
     times: Samples
     is_timed: bool
 
 
-def traces(page: Page, situation: Situation, motions: Sequence[Motion]) -> None:
+def traces(page: PrintedPage, situation: Situation, motions: Sequence[StationMotion]) -> None:
     page.heading(tr("Acceleration by distance"))
     placed = [_placed(situation, motion) for motion in motions]
     page.paragraph(" ".join(_caption(placed)), 8, colour=GREY)
@@ -59,7 +59,7 @@ def _caption(placed: Sequence[_Trace]) -> Iterator[str]:
         yield tr("A grey trace has a time that cannot be right, and is drawn from zero.")
 
 
-def _placed(situation: Situation, motion: Motion) -> _Trace:
+def _placed(situation: Situation, motion: StationMotion) -> _Trace:
     lead_s = seconds_from_origin(motion.record, situation.quake)
     times = np.arange(len(motion.acceleration)) / motion.record.summary.sample_rate
     return _Trace(motion, times + (lead_s or 0), lead_s is not None)

@@ -6,15 +6,15 @@ from urllib.parse import urlsplit
 from labsync.config import AlertsConfig
 from labsync.service.channels.chat import Chat
 from labsync.service.channels.mail import Mail
-from labsync.service.channels.message import Channel
+from labsync.service.channels.message import Recipient
 from labsync.service.channels.webhook import Webhook
 
 _DISCORD = ("discord.com", "discordapp.com")
 
 
-def configured(config: AlertsConfig) -> list[Channel]:
+def configured(config: AlertsConfig) -> list[Recipient]:
     """Raises UsageProblem for an address that no service has."""
-    channels: list[Channel] = []
+    channels: list[Recipient] = []
     if config.webhook:
         parts = urlsplit(config.webhook)
         # Discord refuses the webhook's body, except at its address for Slack's messages.

@@ -11,7 +11,7 @@ class Undelivered(Exception):
 
 
 @dataclass(frozen=True)
-class Attachment:
+class AttachedFile:
     name: str
     media_type: str
     data: bytes
@@ -22,12 +22,12 @@ class Message:
     subject: str
     text: str
     document: dict[str, Any]  # the same for a program, as a webhook gets it
-    attachments: tuple[Attachment, ...] = ()  # left out where the receiver takes no files
+    attachments: tuple[AttachedFile, ...] = ()  # left out where the receiver takes no files
     key: str | None = None  # the same if it is sent again
     thread: str | None = None  # shared with its other revisions
 
 
-class Channel(Protocol):
+class Recipient(Protocol):
     """One receiver, so that what one refuses is neither lost nor sent to the others again."""
 
     key: str  # of its queue: its kind, and after a colon which one of that kind

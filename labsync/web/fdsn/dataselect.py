@@ -9,13 +9,13 @@ from typing import Any
 from flask import Response
 
 from fieldd.common.language import tr
-from labsync.catalog import details, search, waveforms
-from labsync.catalog.station_table import station_table
-from labsync.catalog.waveforms import Recording
-from labsync.formats import seed
+from labsync.catalog.queries import details, search, waveforms
+from labsync.catalog.queries.waveforms import Recording
+from labsync.catalog.stations.station_table import station_table
+from labsync.formats.waveforms import seed
 from labsync.notation.codes import seed_code
-from labsync.products import exports
-from labsync.rules.attribution import epoch_at
+from labsync.products.exporting import exports
+from labsync.rules.assignment import epoch_at
 from labsync.web.context import TooMuch, db, lab
 from labsync.web.downloads import heavy
 from labsync.web.fdsn import replies

@@ -7,15 +7,16 @@ from itertools import groupby, pairwise
 
 from sqlite_utils import Database
 
-from labsync.catalog import changes, details, records, search, waveforms
-from labsync.catalog.station_table import station_table
-from labsync.catalog.waveforms import Recording
+from labsync.catalog import records
+from labsync.catalog.queries import changes, details, search, waveforms
+from labsync.catalog.queries.waveforms import Recording
+from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
-from labsync.formats import seed
-from labsync.formats.seed_inventory import SeedChannel, midnight_before
+from labsync.formats.waveforms import seed
+from labsync.formats.waveforms.seed_inventory import SeedChannel, midnight_before
 from labsync.model.epochs import StationEpoch
-from labsync.products.exports import network_code
-from labsync.rules.attribution import epoch_at
+from labsync.products.exporting.exports import network_code
+from labsync.rules.assignment import epoch_at
 from labsync.rules.station_history import Setup, spans
 
 _INSTANT = timedelta(microseconds=1)

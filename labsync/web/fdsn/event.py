@@ -9,14 +9,15 @@ from flask import Response
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.text import printable
-from labsync.catalog import changes, earthquakes
+from labsync.catalog import earthquakes
+from labsync.catalog.queries import changes
 from labsync.catalog.rows import EarthquakeRow
 from labsync.formats.base import one_line
-from labsync.formats.seed_inventory import east_of_greenwich
+from labsync.formats.waveforms.seed_inventory import east_of_greenwich
 from labsync.web.context import db, lab, within
 from labsync.web.downloads import heavy
 from labsync.web.fdsn import quakeml, replies
-from labsync.web.fdsn.query import EARLIEST, LATEST, Query, matches, read_query
+from labsync.web.fdsn.query import EARLIEST, LATEST, FdsnQuery, matches, read_query
 
 MAX_EVENTS = 10_000
 
@@ -91,7 +92,7 @@ def _takes_earthquakes(types: str) -> bool:
     return matches("earthquake", types)
 
 
-def _matching(query: Query) -> list[EarthquakeRow]:
+def _matching(query: FdsnQuery) -> list[EarthquakeRow]:
     [span], after = query.selections, query["updatedafter"]
     only = query["eventid"].rpartition("/")[2] if query["eventid"] else None
     changed = changes.earthquakes_changed_after(db(), after) if after else None

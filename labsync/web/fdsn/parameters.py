@@ -19,7 +19,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Service:
+class FdsnService:
     version: str
     purpose: Phrase
     parameters: tuple[Parameter, ...]
@@ -138,17 +138,17 @@ _EVENT = (
 )
 
 SERVICES = {
-    "station": Service(
+    "station": FdsnService(
         "1.1.0", Phrase("Stations and channels, as StationXML or text."), _STATION, _XML_OR_TEXT
     ),
-    "dataselect": Service(
+    "dataselect": FdsnService(
         "1.1.0",
         Phrase("Acceleration as recorded, at its corrected time, as miniSEED."),
         _DATASELECT,
         ("application/vnd.fdsn.mseed",),
         queries=("query", "queryauth"),
     ),
-    "event": Service(
+    "event": FdsnService(
         "1.2.0",
         Phrase("Located earthquakes, as QuakeML or text."),
         _EVENT,

@@ -6,9 +6,9 @@ from typing import Any
 
 from fieldd.common.text import printable
 from fieldd.record import Origin
-from labsync.catalog.details import Revision
+from labsync.catalog.queries.details import Revision
 from labsync.catalog.rows import EarthquakeRow
-from labsync.formats.seed_inventory import east_of_greenwich
+from labsync.formats.waveforms.seed_inventory import east_of_greenwich
 
 
 def document(events: list[Any]) -> bytes:

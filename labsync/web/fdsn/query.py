@@ -12,7 +12,7 @@ from flask import abort, request
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from labsync.formats.seed_inventory import east_of_greenwich
+from labsync.formats.waveforms.seed_inventory import east_of_greenwich
 from labsync.web.context import within
 from labsync.web.fdsn.parameters import CODES, SERVICES, SPAN, Parameter
 
@@ -48,7 +48,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Query:
+class FdsnQuery:
     values: dict[str, Any]  # by their long names, with defaults
     selections: list[Selection]  # one by GET, or a line each by POST
 
@@ -81,7 +81,7 @@ def matches(text: str, patterns: str) -> bool:
     return any(fnmatchcase(text.upper(), option or "--") for option in options)
 
 
-def read_query(service: str) -> Query:
+def read_query(service: str) -> FdsnQuery:
     if len(request.query_string) > MAX_ADDRESS_BYTES:
         abort(414, tr("The address is over {most} bytes. Use POST.", most=MAX_ADDRESS_BYTES))
     parameters = SERVICES[service].parameters
@@ -94,12 +94,12 @@ def read_query(service: str) -> Query:
         if request.method == "POST" and not given:
             raise UsageProblem(tr("The request is empty."))
         codes = (values.get(each.name) or "*" for each in CODES)
-        return Query(values, [_selection(codes, values["starttime"], values["endtime"])])
+        return FdsnQuery(values, [_selection(codes, values["starttime"], values["endtime"])])
     if unusable := [each.name for each in (*SPAN, *CODES) if each.name in given]:
         raise UsageProblem(
             tr("With lines of channels, {name} belongs in each line.", name=unusable[0])
         )
-    return Query(values, [_line(line) for line in lines])
+    return FdsnQuery(values, [_line(line) for line in lines])
 
 
 def _posted() -> tuple[list[tuple[str, str]], list[str]]:

@@ -13,7 +13,7 @@ from labsync.formats.base import one_line
 from labsync.web.context import lab
 from labsync.web.fdsn import access
 from labsync.web.fdsn.parameters import SERVICES
-from labsync.web.fdsn.query import Query
+from labsync.web.fdsn.query import FdsnQuery
 
 ROOT = "/fdsnws"
 
@@ -44,7 +44,7 @@ def _cell(value: object) -> str:
     return text.replace("|", "/").replace('"', "'")
 
 
-def nothing(query: Query) -> Response:
+def nothing(query: FdsnQuery) -> Response:
     if query["nodata"] == 404:
         abort(error(404, tr("Nothing fits the request.")))
     return Response(status=204)

@@ -9,16 +9,16 @@ from flask import Response, request
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from labsync.catalog import changes
-from labsync.catalog.waveforms import Recording
-from labsync.formats import seed_inventory
-from labsync.formats.seed_inventory import SeedChannel, SeedNetwork, SeedStation
+from labsync.catalog.queries import changes
+from labsync.catalog.queries.waveforms import Recording
+from labsync.formats.waveforms import seed_inventory
+from labsync.formats.waveforms.seed_inventory import SeedChannel, SeedNetwork, SeedStation
 from labsync.notation.codes import seed_code
 from labsync.web.context import db, lab
 from labsync.web.downloads import heavy
 from labsync.web.fdsn import epochs, replies
 from labsync.web.fdsn.epochs import ChannelEpoch, Epoch
-from labsync.web.fdsn.query import EARLIEST, LATEST, Query, Selection, read_query
+from labsync.web.fdsn.query import EARLIEST, LATEST, FdsnQuery, Selection, read_query
 
 _FEW_EPOCHS = 10  # clients ask for stations one by one, from several threads: none must be refused
 
@@ -51,13 +51,13 @@ def answer() -> Response:
     return Response(xml, mimetype="application/xml")
 
 
-def _selections_for(query: Query, epoch: Epoch) -> list[Selection]:
+def _selections_for(query: FdsnQuery, epoch: Epoch) -> list[Selection]:
     codes = epoch.network, seed_code(epoch.row.code)
     return [s for s in query.selections if s.meets(epoch.start, epoch.end) and s.takes(*codes)]
 
 
 def _stations(
-    query: Query, asked: Sequence[tuple[Epoch, list[Selection]]]
+    query: FdsnQuery, asked: Sequence[tuple[Epoch, list[Selection]]]
 ) -> Iterator[tuple[str, SeedStation]]:
     """Limits on an epoch's start and end are the channels' at their levels, else the station's."""
     of_channels, after = query["level"] in ("channel", "response"), query["updatedafter"]
@@ -99,7 +99,7 @@ def _stations(
         yield epoch.network, station
 
 
-def _is_selected(query: Query, selection: Selection, each: ChannelEpoch) -> bool:
+def _is_selected(query: FdsnQuery, selection: Selection, each: ChannelEpoch) -> bool:
     return (
         selection.takes(None, None, each.channel.location, each.channel.code)
         and selection.meets(each.start, each.end)
@@ -110,7 +110,7 @@ def _is_selected(query: Query, selection: Selection, each: ChannelEpoch) -> bool
     )
 
 
-def _is_within_limits(query: Query, start: datetime, end: datetime | None) -> bool:
+def _is_within_limits(query: FdsnQuery, start: datetime, end: datetime | None) -> bool:
     """These four are strict, and an open epoch ends after any time."""
     after, before = query["endafter"], query["endbefore"]
     return (
@@ -120,12 +120,12 @@ def _is_within_limits(query: Query, start: datetime, end: datetime | None) -> bo
     )
 
 
-def _channel(query: Query, each: ChannelEpoch) -> SeedChannel:
+def _channel(query: FdsnQuery, each: ChannelEpoch) -> SeedChannel:
     available = _extent(query, each.recordings)
     return replace(each.channel, start=each.start, end=each.end, available=available)
 
 
-def _extent(query: Query, recordings: Sequence[Recording]) -> tuple[datetime, datetime] | None:
+def _extent(query: FdsnQuery, recordings: Sequence[Recording]) -> tuple[datetime, datetime] | None:
     if not (query["includeavailability"] and recordings):
         return None
     return recordings[0].start, max(recording.end for recording in recordings)

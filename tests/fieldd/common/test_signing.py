@@ -7,7 +7,7 @@ import pytest
 from fieldd import documents
 from fieldd.common.keys import ensure_key
 from fieldd.common.signing import BrokenSeal, sign, signer_of
-from fieldd.documents import Answer, Receipt
+from fieldd.documents import Receipt, SyncReply
 from tests.support import program
 
 RECEIPT = Receipt(version=1, sha256="a" * 64, status="stored", reason=',"seal": ñ')
@@ -43,7 +43,7 @@ def test_any_change_breaks_the_seal_and_so_does_another_kind(tmp_path):
         (signed[:-1] + b',"status":"resend"}', Receipt),
         (signed[:-20], Receipt),
         (signed.replace(b"ssh-ed25519", b"ssh-rsa"), Receipt),
-        (signed, Answer),
+        (signed, SyncReply),
     ):
         with pytest.raises(BrokenSeal):
             signer_of(changed, kind)

@@ -8,7 +8,7 @@ import obspy
 import pytest
 
 from fieldd.finding import Unreadable, has_error
-from fieldd.formats import cut_records, is_sound, read_record
+from fieldd.formats import cut_records, is_intact, read_record
 from fieldd.simulator.files import write_evt
 from tests.support import SOUND_EVT, WHEN, codes, real, run_fieldd, synthetic_evt
 
@@ -74,7 +74,7 @@ def test_any_flipped_bit_is_an_error(data):
     for bit in [*tags, *chance.sample(range(len(data) * 8), 500)]:
         flipped = bytearray(data)
         flipped[bit // 8] ^= 1 << bit % 8
-        assert not is_sound(bytes(flipped)), bit
+        assert not is_intact(bytes(flipped)), bit
 
 
 def test_a_bad_frame_is_named_and_the_rest_keep_their_times(data):

@@ -17,9 +17,9 @@ from fieldd.instruments.altus import Familiarity
 from fieldd.profiles import SHIPPED, AltusProfile, is_edited
 from fieldd.setup.doctor import diagnose
 from fieldd.simulator import dialect
-from fieldd.simulator.dialect import Dialect
+from fieldd.simulator.dialect import MonitorDialect
 from fieldd.simulator.etna import Etna
-from fieldd.simulator.monitor import Monitor
+from fieldd.simulator.monitor import SimulatedMonitor
 from fieldd.simulator.wire import Wire
 from fieldd.status import Entry, Status
 from fieldd.store.alarms import open_alarms
@@ -90,12 +90,16 @@ def test_drawn_dialects_deliver_byte_for_byte_by_harmless_commands(tmp_path):
 
 def test_what_cannot_be_had_is_a_lasting_alarm_in_the_recorders_words(meet):
     obstacles = {
-        "NOVERB": (Dialect(verbs=()), "download.failed", "«Invalid command»"),
-        "NOCD": (Dialect(guarded=("CD", "DIR")), "directory.unread", "Access denied"),
-        "HIDDEN": (Dialect(folder_line=""), "directory.unlisted", "2 file(s)"),
-        "GARBLED": (Dialect(file_line="?{stem}?.EVT?"), "directory.unread", "?SM001?.EVT?"),
-        "NOBLOCK": (Dialect(guarded=("BLOCK",)), "recorder.not_understood", "«Access denied»"),
-        "WRONG": (Dialect(guarded=("TX", "YTX")), "download.failed", "«Access denied»"),
+        "NOVERB": (MonitorDialect(verbs=()), "download.failed", "«Invalid command»"),
+        "NOCD": (MonitorDialect(guarded=("CD", "DIR")), "directory.unread", "Access denied"),
+        "HIDDEN": (MonitorDialect(folder_line=""), "directory.unlisted", "2 file(s)"),
+        "GARBLED": (MonitorDialect(file_line="?{stem}?.EVT?"), "directory.unread", "?SM001?.EVT?"),
+        "NOBLOCK": (
+            MonitorDialect(guarded=("BLOCK",)),
+            "recorder.not_understood",
+            "«Access denied»",
+        ),
+        "WRONG": (MonitorDialect(guarded=("TX", "YTX")), "download.failed", "«Access denied»"),
     }
     stations = [
         meet(code, speech, "n0t-this" if code == "WRONG" else None)[1]
@@ -109,7 +113,7 @@ def test_what_cannot_be_had_is_a_lasting_alarm_in_the_recorders_words(meet):
 
 
 def test_the_wiring_is_blamed_only_when_no_byte_comes(meet, monkeypatch):
-    (dead, silent), (modem, garbled) = meet("A", Dialect()), meet("B", Dialect())
+    (dead, silent), (modem, garbled) = meet("A", MonitorDialect()), meet("B", MonitorDialect())
     dead.state.hangs = True
     monkeypatch.setattr(modem, "respond", lambda data: modem.wire.write(b"\xf8\x80" * bool(data)))
     for station in (silent, garbled):
@@ -125,7 +129,7 @@ def test_the_wiring_is_blamed_only_when_no_byte_comes(meet, monkeypatch):
 
 
 def test_it_remembers_and_looks_again_when_the_recorder_changes(meet):
-    etna, station = meet("STA", Dialect(verbs=("TX",), home="EVT"))
+    etna, station = meet("STA", MonitorDialect(verbs=("TX",), home="EVT"))
     path = discovered.path_for(station, station.config.recorders[0])
     assert poll(station) == {}
     found = json.loads(path.read_text())
@@ -136,7 +140,7 @@ def test_it_remembers_and_looks_again_when_the_recorder_changes(meet):
     assert not any(command.startswith("YTX") for command in etna.commands)
 
     etna.dialect = dialect.with_traits(["ymodem-only", "folder-prompt", "cd-one-level", "in-evt"])
-    etna._monitor, etna.wire.baud = Monitor(etna, etna.dialect, lambda: None), 115200
+    etna._monitor, etna.wire.baud = SimulatedMonitor(etna, etna.dialect, lambda: None), 115200
     last = etna.store(synthetic_evt(WHEN.replace(year=2023), seconds=1)).data
     assert (poll(station), last in spooled(station)) == ({}, True)
     found = json.loads(path.read_text())
@@ -144,8 +148,8 @@ def test_it_remembers_and_looks_again_when_the_recorder_changes(meet):
 
 
 def test_an_edited_value_wins_and_an_unedited_copy_chooses_nothing(meet):
-    _, only_ymodem = meet("A", Dialect(verbs=("YTX",)), transfer='"xmodem"')
-    _, elsewhere = meet("B", Dialect(), folders="['A:\\EVT\\20210313']")
+    _, only_ymodem = meet("A", MonitorDialect(verbs=("YTX",)), transfer='"xmodem"')
+    _, elsewhere = meet("B", MonitorDialect(), folders="['A:\\EVT\\20210313']")
     refused, partial = at_once(poll, [only_ymodem, elsewhere])
     assert "TX SM003.EVT" in refused["download.failed"] and not spooled(only_ymodem)
     assert spooled(elsewhere) == {dialects.events(0)[2]} and "directory.unlisted" in partial
@@ -155,7 +159,7 @@ def test_an_edited_value_wins_and_an_unedited_copy_chooses_nothing(meet):
 
 
 def test_each_drive_is_judged_by_itself_and_a_person_can_accept_a_loss(meet):
-    etna, station = meet("STA", Dialect(drives="AB"))
+    etna, station = meet("STA", MonitorDialect(drives="AB"))
     etna.free_by_drive["A"] = 100 * 1024
     assert "A: 100 KB" in poll(station)["directory.card_full"]
     etna.free_by_drive = {"B": None}
@@ -174,7 +178,7 @@ def test_a_name_used_again_is_fetched_though_the_listing_cannot_show_it(meet):
 
 
 def test_a_new_event_is_found_without_reading_every_folder(meet):
-    etna, station = meet("STA", Dialect())
+    etna, station = meet("STA", MonitorDialect())
     familiarity = Familiarity()
     with ports.connect(station, station.config.recorders[0], None, familiarity) as recorder:
         recorder.survey()
@@ -218,7 +222,7 @@ def test_the_doctor_lists_and_downloads_the_smallest_event(meet):
     def recorder_check(station):
         return next(each for each in diagnose(station.home) if each.check == "recorder r0")
 
-    speeches = (Dialect(), Dialect(verbs=()), Dialect(folder_line=""))
+    speeches = (MonitorDialect(), MonitorDialect(verbs=()), MonitorDialect(folder_line=""))
     stations = [meet(code, speech)[1] for code, speech in zip("ABC", speeches, strict=True)]
     sound, refused, hidden = at_once(recorder_check, stations)
     assert (sound.ok, refused.ok, hidden.ok) == (True, False, False)

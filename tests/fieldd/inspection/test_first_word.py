@@ -9,7 +9,7 @@ from fieldd import documents
 from fieldd.checks import clock
 from fieldd.common.database import from_json
 from fieldd.common.times import now
-from fieldd.documents import FirstWord, Manifest, Report
+from fieldd.documents import Manifest, PreliminaryPeaks, StatusReport
 from fieldd.formats import read_record
 from fieldd.formats.preview import preview
 from fieldd.inspection.poll import Poller
@@ -17,7 +17,8 @@ from fieldd.simulator.earthquake import Shaking
 from fieldd.simulator.recorder import DriftingClock
 from fieldd.store.ledger import open_ledger
 from fieldd.store.spool import Spool
-from labsync.catalog import first_words, open_catalog
+from labsync.catalog import open_catalog
+from labsync.catalog.alerting import preliminary_peaks
 from labsync.config import Lab
 from labsync.intake.receive import take_delivery
 from labsync.service.alerts import Alerter
@@ -49,7 +50,7 @@ def test_the_watch_tells_of_a_trigger_then_of_the_peaks_and_never_of_old_events(
 
         def send_now():
             sql = "SELECT body FROM outbox WHERE section = 'first_words' ORDER BY id DESC"
-            word = from_json(db.execute(sql).fetchone()[0], FirstWord)
+            word = from_json(db.execute(sql).fetchone()[0], PreliminaryPeaks)
             told.append((word, spool.backlog()))
 
         poller = Poller(station, station.config.recorders[0], send_now=send_now)
@@ -90,19 +91,19 @@ def test_the_lab_shows_and_alerts_on_a_word_until_the_record_replaces_it(home, m
         take_delivery(lab, db, station, data, Manifest(version=1, kind=kind, name="A.EVT"))
 
     def tell(station, *words):
-        report = Report(version=1, created=now(), first_words=words)
+        report = StatusReport(version=1, created=now(), first_words=words)
         deliver(station, documents.encode(report), "report")
         alerter.step()
-        return {(word.station, word.pga) for word in first_words.awaited(db)}
+        return {(word.station, word.pga) for word in preliminary_peaks.awaited(db)}
 
     with open_catalog(lab) as db:
         alerter = Alerter(lab, db, [])
         monkeypatch.setattr(alerter._outbox, "add", alerts.append)
-        assert tell("SYN", FirstWord("r", start, end, end)) == {("SYN", None)}
-        peaks = FirstWord("r", start, start, end, {"<L>": 321.0, "V": 5.0})
+        assert tell("SYN", PreliminaryPeaks("r", start, end, end)) == {("SYN", None)}
+        peaks = PreliminaryPeaks("r", start, start, end, {"<L>": 321.0, "V": 5.0})
         assert tell("SYN", peaks) == tell("SYN", peaks) == {("SYN", 321.0)}
-        tell("WEAK", FirstWord("r", start, start, end, {"L": 2.0}))
-        tell("LATE", FirstWord("r", start - timedelta(hours=2), start, end, {"L": 400.0}))
+        tell("WEAK", PreliminaryPeaks("r", start, start, end, {"L": 2.0}))
+        tell("LATE", PreliminaryPeaks("r", start - timedelta(hours=2), start, end, {"L": 400.0}))
         assert [(a["station"], a["code"]) for a in alerts] == [("SYN", "lab.preliminary_shaking")]
         for path in ("/", "/stations/SYN"):
             page = create_app(lab).test_client().get(path).text

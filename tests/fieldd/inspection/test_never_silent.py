@@ -9,7 +9,7 @@ from fieldd.checks import health
 from fieldd.checks.limits import Limits
 from fieldd.instruments.altus.download import receive, without_padding
 from fieldd.setup.doctor import diagnose
-from fieldd.simulator.dialect import Dialect
+from fieldd.simulator.dialect import MonitorDialect
 from fieldd.status import Status
 from fieldd.wire import talk
 from fieldd.wire.block import Deframer
@@ -20,14 +20,14 @@ from tests.fieldd.inspection.test_first_contact import at_once, meet, poll  # no
 from tests.fieldd.inspection.test_polling import spooled
 from tests.support import run_fieldd, synthetic_evt
 
-PAGED = Dialect(home="EVT", other_keys_quit=True)
-UNMARKED = Dialect(folder_line="{name:<12} 0 01-01-80 00:00")
-LOCKED = Dialect(guarded=("DIR",))
+PAGED = MonitorDialect(home="EVT", other_keys_quit=True)
+UNMARKED = MonitorDialect(folder_line="{name:<12} 0 01-01-80 00:00")
+LOCKED = MonitorDialect(guarded=("DIR",))
 pytestmark = pytest.mark.usefixtures("no_wait_for_the_tick")
 
 
 @dataclass(frozen=True)
-class Omitting(Dialect):
+class Omitting(MonitorDialect):
     omitted: str = ""
 
     def line_for(self, stem, event):
@@ -39,18 +39,18 @@ def test_each_delivers_or_raises_an_alarm_in_its_own_words(meet):  # noqa: F811
         (replace(PAGED, pager="[Q]uit or [N]ext: ", page_keys=b"N"), None),
         (replace(PAGED, pager="<ESC> quits, <CR> goes on", page_keys=b"\r"), None),
         (replace(PAGED, pager="--More--", page_keys=b"\r"), None),
-        (Dialect(folder_line="drwxr-xr-x 1 root 0 Aug 15 09:20 {name}"), None),
+        (MonitorDialect(folder_line="drwxr-xr-x 1 root 0 Aug 15 09:20 {name}"), None),
         (replace(UNMARKED, home="EVT\\%Y.%j"), None),
         (replace(UNMARKED, home="EVT\\%d.MAR"), None),
         (replace(UNMARKED, home="$REGISTROS_DE_SISMOS"), None),
-        (Dialect(footer="OK"), None),
-        (Dialect(home="DATA\\EVT\\%Y\\%m\\%d\\%H"), None),
-        (Dialect(home="EVT", question="Send file (Y/N)? "), None),
+        (MonitorDialect(footer="OK"), None),
+        (MonitorDialect(home="DATA\\EVT\\%Y\\%m\\%d\\%H"), None),
+        (MonitorDialect(home="EVT", question="Send file (Y/N)? "), None),
         (replace(PAGED, pager="Otra hoja: ", page_keys=b"S"), "Otra hoja:"),
         (replace(PAGED, pager="Sigue>", page_keys=b"S"), "Sigue>"),
         (replace(LOCKED, denial="Ask your supervisor"), "Ask your supervisor"),
         (replace(UNMARKED, closed="20210312", not_found="Nada de eso"), "Nada de eso"),
-        (Dialect(home="\\".join("EFGHIJKLM")), "8 folders deep"),
+        (MonitorDialect(home="\\".join("EFGHIJKLM")), "8 folders deep"),
     ]
     met = [meet(f"S{number}", speech) for number, (speech, _) in enumerate(cases)]
     for etna, _ in met:
@@ -89,9 +89,9 @@ def test_a_sign_of_hidden_events_is_an_alarm_until_a_person_accepts_it(meet):  #
     odd = {"home": "SISMOS", "closed": "SISMOS"}
     cases = [
         (replace(UNMARKED, **odd), "A:\\SISMOS may be a folder"),
-        (Dialect(folder_line="[{name}]", **odd), "«Directory of A:\\ | [SISMOS]"),
+        (MonitorDialect(folder_line="[{name}]", **odd), "«Directory of A:\\ | [SISMOS]"),
         (Omitting(home="EVT", omitted="SM003"), "A:\\EVT counts 1 more than it shows"),
-        (Dialect(folder_line=""), "counts 2 more"),
+        (MonitorDialect(folder_line=""), "counts 2 more"),
         (Omitting(home="EVT", omitted="SM003", footer="...and 1 more"), "counts 1 more"),
     ]
     met = [meet(f"S{number}", speech) for number, (speech, _) in enumerate(cases)]
@@ -110,7 +110,9 @@ def test_a_sign_of_hidden_events_is_an_alarm_until_a_person_accepts_it(meet):  #
 
 
 def test_a_counter_that_agrees_with_the_listing_needs_no_person(meet):  # noqa: F811
-    etna, station = meet("STA", Dialect(home="EVT", footer="LABEL 0 01-01-80 00:00\r\n9 files"))
+    etna, station = meet(
+        "STA", MonitorDialect(home="EVT", footer="LABEL 0 01-01-80 00:00\r\n9 files")
+    )
     assert poll(station) == {}
     etna.state.counter = 0
     assert "directory.suspect" not in poll(station)
@@ -146,7 +148,7 @@ def test_what_has_a_size_or_an_extension_is_no_suspect_folder(line):
 
 
 def test_the_advice_fits_the_fault(meet, monkeypatch):  # noqa: F811
-    (_, locked), (etna, stuck) = meet("A", LOCKED, "n0t-this"), meet("B", Dialect())
+    (_, locked), (etna, stuck) = meet("A", LOCKED, "n0t-this"), meet("B", MonitorDialect())
     respond = etna.respond
     monkeypatch.setattr(etna, "respond", lambda data: b"\xc0" in data and respond(data))
     etna._deframer = Deframer()
@@ -157,7 +159,7 @@ def test_the_advice_fits_the_fault(meet, monkeypatch):  # noqa: F811
 
 
 def test_one_file_sent_for_every_name_is_a_lasting_alarm_that_the_doctor_sees(meet, monkeypatch):  # noqa: F811
-    etna, station = meet("STA", Dialect(home="EVT"))
+    etna, station = meet("STA", MonitorDialect(home="EVT"))
     odd, send = etna.store(synthetic_evt(seconds=7)), etna._monitor._send
     monkeypatch.setattr(etna._monitor, "_send", lambda name, _, ymodem: send(name, odd, ymodem))
     for _ in range(2):

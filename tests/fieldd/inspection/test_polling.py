@@ -12,7 +12,7 @@ from fieldd.simulator.recorder import DriftingClock
 from fieldd.simulator.smac import SmacMd
 from fieldd.simulator.wire import Wire
 from fieldd.store.spool import Spool
-from fieldd.wire.block import Request
+from fieldd.wire.block import BlockRequest
 from tests.support import (
     SOUND_EVT,
     codes,
@@ -71,7 +71,7 @@ def test_a_poll_sends_nothing_that_changes_the_recorder(etna, make_station):
         "DIR",
         "YTX",
     }
-    assert set(Request) == {0x01, 0x03, 0x08, 0x1E}
+    assert set(BlockRequest) == {0x01, 0x03, 0x08, 0x1E}
 
 
 @pytest.mark.parametrize("kind", ["etna", "smac"])

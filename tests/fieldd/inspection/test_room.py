@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from fieldd.common.durable import sha256_of
 from fieldd.config import SpoolConfig, Station
 from fieldd.inspection.room import Room
-from fieldd.store import alarms, events, holdings
+from fieldd.store import alarms, delivered_files, events
 from fieldd.store.ledger import open_ledger
 from fieldd.store.spool import Spool
 from labsync.archive.contents import original_path
@@ -61,7 +61,7 @@ def test_what_the_lab_has_lost_is_kept_and_another_goes(delivered):
 
 def test_with_the_link_down_only_a_full_disk_drops_any_and_it_says_so(delivered):
     _, station, spool, room = delivered()
-    holdings.forget_word(spool.db, sha256_of(OLD))
+    delivered_files.forget_confirmation(spool.db, sha256_of(OLD))
     room.tidy(spool)
     assert not room.make(spool, 4 * SIZE)  # to drop them all would not be enough
     assert (records_of(station), said(spool)) == (set(RECORDS), "")
@@ -82,7 +82,7 @@ def test_a_record_that_is_in_no_backup_yet_goes_only_for_a_new_one(delivered, tm
 def test_a_stick_brings_word_even_of_what_the_recorder_no_longer_has(delivered):
     desk, station, spool, room = delivered(is_linked=False)
     events.mark_erased(spool.db, sha256_of(OLD))
-    holdings.forget_word(spool.db, sha256_of(OLD))
+    delivered_files.forget_confirmation(spool.db, sha256_of(OLD))
     desk.carry(station)
     room.tidy(spool)
     assert (records_of(station), said(spool)) == (set(), "")

@@ -15,13 +15,13 @@ from fieldd.common.errors import Problem
 from fieldd.common.keys import ensure_key
 from fieldd.config import Station
 from fieldd.daemon import Daemon
-from fieldd.remote import errands, limits
+from fieldd.remote import limits, remote_requests
 from fieldd.store.ledger import open_ledger
 from fieldd.store.spool import Spool
 from labsync.archive.contents import original_path
 from labsync.archive.enrolment import enrol
-from labsync.catalog import remote
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
+from labsync.catalog.stations import remote
 from labsync.intake import requesting
 from labsync.web import operators
 from labsync.web.app import create_app
@@ -146,7 +146,9 @@ def test_an_event_is_sent_again_from_the_spool_or_the_recorder(desk, enrolled, e
 
 def test_a_request_is_done_once_whatever_is_lost(desk, enrolled, monkeypatch):
     station, done = enrolled(), []
-    monkeypatch.setitem(errands._ACTIONS, "log", lambda job: done.append(1) or errands._log(job))
+    monkeypatch.setitem(
+        remote_requests._ACTIONS, "log", lambda job: done.append(1) or remote_requests._log(job)
+    )
     number = desk.leave("log")
     desk.carry(station)
     shutil.rmtree(stick_of(station))
@@ -167,7 +169,7 @@ def test_one_that_a_power_cut_interrupts_is_not_begun_again(desk, enrolled, monk
     def cut(job):
         raise PowerCut
 
-    monkeypatch.setitem(errands._ACTIONS, "poll", cut)
+    monkeypatch.setitem(remote_requests._ACTIONS, "poll", cut)
     with pytest.raises(PowerCut):
         desk.carry(station)
     desk.carry(station)
@@ -205,7 +207,7 @@ def test_only_our_labs_request_for_this_computer_is_done(desk, enrolled, change,
     export(station)
     desk.ingest(stick_of(station))
     [path] = stick_of(station).rglob("*.answer")
-    answer = documents.decode(path.read_bytes(), documents.Answer)
+    answer = documents.decode(path.read_bytes(), documents.SyncReply)
     request = msgspec.structs.replace(answer.requests[0], **change)
     answer = msgspec.structs.replace(answer, requests=(request,))
     if signer == "altered":

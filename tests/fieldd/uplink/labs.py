@@ -5,7 +5,7 @@ import threading
 from contextlib import contextmanager
 
 from fieldd.common.keys import ensure_key, fingerprint
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.intake import disk, inbox

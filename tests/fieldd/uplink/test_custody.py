@@ -21,7 +21,7 @@ from fieldd.uplink.push import deliver
 from labsync.archive import damage
 from labsync.archive.contents import original_path
 from labsync.intake import inbox
-from labsync.intake.answering import words_on
+from labsync.intake.sync_replies import confirmations_of
 from tests.fieldd.uplink.labs import Desk, export, stick_of
 from tests.support import codes, run_fieldd, run_labsync, synthetic_evt
 
@@ -66,7 +66,9 @@ def test_a_home_that_ingest_made_gives_no_receipts_and_says_why(
 ):
     card = take_card(station := make_station())
     export(station)
-    monkeypatch.setattr("labsync.catalog.queue.pending_count", lambda db: 0)  # spares a worker
+    monkeypatch.setattr(
+        "labsync.catalog.indexing.queue.pending_count", lambda db: 0
+    )  # spares a worker
     said = run_labsync("ingest", stick_of(station), "--home", tmp_path / "typo")
     assert "No receipts were written" in said
     assert (SHA256 in export(station)["sent"], is_safe(station, card, False)) == (True, True)
@@ -298,17 +300,17 @@ def test_the_lab_vouches_only_with_a_sound_note_of_the_sender_on_both_disks(
     take_card(station := make_station())
     desk.carry(station)
     run_labsync("backup", "--home", desk.home)
-    assert words_on(desk.lab, [SHA256]) == {SHA256: "safe"}
+    assert confirmations_of(desk.lab, [SHA256]) == {SHA256: "safe"}
     [note] = (tmp_path / side).glob("archive/arrivals/*/*")
     said = json.loads(note.read_bytes())
     note.unlink()
     if fate == "altered":
         note.write_text(json.dumps(said | {"sender": "OTHER"}))
-    assert words_on(desk.lab, [SHA256]) == {SHA256: word}
+    assert confirmations_of(desk.lab, [SHA256]) == {SHA256: word}
     desk.carry(station)
     desk.carry(station)
     run_labsync("backup", "--home", desk.home)
-    assert words_on(desk.lab, [SHA256]) == {SHA256: "safe"}
+    assert confirmations_of(desk.lab, [SHA256]) == {SHA256: "safe"}
     assert json.loads(note.read_bytes())["sender"] == station.code
 
 

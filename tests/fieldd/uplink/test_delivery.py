@@ -14,7 +14,7 @@ from fieldd.store.ledger import open_ledger
 from fieldd.store.spool import Spool
 from labsync.archive.contents import original_path
 from labsync.archive.enrolment import enrol
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
 from labsync.config import Lab
 from labsync.intake import inbox
 from tests.fieldd.uplink.labs import answering_stations

@@ -15,7 +15,7 @@ from fieldd.simulator.earthquake import Shaking
 from fieldd.simulator.recorder import DriftingClock
 from fieldd.store.ledger import open_ledger
 from fieldd.visit.reference import forget_reference, slipped_hours
-from labsync.products.wording import clock_state
+from labsync.products.text.wording import clock_state
 from tests.fieldd.visit.conftest import UP
 from tests.support import codes, eventually, run_fieldd
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from fieldd.instruments.altus.download import receive, without_padding
 from fieldd.instruments.line import open_line
 from fieldd.wire.block import Deframer, Packet, Sieve
-from fieldd.wire.listing import Folder, agreed, parse_listing
+from fieldd.wire.listing import FolderLine, agreed, parse_listing
 from fieldd.wire.talk import Ending, Prompt, keys_for, tidy
 from fieldd.wire.xmodem import ACK, EOT, NAK, SOH, NotStarted, Receiver, trailer
 from tests.support import program
@@ -55,7 +55,7 @@ def test_listings_in_several_styles(line):
     text = " Volume in drive A has no label\n Directory of A:\\EVT\n.  <DIR>\n20130815 <DIR>\n"
     text += f"{line}\n 1 file(s) 64896 bytes"
     listing = parse_listing(text)
-    assert listing.folders == (Folder(("20130815",), is_marked=True),)
+    assert listing.folders == (FolderLine(("20130815",), is_marked=True),)
     assert (listing.drive, listing.path, listing.unread) == ("A:", ("EVT",), ())
     [file] = listing.events
     assert (file.name, file.size, file.times[0]) == (

@@ -7,9 +7,9 @@ import pytest
 
 from fieldd import documents
 from fieldd.common.keys import ensure_key
-from fieldd.documents import Manifest, Reading, Report
+from fieldd.documents import Manifest, Reading, StatusReport
 from fieldd.status import Status
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
 from labsync.config import Lab
 from labsync.intake.receive import take_delivery
 from labsync.service import serve, workers
@@ -19,7 +19,7 @@ from tests.support import WHEN, Home, synthetic_evt
 
 RECORD = synthetic_evt(seconds=12)
 REPORT = documents.encode(
-    Report(version=1, created=WHEN, readings=(Reading(WHEN, "r0", Status(battery_v=12.5)),))
+    StatusReport(version=1, created=WHEN, readings=(Reading(WHEN, "r0", Status(battery_v=12.5)),))
 )
 KINDS = ("originals", "arrivals", "reports", "edits")
 

@@ -6,7 +6,7 @@ import pytest
 
 from labsync.archive import custody
 from labsync.archive.backup import backup
-from labsync.catalog import snapshot
+from labsync.catalog.database import snapshot
 from labsync.config import Lab
 from tests.labsync.archive.conftest import RECORD, alter, last_of
 from tests.support import run_fieldd, run_labsync, synthetic_evt

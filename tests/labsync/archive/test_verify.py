@@ -7,9 +7,10 @@ import pytest
 from fieldd.common.durable import sha256_of
 from fieldd.common.errors import Problem
 from fieldd.common.times import now
-from labsync.archive import arrays, custody, damage, inventory
+from labsync.archive import arrays, checksum_list, custody, damage
 from labsync.archive.verify import survey
-from labsync.catalog import queue, recovery, search
+from labsync.catalog.indexing import queue, recovery
+from labsync.catalog.queries import search
 from labsync.config import Lab
 from labsync.service import lab_alarms
 from tests.labsync.archive.conftest import KINDS, RECORD, REPORT, alter, last_of
@@ -87,7 +88,7 @@ def test_what_is_written_off_stays_so_and_its_number_is_not_used_again(kept):
 
 
 def test_a_torn_line_of_the_inventory_is_harmless_and_a_rotten_one_is_named(kept):
-    sound = (path := kept.path / "archive" / inventory.EDITS).read_bytes()
+    sound = (path := kept.path / "archive" / checksum_list.EDITS).read_bytes()
     path.write_bytes(sound[:40])
     kept("verify")
     assert path.read_bytes() == sound
@@ -121,7 +122,7 @@ def test_damaged_products_are_made_again(kept):
     assert len(read()) == 3
     path.write_bytes(path.read_bytes()[:400] + b"samples!" + path.read_bytes()[408:])
     assert "1 record(s) must be made again" in kept("verify")
-    assert arrays.is_sound(path.read_bytes())
+    assert arrays.is_intact(path.read_bytes())
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 import msgspec
 
 from fieldd import documents
-from fieldd.documents import Manifest, Report
+from fieldd.documents import Manifest, StatusReport
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import formats
-from labsync.catalog import details, search, station_details
-from labsync.catalog.indexing import open_for_writing
+from labsync.catalog.indexing.rebuilding import open_for_writing
+from labsync.catalog.queries import details, search, station_details
 from labsync.config import Lab
 from labsync.formats.base import Export, ReadOptions
 from labsync.intake.receive import take_delivery, take_file
@@ -59,7 +59,7 @@ class Inline:
         take_delivery(self.lab, self.db, sender, data, Manifest(version=1, name="file", **told))
 
     def report(self, sender, created=WHEN, **sections):
-        data = documents.encode(Report(version=1, created=created, **sections))
+        data = documents.encode(StatusReport(version=1, created=created, **sections))
         take_delivery(self.lab, self.db, sender, data, Manifest(version=1, kind="report"))
 
     def load(self, table):

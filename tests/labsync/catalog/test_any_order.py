@@ -17,7 +17,8 @@ from fieldd.common.errors import Problem
 from fieldd.documents import CardLog, ClockCheck
 from fieldd.record import Origin
 from fieldd.simulator.files import write_evt
-from labsync.catalog import edit_log, search
+from labsync.catalog.editing import edit_log
+from labsync.catalog.queries import search
 from labsync.intake import editing
 from tests.labsync.catalog.inline import GAL, inline_lab, naming
 from tests.support import WHEN

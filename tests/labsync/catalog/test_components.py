@@ -11,7 +11,7 @@ import obspy
 import pytest
 
 from fieldd.record import Origin
-from labsync.catalog import details
+from labsync.catalog.queries import details
 from labsync.intake import editing
 from tests.labsync.catalog.inline import GAL, inline_lab, naming
 from tests.labsync.formats import texts

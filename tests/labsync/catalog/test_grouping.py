@@ -9,8 +9,8 @@ import pytest
 from fieldd.common.durable import sha256_of
 from fieldd.documents import ClockCheck, TimeCorrection
 from fieldd.record import Channel, Record
-from labsync.catalog import details, search, station_details
 from labsync.catalog.files import files_of, load_parts
+from labsync.catalog.queries import details, search, station_details
 from labsync.formats.base import ReadOptions
 from labsync.intake import disk, editing
 from labsync.jobs import assembly, work

@@ -7,11 +7,12 @@ from datetime import timedelta
 import pytest
 
 from fieldd.record import Origin
-from labsync.catalog import edit_log, search
+from labsync.catalog.editing import edit_log
+from labsync.catalog.queries import search
 from labsync.intake import editing
-from labsync.rules import link_findings
-from labsync.rules.arrivals import Trigger
-from labsync.rules.linking import Link, link_burst
+from labsync.rules import association_findings
+from labsync.rules.association import Association, associate_cluster
+from labsync.rules.phase_arrivals import Trigger
 from tests.labsync.catalog.inline import inline_lab, naming
 from tests.labsync.web.test_web import browser, log_in, token
 from tests.support import WHEN, codes, real
@@ -50,7 +51,7 @@ def trigger(station, late=NONE, header=QUAKE, shift=NONE, **changes):
     ],
 )
 def test_a_typo_makes_no_second_earthquake(odd, listed):
-    links, derived = link_burst([odd, trigger("A"), trigger("B")], listed)
+    links, derived = associate_cluster([odd, trigger("A"), trigger("B")], listed)
     assert len(set(links.values())) == 1
     assert [quake.origin for quake in derived.values()] == ([] if listed else [QUAKE])
 
@@ -67,7 +68,7 @@ def test_a_typo_makes_no_second_earthquake(odd, listed):
     ],
 )
 def test_two_earthquakes_stay_two(second, listed):
-    links, _ = link_burst([second, trigger("A"), trigger("B")], listed)
+    links, _ = associate_cluster([second, trigger("A"), trigger("B")], listed)
     assert links[second.id].earthquake not in (None, links[trigger("A").id].earthquake)
 
 
@@ -81,15 +82,19 @@ def test_two_earthquakes_stay_two(second, listed):
     ],
 )
 def test_signs_are_blamed_only_where_another_would_do(quake, found):
-    record = link_findings.Linked("r", Link("q", None, "header"), WHEN, 17.5, -99.4, quake, "", "")
-    assert codes(link_findings.doubts(record, quake)) == found
+    record = association_findings.AssociatedRecord(
+        "r", Association("q", None, "header"), WHEN, 17.5, -99.4, quake, "", ""
+    )
+    assert codes(association_findings.doubts(record, quake)) == found
 
 
 def test_a_distant_record_joins_by_time_unless_a_near_earthquake_fits():
     record, far = trigger("A", 60 * SECOND, None), Origin(WHEN, 21.6, -99.4, 20, 4.8)
     near = replace(QUAKE, time=WHEN + 65 * SECOND)
     for listed in ({"far": far}, {"far": far, "near": near}):
-        assert link_burst([record], listed)[0][record.id] == Link([*listed][-1], None, "time")
+        assert associate_cluster([record], listed)[0][record.id] == Association(
+            [*listed][-1], None, "time"
+        )
 
 
 def test_the_hours_are_corrected_for_one_or_for_all_and_undone_as_one(tmp_path):
@@ -146,10 +151,12 @@ def test_the_correction_is_offered_on_the_command_line_and_the_site(home):
         ({"attribute": "test"}, {}, "link.not_an_earthquake"),
         ({"quality": "rejected"}, {}, "link.unusable"),
         ({"start": None}, {}, "link.no_time"),
-        ({"link": Link(None, None, "operator")}, {}, "link.detached"),
+        ({"link": Association(None, None, "operator")}, {}, "link.detached"),
     ],
 )
 def test_an_unlinked_record_says_why_in_a_note(changes, near, code):
-    record = link_findings.Linked("r", Link(), WHEN, 4, -74, None, "earthquake", "good")
-    finding = link_findings.why_none(record._replace(**changes), near)
+    record = association_findings.AssociatedRecord(
+        "r", Association(), WHEN, 4, -74, None, "earthquake", "good"
+    )
+    finding = association_findings.why_none(record._replace(**changes), near)
     assert (finding.code, finding.level) == (code, "info")

@@ -6,7 +6,8 @@ import pytest
 from fieldd.common.durable import sha256_of
 from fieldd.common.errors import UsageProblem
 from fieldd.documents import CardLog, ClockCheck, TimeCorrection
-from labsync.catalog import edit_log, edits, search
+from labsync.catalog.editing import edit_log, edits
+from labsync.catalog.queries import search
 from labsync.intake import editing
 from labsync.web import operators
 from labsync.web.app import create_app
@@ -129,7 +130,9 @@ def test_an_attached_record_is_freed_when_its_earthquake_is_withdrawn(lab):
     assert lab.records()[0].earthquake == "20210304050605"
 
 
-@pytest.mark.parametrize("failing", ["labsync.catalog.linking.link_changed", "os.fsync"])
+@pytest.mark.parametrize(
+    "failing", ["labsync.catalog.indexing.association.associate_changed", "os.fsync"]
+)
 def test_an_edit_that_failed_never_takes_effect(lab, monkeypatch, failing):
     def full_disk(*_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -7,11 +7,13 @@ import pytest
 
 from fieldd.record import Origin
 from fieldd.simulator.files import write_evt
-from labsync.catalog import absences, details, earthquakes, queue, search
+from labsync.catalog import earthquakes
+from labsync.catalog.indexing import queue
+from labsync.catalog.queries import absences, details, search
 from labsync.intake import editing
 from labsync.intake.table_import import import_table
 from labsync.jobs import work
-from labsync.products import yearbook
+from labsync.products.printing import yearbook
 from labsync.products.report.situation import situation_of
 from labsync.tables import read_table
 from tests.labsync.catalog.inline import GAL, inline_lab, naming

@@ -10,8 +10,9 @@ from fieldd.simulator.recorder import DriftingClock
 from fieldd.status import Status
 from labsync.archive import targets
 from labsync.archive.enrolment import enrol
-from labsync.catalog import alarms, visits
-from labsync.catalog.overview import station_states
+from labsync.catalog.alerting import alarms
+from labsync.catalog.queries.overview import station_states
+from labsync.catalog.stations import visits
 from labsync.config import Lab
 from labsync.service import lab_alarms
 from tests.labsync.catalog.inline import inline_lab

@@ -153,7 +153,7 @@ def test_an_option_that_contradicts_a_heading_is_obeyed_aloud():
 
 
 def test_too_many_samples_are_refused_before_they_are_parsed(monkeypatch):
-    monkeypatch.setattr("labsync.formats.grid.MAX_SAMPLES", 300)
+    monkeypatch.setattr("labsync.formats.text.grid.MAX_SAMPLES", 300)
     assert len(read(table(T, A), units="gal").channels) == 1
     monkeypatch.setattr(np, "loadtxt", None)
     assert "samples in all" in refusal(table(A, OTHER), **BARE)

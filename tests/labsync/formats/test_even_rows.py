@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labsync.formats.even_rows import read_even_rows
+from labsync.formats.text.even_rows import read_even_rows
 
 ROWS = "    1.2500   -0.0000-9999.9999\n    -.5000     .000199999.9999\n"
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from fieldd.simulator.files import write_evt
 from labsync import formats
-from labsync.formats import asa, gate, plausibility
+from labsync.formats.agencies import asa
 from labsync.formats.base import Export, ReadOptions
+from labsync.formats.checks import plausibility, validation
 from labsync.model.doubt import casts_doubt
 from labsync.model.geodesy import geometry
 from labsync.notation.units import gal_per
@@ -201,10 +202,10 @@ def test_of_two_doubtful_units_the_one_with_fewer_doubts_is_used():
     origin = replace(reading.record.origin, magnitude=1, depth_km=300)
     place = {"latitude": origin.latitude, "longitude": origin.longitude, "origin": origin}
     reading = replace(reading, record=replace(reading.record, **place), epicentral_km=None)
-    better = gate.admit(reading, ReadOptions(units="m/s2"))
+    better = validation.admit(reading, ReadOptions(units="m/s2"))
     assert codes(better.findings) == {"units.replaced", "gate.peak_for_distance"}
     assert better.channels[0].peak_gal == pytest.approx(20)
-    assert "units.kept" in codes(gate.admit(reading, ReadOptions(units="g")).findings)
+    assert "units.kept" in codes(validation.admit(reading, ReadOptions(units="g")).findings)
 
 
 @pytest.mark.parametrize(("scale", "code"), [(1, "units.overruled"), (1e3, "units.replaced")])

@@ -9,7 +9,9 @@ import pytest
 
 from fieldd.common.errors import Problem
 from fieldd.common.times import now
-from labsync.catalog import alarms, edit_log, search
+from labsync.catalog.alerting import alarms
+from labsync.catalog.editing import edit_log
+from labsync.catalog.queries import search
 from labsync.config import FdsnConfig
 from labsync.intake import editing
 from labsync.intake.agency import fetch_earthquakes

@@ -6,7 +6,7 @@ import pytest
 from fieldd.record import Channel, Record
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from labsync import formats
-from labsync.processing import corners, standard
+from labsync.processing import corners, correction, standard
 from labsync.processing.recipes import RECIPES
 from tests.support import codes, real
 
@@ -16,7 +16,7 @@ RATE = 50
 def corrected(rows, magnitude=None, recipe=RECIPES["auto"]):
     channels = tuple(Channel(c, row, c) for c, row in zip("LTV", rows, strict=True))
     record = Record("", "", None, RATE, channels)
-    return [item.motion for item in standard.correct_record(record, recipe, magnitude)]
+    return [item.motion for item in correction.correct_record(record, recipe, magnitude)]
 
 
 def test_the_horizontals_share_the_corner_that_the_noisier_needs():
@@ -46,7 +46,7 @@ def test_maule_keeps_its_long_periods_even_without_its_pre_event():
     maule = formats.read(real("v1/vinaelsalto1002271.v1").read_bytes())
     late = replace(maule, channels=tuple(replace(c, gal=c.gal[7000:]) for c in maule.channels))
     for record in (maule, late, replace(late, origin=None)):
-        found = standard.correct_record(record, RECIPES["auto"])
+        found = correction.correct_record(record, RECIPES["auto"])
         assert max(item.motion.band_hz[0] for item in found) <= 0.05
 
 

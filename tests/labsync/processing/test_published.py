@@ -7,7 +7,7 @@ import pytest
 
 from fieldd.record import GAL_PER_G
 from labsync import formats
-from labsync.processing import standard
+from labsync.processing import correction, standard
 from tests.support import real, run_labsync
 
 RECORDS = [
@@ -79,7 +79,7 @@ def test_peaks_from_volume_1_against_csmips_volume_2():
 @pytest.mark.parametrize("name", RECORDS)
 def test_no_real_record_drifts_or_is_rejected(name):
     record = formats.read(real(name).read_bytes())
-    analysis, arrays = standard.analyse(record, standard.recipe_for(record, None))
+    analysis, arrays = standard.analyse(record, correction.recipe_for(record, None))
     assert analysis.verdict != "rejected"
     if name.startswith(("asa", "csmip", "v1")):
         assert analysis.verdict == ("doubtful" if "curico" in name else "good")

@@ -7,7 +7,7 @@ from bench import motions
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import formats
-from labsync.processing import standard
+from labsync.processing import correction, standard
 from labsync.processing.recipes import RECIPES
 from tests.support import WHEN, codes, real, run_labsync
 
@@ -87,7 +87,7 @@ def test_a_record_with_no_live_channel_is_rejected(record):
 
 def flags(record):
     """The codes of the warnings, and of the notes."""
-    found = standard.check_quality(record, standard.correct_record(record, RECIPES["rab"]))
+    found = correction.check_quality(record, correction.correct_record(record, RECIPES["rab"]))
     return [{f.code for f in found if f.level == level} for level in ("warning", "info")]
 
 
@@ -200,7 +200,7 @@ def test_film_is_not_clipped_for_its_resolution(step_gal, is_resampled):
     read = [replace(c, gal=np.round(c.gal / step_gal) * step_gal) for c in film.channels]
     film = replace(film, channels=tuple(read))
     if is_resampled:
-        even = [replace(c, gal=gal, times=None) for _, c, gal in standard.motion_channels(film)]
+        even = [replace(c, gal=gal, times=None) for _, c, gal in correction.motion_channels(film)]
         film = replace(film, channels=tuple(even))
     assert "quality.clipped" not in flags(film)[0]
 

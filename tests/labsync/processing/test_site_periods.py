@@ -23,7 +23,9 @@ def curve(*tops):
 
 def ratio(*tops, repeats=None):
     values = curve(*tops)
-    return site.Ratio(values, values, np.array(repeats or [values] * 5), peaks.Timing(100, 100))
+    return site.Ratio(
+        values, values, np.array(repeats or [values] * 5), peaks.WindowTiming(100, 100)
+    )
 
 
 @pytest.mark.parametrize("period_s", [0.3, 0.7, 2.0])
@@ -95,7 +97,7 @@ def test_cycles_are_counted_in_the_shaking_and_a_peak_at_the_edge_is_none():
     assert not found.pick.tests["many_cycles"]
     assert ratio((2.5, 20)).pick.tests["many_cycles"]
     assert replace(found, periods_s=(0.1, 1)).dominant_period_s is None
-    assert replace(found, timing=peaks.Timing(100, 2)).dominant_period_s is None
+    assert replace(found, timing=peaks.WindowTiming(100, 2)).dominant_period_s is None
 
 
 def test_the_plot_shows_the_printed_peak_and_both_ranges(tmp_path):

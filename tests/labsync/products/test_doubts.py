@@ -8,9 +8,10 @@ import pytest
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import api
-from labsync.catalog import design
+from labsync.catalog.queries import design
 from labsync.model.epochs import StationEpoch
-from labsync.products import design_wording, site_effects
+from labsync.products import site_effects
+from labsync.products.text import design_wording
 from labsync.tables import read_table
 from tests.labsync.catalog.inline import inline_lab
 from tests.support import WHEN, run_labsync

@@ -15,11 +15,12 @@ from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import api, formats
 from labsync.archive import arrays
-from labsync.catalog import design, details, records
+from labsync.catalog import records
+from labsync.catalog.queries import design, details
 from labsync.intake import editing
 from labsync.notation.stationxml import read_inventory
-from labsync.products import sheet
-from labsync.products.history import history
+from labsync.products.printing import sheet
+from labsync.products.text.history import history
 from labsync.tables import read_table
 from labsync.web import downloads
 from labsync.web.app import create_app

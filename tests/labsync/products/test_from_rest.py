@@ -11,7 +11,7 @@ from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import formats
 from labsync.formats.base import ReadOptions
-from labsync.processing import lead_in, standard
+from labsync.processing import correction, lead_in
 from labsync.processing.recipes import RECIPES
 from tests.support import WHEN, codes, real, run_labsync
 
@@ -68,7 +68,7 @@ def test_every_format_integrates_to_our_peaks_and_says_that_it_begins_earlier(wr
 )
 def test_every_recipe_integrates_even_from_results_stored_without_pads(name, recipe, has_pads):
     record = formats.read(real(name).read_bytes())
-    found = standard.correct_record(record, RECIPES[recipe])
+    found = correction.correct_record(record, RECIPES[recipe])
     series = {c.index: lead_in.Series.of(c.motion) for c in found}
     if not has_pads:
         series = {index: replace(own, pad=np.zeros(0)) for index, own in series.items()}
@@ -81,6 +81,6 @@ def test_every_recipe_integrates_even_from_results_stored_without_pads(name, rec
 
 def test_a_series_that_cannot_integrate_so_is_named():
     record = formats.read(real("v1/altohospicio0911131.v1").read_bytes())
-    own = lead_in.Series.of(standard.correct_record(record, RECIPES["auto"])[0].motion)
+    own = lead_in.Series.of(correction.correct_record(record, RECIPES["auto"])[0].motion)
     export, _ = lead_in.as_corrected(record, {0: replace(own, velocity=2 * own.velocity)})
     assert "export.not_from_rest" in codes(export.findings)

@@ -10,13 +10,13 @@ from matplotlib.path import Path
 
 from bench.felt import network
 from fieldd.common.language import speaking
+from labsync.catalog.queries.shaking import StationShaking
 from labsync.catalog.rows import EarthquakeRow
-from labsync.catalog.shaking import StationShaking
 from labsync.processing.intensity import LEVELS
 from labsync.products.maps import shaking
 from labsync.products.maps.layout import View, compose
 from labsync.products.maps.panel import Ground
-from labsync.products.maps.scene import ACCENT, Link, Shape, Text, Tile
+from labsync.products.maps.scene import ACCENT, Hyperlink, Shape, Text, Tile
 from labsync.products.maps.svg import as_svg
 
 ACAPULCO = 16.70, -99.92
@@ -53,7 +53,9 @@ def words(items):
 def symbols(panel):
     """By code: the shape, and its numeral if it is large enough for one."""
     return {
-        link.tip.partition(":")[0]: link.parts for link in panel.items if isinstance(link, Link)
+        link.tip.partition(":")[0]: link.parts
+        for link in panel.items
+        if isinstance(link, Hyperlink)
     }
 
 

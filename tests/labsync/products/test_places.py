@@ -8,10 +8,11 @@ import pytest
 
 from fieldd.simulator.files import write_evt
 from labsync import formats
-from labsync.catalog import absences, details, earthquakes, station_details
-from labsync.catalog.upgrading import fill_ground_peaks
+from labsync.catalog import earthquakes
+from labsync.catalog.database.upgrading import fill_ground_peaks
+from labsync.catalog.queries import absences, details, station_details
 from labsync.formats.base import Export
-from labsync.products import exports
+from labsync.products.exporting import exports
 from labsync.products.maps import shaking
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import GAL, inline_lab

@@ -11,7 +11,7 @@ import pytest
 
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
-from labsync.products.wording import figure
+from labsync.products.text.wording import figure
 from tests.support import WHEN, Home, program, synthetic_evt
 
 STATIONS = """code,name,lat,lon,geology,reference,sensors

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from fieldd.common.times import now
-from fieldd.documents import FirstWord
+from fieldd.documents import PreliminaryPeaks
 from fieldd.record import GAL_PER_G
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
@@ -56,7 +56,7 @@ def felt(tmp_path_factory):
         lab.ingest(evt("ROOF", 700, 700, 100))
         axes = {"L": (0, "L"), "V": (0, "V")}
         trigger = ORIGIN + timedelta(seconds=6)
-        word = FirstWord("r", trigger, trigger, trigger, {"L": 75.0, "V": 900.0}, axes=axes)
+        word = PreliminaryPeaks("r", trigger, trigger, trigger, {"L": 75.0, "V": 900.0}, axes=axes)
         lab.report("EARLY", now(), first_words=(word,))
         lab.settle()
     flat = home.file("T,Sa (g)\n0,0.3\n4,0.3")

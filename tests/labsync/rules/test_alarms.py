@@ -4,7 +4,7 @@ import pytest
 
 from fieldd.documents import Checkup, Visit
 from fieldd.forms.typed import typed_on_visit
-from labsync.rules.alarms import Raised, Voice, clears
+from labsync.rules.alarms import Raised, ReportingComputer, clears
 from tests.support import WHEN, codes
 
 LOW, LATER = "health.battery_low", WHEN + timedelta(hours=1)
@@ -16,15 +16,20 @@ LOOK = Checkup(LATER, "etna", "health")
 @pytest.mark.parametrize(
     ("alarm", "voice", "checkup", "is_cleared"),
     [
-        (STATIONS, Voice("pi"), LOOK, True),  # it lost its ledger
-        (STATIONS, Voice("new pi", is_own=True), LOOK, True),
-        (STATIONS, Voice("laptop", is_visitor=True), LOOK, False),
-        (STATIONS, Voice("stranger"), LOOK, False),
-        (STATIONS, Voice("pi"), Checkup(LATER, "etna", "link"), False),
-        (STATIONS, Voice("pi"), Checkup(LATER, "etna", "health", (LOW,)), False),
-        (STATIONS, Voice("pi"), Checkup(LATER, "smac", "health"), False),
-        (STATIONS, Voice("pi"), Checkup(WHEN - timedelta(hours=1), "etna", "health"), False),
-        (VISITORS, Voice("another laptop", is_visitor=True), LOOK, True),
+        (STATIONS, ReportingComputer("pi"), LOOK, True),  # it lost its ledger
+        (STATIONS, ReportingComputer("new pi", is_own=True), LOOK, True),
+        (STATIONS, ReportingComputer("laptop", is_visitor=True), LOOK, False),
+        (STATIONS, ReportingComputer("stranger"), LOOK, False),
+        (STATIONS, ReportingComputer("pi"), Checkup(LATER, "etna", "link"), False),
+        (STATIONS, ReportingComputer("pi"), Checkup(LATER, "etna", "health", (LOW,)), False),
+        (STATIONS, ReportingComputer("pi"), Checkup(LATER, "smac", "health"), False),
+        (
+            STATIONS,
+            ReportingComputer("pi"),
+            Checkup(WHEN - timedelta(hours=1), "etna", "health"),
+            False,
+        ),
+        (VISITORS, ReportingComputer("another laptop", is_visitor=True), LOOK, True),
     ],
 )
 def test_who_may_clear_an_alarm(alarm, voice, checkup, is_cleared):

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from fieldd.record import Origin
-from labsync.rules.arrivals import Trigger, seconds_after
+from labsync.rules.phase_arrivals import Trigger, seconds_after
 from tests.support import WHEN
 
 LOCATED = Origin(WHEN, 0.0, 0.0, 0.0, 5.0)  # 400 km away: its waves pass from 50 to 162 s

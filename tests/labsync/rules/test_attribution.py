@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from labsync.model.epochs import StationEpoch
-from labsync.rules.attribution import Evidence, Identity, attribute
+from labsync.rules.assignment import AssignmentEvidence, Identity, assign_station
 
 MOVE = datetime(2020, 1, 1, tzinfo=UTC)
 OLD, NEW = (datetime(year, 6, 1, tzinfo=UTC) for year in (1990, 2021))
@@ -20,7 +20,7 @@ CONFLICT, UNLISTED = "station.conflict", "station.not_in_table"
 
 
 def sent(*stations, **more):
-    return Evidence(senders=stations, **more)
+    return AssignmentEvidence(senders=stations, **more)
 
 
 @pytest.mark.parametrize(
@@ -57,12 +57,12 @@ def sent(*stations, **more):
     ],
 )
 def test_the_strongest_evidence_decides(file, said, code, basis, found):
-    answer = attribute(TABLE, file, said)
+    answer = assign_station(TABLE, file, said)
     assert (answer.code, answer.basis, [f.code for f in answer.findings]) == (code, basis, found)
 
 
 def test_a_conflict_names_both_stations_and_both_sources_in_both_languages():
-    [finding] = attribute(TABLE, Identity("", 1, time=OLD), sent("CENA")).findings
+    [finding] = assign_station(TABLE, Identity("", 1, time=OLD), sent("CENA")).findings
     assert finding.level == "warning"
     assert all(words in finding.message for words in ("ACAJ", "CENA", "table's row", "sent it"))
     assert "que lo envió" in finding.message_es

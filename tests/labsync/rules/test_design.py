@@ -3,7 +3,7 @@ import pytest
 
 from labsync.model.design import DesignSpectrum
 from labsync.processing.spectra import PERIODS
-from labsync.products.design_wording import outcome
+from labsync.products.text.design_wording import outcome
 from labsync.rules.design import compare, curve
 
 RAMP = DesignSpectrum(zone="I", damping=0.05, periods=(0.1, 4.1), gal=(100, 500))

@@ -3,9 +3,9 @@ from datetime import timedelta
 import pytest
 
 from fieldd.record import Origin
-from labsync.rules.arrivals import Trigger
-from labsync.rules.linking import Link, link_burst, successor
+from labsync.rules.association import Association, associate_cluster, successor
 from labsync.rules.matching import Withdrawn
+from labsync.rules.phase_arrivals import Trigger
 from tests.support import WHEN
 
 
@@ -20,21 +20,41 @@ def record(name="a", at=3, latitude=4.6, **more):
 @pytest.mark.parametrize(
     ("trigger", "listed", "link"),
     [
-        (record(), {"q": quake()}, Link("q", None, "time")),
-        (record(), {"q": quake(), "r": quake(10)}, Link(None, "q", "ambiguous")),
-        (record(), {"q": quake(size=3.4), "r": quake(10, size=6.2)}, Link("r", None, "time")),
-        (record(), {"q": quake(size=6.2), "r": quake(10, size=3.5)}, Link("q", None, "time")),
-        (record(), {"q": quake(size=6.2), "r": quake(9, size=None)}, Link(None, "q", "ambiguous")),
-        (record(), {"q": quake(size=3.4), "r": quake(33, size=6.2)}, Link(None, "q", "ambiguous")),
-        (record(), {"q": quake(-90)}, Link(None, "q", "near_miss")),
-        (record(), {"q": quake(longitude=74)}, Link(None, "q", "too_far")),
-        (record(latitude=None), {"q": quake()}, Link(None, "q", "no_position")),
-        (record(header=quake(1)), {"r": quake(-30), "q": quake()}, Link("q", None, "header")),
-        (record(header=quake()), {}, Link("20210304050607H", None, "header")),
+        (record(), {"q": quake()}, Association("q", None, "time")),
+        (record(), {"q": quake(), "r": quake(10)}, Association(None, "q", "ambiguous")),
+        (
+            record(),
+            {"q": quake(size=3.4), "r": quake(10, size=6.2)},
+            Association("r", None, "time"),
+        ),
+        (
+            record(),
+            {"q": quake(size=6.2), "r": quake(10, size=3.5)},
+            Association("q", None, "time"),
+        ),
+        (
+            record(),
+            {"q": quake(size=6.2), "r": quake(9, size=None)},
+            Association(None, "q", "ambiguous"),
+        ),
+        (
+            record(),
+            {"q": quake(size=3.4), "r": quake(33, size=6.2)},
+            Association(None, "q", "ambiguous"),
+        ),
+        (record(), {"q": quake(-90)}, Association(None, "q", "near_miss")),
+        (record(), {"q": quake(longitude=74)}, Association(None, "q", "too_far")),
+        (record(latitude=None), {"q": quake()}, Association(None, "q", "no_position")),
+        (
+            record(header=quake(1)),
+            {"r": quake(-30), "q": quake()},
+            Association("q", None, "header"),
+        ),
+        (record(header=quake()), {}, Association("20210304050607H", None, "header")),
     ],
 )
 def test_a_records_earthquake_and_the_reason(trigger, listed, link):
-    assert link_burst([trigger], listed)[0]["a"] == link
+    assert associate_cluster([trigger], listed)[0]["a"] == link
 
 
 @pytest.mark.parametrize(
@@ -48,12 +68,14 @@ def test_a_records_earthquake_and_the_reason(trigger, listed, link):
     ],
 )
 def test_which_records_trigger_together(other, sources):
-    assert [found.source for found in link_burst([other, record()], {})[1].values()] == sources
+    assert [
+        found.source for found in associate_cluster([other, record()], {})[1].values()
+    ] == sources
 
 
 @pytest.mark.parametrize(("listed_beside_it", "heir"), [(("r",), None), ((), "r")])
 def test_a_withdrawn_earthquake_passes_its_records_only_to_a_later_import(listed_beside_it, heir):
     gone, listed = [Withdrawn(quake(), listed_beside_it)], {"r": quake(40)}
     assert successor(WHEN, listed, gone) == heir
-    links, _ = link_burst([record(header=quake())], listed, gone)
+    links, _ = associate_cluster([record(header=quake())], listed, gone)
     assert links["a"].earthquake == (heir or "20210304050607H")

@@ -7,7 +7,7 @@ from msgspec import structs
 from fieldd.record import Origin
 from labsync.processing.intensity import instrumental_intensity
 from labsync.rules import revisions
-from labsync.rules.revisions import Draft, Issued, Peak, Picture, Threshold
+from labsync.rules.revisions import Draft, Issued, ReportedPeak, ReportFacts, Threshold
 from tests.support import WHEN
 
 ORIGIN = Origin(WHEN, 16.7, -99.9, 18.0, 7.1)
@@ -17,12 +17,12 @@ FORTY = {"TOP": 200} | {f"S{n}": 5 for n in range(39)}
 
 def picture(peaks=FORTY, key="A", early=(), **origin):
     """Its id tells its kind, and each station that is not early has a record of its own name."""
-    return Picture(
+    return ReportFacts(
         key,
         "provisional" if key.endswith("P") else "table",
         Origin(WHEN) if key.endswith("P") else replace(ORIGIN, **origin),
         {
-            code: Peak(gal, instrumental_intensity(gal), code in early)
+            code: ReportedPeak(gal, instrumental_intensity(gal), code in early)
             for code, gal in peaks.items()
         },
         {code: code for code in peaks if code not in early},

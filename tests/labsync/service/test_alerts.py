@@ -14,7 +14,7 @@ from aiosmtpd.controller import Controller
 from fieldd import documents
 from fieldd.common.keys import ensure_key
 from fieldd.common.times import now
-from fieldd.documents import Alarm, Manifest, Report
+from fieldd.documents import Alarm, Manifest, StatusReport
 from fieldd.finding import Finding
 from labsync.archive.enrolment import enrol
 from labsync.catalog import open_catalog
@@ -53,7 +53,7 @@ def receiver():
 
 
 def deliver(lab, station, content):
-    is_report = isinstance(content, Report)
+    is_report = isinstance(content, StatusReport)
     with open_catalog(lab) as db:
         manifest = Manifest(version=1, kind="report" if is_report else "record")
         take_delivery(
@@ -64,7 +64,7 @@ def deliver(lab, station, content):
 def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_receiver(
     start_lab, stack, receiver, monkeypatch
 ):
-    monkeypatch.setattr("labsync.rules.sightings.QUIET", timedelta(0))
+    monkeypatch.setattr("labsync.rules.pending_alerts.QUIET", timedelta(0))
     mails = []
 
     class Postbox:
@@ -87,7 +87,9 @@ def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_rec
     )
     for _ in range(2):
         deliver(
-            lab, "A", Report(version=1, created=now(), alarms=(Alarm("1", "r", finding, raised),))
+            lab,
+            "A",
+            StatusReport(version=1, created=now(), alarms=(Alarm("1", "r", finding, raised),)),
         )
     eventually(lambda: len(receiver.refused) > 1)
     receiver.is_down = False
@@ -97,7 +99,7 @@ def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_rec
     deliver(
         lab,
         "A",
-        Report(version=1, created=now(), alarms=(Alarm("1", "r", finding, raised, now()),)),
+        StatusReport(version=1, created=now(), alarms=(Alarm("1", "r", finding, raised, now()),)),
     )
     deliver(lab, "A", synthetic_evt(seed=1, distance=200))
     deliver(lab, "B", synthetic_evt())
@@ -117,7 +119,7 @@ def test_silence_is_raised_alerted_and_cleared(tmp_path, start_lab, receiver):
     ).lab
     enrol(lab, "A", ensure_key(tmp_path / "key"))
     eventually(lambda: receiver.posted)
-    deliver(lab, "A", Report(version=1, created=now()))
+    deliver(lab, "A", StatusReport(version=1, created=now()))
     eventually(lambda: any(notice["state"] == "cleared" for notice in receiver.posted))
     first = receiver.posted[0]
     assert [(n["code"], n["state"]) for n in receiver.posted if n["id"] == first["id"]] == [
@@ -131,7 +133,7 @@ def test_a_station_that_missed_what_its_neighbours_recorded(home, monkeypatch):
     lab, later = Lab.load(home.path), now() + timedelta(hours=2)
     for code in ("A", "B", "MISSED", "DISTANT"):
         enrol(lab, code, ensure_key(home.folder / code))
-        deliver(lab, code, Report(version=1, created=now()))
+        deliver(lab, code, StatusReport(version=1, created=now()))
     for code in "AB":
         deliver(lab, code, synthetic_evt(now() + timedelta(minutes=1), code))
     home("reprocess")

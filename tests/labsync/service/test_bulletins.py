@@ -12,16 +12,18 @@ import time_machine
 
 from fieldd.common.errors import Problem
 from fieldd.common.times import now
-from fieldd.documents import FirstWord
+from fieldd.documents import PreliminaryPeaks
 from fieldd.simulator.files import write_evt
-from labsync.archive import bulletins
-from labsync.catalog import notices, open_catalog, snapshot
-from labsync.config import Config, Lab, WebConfig
+from labsync.archive import earthquake_reports
+from labsync.catalog import open_catalog
+from labsync.catalog.alerting import notices
+from labsync.catalog.database import snapshot
+from labsync.config import Lab, LabConfig, WebConfig
 from labsync.service import workers
 from labsync.service.alerts import Alerter
-from labsync.service.bulletins import drawing, scope
-from labsync.service.bulletins.reporter import Reporter
 from labsync.service.channels.message import Undelivered
+from labsync.service.reporting import drawing, scope
+from labsync.service.reporting.reporter import Reporter
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import GAL, inline_lab
 
@@ -80,7 +82,7 @@ class Duty:
 
     def word(self, station, gal=100.0):
         start = start_at(station, ORIGIN)
-        word = FirstWord("r", start, start, start, {"L": gal}, True, {"L": (0, "L")})
+        word = PreliminaryPeaks("r", start, start, start, {"L": gal}, True, {"L": (0, "L")})
         self.lab.report(station, now(), first_words=(word,))
 
     def locate(self, origin=ORIGIN):
@@ -290,7 +292,7 @@ def test_no_stop_rebuild_or_restore_loses_a_report_or_repeats_one(duty, tmp_path
     duty.home.path = tmp_path / "restored"
     assert again(lambda: duty.home("restore", tmp_path / "backup")) == []
     assert [m.document.get("revision") for m in duty.webhook.got] == [None, None, 1, 2]
-    kept = [bulletins.pdf_of(duty.lab.lab, each) for each in scope.followed(duty.lab.lab)]
+    kept = [earthquake_reports.pdf_of(duty.lab.lab, each) for each in scope.followed(duty.lab.lab)]
     assert kept == [b"%PDF 1 2", b"%PDF 2 2"]
 
 
@@ -301,8 +303,8 @@ class Killed(BaseException):
 @pytest.mark.parametrize(
     ("module", "name", "call"),
     [
-        (bulletins, "write_durably", 1),  # the PDF
-        (bulletins, "write_durably", 2),  # the note
+        (earthquake_reports, "write_durably", 1),  # the PDF
+        (earthquake_reports, "write_durably", 2),  # the note
         (notices, "add", 1),
         (notices, "remove", 1),
     ],
@@ -338,7 +340,7 @@ def refuse_files(duty, monkeypatch):
 
 
 def alter_the_file(duty, monkeypatch):
-    monkeypatch.setattr(bulletins, "read_or_none", lambda path: b"%PDF")
+    monkeypatch.setattr(earthquake_reports, "read_or_none", lambda path: b"%PDF")
 
 
 @pytest.mark.parametrize(
@@ -378,4 +380,4 @@ def test_a_drawing_that_fails_dies_or_hangs_ends(job, argument, words):
     ],
 )
 def test_where_the_links_lead(tmp_path, web, expected):
-    assert scope.site_address(Lab(tmp_path, Config(web=WebConfig(**web))), 81) == expected
+    assert scope.site_address(Lab(tmp_path, LabConfig(web=WebConfig(**web))), 81) == expected

@@ -19,14 +19,15 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from fieldd.common.database import transaction
 from fieldd.common.times import now
-from labsync.catalog import alarms, notices, open_catalog
+from labsync.catalog import open_catalog
+from labsync.catalog.alerting import alarms, notices
 from labsync.config import AlertsConfig, EmailConfig, Lab
 from labsync.service import channels, outbox
 from labsync.service.alerts import Alerter
 from labsync.service.channels.mail import port_and_security
-from labsync.service.channels.message import Attachment, Message, Undelivered
+from labsync.service.channels.message import AttachedFile, Message, Undelivered
 
-PDF = Attachment("informe.pdf", "application/pdf", b"%PDF-1.4 \xff")
+PDF = AttachedFile("informe.pdf", "application/pdf", b"%PDF-1.4 \xff")
 MESSAGE = Message("Sismo", "CU: 31 gal <b> @everyone", {"text": "CU: 31 gal"})
 WITH_PDF = Message("Sismo", "Informe", {}, (PDF,))
 

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 import pytest
 
 from labsync.archive import contents
-from labsync.catalog import alarms, notices, open_catalog
+from labsync.catalog import open_catalog
+from labsync.catalog.alerting import alarms, notices
 from labsync.config import Lab
 from labsync.service import pipeline, workers
 from tests.support import codes, synthetic_evt

@@ -6,8 +6,8 @@ import re
 from contextlib import contextmanager
 
 from fieldd.common.language import speaking
-from labsync.catalog import search
-from labsync.products.history import history
+from labsync.catalog.queries import search
+from labsync.products.text.history import history
 from labsync.web import auth
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab

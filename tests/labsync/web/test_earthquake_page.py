@@ -6,8 +6,9 @@ import pytest
 
 from fieldd.common.times import now
 from fieldd.simulator.files import write_evt
-from labsync.archive import bulletins
-from labsync.catalog import earthquakes, recent
+from labsync.archive import earthquake_reports
+from labsync.catalog import earthquakes
+from labsync.catalog.queries import recent
 from labsync.intake.table_import import import_table
 from labsync.tables import read_table
 from tests.labsync.catalog.inline import GAL
@@ -85,9 +86,13 @@ def test_once_withdrawn_it_leads_to_its_records_or_says_so(desk):
 
 
 def test_a_reported_one_whose_entry_is_undone_leads_to_its_records(desk):
-    picture = recent.picture_of(desk.lab.db, earthquakes.find(desk.lab.db, PAGE[-14:]))
-    issued = bulletins.new_series(picture), 1, now(), picture, (), ()
-    bulletins.store(desk.lab.lab, bulletins.Bulletin(*issued, "", "", "", False, None, ()), None)
+    picture = recent.report_facts_of(desk.lab.db, earthquakes.find(desk.lab.db, PAGE[-14:]))
+    issued = earthquake_reports.new_series(picture), 1, now(), picture, (), ()
+    earthquake_reports.store(
+        desk.lab.lab,
+        earthquake_reports.EarthquakeReport(*issued, "", "", "", False, None, ()),
+        None,
+    )
     desk.undo(3)
     assert desk.site.get(PAGE).location == FIRST
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from labsync.config import Lab
-from labsync.products.exports import FORMATS
+from labsync.products.exporting.exports import FORMATS
 from labsync.web import downloads, operators
 from labsync.web.app import create_app
 from tests.support import ROOT, WHEN, Home, synthetic_evt

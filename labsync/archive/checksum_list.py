@@ -1,0 +1,172 @@
+"""What the archive should hold, so that a missing or altered file is known without the catalog.
+
+Each line of inventory/*.txt is: its own CRC-32, a state, a SHA-256, a name and a remark, between
+tabs. Lines are only added, and their order means nothing, so two inventories merge by union.
+"""
+
+import logging
+import os
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from fieldd.common.durable import make_folder, sha256_of, sync_folder, write_durably
+from fieldd.common.errors import describe
+from labsync.archive.files import locked, read_or_none, walk
+from labsync.archive.layout import hash_in, kind_of
+from labsync.config import Lab
+
+log = logging.getLogger(__name__)
+
+HELD = "held"
+LOST = "lost"  # written off by an operator
+FOUND = "found"  # sound again; it ends the write-off that has the same remark
+MOVED = "moved"  # an edit that gave its number to another, and was kept under a later one
+EDITS = "inventory/edits.txt"
+
+
+class ChecksumLine(NamedTuple):
+    state: str
+    sha256: str
+    name: str
+    remark: str = ""
+
+
+class ChecksumList:
+    def __init__(self, entries: Iterable[ChecksumLine] = ()) -> None:
+        self.rotten: set[str] = set()  # its own files that have a line that fails its check
+        self._by_name: dict[str, set[ChecksumLine]] = {}
+        self.update(entries)
+
+    def __iter__(self) -> Iterator[ChecksumLine]:
+        return (entry for entries in self._by_name.values() for entry in entries)
+
+    def __contains__(self, entry: ChecksumLine) -> bool:
+        return entry in self._by_name.get(entry.name, ())
+
+    @property
+    def names(self) -> set[str]:
+        return set(self._by_name)
+
+    def update(self, entries: Iterable[ChecksumLine]) -> None:
+        for entry in entries:
+            self._by_name.setdefault(entry.name, set()).add(entry)
+
+    def hashes(self, name: str, state: str) -> set[str]:
+        return {entry.sha256 for entry in self._by_name.get(name, ()) if entry.state == state}
+
+    def accepted(self, name: str) -> set[str]:
+        """More than one only for an arrival note that was lost, and written again."""
+        return self.hashes(name, HELD) - self.hashes(name, MOVED)
+
+    def is_written_off(self, name: str) -> bool:
+        lost = {entry.sha256 for entry in self.write_offs(name)}
+        return bool(lost) and self.accepted(name) <= lost
+
+    def write_offs(self, name: str) -> list[ChecksumLine]:
+        """Those that still stand."""
+        own = self._by_name.get(name, set())
+        return [e for e in own if e.state == LOST and e._replace(state=FOUND) not in own]
+
+
+def part_for(name: str) -> str:
+    """The inventory's file for a name. Each stays small enough to read at every delivery."""
+    kind, last = name.partition("/")[0], name.rpartition("/")[2]
+    if kind in ("edits", "diverged"):
+        return EDITS
+    return f"inventory/{kind}-{last[:6] if kind == 'reports' else hash_in(name)[0]}.txt"
+
+
+def load(lab: Lab, parts: Iterable[str] | None = None) -> ChecksumList:
+    found = ChecksumList()
+    if parts is None:
+        names = walk(lab.archive / "inventory").files
+        parts = filter(kind_of, (f"inventory/{name}" for name in names))
+    for part in parts:
+        if (data := read_or_none(lab.archive / part)) is None:
+            if os.path.lexists(lab.archive / part):
+                found.rotten.add(part)
+            continue
+        *lines, tail = data.split(b"\n")
+        entries = [_parse(line) for line in lines]
+        if None in entries or not _is_torn(tail):
+            found.rotten.add(part)
+        found.update(filter(None, entries))
+    return found
+
+
+def about(lab: Lab, name: str) -> ChecksumList:
+    """Only the lines of one name."""
+    data, wanted = read_or_none(lab.archive / part_for(name)) or b"", os.fsencode(name)
+    return ChecksumList(
+        filter(None, (_parse(line) for line in data.split(b"\n") if wanted in line))
+    )
+
+
+def add(lab: Lab, entries: Iterable[ChecksumLine]) -> None:
+    parts: dict[str, list[ChecksumLine]] = defaultdict(list)
+    for entry in entries:
+        parts[part_for(entry.name)].append(entry)
+    for part, new in parts.items():
+        with locked(lab.archive):
+            _append(lab.archive / part, b"".join(map(_line, sorted(new))))
+
+
+def try_to_add(lab: Lab, entries: Iterable[ChecksumLine]) -> None:
+    """The files are safe already, and are listed when next seen, so this may fail."""
+    try:
+        add(lab, entries)
+    except OSError as error:
+        log.warning("The inventory could not be added to: %s", describe(error))
+
+
+def seal(lab: Lab, name: str, data: bytes) -> None:
+    try_to_add(lab, [ChecksumLine(HELD, sha256_of(data), name)])
+
+
+def drop_corrupt_lines(lab: Lab, part: str, also: Iterable[ChecksumLine] = ()) -> None:
+    with locked(lab.archive):
+        sound = {*load(lab, [part]), *(entry for entry in also if part_for(entry.name) == part)}
+        write_durably(lab.archive / part, b"".join(map(_line, sorted(sound))))
+
+
+def _append(path: Path, lines: bytes) -> None:
+    is_new = not path.exists()
+    make_folder(path.parent)
+    with path.open("a+b") as file:
+        size = file.tell()
+        if size and os.pread(file.fileno(), 1, size - 1) != b"\n":
+            whole, end, tail = path.read_bytes().rpartition(b"\n")
+            if _is_torn(tail):
+                file.truncate(len(whole + end))
+            else:
+                lines = b"\n" + lines
+        file.write(lines)
+        file.flush()
+        os.fsync(file.fileno())
+    if is_new:
+        owner = path.parents[1].stat()
+        for made in (path.parent, path):
+            with suppress(OSError):  # root's nightly verify must not lock the service out
+                os.chown(made, owner.st_uid, owner.st_gid)
+        sync_folder(path.parent)
+
+
+def _is_torn(tail: bytes) -> bool:
+    """A power cut can leave part of a last line. Its file is listed again when it is next seen."""
+    return tail.count(b"\t") <= len(ChecksumLine._fields)
+
+
+def _line(entry: ChecksumLine) -> bytes:
+    body = os.fsencode("\t".join((*entry[:-1], " ".join(entry.remark.split()))))
+    return b"%08x\t%s\n" % (zlib.crc32(body), body)
+
+
+def _parse(line: bytes) -> ChecksumLine | None:
+    check, _, body = line.partition(b"\t")
+    fields = os.fsdecode(body).split("\t")
+    is_sound = check == b"%08x" % zlib.crc32(body) and len(fields) == len(ChecksumLine._fields)
+    return ChecksumLine(*fields) if is_sound else None

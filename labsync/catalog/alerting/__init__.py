@@ -1,0 +1,1 @@
+"""Alarms, preliminary peaks, and the alerts that wait to be sent."""

@@ -1,0 +1,244 @@
+"""Alarms: those that stations report, and those that the lab raises itself."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import TypeVar
+
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+from sqlite_utils import Database
+
+from fieldd.common.database import (
+    bodies,
+    column,
+    exists,
+    from_json,
+    insert,
+    rows,
+    to_json,
+    transaction,
+    update,
+)
+from fieldd.common.times import iso
+from fieldd.documents import Checkup, StatusReport
+from fieldd.finding import Finding, Level
+from fieldd.forms.typed import typed_on_visit
+from labsync.archive.contents import StoredStatusReport
+from labsync.archive.edit_kinds import Acknowledgement
+from labsync.catalog.stations.station_table import names_of, renames
+from labsync.rules import alarms as rules
+from labsync.rules.alarms import Raised, ReportingComputer
+
+_AT_STATION = "station IN (SELECT value FROM json_each(:names))"
+_OLD_TOPICS = ("link", "health", "clock", "directory", "download", "disk")
+
+
+class AlarmRow(Struct, frozen=True):
+    id: str
+    station: str
+    recorder: str | None  # None if the lab raised it
+    level: Level
+    code: str
+    message: str
+    message_es: str
+    raised: str
+    cleared: str | None
+
+    @property
+    def finding(self) -> Finding:
+        return Finding(self.level, self.code, self.message, self.message_es)
+
+
+class ShownAlarm(AlarmRow, frozen=True):
+    acknowledged: Acknowledgement | None
+    text: str
+
+
+class _Open(AlarmRow, frozen=True):
+    topic: str
+    computer: str
+    by_visitor: bool
+    since: datetime | None
+
+
+class _Look(Struct, frozen=True):
+    voice: str
+    recorder: str
+    topic: str
+    unknown: str
+    time: datetime
+    open_alarms: str
+
+
+A = TypeVar("A", bound=AlarmRow)
+
+
+def shown(
+    db: Database, station: str | None = None, cleared: bool = False, limit: int = 500
+) -> list[ShownAlarm]:
+    """The open ones, worst first; or with `cleared`, the latest that are over."""
+    found = rows(
+        db,
+        AlarmRow,
+        f"""
+        SELECT * FROM alarms
+        WHERE cleared IS {"NOT" * cleared} NULL {f"AND {_AT_STATION}" if station else ""}
+        ORDER BY {"" if cleared else "instr('error warning info', level),"} raised DESC LIMIT :limit
+        """,
+        {"names": names_of(db, station or ""), "limit": limit},
+    )
+    sql = "SELECT body FROM edits WHERE target = ? ORDER BY number DESC LIMIT 1"
+    return [
+        ShownAlarm(
+            **asdict(row),
+            acknowledged=next(iter(bodies(db, Acknowledgement, sql, [row.id])), None),
+            text=row.finding.text,
+        )
+        for row in under_todays_codes(db, found)
+    ]
+
+
+def open_faults(db: Database) -> list[AlarmRow]:
+    """Warnings and errors."""
+    sql = "SELECT * FROM alarms WHERE cleared IS NULL AND level != 'info'"
+    return under_todays_codes(db, rows(db, AlarmRow, sql))
+
+
+def under_todays_codes(db: Database, found: Iterable[A]) -> list[A]:
+    retired = renames(db)
+    return [replace(row, station=retired.get(row.station, row.station)) for row in found]
+
+
+def labs_own(db: Database) -> set[str]:
+    """The ids of the open ones."""
+    return set(column(db, str, "SELECT id FROM alarms WHERE cleared IS NULL AND recorder IS NULL"))
+
+
+def is_known(db: Database, alarm: str) -> bool:
+    return exists(db, "SELECT 1 FROM alarms WHERE id = ?", [alarm])
+
+
+def raise_alarm(
+    db: Database, key: str, station: str, recorder: str | None, finding: Finding, raised: datetime
+) -> None:
+    row = {"id": key, "station": station, "recorder": recorder, "raised": iso(raised)}
+    insert(db, "alarms", row | vars(finding), "IGNORE")
+
+
+def reword(db: Database, key: str, finding: Finding) -> None:
+    if exists(db, "SELECT 1 FROM alarms WHERE id = ? AND message != ?", [key, finding.message]):
+        with transaction(db):
+            update(db, "alarms", {"id": key}, vars(finding))
+
+
+def clear_alarm(db: Database, key: str, cleared: datetime) -> None:
+    db.execute(
+        "UPDATE alarms SET cleared = ? WHERE id = ? AND cleared IS NULL", [iso(cleared), key]
+    )
+
+
+def take_status_report(
+    db: Database, stored: StoredStatusReport, report: StatusReport
+) -> ReportingComputer:
+    """Raise, reword and clear as the report says. Gives whose report it is."""
+    station, is_own = stored.station, stored.standing == "own"
+    is_visitor = report.role == "laptop" or (
+        not (is_own or report.role) and (bool(report.visits) or stored.standing == "other")
+    )
+    voice = ReportingComputer(report.computer, is_own and not is_visitor, is_visitor)
+    created = min(report.created, stored.received)
+    for alarm in report.alarms:
+        key = f"{station}:{alarm.id}"
+        raise_alarm(db, key, station, alarm.recorder, alarm.finding, alarm.raised)
+        _note_owner(db, key, alarm.topic, voice, min(alarm.raised, stored.received))
+        if alarm.cleared:
+            clear_alarm(db, key, alarm.cleared)
+    for key, (english, spanish) in report.alarm_texts.items():
+        db.execute(
+            "UPDATE alarms SET message = ?, message_es = ?, worded = ?3 "
+            "WHERE id = ? AND worded <= ?3",
+            [english, spanish, iso(created), f"{station}:{key}"],
+        )
+    held_open = [f"{station}:{alarm}" for alarm in report.open_alarms or ()]
+    if voice.is_own:  # an older image of its SD card holds alarms that it has since cleared
+        sql = "UPDATE alarms SET cleared = NULL, told = 0, raised = ?2, since = ?2 WHERE id = ?1"
+        db.conn.executemany(f"{sql} AND cleared < ?2", [(key, iso(created)) for key in held_open])
+    for checkup in _checkups(report):
+        _note_look(db, stored, voice, checkup, held_open)
+    typist = ReportingComputer(f"{report.computer} typed", voice.is_own, is_visitor)
+    for visit in report.visits:
+        time = min(visit.ended or visit.started, stored.received)
+        wrong, checkups = typed_on_visit(visit, time)
+        keys = [f"{station}:{visit.id}:{finding.code}" for finding in wrong]
+        for key, finding in zip(keys, wrong, strict=True):
+            raise_alarm(db, key, station, visit.recorder, finding, time)
+            _note_owner(db, key, "", typist, time)
+        for checkup in checkups:
+            _note_look(db, stored, typist, checkup, keys)
+    _clear_what_was_seen_gone(db, stored)
+    return voice
+
+
+def _checkups(report: StatusReport) -> Iterator[Checkup]:
+    """An older station does not list them: a reading from its recorder stands for all."""
+    yield from report.checkups
+    if not report.computer and report.open_alarms is not None:
+        for reading in (reading for reading in report.readings if reading.status.clock):
+            yield from (Checkup(reading.time, reading.recorder, topic) for topic in _OLD_TOPICS)
+
+
+def _note_owner(
+    db: Database, key: str, topic: str, voice: ReportingComputer, since: datetime
+) -> None:
+    db.execute(
+        "UPDATE alarms SET topic = ?, computer = ?, by_visitor = ?, since = ? "
+        "WHERE id = ? AND since IS NULL",
+        [topic, voice.computer, voice.is_visitor, iso(since), key],
+    )
+
+
+def _note_look(
+    db: Database,
+    stored: StoredStatusReport,
+    voice: ReportingComputer,
+    checkup: Checkup,
+    held_open: list[str],
+) -> None:
+    key = [
+        stored.station,
+        to_json(voice),
+        checkup.recorder,
+        checkup.topic,
+        to_json(checkup.unknown),
+    ]
+    db.execute(
+        "INSERT INTO checkups VALUES (?, ?, ?, ?, ?, ?6, ?7) "
+        "ON CONFLICT DO UPDATE SET time = ?6, open_alarms = ?7 WHERE time <= ?6",
+        [*key, iso(min(checkup.time, stored.received)), to_json(held_open)],
+    )
+
+
+def _clear_what_was_seen_gone(db: Database, stored: StoredStatusReport) -> None:
+    """For the alarms that their own computer will never clear: it has left, or lost its ledger."""
+    names = {"names": names_of(db, renames(db).get(stored.station, stored.station))}
+    sql = f"SELECT * FROM alarms WHERE {_AT_STATION} AND cleared IS NULL AND recorder NOT NULL"
+    if not (found := rows(db, _Open, sql, names)):
+        return
+    looks = rows(db, _Look, f"SELECT * FROM checkups WHERE {_AT_STATION} ORDER BY time", names)
+    for alarm in found:
+        topic = alarm.topic or rules.topic_of(alarm.code)
+        time, recorder = alarm.since or datetime.fromisoformat(alarm.raised), alarm.recorder or ""
+        raised = Raised(alarm.code, topic, recorder, time, alarm.computer, alarm.by_visitor)
+        for look in looks:
+            voice, held_open = (
+                from_json(look.voice, ReportingComputer),
+                from_json(look.open_alarms, set[str]),
+            )
+            unknown = from_json(look.unknown, tuple[str, ...])
+            checkup = Checkup(look.time, look.recorder, look.topic, unknown)
+            recorders = {other.recorder for other in looks if other.voice == look.voice}
+            if alarm.id not in held_open and rules.clears(checkup, voice, recorders, raised):
+                clear_alarm(db, alarm.id, min(look.time, stored.received))
+                if any(other.id in held_open and other.code == alarm.code for other in found):
+                    update(db, "alarms", {"id": alarm.id}, {"told": 2})  # handed on, not over
+                break

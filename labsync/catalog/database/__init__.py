@@ -1,0 +1,1 @@
+"""The catalog's file: its tables, their migrations, and copies of it."""

@@ -1,0 +1,359 @@
+"""The catalog's tables. A released migration is never edited: add another."""
+
+from sqlite_utils import Database, Migrations
+
+from labsync.catalog.database.upgrading import fill_ground_peaks
+
+migrations = Migrations("catalog")
+
+
+@migrations()
+def create_tables(db: Database) -> None:
+    for statement in _FIRST.split(";"):
+        db.execute(statement)
+
+
+@migrations()
+def keep_the_evidence(db: Database) -> None:
+    for statement in _SECOND.split(";"):
+        db.execute(statement)
+    fill_ground_peaks(db)
+
+
+_FIRST = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+
+CREATE TABLE files (            -- the originals that hold a record, or part of one
+    sha256 TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    sender TEXT,
+    received TEXT NOT NULL,
+    options TEXT NOT NULL,
+    options_given TEXT NOT NULL,
+    card TEXT,
+    record TEXT NOT NULL,
+    position INTEGER NOT NULL DEFAULT 0,
+    -- Known once it has been read, and used to find its other parts:
+    family TEXT,
+    start TEXT,
+    end TEXT,
+    channels TEXT,
+    samples_digest TEXT,
+    flaws INTEGER
+);
+CREATE INDEX files_by_record ON files (record);
+CREATE INDEX files_by_family ON files (family, start);
+
+CREATE TABLE pairs (            -- files close enough in time to be parts of one record
+    first TEXT NOT NULL,
+    second TEXT NOT NULL,
+    joined INTEGER,             -- null until their waveforms have been compared
+    PRIMARY KEY (first, second)
+);
+CREATE INDEX pairs_by_second ON pairs (second);
+CREATE INDEX pairs_waiting ON pairs (first) WHERE joined IS NULL;
+
+CREATE TABLE records (
+    id TEXT PRIMARY KEY,        -- the SHA-256 of its first original
+    status TEXT NOT NULL,
+    name TEXT NOT NULL,
+    sender TEXT,
+    received TEXT NOT NULL,
+    processed TEXT,
+    station TEXT NOT NULL,
+    time TEXT,                  -- the start, or else its header's earthquake's time
+    start TEXT,
+    recorded_start TEXT,
+    correction_s REAL,
+    uncertainty_s REAL,
+    time_basis TEXT,
+    duration_s REAL,
+    sample_rate REAL,
+    format TEXT,
+    attribute TEXT,
+    quality TEXT,
+    synthetic INTEGER NOT NULL DEFAULT 0,
+    pga REAL,
+    pgv REAL,
+    pgd REAL,
+    latitude REAL,
+    longitude REAL,
+    earthquake TEXT,
+    candidate TEXT,
+    link TEXT,
+    magnitude REAL,
+    epicentral_km REAL,
+    hypocentral_km REAL,
+    azimuth REAL,
+    needs_link INTEGER NOT NULL DEFAULT 0,
+    needs_alert INTEGER NOT NULL DEFAULT 0
+);
+-- It holds all that a search can test, so that none has to read the table's wide rows.
+CREATE INDEX records_by_time ON records (
+    time, id, station, earthquake, candidate, magnitude, epicentral_km, pga, quality, attribute,
+    status, name
+);
+CREATE INDEX records_by_distance ON records (epicentral_km, pga);
+CREATE INDEX records_by_magnitude ON records (magnitude, pga);
+CREATE INDEX records_by_station ON records (station, time);
+CREATE INDEX records_by_earthquake ON records (earthquake, pga);
+CREATE INDEX records_by_candidate ON records (candidate) WHERE candidate NOT NULL;
+CREATE INDEX records_by_pga ON records (pga);
+CREATE INDEX records_by_arrival ON records (received);
+CREATE INDEX records_pending ON records (received) WHERE status = 'pending';
+CREATE INDEX records_to_link ON records (time) WHERE needs_link;
+CREATE INDEX records_to_alert ON records (id) WHERE needs_alert;
+
+CREATE TABLE results (
+    id TEXT PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+    inputs TEXT NOT NULL,
+    origin TEXT,                -- the earthquake in its header
+    findings TEXT NOT NULL,
+    body TEXT NOT NULL
+);
+
+CREATE TABLE channels (
+    record TEXT NOT NULL REFERENCES records ON DELETE CASCADE,
+    position INTEGER NOT NULL,
+    sensor INTEGER NOT NULL,
+    component TEXT,
+    azimuth REAL,
+    pga REAL NOT NULL,
+    pgv REAL NOT NULL,
+    pgd REAL NOT NULL,
+    period_s REAL,
+    PRIMARY KEY (record, position)
+) WITHOUT ROWID;
+
+CREATE TABLE edits (number INTEGER PRIMARY KEY, target TEXT, body TEXT);
+CREATE INDEX edits_by_target ON edits (target);
+
+CREATE TABLE stations (
+    code TEXT NOT NULL,
+    start TEXT NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (code, start)
+);
+
+CREATE TABLE earthquakes (
+    id TEXT PRIMARY KEY,
+    source TEXT NOT NULL,       -- "table", "header" or "provisional"
+    time TEXT NOT NULL,
+    latitude REAL,
+    longitude REAL,
+    depth_km REAL,
+    magnitude REAL,
+    magnitude_type TEXT NOT NULL,
+    agency TEXT NOT NULL,
+    name TEXT NOT NULL,
+    agency_id TEXT
+);
+CREATE INDEX earthquakes_by_time ON earthquakes (time);
+CREATE INDEX earthquakes_by_agency_id ON earthquakes (agency_id);
+
+CREATE TABLE revisions (earthquake TEXT NOT NULL, made TEXT NOT NULL, who TEXT NOT NULL, body TEXT);
+CREATE INDEX revisions_by_earthquake ON revisions (earthquake);
+
+CREATE TABLE deliveries (
+    station TEXT NOT NULL,
+    sha256 TEXT NOT NULL,
+    received TEXT NOT NULL,
+    size INTEGER NOT NULL,
+    PRIMARY KEY (station, sha256)
+) WITHOUT ROWID;
+CREATE INDEX deliveries_by_time ON deliveries (station, received);
+
+CREATE TABLE contacts (station TEXT PRIMARY KEY, first TEXT NOT NULL, last TEXT NOT NULL);
+
+CREATE TABLE recorders (        -- the latest news of each
+    station TEXT NOT NULL,
+    recorder TEXT NOT NULL,
+    reading TEXT,
+    clock TEXT,
+    PRIMARY KEY (station, recorder)
+);
+
+CREATE TABLE series (           -- battery_v, temperature_c and offset_s over time
+    station TEXT NOT NULL,
+    quantity TEXT NOT NULL,
+    recorder TEXT NOT NULL,
+    time INTEGER NOT NULL,      -- POSIX seconds
+    value REAL NOT NULL,
+    PRIMARY KEY (station, quantity, recorder, time)
+) WITHOUT ROWID;
+
+CREATE TABLE documents (        -- time corrections, visits and card logs, at their last revision
+    station TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    id TEXT NOT NULL,
+    revision INTEGER NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (station, kind, id)
+);
+
+CREATE TABLE alarms (
+    id TEXT PRIMARY KEY,
+    station TEXT NOT NULL,
+    recorder TEXT,              -- null if the lab raised it
+    level TEXT NOT NULL,
+    code TEXT NOT NULL,
+    message TEXT NOT NULL,
+    message_es TEXT NOT NULL,
+    raised TEXT NOT NULL,
+    cleared TEXT,
+    told INTEGER NOT NULL DEFAULT 0     -- 1 once its raising is alerted, 2 once its clearing is
+);
+CREATE INDEX alarms_by_station ON alarms (station, raised);
+CREATE INDEX alarms_open ON alarms (station) WHERE cleared IS NULL;
+CREATE INDEX alarms_to_tell ON alarms (told) WHERE told < 2;
+
+CREATE TABLE notices (id INTEGER PRIMARY KEY, channel TEXT NOT NULL, body TEXT NOT NULL)
+"""
+
+_SECOND = """
+-- The archive is read again, to fill what is new here.
+DELETE FROM meta WHERE key = 'indexed';
+INSERT INTO meta SELECT 'upgrading', 'yes' WHERE EXISTS (SELECT 1 FROM meta);
+
+ALTER TABLE files ADD COLUMN identity TEXT;     -- what its header says of its origin
+UPDATE files SET identity = (
+    SELECT json_extract(body, '$.summary.identity') FROM results WHERE id = record
+) WHERE family NOT NULL;
+UPDATE files SET family = NULL WHERE identity IS NULL;
+
+CREATE TABLE claims (           -- each station that a file was sent for
+    sha256 TEXT NOT NULL,
+    station TEXT NOT NULL,
+    received TEXT NOT NULL,
+    recorder TEXT NOT NULL,     -- its name in the sender's config
+    serial TEXT NOT NULL,       -- as the recorder told the sender
+    PRIMARY KEY (sha256, station)
+) WITHOUT ROWID;
+CREATE INDEX claims_by_station ON claims (station);
+
+CREATE TABLE placements (       -- what the edits say of a file
+    sha256 TEXT PRIMARY KEY,
+    station TEXT,
+    withdrawn_by INTEGER,
+    upload_undone_by INTEGER,
+    options TEXT,               -- from an upload of a file that was known
+    options_given TEXT
+) WITHOUT ROWID;
+
+ALTER TABLE edits ADD COLUMN undone_by INTEGER;
+
+CREATE TABLE withdrawals (earthquake TEXT NOT NULL, time TEXT NOT NULL, body TEXT NOT NULL);
+
+CREATE TABLE clocks (           -- a recorder's clock, as one computer knows it
+    id INTEGER PRIMARY KEY,
+    station TEXT NOT NULL,
+    computer TEXT NOT NULL,
+    recorder TEXT NOT NULL,
+    serial TEXT NOT NULL,
+    UNIQUE (station, computer, recorder, serial)
+);
+CREATE TABLE clock_checks (
+    clock INTEGER NOT NULL REFERENCES clocks,
+    time REAL NOT NULL,         -- POSIX seconds
+    card TEXT NOT NULL,         -- the card that it was typed with, if any
+    shown REAL NOT NULL,        -- the time by the recorder's clock
+    body TEXT NOT NULL,
+    PRIMARY KEY (clock, time, card, shown)
+) WITHOUT ROWID;
+CREATE INDEX clock_checks_by_shown ON clock_checks (clock, shown);
+CREATE TABLE corrections (      -- every one that a station worked out for itself
+    sha256 TEXT NOT NULL,
+    station TEXT NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (sha256, station, body)
+) WITHOUT ROWID;
+DELETE FROM documents WHERE kind = 'correction';
+
+ALTER TABLE deliveries ADD COLUMN standing TEXT NOT NULL DEFAULT '';
+ALTER TABLE contacts ADD COLUMN last_own TEXT;  -- not counting other computers' deliveries
+UPDATE contacts SET last_own = last;
+
+ALTER TABLE alarms ADD COLUMN topic TEXT NOT NULL DEFAULT '';
+ALTER TABLE alarms ADD COLUMN computer TEXT NOT NULL DEFAULT '';
+ALTER TABLE alarms ADD COLUMN by_visitor INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE alarms ADD COLUMN since TEXT;       -- when raised, but no later than it arrived
+ALTER TABLE alarms ADD COLUMN worded TEXT NOT NULL DEFAULT '';  -- when its text was true
+CREATE TABLE checkups (         -- each computer's last look at each topic
+    station TEXT NOT NULL,
+    voice TEXT NOT NULL,
+    recorder TEXT NOT NULL,
+    topic TEXT NOT NULL,
+    unknown TEXT NOT NULL,
+    time TEXT NOT NULL,
+    open_alarms TEXT NOT NULL,
+    PRIMARY KEY (station, voice, recorder, topic, unknown)
+) WITHOUT ROWID;
+
+-- The program or the machine failed on it, not its files.
+ALTER TABLE records ADD COLUMN needs_retry INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX records_to_retry ON records (needs_retry) WHERE needs_retry;
+UPDATE records SET needs_retry = 1 WHERE status = 'failed' AND EXISTS (
+    SELECT 1 FROM results, json_each(findings) WHERE results.id = records.id
+    AND json_extract(value, '$.code')
+        IN ('processing.failed', 'processing.set_aside', 'archive.rotten')
+);
+
+CREATE TABLE first_words (      -- a trigger, or a header's peaks, told ahead of the record
+    station TEXT NOT NULL,
+    recorder TEXT NOT NULL,
+    start TEXT NOT NULL,        -- by the recorder's clock
+    has_peaks INTEGER NOT NULL,
+    received TEXT NOT NULL,
+    body TEXT NOT NULL,
+    told INTEGER NOT NULL,      -- 1 once it is alerted, 2 when there is no more to say
+    PRIMARY KEY (station, recorder, start, has_peaks)
+) WITHOUT ROWID;
+CREATE INDEX first_words_by_arrival ON first_words (received);
+CREATE INDEX first_words_by_told ON first_words (told, received);
+CREATE INDEX IF NOT EXISTS records_by_recorded_start ON records (recorded_start);
+
+ALTER TABLE records ADD COLUMN named_time TEXT; -- of the earthquake in its header
+ALTER TABLE records ADD COLUMN named_as TEXT;   -- that earthquake, but for its date and hour
+CREATE INDEX records_by_named_time ON records (named_time) WHERE named_time NOT NULL;
+CREATE INDEX records_by_named_as ON records (named_as) WHERE named_as NOT NULL;
+UPDATE records SET needs_link = 1;
+
+CREATE TABLE sightings (        -- strong shaking at one station, until people have been told
+    key TEXT PRIMARY KEY,       -- of its notice
+    station TEXT NOT NULL,
+    time TEXT NOT NULL,
+    pga REAL NOT NULL,
+    is_preliminary INTEGER NOT NULL,
+    seen TEXT NOT NULL,
+    is_told INTEGER NOT NULL,   -- then it stays, so that its earthquake is not alerted again
+    notice TEXT NOT NULL
+);
+
+CREATE TABLE retimings (        -- each record's share of an edit that corrects many
+    sha256 TEXT NOT NULL,
+    number INTEGER NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (sha256, number)
+) WITHOUT ROWID;
+
+ALTER TABLE results ADD COLUMN methods INTEGER; -- that made its numbers, if it has any
+UPDATE results SET methods = 1 WHERE id IN (SELECT record FROM channels);
+CREATE INDEX results_by_methods ON results (methods);
+
+ALTER TABLE records ADD COLUMN ground_pga REAL; -- of the horizontals at ground level
+ALTER TABLE records ADD COLUMN ground_pgv REAL;
+DELETE FROM meta WHERE key = 'recipes';
+ALTER TABLE records ADD COLUMN vs30 REAL;       -- of its station, at its time
+ALTER TABLE records ADD COLUMN site_class TEXT COLLATE NOCASE;
+DROP INDEX records_by_time;
+CREATE INDEX records_by_time ON records (
+    time, id, station, earthquake, candidate, magnitude, epicentral_km, pga, ground_pga, quality,
+    attribute, status, name, vs30, site_class, received
+);
+DROP INDEX records_by_distance;
+CREATE INDEX records_by_distance ON records (epicentral_km, pga, ground_pga);
+DROP INDEX records_by_magnitude;
+CREATE INDEX records_by_magnitude ON records (magnitude, pga, ground_pga);
+CREATE INDEX records_by_ground_pga ON records (ground_pga);
+CREATE INDEX records_failed ON records (received) WHERE status = 'failed'
+"""

@@ -1,0 +1,1 @@
+"""Operators' edits: making them, and the history that they leave."""

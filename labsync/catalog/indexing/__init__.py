@@ -1,0 +1,1 @@
+"""Indexing: what the archive holds becomes rows, and the work that this leaves is queued."""

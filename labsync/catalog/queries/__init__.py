@@ -1,0 +1,1 @@
+"""Queries that only read: searches, and all that a page or a report needs."""

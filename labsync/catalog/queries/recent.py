@@ -1,0 +1,136 @@
+"""The earthquakes of the last hours or days that shook the network."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+from msgspec.structs import asdict
+from sqlite_utils import Database
+
+from fieldd.common.database import column, exists, rows, to_json, value
+from fieldd.common.times import iso, now
+from fieldd.record import Origin
+from labsync.catalog import earthquakes, records
+from labsync.catalog.alerting.preliminary_peaks import Preliminary
+from labsync.catalog.queries import shaking
+from labsync.catalog.rows import EarthquakeRow, RecordRow
+from labsync.rules.phase_arrivals import REACH, could_have_triggered
+from labsync.rules.revisions import ReportedPeak, ReportFacts
+
+AHEAD = timedelta(days=1)  # of a clock set to another time zone
+
+_AMONG = "IN (SELECT value FROM json_each(?))"
+
+
+class ShakenEarthquake(EarthquakeRow, frozen=True):
+    pga: float | None  # the largest of its stations' peaks
+
+
+@contextmanager
+def at_one_instant(db: Database) -> Iterator[int]:
+    """For reading only. Gives a number that changes when another connection has written."""
+    db.conn.execute("BEGIN")
+    try:
+        db.execute("SELECT 1 FROM meta LIMIT 1").fetchall()
+        yield value(db, int, "PRAGMA data_version") or 0
+    finally:
+        db.conn.rollback()
+
+
+def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
+    """Those with a record, the newest first."""
+    sql = """
+        SELECT e.*, max(ground_pga) FILTER (WHERE quality != 'rejected') AS pga
+        FROM earthquakes e CROSS JOIN records ON earthquake = e.id
+        WHERE e.time BETWEEN ? AND ? GROUP BY e.id ORDER BY e.time DESC
+    """
+    return rows(db, ShakenEarthquake, sql, [iso(since), iso(now() + AHEAD)])
+
+
+def near_preliminary_peaks(db: Database, words: Sequence[Preliminary]) -> set[EarthquakeRow]:
+    """Those that could be the cause of any."""
+    times = {datetime.fromisoformat(word.time).replace(second=0, microsecond=0) for word in words}
+    return {row for time in times for row in earthquakes.between(db, time - REACH, time + REACH)}
+
+
+def shaken_since(
+    db: Database, since: datetime, words: Sequence[Preliminary]
+) -> list[ShakenEarthquake]:
+    """With those too that have as yet only preliminary peaks or triggers."""
+    found = {quake.id: quake for quake in recorded_since(db, since)}
+    for quake in near_preliminary_peaks(db, words):
+        if quake.time >= iso(since) and (own := list(shaking.awaited_of(db, quake))):
+            peaks = [word.ground_pga for word in own]
+            peaks += [found[quake.id].pga] if quake.id in found else []
+            pga = max(filter(None, peaks), default=None)
+            found[quake.id] = ShakenEarthquake(**asdict(quake), pga=pga)
+    return sorted(found.values(), key=lambda quake: quake.time, reverse=True)
+
+
+def strays_since(
+    db: Database, since: datetime, least_gal: float, shown: str | None
+) -> list[RecordRow]:
+    """Strong records of no earthquake, the strongest first, less the candidates of that `shown`."""
+    sql = """
+        SELECT * FROM records WHERE time BETWEEN ? AND ? AND +earthquake IS NULL
+        AND attribute = 'earthquake' AND quality != 'rejected' AND coalesce(ground_pga, pga) >= ?
+        AND coalesce(candidate != ?, 1) ORDER BY coalesce(ground_pga, pga) DESC
+    """
+    return rows(db, RecordRow, sql, [iso(since), iso(now() + AHEAD), least_gal, shown])
+
+
+def holder_of(db: Database, files: Collection[str]) -> EarthquakeRow | None:
+    """The earthquake that has most of these files' records now."""
+    sql = f"""
+        SELECT coalesce(earthquake, candidate) AS holder FROM files JOIN records ON id = record
+        WHERE sha256 {_AMONG} AND holder NOT NULL GROUP BY holder
+        ORDER BY count(DISTINCT id) DESC, holder LIMIT 1
+    """
+    return earthquakes.get(db, value(db, str, sql, [to_json(list(files))]))
+
+
+def triggered_by(db: Database, origin: Origin) -> list[str]:
+    """The records that began as this origin's waves passed, whatever they belong to."""
+    assert origin.time
+    sql = "SELECT * FROM records WHERE time BETWEEN ? AND ?"
+    return [
+        row.id
+        for row in rows(db, RecordRow, sql, [iso(origin.time - REACH), iso(origin.time + REACH)])
+        if row.time
+        and could_have_triggered(
+            origin, datetime.fromisoformat(row.time), row.latitude, row.longitude
+        )
+    ]
+
+
+def earthquakes_of(db: Database, files: Collection[str]) -> set[str]:
+    """Of the records that these files are in now."""
+    sql = f"SELECT earthquake FROM files JOIN records ON id = record WHERE sha256 {_AMONG}"
+    return set(column(db, str, sql, [to_json(list(files))]))
+
+
+def unsettled(db: Database, among: Collection[str]) -> set[str]:
+    """The records whose earthquake or peak is about to be worked out again."""
+    if exists(db, "SELECT 1 FROM meta WHERE key >= 'relink ' AND key < 'relink!'"):
+        return set(among)
+    sql = f"""
+        SELECT id FROM records WHERE id {_AMONG}
+        AND (status = 'pending' OR needs_link OR (needs_retry AND status = 'failed'))
+    """
+    return set(column(db, str, sql, [to_json(list(among))]))
+
+
+def report_facts_of(db: Database, quake: EarthquakeRow) -> ReportFacts:
+    own = records.of_earthquake(db, quake.id)
+    heard = [row.received for row in own] + [w.received for w in shaking.awaited_of(db, quake)]
+    return ReportFacts(
+        earthquake=quake.id,
+        source=quake.source,
+        origin=quake.origin,
+        peaks={
+            each.code: ReportedPeak(each.pga, each.intensity, each.preliminary)
+            for each in shaking.shaking_of(db, quake.id)
+        },
+        records={row.id: row.station for row in own},
+        heard=max(map(datetime.fromisoformat, heard), default=None),
+    )

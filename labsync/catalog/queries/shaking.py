@@ -1,0 +1,121 @@
+"""How hard one earthquake shook each station."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from msgspec import Struct
+from msgspec.structs import replace
+from sqlite_utils import Database
+
+from labsync.catalog import earthquakes, records
+from labsync.catalog.alerting import preliminary_peaks
+from labsync.catalog.rows import EarthquakeRow, RecordRow
+from labsync.catalog.stations.station_table import station_table
+from labsync.model.geodesy import geometry
+from labsync.processing.intensity import instrumental_intensity, level
+from labsync.rules.assignment import epoch_at
+from labsync.rules.outliers import is_out_of_line
+from labsync.rules.phase_arrivals import REACH, could_have_triggered
+
+
+class StationShaking(Struct, frozen=True):
+    """Peaks are the largest horizontal at ground level."""
+
+    code: str
+    name: str
+    latitude: float | None
+    longitude: float | None
+    pga: float
+    pgv: float | None
+    intensity: float
+    epicentral_km: float | None
+    record: str | None
+    quality: str | None
+    preliminary: bool  # from the recorder's header, so with no velocity, record or quality
+    synthetic: bool
+    is_out_of_line: bool = False
+
+
+def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
+    """One for each station that has a peak: the strongest first, but those out of line last.
+
+    Rejected records give none. A record that only may be of this earthquake stands in, as
+    doubtful, where its station has no other.
+    """
+    if (quake := earthquakes.get(db, earthquake)) is None:
+        return []
+    # A weak record may be only the first part of a strong one that is still on its way.
+    sure = [*_recorded(db, quake, records.of_earthquake(db, quake.id)), *_preliminary(db, quake)]
+    unsure = _recorded(db, quake, records.perhaps_of_earthquake(db, quake.id))
+    best_last = [*sorted(unsure, key=_strength), *sorted(sure, key=_strength)]
+    stations = sorted({each.code: each for each in best_last}.values(), key=_strength, reverse=True)
+    wild = [each for each in stations if is_out_of_line(each, stations)]
+    return [each for each in stations if each not in wild] + [
+        replace(each, quality="doubtful", is_out_of_line=True) for each in wild
+    ]
+
+
+def _strength(shaking: StationShaking) -> tuple[int, float, str]:
+    """By the figures that a reader sees: the degree, and then the acceleration."""
+    return level(shaking.intensity).degree, shaking.pga, shaking.record or shaking.code
+
+
+def _recorded(
+    db: Database, quake: EarthquakeRow, rows: Sequence[RecordRow]
+) -> Iterator[StationShaking]:
+    for row in rows:
+        if row.ground_pga is None or row.quality == "rejected":
+            continue
+        time = datetime.fromisoformat(row.time) if row.time else None
+        epoch = epoch_at(station_table(db), row.station, time)
+        line = geometry(quake.origin, row.latitude, row.longitude)
+        yield StationShaking(
+            code=row.station,
+            name=(epoch and epoch.name) or records.station_name_in(db, row.id),
+            latitude=row.latitude,
+            longitude=row.longitude,
+            pga=row.ground_pga,
+            pgv=row.ground_pgv,
+            intensity=instrumental_intensity(row.ground_pga, row.ground_pgv),
+            epicentral_km=line.epicentral_km if line else None,
+            record=row.id,
+            quality=row.quality if row.earthquake else "doubtful",
+            preliminary=False,
+            synthetic=row.synthetic,
+        )
+
+
+def awaited_of(db: Database, quake: EarthquakeRow) -> Iterator[preliminary_peaks.Preliminary]:
+    """What stations have told of it, ahead of their records."""
+    time = datetime.fromisoformat(quake.time)
+    near = earthquakes.between(db, time - 2 * REACH, time + 2 * REACH)
+    for word in preliminary_peaks.awaited(db, near=time):
+        trigger = datetime.fromisoformat(word.time)
+        epoch = epoch_at(station_table(db), word.station, trigger)
+        place = (epoch.latitude, epoch.longitude) if epoch else (None, None)
+        causes = [each for each in near if could_have_triggered(each.origin, trigger, *place)]
+        if causes and causes[-1].id == quake.id:
+            yield word
+
+
+def _preliminary(db: Database, quake: EarthquakeRow) -> Iterator[StationShaking]:
+    for word in awaited_of(db, quake):
+        if word.ground_pga is None:
+            continue
+        epoch = epoch_at(station_table(db), word.station, datetime.fromisoformat(word.time))
+        latitude, longitude = (epoch.latitude, epoch.longitude) if epoch else (None, None)
+        line = geometry(quake.origin, latitude, longitude)
+        yield StationShaking(
+            code=word.station,
+            name=epoch.name if epoch else "",
+            latitude=latitude,
+            longitude=longitude,
+            pga=word.ground_pga,
+            pgv=None,
+            intensity=instrumental_intensity(word.ground_pga),
+            epicentral_km=line.epicentral_km if line else None,
+            record=None,
+            quality=None,
+            preliminary=True,
+            synthetic=word.synthetic,
+        )

@@ -1,0 +1,233 @@
+"""All that the catalog knows of a station."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+from sqlite_utils import Database
+
+from fieldd.common.database import column, from_json
+from fieldd.common.language import Phrase, tr
+from fieldd.common.times import iso, now
+from fieldd.documents import CardEvent, CardLog, Visit
+from fieldd.finding import Finding
+from labsync.catalog import NotFound, records
+from labsync.catalog.alerting import alarms, preliminary_peaks
+from labsync.catalog.alerting.alarms import ShownAlarm
+from labsync.catalog.files import file_row
+from labsync.catalog.queries import search
+from labsync.catalog.queries.overview import StationState, station_states
+from labsync.catalog.rows import ListedRecord
+from labsync.catalog.stations.known import as_known
+from labsync.catalog.stations.station_table import (
+    AT_STATION,
+    latest_epochs,
+    names_of,
+    station_table,
+)
+from labsync.catalog.stations.visits import card_logs, visit_due, visits_of
+from labsync.config import Lab
+from labsync.formats.base import is_never_set
+from labsync.model.epochs import StationEpoch, StationFacts
+from labsync.processing.operations import thin
+from labsync.rules.assignment import Identity
+from labsync.rules.station_history import Setup, Span, spans
+from labsync.rules.visits import Due
+
+QUANTITIES = ("offset_s", "battery_v", "temperature_c")
+
+_PLOTTED_POINTS = 400
+_TO_BRING = {
+    "health.battery_low": Phrase("a charged battery"),
+    "health.charger_off": Phrase("a charger, fuses and a voltmeter"),
+    "health.power": Phrase("a power supply board and a voltmeter"),
+    "health.gps_unlocked": Phrase("a GPS antenna and cable"),
+    "health.fault": Phrase("a spare card and recorder"),
+    "health.recording_errors": Phrase("an empty card"),
+    "directory.card_full": Phrase("an empty card"),
+    "directory.unlisted": Phrase("an empty card"),
+    "clock.fast": Phrase("a time reference"),
+    "clock.slow": Phrase("a time reference"),
+    "clock.local_time": Phrase("a time reference"),
+    "clock.no_reference": Phrase("a time reference"),
+    "clock.reset": Phrase("a clock cell and a time reference"),
+    "recorder.unreachable": Phrase("a serial cable and adapter"),
+    "computer.disk_low": Phrase("a USB stick"),
+    "lab.visit_due_card": Phrase("an empty card"),
+    "lab.visit_due_battery": Phrase("a charged battery"),
+    "lab.silent": Phrase("a USB stick, a modem and a spare computer"),
+}
+
+
+class StationRow(StationFacts, frozen=True, kw_only=True, omit_defaults=False):
+    in_table: bool
+    is_rock: bool
+
+
+class ListedStation(StationRow, frozen=True, kw_only=True):
+    records: int
+    last_record: str | None
+    state: str | None
+    is_live: bool
+
+
+class NextVisit(Struct, frozen=True):
+    urgent: bool
+    routine_due: str | None
+    do: list[str]
+    bring: list[str]
+
+
+class StationDetails(StationRow, frozen=True, kw_only=True):
+    health: StationState | None
+    epochs: list[StationEpoch]
+    learned: list[Span]
+    alarms: list[ShownAlarm]
+    past_alarms: list[ShownAlarm]
+    visits: list[Visit]
+    cards: list[CardLog]
+    next_visit: NextVisit
+    preliminary: list[preliminary_peaks.Preliminary]
+    record_count: int
+    records: list[ListedRecord]
+
+
+class Curve(Struct, frozen=True):
+    recorder: str
+    quantity: str
+    times: list[int]
+    values: list[float]
+
+
+def station_list(lab: Lab, db: Database) -> list[ListedStation]:
+    """Every station: those in the table, and those known only from a header or a key."""
+    states = {state.code: state.state for state in station_states(lab, db)}
+    sql = "SELECT station, count(*), max(time) FROM records GROUP BY station"
+    counts = {code: (count, last) for code, count, last in db.execute(sql)}
+    return [
+        ListedStation(
+            **_station_fields(db, code),
+            records=counts.get(code, (0, None))[0],
+            last_record=counts.get(code, (0, None))[1],
+            state=states.get(code),
+            is_live=code in states,
+        )
+        for code in sorted({*search.station_codes(db), *states})
+    ]
+
+
+def _station_fields(db: Database, code: str) -> dict[str, Any]:
+    row = latest_epochs(db).get(code, StationEpoch(code))
+    epoch = as_known(db, row)
+    facts = {name: getattr(epoch, name) for name in StationFacts.__struct_fields__}
+    return facts | {"in_table": row.is_described, "is_rock": epoch.is_rock}
+
+
+def known_station(lab: Lab, db: Database, typed: str) -> tuple[str, StationState | None]:
+    """Its code, and its state if it reports. Raises NotFound."""
+    code = search.station_named(db, typed)
+    state = next((state for state in station_states(lab, db) if state.code == code), None)
+    if state is None and code not in search.station_codes(db):
+        raise NotFound(tr("There is no station {typed}.", typed=typed))
+    return code, state
+
+
+def station_details(lab: Lab, db: Database, typed: str) -> StationDetails:
+    code, state = known_station(lab, db, typed)
+    visits, open_alarms = visits_of(db, code), alarms.shown(db, code)
+    return StationDetails(
+        **_station_fields(db, code),
+        health=state,
+        epochs=[epoch for epoch in station_table(db) if epoch.code == code],
+        learned=learned_history(db, code),
+        alarms=open_alarms,
+        past_alarms=alarms.shown(db, code, cleared=True, limit=10),
+        visits=visits,
+        cards=cards_of(db, code),
+        preliminary=preliminary_peaks.awaited(db, code),
+        next_visit=_next_visit(open_alarms, state, visit_due(lab, db, code, None)),
+        record_count=search.count_records(db, search.Query(station=code)),
+        records=search.find_records(db, search.Query(station=code, limit=15)),
+    )
+
+
+def learned_history(db: Database, code: str) -> list[Span]:
+    """Its recorders and positions by its records, for the dates at which the table lacks either."""
+    told = [
+        epoch
+        for epoch in station_table(db)
+        if epoch.code == code and epoch.serial and epoch.latitude is not None
+    ]
+    sql = """
+        SELECT time, identity, latitude, longitude FROM records JOIN files ON sha256 = id
+        WHERE station = ? AND time NOT NULL AND identity NOT NULL ORDER BY time, id
+    """
+    seen = []
+    for text, identity, *place in db.execute(sql, [code]):
+        time, said = datetime.fromisoformat(text), from_json(identity, Identity)
+        if not is_never_set(time) and not any(epoch.covers(time) for epoch in told):
+            seen.append((time, Setup(said.instrument, said.serial, *place)))
+    return spans(seen)
+
+
+def cards_of(db: Database, station: str) -> list[CardLog]:
+    """Newest first. Whether an event is backed up is for the lab to say."""
+
+    def current(event: CardEvent) -> CardEvent:
+        file = file_row(db, event.sha256)
+        record = records.get(db, file.record) if file else None
+        attribute = (record.attribute if record else None) or event.attribute
+        return replace(event, backed_up=bool(file), attribute=attribute)
+
+    cards = card_logs(db, station)
+    return [replace(card, events=tuple(map(current, card.events))) for card in cards]
+
+
+def _next_visit(
+    open_alarms: list[ShownAlarm], state: StationState | None, due: Due | None
+) -> NextVisit:
+    wrong = to_do(open_alarms, state)
+    return NextVisit(
+        urgent=any(finding.level == "error" for finding in wrong),
+        routine_due=(state and state.visit_due) or iso(due.time if due else None),
+        do=[finding.text for finding in wrong],
+        bring=[str(thing) for thing in to_bring(wrong)],
+    )
+
+
+def to_do(open_alarms: list[ShownAlarm], state: StationState | None) -> list[Finding]:
+    wrong = [alarm.finding for alarm in open_alarms if alarm.level != "info"]
+    is_untold = state and state.overdue and all(f.code != state.overdue.code for f in wrong)
+    return [*wrong, state.overdue] if state and state.overdue and is_untold else wrong
+
+
+def to_bring(wrong: list[Finding]) -> list[Phrase]:
+    things = (_TO_BRING[finding.code] for finding in wrong if finding.code in _TO_BRING)
+    return list({thing.message: thing for thing in things}.values())
+
+
+def health_series(db: Database, station: str, days: float) -> list[Curve]:
+    """Each quantity of each recorder, thinned so that its extremes stay."""
+    since, curves = now().timestamp() - days * 86400, []
+    names, sql = (
+        names_of(db, station),
+        f"SELECT DISTINCT recorder FROM recorders WHERE {AT_STATION}",
+    )
+    for recorder in column(db, str, sql, [names]):
+        for quantity in QUANTITIES:
+            # As two strings: fifty thousand rows as tuples would take most of the page's time.
+            texts = db.execute(
+                "SELECT group_concat(time), group_concat(CAST(round(value * 1000) AS INTEGER)) "
+                "FROM series "
+                f"WHERE {AT_STATION} AND quantity = ? AND recorder = ? AND time >= ?",
+                [names, quantity, recorder, since],
+            ).fetchone()
+            if texts[0]:
+                times, values = (np.fromstring(text, np.int64, sep=",") for text in texts)
+                order = np.argsort(times, kind="stable")
+                kept = order[thin(values[order] / 1000, _PLOTTED_POINTS)]
+                points = times[kept].tolist(), (values[kept] / 1000).tolist()
+                curves.append(Curve(recorder, quantity, *points))
+    return curves

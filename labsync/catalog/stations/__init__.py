@@ -1,0 +1,1 @@
+"""What the catalog holds about stations: the table, health, clocks, visits and requests."""

@@ -1,0 +1,89 @@
+"""What each station says of itself, and the requests that operators have left for it."""
+
+from datetime import UTC, datetime, timedelta
+
+from msgspec import Struct
+from sqlite_utils import Database
+
+from fieldd.common.database import bodies, from_json
+from fieldd.documents import About, RemoteReply, RemoteRequest
+from labsync.archive.edit_kinds import Requesting
+from labsync.catalog.stations.station_table import AT_STATION, names_of
+
+_REQUESTS = """
+    SELECT number, edits.body, undone_by, documents.body FROM edits LEFT JOIN documents
+        ON (station, kind, id) = (
+            json_extract(edits.body, '$.request.station'), 'reply',
+            json_extract(edits.body, '$.request.id')
+        )
+"""
+
+
+class Computer(Struct, frozen=True):
+    """The station's own, as of its last report."""
+
+    station: str  # the code that it delivers under, which a renaming does not change
+    key: str
+    heard: datetime
+    about: About
+
+    @property
+    def next_call(self) -> datetime | None:
+        every_s = self.about.calls_every_s
+        return self.heard + timedelta(seconds=every_s) if every_s else None
+
+
+class Left(Struct, frozen=True):
+    number: int  # in the history
+    state: str  # "requested", "cancelled", or the reply's outcome
+    why: str
+    request: RemoteRequest
+    reply: RemoteReply | None
+
+
+def target_for(station: str) -> str:
+    """What its requests are indexed by among the edits."""
+    return f"request {station}"
+
+
+def revision_at(received: datetime) -> int:
+    return (received - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1)
+
+
+def computer_of(db: Database, station: str) -> Computer | None:
+    sql = (
+        f"SELECT body FROM documents WHERE {AT_STATION} "
+        "AND kind = 'computer' ORDER BY revision DESC LIMIT 1"
+    )
+    return next(iter(bodies(db, Computer, sql, [names_of(db, station)])), None)
+
+
+def requests(db: Database, station: str | None = None, limit: int = -1) -> list[Left]:
+    """Newest first."""
+    sql = (
+        f"{_REQUESTS} WHERE json_extract(edits.body, '$.kind') = 'request' AND (?1 IS NULL OR "
+        "json_extract(edits.body, '$.request.station') IN (SELECT value FROM json_each(?1))) "
+        "ORDER BY number DESC LIMIT ?2"
+    )
+    return [_left(*row) for row in db.execute(sql, [station and names_of(db, station), limit])]
+
+
+def request(db: Database, number: int) -> Left | None:
+    sql = f"{_REQUESTS} WHERE number = ? AND json_extract(edits.body, '$.kind') = 'request'"
+    return next((_left(*row) for row in db.execute(sql, [min(number, 2**62)])), None)
+
+
+def waiting(db: Database, station: str, computer: str) -> tuple[RemoteRequest, ...]:
+    """For the computer with that key, delivering under that code. Oldest first."""
+    sql = (
+        f"{_REQUESTS} WHERE target = ? AND undone_by IS NULL AND documents.body IS NULL "
+        "ORDER BY number"
+    )
+    found = (_left(*row).request for row in db.execute(sql, [target_for(station)]))
+    return tuple(each for each in found if each.computer == computer)
+
+
+def _left(number: int, body: str, undone_by: int | None, answer: str | None) -> Left:
+    edit, reply = from_json(body, Requesting), from_json(answer, RemoteReply) if answer else None
+    state = reply.outcome if reply else "cancelled" if undone_by else "requested"
+    return Left(number, state, edit.why, edit.request, reply)

@@ -1,0 +1,99 @@
+"""The list that a laptop takes to the field."""
+
+from collections.abc import Collection, Iterator
+from datetime import datetime
+
+from msgspec.structs import replace
+from sqlite_utils import Database
+
+from fieldd.checks.recognition import nameplate
+from fieldd.common.database import bodies, column
+from fieldd.common.language import LANGUAGES
+from fieldd.common.times import now
+from fieldd.documents import ClockCheck, Nameplate, Reading, StationList, StationSummary, Visit
+from labsync.catalog import records
+from labsync.catalog.alerting import alarms
+from labsync.catalog.queries.overview import StationState, station_states
+from labsync.catalog.queries.station_details import to_bring, to_do
+from labsync.catalog.stations import visits
+from labsync.catalog.stations.known import as_known
+from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
+from labsync.config import Lab
+from labsync.model.epochs import StationEpoch
+from labsync.rules.assignment import ALTUS
+
+_MAKES = {"evt": "altus", "altus": "altus", "smac": "smac", "smac-listen": "smac"}
+
+
+def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
+    """Those that report or are open in the table; all of them if `only` is empty."""
+    states = {state.code: state for state in station_states(lab, db)}
+    table = {code: e for code, e in latest_epochs(db).items() if not e.end or e.end > now()}
+    retired = renames(db)
+    codes = sorted({retired.get(code, code) for code in only} or {*states, *table})
+    last_visits = {code: next(iter(visits.visits_of(db, code)), None) for code in codes}
+    # The table's word stands. Any other recorder is where it was last seen.
+    plates = {code: _in_table(table[code]) if code in table else [] for code in codes}
+    placed = {plate for epoch in table.values() for plate in _in_table(epoch)}
+    sightings = [(*seen, code) for code in codes for seen in _seen(db, code, last_visits[code])]
+    homes = {plate: code for _, plate, code in sorted(sightings, key=lambda seen: seen[0])}
+    for plate, code in homes.items():
+        is_told = not plate.make and any(p.make and p.number == plate.number for p in homes)
+        if plate.number and not is_told and placed.isdisjoint({plate, replace(plate, make="")}):
+            plates[code].append(plate)
+    stops = (
+        _stop(db, table.get(code, StationEpoch(code)), states.get(code), last_visits[code])
+        for code in codes
+    )
+    return StationList(now(), tuple(replace(s, recorders=tuple(plates[s.code])) for s in stops))
+
+
+def _stop(
+    db: Database, epoch: StationEpoch, state: StationState | None, last: Visit | None
+) -> StationSummary:
+    code, epoch = epoch.code, as_known(db, epoch)
+    wrong = to_do(alarms.shown(db, code), state)
+    in_place = [log for log in visits.card_logs(db, code) if log.slot and not log.collected]
+    by_slot = {log.slot: log for log in sorted(in_place, key=lambda log: log.revision)}
+    sql = f"SELECT clock FROM recorders WHERE {AT_STATION}"
+    checks = [c for c in bodies(db, ClockCheck, sql, [names_of(db, code)]) if c.reference != "none"]
+    return StationSummary(
+        code=code,
+        name=epoch.name,
+        latitude=epoch.latitude,
+        longitude=epoch.longitude,
+        last_visit=last and replace(last, directory=(), findings=()),
+        last_check=max((c for c in checks if c.time <= now()), key=lambda c: c.time, default=None),
+        cards=tuple(replace(by_slot[slot], events=()) for slot in sorted(filter(None, by_slot))),
+        alarms=tuple(wrong),
+        bring=tuple({each: t.in_language(each) for each in LANGUAGES} for t in to_bring(wrong)),
+        due=datetime.fromisoformat(state.visit_due) if state and state.visit_due else None,
+    )
+
+
+def _in_table(epoch: StationEpoch) -> list[Nameplate]:
+    model = epoch.instrument.lower()
+    is_altus = any(name in model for name in ALTUS)
+    make = "smac" if "smac" in model or epoch.key is not None else "altus" if is_altus else ""
+    plates = [nameplate("smac", epoch.key)]
+    plates += [nameplate(make, epoch.serial)] if make or not model else []
+    return list(dict.fromkeys(plate for plate in plates if plate.number))
+
+
+def _seen(db: Database, code: str, last: Visit | None) -> Iterator[tuple[datetime, Nameplate]]:
+    names = names_of(db, code)
+    if last:
+        make = _MAKES.get(last.instrument, "")
+        yield last.started, nameplate(make, last.answers.get("site_counter"))
+    sql = f"SELECT reading FROM recorders WHERE {AT_STATION}"
+    for reading in bodies(db, Reading, sql, [names]):
+        yield reading.time, nameplate(_MAKES.get(reading.recorder, ""), reading.status.serial)
+    sql = (
+        "SELECT id FROM records WHERE station = ? AND format IN ('evt', 'smac') ORDER BY time DESC"
+    )
+    for record in column(db, str, f"{sql} LIMIT 1", [code]):
+        if (result := records.result_of(db, record)) and (summary := result.summary):
+            identity = summary.identity
+            number = identity.key if summary.format == "smac" else identity.serial
+            if summary.start:
+                yield summary.start, nameplate(_MAKES[summary.format], number)

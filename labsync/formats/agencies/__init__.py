@@ -1,0 +1,1 @@
+"""The text formats of agencies and networks, one module each."""

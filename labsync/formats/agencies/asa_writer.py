@@ -1,0 +1,129 @@
+"""Writing ASA 2.0, with the 109 lines of header that older programs expect."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from fieldd.formats.evt import SYNTHETIC_LABEL
+from fieldd.record import GAL_PER_G, Channel, Origin
+from labsync.formats import base
+from labsync.formats.agencies.asa import CORRECTED, MOST_CHANNELS
+from labsync.formats.base import Export, one_line
+from labsync.formats.text.blocks import fixed
+from labsync.notation.orientation import label_of
+
+
+def write(export: Export) -> dict[str, bytes]:
+    files = {}
+    channels = [replace(c, gal=export.rounded(c.gal, 1e-4)) for c in export.channels]
+    day = export.time
+    for part, first in enumerate(range(0, len(channels), MOST_CHANNELS), 1):
+        chosen = channels[first : first + MOST_CHANNELS]
+        name = f"{export.code}{day:%y%m.%d}{part}" if day else f"{export.code}.{part:03}"
+        rule = "---------+" * max(len(chosen), 8)
+        lines = [
+            *_header(export, chosen, name),
+            *("DATOS DE ACELERACION:", rule),
+            "".join(f"CANAL-{i + 1}".rjust(10) for i in range(len(chosen))),
+            "".join(label_of(channel).rjust(10) for channel in chosen),
+            rule,
+            *(
+                "".join(fixed(value, 10, 4) for value in row)
+                for row in base.as_table(chosen).tolist()
+            ),
+        ]
+        files[name] = "\r\n".join([*lines, ""]).encode("cp1252", errors="replace")
+    return files
+
+
+def _header(export: Export, channels: list[Channel], name: str) -> Iterator[str]:
+    record, origin = export.record, export.record.origin or Origin()
+    rate = record.sample_rate
+
+    def field(label: str, value: object = None) -> str:
+        return f"{label:<39}: {one_line('' if value is None else value)}".rstrip()
+
+    def section(title: str) -> list[str]:
+        return ["", "=" * 80, f"{title}:"]
+
+    def each(label: str, value: Callable[[Channel], object]) -> Iterator[str]:
+        for span, group in (("C1-C6", channels[:6]), ("C7-C12", channels[6:])):
+            cells = (value(channel) for channel in group)
+            texts = (" " if v is None else f"{v:.7g}" if isinstance(v, float) else v for v in cells)
+            yield field(label.format(span), "".join(f"/{text}" for text in texts))
+
+    def place(label: str, latitude: float | None, longitude: float | None) -> list[str]:
+        if latitude is None or longitude is None:
+            return [field(label), field("")]
+        return [
+            field(label, f"{abs(latitude):.6f} LAT. {'NS'[latitude < 0]}"),
+            field("", f"{abs(longitude):.6f} LONG. {'EW'[longitude < 0]}"),
+        ]
+
+    def peak_at(channel: Channel) -> int:
+        return int(np.argmax(np.abs(np.nan_to_num(channel.gal))))
+
+    def clock(moment: datetime | None) -> str | None:
+        return f"{moment:%H:%M:%S.%f}"[:-3] if moment else None
+
+    day = origin.time or record.start
+    yield from ("*" * 80, *["", one_line(export.agency).center(80).rstrip(), "", ""], "*" * 80)
+    yield "ARCHIVO ESTANDAR DE ACELERACION:"
+    yield field("VERSION DEL FORMATO", "2.0")
+    yield field("NOMBRE DEL ARCHIVO", name)
+    yield field("FECHA Y HORA DE CREACION")
+    yield from (field("REF. CATALOGO ACELEROGRAMAS, SMIS 1995"), "")
+    yield from section("DATOS DE LA ESTACION")
+    yield field("NOMBRE DE LA ESTACION", record.station_name)
+    yield field("CLAVE DE LA ESTACION", record.station)
+    yield from (field("LOCALIZACION DE LA ESTACION"), *[field("")] * 4)
+    yield from place("COORDENADAS DE LA ESTACION", record.latitude, record.longitude)
+    yield field("ALTITUD (msnm)", record.elevation_m)
+    yield from (field("TIPO DE SUELO", export.soil), field(""), field(""))
+    yield from (field("INSTITUCION RESPONSABLE", export.agency), field(""))
+    yield from section("DATOS DEL ACELEROGRAFO")
+    yield field("MODELO DEL ACELEROGRAFO", record.instrument)
+    yield field("NUMERO DE SERIE DEL ACELEROGRAFO", record.serial)
+    yield field("NUMERO DE CANALES", len(channels))
+    yield from each("ORIENTACION {} (rumbo;orientacion)", label_of)
+    yield from each("VEL. DE MUESTREO, {} (muestras/s)", lambda c: rate)
+    yield from each(
+        "ESC. COMPLETA DE SENSORES, {} (g)",
+        lambda c: c.full_scale_gal and c.full_scale_gal / GAL_PER_G,
+    )
+    yield from each("FREC. NAT. DE SENSORES, {} (Hz)", lambda c: c.natural_frequency_hz)
+    yield from each("AMORTIGUAMIENTO DE SENSORES, {}", lambda c: c.damping)
+    yield from each("INTERVALO DE MUESTREO, {} (s)", lambda c: 1 / rate)
+    yield from each("UMBRAL DE DISPARO, {} (Gal)", lambda c: record.header.get("trigger_level_gal"))
+    yield from (
+        field("MEMORIA DE PREEVENTO (s)", record.pre_event_s),
+        field("TIEMPO DE POSEVENTO (s)"),
+        "",
+    )
+    yield from section("DATOS DEL SISMO")
+    yield field("FECHA DEL SISMO [GMT]", day and f"{day:%Y/%m/%d}")
+    yield field("HORA EPICENTRO (GMT)", clock(origin.time))
+    yield field(
+        "MAGNITUD(ES)", origin.magnitude and f"/{origin.magnitude_type or 'M'}={origin.magnitude:g}"
+    )
+    yield from place("COORDENADAS DEL EPICENTRO", origin.latitude, origin.longitude)
+    yield field("PROFUNDIDAD FOCAL (Km)", origin.depth_km)
+    yield from (field("FUENTE DE LOS DATOS EPICENTRALES", origin.agency), field(""))
+    yield from section("DATOS DE ESTE REGISTRO")
+    yield field("HORA DE LA PRIMERA MUESTRA (GMT)", clock(record.start))
+    yield field("EXACTITUD DEL TIEMPO (s)")
+    yield from each("DURACION DEL REGISTRO (s), {}", lambda c: len(c.gal) / rate)
+    yield from each("NUM. TOTAL DE MUESTRAS, {}", lambda c: len(c.gal))
+    peaks = each("ACEL. MAX.(Gal), {}", lambda c: f"{c.gal[peak_at(c)]:.4f}")
+    places = each("ACEL. MAX., {}, EN LA MUESTRA", lambda c: peak_at(c) + 1)
+    yield from (line for pair in zip(peaks, places, strict=True) for line in pair)
+    yield field("UNIDADES DE LOS DATOS", "Gal (cm/s/s)")
+    yield field("FACTOR DE DECIMACION", 1)
+    yield from (field("FORMATO DATOS (FORTRAN,10 campos/dato)", f"{len(channels)}F10.4"), "")
+    yield from (*section("CALIDAD DEL ACELEROGRAMA"), CORRECTED * record.corrected, "")
+    # Blank comment lines bring the header to the 109 lines that older programs skip.
+    yield from (*section("COMENTARIOS"), SYNTHETIC_LABEL * record.synthetic)
+    lead = f"EMPIEZA {export.lead_s or 0:g} s ANTES DE LO REGISTRADO, PARA INTEGRAR DESDE EL REPOSO"
+    yield from (lead * bool(export.lead_s), *[""] * 12, "=" * 80)

@@ -1,0 +1,1 @@
+"""The checks that every record passes after it is read, whatever its format."""

@@ -1,0 +1,1 @@
+"""Text files of no fixed standard: columns, blocks of numbers and labelled headers."""

@@ -1,0 +1,170 @@
+"""The reader of `label: value` lines over rows of numbers, which many networks and people write.
+
+One vocabulary of labels serves all; a Dialect rewords what is peculiar to its network.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.record import GAL_PER_G, Channel, Record, Sensor
+from labsync.formats import base
+from labsync.formats.base import ReadOptions
+from labsync.formats.checks.fill import without_fill
+from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
+from labsync.formats.text import layout
+from labsync.formats.text.labelled.body import head_and_table, oriented_count
+from labsync.formats.text.labelled.header import (
+    COUNT,
+    DURATION,
+    STATION,
+    UNIT,
+    Dialect,
+    earthquake_of,
+    interval_of,
+    station_degrees,
+    times_of,
+)
+from labsync.formats.text.labelled.scale import (
+    UNAPPLIED_SCALE,
+    overruled_units,
+    stated_scale,
+    unit_flag,
+    units_of,
+)
+from labsync.formats.text.layout import Heading, NumberTable
+from labsync.notation.labels import Labels
+from labsync.notation.numbers import NUMBER, first_number
+from labsync.notation.orientation import orient
+
+__all__ = ["Dialect", "read"]
+
+_IN_ROCK = re.compile(r"\(\s*R\s*\)", re.IGNORECASE)
+
+GAPS = FindingKind(
+    "columns.gaps",
+    "warning",
+    "{count} sample(s) are blank or missing, the first at {time:.2f} s. They are left as gaps.",
+)
+
+
+def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
+    """A network's own header outranks the options; anyone's columns yield to them."""
+    findings: list[Finding] = []
+    is_network = bool(dialect.signs)
+    given = ReadOptions() if is_network else options
+    head, table = head_and_table(text, given, dialect, findings)
+    first_time = table.first_time
+    table = layout.without_other_quantities(table, findings)
+    table = replace(table, values=without_fill(table.values, findings))
+    table, interval, other_interval = _sampled(table, head, options, dialect, findings)
+    table = layout.only_acceleration(table, interval, findings)
+    if table.values.shape[1] == 1 and (component := head.get("component|stream")):
+        table = replace(table, headings=[Heading(component, table.headings[0].unit)])
+    is_velocity = re.fullmatch(r"[cm]?m/s(e[cg])?", head.get(UNIT).lower())
+    if is_velocity and not is_network and not any(title.unit for title in table.headings):
+        raise Unreadable(base.NOT_ACCELERATION(what=head.get(UNIT)))
+    units = units_of(table, head, options, is_network)
+    if not all(units):
+        raise Unreadable(base.NEEDS(flags=unit_flag(table, head)))
+    if (scale := stated_scale(table, head)) and not options.gal_per_count:
+        findings.append(UNAPPLIED_SCALE(text=scale[:60]))
+    if len(lost := np.flatnonzero(np.isnan(table.values).any(axis=1))):
+        findings += [GAPS(count=int(np.isnan(table.values).sum()), time=lost[0] * interval)]
+    peaks = re.findall(NUMBER, head.get("maximumacceleration|peak$") * is_network, re.ASCII)
+    shared = Stated(
+        other_unit="" if is_network or given.units or given.gal_per_count else head.get(UNIT),
+        samples=first_number(head.get(COUNT)),
+        duration_s=first_number(head.get(DURATION)) if is_network else None,
+        rate=other_interval and 1 / other_interval,
+    )
+    stated = [
+        replace(
+            shared,
+            unit=unit,
+            overruled_unit=own,
+            gal_per_count=options.gal_per_count if unit == "counts" else None,
+            peak=printed_peak(peak, head.get("peakunit") or None),
+        )
+        for unit, own, peak in zip(
+            units,
+            overruled_units(table, head, given),
+            peaks if len(peaks) == len(units) else [""] * len(units),
+            strict=True,
+        )
+    ]
+    when, start, second_start = times_of(head, first_time, dialect)
+    channels, notes = _channels(table, first_number(head.get("escalamaximag")))
+    low, high = (first_number(head.get(f"{side}cutfrequency")) for side in ("low", "high"))
+    depth_m = first_number(head.get("sensordepthm$"))
+    record = Record(
+        format=dialect.name,
+        station=head.get(STATION).removeprefix("'"),
+        start=start.time,
+        sample_rate=base.rate_from(interval),
+        channels=channels,
+        header=head.values,
+        findings=(*findings, *notes),
+        sensors=(Sensor("", "borehole", depth_m),) if depth_m and depth_m > 0 else (),
+        station_name=head.get("stationn(ame|ombre)|nombredelaestacion"),
+        latitude=station_degrees(head, "latitud"),
+        longitude=station_degrees(head, "longitud"),
+        elevation_m=first_number(head.get("(station)?(altitud|elevation)")),
+        instrument=head.get("tipodeequipo|instrument(kind)?$"),
+        corrected=head.get("corrected") == "yes" or bool(low and high),
+        band_hz=(low, high) if low and high else None,
+        synthetic=head.get("synthetic") == "yes",
+        origin=earthquake_of(head, when),
+    )
+    km = first_number(head.get("distanciaepicentral|epicentraldistance"))
+    return ParsedFile(record, stated, start, second_start, km, bool(given.units), origin_time=when)
+
+
+def _sampled(
+    table: NumberTable,
+    head: Labels,
+    options: ReadOptions,
+    dialect: Dialect,
+    findings: list[Finding],
+) -> tuple[NumberTable, float, float | None]:
+    """The channels, their interval, and the interval that the file gives besides."""
+    headed = interval_of(head, findings)
+    if dialect.channels is None:
+        table = layout.on_time_base(layout.without_time(table), bool(headed or options.interval))
+    ranked = [table.interval, headed]
+    ranked.insert(2 * bool(dialect.signs), options.interval)
+    if not any(ranked):
+        lacks_unit = not all(units_of(table, head, options, bool(dialect.signs)))
+        flags = ["--interval", *[unit_flag(table, head)] * lacks_unit]
+        raise Unreadable(base.NEEDS(flags=", ".join(flags)))
+    asked = table.values.shape[1] if options.fortran else options.channels
+    dealt = layout.in_channels(
+        table, dialect.channels or (None if dialect.signs else asked), oriented_count(options)
+    )
+    if options.interval and not dialect.signs:
+        return replace(dealt, times=None), options.interval, dealt.interval
+    chosen = dealt.interval or headed or options.interval
+    assert chosen
+    return dealt, chosen, headed
+
+
+def _channels(
+    table: NumberTable, full_scale_g: float | None
+) -> tuple[tuple[Channel, ...], list[Finding]]:
+    """Columns marked (R) are a second sensor, in rock, wherever they stand."""
+    channels = [
+        Channel(
+            name=title.name or f"C{at + 1}",
+            gal=table.values[:, at].copy(),
+            times=table.times,
+            full_scale_gal=full_scale_g * GAL_PER_G if full_scale_g else None,
+        )
+        for at, title in enumerate(table.headings)
+    ]
+    order = sorted(range(len(channels)), key=lambda at: bool(_IN_ROCK.search(channels[at].name)))
+    oriented, notes = orient(
+        [channels[at] for at in order], [table.headings[at].direction for at in order]
+    )
+    return tuple(oriented[order.index(at)] for at in range(len(channels))), notes

@@ -1,0 +1,252 @@
+"""What the columns of a table are: a counter, time, channels, or one channel's samples in rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldd.common.limits import MAX_SAMPLES
+from fieldd.common.text import ascii_form
+from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.record import GAL_PER_G, Samples
+from labsync.formats import base
+from labsync.notation.labels import plain
+from labsync.notation.orientation import Direction, parse_direction
+from labsync.notation.units import gal_per
+
+_SECONDS_PER = {
+    **dict.fromkeys(("s", "sec", "secs", "seg", "seconds", "segundos"), 1.0),
+    **dict.fromkeys(("ms", "msec", "mseg", "milliseconds", "milisegundos"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs"), 1e-6),
+    "min": 60.0,
+}
+_COUNTS = ("counts", "cuentas")
+_NOT_ACCELERATION = re.compile(r"[cmn]?m(/(s|sec|seg))?", re.IGNORECASE)
+_OTHER_QUANTITY = re.compile(
+    r"^(temp(?!o)|volt|batt?er|vbat|humid|humed|presi[oó]n|pressure|g[iy]ro)"
+    r"|[(\[] ?([°º] ?[CF]|deg ?[CF]|C|K|[hk]?Pa|mbar|%|%RH|mA|(rad|deg|°)/s) ?[)\]]",
+    re.IGNORECASE,
+)
+_CHANNEL_NAME = re.compile(r"a[ck]|ch|can|comp|sens|[acs]?[xyz]?\d*(?![a-z])")
+
+ASK_LAYOUT = FindingKind(
+    "columns.layout",
+    "error",
+    "Nothing shows whether the {count} numbers on a line are channels or consecutive samples. "
+    "Give --channels {count} for channels, or --channels 1.",
+)
+TIME_GOES_BACK = FindingKind(
+    "columns.time_order",
+    "error",
+    "The first column is time, but it repeats or goes back at row {row} of the numbers. If the "
+    "rows above are not samples, give --skip; if the times are only rounded, give --interval.",
+)
+
+
+class Heading(NamedTuple):
+    name: str = ""
+    unit: str = ""
+
+    @property
+    def direction(self) -> Direction | None:
+        """Of "N90E", or of "acel NS"; the number in "Canal 1" is no azimuth."""
+        words = (word for word in re.split(r"[\s_(]+", self.name) if not word.isdigit())
+        found = [direction for word in words if (direction := parse_direction(word))]
+        return parse_direction(self.name) or (found[0] if len(found) == 1 else None)
+
+    @property
+    def is_counts(self) -> bool:
+        return self.unit.lower() in _COUNTS
+
+    @property
+    def is_other_motion(self) -> bool:
+        is_named_so = re.match("vel|desp|disp", plain(self.name)) and not gal_per(self.unit)
+        return bool(is_named_so or _NOT_ACCELERATION.fullmatch(self.unit))
+
+    def is_stranger_to(self, others: Sequence["Heading"]) -> bool:
+        """Beside columns that state a unit of acceleration, nothing says that this is one more."""
+        words = ascii_form(self.name).lower()
+        kin = tuple(plain(other.name)[:3] for other in others if gal_per(other.unit))
+        is_channel = self.unit or self.direction or _CHANNEL_NAME.match(words)
+        return bool(kin) and not (is_channel or plain(words).startswith(kin))
+
+
+def is_unit(text: str) -> bool:
+    text = text.strip("()[] ").lower()
+    return bool(
+        gal_per(text) or text in (*_SECONDS_PER, *_COUNTS) or _NOT_ACCELERATION.fullmatch(text)
+    )
+
+
+def heading(cell: str) -> Heading:
+    """From "acel (cm/s2)", "N00E_gal" or "t [ms]"."""
+    for pattern in (r"(.*?)[\s_]*[(\[](.*)[)\]]", r"(.+)[\s_]+(\S+)", r"()(\S{2,}|g)"):
+        match = re.fullmatch(pattern, cell[:200])
+        # The last word in brackets is not the unit, if the words before it are not understood.
+        if match and is_unit(match[2]) and not re.search(r"[(\[][^)\]]*$", match[1]):
+            return Heading(match[1], match[2].strip())
+    return Heading(cell)
+
+
+@dataclass(frozen=True)
+class NumberTable:
+    values: Samples  # sample × channel
+    headings: Sequence[Heading]
+    marks: Samples | None = None  # of each row: a time or a sample number
+    seconds_per_mark: float | None = None
+    interval: float | None = None  # by the time column
+    times: Samples | None = None  # only where the steps are uneven
+    first_time: tuple[str, str] = ("", "")  # a column of dates and times: its title and first cell
+
+    def keeping(self, columns: Sequence[int]) -> "NumberTable":
+        headings = [self.headings[column] for column in columns]
+        return replace(self, values=self.values[:, list(columns)], headings=headings)
+
+
+def without_other_quantities(table: NumberTable, findings: list[Finding]) -> NumberTable:
+    """Before time is looked for, since a temperature may only rise too."""
+    others = [
+        at
+        for at, title in enumerate(table.headings)
+        if not gal_per(title.unit) and _OTHER_QUANTITY.search(title.name)
+    ]
+    return _without(table, others, findings)
+
+
+def without_time(table: NumberTable) -> NumberTable:
+    """Take the leading columns that only rise: a counter, time, or both."""
+    rising = [_rises(column) for column in table.values.T]
+    if not rising[0] and sum(rising) == 1 and len(table.values) > 20:  # time need not come first
+        table = table.keeping(sorted(range(len(rising)), key=lambda at: not rising[at]))
+    while (width := table.values.shape[1]) > 1 and _rises(first := table.values[:, 0]):
+        rest = table.keeping(range(1, width))
+        if width % 2 == 0 and width > 2 and all(map(_rises, table.values[:, 2::2].T)):
+            if np.array_equal(first, table.values[:, 2], equal_nan=True):  # a time a channel
+                rest = table.keeping(range(1, width, 2))
+            else:  # several pairs of time and value on a line
+                table = NumberTable(table.values.reshape(-1, 2), table.headings[:2])
+                continue
+        title = table.headings[0]
+        seconds = _SECONDS_PER.get((title.unit or title.name).lower())
+        if seconds is None and np.median(np.diff(first[np.isfinite(first)])) < 1:
+            seconds = 1.0  # whole steps may be sample numbers or milliseconds
+        table = rest if table.seconds_per_mark else replace(
+            rest, marks=first, seconds_per_mark=seconds
+        )  # fmt: skip
+    if table.marks is None and re.match("time|tiempo", plain(table.headings[0].name)):
+        steps = np.diff(table.values[:, 0])
+        raise Unreadable(TIME_GOES_BACK(row=int(np.argmin(np.r_[steps > 0, False])) + 2))
+    return table
+
+
+def _rises(column: Samples) -> bool:
+    steps = np.diff(column[np.isfinite(column)])
+    if len(steps) < 2:
+        return False
+    return bool(np.mean(steps > 0) >= 0.9 or (np.mean(steps < 0) < 0.01 < np.mean(steps > 0) - 0.1))
+
+
+def on_time_base(table: NumberTable, has_interval: bool) -> NumberTable:
+    """Rows that the marks skip become NaN. Marks on no even grid become the samples' times."""
+    if table.marks is None:
+        return table
+    filled = np.isfinite(table.marks) | np.isfinite(table.values).any(axis=1)
+    marks, values = table.marks[filled], table.values[filled]
+    rows, known = np.arange(len(marks)), np.flatnonzero(np.isfinite(marks))
+    if len(known) < len(marks):  # a row that lost its mark lies evenly between its neighbours
+        usual = float(np.median(np.diff(marks[known]) / np.diff(known)))
+        marks = rows * usual + np.interp(rows, known, marks[known] - known * usual)
+    marks = marks - marks[0]
+    steps, seconds = np.diff(marks), table.seconds_per_mark
+    if not (steps > 0).all():
+        if has_interval and (steps >= 0).all():
+            return replace(table, values=values)
+        raise Unreadable(TIME_GOES_BACK(row=int(np.argmin(steps > 0)) + 2))
+    usual = float(np.quantile(steps, 0.5, method="lower"))
+    strides = np.maximum(np.rint(steps / steps[steps < 1.5 * usual].mean()), 1)
+    at = np.r_[0, np.cumsum(strides)]
+    if not at[-1] * values.shape[1] <= MAX_SAMPLES:
+        raise base.out_of_bounds()
+    step = float(marks[-1] / at[-1])
+    error = float(np.abs(marks - at * step).max())
+    if error > 0.25 * step or (strides > 1).sum() > 1 + len(steps) / 10:
+        times = marks * seconds if seconds else None
+        return replace(table, values=values, interval=seconds and usual * seconds, times=times)
+    even = np.full((int(at[-1]) + 1, values.shape[1]), np.nan)
+    even[at.astype(int)] = values
+    if seconds is None:
+        return replace(table, values=even)
+    # Printed times are rounded: take the roundest rate that fits them as well.
+    rates = (round(1 / (step * seconds), places) for places in range(4))
+    fitting = (r for r in rates if r and abs(at[-1] / r / seconds - marks[-1]) <= 2 * error)
+    return replace(table, values=even, interval=1 / next(fitting, 1 / (step * seconds)))
+
+
+def in_channels(table: NumberTable, asked: int | None, hinted: int | None) -> NumberTable:
+    """With the numbers of each line dealt to their channels. `hinted` only settles a doubt."""
+    width = table.values.shape[1]
+    count = asked or _channel_count(table) or hinted
+    if count is None:
+        raise Unreadable(ASK_LAYOUT(count=width))
+    if count == width:
+        return table
+    flat = table.values.ravel()
+    flat = flat[: len(flat) - int(np.argmax(np.isfinite(flat[::-1])))]  # a short last line
+    flat = np.r_[flat, np.full(-len(flat) % count, np.nan)]
+    interval = table.interval and table.interval * count / width
+    return NumberTable(flat.reshape(-1, count), [Heading()] * count, interval=interval)
+
+
+def _channel_count(table: NumberTable) -> int | None:
+    """Ground motion changes least from one sample to the next."""
+    width: int = table.values.shape[1]
+    if width == 1 or all(title.direction or title.unit for title in table.headings):
+        return width
+    rows = table.values[np.isfinite(table.values).all(axis=1)]
+    if len(rows) >= 8 and (largest := np.abs(rows).max()):
+        rows = rows / largest
+        down = np.mean(np.diff(rows, axis=0) ** 2, axis=0)
+        along = np.mean(np.diff(np.c_[rows[:-1], rows[1:, 0]], axis=1) ** 2, axis=0)
+        spreads = np.abs(rows - rows.mean(axis=0)).mean(axis=0)
+        if along.max() < 0.7 * down.min():
+            return 1
+        if along.mean() > 1.4 * down.mean() and along.max() > rows.var(axis=0).mean():
+            return width
+        if len(rows) >= 100 and spreads.max() > 1.5 * spreads.min():
+            return width
+    is_titled = len({title.name for title in table.headings}) == width <= 3
+    return width if table.marks is not None or is_titled else None
+
+
+def only_acceleration(table: NumberTable, interval: float, findings: list[Finding]) -> NumberTable:
+    """Without the velocity and displacement that listings carry beside it."""
+    columns = table.values.T
+    others = [
+        at
+        for at, title in enumerate(table.headings)
+        if title.is_other_motion
+        or title.is_stranger_to(table.headings)
+        or (at and not title.unit and _is_integral(columns[at], columns[at - 1], interval))
+    ]
+    return _without(table, others, findings)
+
+
+def _without(table: NumberTable, others: Sequence[int], findings: list[Finding]) -> NumberTable:
+    columns = table.values.T
+    if len(others) == len(columns):
+        raise Unreadable(base.NOT_ACCELERATION(what=" ".join(table.headings[0]).strip()))
+    if not others:
+        return table
+    names = (table.headings[at].name or f"C{at + 1}" for at in others)
+    findings.append(base.LEFT_OUT(channels=", ".join(names)))
+    return table.keeping([at for at in range(len(columns)) if at not in others])
+
+
+def _is_integral(column: Samples, of: Samples, interval: float) -> bool:
+    with np.errstate(all="ignore"):
+        slope, mean = np.diff(column) / interval, (of[1:] + of[:-1]) / 2
+        known = np.isfinite(slope + mean)
+        slope, mean, units = slope[known], mean[known], (1, GAL_PER_G, GAL_PER_G / 100, 100)
+        return any(np.sum((slope - k * mean) ** 2) < 0.05 * np.sum(slope**2) for k in units)

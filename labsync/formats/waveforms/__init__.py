@@ -1,0 +1,1 @@
+"""miniSEED, SAC and StationXML, through ObsPy."""

@@ -1,0 +1,210 @@
+"""miniSEED, through ObsPy."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from fieldd.common.language import Phrase
+from fieldd.common.limits import MAX_CHANNELS, MAX_SAMPLES
+from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.formats import standard
+from fieldd.record import Channel, Component, Record, Sensor
+from labsync.formats import base
+from labsync.formats.base import Export, ReadOptions
+from labsync.formats.checks.stated import ParsedFile
+from labsync.formats.waveforms.seed_channels import StationResponses
+from labsync.formats.waveforms.seed_inventory import (
+    COUNTS_PER_M_S2,
+    SeedChannel,
+    SeedNetwork,
+    SeedStation,
+    inventory_bytes,
+    midnight_before,
+)
+from labsync.notation.codes import seed_code
+from labsync.notation.orientation import Direction, orient, parse_direction
+from labsync.notation.stationxml import DAMAGED
+
+NO_TIME = datetime(1970, 1, 1, tzinfo=UTC)  # for a record with no start: the format demands one
+
+_RECORD_HEADER = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0-]{12}")
+
+SEVERAL_STATIONS = FindingKind(
+    "mseed.several_stations",
+    "error",
+    "The miniSEED file holds more than one station: {stations}. Split it, a file for each.",
+)
+
+
+def sniff(data: bytes) -> bool:
+    return len(data) >= 128 and _RECORD_HEADER.match(data) is not None
+
+
+def read_stream(data: bytes, name: str, findings: list[Finding], headonly: bool = False) -> Any:
+    """ObsPy's reading of a file, with its complaints as findings."""
+    import obspy
+
+    with warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
+        try:
+            stream = obspy.read(
+                io.BytesIO(data), format=name, headonly=headonly, check_compression=False
+            )
+        except Exception as error:  # ObsPy raises many kinds, the bare Exception among them
+            raise Unreadable(DAMAGED(format=name, reason=str(error)[:200])) from None
+    grave = [c for c in complaints if "MSEED" in c.category.__name__]
+    findings += [DAMAGED(format=name, reason=str(c.message)[:200]) for c in grave[:3]]
+    return stream
+
+
+def read(data: bytes, options: ReadOptions) -> ParsedFile:
+    # Compressed samples swell, so they are counted before they are unpacked.
+    if len(data) > MAX_SAMPLES // 8:
+        heads = read_stream(data, "MSEED", [], headonly=True)
+        if sum(trace.stats.npts for trace in heads) > 2 * MAX_SAMPLES:
+            raise base.out_of_bounds()
+    findings = list(found.findings) if (found := standard.outline(data)) else []
+    traces: dict[str, list[Any]] = {}
+    for trace in read_stream(data, "MSEED", findings):
+        if trace.stats.sampling_rate > 0 and trace.data.dtype.kind in "if" and len(trace):
+            traces.setdefault(f"{trace.stats.location}.{trace.stats.channel}", []).append(trace)
+    names = {(t.stats.network, t.stats.station) for own in traces.values() for t in own}
+    if len(names) > 1:
+        raise Unreadable(SEVERAL_STATIONS(stations=", ".join(sorted(map(".".join, names))[:10])))
+    if not names:
+        raise Unreadable(*findings, base.NOT_ACCELERATION(what=Phrase("only text or nothing")))
+    [(network, code)] = names
+    station = StationResponses(network, code, _span(traces.values())[0], options)
+    # A sensor's channels come together.
+    kept = station.accelerometers(sorted(traces, key=lambda name: name[:-1]), findings)
+    start, seconds = _span(traces[name] for name in kept)
+    rate = max(trace.stats.sampling_rate for name in kept for trace in traces[name])
+    if len(kept) > MAX_CHANNELS or seconds * rate * len(kept) > MAX_SAMPLES:
+        raise base.out_of_bounds()
+    stated = [station.scale(name, findings) for name in kept]
+    known = [station.response(name) for name in kept]
+    channels, notes = orient(
+        [_channel(name, traces[name], start, rate) for name in kept],
+        [direction_of(name, r.azimuth, r.dip) for name, r in zip(kept, known, strict=True)],
+    )
+    depths = {channel.sensor: r.depth_m for channel, r in zip(channels, known, strict=True)}
+    record = Record(
+        format="mseed",
+        station=code,
+        start=None if start == NO_TIME else start,
+        sample_rate=rate,
+        channels=channels,
+        header={"network": network},
+        findings=(*findings, *notes),
+        sensors=tuple(Sensor("", "borehole", m) if m else Sensor() for m in depths.values()),
+        latitude=known[0].latitude,
+        longitude=known[0].longitude,
+    )
+    return ParsedFile(record, stated, is_unit_assumed=not stated[0].gal_per_count)
+
+
+def _span(channels: Iterable[list[Any]]) -> tuple[datetime, float]:
+    """The first sample's time, and the seconds to the last."""
+    stats = [trace.stats for traces in channels for trace in traces]
+    first = min(each.starttime for each in stats)
+    if not 0 < first.timestamp + 3e9 < 1e10:  # 1875 to 2190
+        raise base.out_of_bounds()
+    return first.datetime.replace(tzinfo=UTC), max(each.endtime for each in stats) - first
+
+
+def _channel(name: str, traces: list[Any], start: datetime, rate: float) -> Channel:
+    own_rate = traces[0].stats.sampling_rate
+    places = [round((t.stats.starttime.timestamp - start.timestamp()) * own_rate) for t in traces]
+    samples = np.full(max(at + len(t) for at, t in zip(places, traces, strict=True)), np.nan)
+    for at, trace in zip(places, traces, strict=True):
+        samples[at : at + len(trace)] = np.where(np.isfinite(trace.data), trace.data, np.nan)
+    times = None if own_rate == rate else np.arange(len(samples)) / own_rate
+    return Channel(name.lstrip("."), samples, times=times)
+
+
+def direction_of(code: str, azimuth: float | None, dip: float | None) -> Direction | None:
+    """From a channel's angles where they are known, else from the last letter of its code."""
+    if dip is not None and abs(dip) > 45:
+        return Direction("V", downward=dip > 0)
+    numbered: dict[str, Component] = {"1": "L", "2": "T"}
+    if azimuth is not None and dip is not None:
+        return Direction(numbered.get(code[-1:]), azimuth % 360)
+    if code[-1:] in numbered:
+        return Direction(numbered[code[-1]])
+    return parse_direction(code) or (parse_direction(code[-1:]) if code[-1:].isalpha() else None)
+
+
+def describe(
+    sensor: int, component: str | None, azimuth: float | None, rate: float, position: int = 0
+) -> SeedChannel:
+    """The location is the sensor's number. N and E are true directions; 1 and 2 are L and T."""
+    letters = {"V": "Z", "L": "N" if azimuth == 0 else "1", "T": "E" if azimuth == 90 else "2"}
+    code = ("HN" if rate >= 80 else "BN") + letters.get(component or "", "ABC"[position % 3])
+    dip = {"V": -90.0, "L": 0.0, "T": 0.0}.get(component or "")
+    return SeedChannel(f"{sensor:02}", code, rate, 0.0 if component == "V" else azimuth, dip)
+
+
+def _described(export: Export) -> list[tuple[Channel, SeedChannel]]:
+    rate = export.record.sample_rate
+    return [
+        (c, describe(c.sensor, c.component, c.azimuth, rate, i))
+        for i, c in enumerate(export.channels)
+    ]
+
+
+def to_stream(export: Export) -> Any:
+    """Counts, with verticals positive upward. A gap parts a channel into several traces."""
+    import obspy
+
+    stream = obspy.Stream()
+    for channel, seed in _described(export):
+        sign = -1 if channel.downward else 1
+        gal = export.rounded(np.nan_to_num(channel.gal), 100 / COUNTS_PER_M_S2)
+        counts = np.rint(gal * sign * COUNTS_PER_M_S2 / 100)
+        data = np.ma.array(
+            counts.clip(-(2**31), 2**31 - 1).astype(np.int32), mask=np.isnan(channel.gal)
+        )
+        stats = {
+            "network": export.network,
+            "station": seed_code(export.record.station),
+            "location": seed.location,
+            "channel": seed.code,
+            "starttime": obspy.UTCDateTime(export.record.start or NO_TIME),
+            "sampling_rate": seed.rate,
+        }
+        stream += obspy.Trace(data, stats).split()
+    return stream
+
+
+def stream_bytes(stream: Any) -> bytes:
+    out = io.BytesIO()
+    for trace in stream:
+        trace.data = np.ascontiguousarray(np.ma.getdata(trace.data))
+    stream.write(out, format="MSEED", encoding="INT32")
+    return out.getvalue()
+
+
+def write(export: Export) -> dict[str, bytes]:
+    record, sensors = export.record, dict(enumerate(export.record.sensors))
+    start = midnight_before(record.start) if record.start else NO_TIME
+    station = SeedStation(
+        *(record.station, record.station_name),
+        *(record.latitude, record.longitude, record.elevation_m),
+        start=start,
+        is_start_known=False,
+        channels=[
+            replace(seed, sensor=sensors.get(c.sensor, Sensor())) for c, seed in _described(export)
+        ],
+        description=export.comment,
+    )
+    network = SeedNetwork(export.network, start, [station])
+    return {
+        f"{export.stem}.mseed": stream_bytes(to_stream(export)),
+        f"{export.stem}.xml": inventory_bytes([network], export.agency),
+    }

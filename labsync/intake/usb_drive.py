@@ -1,0 +1,133 @@
+"""A station's folder on a USB stick. Its files stay there until it has read their receipts."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from sqlite_utils import Database
+
+from fieldd.common.durable import write_durably
+from fieldd.common.errors import UsageProblem, os_reason
+from fieldd.common.settings import station_code
+from fieldd.documents import (
+    INCOMING,
+    RECEIPTS,
+    SHA256,
+    SYNC_REPLY,
+    SYNC_REQUEST,
+    USB_FOLDER,
+    BadDocument,
+)
+from fieldd.files.reading import display_name, read_file
+from fieldd.finding import Finding, FindingKind, Unreadable
+from labsync.archive.targets import is_backup
+from labsync.config import Lab
+from labsync.intake import inbox, laptops, sync_replies
+from labsync.intake.receive import Taken
+
+BAD_ON_DRIVE = FindingKind(
+    "stick.resend",
+    "error",
+    "It did not survive the stick ({reason}). The station will put it on again.",
+)
+HELD_BACK = FindingKind(
+    "stick.not_allowed",
+    "error",
+    "It was not filed: {reason}. The laptop will offer it again, and a copy is in {folder}.",
+)
+NO_RECEIPT = FindingKind(
+    "stick.read_only",
+    "error",
+    "It is archived, but its receipt could not be written to the stick ({reason}).",
+)
+NO_ANSWER = FindingKind(
+    "stick.no_answer",
+    "error",
+    "The station's question could not be answered ({reason}). It will ask again.",
+)
+NOT_A_LAB = FindingKind(
+    "stick.not_a_lab",
+    "warning",
+    "No receipts were written: {home} has no host.key, so it is not a lab that `labsync init` "
+    "made. The files stay on the stick for the lab. If this is the lab, run `labsync init` here "
+    "and ingest the stick again.",
+)
+A_BACKUP = FindingKind(
+    "stick.into_backup",
+    "warning",
+    "No receipts were written: {home} is a backup, not the lab's home. Ingest the stick there, or "
+    "make a home of this with `labsync restore`.",
+)
+
+
+@dataclass
+class Carried:
+    taken: list[Taken] = field(default_factory=list)
+    reports: int = 0
+    findings: list[tuple[str, Finding]] = field(default_factory=list)
+
+
+def delivery_folder(file: Path) -> Path | None:
+    """The station's folder, if the file is part of the exchange. Any other is an ordinary file."""
+    file = file.absolute()
+    if file.suffix in (SYNC_REQUEST, SYNC_REPLY):
+        folder = file.parent
+    elif SHA256.fullmatch(file.stem) and (file.parent.name, file.suffix) in (
+        (INCOMING, ".json"),
+        (INCOMING, ".data"),
+        (RECEIPTS, ".json"),
+    ):
+        folder = file.parent.parent
+    else:
+        return None
+    try:
+        station_code(folder.name)
+    except UsageProblem:
+        return None
+    is_whole = os.path.lexists(file.with_suffix(".json")) or file.suffix != ".data"
+    return folder if is_whole and folder.parent.name.lower() == USB_FOLDER else None
+
+
+def take(lab: Lab, db: Database, folder: Path) -> Carried:
+    station, carried = station_code(folder.name), Carried()
+    is_lab = _why_no_receipts(lab) is None
+    can_list = os.access(folder / INCOMING, os.R_OK | os.X_OK)  # if not, the walk has named it
+    for sha256 in inbox.ready(folder) if can_list else ():
+        name = f"{display_name(folder)}: {sha256[:12]}"
+        receipt, taken = inbox.answer(lab, db, station, folder, sha256)
+        carried.taken += taken
+        carried.reports += receipt.status == "stored" and not taken
+        if receipt.held:
+            english, spanish = (
+                HELD_BACK(reason=reason, folder=lab.home / laptops.HELD)
+                for reason in (receipt.reason, receipt.reason_es)
+            )
+            carried.findings.append((name, replace(english, message_es=spanish.message_es)))
+        elif receipt.status == "resend":
+            carried.findings.append((name, BAD_ON_DRIVE(reason=receipt.reason)))
+        try:
+            if is_lab:
+                inbox.write_receipt(lab, folder, receipt)
+        except OSError as error:
+            carried.findings.append((name, NO_RECEIPT(reason=os_reason(error))))
+    return carried
+
+
+def _why_no_receipts(lab: Lab) -> Finding | None:
+    if not lab.host_key_path.exists():
+        return NOT_A_LAB(home=lab.home)
+    return A_BACKUP(home=lab.home) if is_backup(lab) else None
+
+
+def reply_to_syncs(lab: Lab, folder: Path) -> list[tuple[str, Finding]]:
+    """A question stays too, so that the lab can still answer after another home has."""
+    if refusal := _why_no_receipts(lab):
+        return [(display_name(folder), refusal)]
+    findings = []
+    for path in sorted(folder.glob(f"*{SYNC_REQUEST}")):
+        try:
+            answer = sync_replies.reply_to_sync(lab, station_code(folder.name), read_file(path))
+            write_durably(path.with_suffix(SYNC_REPLY), answer)
+        except (OSError, Unreadable, BadDocument) as error:
+            findings.append((display_name(path), NO_ANSWER(reason=os_reason(error))))
+    return findings

@@ -1,0 +1,94 @@
+"""Many records as one zip, written as it is read."""
+
+import io
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from msgspec.structs import asdict
+from sqlite_utils import Database
+
+from fieldd.common.errors import Problem
+from fieldd.common.language import tr
+from labsync.catalog.queries import details, search
+from labsync.config import Lab
+from labsync.formats.spreadsheet import write_csv
+from labsync.products.exporting import exports
+from labsync.products.exporting.exports import Wanted
+
+
+@dataclass
+class Bundle:
+    """index.csv has a row for every record: the flatfile's, its files, and why any is left out.
+
+    left-out.txt is there only if something is.
+    """
+
+    lab: Lab
+    records: Sequence[str]
+    formats: Sequence[str]
+    wanted: Wanted
+    written: int = 0
+    left_out: list[str] = field(default_factory=list)
+
+    def pieces(self, db: Database) -> Iterator[bytes]:
+        """One record is in memory at a time."""
+        index, sink = [], _Sink()
+        with zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
+            for record in self.records:
+                row, files = self._take(db, record)
+                for path, content in files.items():
+                    archive.writestr(path, content)
+                index.append(row | {"files": " ".join(files)})
+                yield sink.drain()
+            if self.left_out:
+                archive.writestr("left-out.txt", "".join(f"{line}\n" for line in self.left_out))
+            archive.writestr("index.csv", write_csv(_index_columns(), index))
+        yield sink.drain()
+
+    def _take(self, db: Database, record: str) -> tuple[dict[str, Any], dict[str, bytes]]:
+        listed = search.record_row(db, record)
+        row: dict[str, Any] = asdict(listed) if listed else {"sha256": record}
+        files: dict[str, bytes] = {}
+        stem, causes = exports.stem_of(listed) if listed else record[:12], []
+        try:
+            row = exports.flat_row(self.lab, details.processed(db, record))
+        except Problem as error:
+            causes.append(str(error))
+        for name in dict.fromkeys(self.formats):
+            try:
+                own = exports.files_of(self.lab, db, record, name, self.wanted)
+                files |= {f"{name}/{stem}/{file}": content for file, content in own.items()}
+            except (Problem, OSError) as error:
+                causes.append(str(error))
+                self.left_out.append(
+                    tr(
+                        "{record} is left out as {format}: {why}",
+                        record=stem,
+                        format=name,
+                        why=error,
+                    )
+                )
+        self.written += bool(files)
+        return row | {"left_out": " ".join(dict.fromkeys(causes))}, files
+
+
+def _index_columns() -> list[str]:
+    """What came later stands after `files`, for programs that count columns."""
+    return [*exports.first_flat_columns(), "files", "left_out", *exports.later_flat_columns()]
+
+
+class _Sink(io.RawIOBase):
+    """It cannot seek, so zipfile never goes back to what has been sent."""
+
+    def __init__(self) -> None:
+        self._held = bytearray()
+
+    def write(self, data: Any) -> int:
+        self._held += data
+        return len(data)
+
+    def drain(self) -> bytes:
+        taken, self._held = bytes(self._held), bytearray()
+        return taken

@@ -1,0 +1,131 @@
+"""An earthquake and its stations' peaks, as the XML that ShakeMap 4 takes."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+from sqlite_utils import Database
+
+from fieldd.common.errors import Problem
+from fieldd.common.language import tr
+from fieldd.common.text import printable
+from fieldd.common.times import now
+from fieldd.record import GAL_PER_G, Samples
+from labsync.archive import arrays
+from labsync.catalog.queries import details
+from labsync.catalog.queries.details import Processed
+from labsync.config import Lab
+from labsync.formats.base import one_line
+from labsync.formats.waveforms import seed
+from labsync.notation.codes import seed_code
+from labsync.processing.spectra import DAMPINGS, PERIODS, pseudo_acceleration
+from labsync.processing.standard import ChannelResult
+from labsync.products.exporting.exports import network_code
+from labsync.products.report.situation import Situation
+
+_PERIODS_S = {"psa03": 0.3, "psa10": 1.0, "psa30": 3.0}
+_SOUND, _DISTRUSTED = "0", "G"  # ShakeMap shows a flagged station, but does not use it
+
+
+class Input(NamedTuple):
+    files: dict[str, bytes]
+    left_out: list[str]  # a sentence for each station
+
+
+def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
+    event = _event(lab, situation)
+    listing = ElementTree.Element("stationlist", created=str(int(now().timestamp())))
+    left_out = []
+    for station in situation.stations:
+        if station.record is None:
+            left_out.append(
+                tr("{station}: left out; its record has not come.", station=station.code)
+            )
+        elif station.latitude is None or station.longitude is None:
+            left_out.append(tr("{station}: left out; it has no position.", station=station.code))
+        else:
+            flag = _SOUND if station.quality == "good" else _DISTRUSTED
+            listing.append(_station(lab, details.processed(db, station.record), flag))
+    left_out += [
+        tr("{station}: left out; it has no usable peak at ground level.", station=absence.code)
+        for absence in situation.absent
+        if absence.has_record
+    ]
+    if not len(listing):
+        nothing = tr("No station has a position and a record at ground level of this earthquake.")
+        raise Problem(" ".join([nothing, *left_out]))
+    data = ElementTree.Element("shakemap-data")
+    data.append(listing)
+    return Input({"event.xml": _as_bytes(event), "labsync_dat.xml": _as_bytes(data)}, left_out)
+
+
+def _event(lab: Lab, situation: Situation) -> ElementTree.Element:
+    quake = situation.quake
+    if None in (quake.latitude, quake.longitude, quake.depth_km, quake.magnitude):
+        raise Problem(
+            tr(
+                "ShakeMap needs the epicentre, depth and magnitude. Import the agency's solution, "
+                "or type it on the earthquake's page."
+            )
+        )
+    return _element(
+        "earthquake",
+        id=quake.id,
+        netid=lab.config.network.lower(),
+        network=lab.config.name,
+        lat=quake.latitude,
+        lon=quake.longitude,
+        depth=quake.depth_km,
+        mag=quake.magnitude,
+        time=f"{datetime.fromisoformat(quake.time):%Y-%m-%dT%H:%M:%S.%f}Z",
+        locstring=situation.place or "",
+        event_type="SCENARIO" if situation.is_synthetic else "ACTUAL",
+    )
+
+
+def _station(lab: Lab, record: Processed, flag: str) -> ElementTree.Element:
+    row, station = record.row, record.station
+    element = _element(
+        "station",
+        code=seed_code(row.station),
+        name=station.name or row.station,
+        insttype=station.instrument,
+        lat=row.latitude,
+        lon=row.longitude,
+        source=lab.config.name,
+        netid=network_code(lab, station.network),
+        commtype="DIG",
+    )
+    stored, sensor = arrays.load(lab, record.id, "sd/"), record.ground[0].sensor
+    for channel in (each for each in record.analysis.channels if each.sensor == sensor):
+        described = seed.describe(
+            sensor, channel.component, channel.azimuth, record.summary.sample_rate, channel.index
+        )
+        orientation = {"V": "v", "L": "h", "T": "h"}.get(channel.component or "")
+        component = _element("comp", name=described.code, orientation=orientation)
+        for tag, value in _amplitudes(channel, stored[f"sd/{channel.index}"]):
+            component.append(_element(tag, value=f"{value:.6g}", flag=flag))
+        element.append(component)
+    return element
+
+
+def _amplitudes(channel: ChannelResult, displacement: Samples) -> Iterator[tuple[str, float]]:
+    """In per cent of g, and cm/s. A period outside the usable band is left out."""
+    yield "acc", 100 * abs(channel.measures.pga.value) / GAL_PER_G
+    yield "vel", abs(channel.measures.pgv.value)
+    gal = pseudo_acceleration(displacement[DAMPINGS.index(0.05)])
+    for tag, period_s in _PERIODS_S.items():
+        if channel.usable_hz and 1 / period_s >= channel.usable_hz[0]:
+            yield tag, 100 * float(np.interp(period_s, PERIODS, gal)) / GAL_PER_G
+
+
+def _element(tag: str, /, **attributes: object) -> ElementTree.Element:
+    given = {name: printable(one_line(it)) for name, it in attributes.items() if it is not None}
+    return ElementTree.Element(tag, given)
+
+
+def _as_bytes(root: ElementTree.Element) -> bytes:
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, "UTF-8", xml_declaration=True)) + b"\n"

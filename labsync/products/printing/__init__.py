@@ -1,0 +1,1 @@
+"""Pages and figures to print: catalog sheets, the yearbook and plots."""

@@ -1,0 +1,334 @@
+"""A year's printed catalog: cover, map, earthquakes, stations, method, index and the sheets."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import accumulate
+from typing import IO
+
+from matplotlib.figure import Figure
+from sqlite_utils import Database
+
+from fieldd.common.language import Phrase, tr
+from fieldd.common.times import now, short_time
+from fieldd.record import Origin
+from labsync.catalog import NotFound
+from labsync.catalog.queries import search
+from labsync.catalog.queries.details import Processed, processed_among
+from labsync.config import Lab
+from labsync.formats.checks.scaling import ABOUT_SCALE
+from labsync.processing.intensity import RELATION, level
+from labsync.products.geography import place_in_words
+from labsync.products.maps import network
+from labsync.products.maps.pictures import draw_map
+from labsync.products.printing import sheet
+from labsync.products.printing.figures import ACCENT, INK, drawing
+from labsync.products.printing.logo import draw_logo
+from labsync.products.printing.paper import (
+    GREY,
+    LEFT,
+    RIGHT,
+    WIDTH,
+    Chip,
+    Flow,
+    PrintedColumn,
+    PrintedPage,
+    Row,
+    area,
+    wrapped,
+    write_pdf,
+)
+from labsync.products.text.wording import figure
+
+_INDEX_ROWS = 52
+_MAP_HEIGHT = 430
+_TEXT_SIZE = 9
+
+_RECIPES = {
+    "auto": Phrase(
+        "A straight drift and the pre-event mean are removed, and the record is tapered, padded, "
+        "filtered with a zero-phase Butterworth and integrated. The high-pass corner is chosen for "
+        "each record, from its signal and its noise."
+    ),
+    "rab": Phrase(
+        "The mean is removed, and the record is padded, filtered with a Butterworth of order 6, "
+        "and integrated twice, with the mean removed each time."
+    ),
+    "caltech": Phrase(
+        "The mean is removed, and the record is tapered, padded, corrected for its sensor, "
+        "filtered with an Ormsby band-pass, corrected for its baseline and integrated."
+    ),
+    "as-is": Phrase("The record arrived corrected, and its acceleration is left as it was."),
+}
+
+Group = list[Processed]
+
+
+def records_of_year(db: Database, year: int) -> list[Processed]:
+    """Its earthquake records in order of time. Tests, noise and rejected records stay out."""
+    query = search.Query(date=f"{year:04}", attribute="earthquake", sort="time")
+    found = [r for r in processed_among(db, query) if r.analysis.verdict != "rejected"]
+    if not found:
+        raise NotFound(tr("No earthquake record dates from {year}.", year=year))
+    return sorted(
+        found,
+        key=lambda r: (
+            r.row.earthquake or "".join(filter(str.isdigit, r.row.time or "")),
+            r.station.code,
+        ),
+    )
+
+
+def year_pdf(
+    lab: Lab,
+    db: Database,
+    year: int,
+    records: Sequence[Processed],
+    out: IO[bytes],
+    progress: Callable[[int, int], None] = lambda done, left: None,
+) -> int:
+    """Gives the number of pages."""
+    quakes = _grouped([r for r in records if r.row.earthquake], lambda r: r.row.earthquake)
+    with drawing():
+        flow, contents = _front_matter(lab, records, quakes)
+        index = 2 + len(flow.pages)
+        first_sheet = index - (-len(records) // _INDEX_ROWS)
+        contents |= {tr("Index of records"): index, tr("A sheet for each component"): first_sheet}
+        cover = _cover(lab, year, records, len(quakes), contents)
+    *firsts, end = accumulate((len(r.analysis.channels) for r in records), initial=first_sheet)
+
+    def pages() -> Iterator[Figure]:
+        yield from (page.figure for page in (cover, *flow.pages))
+        rows = list(map(_index_row, records, firsts))
+        for at in range(0, len(rows), _INDEX_ROWS):
+            yield _index_page(rows[at : at + _INDEX_ROWS])
+        for done, record in enumerate(records, 1):
+            yield from sheet.sheets(lab, db, record)
+            progress(done, len(records) - done)
+
+    title = tr("Strong-motion catalog {year}", year=year)
+    write_pdf(pages(), end - 1, lab.config.name, out, title)
+    return end - 1
+
+
+def _grouped(records: Sequence[Processed], key: Callable[[Processed], Hashable]) -> list[Group]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[key(record)].append(record)
+    return list(groups.values())
+
+
+def _cover(
+    lab: Lab, year: int, records: Sequence[Processed], quakes: int, contents: dict[str, int]
+) -> PrintedPage:
+    page = PrintedPage()
+    draw_logo(page, lab, LEFT, 50, 200, 64)
+    page.box(0, 150, WIDTH, 230, INK)
+    page.text(LEFT, 212, tr("Strong-motion catalog"), 25, color="white")
+    page.text(LEFT, 290, str(year), 68, weight="bold", color="white")
+    page.y = 312
+    for line in wrapped(lab.config.name, RIGHT - LEFT, 15, most=2):
+        page.paragraph(line, 15, colour="#d5e1ee")
+    totals = {
+        tr("Earthquakes"): str(quakes),
+        tr("Stations"): str(len({record.row.station for record in records})),
+        tr("Records"): str(len(records)),
+        tr("Largest peak, gal"): _largest(records)[0],
+    }
+    for at, (name, total) in enumerate(totals.items()):
+        x = LEFT + at * (RIGHT - LEFT) / len(totals)
+        page.text(x, 440, total, 28, weight="bold", color=INK)
+        page.text(x, 457, name, 10, color=GREY)
+    page.y = 474
+    if count := sum(record.row.synthetic for record in records):
+        page.paragraph(tr("SYNTHETIC records: {count}.", count=count), 10, True, ACCENT)
+    for at, (name, number) in enumerate(contents.items()):
+        y = 540 + 25 * at
+        page.text(LEFT, y, name, 11, color=INK)
+        page.text(RIGHT, y, str(number), 11, color=INK, ha="right")
+        page.rule(y + 8, 0.4, "#c9d1da")
+    page.text(LEFT, 740, tr("Made on {day:%Y-%m-%d}", day=now()), 8, color=GREY)
+    return page
+
+
+def _front_matter(
+    lab: Lab, records: Sequence[Processed], quakes: list[Group]
+) -> tuple[Flow, dict[str, int]]:
+    """With the page of each heading, counting the cover."""
+    flow, contents = Flow(), {}
+
+    def section(name: str) -> PrintedPage:
+        flow.heading(name)
+        contents[name] = 1 + len(flow.pages)
+        return flow.pages[-1]
+
+    sites = sorted(_grouped(records, _site_of), key=lambda group: group[0].row.station)
+    page = section(tr("Map of the stations and epicentres"))
+    subject = network.year_of([g[0].station for g in sites], [g[0].origin for g in quakes])
+    draw_map(lab, page.figure.add_axes(area(LEFT, page.y, RIGHT - LEFT, _MAP_HEIGHT)), subject)
+    page.y += _MAP_HEIGHT
+    section(tr("Earthquakes"))
+    flow.table(_earthquake_columns(), [_earthquake_row(*each) for each in enumerate(quakes, 1)])
+    if count := sum(not record.row.earthquake for record in records):
+        flow.paragraph(tr("Records whose earthquake is not identified: {count}.", count=count))
+    section(tr("Stations"))
+    flow.table(_station_columns(), list(map(_station_row, sites)))
+    section(tr("Method"))
+    for paragraph in _method(lab, records):
+        flow.paragraph(paragraph, _TEXT_SIZE)
+    return flow, contents
+
+
+def _site_of(record: Processed) -> Hashable:
+    """A station that moved, or changed its recorder or ground, has a row for each state."""
+    station = record.station
+    place = _fixed(station.latitude, 2), _fixed(station.longitude, 2)
+    return record.row.station, place, station.instrument, station.vs30, station.site_class
+
+
+def _fixed(value: float | None, decimals: int) -> str:
+    return "—" if value is None else f"{value:.{decimals}f}"
+
+
+def _largest(records: Sequence[Processed]) -> tuple[str, Chip | str]:
+    """The peak and the intensity, of those whose scale is not in doubt."""
+    group = [r for r in records if not any(f.code in ABOUT_SCALE for f in r.row.findings)]
+    peak = max((r.row.ground_pga for r in group if r.row.ground_pga is not None), default=None)
+    intensity = max((r.row.intensity for r in group if r.row.intensity), default=None)
+    degree = level(intensity) if intensity else None
+    return figure(peak), Chip(degree.numeral, degree.colour) if degree else "—"
+
+
+def _size(origin: Origin) -> str:
+    return f"{_fixed(origin.magnitude, 1)} {origin.magnitude_type}"
+
+
+def _earthquake_columns() -> list[PrintedColumn]:
+    return [
+        PrintedColumn("", 20, "right"),
+        PrintedColumn(tr("Origin time, UTC"), 90),
+        PrintedColumn(tr("Place"), 206),
+        PrintedColumn(tr("Depth, km"), 48, "right"),
+        PrintedColumn(tr("Magnitude"), 44, "right"),
+        PrintedColumn(tr("Records"), 40, "right"),
+        PrintedColumn(tr("Peak, gal"), 42, "right"),
+        PrintedColumn(tr("Intensity"), 42, "center"),
+    ]
+
+
+def _earthquake_row(number: int, group: Group) -> Row:
+    origin = group[0].origin or Origin()
+    place = place_in_words(origin.latitude, origin.longitude) or origin.name
+    return (
+        str(number),
+        short_time(origin.time) if origin.time else (group[0].row.time or "")[:10],
+        place or tr("not located"),
+        _fixed(origin.depth_km, 0),
+        _size(origin),
+        str(len(group)),
+        *_largest(group),
+    )
+
+
+def _station_columns() -> list[PrintedColumn]:
+    return [
+        PrintedColumn(tr("Code"), 42),
+        PrintedColumn(tr("Name"), 112),
+        PrintedColumn(tr("Latitude"), 44, "right"),
+        PrintedColumn(tr("Longitude"), 50, "right"),
+        PrintedColumn("", 4),
+        PrintedColumn(tr("Ground"), 54),
+        PrintedColumn(tr("Vs30, class"), 46),
+        PrintedColumn(tr("Recorder"), 56),
+        PrintedColumn(tr("Records"), 40, "right"),
+        PrintedColumn(tr("Peak, gal"), 42, "right"),
+        PrintedColumn(tr("Intensity"), 42, "center"),
+    ]
+
+
+def _station_row(group: Group) -> Row:
+    station = group[-1].station
+    return (
+        station.code,
+        station.name,
+        _fixed(station.latitude, 4),
+        _fixed(station.longitude, 4),
+        "",
+        station.geology or station.soil,
+        f"{_fixed(station.vs30, 0)} {station.site_class}".strip(),
+        station.instrument,
+        str(len(group)),
+        *_largest(group),
+    )
+
+
+def _method(lab: Lab, records: Sequence[Processed]) -> Iterator[str]:
+    yield tr(
+        "This catalog holds the year's earthquake records. Tests, noise and rejected records are "
+        "left out. Doubtful records ({count}) are kept, and their sheets say why they are doubted. "
+        "Those of doubtful scale do not count toward the largest peaks. "
+        "Times are UTC, and distances are measured on the WGS84 ellipsoid.",
+        count=sum(record.row.quality == "doubtful" for record in records),
+    )
+    for group in _grouped(records, lambda record: record.analysis.recipe):
+        yield " ".join(_recipe(lab, group))
+    yield tr(
+        "Each sheet gives its filter's corners and its usable band; the spectra are shaded outside "
+        "that band. Filtering removes any permanent displacement. Response spectra use the exact "
+        "solution of Nigam and Jennings, at 2, 5 and 10 % damping. Fourier amplitudes are smoothed "
+        "with the window of Konno and Ohmachi, b = 40."
+    )
+    yield tr(
+        "In the tables, a peak is the largest horizontal acceleration at ground level; 981 gal is "
+        "1 g. Intensity is Modified Mercalli, estimated from the peaks by the relation of "
+        "{relation}, which was fitted in California.",
+        relation=RELATION,
+    )
+    if agencies := sorted({r.origin.agency for r in records if r.origin and r.origin.agency}):
+        yield tr("Locations and magnitudes are from: {agencies}.", agencies=", ".join(agencies))
+    versions = ", ".join(sorted({record.program for record in records}))
+    yield tr("The records were processed with labsync {versions}.", versions=versions)
+
+
+def _recipe(lab: Lab, group: Group) -> Iterator[str]:
+    name, channels = group[0].analysis.recipe, [c for r in group for c in r.analysis.channels]
+    yield tr("Recipe “{name}”, for {count} record(s).", name=name, count=len(group))
+    if name in _RECIPES and name not in lab.config.recipes:
+        yield str(_RECIPES[name])
+    else:
+        steps = ", ".join(step["step"] for step in channels[0].steps)
+        yield tr("Its steps are: {steps}.", steps=steps)
+    if bands := [channel.band_hz for channel in channels if channel.band_hz]:
+        low, high = (
+            "–".join(dict.fromkeys(f"{pick(corners):.3g}" for pick in (min, max)))
+            for corners in zip(*bands, strict=True)
+        )
+        yield tr("High-pass corners: {low} Hz. Low-pass corners: {high} Hz.", low=low, high=high)
+
+
+def _index_row(record: Processed, first: int) -> Row:
+    origin, row = record.origin or Origin(), record.row
+    return (
+        short_time(row.time),
+        origin.name or row.earthquake or "—",
+        _size(origin),
+        row.station,
+        _fixed(row.epicentral_km, 0),
+        _fixed(row.ground_pga, 2),
+        str(first),
+    )
+
+
+def _index_page(rows: Sequence[Row]) -> Figure:
+    page = PrintedPage()
+    page.heading(tr("Index of records"))
+    columns = (
+        PrintedColumn(tr("Start, UTC"), 94),
+        PrintedColumn(tr("Earthquake"), 176),
+        PrintedColumn(tr("Magnitude"), 52),
+        PrintedColumn(tr("Station"), 70),
+        PrintedColumn(tr("Distance, km"), 56, "right"),
+        PrintedColumn(tr("Peak, gal"), 48, "right"),
+        PrintedColumn(tr("Page"), 36, "right"),
+    )
+    page.table(columns, rows)
+    return page.figure

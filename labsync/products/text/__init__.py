@@ -1,0 +1,1 @@
+"""Values and sentences in the reader's language, for the site and the terminal."""

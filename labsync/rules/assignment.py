@@ -1,0 +1,209 @@
+"""Which station made a file."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+from fieldd.common.language import Phrase
+from fieldd.common.text import ascii_form
+from fieldd.finding import Finding, FindingKind
+from fieldd.formats.smac_keys import sites_with_key
+from labsync.formats.base import is_never_set
+from labsync.model.epochs import StationEpoch
+from labsync.notation.codes import seed_code
+
+UNKNOWN = "UNKNOWN"
+
+Basis = Literal["edit", "recorder", "operator", "sender", "header"]
+
+_EARLIEST = datetime.min.replace(tzinfo=UTC)
+ALTUS = {
+    "altus",
+    "etna",
+    "k2",
+    "makalu",
+    "qdr",
+    "whitney",
+}  # their files do not tell them apart
+_SOURCES: dict[Basis, Phrase] = {
+    "edit": Phrase("an operator's edit"),
+    "recorder": Phrase("the station table's row for its recorder"),
+    "operator": Phrase("the operator who ingested it"),
+    "sender": Phrase("the computer that sent it"),
+    "header": Phrase("its header"),
+}
+
+NOT_IN_TABLE = FindingKind(
+    "station.not_in_table",
+    "warning",
+    "The station table has no row for {code} at this date, so the file's header is used. Add it "
+    "with `labsync import`.",
+)
+OTHER_NAME = FindingKind(
+    "station.other_name",
+    "info",
+    "The file names its station {stated}; it is cataloged under {code}.",
+)
+CONFLICT = FindingKind(
+    "station.conflict",
+    "warning",
+    "It is cataloged under {code}, following {basis}, but it is {other} according to {source}. If "
+    "that is right, mend the station table's serial, key or dates, or move it with `labsync edit`.",
+)
+OVERRULED = FindingKind(
+    "station.moved",
+    "info",
+    "An operator filed it under {code}; it is {other} according to {source}.",
+)
+
+
+class Identity(Struct, frozen=True):
+    """What a file says of its own origin."""
+
+    stated: str = ""
+    key: int | None = None
+    serial: str = ""
+    time: datetime | None = None
+    instrument: str = ""
+
+
+class AssignmentEvidence(Struct, frozen=True):
+    """What others say of it."""
+
+    moved: str | None = None  # by an edit
+    typed: str | None = None  # by the operator who ingested it
+    senders: tuple[str, ...] = ()  # the stations that it was sent for, the earliest first
+    renames: Mapping[str, str] = {}  # each retired code, with today's
+
+
+class StationAssignment(NamedTuple):
+    code: str
+    epoch: StationEpoch | None
+    basis: Basis
+    findings: tuple[Finding, ...]
+
+
+def assign_station(
+    table: Sequence[StationEpoch], file: Identity, said: AssignmentEvidence
+) -> StationAssignment:
+    """The strongest evidence decides, and all that disagrees with it is named."""
+
+    def named(text: str | None) -> str:
+        return _listed_as(table, said.renames, text or "")
+
+    header = "" if file.stated == f"KEY{file.key}" else named(file.stated)
+    senders = list(map(named, said.senders))
+    # A recorder that has been moved sends its old records again, from a place that came later.
+    too_late = [
+        code
+        for code in senders
+        if _was_closed(table, code, file.time) and epoch_at(table, header, file.time)
+    ]
+    voices: list[tuple[Basis, str]] = [("operator", named(said.typed))]
+    voices += [("sender", code) for code in senders if code not in too_late]
+    voices.sort(key=lambda voice: voice[1] != header)  # among equals, the next evidence decides
+    voices += [("header", header)]
+    voices += [("sender", code) for code in too_late]
+    voices = [voice for voice in voices if voice[1]]
+    homes = homes_of_recorder(table, file)
+    agreed = next((code for _, code in voices if code in homes), None)
+    is_shared = file.key is not None and len(sites_with_key(file.key, 3)) > 1 and bool(senders)
+    if agreed and not is_shared:
+        voices.insert(0, ("recorder", agreed))
+    elif len(homes) == 1 and not is_shared:
+        voices.insert(0, ("recorder", homes[0]))
+    elif not agreed:
+        voices = voices or [("header", named(file.stated) or UNKNOWN)]
+        voices += [("recorder", code) for code in homes]
+    if said.moved:
+        voices.insert(0, ("edit", named(said.moved)))
+    basis, code = voices[0] if voices else ("header", named(file.stated) or UNKNOWN)
+    epoch = epoch_at(table, code, file.time)
+    findings = [] if epoch else [NOT_IN_TABLE(code=code)]
+    findings += _disagreements(voices, epoch, file.stated, named(said.typed) == code)
+    return StationAssignment(code, epoch, basis, tuple(findings))
+
+
+def epoch_at(
+    table: Iterable[StationEpoch], code: str, time: datetime | None
+) -> StationEpoch | None:
+    covering = (epoch for epoch in table if epoch.code == code and epoch.covers(time))
+    return max(covering, key=lambda epoch: epoch.start or _EARLIEST, default=None)
+
+
+def homes_of_recorder(table: Iterable[StationEpoch], file: Identity) -> list[str]:
+    """Where the table has this file's recorder at its date. More than one is a doubt."""
+    serial = plain_serial(file.serial)
+    return sorted(
+        {
+            epoch.code
+            for epoch in table
+            if (
+                (file.key is not None and epoch.key == file.key)
+                or (
+                    serial
+                    and plain_serial(epoch.serial) == serial
+                    and _is_same_model(epoch.instrument, file.instrument)
+                )
+            )
+            and epoch.covers(file.time)
+        }
+    )
+
+
+def is_another_recorder(table: Iterable[StationEpoch], code: str, file: Identity) -> bool:
+    """Whether the table has a recorder at this station that is known not to be the file's."""
+    if (epoch := epoch_at(table, code, file.time)) is None:
+        return False
+    pairs = (epoch.key, file.key), (plain_serial(epoch.serial), plain_serial(file.serial))
+    return any(listed and own and listed != own for listed, own in pairs)
+
+
+def plain_serial(serial: object) -> str:
+    """Blank if unknown, which old headers write as zero."""
+    return re.sub(r"^[\s0#]+|\s+$", "", str(serial or "")).upper()
+
+
+def _is_same_model(one: str, other: str) -> bool:
+    """Makers number their recorders apart, so a serial means nothing across models."""
+    first, second = (set(re.findall(r"k2|[a-z]{2,}", text.lower())) for text in (one, other))
+    return not (first and second) or bool(first & second or (first & ALTUS and second & ALTUS))
+
+
+def _listed_as(table: Sequence[StationEpoch], renames: Mapping[str, str], text: str) -> str:
+    """Today's code for a name, which a file may spell with no accents or cut to five letters."""
+    code = re.sub(r"[\s/\\]+", "-", text.strip().upper())[:32]
+    known = {epoch.code: epoch.code for epoch in table} | dict(renames)
+    if not code or code in known:
+        return known.get(code, code)
+    alike = {new for old, new in known.items() if code in (ascii_form(old), seed_code(old))}
+    return alike.pop() if len(alike) == 1 else code
+
+
+def _was_closed(table: Sequence[StationEpoch], code: str, time: datetime | None) -> bool:
+    is_listed = any(epoch.code == code for epoch in table)
+    return is_listed and not is_never_set(time) and not epoch_at(table, code, time)
+
+
+def _disagreements(
+    voices: Sequence[tuple[Basis, str]], epoch: StationEpoch | None, stated: str, was_typed: bool
+) -> Iterator[Finding]:
+    if not voices:
+        return
+    basis, code = voices[0]
+    sensors = {sensor.code for sensor in epoch.sensors} if epoch else set()
+    named: set[str] = {code, *sensors}
+    for source, other in voices[1:]:
+        if other in named:
+            continue
+        named.add(other)
+        values = {"code": code, "other": other, "source": _SOURCES[source]}
+        if source == "header" and (was_typed or basis == "edit"):
+            yield OTHER_NAME(stated=stated, code=code)
+        elif basis == "edit":
+            yield OVERRULED(**values)
+        else:
+            yield CONFLICT(basis=_SOURCES[basis], **values)

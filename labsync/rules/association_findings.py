@@ -1,0 +1,161 @@
+"""What is doubtful about a record's earthquake, or why it has none."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import NamedTuple
+
+from fieldd.finding import Finding, FindingKind
+from fieldd.record import Origin
+from labsync.formats.base import is_never_set
+from labsync.model.geodesy import geometry
+from labsync.rules import headers
+from labsync.rules.association import Association
+from labsync.rules.matching import km_apart, magnitudes_apart
+from labsync.rules.phase_arrivals import REACH, farthest_km, hours_off, is_sign_wrong
+
+_BEYOND_BELIEF = 4  # times the usual reach
+
+TOO_FAR = FindingKind(
+    "link.too_far",
+    "warning",
+    "Earthquake {id} is too far from the station to be recorded, but would be near with another "
+    "sign. Check both positions: west and south are negative.",
+)
+DISTANT = FindingKind(
+    "link.distant",
+    "warning",
+    "Earthquake {id} is {km:.0f} km away, far beyond where one of its size is recorded. Check that "
+    "it is the right one, its magnitude, and both positions.",
+)
+AMBIGUOUS = FindingKind(
+    "link.ambiguous",
+    "warning",
+    "More than one earthquake fits this record; the nearest is {id}. Attach it to the right one.",
+)
+NEAR_MISS = FindingKind(
+    "link.near_miss",
+    "warning",
+    "Earthquake {id} is close in time, but its waves would not arrive during this record. Check "
+    "the clock.",
+)
+NO_POSITION = FindingKind(
+    "link.no_position",
+    "warning",
+    "Earthquake {id} fits in time, but with no coordinates the distance cannot be checked.",
+)
+CLOCK_HOURS = FindingKind(
+    "link.clock_hours",
+    "warning",
+    "It joins earthquake {id} by its header, though its clock needs {hours:+d} h. Correct that on "
+    "its page, or with `labsync edit {record} hours`; --all corrects every record that needs the "
+    "same.",
+)
+CLOCK_APART = FindingKind(
+    "link.clock_apart",
+    "warning",
+    "It joins earthquake {id} by its header, though its clock gives another time. Correct its "
+    "time, or detach it if the header is wrong.",
+)
+HEADER_DIFFERS = FindingKind(
+    "link.header_differs",
+    "info",
+    "Its header gives {said} where earthquake {id} has {known}. That is taken for a typo or "
+    "another agency's solution; detach it if these are two earthquakes.",
+)
+NOT_MOTION = FindingKind(
+    "link.not_an_earthquake",
+    "info",
+    "Tests, calibrations and noise join no earthquake. Reclassify it if it is one.",
+)
+UNUSABLE = FindingKind(
+    "link.unusable",
+    "info",
+    "A record that is rejected or could not be processed joins no earthquake by itself.",
+)
+DETACHED = FindingKind(
+    "link.detached",
+    "info",
+    "It has no earthquake because an operator detached it, or attached it to one that is gone.",
+)
+NO_TIME = FindingKind(
+    "link.no_time",
+    "info",
+    "It has no earthquake because it has no true time, and its header locates none. Correct its "
+    "time, or attach it.",
+)
+OUT_OF_REACH = FindingKind(
+    "link.out_of_reach",
+    "info",
+    "It has no earthquake: the nearest in time, {id}, is too far away, too early or too late. "
+    "Import an agency's list, or attach it.",
+)
+NONE_KNOWN = FindingKind(
+    "link.none_known",
+    "info",
+    "It has no earthquake: none is known at this time, and no other station triggered with it. "
+    "Import an agency's list, or check its clock.",
+)
+_OF_CANDIDATES = {
+    "ambiguous": AMBIGUOUS,
+    "near_miss": NEAR_MISS,
+    "no_position": NO_POSITION,
+    "too_far": TOO_FAR,
+}
+
+
+class AssociatedRecord(NamedTuple):
+    """A record, as far as its link can be judged by it."""
+
+    id: str
+    link: Association
+    start: datetime | None
+    latitude: float | None
+    longitude: float | None
+    header: Origin | None
+    attribute: str | None
+    quality: str | None
+
+
+def doubts(record: AssociatedRecord, quake: Origin) -> Iterator[Finding]:
+    """Of a record's earthquake, or of its candidate."""
+    link, place = record.link, (record.latitude, record.longitude)
+    if link.reason in _OF_CANDIDATES:
+        yield _OF_CANDIDATES[link.reason](id=link.candidate)
+        return
+    name, line = link.earthquake, geometry(quake, *place)
+    if is_sign_wrong(quake, *place):
+        yield TOO_FAR(id=name)
+    elif line and line.epicentral_km > max(_BEYOND_BELIEF * farthest_km(quake.magnitude), 1000):
+        yield DISTANT(id=name, km=line.epicentral_km)
+    if link.reason != "header" or not quake.time:
+        return
+    if hours := hours_off(record.start, quake.time):
+        yield CLOCK_HOURS(id=name, hours=hours, record=record.id[:10])
+    elif record.start and abs(record.start - quake.time) > REACH:
+        yield CLOCK_APART(id=name)
+    if record.header and (pairs := list(_differences(record.header, quake))):
+        said, known = ("; ".join(side) for side in zip(*pairs, strict=True))
+        yield HEADER_DIFFERS(id=name, said=said, known=known)
+
+
+def _differences(header: Origin, quake: Origin) -> Iterator[list[str]]:
+    if headers.times_differ(header, quake):
+        yield [f"{each.time:%Y-%m-%d %H:%M:%S}" for each in (header, quake)]
+    if km_apart(header, quake) > headers.ALIKE_KM / 2:
+        yield [f"{each.latitude:g}, {each.longitude:g}" for each in (header, quake)]
+    if magnitudes_apart(header, quake) > headers.ALIKE_MAGNITUDES:
+        yield [f"M{each.magnitude:g}" for each in (header, quake)]
+
+
+def why_none(record: AssociatedRecord, within_reach: Mapping[str, datetime]) -> Finding:
+    """A note, never a doubt: most triggers have no listed earthquake."""
+    if record.attribute not in (None, "earthquake"):
+        return NOT_MOTION()
+    if record.link.reason == "operator":
+        return DETACHED()
+    if record.quality not in ("good", "doubtful"):
+        return UNUSABLE()
+    if (start := record.start) is None or is_never_set(start):
+        return NO_TIME()
+    nearest = min(within_reach, key=lambda key: abs(within_reach[key] - start), default=None)
+    return OUT_OF_REACH(id=nearest) if nearest else NONE_KNOWN()

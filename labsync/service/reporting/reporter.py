@@ -1,0 +1,183 @@
+"""Issuing an earthquake's report, and its revisions, with nobody asking."""
+
+import logging
+import threading
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from sqlite_utils import Database
+
+from fieldd.common.durable import sha256_of
+from fieldd.common.errors import Problem
+from fieldd.common.times import now
+from labsync.archive import earthquake_reports
+from labsync.archive.earthquake_reports import EarthquakeReport
+from labsync.catalog import earthquakes, records
+from labsync.catalog.alerting import preliminary_peaks
+from labsync.catalog.indexing import queue
+from labsync.catalog.queries import recent
+from labsync.catalog.rows import EarthquakeRow
+from labsync.config import Lab
+from labsync.products.report.situation import Situation, situation_of
+from labsync.rules import revisions
+from labsync.rules.pending_alerts import LONGEST_CLUSTER, QUIET
+from labsync.rules.phase_arrivals import REACH
+from labsync.rules.revisions import Draft, ReportFacts
+from labsync.service.reporting import drawing, scope, wording
+
+log = logging.getLogger(__name__)
+
+_BEFORE_THE_WATCH = timedelta(hours=1)  # what came just before the service did is still news
+
+
+class Reporter:
+    """It only writes bulletins. The alerts' loop sends them, so drawing holds up no alarm."""
+
+    def __init__(
+        self, lab: Lab, db: Database, site: str, receivers: Sequence[str], stop: threading.Event
+    ) -> None:
+        self._lab, self._db, self._site, self._stop = lab, db, site, stop
+        self._receivers, self._threshold = tuple(receivers), earthquake_reports.threshold_of(lab)
+        self._since: datetime | None = None
+        self._pictures: dict[str, tuple[object, ReportFacts]] = {}  # each with what it was made of
+        self._looked_at: object = None
+        self._drafts: list[Draft] = []
+        self._lull, self._is_second_try = _Lull(), False
+
+    def step(self) -> bool:
+        """True if it issued one."""
+        lab, db = self._lab, self._db
+        standing = {
+            last.series: last for last in earthquake_reports.latest_revisions(scope.followed(lab))
+        }
+        with recent.at_one_instant(db) as version:
+            if (state := (version, [last.name for last in standing.values()])) != self._looked_at:
+                self._drafts, self._looked_at = self._plan(list(standing.values())), state
+            due = [draft for draft in self._drafts if revisions.is_due(draft, now())]
+            if not self._lull.has_come(due, bool(due and queue.pending_count(db))):
+                return False
+            draft = due[0]
+            is_gone = "withdrawn" in draft.changes
+            situation = None if is_gone else situation_of(lab, db, draft.picture.earthquake)
+        pdf = self._draw(situation, draft.number) if situation else None
+        if self._stop.is_set():
+            return False  # the next start issues it, with its PDF
+        if situation and not pdf and not self._is_second_try and self._has_changed(draft.picture):
+            self._is_second_try = True  # a record may have been regrouped under the pen
+            return False
+        last = standing[draft.follows.series] if draft.follows else None
+        self._issue(draft, last, situation, pdf)
+        self._lull.pass_over(draft)
+        self._is_second_try = False
+        return True
+
+    def _plan(self, standing: list[EarthquakeReport]) -> list[Draft]:
+        db, stale, words = (
+            self._db,
+            scope.stale_before(self._lab),
+            preliminary_peaks.awaited(self._db),
+        )
+        self._since = since = self._since or earthquake_reports.watched_since(self._lab)
+        known = {record for last in standing for record in last.picture.records}
+        chosen = {last.picture.earthquake for last in standing} | recent.earthquakes_of(db, known)
+        chosen |= {row.id for row in recent.near_preliminary_peaks(db, words)}
+        chosen |= {
+            row.id
+            for row in recent.recorded_since(db, stale)
+            if self._threshold.is_passed(row.pga, row.magnitude)
+        }
+
+        def is_news(picture: ReportFacts) -> bool:
+            origin, heard = picture.origin, picture.heard
+            return (
+                self._threshold.is_passed(picture.pga, origin.magnitude)
+                and bool(origin.time and stale <= origin.time <= now() + recent.AHEAD)
+                and bool(heard and heard >= max(stale, since - _BEFORE_THE_WATCH))
+            )
+
+        quakes = filter(None, (earthquakes.get(db, key) for key in sorted(chosen)))
+        self._pictures = {quake.id: self._picture(quake, words) for quake in quakes}
+        pictures = [picture for _, picture in self._pictures.values()]
+        unsettled = recent.unsettled(db, known)
+        return revisions.drafts(standing, pictures, unsettled, is_news, self._threshold.pga_gal)
+
+    def _picture(
+        self, quake: EarthquakeRow, words: Sequence[preliminary_peaks.Preliminary]
+    ) -> tuple[object, ReportFacts]:
+        """Made again only if it could differ, since a swarm has hundreds."""
+        when = datetime.fromisoformat(quake.time)
+        near = [word for word in words if abs(datetime.fromisoformat(word.time) - when) <= REACH]
+        rivals = near and earthquakes.between(self._db, when - 2 * REACH, when + 2 * REACH)
+        unsure = records.perhaps_of_earthquake(self._db, quake.id)
+        made_of = quake, records.of_earthquake(self._db, quake.id), unsure, near, rivals
+        if (kept := self._pictures.get(quake.id)) and kept[0] == made_of:
+            return kept
+        return made_of, recent.report_facts_of(self._db, quake)
+
+    def _issue(
+        self,
+        draft: Draft,
+        last: EarthquakeReport | None,
+        situation: Situation | None,
+        pdf: bytes | None,
+    ) -> None:
+        is_synthetic = bool(last and last.is_synthetic)  # which holds while no peak says otherwise
+        if situation:
+            url = f"{self._site}/earthquakes/{situation.quake.id}"
+            subject, text = wording.report(draft, situation, url, pdf is not None)
+            if situation.stations:
+                is_synthetic = situation.is_synthetic
+            else:
+                subject, text = (wording.marked(each, is_synthetic) for each in (subject, text))
+        else:
+            url = f"{self._site}/"
+            subject, text = wording.withdrawal(draft, url, is_synthetic)
+        bulletin = EarthquakeReport(
+            series=last.series if last else earthquake_reports.new_series(draft.picture),
+            number=draft.number,
+            time=now(),
+            picture=draft.picture,
+            changes=draft.changes,
+            absorbed=tuple(other.series for other in draft.absorbs),
+            subject=subject,
+            text=text,
+            url=url,
+            is_synthetic=is_synthetic,
+            pdf_sha256=None if pdf is None else sha256_of(pdf),
+            receivers=self._receivers,
+        )
+        earthquake_reports.store(self._lab, bulletin, pdf)
+        log.info("Issued: %s", subject)
+
+    def _draw(self, situation: Situation, revision: int) -> bytes | None:
+        try:
+            return drawing.draw(self._lab, situation, revision, self._stop)
+        except (Problem, OSError) as error:
+            log.error("The report on %s could not be drawn: %s", situation.quake.id, error)
+            return None
+
+    def _has_changed(self, picture: ReportFacts) -> bool:
+        quake = earthquakes.get(self._db, picture.earthquake)
+        return quake is None or recent.report_facts_of(self._db, quake) != picture
+
+
+class _Lull:
+    """The end of a burst: a few quiet seconds, or else the end of our patience."""
+
+    def __init__(self) -> None:
+        self._due: list[Draft] = []
+        self._began = self._changed = now()
+
+    def has_come(self, due: list[Draft], is_busy: bool) -> bool:
+        moment = now()
+        if not self._due:
+            self._began = moment
+        if due != self._due or is_busy:
+            self._due, self._changed = due, moment
+        is_over = (
+            abs(moment - self._changed) >= QUIET or abs(moment - self._began) >= LONGEST_CLUSTER
+        )
+        return bool(due) and is_over
+
+    def pass_over(self, issued: Draft) -> None:
+        self._due = [draft for draft in self._due if draft != issued]
