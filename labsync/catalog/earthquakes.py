@@ -255,4 +255,4 @@ def _note_withdrawal(db: Database, quake: EarthquakeRow, by_agency: bool) -> Non
 
 
 def mark_for_association(db: Database, time: str) -> None:
-    insert(db, "meta", {"key": f"relink {time}", "value": time}, "IGNORE")
+    insert(db, "association_queue", {"time": time}, "IGNORE")

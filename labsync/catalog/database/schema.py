@@ -20,6 +20,12 @@ def keep_the_evidence(db: Database) -> None:
     fill_ground_peaks(db)
 
 
+@migrations()
+def one_place_for_each_idea(db: Database) -> None:
+    for statement in _THIRD.split(";"):
+        db.execute(statement)
+
+
 _FIRST = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 
@@ -356,4 +362,16 @@ DROP INDEX records_by_magnitude;
 CREATE INDEX records_by_magnitude ON records (magnitude, pga, ground_pga);
 CREATE INDEX records_by_ground_pga ON records (ground_pga);
 CREATE INDEX records_failed ON records (received) WHERE status = 'failed'
+"""
+
+_THIRD = """
+CREATE TABLE association_queue (    -- times near which records must be associated again
+    time TEXT PRIMARY KEY
+) WITHOUT ROWID;
+CREATE TABLE stale_arrays (         -- records that are gone, whose arrays must be deleted
+    record TEXT PRIMARY KEY
+) WITHOUT ROWID;
+INSERT INTO association_queue SELECT value FROM meta WHERE key GLOB 'relink *';
+INSERT INTO stale_arrays SELECT value FROM meta WHERE key GLOB 'stale *';
+DELETE FROM meta WHERE key GLOB 'relink *' OR key GLOB 'stale *';
 """

@@ -25,7 +25,6 @@ from labsync.rules import association, headers
 from labsync.rules.association import TOGETHER, Association
 from labsync.rules.phase_arrivals import REACH, Trigger
 
-_MARKS = "FROM meta WHERE key >= 'relink ' AND key < 'relink!'"
 _WITH_HEADER = "SELECT records.*, origin FROM records JOIN results USING (id)"
 
 Span = tuple[datetime, datetime]
@@ -48,7 +47,7 @@ class _WithHeader(RecordRow, frozen=True):
 
 def associate_changed(lab: Lab, db: Database) -> None:
     """Link the bursts in which a record or an earthquake has changed."""
-    changed = f"SELECT time FROM records WHERE needs_link UNION SELECT value {_MARKS}"
+    changed = "SELECT time FROM records WHERE needs_link UNION SELECT time FROM association_queue"
     if not exists(db, changed):
         return
     with transaction(db):
@@ -64,7 +63,7 @@ def associate_changed(lab: Lab, db: Database) -> None:
             _store(lab, db, row, Association())
         _link_attached(lab, db)
         db.execute("UPDATE records SET needs_link = 0 WHERE needs_link")
-        db.execute(f"DELETE {_MARKS}")
+        db.execute("DELETE FROM association_queue")
 
 
 def leave_named(db: Database, record: str) -> None:

@@ -10,7 +10,7 @@ from sqlite_utils import Database
 from fieldd.common.database import column, from_json, one_row, rows, to_json, transaction, update
 from fieldd.common.times import iso
 from labsync.archive import arrays
-from labsync.catalog import records, set_meta
+from labsync.catalog import records
 from labsync.catalog.files import evidence_of, file_row, files_of, withdrawn_by
 from labsync.catalog.indexing import association
 from labsync.catalog.stations import clocks
@@ -20,8 +20,6 @@ from labsync.jobs.results import Result
 from labsync.rules import grouping, timing
 from labsync.rules.assignment import Identity, assign_station
 from labsync.rules.grouping import Pair, Piece
-
-_STALE = "FROM meta WHERE key >= 'stale ' AND key < 'stale!'"
 
 
 class _Described(Struct, frozen=True):
@@ -137,11 +135,11 @@ def follow_clocks(db: Database, retimed: Collection[str]) -> None:
 
 def remove_stale_arrays(lab: Lab, db: Database) -> None:
     """Apart from the change that orphaned them, which could yet have been rolled back."""
-    for record in column(db, str, f"SELECT value {_STALE}"):
+    for record in column(db, str, "SELECT record FROM stale_arrays"):
         with transaction(db):
             if records.get(db, record) is None:
                 arrays.store(lab, record, None)
-            set_meta(db, f"stale {record}", None)
+            db.execute("DELETE FROM stale_arrays WHERE record = ?", [record])
 
 
 def _station_of(db: Database, sha256: str, identity: Identity) -> str:
@@ -251,4 +249,4 @@ def _drop_record(db: Database, record: str) -> None:
         records.leave_neighbours(db, row)
         association.leave_named(db, record)
         db.execute("DELETE FROM records WHERE id = ?", [record])
-        set_meta(db, f"stale {record}", record)
+        db.execute("INSERT OR IGNORE INTO stale_arrays VALUES (?)", [record])

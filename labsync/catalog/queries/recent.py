@@ -111,7 +111,7 @@ def earthquakes_of(db: Database, files: Collection[str]) -> set[str]:
 
 def unsettled(db: Database, among: Collection[str]) -> set[str]:
     """The records whose earthquake or peak is about to be worked out again."""
-    if exists(db, "SELECT 1 FROM meta WHERE key >= 'relink ' AND key < 'relink!'"):
+    if exists(db, "SELECT 1 FROM association_queue"):
         return set(among)
     sql = f"""
         SELECT id FROM records WHERE id {_AMONG}
