@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from msgspec.structs import asdict
 from sqlite_utils import Database
 
 from fieldd.common.database import (
@@ -18,9 +19,8 @@ from fieldd.common.database import (
 )
 from fieldd.common.language import tr
 from fieldd.common.times import iso, now
-from fieldd.finding import Finding, FindingKind
-from fieldd.record import Sensor
-from labsync.archive.edit_kinds import Reclassification, RecordEdit, Refiltering, Retiming, last_of
+from fieldd.finding import FindingKind
+from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, last_of
 from labsync.catalog import NotFound, earthquakes
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
@@ -29,13 +29,10 @@ from labsync.catalog.stations import clocks
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
-from labsync.jobs.results import JobSettings, Result, Summary, inputs_digest
-from labsync.model.doubt import casts_doubt
-from labsync.processing.quality import CALIBRATION, verdict
+from labsync.jobs.record_row import RecordFacts, derive_row
+from labsync.jobs.results import JobSettings, Result, inputs_digest
 from labsync.rules.assignment import AssignmentEvidence, Identity, StationAssignment, assign_station
-from labsync.rules.doubts import AsRead, JoinedEarthquake, revised_findings
-from labsync.rules.ground import ground_horizontals
-from labsync.rules.timing import true_start
+from labsync.rules.doubts import JoinedEarthquake
 
 _LINK_DEPENDS_ON = (
     "time",
@@ -45,15 +42,6 @@ _LINK_DEPENDS_ON = (
     "longitude",
     "station",
     "quality",
-)
-
-
-_UNREAD = {"synthetic": False} | dict.fromkeys(
-    (
-        *("time", "start", "recorded_start", "correction_s", "uncertainty_s", "time_basis"),
-        *("duration_s", "sample_rate", "format", "attribute", "latitude", "longitude"),
-        *("ground_pga", "ground_pgv", "vs30", "site_class"),
-    )
 )
 
 WITHDRAWN = FindingKind(
@@ -170,9 +158,8 @@ def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: st
     methods = result.analysis.methods if result.analysis else None
     insert(db, "results", row | {"body": to_json(result), "methods": methods}, "REPLACE")
     db.execute("DELETE FROM channels WHERE record = ?", [record])
-    peaks: dict[str, list[float]] = {"pga": [], "pgv": [], "pgd": []}
     for channel in result.analysis.channels if result.analysis else ():
-        sizes = {name: abs(getattr(channel.measures, name).value) for name in peaks}
+        sizes = {name: abs(getattr(channel.measures, name).value) for name in ("pga", "pgv", "pgd")}
         place = {
             "sensor": channel.sensor,
             "component": channel.component,
@@ -182,11 +169,8 @@ def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: st
         insert(
             db, "channels", {"record": record, "position": channel.index} | place | sizes | period
         )
-        for name, size in sizes.items():
-            peaks[name].append(size)
     state = {"status": "processed" if result.analysis else "failed", "processed": iso(now())}
-    largest = {name: max(sizes, default=None) for name, sizes in peaks.items()}
-    update(db, "records", {"id": record}, state | largest)
+    update(db, "records", {"id": record}, state)
     refresh(lab, db, record, relink=True)
 
 
@@ -199,19 +183,11 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
     if (stored := one_row(db, _WithResult, sql, [record])) is None:
         return False
     result, files = from_json(stored.body, Result), files_of(db, record)
-    summary, table, settings = result.summary, station_table(db), settings_for(lab, db, record)
-    findings = [*result.findings, *(result.analysis.findings if result.analysis else ())]
-    values: dict[str, object] = {"quality": result.analysis.verdict if result.analysis else None}
-    values |= {name: getattr(files[0], name) for name in ("name", "sender", "received")}
-    where = assign_station(table, summary.identity if summary else Identity(), settings.evidence)
-    if summary:
-        doubts_as_read = any(map(casts_doubt, findings))
-        values |= _derived(db, summary, where, files, edits_of(db, record), findings, stored)
-        values |= _ground_peaks((where.epoch and where.epoch.sensors) or summary.sensors, result)
-        if result.analysis and any(map(casts_doubt, findings)) != doubts_as_read:
-            values["quality"] = verdict(findings, len(result.analysis.channels))
-    else:
-        values |= _UNREAD | {"station": "" if where.basis == "header" else where.code}
+    table, settings = station_table(db), settings_for(lab, db, record)
+    identity = result.summary.identity if result.summary else Identity()
+    where = assign_station(table, identity, settings.evidence)
+    derived, findings = derive_row(_facts(db, stored, result, where, files))
+    values = asdict(derived) | {n: getattr(files[0], n) for n in ("name", "sender", "received")}
     is_stale = inputs_digest(result, reading_inputs(files), table, settings) != stored.inputs
     if is_stale:
         values["status"] = "pending"
@@ -232,60 +208,22 @@ def leave_neighbours(db: Database, record: RecordRow) -> None:
         earthquakes.mark_for_association(db, record.time)
 
 
-def _derived(
-    db: Database,
-    summary: Summary,
-    where: StationAssignment,
-    files: list[FileRow],
-    edits: list[RecordEdit],
-    findings: list[Finding],
-    row: RecordRow,
-) -> dict[str, object]:
-    epoch = where.epoch
-    findings += where.findings
-    start, uncertainty, basis = timing = true_start(
-        summary.start,
-        edited=_edited_start(files, last_of(edits, Retiming)),
-        corrections=clocks.corrections_for(db, where.code, summary, files),
-        utc_offset_h=epoch.utc_offset_h if epoch else None,
-        gps_locked=summary.gps_locked,
-    )
-    read = AsRead(summary.origin, summary.latitude, summary.longitude, summary.duration_s, row.pga)
-    quake = earthquakes.get(db, row.earthquake) if row.link in ("header", "time") else None
-    joined = JoinedEarthquake(quake.origin, quake.source == "table") if quake else None
-    findings[:] = revised_findings(findings, read, where, timing, joined)
-    kind = summary.attribute
-    if kind == "earthquake" and any(finding.code == CALIBRATION.code for finding in findings):
-        kind = "calibration"
+def _facts(
+    db: Database, row: RecordRow, result: Result, where: StationAssignment, files: list[FileRow]
+) -> RecordFacts:
+    if result.summary is None:
+        return RecordFacts(result, where)
+    edits = edits_of(db, row.id)
     reclassified = last_of(edits, Reclassification)
-    place = epoch if epoch and epoch.latitude is not None else summary
-    moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
-    return {
-        "station": where.code,
-        "time": iso(start or summary.identity.time),
-        "start": iso(start),
-        "recorded_start": iso(summary.start),
-        "correction_s": moved,
-        "uncertainty_s": uncertainty,
-        "time_basis": basis,
-        "duration_s": summary.duration_s,
-        "sample_rate": summary.sample_rate,
-        "format": summary.format,
-        "attribute": reclassified.attribute if reclassified else kind,
-        "synthetic": summary.synthetic,
-        "latitude": place.latitude,
-        "longitude": place.longitude,
-        "vs30": epoch.vs30 if epoch else None,
-        "site_class": (epoch.site_class if epoch else "") or None,
-    }
-
-
-def _ground_peaks(sensors: Sequence[Sensor], result: Result) -> dict[str, float | None]:
-    found = ground_horizontals(sensors, result.analysis.channels if result.analysis else ())
-    return {
-        "ground_pga": max((abs(channel.measures.pga.value) for channel in found), default=None),
-        "ground_pgv": max((abs(channel.measures.pgv.value) for channel in found), default=None),
-    }
+    quake = earthquakes.get(db, row.earthquake) if row.link in ("header", "time") else None
+    return RecordFacts(
+        result,
+        where,
+        edited_start=_edited_start(files, last_of(edits, Retiming)),
+        edited_type=reclassified.attribute if reclassified else None,
+        corrections=list(clocks.corrections_for(db, where.code, result.summary, files)),
+        earthquake=JoinedEarthquake(quake.origin, quake.source == "table") if quake else None,
+    )
 
 
 def _edited_start(files: list[FileRow], edit: Retiming | None) -> datetime | None:

@@ -1,0 +1,116 @@
+"""A record's row in the catalog, derived from its result and from what the lab knows of it."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from msgspec import Struct
+
+from fieldd.common.times import iso
+from fieldd.documents import TimeCorrection
+from fieldd.finding import Finding
+from fieldd.record import RecordType
+from labsync.jobs.results import Result
+from labsync.model.doubt import casts_doubt
+from labsync.processing.quality import CALIBRATION, verdict
+from labsync.processing.standard import ChannelResult
+from labsync.rules.assignment import StationAssignment
+from labsync.rules.doubts import AsRead, JoinedEarthquake, revised_findings
+from labsync.rules.ground import ground_horizontals
+from labsync.rules.timing import true_start
+
+
+class RecordFacts(Struct, frozen=True):
+    """Everything that a record's row depends on. The catalog gathers these."""
+
+    result: Result
+    assignment: StationAssignment
+    edited_start: datetime | None = None  # set by an operator
+    edited_type: RecordType | None = None  # set by an operator
+    corrections: Sequence[TimeCorrection] = ()  # from checks of the recorder's clock
+    earthquake: JoinedEarthquake | None = None
+
+
+class RowValues(Struct, frozen=True):
+    """The derived columns of the `records` table. The defaults suit an unreadable file."""
+
+    station: str
+    time: str | None = None
+    start: str | None = None
+    recorded_start: str | None = None
+    correction_s: float | None = None
+    uncertainty_s: float | None = None
+    time_basis: str | None = None
+    duration_s: float | None = None
+    sample_rate: float | None = None
+    format: str | None = None
+    attribute: RecordType | None = None
+    quality: str | None = None
+    synthetic: bool = False
+    pga: float | None = None
+    pgv: float | None = None
+    pgd: float | None = None
+    ground_pga: float | None = None
+    ground_pgv: float | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    vs30: float | None = None
+    site_class: str | None = None
+
+
+def derive_row(facts: RecordFacts) -> tuple[RowValues, list[Finding]]:
+    """Return a record's column values, and the findings that stand once the facts are applied."""
+    summary, analysis, where = facts.result.summary, facts.result.analysis, facts.assignment
+    as_processed = [*facts.result.findings, *(analysis.findings if analysis else ())]
+    if summary is None:
+        return RowValues("" if where.basis == "header" else where.code), as_processed
+    epoch, channels = where.epoch, analysis.channels if analysis else ()
+    start, uncertainty, basis = timing = true_start(
+        summary.start,
+        edited=facts.edited_start,
+        corrections=facts.corrections,
+        utc_offset_h=epoch.utc_offset_h if epoch else None,
+        gps_locked=summary.gps_locked,
+    )
+    pga = _largest(channels, "pga")
+    read = AsRead(summary.origin, summary.latitude, summary.longitude, summary.duration_s, pga)
+    findings = revised_findings(
+        [*as_processed, *where.findings], read, where, timing, facts.earthquake
+    )
+    quality = analysis.verdict if analysis else None
+    if analysis and any(map(casts_doubt, findings)) != any(map(casts_doubt, as_processed)):
+        quality = verdict(findings, len(channels))
+    record_type = summary.attribute
+    if record_type == "earthquake" and any(f.code == CALIBRATION.code for f in findings):
+        record_type = "calibration"
+    ground = ground_horizontals((epoch and epoch.sensors) or summary.sensors, channels)
+    place = epoch if epoch and epoch.latitude is not None else summary
+    moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
+    values = RowValues(
+        station=where.code,
+        time=iso(start or summary.identity.time),
+        start=iso(start),
+        recorded_start=iso(summary.start),
+        correction_s=moved,
+        uncertainty_s=uncertainty,
+        time_basis=basis,
+        duration_s=summary.duration_s,
+        sample_rate=summary.sample_rate,
+        format=summary.format,
+        attribute=facts.edited_type or record_type,
+        quality=quality,
+        synthetic=summary.synthetic,
+        pga=pga,
+        pgv=_largest(channels, "pgv"),
+        pgd=_largest(channels, "pgd"),
+        ground_pga=_largest(ground, "pga"),
+        ground_pgv=_largest(ground, "pgv"),
+        latitude=place.latitude,
+        longitude=place.longitude,
+        vs30=epoch.vs30 if epoch else None,
+        site_class=(epoch.site_class if epoch else "") or None,
+    )
+    return values, findings
+
+
+def _largest(channels: Sequence[ChannelResult], peak: str) -> float | None:
+    return max((abs(getattr(channel.measures, peak).value) for channel in channels), default=None)
