@@ -1,4 +1,4 @@
-"""The basic operations as words, such as `cut:10,40 decimate:2 integrate`, applied to a record."""
+"""Apply basic operations written as text, such as `cut:10,40 decimate:2`, to a record."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,7 +27,7 @@ _USAGE = {
 
 
 def test_signal(text: str) -> Record | None:
-    """The record that `sines:…` or `triangle:…` describes; None for any other text."""
+    """Return the record that `sines:…` or `triangle:…` describes, or None for any other text."""
     name, colon, rest = text.partition(":")
     if not colon or name not in ("sines", "triangle"):
         return None
@@ -44,7 +44,10 @@ def test_signal(text: str) -> Record | None:
 
 
 def apply(record: Record, steps: Sequence[str]) -> tuple[Record, list[dict[str, Samples]]]:
-    """The changed record, and each channel's series by name. Raises ValueError for a bad step."""
+    """Apply the steps, and return the changed record and each channel's series by name.
+
+    A bad step raises ValueError.
+    """
     found = motion_channels(record)
     dt, start = 1 / record.sample_rate, record.start
     series = [{"acceleration": samples} for _, _, samples in found]
@@ -113,4 +116,4 @@ def _usage(name: str) -> ValueError:
     if name in _USAGE:
         return ValueError(tr("write {usage}", usage=_USAGE[name]))
     steps = ", ".join(list(_USAGE)[:-2])
-    return ValueError(tr("{name}? The steps are {steps}", name=name, steps=steps))
+    return ValueError(tr("{name} is not a step. The steps are {steps}", name=name, steps=steps))

@@ -1,4 +1,4 @@
-"""Compiling with numba, through a cache whose damage costs only a compilation."""
+"""Compile with numba. If its cache is damaged, compile again."""
 
 import hashlib
 import logging
@@ -16,7 +16,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    """Cached beside the source, or in the user's cache folder if that is read-only."""
+    """Compile a function. Cache it beside the source or, if that is read-only, in the user's cache
+    folder.
+    """
     options = {"fastmath": True, "nogil": True, "error_model": "numpy"}
     try:
         kernel = numba.njit(cache=True, **options)(function)
@@ -27,10 +29,10 @@ def compiled(function: F) -> F:
 
 
 class _CheckedFiles:
-    """Stands between numba and a kernel's files.
+    """Checks numba's cache files against a checksum before numba uses them.
 
-    numba writes them without fsync and believes what it reads, so after a power cut every call
-    would raise, or run damaged machine code.
+    numba writes them without fsync and trusts what it reads, so after a power cut every call would
+    raise, or run corrupt machine code.
     """
 
     def __init__(self, files: Any) -> None:
@@ -60,5 +62,8 @@ class _CheckedFiles:
 
 
 def _digest(key: object, packed: bytes) -> bytes:
-    """With the key, because two processes that save at once can cross index and data."""
+    """Return a checksum of the code and its key.
+
+    The key is included because two processes that save at once can mismatch index and data.
+    """
     return hashlib.sha256(repr(key).encode() + packed).digest()

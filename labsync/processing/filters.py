@@ -17,7 +17,10 @@ ABOVE_DENORMAL = 1e-60
 def butterworth(
     samples: Samples, dt: float, highpass: float | None, lowpass: float | None, order: int
 ) -> Samples:
-    """`order` poles at each corner, run forward and then backward. None leaves a side open."""
+    """Apply a zero-phase Butterworth filter, with `order` poles at each corner in each direction.
+
+    A corner of None is not filtered.
+    """
     nyquist = 0.5 / dt
     if not 0 <= (highpass or 0) < (lowpass or nyquist) <= nyquist or lowpass == nyquist:
         raise ValueError(
@@ -42,21 +45,24 @@ def _sections(order: int, hz: float, kind: str, dt: float) -> Samples:
 
 
 def ormsby(samples: Samples, dt: float, corners: tuple[float, float, float, float]) -> Samples:
-    """A gain that ramps up from the first corner to the second, and down from third to fourth."""
+    """Apply an Ormsby band-pass filter.
+
+    Its gain rises linearly between the first two corners, and falls between the last two.
+    """
     if not 0 <= corners[0] < corners[1] < corners[2] < corners[3]:
         raise ValueError(Phrase("the four Ormsby corners must rise"))
     return _shaped(samples, dt, lambda hz: np.interp(hz, corners, (0, 1, 1, 0)))
 
 
 def remove_sensor(samples: Samples, dt: float, natural_hz: float, damping: float) -> Samples:
-    """Ground acceleration from the output of a damped pendulum. Low-pass the result."""
+    """Recover ground acceleration from a damped pendulum's output. Low-pass the result."""
     return _shaped(
         samples, dt, lambda hz: 1 - (hz / natural_hz) ** 2 + 2j * damping * hz / natural_hz
     )
 
 
 def taper(samples: Samples, first: int, last: int) -> Samples:
-    """Half a cosine over the `first` and the `last` samples."""
+    """Taper the `first` and the `last` samples with half a cosine."""
     result = samples.copy()
     result[:first] *= _rise(first)
     result[len(result) - last :] *= _rise(last)[::-1]

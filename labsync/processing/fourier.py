@@ -12,10 +12,10 @@ Band = tuple[float, float]
 
 NORMALISATIONS = ("physical", "amplitude", "density", "none")
 
-# Every stored spectrum is smoothed onto these, so that any two can be divided.
+# Every stored spectrum is smoothed onto these frequencies, so that any two can be divided.
 STANDARD_HZ: Samples = np.logspace(-2, 2, 161)
 
-_CELLS_A_LOBE = 100
+_CELLS_A_LOBE = 100  # chosen: the window's weight hardly changes within one cell
 _LOBES = 2  # of the Konno-Ohmachi window that are kept; the rest weigh under 0.03 % of its peak
 
 # The standard spectrum is summed in cells of one width in log frequency, so one window serves all.
@@ -29,7 +29,7 @@ _CELL_EDGES_HZ = STANDARD_HZ[0] * 10 ** (
 
 
 def common_band(bands: Iterable[Band | None]) -> Band | None:
-    """What those that are known share."""
+    """Return the frequency band that all the known bands share, or None if there is none."""
     if not (known := [band for band in bands if band]):
         return None
     low, high = max(band[0] for band in known), min(band[1] for band in known)
@@ -37,7 +37,10 @@ def common_band(bands: Iterable[Band | None]) -> Band | None:
 
 
 def band_of_all(bands: Iterable[Band | None]) -> Band | None:
-    """For what is made from several channels, such as RotD: none unless each of them has one."""
+    """Return the band of a result made from several channels, such as RotD.
+
+    It is None unless every channel has a band.
+    """
     every = list(bands)
     return common_band(every) if all(every) else None
 
@@ -45,10 +48,26 @@ def band_of_all(bands: Iterable[Band | None]) -> Band | None:
 def amplitude_spectrum(
     samples: Samples, dt: float, length: int | None = None, normalisation: str = "physical"
 ) -> tuple[Samples, Samples]:
-    """Frequencies in Hz and one-sided amplitudes. `length` pads with zeros, or cuts.
+    """Return the one-sided Fourier amplitude spectrum of a series.
 
-    physical: Δt·|DFT|, in cm/s. amplitude: a steady sine shows its own amplitude, in gal.
-    density: the root of the power spectral density, in gal/√Hz. none: |DFT|.
+    Parameters
+    ----------
+    samples : array
+        Acceleration, in gal.
+    dt : float
+        The time step, in s.
+    length : int, optional
+        The number of samples to transform. The series is cut, or padded with zeros, to this length.
+    normalisation : str
+        "physical" gives Δt·|DFT|, in cm/s. "amplitude" gives a steady sine its own amplitude, in
+        gal. "density" gives the root of the power spectral density, in gal/√Hz. "none" gives |DFT|.
+
+    Returns
+    -------
+    hz : array
+        The frequencies, in Hz.
+    amplitude : array
+        The amplitude at each frequency, in the unit of the normalisation.
     """
     length = len(samples) if length is None else length
     if length < 2 or normalisation not in NORMALISATIONS:
@@ -69,9 +88,23 @@ def amplitude_spectrum(
 def konno_ohmachi(
     hz: Samples, amplitude: Samples, centres: Samples | None = None, bandwidth: float = 40.0
 ) -> Samples:
-    """Smooth with a window of constant width in log frequency.
+    """Smooth a spectrum with Konno and Ohmachi's window, of constant width in log frequency.
 
-    A centre outside the spectrum gives NaN.
+    Parameters
+    ----------
+    hz : array
+        The spectrum's frequencies, in Hz, in rising order.
+    amplitude : array
+        The amplitude at each frequency, in any unit.
+    centres : array, optional
+        The frequencies at which to give the result, in Hz. The default is `hz`.
+    bandwidth : float
+        The coefficient b. A smaller value smooths more.
+
+    Returns
+    -------
+    array
+        The smoothed amplitude at each centre, in the same unit. It is NaN outside the spectrum.
     """
     if bandwidth <= 0:
         raise ValueError(Phrase("the bandwidth must be positive"))
@@ -92,7 +125,20 @@ def konno_ohmachi(
 
 
 def running_mean(amplitude: Samples, points: int) -> Samples:
-    """The mean of an odd number of neighbours, fewer at the two ends."""
+    """Smooth a spectrum by averaging each point with its neighbours.
+
+    Parameters
+    ----------
+    amplitude : array
+        The spectrum, in any unit.
+    points : int
+        The odd number of points in each mean. Fewer are used at the two ends.
+
+    Returns
+    -------
+    array
+        The smoothed spectrum, with the same length and unit.
+    """
     if points < 1 or points % 2 == 0 or points > len(amplitude):
         raise ValueError(
             Phrase("the running window needs an odd number of points, within the spectrum")
@@ -103,8 +149,9 @@ def running_mean(amplitude: Samples, points: int) -> Samples:
 
 
 def standard_spectrum(samples: Samples, dt: float) -> Samples:
-    """The physical spectrum at STANDARD_HZ, smoothed with b = 40; NaN below 1 ÷ duration and above
-    Nyquist. Of a table, that of each row.
+    """Return the Fourier amplitude in cm/s at STANDARD_HZ, smoothed with b = 40.
+
+    It is NaN below 1 ÷ duration and above Nyquist. A 2-D array gives one spectrum for each row.
     """
     count = samples.shape[-1]
     length = scipy.fft.next_fast_len(max(count, min(4 * count, round(60 / dt))), real=True)
@@ -125,7 +172,28 @@ def standard_spectrum(samples: Samples, dt: float) -> Samples:
 def spectrogram(
     samples: Samples, dt: float, window_s: float = 4.0, overlap: float = 0.75
 ) -> tuple[Samples, Samples, Samples]:
-    """Each Hann window's middle time, the frequencies, and amplitudes in gal, frequency × time."""
+    """Return the amplitude spectra of overlapping Hann windows along a series.
+
+    Parameters
+    ----------
+    samples : array
+        Acceleration, in gal.
+    dt : float
+        The time step, in s.
+    window_s : float
+        The length of each window, in s.
+    overlap : float
+        The fraction of a window that the next one shares, from 0 to under 1.
+
+    Returns
+    -------
+    times : array
+        The middle of each window, in s from the first sample.
+    hz : array
+        The frequencies, in Hz.
+    amplitude : array
+        Amplitudes in gal, with a row for each frequency and a column for each window.
+    """
     width = round(window_s / dt)
     if not (4 <= width <= len(samples) and 0 <= overlap < 1):
         raise ValueError(

@@ -18,10 +18,28 @@ def integrate(
     initial_velocity: float = 0.0,
     initial_displacement: float = 0.0,
 ) -> Integrated:
-    """Velocity and displacement. For "trapezoid" and "newmark", `dt` may be an array of steps.
+    """Integrate acceleration to velocity and displacement.
 
-    "frequency" treats the series as periodic: its results have zero mean, and the initial values
-    are added to them.
+    Parameters
+    ----------
+    acceleration : array
+        In gal.
+    dt : float or array
+        The time step, in s. "trapezoid" and "newmark" also take an array of uneven steps.
+    method : str
+        "trapezoid", "simpson", "newmark" or "frequency". The last treats the series as periodic:
+        its results have zero mean, and the initial values are added to them.
+    initial_velocity : float
+        The velocity at the first sample, in cm/s.
+    initial_displacement : float
+        The displacement at the first sample, in cm.
+
+    Returns
+    -------
+    velocity : array
+        In cm/s.
+    displacement : array
+        In cm.
     """
     if method not in METHODS:
         raise ValueError(
@@ -37,7 +55,9 @@ def integrate(
 
 
 def ramp(count: int, dt: float, velocity: float, displacement: float) -> Samples:
-    """A smooth acceleration, zero at both ends, that takes the ground from rest to this state."""
+    """Return a smooth acceleration that takes the ground from rest to this velocity and
+    displacement. It is zero at both ends.
+    """
     along = np.linspace(-1, 1, count)
     shapes = np.array([1 - along**2, (1 - along**2) * along])
     reached = np.array([end_state(shape, dt) for shape in shapes])
@@ -45,7 +65,7 @@ def ramp(count: int, dt: float, velocity: float, displacement: float) -> Samples
 
 
 def end_state(acceleration: Samples, dt: float) -> tuple[float, float]:
-    """The last velocity and displacement, by the trapezoid rule from rest."""
+    """Return the last velocity and displacement, integrated from rest by the trapezoid rule."""
     gains = (acceleration[:-1] + acceleration[1:]) * (dt / 2)
     return float(gains.sum()), float(
         np.einsum("k,k", gains, np.arange(len(gains) - 0.5, 0, -1))
@@ -68,13 +88,16 @@ def _trapezoid(a: Samples, dt: float | Samples) -> Integrated:
 
 
 def _newmark(a: Samples, dt: float | Samples) -> Integrated:
-    """β = 1/6: exact if the acceleration is linear between samples."""
+    """Integrate by Newmark's method, β = 1/6: exact if acceleration is linear between samples."""
     velocity = trapezoid_sum(a, dt)
     return velocity, _running_sum(dt * velocity[:-1] + dt**2 / 6 * (2 * a[:-1] + a[1:]))
 
 
 def _simpson(a: Samples, dt: float | Samples) -> Integrated:
-    """SPA_01's scheme: a parabola through each three samples, with Δt²/24 in its equation 3.4."""
+    """Integrate by SPA_01's scheme, which fits a parabola through each three samples.
+
+    Its equation 3.4 prints Δt/24 where Δt²/24 is meant.
+    """
     if len(a) < 3:
         return _newmark(a, dt)
     odd = len(a) - (len(a) + 1) % 2

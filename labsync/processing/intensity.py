@@ -31,7 +31,7 @@ LEVELS = (
 
 
 def instrumental_intensity(pga_gal: float, pgv_cm_s: float | None = None) -> float:
-    """Modified Mercalli, by the relations of Worden and others (2012).
+    """Estimate Modified Mercalli intensity by the relations of Worden and others (2012).
 
     It follows acceleration below V and velocity above VII, and is blended between them.
     """

@@ -7,18 +7,18 @@ import scipy
 
 from fieldd.record import Samples
 
-SEARCH_S = 30.0  # around the offset that the headers give
+SEARCH_S = 30.0  # chosen: how far to search on each side of the offset that the headers give
 
-_SHORTEST_OVERLAP_S = 3.0
-_LEAST_CORRELATION = 0.97
+_SHORTEST_OVERLAP_S = 3.0  # chosen: shorter stretches can match by chance
+_LEAST_CORRELATION = 0.97  # chosen: both parts hold the same samples, apart from rounding
 
 
 def find_offset(
     first: Sequence[Samples], second: Sequence[Samples], dt: float, stated: int
 ) -> int | None:
-    """The sample of the first part at which the second begins; None if they match nowhere.
+    """Return the sample of the first part at which the second begins, or None if they never match.
 
-    Each part is a list of channels. All must agree at once, which chance does not bring about.
+    Each part is a list of channels. All must match at the same offset, which rules out chance.
     """
     length, other = min(map(len, first)), min(map(len, second))
     reach = round(SEARCH_S / dt)
@@ -45,7 +45,7 @@ def find_offset(
 
 
 def splice(first: Samples, second: Samples, offset: int) -> Samples:
-    """One series. Where both have a sample, the first part's is kept."""
+    """Join two parts into one series. Where both have a sample, the first part's is kept."""
     joined = np.full(max(len(first), offset + len(second)), np.nan)
     joined[offset : offset + len(second)] = second
     np.copyto(joined[: len(first)], first, where=~np.isnan(first))

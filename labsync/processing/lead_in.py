@@ -17,9 +17,9 @@ from labsync.processing.fourier import Band, common_band
 from labsync.processing.integration import integrate, ramp
 from labsync.processing.steps import Motion
 
-_NEGLIGIBLE = 0.002  # of the peaks: what cutting the pad short may cost
-_GOOD, _PROMISED = 0.01, 0.02  # of the peaks
-_RAMPS_S = (4, 2, 8, 1, 0.5, 0.25)  # in order of preference
+_NEGLIGIBLE = 0.002  # chosen: the relative error in PGV and PGD that shortening the pad may add
+_GOOD, _PROMISED = 0.01, 0.02  # chosen: the error that ends the search; the one that is flagged
+_RAMPS_S = (4, 2, 8, 1, 0.5, 0.25)  # lengths to try, in order of preference
 
 NOT_FROM_REST = FindingKind(
     "export.not_from_rest",
@@ -46,7 +46,10 @@ class Series:
 
 
 def as_corrected(record: Record, series: Mapping[int, Series]) -> tuple[Record, float]:
-    """The record with these channels, by index; and how many seconds earlier it begins."""
+    """Return the record with these corrected channels, and how many seconds earlier it begins.
+
+    The keys of `series` are the channels' indices.
+    """
     dt, findings = 1 / record.sample_rate, list(record.findings)
     found = {index: _from_rest(own, dt) for index, own in series.items()}
     longest = max(len(gal) - len(series[index].acceleration) for index, (gal, _) in found.items())
@@ -75,7 +78,7 @@ def as_corrected(record: Record, series: Mapping[int, Series]) -> tuple[Record, 
 
 
 def _from_rest(series: Series, dt: float) -> tuple[Samples, float]:
-    """The acceleration with what must go before it, and the share by which it misses a peak."""
+    """Return the acceleration with its lead-in, and the relative error of its PGV or PGD."""
     wanted = np.abs([series.velocity, series.displacement]).max(axis=1)
     if not wanted.all():
         return series.acceleration, 0.0
@@ -89,6 +92,7 @@ def _from_rest(series: Series, dt: float) -> tuple[Samples, float]:
 
 
 def _candidates(series: Series, wanted: Samples, dt: float) -> Iterator[Samples]:
+    """Yield the acceleration with each possible lead-in, in order of preference."""
     whole = np.r_[series.pad, series.acceleration]
     velocity, displacement = np.abs(integrate(whole, dt))
     # What starting at each sample would leave out, however the first step is integrated.

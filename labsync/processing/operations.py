@@ -14,7 +14,24 @@ def times_of(samples: Samples, dt: float) -> Samples:
 
 
 def cut(samples: Samples, dt: float, start_s: float, end_s: float | None = None) -> Samples:
-    """The samples from `start_s` to `end_s`, both included."""
+    """Return the part of a series between two times, both included.
+
+    Parameters
+    ----------
+    samples : array
+        The series, in any unit.
+    dt : float
+        The time step, in s.
+    start_s : float
+        The start, in s from the first sample.
+    end_s : float, optional
+        The end, in s from the first sample. The default is the last sample.
+
+    Returns
+    -------
+    array
+        A copy of those samples.
+    """
     last = len(samples) - 1 if end_s is None else min(round(end_s / dt), len(samples) - 1)
     if not 0 <= round(start_s / dt) < last:
         raise ValueError(
@@ -27,7 +44,22 @@ def cut(samples: Samples, dt: float, start_s: float, end_s: float | None = None)
 
 
 def decimate(samples: Samples, factor: int, anti_alias: bool = True) -> Samples:
-    """Keep one sample in `factor`, after a zero-phase low-pass filter unless told not to."""
+    """Lower the sample rate of a series by a whole factor.
+
+    Parameters
+    ----------
+    samples : array
+        The series, in any unit.
+    factor : int
+        One sample in this many is kept.
+    anti_alias : bool
+        Whether to apply a zero-phase low-pass filter first, at 0.9 of the new Nyquist frequency.
+
+    Returns
+    -------
+    array
+        The series in the same unit, with a time step `factor` times as long.
+    """
     if not 1 <= factor < len(samples):
         raise ValueError(
             Phrase("the decimation factor must be 1 or more, and less than the length")
@@ -39,37 +71,90 @@ def decimate(samples: Samples, factor: int, anti_alias: bool = True) -> Samples:
 
 
 def scale(samples: Samples, factor: float) -> Samples:
+    """Multiply a series by a constant.
+
+    Parameters
+    ----------
+    samples : array
+        The series, in any unit.
+    factor : float
+        The constant. For example, GAL_PER_G converts g to gal.
+
+    Returns
+    -------
+    array
+        The scaled series.
+    """
     return np.multiply(samples, factor, dtype=float)
 
 
 def remove_mean(samples: Samples) -> Samples:
+    """Subtract the mean from a series.
+
+    Parameters
+    ----------
+    samples : array
+        The series, in any unit.
+
+    Returns
+    -------
+    array
+        The series with zero mean, in the same unit.
+    """
     return samples - float(samples.mean())
 
 
 def rms(samples: Samples) -> float:
+    """Return the root mean square of a series. The mean is not removed first.
+
+    Parameters
+    ----------
+    samples : array
+        The series, in any unit.
+
+    Returns
+    -------
+    float
+        The root mean square, in the same unit.
+    """
     return float(np.sqrt(np.mean(np.square(samples, dtype=float))))
 
 
 def median(samples: Samples) -> float:
-    """Of evenly spaced samples, enough of them for a zero level."""
+    """Return the median of a few thousand evenly spaced samples: enough to find the zero level."""
     some = samples[:: len(samples) // 2048 | 1]
     return float(np.partition(some, len(some) // 2)[len(some) // 2])
 
 
 def resolution(samples: Samples) -> float:
-    """The least change between neighbours."""
+    """Return the smallest change, other than zero, between neighbouring samples."""
     steps = np.abs(np.diff(samples))
     return float(steps.min(where=steps > 0, initial=np.inf))
 
 
 def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The start and length of each run of true values."""
+    """Return the start and length of each run of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2] - edges[::2]
 
 
 def interpolate(times: Samples, samples: Samples, dt: float) -> Samples:
-    """Resample every `dt` by the cubic through the two points before and the two after."""
+    """Resample a series at even steps, by the cubic through the four nearest points.
+
+    Parameters
+    ----------
+    times : array
+        The time of each sample, in s, in rising order. At least four are needed.
+    samples : array
+        The series, in any unit.
+    dt : float
+        The new time step, in s.
+
+    Returns
+    -------
+    array
+        The series in the same unit, every `dt` from the first time.
+    """
     if len(samples) < 4 or dt <= 0 or np.any(np.diff(times) <= 0):
         raise ValueError(
             Phrase("interpolation needs a positive step, and four or more rising times")
@@ -86,7 +171,22 @@ def interpolate(times: Samples, samples: Samples, dt: float) -> Samples:
 
 
 def even_steps(samples: Samples, dt: float, times: Samples | None = None) -> Samples:
-    """A series with no gaps and even steps. Straight lines join the points that there are."""
+    """Fill the gaps in a series and make its steps even, by linear interpolation.
+
+    Parameters
+    ----------
+    samples : array
+        The series, in any unit, with NaN for each missing sample.
+    dt : float
+        The time step of the result, in s.
+    times : array, optional
+        The time of each sample, in s, if the steps are uneven.
+
+    Returns
+    -------
+    array
+        The series in the same unit, every `dt` from time 0. It is all zeros if no sample is known.
+    """
     known = np.isfinite(samples)
     if times is None and known.all():
         return samples
@@ -98,7 +198,22 @@ def even_steps(samples: Samples, dt: float, times: Samples | None = None) -> Sam
 
 
 def damped_sines(count: int, dt: float, sines: Iterable[tuple[float, float, float]]) -> Samples:
-    """A sum of sines, each given as amplitude, frequency in Hz, and damping as a fraction."""
+    """Make a test signal that is a sum of damped sines.
+
+    Parameters
+    ----------
+    count : int
+        The number of samples.
+    dt : float
+        The time step, in s.
+    sines : iterable of (float, float, float)
+        Each sine's amplitude in gal, frequency in Hz, and damping as a fraction of critical.
+
+    Returns
+    -------
+    array
+        The signal, in gal.
+    """
     times, total = np.arange(count) * dt, np.zeros(count)
     for amplitude, hz, damping in sines:
         total += (
@@ -108,13 +223,33 @@ def damped_sines(count: int, dt: float, sines: Iterable[tuple[float, float, floa
 
 
 def triangle_wave(count: int, dt: float, amplitude: float, period_s: float) -> Samples:
-    """From zero up to the amplitude at a quarter period, and down to its negative at three."""
+    """Make a triangular test signal, which starts at zero and rises first.
+
+    Parameters
+    ----------
+    count : int
+        The number of samples.
+    dt : float
+        The time step, in s.
+    amplitude : float
+        The peak value, in gal.
+    period_s : float
+        The period, in s.
+
+    Returns
+    -------
+    array
+        The signal, in gal.
+    """
     phase = (np.arange(count) * dt / period_s + 0.25) % 1
     return np.asarray(amplitude * (1 - 4 * np.abs(phase - 0.5)))
 
 
 def thin(samples: Samples, buckets: int) -> np.ndarray:
-    """Indices of the smallest and largest sample in each bucket: their plot keeps every peak."""
+    """Return the indices of the smallest and largest sample in each bucket.
+
+    A plot of only those samples keeps every peak.
+    """
     if len(samples) <= 2 * buckets:
         return np.arange(len(samples))
     width = -(-len(samples) // buckets)

@@ -1,4 +1,4 @@
-"""Compiled loops for an oscillator's orbit under two horizontals, and its reach each way."""
+"""Compiled loops for an oscillator's orbit under two horizontals, and its peak at each angle."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from fieldd.record import Samples
 from labsync.processing.compiling import compiled
 from labsync.processing.oscillator import BLOCK, amplitudes, block_states, column, subdivide
 
-_ROW = 32  # points of an orbit that are passed over together
+_ROW = 32  # points of an orbit that are skipped together
 _ANGLES = np.radians(np.arange(180.0))
 _DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 
@@ -16,7 +16,7 @@ _DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 def rotated_peaks(
     grounds: Samples, sizes: Samples, whole: Samples, table: Samples, divisions: int, count: int
 ) -> Samples:
-    """For the first `count` oscillators, the peak displacement along each of 180 angles."""
+    """Return the peak displacement along each of 180 angles, for the first `count` oscillators."""
     states, ws = (block_states(grounds[0], whole), block_states(grounds[1], whole)), table[8] ** 0.5
     px, py, qx, qy = _rhombus(*states)
     side = np.maximum(np.hypot(px + qx, py + qy), np.hypot(px - qx, py - qy))
@@ -34,7 +34,10 @@ def rotated_peaks(
 
 @compiled
 def _rhombus(a: Samples, b: Samples) -> tuple[Samples, Samples, Samples, Samples]:
-    """Two points of each orbit: the farthest block start, and the farthest from the line to it."""
+    """Return two points of each orbit that span a rhombus inside its hull.
+
+    They are the farthest block start, and the one farthest from the line to it.
+    """
     count = a.shape[2]
     px, py, qx, qy = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for block in range(len(a)):
@@ -54,7 +57,7 @@ def _rhombus(a: Samples, b: Samples) -> tuple[Samples, Samples, Samples, Samples
 def _mark_reaching_out(
     states: tuple[Samples, Samples], sizes: Samples, scales: tuple[Samples, ...], wanted: np.ndarray
 ) -> None:
-    """Block × oscillator: whether the orbit may leave a circle that lies inside its hull."""
+    """Mark each block in which an oscillator's orbit may leave a circle inside its hull."""
     (a, b), (ws, per_w, inside) = states, scales
     for block in range(len(a) - 1):
         s, t = sizes[0, block], sizes[1, block]
@@ -75,7 +78,7 @@ def _trace(
     j: int,
     path: Samples,
 ) -> int:
-    """The wanted blocks of one orbit, end to end in `path`. Gives how many rows they fill."""
+    """Write the wanted blocks of one orbit end to end in `path`, and return the rows filled."""
     c, length, block = column(table, j), 0, 0
     while block < len(wanted):
         first = block
@@ -96,7 +99,7 @@ def _trace(
 
 @compiled
 def _ceiling(u: float, v: float, w: float, per_w: float, size: tuple[float, ...]) -> float:
-    """The most that ω·|u| can reach in a block."""
+    """Return an upper bound of ω·|u| in a block."""
     first, area, variation, largest = size
     free, held = amplitudes(u, v, w, first * per_w)
     return float(min(np.sqrt(free) + area, np.sqrt(held) + (variation + largest) * per_w))
@@ -106,7 +109,10 @@ def _ceiling(u: float, v: float, w: float, per_w: float, size: tuple[float, ...]
 def _force(
     ground: Samples, divisions: int, c: tuple[float, ...], state: Samples, j: int, out: Samples
 ) -> int:
-    """The first two displacements, and then what the ground adds to each. Gives the steps."""
+    """Write the first two displacements, then the ground's term for each later one.
+
+    Return the number of steps.
+    """
     if divisions > 1:
         ground = subdivide(ground, divisions)
     b0, b1, b2 = c[1] * c[6] - c[5] * c[2], c[2] + c[1] * c[7] - c[5] * c[3], c[3]
@@ -120,7 +126,7 @@ def _force(
 
 @compiled
 def _recur(c: tuple[float, ...], steps: int, xs: Samples, ys: Samples) -> None:
-    """With the velocity eliminated, each displacement follows from the last two."""
+    """Complete the displacements in place. With velocity eliminated, each follows from two."""
     trace, determinant = c[0] + c[5], c[0] * c[5] - c[1] * c[4]
     x0, x1, y0, y1 = xs[0], xs[1], ys[0], ys[1]
     for t in range(steps - 1):
@@ -131,7 +137,7 @@ def _recur(c: tuple[float, ...], steps: int, xs: Samples, ys: Samples) -> None:
 
 @compiled
 def _farthest(xs: Samples, ys: Samples) -> Samples:
-    """Each row's largest square radius."""
+    """Return each row's largest squared radius."""
     farthest = np.empty(len(xs))
     for block in range(len(xs)):
         most: Any = 0  # positive floats order as their bits do, and integer maxima vectorise
@@ -146,7 +152,7 @@ def _farthest(xs: Samples, ys: Samples) -> Samples:
 def _reach(
     xs: Samples, ys: Samples, farthest: Samples, cosines: Samples, sines: Samples, reach: Samples
 ) -> None:
-    """How far an orbit reaches along each angle. `farthest` is each block's largest square radius.
+    """Write an orbit's peak at each angle. `farthest` is each block's largest squared radius.
 
     Only a point outside the hull of those seen can matter. Two shapes inside that hull are quick to
     test: a circle, and for a narrow orbit a rhombus. Coarse passes bring them near their final

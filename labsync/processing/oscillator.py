@@ -22,7 +22,7 @@ _SERIES_BELOW = 0.05  # ωΔt under which the closed form loses digits
 
 
 def coefficients(periods: Samples, dampings: Samples, dt: float | Samples) -> Samples:
-    """A column for each oscillator.
+    """Return the coefficients of one time step, with a column for each oscillator.
 
     Rows 0–3 give the next displacement from displacement, velocity, and the ground acceleration at
     the two ends of the step; rows 4–7 the next velocity; rows 8–9 the absolute acceleration.
@@ -40,7 +40,7 @@ def coefficients(periods: Samples, dampings: Samples, dt: float | Samples) -> Sa
 
 
 def batches(count: int) -> Iterator[np.ndarray]:
-    """Indices of so many oscillators. The last is repeated to fill a vector."""
+    """Yield the oscillators' indices in batches. The last index is repeated to fill a vector."""
     for first in range(0, count, BATCH):
         size = min(count - first, BATCH)
         yield np.minimum(first + np.arange(size + -size % _LANES), count - 1)
@@ -55,7 +55,7 @@ def subdivide(ground: Samples, divisions: int) -> Samples:
 
 @compiled
 def _subdivide_into(ground: Samples, divisions: int, fine: Samples) -> int:
-    """Gives the number of steps."""
+    """Interpolate the ground linearly into `fine`, and return the number of steps."""
     for k in range(divisions):
         share = k / divisions
         for i in range(len(ground) - 1):
@@ -66,7 +66,7 @@ def _subdivide_into(ground: Samples, divisions: int, fine: Samples) -> int:
 
 @compiled
 def block_sizes(ground: Samples, dt: float) -> Samples:
-    """A row for each block: its first sample, ∫|a| dt, ∫|da|, and its largest |a|."""
+    """Return a row for each block: its first sample, ∫|a| dt, ∫|da|, and its largest |a|."""
     sizes = np.empty(((len(ground) - 1) // BLOCK, 4))
     for block in range(len(sizes)):
         a = ground[block * BLOCK : (block + 1) * BLOCK + 1]
@@ -82,16 +82,17 @@ def block_sizes(ground: Samples, dt: float) -> Samples:
 
 @compiled
 def amplitudes(u: float, v: float, w: float, ground_per_w: float) -> tuple[float, float]:
-    """The squares of two amplitudes, each of which bounds ω·u and v, and neither of which grows
-    by itself. The free one gains at most ∫|a| dt. The held one counts u from where the ground would
-    hold a stiff oscillator, |a| ÷ ω² away, and gains at most ∫|da| ÷ ω.
+    """Return the squares of two amplitudes that bound ω·u and v, and never grow in free vibration.
+
+    The free one gains at most ∫|a| dt. The held one counts u from where the ground would hold a
+    stiff oscillator, |a| ÷ ω² away, and gains at most ∫|da| ÷ ω.
     """
     return (w * u) ** 2 + v * v, (w * u + ground_per_w) ** 2 + v * v
 
 
 @compiled
 def block_states(ground: Samples, table: Samples) -> Samples:
-    """Displacement and velocity at each block's start, and at the last whole one's end."""
+    """Return displacement and velocity at each block's start, and at the last whole one's end."""
     count, blocks = table.shape[1], (len(ground) - 1) // BLOCK
     us, vs = _leaps(table)
     states = np.empty((blocks + 1, 2, count))
@@ -111,7 +112,7 @@ def block_states(ground: Samples, table: Samples) -> Samples:
 
 @compiled
 def _leaps(table: Samples) -> tuple[Samples, Samples]:
-    """What nine samples, the displacement and the velocity each add to the state 8 steps on."""
+    """Return the weights of nine samples, displacement and velocity in the state 8 steps later."""
     us, vs = np.zeros((11, table.shape[1])), np.zeros((11, table.shape[1]))
     for j in range(table.shape[1]):
         c = column(table, j)
@@ -139,7 +140,10 @@ def _nine(g: Samples, t: int) -> tuple[float, ...]:
 def peak_responses(
     ground: Samples, sizes: Samples, whole: Samples, table: Samples, divisions: int
 ) -> Samples:
-    """Rows SD, SV and SA. `whole` is for the samples' steps, `table` for their `divisions`."""
+    """Return rows of SD, SV and SA.
+
+    `whole` has the coefficients for a whole time step, and `table` for one of its `divisions`.
+    """
     scales = np.vstack([np.sqrt(table[8]), table[8] ** -0.5, (table[8] + table[9] ** 2) ** -0.5])
     return np.array(_peaks(ground, sizes, block_states(ground, whole), table, scales, divisions))
 
@@ -153,7 +157,10 @@ def _peaks(
     scales: Samples,
     divisions: int,
 ) -> tuple[Samples, Samples, Samples]:
-    """`scales` are ω, its inverse, and the inverse of the most SA that an amplitude of 1 gives."""
+    """Return SD, SV and SA, stepping only through the blocks that may hold a new peak.
+
+    `scales` are ω, its inverse, and the inverse of the most SA that an amplitude of 1 gives.
+    """
     count, ws, per_w, per_gain = table.shape[1], scales[0], scales[1], scales[2]
     sds, svs, sas = np.zeros(count), np.zeros(count), np.zeros(count)
     for block in range(len(states)):

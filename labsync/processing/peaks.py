@@ -1,4 +1,4 @@
-"""Whether a spectral ratio has a clear peak, by the tests of SESAME (2004)."""
+"""Decide whether a spectral ratio has a clear peak, by the tests of SESAME (2004)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,20 +12,21 @@ from labsync.processing.fourier import STANDARD_HZ
 
 PERIODS_S = (0.1, 10.0)  # searched, unless others are asked for
 
+# SESAME (2004): the limits on the scatter of a peak's frequency (ε) and height (θ), by frequency.
 _BREAKS_HZ = (0.2, 0.5, 1.0, 2.0)
 _EPSILON = (0.25, 0.2, 0.15, 0.1, 0.05)
 _THETA = (3.0, 2.5, 2.0, 1.78, 1.58)
 _CLEAR = ("falls_below", "falls_above", "high", "steady_peak", "steady_hz", "steady_height")
 _KERNEL = np.hanning(9)  # widens Konno and Ohmachi's b = 40 to about 25: a record has few cycles
-_VARIANCE_A_CYCLE = 1.4  # of ln(ratio), so smoothed; it falls as 1 ÷ the cycles of shaking
+_VARIANCE_A_CYCLE = 1.4  # assumed, of the smoothed ln(ratio); it falls as 1 ÷ cycles of shaking
 _CONFIDENT = 1.645  # standard errors: 95 %, one-sided
 _AMONG_MANY = 2.5  # the same for the highest of the 8 or so chance peaks that a search meets
 _OCTAVE_ERROR = 0.5**0.5  # an octave is twice as wide as the smoothing
-_LEAST_CYCLES = 3  # of strong shaking, at the longest period searched
-_ROCK = 2**0.5  # the ratio with no resonance
-_STRONG = 4  # a lower peak, seen for under 200 cycles, may fail none of the six tests
-_RIVAL = 0.6  # of a peak's height: this much at a longer period may be the fundamental
-_EQUAL = 0.8  # and a peak there of this much is taken for it
+_LEAST_CYCLES = 3  # chosen: cycles of strong shaking at the longest period searched
+_ROCK = 2**0.5  # assumed: the ratio of a site with no resonance
+_STRONG = 4  # chosen: a lower peak, seen for under 200 cycles, must pass all six tests
+_RIVAL = 0.6  # chosen: this share of a peak's height, at a longer period, may be the fundamental
+_EQUAL = 0.8  # chosen: a peak there with this share is taken as the fundamental
 
 REASONS = {
     "no_band": Phrase("the signal does not stand above the noise at these periods"),
@@ -54,7 +55,10 @@ class Pick:
 
 
 def smoothed(spectra: Samples) -> Samples:
-    """The running mean along each row. Do it before dividing: a hole below makes a peak above."""
+    """Return the running mean along each row.
+
+    Smooth before dividing, because a dip in the denominator makes a false peak in the ratio.
+    """
     known = np.isfinite(spectra)
     sums, weights = (
         scipy.ndimage.convolve1d(values, _KERNEL, mode="constant")
@@ -70,8 +74,10 @@ def pick(
     periods_s: tuple[float, float] = PERIODS_S,
     shared: float = 0.0,
 ) -> Pick:
-    """`repeats` are the curve again, from each window of a record or from each earthquake.
-    `shared` is the part of the two spectra's chance variance that cancels in their ratio.
+    """Find the period of a ratio's clear peak, or the reason why it has none.
+
+    `repeats` are the curves from each window of a record, or from each earthquake. `shared` is the
+    part of the two spectra's random variance that cancels in their ratio.
     """
     shaking_s = max(timing.shaking_s, 1e-3)
     seen = np.isfinite(curve) & _between(
@@ -110,7 +116,10 @@ def pick(
 
 
 def resonance_hz(curve: Samples, lowest_hz: float) -> float | None:
-    """The lowest peak of H/V, up to 2.5 Hz, that stands above 3 and twice as high as both sides."""
+    """Return the frequency of a soft site's resonance, or None.
+
+    It is the lowest peak of H/V, up to 2.5 Hz, that is above 3 and twice as high as both sides.
+    """
     for top in _tops(curve):
         is_soft = max(lowest_hz, 0.15) <= STANDARD_HZ[top] <= 2.5
         if is_soft and curve[top] > 3 and all(_falls(curve, top)):
@@ -130,7 +139,7 @@ def _tops(curve: Samples) -> list[int]:
 
 
 def _stands_out(curve: Samples, top: int, compared: np.ndarray, error: float) -> bool:
-    """Whether a peak, at its top or over its octave, is too far above the rest to be chance."""
+    """Return whether a peak, at its top or over its octave, is too high to be chance."""
     hz = STANDARD_HZ[top]
     rest = compared & ~_between(hz / 2, 2 * hz)
     logs = np.log(curve / np.median(curve[rest if rest.any() else compared])) / np.log(error)
@@ -139,13 +148,16 @@ def _stands_out(curve: Samples, top: int, compared: np.ndarray, error: float) ->
 
 
 def _rivals(curve: Samples, top: int) -> np.ndarray:
-    """Where the curve is nearly as high at the periods of a layer's fundamental, 3 or 5 times."""
+    """Mark where the curve is nearly as high as the peak, around 3 or 5 times its period.
+
+    If the peak is a higher mode of a soil layer, the fundamental lies there.
+    """
     hz = STANDARD_HZ[top]
     return np.asarray(_between(hz / 6, hz / 2.3) & (curve > _RIVAL * curve[top]))
 
 
 def _refined(curve: Samples, top: int) -> float:
-    """The frequency at the top of the parabola through three points."""
+    """Return the frequency at the top of the parabola through a peak's three points."""
     before, middle, after = np.log(curve[top - 1 : top + 2])
     bend = before - 2 * middle + after
     shift = np.clip((before - after) / (2 * bend), -0.5, 0.5) if bend < 0 else 0

@@ -18,7 +18,16 @@ AUTO = "auto"
 
 
 class Recipe(Struct, frozen=True):
-    """Each step is a table of its name, under "step", and its parameters."""
+    """A named list of processing steps. RECIPES holds the standard ones.
+
+    Parameters
+    ----------
+    name : str
+        The name that is stored with each result.
+    steps : tuple of dict
+        The steps in order. Each has its name under "step", and its parameters, such as `{"step":
+        "butterworth", "highpass": 0.1}`. Corners are in Hz, or "auto".
+    """
 
     name: str
     steps: tuple[Mapping[str, Any], ...]
@@ -44,7 +53,7 @@ class Recipe(Struct, frozen=True):
     def with_filter(
         self, highpass: float | None = None, lowpass: float | None = None, order: int | None = None
     ) -> "Recipe":
-        """The same steps, with these values wherever a step takes them."""
+        """Return a copy with these corners (in Hz) and this order in every step that takes them."""
         given = {"highpass": highpass, "lowpass": lowpass, "order": order}
         return self._with({key: value for key, value in given.items() if value is not None})
 
@@ -56,6 +65,7 @@ class Recipe(Struct, frozen=True):
         correct(np.sin(np.arange(2000.0)), 1 / rate, self, sensor=(50.0, 0.7), noise=Noise(0, None))
 
     def leaves_open(self, corner: str) -> bool:
+        """Return whether this corner, "highpass" or "lowpass", is chosen for each record."""
         return any(step.get(corner) == AUTO for step in self.steps)
 
     def _with(self, values: dict[str, Any]) -> "Recipe":
@@ -84,6 +94,7 @@ RECIPES = {
                 {"step": "integrate"},
             ),
         ),
+        # As the Bogotá network (RAB) processes its records.
         Recipe(
             "rab",
             (
@@ -93,6 +104,7 @@ RECIPES = {
                 {"step": "integrate_removing_means"},
             ),
         ),
+        # As the program SPA_01 does.
         Recipe(
             "caltech",
             (
@@ -121,7 +133,30 @@ def correct(
     sensor: tuple[float, float] | None = None,
     noise: Noise | None = None,
 ) -> Motion:
-    """Run a recipe on one channel with no gaps. `sensor` is its natural frequency and damping."""
+    """Correct one channel by a recipe, and integrate it.
+
+    Parameters
+    ----------
+    acceleration : array
+        As recorded, in gal, with no gaps (see `even_steps`).
+    dt : float
+        The time step, in s.
+    recipe : Recipe
+        The steps to apply.
+    magnitude : float, optional
+        The earthquake's magnitude. It helps to choose an automatic high-pass corner.
+    sensor : (float, float), optional
+        The sensor's natural frequency in Hz, and its damping as a fraction, for the "instrument"
+        step.
+    noise : Noise, optional
+        The channel's noise, if it was already measured. By default it is measured here.
+
+    Returns
+    -------
+    Motion
+        It has `acceleration` in gal, `velocity` in cm/s, `displacement` in cm, the filter's
+        `band_hz`, each step as it was applied in `history`, and `findings`.
+    """
     noise = noise or assess(acceleration, dt)
     start = Motion(acceleration, dt, noise.samples, sensor)
     return correct_together([start], [noise], recipe, magnitude)[0]
@@ -134,7 +169,7 @@ def correct_together(
     magnitude: float | None,
     resonance_hz: float | None = None,
 ) -> list[Motion]:
-    """Run a recipe on channels that are to share their corners."""
+    """Run a recipe on several channels, with the same filter corners for all of them."""
     dt = starts[0].dt
     if recipe.leaves_open("lowpass"):
         recipe = recipe.with_filter(lowpass=min(40.0, 0.8 * 0.5 / dt))

@@ -14,33 +14,33 @@ from labsync.processing.measures import significant_duration
 from labsync.processing.noise import assess
 from labsync.processing.peaks import WindowTiming
 
-_WINDOWS = 5
+_WINDOWS = 5  # chosen: enough to show a scatter, and a record has room for few
 _SHORTEST_WINDOW_S = 40.0  # ten cycles of a lake-bed site
 _SHARED_WITH_REFERENCE = 0.5  # assumed: one component of one source, by two paths
-_PULSE_S, _RINGING_S = 0.05, 1.0  # the first is half the shortest period searched
-_AGREES = 1.5  # periods within this factor are of one peak
+_PULSE_S, _RINGING_S = 0.05, 1.0  # half the shortest period searched; the second is chosen
+_AGREES = 1.5  # chosen: periods within this factor are taken to be the same peak
 
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """One component at STANDARD_HZ: first of the whole record, then of each window."""
+    """One component's spectra at STANDARD_HZ: first the whole record's, then each window's."""
 
     rows: Samples
     timing: WindowTiming
     usable_hz: Band | None
-    lasts_s: float = np.inf  # this component's own shaking, where that is known
+    lasts_s: float = np.inf  # the duration of this component's shaking, if it is known
 
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
-    """At STANDARD_HZ, and NaN outside the usable band."""
+    """A ratio of two spectra at STANDARD_HZ. It is NaN outside the usable band."""
 
     values: Samples
-    smooth: Samples = field(repr=False)  # the same, of spectra smoothed further
-    repeats: Samples = field(repr=False)  # and that from each window, or each earthquake
+    smooth: Samples = field(repr=False)  # the ratio of spectra that were smoothed further
+    repeats: Samples = field(repr=False)  # the smooth ratio of each window, or each earthquake
     timing: WindowTiming
-    periods_s: Band = peaks.PERIODS_S  # to search
-    shared: float = 0.0  # of the two spectra's chance variance
+    periods_s: Band = peaks.PERIODS_S  # the range searched for a peak
+    shared: float = 0.0  # the share of the spectra's random variance that cancels in the ratio
 
     @property
     def hz(self) -> Samples:
@@ -61,7 +61,7 @@ class Ratio:
 
     @property
     def dominant_period_s(self) -> float | None:
-        """None if there is no clear peak."""
+        """The period of the ratio's peak, or None if no peak is clear."""
         return self.pick.period_s
 
     @property
@@ -71,7 +71,7 @@ class Ratio:
 
 @dataclass(frozen=True)
 class SitePeriod:
-    """What a station's earthquakes say together."""
+    """A station's site period, estimated from all its earthquakes."""
 
     period_s: float | None  # None unless most of the clear peaks agree
     scatter: float | None  # their geometric standard deviation: a factor
@@ -80,8 +80,9 @@ class SitePeriod:
 
 
 def windows_of(series: Sequence[Samples], dt: float) -> tuple[list[Samples], WindowTiming]:
-    """For each channel of a sensor, the spectra of overlapping windows that span the shaking.
-    The channels must have no offset.
+    """Return each channel's spectra in overlapping windows that span the shaking.
+
+    The channels must be of one sensor, and have no offset.
     """
     length = min(map(len, series))
     energy = np.cumsum(np.sum([np.square(samples[:length]) for samples in series], axis=0))
@@ -98,7 +99,7 @@ def windows_of(series: Sequence[Samples], dt: float) -> tuple[list[Samples], Win
 
 
 def spectra_of(series: Sequence[Samples], dt: float) -> list[Spectra]:
-    """Of one sensor's channels as recorded. Their offset and drift are removed."""
+    """Return the spectra of one sensor's raw channels, after removing offset and drift."""
     noises, levelled = [assess(samples, dt) for samples in series], []
     for samples, noise in zip(series, noises, strict=True):
         motion = steps.remove_mean(steps.Motion(samples, dt, noise.samples), pre_event=True)
@@ -106,7 +107,7 @@ def spectra_of(series: Sequence[Samples], dt: float) -> list[Spectra]:
     windows, timing = windows_of(levelled, dt)
     found = []
     for samples, noise, rows in zip(levelled, noises, windows, strict=True):
-        # Five cycles make a spectral estimate; above 0.8 × Nyquist the anti-alias filter rules.
+        # Five cycles make a spectral estimate; above 0.8 × Nyquist the anti-alias filter acts.
         band = noise.usable_hz and (
             max(noise.usable_hz[0], 5 / (len(samples) * dt)),
             min(noise.usable_hz[1], 0.4 / dt),
@@ -117,7 +118,7 @@ def spectra_of(series: Sequence[Samples], dt: float) -> list[Spectra]:
 
 
 def mean_horizontal(first: Spectra, second: Spectra) -> Spectra:
-    """The quadratic mean, which does not depend on how the sensor is turned."""
+    """Return the quadratic mean of two horizontals, which does not depend on their azimuth."""
     bands = first.usable_hz, second.usable_hz
     band = bands[0] and bands[1] and (min(bands[0][0], bands[1][0]), max(bands[0][1], bands[1][1]))
     rows = np.hypot(first.rows, second.rows) / np.sqrt(2)
@@ -125,12 +126,18 @@ def mean_horizontal(first: Spectra, second: Spectra) -> Spectra:
 
 
 def over_vertical(horizontal: Spectra, vertical: Spectra) -> Ratio:
-    """Wherever the horizontals are usable: noise in the vertical can only lower a peak."""
+    """Return H/V wherever the horizontals are usable.
+
+    The vertical's band sets no limit, because noise in the vertical can only lower a peak.
+    """
     return _divided(horizontal, replace(vertical, usable_hz=vertical.usable_hz and (0, np.inf)))
 
 
 def over_reference(site: Spectra, reference: Spectra) -> Ratio:
-    """Soil rings on after rock is still, so only the shapes of the windows' ratios are compared."""
+    """Return the ratio of a site's spectra to those of a reference site.
+
+    Soil keeps vibrating after rock is still, so the windows' ratios are compared only in shape.
+    """
     ratio = replace(_divided(site, reference), shared=_SHARED_WITH_REFERENCE)
     known = np.isfinite(ratio.values) & np.isfinite(ratio.repeats).all(axis=0)
     if not known.any():
@@ -155,19 +162,56 @@ def _divided(above: Spectra, below: Spectra) -> Ratio:
 
 
 def spectral_ratio(site: Samples, site_dt: float, reference: Samples, reference_dt: float) -> Ratio:
-    """The relative amplification of two records. Their rates and lengths may differ."""
+    """Return the amplification of a site relative to a reference, from one earthquake.
+
+    The two records may differ in sample rate and length.
+
+    Parameters
+    ----------
+    site : array
+        One component at the site, as recorded, in gal.
+    site_dt : float
+        Its time step, in s.
+    reference : array
+        The same component at the reference site, in gal.
+    reference_dt : float
+        Its time step, in s.
+
+    Returns
+    -------
+    Ratio
+        It has the frequencies `hz`, the ratio `values` (NaN outside the band `usable_hz`),
+        `dominant_period_s` in s (None if no peak is clear), and the height of that `peak`.
+    """
     return over_reference(*spectra_of([site], site_dt), *spectra_of([reference], reference_dt))
 
 
 def horizontal_to_vertical(first: Samples, second: Samples, vertical: Samples, dt: float) -> Ratio:
+    """Return the H/V spectral ratio of one sensor. H is the quadratic mean of the horizontals.
+
+    Parameters
+    ----------
+    first, second : array
+        The two horizontal components, as recorded, in gal.
+    vertical : array
+        The vertical component, in gal.
+    dt : float
+        The time step, in s.
+
+    Returns
+    -------
+    Ratio
+        It has the frequencies `hz`, the ratio `values` (NaN outside the band `usable_hz`),
+        `dominant_period_s` in s (None if no peak is clear), and the height of that `peak`.
+    """
     *horizontals, upright = spectra_of([first, second, vertical], dt)
     return over_vertical(mean_horizontal(*horizontals), upright)
 
 
 def mean_ratio(ratios: Sequence[Ratio]) -> Ratio:
-    """The geometric mean, at each frequency, of the ratios that reach it.
+    """Return the geometric mean, at each frequency, of the ratios that are known there.
 
-    From three earthquakes up, its peak is tested by the scatter among them, not among windows.
+    With three or more earthquakes, its peak is tested by their scatter instead of the windows'.
     """
     curves = np.array([(ratio.values, ratio.smooth) for ratio in ratios])
     counts = np.isfinite(curves).sum(axis=0)
@@ -179,7 +223,7 @@ def mean_ratio(ratios: Sequence[Ratio]) -> Ratio:
 
 
 def site_period(ratios: Sequence[Ratio]) -> SitePeriod:
-    """From one ratio for each earthquake: the median of their clear peaks."""
+    """Return the median period of the clear peaks, given one ratio for each earthquake."""
     logs = np.log([period for ratio in ratios if (period := ratio.dominant_period_s)])
     if not len(logs):
         return SitePeriod(None, None, 0, len(ratios))

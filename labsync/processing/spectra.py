@@ -31,18 +31,21 @@ _EVEN = _spaced(
 _BETWEEN = (0.055, 0.065, 0.075, 0.085, 0.095, 0.25, 0.35, 0.45, 3.5)
 PERIODS: Samples = np.sort(np.concatenate([_EVEN, _BETWEEN]))
 
-_MOST_DIVISIONS = 50  # an oscillator stiffer than this only follows the ground
-_SINC_FACTOR = 8
+_MOST_DIVISIONS = 50  # chosen: an oscillator that needs more only follows the ground
+_SINC_FACTOR = 8  # chosen: it gives 16 points a cycle even at Nyquist
 
 Numbers = Sequence[float] | Samples
-# Oscillators that need one number of sub-steps: their places, their coefficients for a whole step
+# Oscillators that need one number of sub-steps: their indices, their coefficients for a whole step
 # and for a sub-step, and that number.
 _Batch = tuple[np.ndarray, Samples, Samples, int]
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseSpectra:
-    """Each array is damping × period. SD and SV are relative; SA is absolute."""
+    """Peak responses of oscillators, with a row for each damping and a column for each period.
+
+    SD and SV are relative to the ground; SA is absolute.
+    """
 
     periods: Samples
     dampings: Samples
@@ -64,8 +67,9 @@ def pseudo_acceleration(sd: Samples, periods: Samples = PERIODS) -> Samples:
 
 
 def usable_periods(band_hz: Band | None) -> np.ndarray:
-    """Which of PERIODS can be relied on. A stiff oscillator only follows the ground, so the
-    band's upper end sets no limit.
+    """Return a mask of the PERIODS that are reliable, given the usable band.
+
+    A stiff oscillator only follows the ground, so the band's upper end sets no limit.
     """
     return PERIODS * band_hz[0] <= 1 if band_hz else np.zeros(len(PERIODS), bool)
 
@@ -77,8 +81,28 @@ def response_spectra(
     dampings: Numbers = DAMPINGS,
     between_samples: str = "linear",
 ) -> ResponseSpectra:
-    """`between_samples` is "linear", as the agencies do it: each step is cut into ⌈10 Δt ÷ T⌉.
-    "sinc" first upsamples without adding frequencies; "none" takes the steps as they are.
+    """Return the response spectra of one channel, by the method of Nigam and Jennings (1969).
+
+    Parameters
+    ----------
+    acceleration : array
+        Corrected acceleration, in gal, with no gaps.
+    dt : float
+        The time step, in s.
+    periods : array
+        The oscillators' periods, in s.
+    dampings : array
+        Their dampings, as fractions of critical: 0.05 is 5 %.
+    between_samples : str
+        "linear" cuts each step into ⌈10 Δt ÷ T⌉ parts, as the agencies do. "sinc" first upsamples
+        eight times without adding frequencies. "none" takes the steps as they are.
+
+    Returns
+    -------
+    ResponseSpectra
+        It has `periods` and `dampings`; relative displacement `sd` in cm; relative velocity `sv`
+        and pseudo-velocity `psv` in cm/s; absolute acceleration `sa` and pseudo-acceleration `psa`
+        in gal. Each spectrum has a row for each damping and a column for each period.
     """
     periods, dampings = _checked(periods, dampings)
     peaks = peak_responses(acceleration, dt, *_each_pair(periods, dampings), between_samples)
@@ -92,7 +116,7 @@ def peak_responses(
     dampings: Samples,
     between_samples: str = "linear",
 ) -> Samples:
-    """Rows SD, SV and SA, of oscillators that each have their own period and damping."""
+    """Return rows of SD, SV and SA for oscillators that each have their own period and damping."""
     from labsync.processing import oscillator  # numba takes half a second to load
 
     ground, dt = _prepared(acceleration, dt, between_samples)
@@ -110,7 +134,26 @@ def rotated_spectra(
     dampings: Numbers = (0.05,),
     between_samples: str = "linear",
 ) -> tuple[Samples, Samples]:
-    """RotD50 and RotD100 of PSA, damping × period, over 180 angles. Zeros extend the shorter."""
+    """Return the median and the maximum PSA of two horizontals, rotated through 180 angles.
+
+    Parameters
+    ----------
+    first, second : array
+        Corrected accelerations at right angles, in gal. The shorter is padded with zeros.
+    dt : float
+        The time step, in s.
+    periods : array
+        The oscillators' periods, in s.
+    dampings : array
+        Their dampings, as fractions of critical: 0.05 is 5 %.
+    between_samples : str
+        As in `response_spectra`.
+
+    Returns
+    -------
+    rotd50, rotd100 : array
+        In gal, with a row for each damping and a column for each period.
+    """
     from labsync.processing import orbit, oscillator  # numba takes half a second to load
 
     periods, dampings = _checked(periods, dampings)
@@ -159,13 +202,13 @@ def _each_pair(periods: Samples, dampings: Samples) -> tuple[Samples, Samples]:
 
 
 def _batches(periods: Samples, dampings: Samples, dt: float, between_samples: str) -> list[_Batch]:
-    """Kept, because channel after channel asks for the same."""
+    """Group the oscillators by number of sub-steps. The result is cached for the next channel."""
     oscillators = np.array([periods, dampings], float).tobytes()
-    return _kept_batches(oscillators, float(dt), between_samples)
+    return _cached_batches(oscillators, float(dt), between_samples)
 
 
 @lru_cache(maxsize=16)
-def _kept_batches(oscillators: bytes, dt: float, between_samples: str) -> list[_Batch]:
+def _cached_batches(oscillators: bytes, dt: float, between_samples: str) -> list[_Batch]:
     from labsync.processing import oscillator
 
     periods, dampings = np.frombuffer(oscillators).reshape(2, -1)
