@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal, TypeVar
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from fieldd import documents
 from fieldd.finding import Finding
@@ -12,7 +12,7 @@ from fieldd.record import RecordType
 from labsync.formats.base import ReadOptions
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
-from labsync.model.listed import Listed
+from labsync.model.listed import EarthquakeKind, Listed
 
 
 class Edit(Struct, frozen=True, kw_only=True, tag_field="kind"):
@@ -45,6 +45,8 @@ class Attachment(Edit, frozen=True, tag="attach"):
     earthquake: str | None  # None detaches
     earthquake_time: datetime | None = None  # finds it again if its id gives way to an agency's
     automatic: bool = False  # hands the choice back to the program
+    # Unset is not written, so an edit that lacks it is repaired from the catalog byte for byte.
+    earthquake_kind: EarthquakeKind | UnsetType = UNSET
 
 
 class Reclassification(Edit, frozen=True, tag="reclassify"):

@@ -25,11 +25,13 @@ from fieldd.record import Origin
 from labsync.archive.edit_kinds import EarthquakeImport
 from labsync.catalog import NotFound
 from labsync.catalog.rows import EarthquakeRow
-from labsync.model.listed import Listed
+from labsync.model.listed import EarthquakeKind, Listed
 from labsync.rules import matching
 from labsync.rules.association import TOGETHER
 from labsync.rules.matching import SAME_WITHIN, Withdrawn
 from labsync.rules.phase_arrivals import REACH
+
+_KIND_BY_SUFFIX: dict[str, EarthquakeKind] = {"H": "header", "P": "provisional"}
 
 
 def get(db: Database, identifier: str | None) -> EarthquakeRow | None:
@@ -56,19 +58,28 @@ def find(db: Database, identifier: str) -> EarthquakeRow:
     return found[0]
 
 
+def kind_in_id(identifier: str) -> EarthquakeKind:
+    """Return the kind that an id was made for, where only the id is left.
+
+    That is so for the address of an earthquake that is gone, and for an edit that gives no kind.
+    """
+    return _KIND_BY_SUFFIX.get(identifier[-1:], "table")
+
+
 def successor(db: Database, identifier: str) -> EarthquakeRow | None:
     """Where the records of a provisional or a header's earthquake went, if it is gone.
 
     Nothing is remembered: its id is the second at which its first record began, or that their
     headers name. That record decides, or else most of those that began with it.
     """
-    if not re.fullmatch(r"[12][0-9]{13}[PH]", identifier) or get(db, identifier):
+    kind = kind_in_id(identifier)
+    if kind == "table" or not re.fullmatch(r"[12][0-9]{13}.", identifier) or get(db, identifier):
         return None
     try:
         time = datetime.strptime(identifier[:-1], "%Y%m%d%H%M%S").replace(tzinfo=UTC)
     except ValueError:
         return None
-    if identifier.endswith("H"):
+    if kind == "header":
         is_first = is_member = "named_time >= :time AND named_time < :next"
     else:
         is_first = "time >= :time AND time < :next"

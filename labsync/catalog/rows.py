@@ -9,6 +9,7 @@ from msgspec import Struct
 from fieldd.common.times import iso
 from fieldd.finding import Finding
 from fieldd.record import Origin, RecordType
+from labsync.model.listed import EarthquakeKind
 
 Status = Literal["pending", "processed", "failed"]
 
@@ -67,7 +68,7 @@ class ListedRecord(RecordColumns, frozen=True):
 
 class EarthquakeRow(Struct, frozen=True):
     id: str
-    source: str  # "table", "header" or "provisional"
+    source: EarthquakeKind
     time: str
     latitude: float | None
     longitude: float | None
@@ -79,9 +80,11 @@ class EarthquakeRow(Struct, frozen=True):
     agency_id: str | None
 
     @classmethod
-    def of(cls, key: str, source: str, origin: Origin, agency_id: str | None = None) -> Self:
+    def of(
+        cls, key: str, kind: EarthquakeKind, origin: Origin, agency_id: str | None = None
+    ) -> Self:
         values: dict[str, Any] = asdict(origin) | {"time": iso(origin.time)}
-        return cls(id=key, source=source, agency_id=agency_id, **values)
+        return cls(id=key, source=kind, agency_id=agency_id, **values)
 
     @property
     def origin(self) -> Origin:

@@ -70,6 +70,7 @@ def change_record(
                 raise NotFound(tr("Give the id of the earthquake to attach it to."))
             quake = earthquakes.find(db, text["earthquake"])
         values |= {"earthquake": quake.id, "earthquake_time": quake.time}
+        values["earthquake_kind"] = quake.source
     elif action in ("detach", "automatic"):
         values = {"kind": "attach", "earthquake": None, "automatic": action == "automatic"}
     elif action == "reclassify":

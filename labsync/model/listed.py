@@ -1,8 +1,13 @@
 """An earthquake as a list gives it."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from fieldd.record import Origin
+
+# Known from an imported list, from records' headers, or only from stations that triggered together.
+EarthquakeKind = Literal["table", "header", "provisional"]
 
 
 class Listed(Struct, frozen=True):

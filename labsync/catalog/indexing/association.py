@@ -143,7 +143,7 @@ def _link_burst(lab: Lab, db: Database, spans: list[Span], burst: list[_WithHead
     listed = {row.id: row.origin for row in stored if row.source == "table"}
     withdrawn = [gone for span in spans for gone in earthquakes.withdrawn_between(db, *span)]
     links, found = association.associate_cluster(triggers, listed, withdrawn)
-    derived = {key: EarthquakeRow.of(key, *quake) for key, quake in found.items()}
+    derived = {key: EarthquakeRow.of(key, *quake) for key, quake in found.items()}  # type: ignore[arg-type]
     for row in stored:
         if row.source != "table" and derived.get(row.id) != row:
             db.execute("DELETE FROM earthquakes WHERE id = ?", [row.id])
@@ -182,13 +182,12 @@ def _link_attached(lab: Lab, db: Database) -> None:
         if (edit := _attachment(db, record)) is None:
             continue
         quake = edit.earthquake if earthquakes.get(db, edit.earthquake) else None
-        gives_way = (edit.earthquake or "").endswith(("H", "P"))  # an agency's never does
-        if quake is None and gives_way and (time := edit.earthquake_time):
+        kind = edit.earthquake_kind or earthquakes.kind_in_id(edit.earthquake or "")
+        if quake is None and kind != "table" and (time := edit.earthquake_time):
             span = time - 2 * TOGETHER, time + TOGETHER
             found = earthquakes.between(db, *span)
             located = [row for row in found if row.source != "provisional"]
-            is_located = (edit.earthquake or "").endswith("H")
-            near = {row.id: row.origin for row in (located if is_located and located else found)}
+            near = {row.id: row.origin for row in (kind == "header" and located) or found}
             quake = association.successor(time, near, earthquakes.withdrawn_between(db, *span))
         is_used = record.attribute == "earthquake"
         _store(lab, db, record, Association(quake if is_used else None, None, "operator"))

@@ -50,7 +50,7 @@ async function drawTraces() {
   }));
   const shown = total > traces.length ? ` (${traces.length} / ${total})` : "";
   draw("traces", lines, {
-    xaxis: axis((subject.earthquake.endsWith("P") ? t("Time from the first record, s") : t("Time from the origin, s")) + shown, { visible: untimed.length < traces.length }),
+    xaxis: axis((subject.kind === "provisional" ? t("Time from the first record, s") : t("Time from the origin, s")) + shown, { visible: untimed.length < traces.length }),
     xaxis2: axis(t("Grey: its own time, s"), { overlaying: "x", tickmode: "auto", side: "top", showgrid: false, color: "#5d6b7a", visible: untimed.length > 0 }),
     yaxis: axis("", { tickvals: traces.map((_, row) => -row), ticktext: traces.map((trace) => label(trace) + warning(trace)), range: [0.4 - traces.length, 0.6], fixedrange: true, tickfont: { size: 11 } }),
   });

@@ -1,5 +1,6 @@
 """Earthquakes within a minute of one another, and records that do not fit theirs."""
 
+import json
 from dataclasses import replace
 from datetime import timedelta
 
@@ -7,7 +8,9 @@ import pytest
 
 from fieldd.record import Origin
 from fieldd.simulator.files import write_evt
+from labsync.archive.edit_kinds import Attachment
 from labsync.catalog import earthquakes
+from labsync.catalog.editing import edits
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries import absences, details, search
 from labsync.intake import editing
@@ -93,7 +96,8 @@ def test_renewing_older_results_judges_again_which_files_are_one_record(lab, mon
     assert (len(lab.records()), queue.older_count(lab.db)) == (2, 0)
 
 
-def test_a_record_attached_to_a_headers_earthquake_passes_to_no_provisional_one(lab):
+@pytest.mark.parametrize("gives_kind", [True, False])
+def test_a_record_attached_to_a_headers_earthquake_passes_to_no_provisional_one(lab, gives_kind):
     day = WHEN + timedelta(days=1)
     first = Origin(day - timedelta(seconds=1), 17.1, -99.2, 20, 5.5)
     lab.ingest(naming(first, "H1", day))
@@ -102,7 +106,13 @@ def test_a_record_attached_to_a_headers_earthquake_passes_to_no_provisional_one(
     lab.ingest(write_evt(GAL, 50, day + timedelta(hours=2), station="D"))
     attached = next(row.sha256 for row in lab.records() if row.station == "D")
     given = {"earthquake": f"{first.time:%Y%m%d%H%M%S}H", "why": "its clock is wrong"}
-    editing.change_record(lab.lab, lab.db, attached, "attach", given, "test")
+    if gives_kind:
+        editing.change_record(lab.lab, lab.db, attached, "attach", given, "test")
+    else:
+        edit = Attachment(time=day, who="x", record=attached, earthquake_time=first.time, **given)
+        edits.make(lab.lab, lab.db, edit)
+    stored = max(lab.lab.archive.glob("edits/*.json")).read_bytes()
+    assert json.loads(stored).get("earthquake_kind", "?") == ("header" if gives_kind else "?")
     lab.load("code,lat,lon\nB,-33,-70\nC,-33.1,-70\n")
     for station in ("H2", "H3"):
         lab.ingest(naming(replace(first, time=day - timedelta(seconds=9)), station, day))
