@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from fieldd import documents
 from fieldd.common.durable import ensure_stored, sha256_of, write_durably
@@ -24,6 +25,7 @@ from labsync.archive.edit_kinds import AnyEdit
 from labsync.archive.files import read_or_none
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
+from labsync.rules.deliveries import Via
 
 # Whether what came was from the computer that held the station's key. Blank if that is unknown.
 # A report marked "laptop" lies under that laptop's name, and was allowed for the station it names.
@@ -51,6 +53,11 @@ class Delivery(Struct, frozen=True, kw_only=True):
     manifest: Manifest | None = None
     options: ReadOptions = ReadOptions()
     standing: SenderRole = ""
+    via: Via = "operator"
+
+    def __post_init__(self) -> None:
+        if self.via == "operator":  # a stored note may lack it
+            force_setattr(self, "via", via_of(self.sender, self.standing))
 
 
 class StoredStatusReport(NamedTuple):
@@ -59,6 +66,11 @@ class StoredStatusReport(NamedTuple):
     sha256: str
     standing: SenderRole
     path: Path
+
+
+def via_of(station: str | None, role: SenderRole) -> Via:
+    """Return how a file came, if it was not fetched. One for no station is an operator's."""
+    return "operator" if not station else "laptop" if role in ("other", "laptop") else "station"
 
 
 def original_path(lab: Lab, sha256: str) -> Path:

@@ -12,10 +12,12 @@ from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.jobs.results import Part
 from labsync.rules.assignment import AssignmentEvidence
+from labsync.rules.deliveries import Via, options_order
 
 _FILES = """
-    SELECT sha256, name, sender, received, f.options_given, card, record, start,
-           iif(p.options_given > f.options_given, p.options, f.options) AS options
+    SELECT sha256, name, via, sender, received, card, record, start,
+           f.options AS delivered_options, f.options_via, f.options_given,
+           p.options AS uploaded_options, p.options_given AS uploaded_at
     FROM files f LEFT JOIN placements p USING (sha256)
 """
 
@@ -23,13 +25,24 @@ _FILES = """
 class FileRow(Struct, frozen=True):
     sha256: str
     name: str
+    via: Via  # of the delivery that named it
     sender: str | None
     received: str
-    options: str
-    options_given: str
+    delivered_options: str
+    options_via: Via
+    options_given: str  # when; blank if no delivery gave any
+    uploaded_options: str | None  # from an upload of a file that was known, which can be undone
+    uploaded_at: str | None
     card: str | None
     record: str  # blank while it is withdrawn
     start: str | None
+
+    @property
+    def options(self) -> str:
+        delivered = options_order(self.options_via, self.options_given)
+        if self.uploaded_options and options_order("operator", self.uploaded_at) > delivered:
+            return self.uploaded_options
+        return self.delivered_options
 
     @property
     def read_options(self) -> ReadOptions:

@@ -53,6 +53,7 @@ def take_file(
     Without `rereads`, a known one is still read as it was.
     """
     pieces = cut_records(data) or [("", data)]
+    role = _standing(lab, sender, manifest) if sender and manifest else ""
     whole = Delivery(
         sha256=sha256_of(data),
         kind="container",
@@ -62,7 +63,8 @@ def take_file(
         sender=sender,
         manifest=manifest,
         options=options,
-        standing=_standing(lab, sender, manifest) if sender and manifest else "",
+        standing=role,
+        via=contents.via_of(sender, role),
     )
     if pieces[0][0]:
         add_delivery(lab, db, contents.store_original(lab, data, whole))
@@ -76,7 +78,7 @@ def take_file(
             arrival = replace(arrival, options=ReadOptions())
         # An operator's new options for a known file correct the old, so they take the present time.
         is_other = known and arrival.options not in (ReadOptions(), known.read_options)
-        corrects = bool(is_other and not sender)
+        corrects = bool(is_other and whole.via == "operator")
         add_delivery(lab, db, contents.store_original(lab, piece, arrival, corrects))
         taken.append(Taken(arrival.sha256, label, known is None, options))
     return taken

@@ -374,4 +374,15 @@ CREATE TABLE stale_arrays (         -- records that are gone, whose arrays must 
 INSERT INTO association_queue SELECT value FROM meta WHERE key GLOB 'relink *';
 INSERT INTO stale_arrays SELECT value FROM meta WHERE key GLOB 'stale *';
 DELETE FROM meta WHERE key GLOB 'relink *' OR key GLOB 'stale *';
+
+ALTER TABLE deliveries RENAME COLUMN standing TO via;
+UPDATE deliveries SET via = iif(via = 'other', 'laptop', 'station');
+ALTER TABLE files ADD COLUMN via TEXT NOT NULL DEFAULT 'operator';          -- how its name came
+ALTER TABLE files ADD COLUMN options_via TEXT NOT NULL DEFAULT 'operator';  -- and its options
+UPDATE files SET via = coalesce(
+    (SELECT via FROM deliveries d WHERE d.station = sender AND d.sha256 = files.sha256), 'station'
+) WHERE sender NOT NULL;
+UPDATE files SET options_via = via WHERE options_given NOT GLOB '~*';
+UPDATE files SET options_given = ltrim(options_given, '~');
+UPDATE placements SET options_given = ltrim(options_given, '~');
 """

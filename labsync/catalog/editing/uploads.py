@@ -35,7 +35,7 @@ def enact(db: Database, upload: Upload) -> None:
         if file.fate == "taken":
             update(db, "placements", {"sha256": file.sha256}, {"upload_undone_by": None})
         if file.options is not None:
-            given = {"options": to_json(file.options), "options_given": f"~{iso(upload.time)}"}
+            given = {"options": to_json(file.options), "options_given": iso(upload.time)}
             _place(db, file.sha256, given)
 
 

@@ -14,57 +14,51 @@ from labsync.catalog.stations import health
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.rules.assignment import plain_serial
+from labsync.rules.deliveries import DELIVERY_RULES, naming_order, options_order
 
 _INSTANT = timedelta(microseconds=1)
 
 
-def add_delivery(lab: Lab, db: Database, arrival: Delivery, alert: bool = True) -> None:
-    """In whatever order arrivals come, the first station to send a file names it, and the last
-    reading options given for it hold: an operator's before any station's.
-    """
-    sha256, received = arrival.sha256, iso(arrival.received)
-    given = ("" if arrival.sender else "~") + received if arrival.options != ReadOptions() else ""
+def add_delivery(lab: Lab, db: Database, delivery: Delivery, alert: bool = True) -> None:
+    """Index one delivery of a file. The order in which deliveries are indexed changes nothing."""
+    sha256, received, via = delivery.sha256, iso(delivery.received), delivery.via
+    rule, given = DELIVERY_RULES[via], received if delivery.options != ReadOptions() else ""
     with transaction(db):
-        if arrival.sender:
-            health.note_delivery(
-                db, arrival.sender, sha256, arrival.received, arrival.size, arrival.standing
-            )
-        if arrival.kind != "record":
+        if rule.is_sent and delivery.sender:
+            health.note_delivery(db, delivery.sender, sha256, delivery.received, delivery.size, via)
+        if delivery.kind != "record":
             return
-        _add_claims(db, arrival)
-        card = arrival.manifest.card if arrival.manifest else None
-        source = {
-            "name": arrival.name,
-            "sender": arrival.sender,
-            "received": received,
-            "card": card,
-        }
-        options = {"options": to_json(arrival.options), "options_given": given}
+        if rule.is_station_evidence:
+            _add_station_evidence(db, delivery)
+        card = delivery.manifest.card if delivery.manifest else None
+        naming = {"name": delivery.name, "via": via, "sender": delivery.sender}
+        naming |= {"received": received, "card": card}
+        options = {"options": to_json(delivery.options), "options_via": via, "options_given": given}
         if (known := file_row(db, sha256)) is None:
-            insert(db, "files", {"sha256": sha256, "record": ""} | source | options)
-            grouping.read_again(db, sha256, alert=alert and bool(arrival.sender))
+            insert(db, "files", {"sha256": sha256, "record": ""} | naming | options)
+            grouping.read_again(db, sha256, alert=alert and rule.raises_alerts)
             return
-        if (not arrival.sender, received) < (not known.sender, known.received):
-            update(db, "files", {"sha256": sha256}, source)
-        if given > known.options_given:
+        if naming_order(via, received) < naming_order(known.via, known.received):
+            update(db, "files", {"sha256": sha256}, naming)
+        if options_order(via, given) > options_order(known.options_via, known.options_given):
             update(db, "files", {"sha256": sha256}, options)
-            if arrival.options != known.read_options:
+            if delivery.options != known.read_options:
                 grouping.read_again(db, sha256)
         grouping.reconsider(lab, db, [sha256])
-        # Its bytes are sound now, so a failure for want of them is over.
+        # Its original is intact now, so a record that failed without it can be processed.
         queue.retry_with_originals(db, known.record)
 
 
-def _add_claims(db: Database, arrival: Delivery) -> None:
+def _add_station_evidence(db: Database, delivery: Delivery) -> None:
     """Where it was fetched comes just ahead of who sent it, so that a cloned home moves nothing,
     and a station that speaks for another shows as a conflict.
     """
-    manifest = arrival.manifest or Manifest(version=1)
+    manifest = delivery.manifest or Manifest(version=1)
     serial = plain_serial(next((check.serial for check in manifest.clock_checks), ""))
-    times = {manifest.fetched_at: arrival.received - _INSTANT, arrival.sender: arrival.received}
+    times = {manifest.fetched_at: delivery.received - _INSTANT, delivery.sender: delivery.received}
     for station in filter(None, times):
         db.execute(
             "INSERT INTO claims VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE "
             "SET received = ?3, recorder = ?4, serial = ?5 WHERE received > ?3",
-            [arrival.sha256, station, iso(times[station]), manifest.recorder, serial],
+            [delivery.sha256, station, iso(times[station]), manifest.recorder, serial],
         )

@@ -70,7 +70,7 @@ def _take_in(lab: Lab, db: Database, name: str, again: bool) -> None:
         return
     arrival = documents.decode(data, Delivery)
     file = file_row(db, arrival.sha256)
-    if file and not file.sender and file.name == arrival.sha256[:12] != arrival.name:
+    if file and file.via == "operator" and file.name == arrival.sha256[:12] != arrival.name:
         # It was adopted without its note, under a time that must not outrank the true one.
         db.execute("UPDATE files SET received = '~' WHERE sha256 = ?", [arrival.sha256])
     add_delivery(lab, db, arrival, alert=False)

@@ -49,5 +49,5 @@ def add_status_report(
 
 def bytes_from_visitors(db: Database, since: datetime, smallest: int) -> float:
     """With each file counted as at least `smallest`."""
-    sql = "SELECT total(max(size, ?)) FROM deliveries WHERE standing = 'other' AND received > ?"
+    sql = "SELECT total(max(size, ?)) FROM deliveries WHERE via = 'laptop' AND received > ?"
     return value(db, float, sql, [smallest, iso(since)]) or 0

@@ -20,13 +20,14 @@ from fieldd.common.times import iso
 from fieldd.documents import ClockCheck, Reading, StatusReport, Visit
 from fieldd.forms.typed import typed_status
 from fieldd.status import Status
-from labsync.archive.contents import SenderRole, StoredStatusReport
+from labsync.archive.contents import StoredStatusReport, via_of
 from labsync.catalog import records
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.indexing import grouping
 from labsync.catalog.stations import clocks, remote
 from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
+from labsync.rules.deliveries import DELIVERY_RULES, Via
 
 _BELIEVABLE = datetime(2020, 1, 1, tzinfo=UTC)  # a computer with no clock boots long before this
 
@@ -39,16 +40,16 @@ class Contact(Struct, frozen=True):
 
 
 def note_delivery(
-    db: Database, station: str, sha256: str, received: datetime, size: int, standing: SenderRole
+    db: Database, station: str, sha256: str, received: datetime, size: int, via: Via
 ) -> None:
     time = iso(received)
     row = {"station": station, "sha256": sha256, "received": time, "size": size}
-    insert(db, "deliveries", row | {"standing": standing}, "IGNORE")
+    insert(db, "deliveries", row | {"via": via}, "IGNORE")
     db.execute(
         "INSERT INTO contacts VALUES (?1, ?2, ?2, ?3) ON CONFLICT DO UPDATE SET "
         "first = min(first, ?2), last = max(last, ?2), "
         "last_own = coalesce(max(last_own, ?3), last_own, ?3)",
-        [station, time, None if standing == "other" else time],
+        [station, time, time if DELIVERY_RULES[via].is_contact else None],
     )
 
 
@@ -82,11 +83,10 @@ def records_since(db: Database, station: str, time: datetime) -> int:
 
 
 def last_own_delivery(db: Database, station: str, not_after: datetime) -> datetime | None:
-    sql = (
-        "SELECT max(received) FROM deliveries "
-        "WHERE station = ? AND received <= ? AND standing != 'other'"
-    )
-    return value(db, datetime, sql, [station, iso(not_after)])
+    ways = [via for via, rule in DELIVERY_RULES.items() if rule.is_contact]
+    sql = "SELECT max(received) FROM deliveries WHERE station = ? AND received <= ?"
+    sql += " AND via IN (SELECT value FROM json_each(?))"
+    return value(db, datetime, sql, [station, iso(not_after), to_json(ways)])
 
 
 def contacts(db: Database) -> dict[str, Contact]:
@@ -105,9 +105,9 @@ def add_status_report(
     lab: Lab, db: Database, stored: StoredStatusReport, size: int, report: StatusReport
 ) -> None:
     """Everything is filed under the station that it came for, so none can speak for another."""
-    station = stored.station
+    station, via = stored.station, via_of(stored.station, stored.standing)
     with transaction(db):
-        note_delivery(db, station, stored.sha256, stored.received, size, stored.standing)
+        note_delivery(db, station, stored.sha256, stored.received, size, via)
         points = [
             (station, quantity, reading.recorder, int(reading.time.timestamp()), level)
             for reading in report.readings
@@ -132,7 +132,7 @@ def add_status_report(
         if report.about and not is_visitor:
             computer = remote.Computer(station, report.computer, stored.received, report.about)
             _keep(db, station, "computer", "", remote.revision_at(stored.received), computer)
-        for reply in () if stored.standing == "other" else report.replies:
+        for reply in report.replies if via == "station" else ():
             _keep(db, station, "reply", reply.id, int(reply.outcome == "rolled_back"), reply)
         retimed = clocks.take_status_report(db, station, report)
         for card in report.cards:
