@@ -19,8 +19,9 @@ from labsync.config import Lab
 from labsync.intake import editing
 from labsync.model.geodesy import geometry
 from labsync.model.listed import Listed
+from labsync.model.travel_times import FARTHEST_KM, LEEWAY, whole_hours
 from labsync.rules.magnitudes import times_off
-from labsync.rules.phase_arrivals import FARTHEST_KM, hours_off, is_sign_wrong
+from labsync.rules.phase_arrivals import Trigger, hours_off, is_sign_wrong
 from labsync.tables.typed import read_origin
 
 _LAB_CLOCK_SLACK = timedelta(minutes=10)
@@ -92,8 +93,9 @@ def _slips(
 ) -> Iterator[tuple[str, str]]:
     """The fields that hold a wrong zone or sign, by the look of it."""
     first = min((datetime.fromisoformat(row.start) for row in own if row.start), default=None)
-    is_moved = quake and hours_off(quake.origin.time, origin.time)
-    if is_moved and (hours := hours_off(first, origin.time)):
+    was = quake and quake.origin.time
+    is_moved = was and origin.time and whole_hours(origin.time - was, LEEWAY)
+    if is_moved and first and (hours := hours_off(Trigger("", "", first, 0), origin)):
         said = tr(
             "That is {time} UTC, {hours} h from its records. Is it UTC or local?",
             time=short_time(origin.time),

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from fieldd.record import Origin
 from labsync.formats.checks.plausibility import usual_peak_gal
 from labsync.model.geodesy import geometry
+from labsync.model.travel_times import FARTHEST_KM, phase_arrivals
 from labsync.rules import headers
 from labsync.rules.matching import Withdrawn, apart, passed_over
 from labsync.rules.phase_arrivals import (
-    FARTHEST_KM,
     REACH,
     Trigger,
     farthest_km,
@@ -19,55 +19,56 @@ from labsync.rules.phase_arrivals import (
     miss_s,
 )
 
-TOGETHER = timedelta(seconds=120)
+TOGETHER = timedelta(seconds=120)  # about the time that the S wave takes to cross _TOGETHER_KM
 
-_CLOCK_SLACK_S = 10.0
-_NEAR_MISS_S = 180.0
-_S_WAVE_KM_S = 3.5
+_CLOCK_SLACK_S = 10.0  # assumed, for the errors of a clock and of an origin
+_NEAR_MISS_S = 180.0  # chosen: a clock with no GPS is often a few minutes wrong
 _FAR_WEAKER = 5  # times, in its usual peak at the station: about 1.5 magnitudes at one distance
-_TOGETHER_KM = 500
-_UNSIZED = 4.0  # an earthquake listed with no magnitude is seldom larger
+_TOGETHER_KM = 500  # chosen: about the width of a regional network
+_UNSIZED = 4.0  # assumed: an earthquake listed with no magnitude is seldom larger
 
 
 class Association(NamedTuple):
     earthquake: str | None = None
     candidate: str | None = None
-    reason: str | None = None  # how it was linked, or why not
+    reason: str | None = None  # how it was associated, or why not
 
 
 class Derived(NamedTuple):
-    """An earthquake that only its records speak of."""
+    """An earthquake that is known only from its records."""
 
     source: str
     origin: Origin
 
 
 def associate_cluster(
-    burst: Sequence[Trigger], listed: Mapping[str, Origin], withdrawn: Sequence[Withdrawn] = ()
+    cluster: Sequence[Trigger], listed: Mapping[str, Origin], withdrawn: Sequence[Withdrawn] = ()
 ) -> tuple[dict[str, Association], dict[str, Derived]]:
-    """Each record's link, by its header, else by arrival time, else by triggering with others."""
-    links = {record.id: Association() for record in burst}
-    usable = sorted((r for r in burst if r.is_motion), key=lambda record: (record.time, record.id))
+    """Associate each record by its header, else by arrival time, else by others' triggers."""
+    found = {record.id: Association() for record in cluster}
+    usable = sorted(
+        (r for r in cluster if r.is_motion), key=lambda record: (record.time, record.id)
+    )
     named, unlisted = headers.resolve(usable, listed, withdrawn)
-    links |= {record: Association(key, None, "header") for record, key in named.items()}
+    found |= {record: Association(key, None, "header") for record, key in named.items()}
     derived = {key: Derived("header", origin) for key, origin in unlisted.items()}
     quakes = {**listed, **unlisted}
     timed = [record for record in usable if record.start and record.id not in named]
-    links |= {record.id: _by_time(record, quakes) for record in timed}
+    found |= {record.id: _by_time(record, quakes) for record in timed}
     alone = [
-        record for record in timed if links[record.id] == Association() and not record.is_attached
+        record for record in timed if found[record.id] == Association() and not record.is_attached
     ]
     for group in _triggered_together(alone):
         key = f"{group[0].time:%Y%m%d%H%M%S}P"
         derived[key] = Derived("provisional", Origin(group[0].time))
-        links |= {record.id: Association(key, None, "together") for record in group}
-    return links, derived
+        found |= {record.id: Association(key, None, "together") for record in group}
+    return found, derived
 
 
 def successor(
     time: datetime, quakes: Mapping[str, Origin], withdrawn: Sequence[Withdrawn] = ()
 ) -> str | None:
-    """The earthquake that has taken the place of a provisional or a header's one at this time."""
+    """Return the earthquake that has replaced a provisional one, or a header's, at this time."""
     first, last = time - 2 * TOGETHER, time + TOGETHER
     origin = Origin(time)
     near = [
@@ -79,7 +80,7 @@ def successor(
 
 
 def _by_time(record: Trigger, quakes: Mapping[str, Origin]) -> Association:
-    """One within its usual reach is preferred to one at up to twice that."""
+    """Associate by arrival time, preferring an earthquake within its usual reach to one beyond."""
     usual: list[tuple[float, str]] = []
     distant: list[tuple[float, str]] = []
     near = []
@@ -108,9 +109,10 @@ def _by_time(record: Trigger, quakes: Mapping[str, Origin]) -> Association:
 
 
 def _likeliest(record: Trigger, fitting: Mapping[str, Origin]) -> Association:
-    """A far weaker one is no rival to an earthquake whose S wave the record holds.
+    """Choose among the earthquakes that fit, which are given nearest in time first.
 
-    They come nearest in time first. One with no magnitude may be of any size.
+    A far weaker one is no rival to an earthquake whose S wave the record holds. One with no
+    magnitude may be of any size.
     """
     sizes: dict[str, float] = {}
     held = set()
@@ -119,7 +121,8 @@ def _likeliest(record: Trigger, fitting: Mapping[str, Origin]) -> Association:
         assert line and quake.time
         if quake.magnitude is not None:
             sizes[key] = usual_peak_gal(quake.magnitude, line.hypocentral_km)
-        s_wave_s = (quake.time - record.time).total_seconds() + line.hypocentral_km / _S_WAVE_KM_S
+        waves = phase_arrivals(line.epicentral_km, quake.depth_km, quake.magnitude)
+        s_wave_s = (quake.time - record.time).total_seconds() + waves.s_s
         if -_CLOCK_SLACK_S <= s_wave_s <= record.duration_s:
             held.add(key)
     least = max((size for key, size in sizes.items() if key in held), default=0) / _FAR_WEAKER
@@ -128,7 +131,7 @@ def _likeliest(record: Trigger, fitting: Mapping[str, Origin]) -> Association:
 
 
 def _triggered_together(alone: list[Trigger]) -> Iterator[list[Trigger]]:
-    """Groups of two stations or more, one record each, that begin close in time and place."""
+    """Yield groups of two stations or more, one record each, that begin close in time and place."""
     groups: list[list[Trigger]] = []
     for record in alone:
         since = record.time - TOGETHER

@@ -11,9 +11,9 @@ from labsync.model.geodesy import geometry
 from labsync.rules import headers
 from labsync.rules.association import Association
 from labsync.rules.matching import km_apart, magnitudes_apart
-from labsync.rules.phase_arrivals import REACH, farthest_km, hours_off, is_sign_wrong
+from labsync.rules.phase_arrivals import Trigger, farthest_km, hours_off, is_sign_wrong
 
-_BEYOND_BELIEF = 4  # times the usual reach
+_TIMES_REACH = 4  # chosen: twice as far as association by time ever looks
 
 TOO_FAR = FindingKind(
     "link.too_far",
@@ -46,9 +46,9 @@ NO_POSITION = FindingKind(
 CLOCK_HOURS = FindingKind(
     "link.clock_hours",
     "warning",
-    "It joins earthquake {id} by its header, though its clock needs {hours:+d} h. Correct that on "
-    "its page, or with `labsync edit {record} hours`; --all corrects every record that needs the "
-    "same.",
+    "The record's time needs {hours:+d} h to fit earthquake {id}, which its header names. Correct "
+    "it on its page, or with `labsync edit {record} hours`; --all corrects every record that needs "
+    "the same.",
 )
 CLOCK_APART = FindingKind(
     "link.clock_apart",
@@ -104,35 +104,37 @@ _OF_CANDIDATES = {
 
 
 class AssociatedRecord(NamedTuple):
-    """A record, as far as its link can be judged by it."""
+    """What is needed to judge a record's association."""
 
     id: str
-    link: Association
+    association: Association
     start: datetime | None
     latitude: float | None
     longitude: float | None
     header: Origin | None
     attribute: str | None
     quality: str | None
+    duration_s: float = 0
 
 
 def doubts(record: AssociatedRecord, quake: Origin) -> Iterator[Finding]:
-    """Of a record's earthquake, or of its candidate."""
-    link, place = record.link, (record.latitude, record.longitude)
-    if link.reason in _OF_CANDIDATES:
-        yield _OF_CANDIDATES[link.reason](id=link.candidate)
+    """Yield what is doubtful about a record's earthquake, or about its candidate."""
+    joined, place = record.association, (record.latitude, record.longitude)
+    if joined.reason in _OF_CANDIDATES:
+        yield _OF_CANDIDATES[joined.reason](id=joined.candidate)
         return
-    name, line = link.earthquake, geometry(quake, *place)
+    name, line = joined.earthquake, geometry(quake, *place)
     if is_sign_wrong(quake, *place):
         yield TOO_FAR(id=name)
-    elif line and line.epicentral_km > max(_BEYOND_BELIEF * farthest_km(quake.magnitude), 1000):
+    elif line and line.epicentral_km > max(_TIMES_REACH * farthest_km(quake.magnitude), 1000):
         yield DISTANT(id=name, km=line.epicentral_km)
-    if link.reason != "header" or not quake.time:
+    if joined.reason != "header" or not quake.time:
         return
-    if hours := hours_off(record.start, quake.time):
-        yield CLOCK_HOURS(id=name, hours=hours, record=record.id[:10])
-    elif record.start and abs(record.start - quake.time) > REACH:
-        yield CLOCK_APART(id=name)
+    if record.start:
+        hours = hours_off(Trigger("", "", record.start, record.duration_s, *place), quake)
+        if hours != 0:
+            kind = CLOCK_HOURS if hours else CLOCK_APART
+            yield kind(id=name, hours=hours, record=record.id[:10])
     if record.header and (pairs := list(_differences(record.header, quake))):
         said, known = ("; ".join(side) for side in zip(*pairs, strict=True))
         yield HEADER_DIFFERS(id=name, said=said, known=known)
@@ -148,10 +150,10 @@ def _differences(header: Origin, quake: Origin) -> Iterator[list[str]]:
 
 
 def why_none(record: AssociatedRecord, within_reach: Mapping[str, datetime]) -> Finding:
-    """A note, never a doubt: most triggers have no listed earthquake."""
+    """Say why a record has no earthquake. It is only a note, since most triggers have none."""
     if record.attribute not in (None, "earthquake"):
         return NOT_MOTION()
-    if record.link.reason == "operator":
+    if record.association.reason == "operator":
         return DETACHED()
     if record.quality not in ("good", "doubtful"):
         return UNUSABLE()

@@ -1,4 +1,4 @@
-"""Which of the gate's findings still stand, once the lab's own facts are applied to a record."""
+"""Which findings of the header checks still hold, once the lab's facts are applied to a record."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +7,7 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
 from labsync.formats import base
 from labsync.formats.checks import plausibility, validation
+from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
 from labsync.rules.assignment import UNKNOWN, StationAssignment
 from labsync.rules.timing import Timing
@@ -43,6 +44,10 @@ class AsRead(NamedTuple):
     peak_gal: float | None
 
 
+_Place = StationEpoch | AsRead
+_Revision = tuple[list[FindingKind], list[Finding]]  # the kinds to drop, and the findings to add
+
+
 def revised_findings(
     findings: Sequence[Finding],
     record: AsRead,
@@ -50,33 +55,47 @@ def revised_findings(
     timing: Timing,
     joined: JoinedEarthquake | None = None,
 ) -> list[Finding]:
-    """A corrected time or position is judged afresh, except that an operator's time is believed.
-
-    A listed earthquake takes the place of the header's. Any that it joined can show a wrong date.
-    """
-    epoch, is_listed = where.epoch, bool(joined and joined.is_listed)
-    origin = joined.origin if joined and is_listed else record.origin or Origin()
+    """Return the findings, with those about time, position and earthquake judged again."""
+    epoch = where.epoch
     place = epoch if epoch and epoch.latitude is not None else record
-    distances = geometry(origin, place.latitude, place.longitude)
-    mended: list[FindingKind] = [*_ABOUT_EARTHQUAKE] * is_listed
-    new: list[Finding] = []
-    if not base.is_never_set(timing.start):
-        mended.append(base.CLOCK_NEVER_SET)
-    if where.code != UNKNOWN:
-        mended.append(validation.NO_STATION)
-    if timing.basis not in (None, "gps"):
-        mended += _ABOUT_TIME
-    mended += [plausibility.HOURS_OFF, plausibility.START_FAR]
-    if timing.basis != "operator":
-        span = timing.start, record.duration_s
-        new += plausibility.of_start(*span, origin, distances)
-        if joined and not new:
-            line = geometry(joined.origin, place.latitude, place.longitude)
-            new += plausibility.of_start(*span, joined.origin, line)
-    if place is not record:
-        mended += _ABOUT_POSITION
-    if place is not record or is_listed:
-        mended.append(plausibility.UNLIKE_EARTHQUAKE)
-        new += plausibility.of_peak(record.peak_gal or 0, origin, distances)
-    codes = {kind.code for kind in mended}
+    listed = joined.origin if joined and joined.is_listed else None
+    origin = listed or record.origin or Origin()
+    revisions = (
+        _of_time(timing, record.duration_s, place, origin, joined),
+        _of_position(where, is_moved=place is not record),
+        _of_earthquake(record, place, origin, is_listed=bool(listed)),
+    )
+    codes = {kind.code for dropped, _ in revisions for kind in dropped}
+    new = (finding for _, added in revisions for finding in added)
     return [*(finding for finding in findings if finding.code not in codes), *new]
+
+
+def _of_time(
+    timing: Timing, duration_s: float, place: _Place, named: Origin, joined: JoinedEarthquake | None
+) -> _Revision:
+    """Compare the start with the earthquake joined, then with the header's. Believe an operator."""
+    dropped = [plausibility.HOURS_OFF, plausibility.START_FAR]
+    dropped += [base.CLOCK_NEVER_SET] * (not base.is_never_set(timing.start))
+    dropped += _ABOUT_TIME * (timing.basis not in (None, "gps"))
+    if timing.basis == "operator":
+        return dropped, []
+    origin = joined.origin if joined else named
+    span, at = (timing.start, duration_s), (place.latitude, place.longitude)
+    added = list(plausibility.of_start(*span, origin, geometry(origin, *at)))
+    if not added and any(plausibility.of_start(*span, named, geometry(named, *at))):
+        # The header's time is the wrong one, so hours must not be added to the record's.
+        added = [plausibility.START_FAR(start=timing.start, origin=named.time)]
+    return dropped, added
+
+
+def _of_position(where: StationAssignment, is_moved: bool) -> _Revision:
+    return [*[validation.NO_STATION] * (where.code != UNKNOWN), *_ABOUT_POSITION * is_moved], []
+
+
+def _of_earthquake(record: AsRead, place: _Place, origin: Origin, is_listed: bool) -> _Revision:
+    """Judge the peak again if a list replaces the header's earthquake, or the table its place."""
+    if place is record and not is_listed:
+        return [], []
+    line = geometry(origin, place.latitude, place.longitude)
+    added = plausibility.of_peak(record.peak_gal or 0, origin, line)
+    return [plausibility.UNLIKE_EARTHQUAKE, *_ABOUT_EARTHQUAKE * is_listed], list(added)

@@ -1,4 +1,4 @@
-"""The earthquakes that records' headers name, typos and all."""
+"""Find the earthquakes that records' headers name, allowing for typos."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,6 +7,7 @@ from datetime import timedelta
 
 from fieldd.record import Origin
 from labsync.formats.base import is_never_set
+from labsync.model.travel_times import whole_hours
 from labsync.rules.matching import (
     AGREE_WITHIN,
     Withdrawn,
@@ -16,15 +17,15 @@ from labsync.rules.matching import (
     magnitudes_apart,
     passed_over,
 )
-from labsync.rules.phase_arrivals import REACH, Trigger, hours_off, is_coarse, mirrors, whole_hours
+from labsync.rules.phase_arrivals import REACH, Trigger, hours_off, is_coarse, mirrors
 
-ALIKE_KM, ALIKE_MAGNITUDES = 100.0, 0.5
+ALIKE_KM, ALIKE_MAGNITUDES = 100.0, 0.5  # chosen: two solutions of one earthquake differ less
 
 _BEHIND_UTC_H = range(3, 9)  # from Chile to Baja California
 
 
 def signature(origin: Origin | None) -> str | None:
-    """Equal for headers that differ only in their hour or their date."""
+    """Return a key that is equal for headers that differ only in their hour or their date."""
     if not (origin and origin.time) or origin.latitude is None or origin.magnitude is None:
         return None
     place = f"{origin.latitude:.2f} {origin.longitude or 0:.2f}"
@@ -34,24 +35,24 @@ def signature(origin: Origin | None) -> str | None:
 def resolve(
     records: Iterable[Trigger], listed: Mapping[str, Origin], withdrawn: Sequence[Withdrawn]
 ) -> tuple[dict[str, str], dict[str, Origin]]:
-    """The earthquake of each record that names one, and those that no list has."""
+    """Return the earthquake of each record that names one, and those that no list has."""
     namers: dict[Origin, list[Trigger]] = defaultdict(list)
     for record in records:
         if record.header and record.header.time and not is_never_set(record.header.time):
             namers[record.header].append(record)
     known = _Known(listed, withdrawn)
-    ordered = sorted(namers, key=lambda origin: _credit(origin, namers[origin]))
+    ordered = sorted(namers, key=lambda origin: _precedence(origin, namers[origin]))
     # Those that agree with a list go first, so that no looser match takes their place.
     for origin in sorted(ordered, key=lambda origin: known.agreeing(origin) is None):
         known.place(origin, namers[origin])
-    return known.links, {key: quake for key, quake in known.quakes.items() if key not in listed}
+    return known.quake_of, {key: quake for key, quake in known.quakes.items() if key not in listed}
 
 
-def _credit(origin: Origin, records: list[Trigger]) -> tuple[object, ...]:
-    """The header that most stations give leads, if their records bear its time out."""
+def _precedence(origin: Origin, records: list[Trigger]) -> tuple[object, ...]:
+    """Return a sort key: first is the header that most stations give, if their records fit it."""
     return (
         origin.latitude is None,
-        not any(_runs_with(r, origin) or hours_off(r.start, origin.time) for r in records),
+        not any(_runs_with(r, origin) or hours_off(r, origin) for r in records),
         -len({record.station for record in records}),
         not any(_runs_with(record, origin) for record in records),
         sum(value is None for value in astuple(origin)) + is_coarse(origin),
@@ -60,8 +61,10 @@ def _credit(origin: Origin, records: list[Trigger]) -> tuple[object, ...]:
 
 
 class _Known:
+    """The earthquakes found so far, and the records of each."""
+
     def __init__(self, listed: Mapping[str, Origin], withdrawn: Sequence[Withdrawn]) -> None:
-        self.quakes, self.links, self._withdrawn = dict(listed), dict[str, str](), withdrawn
+        self.quakes, self.quake_of, self._withdrawn = dict(listed), dict[str, str](), withdrawn
         self._members: dict[str, list[Trigger]] = defaultdict(list)
 
     def place(self, origin: Origin, records: list[Trigger]) -> None:
@@ -71,11 +74,11 @@ class _Known:
             self.quakes[key := f"{origin.time:%Y%m%d%H%M%S}H"] = origin
         if key:
             self._members[key] += records
-            self.links |= {record.id: key for record in records}
+            self.quake_of |= {record.id: key for record in records}
 
     def agreeing(self, origin: Origin, records: Sequence[Trigger] = ()) -> str | None:
         def agrees(key: str, quake: Origin) -> bool:
-            if any(origin.time == said.time for said in self._said(key)):
+            if any(origin.time == said.time for said in self._headers_of(key)):
                 return True
             return (
                 not times_differ(origin, quake)
@@ -85,12 +88,12 @@ class _Known:
 
         return self._best(origin, (key for key, q in self.quakes.items() if agrees(key, q)))
 
-    def _said(self, key: str) -> set[Origin]:
-        """By the headers that it has so far."""
+    def _headers_of(self, key: str) -> set[Origin]:
+        """Return the origins in the headers of an earthquake's records so far."""
         return {record.header for record in self._members.get(key, ()) if record.header}
 
     def _near(self, origin: Origin, records: list[Trigger]) -> str | None:
-        """Within the minute: another solution, unless something shows two earthquakes."""
+        """Find another solution within a minute, unless something shows two earthquakes."""
         return self._best(
             origin,
             (
@@ -103,21 +106,21 @@ class _Known:
         )
 
     def _mistyped(self, origin: Origin, records: list[Trigger]) -> str | None:
-        """Its place and size at another time, which these records fit or most stations give."""
+        """Find its place and size at another time, which these records fit or most give."""
         own = signature(origin)
-        is_borne_out = any(_runs_with(record, origin) for record in records)
-        is_clock = any(hours_off(record.start, origin.time) for record in records)
+        fits_own_header = any(_runs_with(record, origin) for record in records)
+        is_clock = any(hours_off(record, origin) for record in records)
 
         def fits(key: str, quake: Origin) -> bool:
-            is_copy = own and own in map(signature, (quake, *self._said(key)))
+            is_copy = own and own in map(signature, (quake, *self._headers_of(key)))
             if is_copy and _is_local_or_misdated(origin, quake):
                 stations = {record.station for record in self._members[key]}
                 if len(stations) > len({record.station for record in records}):
                     return True
             if not any(_runs_with(record, quake) for record in records):
                 return False
-            if is_borne_out:  # only a copy of another header can still be a typo
-                copies = (replace(said, time=origin.time) for said in self._said(key))
+            if fits_own_header:  # only a copy of another header can still be a typo
+                copies = (replace(said, time=origin.time) for said in self._headers_of(key))
                 return bool(own) and own in map(signature, copies)
             km, sizes = km_apart(origin, quake), magnitudes_apart(origin, quake)
             if is_clock and not whole_hours(apart(origin, quake), AGREE_WITHIN):
@@ -130,7 +133,7 @@ class _Known:
         return self._best(origin, found)
 
     def _has_another(self, key: str, records: Sequence[Trigger]) -> bool:
-        """A station that has a record of each, under different times, felt two earthquakes."""
+        """Return whether a station has a record of each, which shows two earthquakes."""
         return any(
             ours.station == theirs.station
             and (ours.time != theirs.time or not ours.has_start)
@@ -157,7 +160,7 @@ def _is_local_or_misdated(origin: Origin, quake: Origin) -> bool:
 
 
 def _gap(one: Origin, other: Origin) -> timedelta:
-    """None at all, within the minute that a coarse time stands for."""
+    """Return the time between two origins. A time given to the minute covers that minute."""
     assert one.time and other.time
     for coarse, fine in ((one, other), (other, one)):
         if is_coarse(coarse) and not is_coarse(fine):
@@ -172,8 +175,7 @@ def times_differ(one: Origin, other: Origin) -> bool:
 
 
 def _runs_with(record: Trigger, origin: Origin) -> bool:
-    """Roughly, so that a clock some minutes off does not speak against its own header."""
-    if not (record.start and origin.time):
+    """Return whether a record fits an origin as it is, and does not end minutes before it."""
+    if not (record.start and origin.time) or abs(late := record.start - origin.time) > REACH:
         return False
-    late = record.start - origin.time
-    return -min(timedelta(seconds=record.duration_s + 120), REACH) <= late <= REACH / 2
+    return -late.total_seconds() <= record.duration_s + 120 and hours_off(record, origin) == 0

@@ -8,20 +8,18 @@ from msgspec import Struct
 from fieldd.record import Origin
 from labsync.formats.base import is_never_set
 from labsync.model.geodesy import Geometry, geometry
+from labsync.model.travel_times import FARTHEST_KM, hours_to_add, phase_arrivals
 
-REACH = timedelta(minutes=20)  # no record begins farther than this from its earthquake
-FARTHEST_KM = 3000.0
+REACH = timedelta(minutes=20)  # the slowest waves take this long to travel FARTHEST_KM
 
-_FASTEST_KM_S, _SLOWEST_KM_S = 8.0, 2.5
-_TRIGGER_SLACK, _TRIGGERS_WITHIN = timedelta(seconds=20), timedelta(minutes=3)
-_ORIGIN_SLACK_S = 10.0  # for an origin's own errors of time and place
-_CODA_S = 60.0  # a soft basin can first trigger a recorder this long after the slowest wave
-_HOUR = timedelta(hours=1)
-_WIDEST_ZONE_H = 14
+_TRIGGER_SLACK = timedelta(seconds=20)  # chosen: for the errors of a clock and of an origin
+_TRIGGERS_WITHIN = timedelta(minutes=3)  # assumed: the S wave travels 750 km in this time
+_ORIGIN_SLACK_S = 10.0  # assumed, for an origin's own errors of time and place
+_CODA_S = 60.0  # assumed: a soft basin can first trigger a recorder this long after the last wave
 
 
 class Trigger(Struct, frozen=True):
-    """All about a record that bears on its earthquake."""
+    """What association needs to know about a record."""
 
     id: str
     station: str
@@ -41,12 +39,12 @@ class Trigger(Struct, frozen=True):
 
 
 def farthest_km(magnitude: float | None) -> float:
-    """Where an accelerograph commonly still triggers: 200 km at M4, 1260 km at M6."""
+    """Return how far an accelerograph commonly triggers: 200 km at M4, 1260 km at M6."""
     return float(min(10 ** (0.4 * (7 if magnitude is None else magnitude) + 0.7), FARTHEST_KM))
 
 
 def is_sign_wrong(quake: Origin, latitude: float | None, longitude: float | None) -> bool:
-    """Whether it is out of all reach, but would be near with one coordinate's other sign."""
+    """Return whether an earthquake is far out of reach, but would be near with one sign changed."""
     reach_km, line = farthest_km(quake.magnitude), geometry(quake, latitude, longitude)
     if line is None or line.epicentral_km <= min(2 * reach_km, FARTHEST_KM):
         return False
@@ -55,7 +53,7 @@ def is_sign_wrong(quake: Origin, latitude: float | None, longitude: float | None
 
 
 def mirrors(origin: Origin) -> list[Origin]:
-    """Where it would be with one coordinate's other sign."""
+    """Return the origin with the other sign of longitude, and with the other sign of latitude."""
     if origin.latitude is None or origin.longitude is None:
         return []
     return [
@@ -65,39 +63,33 @@ def mirrors(origin: Origin) -> list[Origin]:
 
 
 def miss_s(record: Trigger, quake: Origin, line: Geometry) -> tuple[float, float]:
-    """By how long the waves miss the record, and how far the first one is from its start."""
+    """Return by how long the waves miss the record, and how far P is from its start."""
     assert quake.time
     begins = (record.time - quake.time).total_seconds()
-    first_wave = line.hypocentral_km / _FASTEST_KM_S
-    last_wave = _last_wave_s(quake, line.hypocentral_km)
-    return max(first_wave - begins - record.duration_s, begins - last_wave), abs(
-        begins - first_wave
-    )
+    p_s, _, end_s = phase_arrivals(line.epicentral_km, quake.depth_km, quake.magnitude)
+    return max(p_s - begins - record.duration_s, begins - end_s), abs(begins - p_s)
 
 
 def seconds_after(quake: Origin, record: Trigger, peak_s: float) -> float | None:
-    """From the origin to the record's start, or None if that cannot be right: its peak, `peak_s`
-    into it, would come before the first wave, or it would begin when the last had gone.
+    """Return the seconds from the origin to the record's start, or None if they cannot be right.
+
+    This is stricter than `hours_off`, since a plot shows seconds. The record's peak, `peak_s` into
+    it, must not come before P, and the record must not begin long after the shaking has ended.
     """
-    if not (quake.time and record.start):
+    if not (quake.time and record.start) or hours_off(record, quake) != 0:
         return None
     line = geometry(quake, record.latitude, record.longitude)
-    near_km, far_km = (line.hypocentral_km,) * 2 if line else (0, farthest_km(quake.magnitude))
+    limits = (line.epicentral_km,) * 2 if line else (0, farthest_km(quake.magnitude))
+    near, far = (phase_arrivals(km, quake.depth_km, quake.magnitude) for km in limits)
     slack = _ORIGIN_SLACK_S + (record.uncertainty_s or 0) + 60 * is_coarse(quake)
-    earliest = near_km / _FASTEST_KM_S - peak_s - slack
-    latest = _last_wave_s(quake, far_km) + _CODA_S + slack
     begins = (record.start - quake.time).total_seconds()
-    return begins if earliest <= begins <= latest else None
-
-
-def _last_wave_s(quake: Origin, km: float) -> float:
-    return float(km / _SLOWEST_KM_S + 10 ** (0.5 * (quake.magnitude or 5) - 2.3))
+    return begins if near.p_s - peak_s - slack <= begins <= far.end_s + _CODA_S + slack else None
 
 
 def could_have_triggered(
     quake: Origin, time: datetime, latitude: float | None, longitude: float | None
 ) -> bool:
-    """For a trigger whose record has not come. With no distance, only nearness in time tells."""
+    """Return whether an earthquake explains a trigger. With no distance, only time is compared."""
     assert quake.time
     if (line := geometry(quake, latitude, longitude)) is None:
         return -_TRIGGER_SLACK <= time - quake.time <= _TRIGGERS_WITHIN
@@ -107,19 +99,13 @@ def could_have_triggered(
 
 
 def is_coarse(origin: Origin) -> bool:
-    """A time given to the minute may be a minute early, or rounded up."""
+    """Return whether an origin time is given only to the minute, cut short or rounded."""
     return bool(origin.time and origin.time.second == origin.time.microsecond == 0)
 
 
-def whole_hours(span: timedelta, within: timedelta) -> int:
-    """The hours of a time zone, or of a wrong date, that it is close to; otherwise 0."""
-    hours = round(span / _HOUR)
-    is_likely = abs(hours) <= _WIDEST_ZONE_H or hours % 24 == 0
-    return hours if is_likely and abs(span - hours * _HOUR) <= within else 0
-
-
-def hours_off(start: datetime | None, origin: datetime | None) -> int:
-    """The whole hours that, added to a record's start, would put it with its earthquake."""
-    if not (start and origin) or is_never_set(start):
-        return 0
-    return whole_hours(origin - start, REACH / 2)
+def hours_off(record: Trigger, quake: Origin) -> int | None:
+    """Return `hours_to_add` for a record. It is None if either of the two has no true time."""
+    if not (record.start and quake.time):
+        return None
+    line = geometry(quake, record.latitude, record.longitude)
+    return hours_to_add(record.start, record.duration_s, quake, line)

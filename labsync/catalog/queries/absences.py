@@ -86,11 +86,13 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
 
 
 def _fits_but_for_hours(record: RecordRow, quake: Origin) -> bool:
-    start = datetime.fromisoformat(record.start) if record.start else None
-    line = geometry(quake, record.latitude, record.longitude)
-    if not (start and line and (hours := hours_off(start, quake.time))):
+    place = record.latitude, record.longitude
+    if not (record.start and (line := geometry(quake, *place))):
         return False
-    moved = Trigger(record.id, "", start + timedelta(hours=hours), record.duration_s or 0)
+    own = Trigger("", "", datetime.fromisoformat(record.start), record.duration_s or 0, *place)
+    if not (hours := hours_off(own, quake)):
+        return False
+    moved = Trigger("", "", own.time + timedelta(hours=hours), own.duration_s)
     return record.attribute == "earthquake" and miss_s(moved, quake, line)[0] <= 0
 
 

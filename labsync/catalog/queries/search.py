@@ -300,6 +300,7 @@ def _about_link(
         from_json(header, Origin) if header else None,
         row.attribute,
         row.quality,
+        row.duration_s or 0,
     )
     if quake:
         return list(association_findings.doubts(linked, quake.origin))

@@ -14,16 +14,15 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import GAL_PER_G, Channel, Origin
 from labsync.formats.base import is_never_set
 from labsync.model.geodesy import Geometry
+from labsync.model.travel_times import WIDEST_ZONE_H, hours_to_add
 
-_MOST_GAL = 5 * GAL_PER_G
+_MOST_GAL = 5 * GAL_PER_G  # the largest ground motion ever recorded is about 4 g
 _LEAST_GAL = 1e-4  # below one count of a 24-bit, 1 g accelerograph
-_LEAST_GAL_IF_ASSUMED = 1e-3
-_NOISE_GAL = 0.05  # a record of a faint earthquake is one of its site's noise
-_TIMES_OFF = 100
-_LEEWAY_S = 600
-_SLOWEST_KM_S = 2.0
-_MAGNITUDES = (-3.0, 9.6)
-_DEPTHS_KM = (-10.0, 800.0)
+_LEAST_GAL_IF_ASSUMED = 1e-3  # chosen: stricter, because the unit is only a guess
+_NOISE_GAL = 0.05  # assumed site noise, which is all that a faint earthquake's record shows
+_TIMES_OFF = 100  # chosen: the factor between gal and m/s2, and far beyond site effects
+_MAGNITUDES = (-3.0, 9.6)  # the largest known earthquake is M9.5
+_DEPTHS_KM = (-10.0, 800.0)  # from above the highest mountain to below the deepest earthquakes
 
 TOO_STRONG = FindingKind(
     "gate.too_strong",
@@ -58,9 +57,9 @@ UNLIKE_EARTHQUAKE = FindingKind(
 HOURS_OFF = FindingKind(
     "gate.start_hours_off",
     "warning",
-    "The first sample is {hours:+d} h from its earthquake: one of the two is probably on local "
-    "time. If it is the record, correct its time, or give the station's UTC offset in the station "
-    "table.",
+    "The record's time needs {hours:+d} h to fit its earthquake, so one of the two is probably in "
+    "local time. If it is the record, correct its time, or give the station's UTC offset in the "
+    "station table.",
 )
 START_FAR = FindingKind(
     "gate.start_far",
@@ -100,7 +99,7 @@ class Size(NamedTuple):
 
 
 def size_of(channel: Channel) -> Size | None:
-    """None if there is no sound sample."""
+    """Measure a channel. Return None if it has only gaps."""
     gal = channel.gal
     if len(gal) and np.isnan(gal.sum()):
         gal = gal[~np.isnan(gal)]
@@ -132,7 +131,7 @@ def of_sizes(sized: Sequence[tuple[Channel, Size]], is_unit_assumed: bool) -> It
 
 
 def usual_peak_gal(magnitude: float, hypocentral_km: float) -> float:
-    """An order of magnitude, and no ground-motion model: 90 gal for M5 at 10 km, 1 at 200."""
+    """Return a rough peak: 90 gal for M5 at 10 km, 1 at 200. It is no ground-motion model."""
     source = 0.2 + 0.79 * magnitude - 0.022 * magnitude**2
     km = math.hypot(hypocentral_km, 10 ** (0.25 * magnitude - 0.3))
     return float(10 ** (source - 1.5 * math.log10(km) - 0.001 * km))
@@ -153,16 +152,11 @@ def of_start(
 ) -> Iterator[Finding]:
     if not (start and origin.time) or is_never_set(start):
         return
-    late_s = (start - origin.time).total_seconds()
-    earliest = -duration_s - _LEEWAY_S
-    latest = _LEEWAY_S + (where.epicentral_km / _SLOWEST_KM_S if where else 0)
-    if earliest <= late_s <= latest:
-        return
-    hours = round(late_s / 3600)
-    if abs(hours) <= 14 and earliest <= late_s - 3600 * hours <= latest:
-        yield HOURS_OFF(hours=hours)
-    else:
+    hours = hours_to_add(start, duration_s, origin, where)
+    if hours is None or abs(hours) > WIDEST_ZONE_H:  # a wrong date is clearer as two dates
         yield START_FAR(start=start, origin=origin.time)
+    elif hours:
+        yield HOURS_OFF(hours=hours)
 
 
 def is_on_earth(latitude: float, longitude: float) -> bool:
@@ -170,7 +164,7 @@ def is_on_earth(latitude: float, longitude: float) -> bool:
 
 
 def believable(origin: Origin) -> tuple[Origin, list[Finding]]:
-    """The origin without its impossible numbers. A position of 0, 0 stands for none."""
+    """Return the origin without its impossible numbers. A position of 0, 0 stands for none."""
     findings = []
     latitude, longitude = origin.latitude, origin.longitude
     if latitude is None or longitude is None or not (latitude or longitude):

@@ -51,8 +51,8 @@ def trigger(station, late=NONE, header=QUAKE, shift=NONE, **changes):
     ],
 )
 def test_a_typo_makes_no_second_earthquake(odd, listed):
-    links, derived = associate_cluster([odd, trigger("A"), trigger("B")], listed)
-    assert len(set(links.values())) == 1
+    found, derived = associate_cluster([odd, trigger("A"), trigger("B")], listed)
+    assert len(set(found.values())) == 1
     assert [quake.origin for quake in derived.values()] == ([] if listed else [QUAKE])
 
 
@@ -68,8 +68,8 @@ def test_a_typo_makes_no_second_earthquake(odd, listed):
     ],
 )
 def test_two_earthquakes_stay_two(second, listed):
-    links, _ = associate_cluster([second, trigger("A"), trigger("B")], listed)
-    assert links[second.id].earthquake not in (None, links[trigger("A").id].earthquake)
+    found, _ = associate_cluster([second, trigger("A"), trigger("B")], listed)
+    assert found[second.id].earthquake not in (None, found[trigger("A").id].earthquake)
 
 
 @pytest.mark.parametrize(
@@ -114,9 +114,9 @@ def test_the_hours_are_corrected_for_one_or_for_all_and_undone_as_one(tmp_path):
             editing.change_record(
                 lab.lab, lab.db, before[1].sha256, "hours", given | {"why": "x"}, "x"
             )
-            mended = [row for row in lab.records() if row.correction_s]
-            assert [row.correction_s for row in mended] == [5 * 3600] * corrections
-            assert not any("hours" in f.code for row in mended for f in row.findings)
+            corrected = [row for row in lab.records() if row.correction_s]
+            assert [row.correction_s for row in corrected] == [5 * 3600] * corrections
+            assert not any("hours" in f.code for row in corrected for f in row.findings)
             editing.undo(lab.lab, lab.db, edit_log.count(lab.db), "x", "x")
             assert lab.records() == before
 
@@ -151,10 +151,10 @@ def test_the_correction_is_offered_on_the_command_line_and_the_site(home):
         ({"attribute": "test"}, {}, "link.not_an_earthquake"),
         ({"quality": "rejected"}, {}, "link.unusable"),
         ({"start": None}, {}, "link.no_time"),
-        ({"link": Association(None, None, "operator")}, {}, "link.detached"),
+        ({"association": Association(None, None, "operator")}, {}, "link.detached"),
     ],
 )
-def test_an_unlinked_record_says_why_in_a_note(changes, near, code):
+def test_a_record_with_no_earthquake_says_why_in_a_note(changes, near, code):
     record = association_findings.AssociatedRecord(
         "r", Association(), WHEN, 4, -74, None, "earthquake", "good"
     )

@@ -68,7 +68,7 @@ def test_station_ids_part_stations_that_share_a_name():
         ("columns_sample_number.csv", 1, "columns.needs_option", "Give --interval."),
         ("sac_iacc_in_g.sac", 0, "gate.too_weak", "--units"),
         ("velocity_with_xml/ZZB9.mseed", 1, "mseed.no_accelerometer", "velocity sensor"),
-        ("asa_local_clock/ZZQH.asa", 0, "gate.start_hours_off", "-5 h"),
+        ("asa_local_clock/ZZQH.asa", 0, "gate.start_hours_off", "needs +5 h"),
     ],
 )
 def test_a_case_says_what_is_wrong(name, exits, code, words):

@@ -6,16 +6,16 @@ from fieldd.record import Origin
 from labsync.rules.phase_arrivals import Trigger, seconds_after
 from tests.support import WHEN
 
-LOCATED = Origin(WHEN, 0.0, 0.0, 0.0, 5.0)  # 400 km away: its waves pass from 50 to 162 s
+LOCATED = Origin(WHEN, 0.0, 0.0, 0.0, 5.0)  # 400 km away: its waves pass from 57 to 162 s
 
 
 @pytest.mark.parametrize(
     ("quake", "begins", "uncertainty_s", "is_possible"),
     [
         (LOCATED, 45, None, True),
-        (LOCATED, 21, None, True),
-        (LOCATED, 19, None, False),  # it runs while the waves pass, but its peak precedes them
-        (LOCATED, 19, 5, True),
+        (LOCATED, 28, None, True),
+        (LOCATED, 26, None, False),  # it runs while the waves pass, but its peak precedes them
+        (LOCATED, 26, 5, True),
         (LOCATED, 230, None, True),
         (LOCATED, 235, None, False),
         (LOCATED, -6 * 3600, None, False),

@@ -1,0 +1,103 @@
+"""The model of travel times, and that all who judge a record's time agree."""
+
+import random
+import re
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from obspy.taup import TauPyModel
+
+from fieldd.common.errors import UsageProblem
+from fieldd.record import Origin
+from labsync.catalog.queries import details, timeline
+from labsync.intake import editing
+from labsync.model.geodesy import Geometry
+from labsync.model.travel_times import hours_to_add, phase_arrivals
+from tests.labsync.catalog.inline import inline_lab, naming
+from tests.support import WHEN, codes
+
+QUAKE = Origin(WHEN, 17.1, -99.2, 20, 5.5)  # 49 km from the stations of `naming`
+
+
+def test_p_and_s_are_close_to_iasp91():
+    iasp91, chance = TauPyModel("iasp91"), random.Random(1)
+    places = [(km, depth) for km in (0, 30, 150, 1000, 3000) for depth in (0, 35, 150, 410, 700)]
+    places += [(3000 * chance.random() ** 2, 700 * chance.random() ** 2) for _ in range(60)]
+    for km, depth in places:
+        found = iasp91.get_travel_times(depth, km / 111.195, ["p", "P", "s", "S"])
+        p_s, s_s = (min(each.time for each in found if each.name in wave) for wave in ("pP", "sS"))
+        ours = phase_arrivals(km, depth, 5)
+        assert abs(ours.p_s - p_s) <= 1.5 + 0.015 * p_s, (km, depth)
+        assert abs(ours.s_s - s_s) <= 2.5 + 0.02 * s_s, (km, depth)
+        assert ours.p_s <= ours.s_s < ours.end_s
+
+
+def test_the_deep_bolivian_earthquake_of_1994_reaches_bogota_in_227_s():
+    assert phase_arrivals(2160, 631, 8.2).p_s == pytest.approx(227, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("minutes_late", "duration_s", "km", "hours"),
+    [
+        (0, 60, 50, 0),
+        (301, 60, 50, -5),
+        (-299, 60, 50, 5),
+        (311, 60, 50, None),
+        (311, 60, 400, -5),  # the shaking lasts longer there
+        (-55, 3600, 50, 0),  # a long record holds its earthquake
+        (-55, 60, 50, 1),
+        (60, 60, 17000, -1),  # a longitude with the wrong sign does not hide the hour
+        (17 * 60, 60, 50, None),  # no zone is so far from UTC
+        (-48 * 60, 60, 50, 48),  # a wrong date
+    ],
+)
+def test_the_hours_to_add(minutes_late, duration_s, km, hours):
+    start = WHEN + timedelta(minutes=minutes_late)
+    assert hours_to_add(start, duration_s, QUAKE, Geometry(km, km, 0)) == hours
+
+
+def stated_hours(row):
+    return {int(h) for finding in row.findings for h in re.findall(r"([+-]\d+) h", finding.text)}
+
+
+@pytest.mark.parametrize("latitude", [17.1, 21.0, None])
+def test_findings_edits_and_pages_agree_for_any_lateness(tmp_path, latitude):
+    chance = random.Random(latitude or 0)
+    minutes = [0, 301, 311, -311, -359]
+    minutes += [60 * chance.choice([0, 1, 5, -6]) + chance.uniform(-16, 16) for _ in range(15)]
+    with inline_lab(tmp_path) as lab:
+        for number, late in enumerate(minutes):
+            time = WHEN + timedelta(days=10 * number, seconds=2 * number)
+            origin = replace(QUAKE, time=time, latitude=latitude)
+            lab.ingest(naming(origin, f"S{number}", time + timedelta(minutes=late)))
+        needs = {}
+        for row in lab.records():
+            page, found = details.record_details(lab.db, row.sha256), codes(row.findings)
+            needs[row.sha256] = hours = page.hours_off
+            is_off = bool(found & {"gate.start_hours_off", "gate.start_far"})
+            assert stated_hours(row) == ({hours} if hours else set())
+            assert ("gate.start_hours_off" in found) == bool(hours)
+            if latitude:
+                assert ("link.clock_hours" in found) == bool(hours)
+                assert ("link.clock_apart" in found) == (is_off and not hours)
+                assert timeline.has_wrong_time(page) or not is_off
+        assert {None, -5, 6} <= set(needs.values())
+        for record in (record for record, hours in needs.items() if not hours):
+            with pytest.raises(UsageProblem, match="not whole hours"):
+                editing.change_record(lab.lab, lab.db, record, "hours", {"why": "x"}, "x")
+        for record in {hours: record for record, hours in needs.items() if hours}.values():
+            editing.change_record(lab.lab, lab.db, record, "hours", {"why": "x", "all": "yes"}, "x")
+        for row in lab.records():
+            assert (row.correction_s or 0) == 3600 * (needs[row.sha256] or 0)
+            assert not stated_hours(row)
+
+
+def test_a_record_is_not_told_to_add_the_hours_that_its_header_is_wrong_by(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        for station, hours in [("A", 0), ("B", 0), ("C", -5)]:
+            origin = replace(QUAKE, time=WHEN + timedelta(hours=hours))
+            lab.ingest(naming(origin, station, WHEN + timedelta(seconds=5)))
+        [odd] = [row for row in lab.records() if row.station == "C"]
+        assert {"gate.start_far", "link.header_differs"} <= codes(odd.findings)
+        assert not stated_hours(odd)
