@@ -136,20 +136,20 @@ def _print_overview(name: str, state: "Overview") -> None:
 @click.command("test-alerts")
 @home_option
 def try_alerts(home: Path) -> None:
-    """Send a trial alert, and say what each receiver answered."""
+    """Send a trial alert, and say what each recipient answered."""
     from labsync.config import Lab
-    from labsync.service import alerts, channels
-    from labsync.service.channels.message import Undelivered
+    from labsync.service import alerts, recipients
+    from labsync.service.recipients.message import Undelivered
 
     lab, failed = Lab.load(home), False
-    if not (receivers := channels.configured(lab.config.alerts)):
-        raise UsageProblem(tr("No receiver is set. Add one under [alerts] in labsync.toml."))
-    for channel in receivers:
+    if not (configured := recipients.configured(lab.config.alerts)):
+        raise UsageProblem(tr("No recipient is set. Add one under [alerts] in labsync.toml."))
+    for recipient in configured:
         try:
-            channel.send(alerts.trial_message(lab))
-            say(tr("{receiver}: delivered.", receiver=channel.label))
+            recipient.send(alerts.trial_message(lab))
+            say(tr("{receiver}: delivered.", receiver=recipient.label))
         except Undelivered as error:
-            say(tr("{receiver}: not delivered: {reason}", receiver=channel.label, reason=error))
+            say(tr("{receiver}: not delivered: {reason}", receiver=recipient.label, reason=error))
             failed = True
     raise SystemExit(int(failed))
 

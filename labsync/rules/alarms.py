@@ -1,4 +1,4 @@
-"""Which reading may clear which alarm."""
+"""Which checkup may clear which alarm."""
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
@@ -7,14 +7,14 @@ from msgspec import Struct
 
 from fieldd.documents import Checkup
 
-HAPPENING_SHOWN = timedelta(hours=24)
+HAPPENING_SHOWN = timedelta(hours=24)  # chosen: an operator who looks daily sees a passing event
 
 # For stations too old to name an alarm's topic.
 _TOPICS = {"recorder": "link", "computer": "disk"}
 
 
 class ReportingComputer(Struct, frozen=True):
-    """The computer that a report came from."""
+    """The computer that a status report came from."""
 
     computer: str = ""  # blank from a release that did not say
     is_own: bool = False  # it holds the station's enrolled key
@@ -36,14 +36,15 @@ def topic_of(code: str) -> str:
 
 
 def clears(
-    checkup: Checkup, voice: ReportingComputer, recorders: Collection[str], alarm: Raised
+    checkup: Checkup, sender: ReportingComputer, recorders: Collection[str], alarm: Raised
 ) -> bool:
-    """Whether a later look ends an alarm that the computer which looked does not hold open.
+    """Return whether a later checkup ends an alarm that its computer does not hold open.
 
-    A station's alarm is its own, or its successor's. A visitor's is for whoever looks next.
+    Only a station's computer, or the one that replaced it, may clear that computer's alarm.
+    Any computer may clear a visitor's.
     """
-    is_same = voice.computer == alarm.computer and not (voice.is_visitor and not voice.computer)
-    if not (is_same or voice.is_own or alarm.by_visitor):
+    is_same = sender.computer == alarm.computer and not (sender.is_visitor and not sender.computer)
+    if not (is_same or sender.is_own or alarm.by_visitor):
         return False
     if checkup.topic != alarm.topic or alarm.code in checkup.unknown:
         return False

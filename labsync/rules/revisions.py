@@ -21,6 +21,8 @@ _CanWait = Literal["split", "removed", "corrected", "added", "confirmed"]
 Change = Literal[_OfTheSeries, _OfTheHeadline, _CanWait]
 
 _REGROUPING = "merged", "located", "unlocated", "moved", "magnitude"
+# The least changes that are worth a revision. All chosen, to be above the routine adjustments of an
+# agency or of processing.
 _MOVED_KM, _DEEPER_KM, _RETIMED = 10.0, 20.0, timedelta(seconds=30)
 _MAGNITUDE_STEP = 0.2
 _PEAK_RATIO = 1.25
@@ -34,7 +36,7 @@ class ReportedPeak(Struct, frozen=True):
 
 
 class ReportFacts(Struct, frozen=True):
-    """All about an earthquake that bears on whether to report it."""
+    """The facts of an earthquake that decide whether to report it."""
 
     earthquake: str
     source: str
@@ -61,6 +63,8 @@ class Threshold(Struct, frozen=True):
 
 
 class Issued(Struct, frozen=True):
+    """One revision of an earthquake report that was issued."""
+
     series: str
     number: int
     time: datetime
@@ -74,57 +78,61 @@ class Issued(Struct, frozen=True):
 
 
 class Draft(NamedTuple):
-    picture: ReportFacts
+    """A report or revision that has yet to be issued."""
+
+    facts: ReportFacts
     changes: tuple[Change, ...] = ()
     follows: Issued | None = None
     absorbs: tuple[Issued, ...] = ()
 
     @property
     def number(self) -> int:
-        """Above any that its readers have seen."""
+        """The revision's number, which is above any that its readers have seen."""
         return 1 + max((last.number for last in (self.follows, *self.absorbs) if last), default=0)
 
 
 def drafts(
-    standing: Sequence[Issued],
-    pictures: Sequence[ReportFacts],
+    latest: Sequence[Issued],
+    current: Sequence[ReportFacts],
     unsettled: Container[str],
     is_news: Callable[[ReportFacts], bool],
     strong_gal: float,
 ) -> list[Draft]:
-    """What people have yet to be told, first reports first.
+    """Return the reports and revisions to issue, first reports first.
 
-    `standing` has the last of each series. While one's records are `unsettled`, as in a rebuild,
+    `latest` has the last of each series. While one's records are `unsettled`, as in a rebuild,
     nothing is said of it or of its neighbours in time, which may be its parts.
     """
-    held = [last for last in standing if any(r in unsettled for r in last.picture.records)]
+    held = [last for last in latest if any(r in unsettled for r in last.picture.records)]
 
-    def is_held(picture: ReportFacts) -> bool:
-        return any(apart(picture.origin, last.picture.origin) <= REACH for last in held)
+    def is_held(facts: ReportFacts) -> bool:
+        return any(apart(facts.origin, last.picture.origin) <= REACH for last in held)
 
-    heirs = {last.series: heir(last.picture, pictures) for last in standing}
+    successors = {last.series: successor(last.picture, current) for last in latest}
     first: list[Draft] = []
     later: list[Draft] = []
-    for picture in (each for each in pictures if not is_held(each)):
-        own = [last for last in standing if heirs[last.series] is picture]
+    for facts in (each for each in current if not is_held(each)):
+        own = [last for last in latest if successors[last.series] is facts]
         if own:
-            later += _revision(own, picture, pictures, strong_gal)
-        elif is_news(picture):
-            is_part = any(_shared(last.picture, picture) for last in standing)
-            first.append(Draft(picture, ("split",) if is_part else ()))
+            later += _revision(own, facts, current, strong_gal)
+        elif is_news(facts):
+            is_part = any(_shared(last.picture, facts) for last in latest)
+            first.append(Draft(facts, ("split",) if is_part else ()))
     return [*first, *later] + [
         Draft(last.picture, ("withdrawn",), last)
-        for last in standing
-        if not (heirs[last.series] or last.is_withdrawn or is_held(last.picture))
+        for last in latest
+        if not (successors[last.series] or last.is_withdrawn or is_held(last.picture))
     ]
 
 
-def heir(old: ReportFacts, pictures: Sequence[ReportFacts]) -> ReportFacts | None:
-    """What an earthquake has become: a listed one stays itself while it keeps any of its records,
-    and another goes with most of them.
+def successor(old: ReportFacts, current: Sequence[ReportFacts]) -> ReportFacts | None:
+    """Return the earthquake that a reported one has become.
+
+    A listed earthquake stays itself while it keeps any of its records. Any other becomes the one
+    that has most of its records.
     """
 
-    def claim(new: ReportFacts) -> tuple[bool, int, bool, bool]:
+    def likeness(new: ReportFacts) -> tuple[bool, int, bool, bool]:
         shared, is_itself = _shared(old, new), new.earthquake == old.earthquake
         is_listed_again = bool(new.peaks and not old.records) and is_same(old.origin, new.origin)
         return (
@@ -134,8 +142,8 @@ def heir(old: ReportFacts, pictures: Sequence[ReportFacts]) -> ReportFacts | Non
             is_listed_again,
         )
 
-    best = max(pictures, key=claim, default=None)
-    return best if best and any(claim(best)) else None
+    best = max(current, key=likeness, default=None)
+    return best if best and any(likeness(best)) else None
 
 
 def _shared(one: ReportFacts, other: ReportFacts) -> int:
@@ -143,27 +151,27 @@ def _shared(one: ReportFacts, other: ReportFacts) -> int:
 
 
 def _revision(
-    own: Sequence[Issued], picture: ReportFacts, pictures: Sequence[ReportFacts], strong_gal: float
+    own: Sequence[Issued], facts: ReportFacts, current: Sequence[ReportFacts], strong_gal: float
 ) -> Iterator[Draft]:
     last, *others = sorted(own, key=lambda each: (each.is_withdrawn, each.time))
     if last.is_withdrawn:
-        if picture.peaks:
-            yield Draft(picture, ("restored",), last, tuple(others))
+        if facts.peaks:
+            yield Draft(facts, ("restored",), last, tuple(others))
         return
-    found = changes(last.picture, picture, strong_gal)
+    found = changes(last.picture, facts, strong_gal)
     if any(not other.is_withdrawn for other in others):
         found.insert(0, "merged")
-    has_heard = picture.heard is None or picture.heard > last.time
+    has_heard = facts.heard is None or facts.heard > last.time
     if "added" in found and not has_heard and not set(found).isdisjoint(_REGROUPING):
         found.remove("added")  # they had reported already, and only joined it
-    if any(other is not picture and _shared(last.picture, other) for other in pictures):
+    if any(other is not facts and _shared(last.picture, other) for other in current):
         found.append("split")
     if found:
-        yield Draft(picture, tuple(found), last, tuple(others))
+        yield Draft(facts, tuple(found), last, tuple(others))
 
 
 def changes(old: ReportFacts, new: ReportFacts, strong_gal: float) -> list[Change]:
-    """Those that are worth another message."""
+    """Return the changes that are worth another message."""
     return [*_in_the_solution(old, new), *_in_the_shaking(old, new, strong_gal)]
 
 
@@ -210,16 +218,19 @@ def _in_the_shaking(old: ReportFacts, new: ReportFacts, strong_gal: float) -> It
         yield "confirmed"
 
 
-def _highest_degree(picture: ReportFacts, *more: ReportedPeak) -> int:
-    peaks = (*picture.peaks.values(), *more)
+def _highest_degree(facts: ReportFacts, *more: ReportedPeak) -> int:
+    peaks = (*facts.peaks.values(), *more)
     return max((level(peak.intensity).degree for peak in peaks), default=0)
 
 
 def is_due(draft: Draft, now: datetime) -> bool:
-    """Each revision waits longer than the last, so that a trickle of records is no flood."""
+    """Return whether a draft has waited long enough since the last revision.
+
+    Each waits longer than the last, so that a trickle of records does not flood the recipients.
+    """
     if (last := draft.follows) is None:
         return True
     can_wait = all(change in get_args(_CanWait) for change in draft.changes)
-    first_s, growth, most_s = (30, 4, 3600) if can_wait else (5, 2, 600)
+    first_s, growth, most_s = (30, 4, 3600) if can_wait else (5, 2, 600)  # chosen
     pause_s: int = min(first_s * growth ** (last.number - 1), most_s)
     return abs(now - last.time).total_seconds() >= pause_s  # the clock may have been set back

@@ -12,7 +12,7 @@ from labsync.intake.agency import fetch_earthquakes
 
 log = logging.getLogger(__name__)
 
-_FAILURES_BORNE = 2  # in a row
+_FAILURES_ALLOWED = 2  # in a row; chosen, so that a brief outage raises no alarm
 
 NO_EARTHQUAKES = FindingKind(
     "lab.agency_fails", "warning", "The agency's earthquakes are not arriving. {reason}"
@@ -23,7 +23,7 @@ class Follower:
     def __init__(self, lab: Lab, service: FdsnConfig, db: Database) -> None:
         self._lab, self._service, self._db = lab, service, db
         self._failures = 0
-        self._unused: list[str] = []  # of the last answer, which the next mostly repeats
+        self._unused: list[str] = []  # lines of the last reply, which the next mostly repeats
 
     def step(self) -> None:
         try:
@@ -31,7 +31,7 @@ class Follower:
         except Problem as error:
             log.error("earthquakes: %s", error)
             self._failures += 1
-            if self._failures > _FAILURES_BORNE:
+            if self._failures > _FAILURES_ALLOWED:
                 troubles.show(self._db, "agency", {"agency": NO_EARTHQUAKES(reason=error)})
         else:
             self._failures = 0

@@ -22,8 +22,8 @@ from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
 from labsync.rules.ground import alerting_peak
 
-_MISS_SHOWN = timedelta(days=30)
-_ANY_RECORD_WITHIN = timedelta(minutes=5)
+_MISS_SHOWN = timedelta(days=30)  # chosen: time enough to plan a visit
+_ANY_RECORD_WITHIN = timedelta(minutes=5)  # chosen: travel time, and a clock that is somewhat off
 
 SILENT = FindingKind(
     "lab.silent",
@@ -63,7 +63,9 @@ def look(lab: Lab, db: Database, listening_since: datetime) -> None:
     wrong += _missed(
         lab, db, {code: iso(contacts[code].first) for code in stations.keys() & contacts.keys()}
     )
-    for finding in _safekeeping(lab, {key.partition(":")[0] for key in was_open}, listening_since):
+    for finding in _archive_findings(
+        lab, {key.partition(":")[0] for key in was_open}, listening_since
+    ):
         keys = (key for key in was_open if key.startswith(f"{finding.code}:"))
         wrong.append((next(keys, f"{finding.code}:{iso(now())}"), "", finding))
     if was_open != {key for key, _, _ in wrong}:
@@ -76,7 +78,7 @@ def look(lab: Lab, db: Database, listening_since: datetime) -> None:
         alarms.reword(db, key, finding)
 
 
-def _safekeeping(lab: Lab, open_codes: set[str], started: datetime) -> Iterator[Finding]:
+def _archive_findings(lab: Lab, open_codes: set[str], started: datetime) -> Iterator[Finding]:
     state = backup_state(lab)
     if state.damaged:
         yield DAMAGED()
@@ -118,7 +120,7 @@ def _neighbours(station: StationEpoch, found: list[RecordRow], within_km: float)
 
 
 def _is_explained(db: Database, key: str, code: str, quake: EarthquakeRow) -> bool:
-    """An operator has acknowledged it, or the station has a record near that time after all."""
+    """Return whether an operator acknowledged the miss, or the station has a record near then."""
     time = datetime.fromisoformat(quake.time)
     first, last = time - _ANY_RECORD_WITHIN, time + _ANY_RECORD_WITHIN
     return edit_log.is_acknowledged(db, key) or bool(

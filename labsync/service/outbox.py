@@ -1,11 +1,10 @@
-"""A queue for each receiver. A notice waits in the catalog until its receiver has taken it."""
+"""A queue for each recipient. An alert waits in the catalog until its recipient has taken it."""
 
 import json
 import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from sqlite_utils import Database
 
@@ -13,23 +12,22 @@ from fieldd.common.database import to_json, transaction
 from fieldd.common.language import tr
 from fieldd.finding import FindingKind
 from labsync.catalog import get_meta, set_meta
-from labsync.catalog.alerting import notices, troubles
-from labsync.service.channels.message import Message, Recipient, Undelivered
+from labsync.catalog.alerting import alerts, troubles
+from labsync.model.alerts import Alert, StationAlert, SummaryAlert
+from labsync.service.recipients.message import Message, Recipient, Undelivered
 
 log = logging.getLogger(__name__)
 
-PATIENCE_S = 1800.0  # greylisting passes within this
+PATIENCE_S = 1800.0  # before failures raise an alarm; greylisting usually passes within this
 
-_MOST_IN_A_DIGEST = 200
-_LONGEST_BACKOFF = 60  # retry intervals
-
-Body = dict[str, Any]  # of a notice
+_MOST_IN_A_DIGEST = 200  # chosen, to keep one mail readable
+_LONGEST_BACKOFF = 60  # retry intervals; chosen, so that a repaired recipient is soon tried
 
 UNDELIVERED = FindingKind(
     "lab.alerts_undelivered",
     "error",
-    "Alerts are not reaching {receiver}: {reason}. They wait. Mend [alerts] in labsync.toml, and "
-    "try it with `labsync test-alerts`.",
+    "Alerts are not reaching {receiver}: {reason}. They are kept until it takes them. Correct "
+    "[alerts] in labsync.toml, and try it with `labsync test-alerts`.",
 )
 
 
@@ -45,93 +43,93 @@ class Outbox:
     def __init__(
         self,
         db: Database,
-        channels: Sequence[Recipient],
-        compose: Callable[[list[Body]], Message],
+        recipients: Sequence[Recipient],
+        compose: Callable[[list[Alert]], Message],
         retry_s: float,
-        on_delivery: Callable[[Recipient, Body], None],
+        on_delivery: Callable[[Recipient, Alert], None],
     ) -> None:
         self._on_delivery = on_delivery
-        self._db, self._channels, self._compose, self._retry_s = db, channels, compose, retry_s
+        self._db, self._recipients, self._compose, self._retry_s = db, recipients, compose, retry_s
         self._outages: dict[Recipient, _Outage] = {}
-        self._knows_receivers = False
+        self._knows_recipients = False
 
-    def add(self, body: Body) -> None:
-        """An alarm, or one station's shaking, which has a peak."""
-        for channel in self._channels:
-            if channel.takes_each_station or "pga" not in body:
-                notices.add(self._db, channel.key, json.dumps(body))
-
-    def add_for_the_rest(self, body: Body) -> None:
-        """What stands for the stations' notices, where those are not sent."""
-        for channel in self._channels:
-            if not channel.takes_each_station:
-                notices.add(self._db, channel.key, json.dumps(body))
+    def add(self, alert: Alert) -> None:
+        """Queue an alert. A recipient gets each station's shaking or the summaries, never both."""
+        for recipient in self._recipients:
+            unwanted = SummaryAlert if recipient.takes_each_station else StationAlert
+            if not isinstance(alert, unwanted):
+                alerts.add(self._db, recipient.key, alert)
 
     def send_some(self) -> bool:
-        """One message to each, so that none waits for another's backlog. True if any went."""
-        if not self._knows_receivers:
+        """Send one message to each recipient, and return whether any went.
+
+        So no recipient waits for another's backlog.
+        """
+        if not self._knows_recipients:
             self._follow_the_settings()
-        sent = [self._send_next(channel) for channel in self._channels]
+        sent = [self._send_next(recipient) for recipient in self._recipients]
         lasting = {
-            channel.key: UNDELIVERED(receiver=channel.label, reason=outage.reason)
-            for channel, outage in self._outages.items()
+            recipient.key: UNDELIVERED(receiver=recipient.label, reason=outage.reason)
+            for recipient, outage in self._outages.items()
             if time.monotonic() - outage.since >= PATIENCE_S
-            or troubles.is_shown(self._db, "alerts", channel.key)  # since before a restart
+            or troubles.is_shown(self._db, "alerts", recipient.key)  # since before a restart
         }
         troubles.show(self._db, "alerts", lasting)
         return any(sent)
 
-    def _send_next(self, channel: Recipient) -> bool:
-        outage = self._outages.get(channel) or _Outage(time.monotonic())
+    def _send_next(self, recipient: Recipient) -> bool:
+        outage = self._outages.get(recipient) or _Outage(time.monotonic())
         if time.monotonic() < outage.retry_at:
             return False
-        most = _MOST_IN_A_DIGEST if channel.takes_digests else 1
-        if not (batch := notices.waiting(self._db, channel.key, most)):
+        most = _MOST_IN_A_DIGEST if recipient.takes_digests else 1
+        if not (batch := alerts.next_message(self._db, recipient.key, most)):
             return False
-        bodies = [json.loads(notice.body) for notice in batch]
+        message = self._compose([each.alert for each in batch])
         try:
-            _send(channel, self._compose(bodies), has_failed=channel in self._outages)
+            _send(recipient, message, has_failed=recipient in self._outages)
         except Undelivered as error:
             longest = self._retry_s * _LONGEST_BACKOFF
             outage.pause_s = min(2 * outage.pause_s or self._retry_s, longest)
             outage.reason, outage.retry_at = error.args[0], time.monotonic() + outage.pause_s
-            self._outages[channel] = outage
+            self._outages[recipient] = outage
             log.warning(
                 "Alerts to %s failed, and are tried again in %.0f s: %s",
-                *(channel.label, outage.pause_s, error),
+                *(recipient.label, outage.pause_s, error),
             )
             return False
-        self._outages.pop(channel, None)
+        self._outages.pop(recipient, None)
         try:
-            self._on_delivery(channel, bodies[0])
+            self._on_delivery(recipient, batch[0].alert)
         finally:
-            notices.remove(self._db, batch)
+            alerts.mark_sent(self._db, batch)
         return True
 
     def _follow_the_settings(self) -> None:
-        """What waited for a receiver that is gone passes to those of its kind that replaced it."""
-        db, keys = self._db, [channel.key for channel in self._channels]
+        """Pass the alerts of a removed recipient to the new recipients of the same kind."""
+        db, keys = self._db, [recipient.key for recipient in self._recipients]
         with transaction(db):
             new = set(keys) - set(json.loads(get_meta(db, "receivers") or "[]"))
-            passed_on: set[tuple[str, str]] = set()
-            for gone, body in notices.take_all_but(db, keys):
-                heirs = [key for key in new if key.partition(":")[0] == gone.partition(":")[0]]
-                if not heirs:
-                    log.warning("%s is no longer in [alerts], and is not sent: %s", gone, body)
-                for key in heirs:
-                    if (key, body) not in passed_on:
-                        passed_on.add((key, body))
-                        notices.add(db, key, body)
+            passed_on: set[tuple[str, Alert]] = set()
+            for queued in alerts.waiting_for_others(db, keys):
+                _, gone, alert = queued
+                alerts.cancel(db, queued)
+                successors = [key for key in new if key.partition(":")[0] == gone.partition(":")[0]]
+                if not successors:
+                    log.warning("%s is no longer in [alerts], and is not sent: %s", gone, alert)
+                for key in successors:
+                    if (key, alert) not in passed_on:
+                        passed_on.add((key, alert))
+                        alerts.add(db, key, alert)
             set_meta(db, "receivers", to_json(keys))
-        self._knows_receivers = True
+        self._knows_recipients = True
 
 
-def _send(channel: Recipient, message: Message, has_failed: bool) -> None:
-    """A receiver that keeps refusing a file, as too large, must still get the text."""
+def _send(recipient: Recipient, message: Message, has_failed: bool) -> None:
+    """Send a message. If the recipient keeps refusing its file, send the text alone."""
     try:
-        channel.send(message)
+        recipient.send(message)
     except Undelivered:
         if not (has_failed and message.attachments):
             raise
         text = f"{message.text}\n\n{tr('The PDF was refused on its way. The page has it.')}"
-        channel.send(replace(message, text=text, attachments=()))
+        recipient.send(replace(message, text=text, attachments=()))

@@ -21,7 +21,7 @@ from labsync.catalog.indexing import rebuilding, recovery
 from labsync.config import Lab
 from labsync.intake import inbox
 from labsync.intake.sftp import serve_sftp
-from labsync.service import channels, lab_alarms
+from labsync.service import lab_alarms, recipients
 from labsync.service.alerts import Alerter
 from labsync.service.following import Follower
 from labsync.service.pipeline import Pipeline
@@ -33,6 +33,7 @@ from labsync.web.server import serve_web
 
 log = logging.getLogger(__name__)
 
+# How long each loop rests when idle. All chosen: short where an alert waits for the loop.
 _IDLE_S = 0.5
 _REPORTS_S = 1.0
 _WATCH_S = 5.0
@@ -54,7 +55,7 @@ class Service:
     damaged: threading.Event
 
     def wait(self) -> None:
-        """Until asked to stop. A damaged catalog ends the service; starting again rebuilds it."""
+        """Wait until asked to stop. A damaged catalog ends the service; a restart rebuilds it."""
         while not self.stop.wait(1.0):
             self.watchdog.feed()
         if self.damaged.is_set():
@@ -97,15 +98,15 @@ def _loops(
     lab: Lab, pool: Pool, site: str, uploaded: threading.Event, stop: threading.Event
 ) -> dict[str, _Loop]:
     archived, started = threading.Event(), now()
-    receivers = channels.configured(lab.config.alerts)
+    configured = recipients.configured(lab.config.alerts)
 
     def intake(db: Database) -> Step:
         def step() -> bool:
-            answered = False
+            has_taken = False
             for _ in inbox.sweep(lab, db):
-                answered = True
+                has_taken = True
                 archived.set()
-            return answered
+            return has_taken
 
         return step
 
@@ -114,10 +115,10 @@ def _loops(
         return lambda: pipeline.serve(0.1)
 
     def alerting(db: Database) -> Step:
-        return Alerter(lab, db, receivers, site).step
+        return Alerter(lab, db, configured, site).step
 
     def reporting(db: Database) -> Step:
-        return Reporter(lab, db, site, [channel.key for channel in receivers], stop).step
+        return Reporter(lab, db, site, [each.key for each in configured], stop).step
 
     def watching(db: Database) -> Step:
         return partial(lab_alarms.look, lab, db, started)

@@ -15,7 +15,7 @@ from labsync.config import BackupConfig, Lab
 
 log = logging.getLogger(__name__)
 
-_RETRY_S = 600.0
+_RETRY_S = 600.0  # chosen: the pause after a backup that failed
 
 
 class _Stopping(Exception):
@@ -56,7 +56,7 @@ class Keeper:
             repair_archive(self._lab, self._folder, self._go_on, thorough=False)
         outcome = backup(self._lab, self._folder, snapshot.copying, self._go_on, is_scrub)
         for path in outcome.mended:
-            log.warning("Mended in the backup: %s", path)
+            log.warning("Repaired in the backup: %s", path)
         for path, reason in (outcome.refused | outcome.wrong).items():
             log.error("Not backed up: %s: %s", path, reason)
         for note in outcome.notes if is_scrub else ():
@@ -71,12 +71,15 @@ class Keeper:
 
 
 def repair_archive(lab: Lab, folder: Path, progress: Progress, thorough: bool) -> None:
-    """What stays damaged is listed, which raises an alarm and has the stations send it again."""
+    """Verify the archive, and repair it from the backup.
+
+    What stays damaged is listed, which raises an alarm and has the stations send it again.
+    """
     cataloged = snapshot.cataloged(lab) or Cataloged()
     found = survey(lab, cataloged, progress, layout.KINDS if thorough else ()).keep()
     if found.wrong or thorough:  # the backup may be newer than a home that was restored
-        _, mended = repair.repair(found, cataloged, repair.usable_backups(lab, [folder]))
-        for path in mended:
-            log.warning("Mended in the archive: %s", path)
+        _, repaired = repair.repair(found, cataloged, repair.usable_backups(lab, [folder]))
+        for path in repaired:
+            log.warning("Repaired in the archive: %s", path)
     if thorough:
         damage.note(lab, products=arrays.damaged(lab, cataloged.processed, progress))

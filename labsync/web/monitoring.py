@@ -9,7 +9,7 @@ from flask import Blueprint, Response, current_app
 
 from labsync.archive.backup_state import State, backup_state
 from labsync.catalog import records
-from labsync.catalog.alerting import notices
+from labsync.catalog.alerting import alerts
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries import overview
 from labsync.web.context import db, json_reply, lab
@@ -70,7 +70,7 @@ def _samples() -> Iterator[Sample]:
     for status, count in records.count_by_status(db()).items():
         yield "records", {"status": status}, count
     yield "pending", {}, queue.pending_count(db())
-    yield "alerts_waiting", {}, notices.count_waiting(db())
+    yield "alerts_waiting", {}, alerts.count_waiting(db())
     yield "disk_free_bytes", {}, shutil.disk_usage(lab().home).free
     backup = backup_state(lab())
     for state in get_args(State):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import asdict, replace
 from sqlite_utils import Database
 
@@ -54,15 +54,15 @@ class ShownAlarm(AlarmRow, frozen=True):
     text: str
 
 
-class _Open(AlarmRow, frozen=True):
+class _OpenAlarm(AlarmRow, frozen=True):
     topic: str
     computer: str
     by_visitor: bool
     since: datetime | None
 
 
-class _Look(Struct, frozen=True):
-    voice: str
+class _StoredCheckup(Struct, frozen=True, kw_only=True):
+    computer: str = field(name="voice")
     recorder: str
     topic: str
     unknown: str
@@ -76,7 +76,7 @@ A = TypeVar("A", bound=AlarmRow)
 def shown(
     db: Database, station: str | None = None, cleared: bool = False, limit: int = 500
 ) -> list[ShownAlarm]:
-    """The open ones, worst first; or with `cleared`, the latest that are over."""
+    """Return the open alarms, worst first; or with `cleared`, the latest that are over."""
     found = rows(
         db,
         AlarmRow,
@@ -99,7 +99,7 @@ def shown(
 
 
 def open_faults(db: Database) -> list[AlarmRow]:
-    """Warnings and errors."""
+    """Return the open warnings and errors."""
     sql = "SELECT * FROM alarms WHERE cleared IS NULL AND level != 'info'"
     return under_todays_codes(db, rows(db, AlarmRow, sql))
 
@@ -110,7 +110,7 @@ def under_todays_codes(db: Database, found: Iterable[A]) -> list[A]:
 
 
 def labs_own(db: Database) -> set[str]:
-    """The ids of the open ones."""
+    """Return the ids of the open alarms that the lab itself raised."""
     return set(column(db, str, "SELECT id FROM alarms WHERE cleared IS NULL AND recorder IS NULL"))
 
 
@@ -140,17 +140,17 @@ def clear_alarm(db: Database, key: str, cleared: datetime) -> None:
 def take_status_report(
     db: Database, stored: StoredStatusReport, report: StatusReport
 ) -> ReportingComputer:
-    """Raise, reword and clear as the report says. Gives whose report it is."""
+    """Raise, reword and clear alarms as a status report says. Return the computer that sent it."""
     station, is_own = stored.station, stored.standing == "own"
     is_visitor = report.role == "laptop" or (
         not (is_own or report.role) and (bool(report.visits) or stored.standing == "other")
     )
-    voice = ReportingComputer(report.computer, is_own and not is_visitor, is_visitor)
+    sender = ReportingComputer(report.computer, is_own and not is_visitor, is_visitor)
     created = min(report.created, stored.received)
     for alarm in report.alarms:
         key = f"{station}:{alarm.id}"
         raise_alarm(db, key, station, alarm.recorder, alarm.finding, alarm.raised)
-        _note_owner(db, key, alarm.topic, voice, min(alarm.raised, stored.received))
+        _note_owner(db, key, alarm.topic, sender, min(alarm.raised, stored.received))
         if alarm.cleared:
             clear_alarm(db, key, alarm.cleared)
     for key, (english, spanish) in report.alarm_texts.items():
@@ -160,12 +160,12 @@ def take_status_report(
             [english, spanish, iso(created), f"{station}:{key}"],
         )
     held_open = [f"{station}:{alarm}" for alarm in report.open_alarms or ()]
-    if voice.is_own:  # an older image of its SD card holds alarms that it has since cleared
+    if sender.is_own:  # an older image of its SD card holds alarms that it has since cleared
         sql = "UPDATE alarms SET cleared = NULL, told = 0, raised = ?2, since = ?2 WHERE id = ?1"
         db.conn.executemany(f"{sql} AND cleared < ?2", [(key, iso(created)) for key in held_open])
     for checkup in _checkups(report):
-        _note_look(db, stored, voice, checkup, held_open)
-    typist = ReportingComputer(f"{report.computer} typed", voice.is_own, is_visitor)
+        _note_checkup(db, stored, sender, checkup, held_open)
+    typist = ReportingComputer(f"{report.computer} typed", sender.is_own, is_visitor)
     for visit in report.visits:
         time = min(visit.ended or visit.started, stored.received)
         wrong, checkups = typed_on_visit(visit, time)
@@ -174,13 +174,13 @@ def take_status_report(
             raise_alarm(db, key, station, visit.recorder, finding, time)
             _note_owner(db, key, "", typist, time)
         for checkup in checkups:
-            _note_look(db, stored, typist, checkup, keys)
+            _note_checkup(db, stored, typist, checkup, keys)
     _clear_what_was_seen_gone(db, stored)
-    return voice
+    return sender
 
 
 def _checkups(report: StatusReport) -> Iterator[Checkup]:
-    """An older station does not list them: a reading from its recorder stands for all."""
+    """Yield a report's checkups. An older station lists none, so a reading counts as them all."""
     yield from report.checkups
     if not report.computer and report.open_alarms is not None:
         for reading in (reading for reading in report.readings if reading.status.clock):
@@ -188,25 +188,25 @@ def _checkups(report: StatusReport) -> Iterator[Checkup]:
 
 
 def _note_owner(
-    db: Database, key: str, topic: str, voice: ReportingComputer, since: datetime
+    db: Database, key: str, topic: str, sender: ReportingComputer, since: datetime
 ) -> None:
     db.execute(
         "UPDATE alarms SET topic = ?, computer = ?, by_visitor = ?, since = ? "
         "WHERE id = ? AND since IS NULL",
-        [topic, voice.computer, voice.is_visitor, iso(since), key],
+        [topic, sender.computer, sender.is_visitor, iso(since), key],
     )
 
 
-def _note_look(
+def _note_checkup(
     db: Database,
     stored: StoredStatusReport,
-    voice: ReportingComputer,
+    sender: ReportingComputer,
     checkup: Checkup,
     held_open: list[str],
 ) -> None:
     key = [
         stored.station,
-        to_json(voice),
+        to_json(sender),
         checkup.recorder,
         checkup.topic,
         to_json(checkup.unknown),
@@ -219,26 +219,33 @@ def _note_look(
 
 
 def _clear_what_was_seen_gone(db: Database, stored: StoredStatusReport) -> None:
-    """For the alarms that their own computer will never clear: it has left, or lost its ledger."""
+    """Clear the alarms that a later checkup no longer found.
+
+    Their own computer may never clear them: it may have left, or lost its ledger.
+    """
     names = {"names": names_of(db, renames(db).get(stored.station, stored.station))}
     sql = f"SELECT * FROM alarms WHERE {_AT_STATION} AND cleared IS NULL AND recorder NOT NULL"
-    if not (found := rows(db, _Open, sql, names)):
+    if not (found := rows(db, _OpenAlarm, sql, names)):
         return
-    looks = rows(db, _Look, f"SELECT * FROM checkups WHERE {_AT_STATION} ORDER BY time", names)
+    checkups = rows(
+        db, _StoredCheckup, f"SELECT * FROM checkups WHERE {_AT_STATION} ORDER BY time", names
+    )
     for alarm in found:
         topic = alarm.topic or rules.topic_of(alarm.code)
         time, recorder = alarm.since or datetime.fromisoformat(alarm.raised), alarm.recorder or ""
         raised = Raised(alarm.code, topic, recorder, time, alarm.computer, alarm.by_visitor)
-        for look in looks:
-            voice, held_open = (
-                from_json(look.voice, ReportingComputer),
-                from_json(look.open_alarms, set[str]),
+        for seen in checkups:
+            sender, held_open = (
+                from_json(seen.computer, ReportingComputer),
+                from_json(seen.open_alarms, set[str]),
             )
-            unknown = from_json(look.unknown, tuple[str, ...])
-            checkup = Checkup(look.time, look.recorder, look.topic, unknown)
-            recorders = {other.recorder for other in looks if other.voice == look.voice}
-            if alarm.id not in held_open and rules.clears(checkup, voice, recorders, raised):
-                clear_alarm(db, alarm.id, min(look.time, stored.received))
+            unknown = from_json(seen.unknown, tuple[str, ...])
+            checkup = Checkup(seen.time, seen.recorder, seen.topic, unknown)
+            recorders = {other.recorder for other in checkups if other.computer == seen.computer}
+            if alarm.id not in held_open and rules.clears(checkup, sender, recorders, raised):
+                clear_alarm(db, alarm.id, min(seen.time, stored.received))
                 if any(other.id in held_open and other.code == alarm.code for other in found):
-                    update(db, "alarms", {"id": alarm.id}, {"told": 2})  # handed on, not over
+                    update(
+                        db, "alarms", {"id": alarm.id}, {"told": 2}
+                    )  # replaced: send no clearing
                 break

@@ -1,51 +1,59 @@
-"""Strong shaking at single stations, held until a report or an alert has told people of it."""
+"""Stations' strong shaking, held in the table of alerts until a summary or a report covers it.
+
+One that went in a summary stays, marked as sent, so that its earthquake is not alerted again.
+"""
 
 from collections.abc import Iterable
-from datetime import timedelta
+from datetime import datetime
 
-from msgspec.structs import asdict
+from msgspec.json import Decoder
 from sqlite_utils import Database
 
-from fieldd.common.database import exists, insert, one_row, rows, update
+from fieldd.common.database import update
 from fieldd.common.times import iso, now
+from labsync.catalog.alerting.alerts import PENDING
+from labsync.model.alerts import StationAlert
 from labsync.rules.pending_alerts import PendingAlert
 
-_REMEMBERED = timedelta(days=30)
-
-
-def hold(db: Database, sighting: PendingAlert) -> None:
-    db.execute("DELETE FROM sightings WHERE is_told AND seen < ?", [iso(now() - _REMEMBERED)])
-    times = {"time": iso(sighting.time), "seen": iso(sighting.seen)}
-    insert(db, "sightings", asdict(sighting) | times, "IGNORE")
+_decode = Decoder(StationAlert).decode
 
 
 def get(db: Database, key: str) -> PendingAlert | None:
-    return one_row(db, PendingAlert, "SELECT * FROM sightings WHERE key = ?", [key])
-
-
-def any_held(db: Database) -> bool:
-    return exists(db, "SELECT 1 FROM sightings WHERE NOT is_told")
+    return next(iter(_where(db, "key = ?", key)), None)
 
 
 def held(db: Database) -> list[PendingAlert]:
-    return rows(db, PendingAlert, "SELECT * FROM sightings WHERE NOT is_told")
+    return _where(db, "sent IS NULL")
 
 
-def told(db: Database) -> list[PendingAlert]:
-    return rows(db, PendingAlert, "SELECT * FROM sightings WHERE is_told")
+def sent(db: Database) -> list[PendingAlert]:
+    return _where(db, "sent NOT NULL")
 
 
-def mark_told(db: Database, sightings: Iterable[PendingAlert]) -> None:
-    for sighting in sightings:
-        update(db, "sightings", {"key": sighting.key}, {"is_told": True})
+def mark_sent(db: Database, due: Iterable[PendingAlert]) -> None:
+    for each in due:
+        update(db, "alerts", {"recipient": PENDING, "key": each.key}, {"sent": iso(now())})
 
 
-def refute(db: Database, sighting: PendingAlert) -> None:
-    if sighting.is_told:
-        update(db, "sightings", {"key": sighting.key}, {"pga": 0})
+def refute(db: Database, pending: PendingAlert) -> None:
+    """Take back preliminary peaks that their record did not confirm."""
+    if pending.is_sent:
+        update(db, "alerts", {"recipient": PENDING, "key": pending.key}, {"pga": 0})
     else:
-        drop(db, [sighting])
+        drop(db, [pending])
 
 
-def drop(db: Database, sightings: Iterable[PendingAlert]) -> None:
-    db.conn.executemany("DELETE FROM sightings WHERE key = ?", [[each.key] for each in sightings])
+def drop(db: Database, gone: Iterable[PendingAlert]) -> None:
+    sql = "DELETE FROM alerts WHERE recipient = '' AND key = ?"
+    db.conn.executemany(sql, [[each.key] for each in gone])
+
+
+def _where(db: Database, condition: str, *values: str) -> list[PendingAlert]:
+    sql = f"""
+        SELECT key, body, pga, sent NOT NULL, coalesce(json_extract(body, '$.time'), queued), queued
+        FROM alerts WHERE recipient = '' AND {condition} ORDER BY id
+    """
+    return [
+        PendingAlert(key, _decode(body), pga, bool(is_sent), *map(datetime.fromisoformat, times))
+        for key, body, pga, is_sent, *times in db.execute(sql, values)
+    ]

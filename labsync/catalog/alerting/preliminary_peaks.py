@@ -1,4 +1,4 @@
-"""What stations have said of records that are still on their way."""
+"""Trigger notices and preliminary peaks: what stations send while a record is on its way."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -14,12 +14,12 @@ from labsync.rules.assignment import epoch_at
 from labsync.rules.ground import alerting_peak, ground_horizontals
 from labsync.rules.phase_arrivals import REACH
 
-_SHOWN_FOR = timedelta(hours=24)
-_TRIGGER_SHOWN_FOR = timedelta(hours=1)  # with no peaks by then, something else is wrong
-_FRESH_FOR = timedelta(minutes=30)
+_SHOWN_FOR = timedelta(hours=24)  # chosen: as long as the Now page looks back
+_TRIGGER_SHOWN_FOR = timedelta(hours=1)  # chosen: with no peaks by then, something else is wrong
+_FRESH_FOR = timedelta(minutes=30)  # chosen: older peaks are no warning, so wait for the record
 _SLACK = timedelta(seconds=2)  # a status gives whole seconds
-_LONGEST_RECORD = timedelta(hours=1)
-_UNTOLD, _ALERTED, _DONE = range(3)
+_LONGEST_RECORD = timedelta(hours=1)  # assumed, for a triggered recorder
+_NEW, _ALERTED, _DONE = range(3)  # in the column `told`; an alerted one waits for its record
 
 
 class Preliminary(Struct, frozen=True):
@@ -42,7 +42,7 @@ class ArrivedRecord(Struct, frozen=True):
     attribute: str | None
 
 
-class _Row(Struct, frozen=True):
+class _PeaksRow(Struct, frozen=True):
     station: str
     recorder: str
     start: str
@@ -51,46 +51,48 @@ class _Row(Struct, frozen=True):
     told: int
 
 
-class _Peak(Struct, frozen=True):
+class _HeaderPeak(Struct, frozen=True):
     gal: float
     sensor: int
     component: str | None
 
 
-class _Span(ArrivedRecord, frozen=True):
+class _TimedRecord(ArrivedRecord, frozen=True):
     recorded_start: datetime
     duration_s: float | None
 
 
-def add(db: Database, station: str, received: datetime, words: Iterable[PreliminaryPeaks]) -> None:
-    """A word that was held up, as by a dead link, is history and alerts nobody."""
-    for word in words:
-        if abs(received - word.time) > _SHOWN_FOR or abs(word.start - word.time).days > 36500:
+def add(db: Database, station: str, received: datetime, sent: Iterable[PreliminaryPeaks]) -> None:
+    """Store what a station sent. What was delayed, as by a dead link, alerts nobody."""
+    for peaks in sent:
+        if abs(received - peaks.time) > _SHOWN_FOR or abs(peaks.start - peaks.time).days > 36500:
             continue
-        is_fresh = max(abs(received - word.time), now() - received) <= _FRESH_FOR
-        row = {"station": station, "recorder": word.recorder, "start": iso(word.start)}
-        row |= {"received": iso(received), "body": to_json(word)}
-        told = _UNTOLD if is_fresh and word.peaks_gal else _DONE
-        insert(db, "first_words", row | {"has_peaks": bool(word.peaks_gal), "told": told}, "IGNORE")
+        is_fresh = max(abs(received - peaks.time), now() - received) <= _FRESH_FOR
+        row = {"station": station, "recorder": peaks.recorder, "start": iso(peaks.start)}
+        row |= {"received": iso(received), "body": to_json(peaks)}
+        told = _NEW if is_fresh and peaks.peaks_gal else _DONE
+        insert(
+            db, "first_words", row | {"has_peaks": bool(peaks.peaks_gal), "told": told}, "IGNORE"
+        )
 
 
 def awaited(
     db: Database, station: str | None = None, near: datetime | None = None
 ) -> list[Preliminary]:
-    """Those that nothing better has replaced, newest first. `near` is an earthquake's time."""
+    """Return those whose record has not come, newest first. `near` is an earthquake's time."""
     sql = """
         SELECT * FROM first_words WHERE received > ?1 AND (
             ?2 IS NULL OR 86400 * abs(julianday(json_extract(body, '$.time')) - julianday(?2)) <= ?3
         ) ORDER BY received DESC, start DESC
     """
-    found = rows(db, _Row, sql, [iso(now() - _SHOWN_FOR), iso(near), REACH.total_seconds()])
-    recent = [(row, _word(row)) for row in found]
+    found = rows(db, _PeaksRow, sql, [iso(now() - _SHOWN_FOR), iso(near), REACH.total_seconds()])
+    recent = [(row, _peaks(row)) for row in found]
 
-    def is_replaced(row: _Row, word: PreliminaryPeaks) -> bool:
-        if not word.peaks_gal and (
+    def is_replaced(row: _PeaksRow, peaks: PreliminaryPeaks) -> bool:
+        if not peaks.peaks_gal and (
             row.received < iso(now() - _TRIGGER_SHOWN_FOR)
             or any(
-                fuller.peaks_gal and fuller.start - _SLACK <= word.start <= fuller.end + _SLACK
+                fuller.peaks_gal and fuller.start - _SLACK <= peaks.start <= fuller.end + _SLACK
                 for other, fuller in recent
                 if (other.station, other.recorder) == (row.station, row.recorder)
             )
@@ -98,25 +100,26 @@ def awaited(
             return True
         return _record_of(db, row) is not None
 
-    shown = [_shown(db, row) for row, word in recent if not is_replaced(row, word)]
+    shown = [_shown(db, row) for row, peaks in recent if not is_replaced(row, peaks)]
     return [each for each in shown if station in (None, each.station)]
 
 
 def has_news(db: Database) -> bool:
     sql = "SELECT 1 FROM first_words WHERE told = ?"
-    return exists(db, sql, [_UNTOLD]) or any(_record_of(db, row) for row in _with(db, _ALERTED))
+    return exists(db, sql, [_NEW]) or any(_record_of(db, row) for row in _with(db, _ALERTED))
 
 
 def take_news(db: Database, least_gal: float) -> list[tuple[Preliminary, ArrivedRecord | None]]:
-    """Each strong one once as it comes, and once more with its record. Queue the notices in the
-    same transaction.
+    """Return strong preliminary peaks: once when they come, and once more with their record.
+
+    Queue their alerts in the same transaction.
     """
     news: list[tuple[Preliminary, ArrivedRecord | None]] = []
-    for row in [*_with(db, _ALERTED), *_with(db, _UNTOLD)]:
+    for row in [*_with(db, _ALERTED), *_with(db, _NEW)]:
         shown, record = _shown(db, row), _record_of(db, row)
         if row.told == _ALERTED and not record:
             continue
-        is_alert = row.told == _UNTOLD and not record and alerting_peak(shown) >= least_gal
+        is_alert = row.told == _NEW and not record and alerting_peak(shown) >= least_gal
         if is_alert or row.told == _ALERTED:
             news.append((shown, record))
         key = {"station": row.station, "recorder": row.recorder, "start": row.start}
@@ -126,47 +129,56 @@ def take_news(db: Database, least_gal: float) -> list[tuple[Preliminary, Arrived
     return news
 
 
-def mark_told(db: Database) -> None:
-    db.execute("UPDATE first_words SET told = ? WHERE told = ?", [_DONE, _UNTOLD])
+def skip_news(db: Database) -> None:
+    db.execute("UPDATE first_words SET told = ? WHERE told = ?", [_DONE, _NEW])
 
 
-def _with(db: Database, told: int) -> list[_Row]:
+def _with(db: Database, told: int) -> list[_PeaksRow]:
     sql = "SELECT * FROM first_words WHERE told = ? AND (told = 0 OR received > ?)"
-    return rows(db, _Row, sql, [told, iso(now() - _SHOWN_FOR)])
+    return rows(db, _PeaksRow, sql, [told, iso(now() - _SHOWN_FOR)])
 
 
-def _record_of(db: Database, row: _Row) -> ArrivedRecord | None:
-    """By the recorder's clock, which no correction moves. A header names its record's start; a
-    trigger only falls within it.
+def _record_of(db: Database, row: _PeaksRow) -> ArrivedRecord | None:
+    """Return the record that the peaks or the trigger notice announced, if it has come.
+
+    Times are compared by the recorder's clock, which no correction moves. A header names its
+    record's start; a trigger only falls within the record.
     """
-    word = _word(row)
+    peaks = _peaks(row)
     sql = """
         SELECT * FROM records WHERE recorded_start BETWEEN ? AND ? AND status = 'processed'
         AND id IN (SELECT record FROM claims JOIN files USING (sha256) WHERE station = ?)
     """
-    earliest = word.start - (_SLACK if word.peaks_gal else _LONGEST_RECORD)
-    for record in rows(db, _Span, sql, [iso(earliest), iso(word.start + _SLACK), row.station]):
-        if word.start <= record.recorded_start + timedelta(seconds=record.duration_s or 0) + _SLACK:
+    earliest = peaks.start - (_SLACK if peaks.peaks_gal else _LONGEST_RECORD)
+    for record in rows(
+        db, _TimedRecord, sql, [iso(earliest), iso(peaks.start + _SLACK), row.station]
+    ):
+        if (
+            peaks.start
+            <= record.recorded_start + timedelta(seconds=record.duration_s or 0) + _SLACK
+        ):
             return record
     return None
 
 
-def _word(row: _Row) -> PreliminaryPeaks:
+def _peaks(row: _PeaksRow) -> PreliminaryPeaks:
     return from_json(row.body, PreliminaryPeaks)
 
 
-def _shown(db: Database, row: _Row) -> Preliminary:
-    word, station = _word(row), renames(db).get(row.station, row.station)
-    epoch = epoch_at(station_table(db), station, word.time)
-    peaks = (_Peak(gal, *word.axes.get(name, (0, None))) for name, gal in word.peaks_gal.items())
-    ground = ground_horizontals(epoch.sensors if epoch else (), peaks)
+def _shown(db: Database, row: _PeaksRow) -> Preliminary:
+    peaks, station = _peaks(row), renames(db).get(row.station, row.station)
+    epoch = epoch_at(station_table(db), station, peaks.time)
+    channels = (
+        _HeaderPeak(gal, *peaks.axes.get(name, (0, None))) for name, gal in peaks.peaks_gal.items()
+    )
+    ground = ground_horizontals(epoch.sensors if epoch else (), channels)
     return Preliminary(
         station=station,
         recorder=row.recorder,
-        time=iso(word.time),
+        time=iso(peaks.time),
         received=row.received,
-        pga=max(word.peaks_gal.values(), default=None),
+        pga=max(peaks.peaks_gal.values(), default=None),
         ground_pga=max((peak.gal for peak in ground), default=None),
-        peaks_gal=word.peaks_gal,
-        synthetic=word.synthetic,
+        peaks_gal=peaks.peaks_gal,
+        synthetic=peaks.synthetic,
     )

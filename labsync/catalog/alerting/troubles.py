@@ -9,7 +9,7 @@ from labsync.catalog.alerting import alarms
 
 
 def show(db: Database, part: str, wrong: dict[str, Finding]) -> None:
-    """Make these, by any names, the open alarms of one part of the service."""
+    """Make `wrong` the open alarms of one part of the service. Its keys are any names."""
     was_open = _open(db, part)
     if was_open.keys() == wrong.keys():
         return

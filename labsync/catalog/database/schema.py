@@ -385,4 +385,34 @@ UPDATE files SET via = coalesce(
 UPDATE files SET options_via = via WHERE options_given NOT GLOB '~*';
 UPDATE files SET options_given = ltrim(options_given, '~');
 UPDATE placements SET options_given = ltrim(options_given, '~');
+
+CREATE TABLE alerts (           -- a row for each alert and recipient
+    id INTEGER PRIMARY KEY,
+    recipient TEXT NOT NULL,    -- blank for a pending alert, which waits for a summary
+    kind TEXT NOT NULL,
+    key TEXT NOT NULL,          -- the id of what it is about
+    priority INTEGER NOT NULL,  -- the highest goes first
+    pga REAL,                   -- of a pending alert, and zero once its record has refuted it
+    queued TEXT NOT NULL,
+    sent TEXT,
+    body TEXT NOT NULL
+);
+CREATE INDEX alerts_waiting ON alerts (recipient, priority DESC) WHERE sent IS NULL;
+CREATE INDEX alerts_by_sent ON alerts (sent) WHERE sent NOT NULL;
+CREATE UNIQUE INDEX alerts_pending ON alerts (key) WHERE recipient = '';
+INSERT INTO alerts (recipient, kind, key, priority, pga, queued, sent, body)
+SELECT channel, CASE
+    WHEN json_type(body, '$.series') NOT NULL THEN 'report'
+    WHEN json_type(body, '$.subject') NOT NULL THEN 'summary'
+    WHEN json_type(body, '$.preliminary') NOT NULL THEN 'preliminary'
+    WHEN json_type(body, '$.record') NOT NULL THEN 'record'
+    ELSE 'alarm'
+END, json_extract(body, '$.id'), json_type(body, '$.subject') NOT NULL, pga, seen, sent, body FROM (
+    SELECT id, channel, body, NULL AS pga, strftime('%Y-%m-%dT%H:%M:%f000Z') AS seen, NULL AS sent
+    FROM notices UNION ALL
+    SELECT rowid, '', notice, pga, seen, CASE WHEN is_told THEN seen END FROM sightings
+) ORDER BY id;
+UPDATE alerts SET body = json_set(body, '$.kind', kind);
+DROP TABLE notices;
+DROP TABLE sightings;
 """

@@ -16,7 +16,7 @@ from labsync.archive import Progress, layout, quietly
 from labsync.archive.contents import Delivery
 from labsync.archive.verify import Verification, survey
 from labsync.catalog import files, get_meta, open_catalog, set_meta
-from labsync.catalog.alerting import notices, preliminary_peaks
+from labsync.catalog.alerting import alerts, news, preliminary_peaks
 from labsync.catalog.database import snapshot
 from labsync.catalog.editing import edits
 from labsync.catalog.indexing import grouping, recovery
@@ -81,10 +81,12 @@ def open_for_rebuilding(lab: Lab, progress: Progress) -> Iterator[Database]:
         _hear_the_old_catalog(lab)
         with open_catalog(lab, create=True) as db:
             resumes = get_meta(db, "rebuilding") is not None
+            kept = alerts.all_rows(db)
         if not resumes:
             snapshot.drop(lab)
             shutil.rmtree(lab.products, ignore_errors=True)
         with open_catalog(lab, create=True) as db:
+            alerts.put_back(db, kept)
             set_meta(db, "rebuilding", "yes")
             catch_up(lab, db, progress)
             yield db
@@ -119,8 +121,8 @@ def _index_archive(lab: Lab, db: Database, progress: Progress) -> None:
         progress(first + len(batch), len(names) - first - len(batch))
     with transaction(db):
         _adopt_bare_originals(found, db)
-        notices.mark_alarms_told(db)
-        preliminary_peaks.mark_told(db)
+        news.skip_alarms(db)
+        preliminary_peaks.skip_news(db)
         set_meta(db, "upgrading", None)
         set_meta(db, "indexed", "yes")
 

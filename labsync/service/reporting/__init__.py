@@ -1,1 +1,1 @@
-"""One message an earthquake: its first alert, its report, and the report's revisions."""
+"""The messages about an earthquake: a summary of its shaking, its report, and the revisions."""

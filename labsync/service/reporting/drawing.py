@@ -1,4 +1,4 @@
-"""Drawing a report in a process of its own, where it can hold up nothing and can be ended."""
+"""Drawing a report in a process of its own, where it delays nothing and can be stopped."""
 
 import threading
 
@@ -8,7 +8,7 @@ from labsync.config import Lab
 from labsync.products.report.situation import Situation
 from labsync.service.workers import run_apart
 
-_LIMIT_S = 120.0
+_LIMIT_S = 120.0  # chosen: many times what a report takes to draw
 
 
 def draw(lab: Lab, situation: Situation, revision: int, stop: threading.Event) -> bytes:

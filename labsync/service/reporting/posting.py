@@ -1,66 +1,76 @@
-"""Keeping the receivers' queues true to the bulletins that were issued."""
+"""Queueing the earthquake reports that were issued, and attaching their PDFs."""
 
-import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sqlite_utils import Database
 
 from fieldd.common.database import transaction
+from fieldd.common.language import tr
 from fieldd.common.times import iso
 from fieldd.finding import FindingKind
 from labsync.archive import earthquake_reports
 from labsync.archive.earthquake_reports import EarthquakeReport
-from labsync.catalog.alerting import notices
+from labsync.catalog.alerting import alerts
 from labsync.config import Lab
-from labsync.service.channels.message import AttachedFile
-from labsync.service.outbox import Body
+from labsync.model.alerts import ReportAlert
+from labsync.service.recipients.message import AttachedFile, Message
 
 REPORT = FindingKind("lab.earthquake_report", "warning", "Earthquake report, revision {number}.")
 WITHDRAWN = FindingKind("lab.report_withdrawn", "info", "The report is withdrawn.")
 
 
 def queue(
-    lab: Lab, db: Database, issued: Sequence[EarthquakeReport], receivers: Sequence[str]
+    lab: Lab, db: Database, issued: Sequence[EarthquakeReport], recipients: Sequence[str]
 ) -> None:
-    """Safe to repeat. A receiver that was down gets only the last revision."""
-    standing = earthquake_reports.latest_revisions(issued)
-    outdated = {each.name for each in issued} - {last.name for last in standing}
+    """Queue each report for the recipients that have not had it. It is safe to repeat.
+
+    A recipient that was down gets only the last revision.
+    """
+    latest = earthquake_reports.latest_revisions(issued)
+    outdated = {each.name for each in issued} - {last.name for last in latest}
     with transaction(db):
-        for receiver in receivers:
-            waiting = notices.reports_waiting(db, receiver)
-            for name, notice in waiting.items():
-                if name in outdated or earthquake_reports.was_delivered(lab, name, receiver):
-                    notices.remove(db, [notice])
-            for last in standing:
-                is_owed = receiver in last.receivers and last.name not in waiting
-                if is_owed and not earthquake_reports.was_delivered(lab, last.name, receiver):
-                    notices.add(db, receiver, json.dumps(_notice(last)))
+        for recipient in recipients:
+            waiting = alerts.reports_waiting(db, recipient)
+            for name, queued in waiting.items():
+                if earthquake_reports.was_delivered(lab, name, recipient):
+                    alerts.mark_sent(db, [queued])
+                elif name in outdated:
+                    alerts.cancel(db, queued)
+            for last in latest:
+                is_owed = recipient in last.receivers and last.name not in waiting
+                if is_owed and not earthquake_reports.was_delivered(lab, last.name, recipient):
+                    alerts.add(db, recipient, _alert(last))
 
 
-def attachments(lab: Lab, notice: Body) -> tuple[AttachedFile, ...] | None:
-    """None if it should have a PDF, and that is lost."""
-    if not notice.get("has_pdf"):
-        return ()
-    bulletin = earthquake_reports.named(lab, notice["id"])
-    if bulletin and (pdf := earthquake_reports.pdf_of(lab, bulletin)):
-        return (AttachedFile(bulletin.pdf_name, "application/pdf", pdf),)
-    return None
+def with_report(lab: Lab, alert: ReportAlert, message: Message) -> Message:
+    """Return the message in its report's thread, with the PDF or a note that the PDF is lost."""
+    key = alert.issued.replace(":", "")  # a restored lab may reuse a revision's number
+    message = replace(message, key=key, thread=alert.series)
+    if not alert.has_pdf:
+        return message
+    report = earthquake_reports.named(lab, alert.id)
+    if report and (pdf := earthquake_reports.pdf_of(lab, report)):
+        file = AttachedFile(report.pdf_name, "application/pdf", pdf)
+        return replace(message, attachments=(file,))
+    note = tr("The PDF is missing from the lab's disk, so this goes without it.")
+    return replace(message, text=f"{message.text}\n\n{note}")
 
 
-def _notice(bulletin: EarthquakeReport) -> Body:
-    finding = WITHDRAWN() if bulletin.is_withdrawn else REPORT(number=bulletin.number)
-    return vars(finding) | {
-        "id": bulletin.name,
-        "state": "cleared" if bulletin.is_withdrawn else "raised",
-        "station": "",
-        "time": iso(bulletin.picture.origin.time),
-        "subject": bulletin.subject,
-        "text": bulletin.text,
-        "series": bulletin.series,
-        "revision": bulletin.number,
-        "issued": iso(bulletin.time),
-        "earthquake": bulletin.picture.earthquake,
-        "url": bulletin.url,
-        "has_pdf": bulletin.pdf_sha256 is not None,
-        "synthetic": bulletin.is_synthetic,
-    }
+def _alert(report: EarthquakeReport) -> ReportAlert:
+    return ReportAlert(
+        **vars(WITHDRAWN() if report.is_withdrawn else REPORT(number=report.number)),
+        id=report.name,
+        state="cleared" if report.is_withdrawn else "raised",
+        station="",
+        time=iso(report.picture.origin.time),
+        subject=report.subject,
+        text=report.text,
+        series=report.series,
+        revision=report.number,
+        issued=iso(report.time),
+        earthquake=report.picture.earthquake,
+        url=report.url,
+        has_pdf=report.pdf_sha256 is not None,
+        synthetic=report.is_synthetic,
+    )

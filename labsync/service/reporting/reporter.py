@@ -1,4 +1,4 @@
-"""Issuing an earthquake's report, and its revisions, with nobody asking."""
+"""Issuing earthquake reports and their revisions automatically."""
 
 import logging
 import threading
@@ -27,90 +27,90 @@ from labsync.service.reporting import drawing, scope, wording
 
 log = logging.getLogger(__name__)
 
-_BEFORE_THE_WATCH = timedelta(hours=1)  # what came just before the service did is still news
+_BEFORE_THE_SERVICE = timedelta(hours=1)  # chosen: what came just before the service is still news
 
 
 class Reporter:
-    """It only writes bulletins. The alerts' loop sends them, so drawing holds up no alarm."""
+    """Writes earthquake reports. The alerts' loop sends them, so drawing delays no alarm."""
 
     def __init__(
-        self, lab: Lab, db: Database, site: str, receivers: Sequence[str], stop: threading.Event
+        self, lab: Lab, db: Database, site: str, recipients: Sequence[str], stop: threading.Event
     ) -> None:
         self._lab, self._db, self._site, self._stop = lab, db, site, stop
-        self._receivers, self._threshold = tuple(receivers), earthquake_reports.threshold_of(lab)
+        self._recipients, self._threshold = tuple(recipients), earthquake_reports.threshold_of(lab)
         self._since: datetime | None = None
-        self._pictures: dict[str, tuple[object, ReportFacts]] = {}  # each with what it was made of
+        self._facts: dict[str, tuple[object, ReportFacts]] = {}  # each with what it was made of
         self._looked_at: object = None
         self._drafts: list[Draft] = []
         self._lull, self._is_second_try = _Lull(), False
 
     def step(self) -> bool:
-        """True if it issued one."""
+        """Issue the next report that is due, and return whether there was one."""
         lab, db = self._lab, self._db
-        standing = {
+        latest = {
             last.series: last for last in earthquake_reports.latest_revisions(scope.followed(lab))
         }
         with recent.at_one_instant(db) as version:
-            if (state := (version, [last.name for last in standing.values()])) != self._looked_at:
-                self._drafts, self._looked_at = self._plan(list(standing.values())), state
+            if (state := (version, [last.name for last in latest.values()])) != self._looked_at:
+                self._drafts, self._looked_at = self._plan(list(latest.values())), state
             due = [draft for draft in self._drafts if revisions.is_due(draft, now())]
             if not self._lull.has_come(due, bool(due and queue.pending_count(db))):
                 return False
             draft = due[0]
             is_gone = "withdrawn" in draft.changes
-            situation = None if is_gone else situation_of(lab, db, draft.picture.earthquake)
+            situation = None if is_gone else situation_of(lab, db, draft.facts.earthquake)
         pdf = self._draw(situation, draft.number) if situation else None
         if self._stop.is_set():
             return False  # the next start issues it, with its PDF
-        if situation and not pdf and not self._is_second_try and self._has_changed(draft.picture):
-            self._is_second_try = True  # a record may have been regrouped under the pen
+        if situation and not pdf and not self._is_second_try and self._has_changed(draft.facts):
+            self._is_second_try = True  # a record may have been regrouped during the drawing
             return False
-        last = standing[draft.follows.series] if draft.follows else None
+        last = latest[draft.follows.series] if draft.follows else None
         self._issue(draft, last, situation, pdf)
         self._lull.pass_over(draft)
         self._is_second_try = False
         return True
 
-    def _plan(self, standing: list[EarthquakeReport]) -> list[Draft]:
-        db, stale, words = (
-            self._db,
-            scope.stale_before(self._lab),
-            preliminary_peaks.awaited(self._db),
-        )
+    def _plan(self, latest: list[EarthquakeReport]) -> list[Draft]:
+        db, stale = self._db, scope.stale_before(self._lab)
+        awaited = preliminary_peaks.awaited(db)
         self._since = since = self._since or earthquake_reports.watched_since(self._lab)
-        known = {record for last in standing for record in last.picture.records}
-        chosen = {last.picture.earthquake for last in standing} | recent.earthquakes_of(db, known)
-        chosen |= {row.id for row in recent.near_preliminary_peaks(db, words)}
+        known = {record for last in latest for record in last.picture.records}
+        chosen = {last.picture.earthquake for last in latest} | recent.earthquakes_of(db, known)
+        chosen |= {row.id for row in recent.near_preliminary_peaks(db, awaited)}
         chosen |= {
             row.id
             for row in recent.recorded_since(db, stale)
             if self._threshold.is_passed(row.pga, row.magnitude)
         }
 
-        def is_news(picture: ReportFacts) -> bool:
-            origin, heard = picture.origin, picture.heard
+        def is_news(facts: ReportFacts) -> bool:
+            origin, heard = facts.origin, facts.heard
             return (
-                self._threshold.is_passed(picture.pga, origin.magnitude)
+                self._threshold.is_passed(facts.pga, origin.magnitude)
                 and bool(origin.time and stale <= origin.time <= now() + recent.AHEAD)
-                and bool(heard and heard >= max(stale, since - _BEFORE_THE_WATCH))
+                and bool(heard and heard >= max(stale, since - _BEFORE_THE_SERVICE))
             )
 
         quakes = filter(None, (earthquakes.get(db, key) for key in sorted(chosen)))
-        self._pictures = {quake.id: self._picture(quake, words) for quake in quakes}
-        pictures = [picture for _, picture in self._pictures.values()]
+        self._facts = {quake.id: self._facts_of(quake, awaited) for quake in quakes}
+        current = [facts for _, facts in self._facts.values()]
         unsettled = recent.unsettled(db, known)
-        return revisions.drafts(standing, pictures, unsettled, is_news, self._threshold.pga_gal)
+        return revisions.drafts(latest, current, unsettled, is_news, self._threshold.pga_gal)
 
-    def _picture(
-        self, quake: EarthquakeRow, words: Sequence[preliminary_peaks.Preliminary]
+    def _facts_of(
+        self, quake: EarthquakeRow, awaited: Sequence[preliminary_peaks.Preliminary]
     ) -> tuple[object, ReportFacts]:
-        """Made again only if it could differ, since a swarm has hundreds."""
+        """Return an earthquake's facts, with what they were made of.
+
+        They are made again only if they could differ, since a swarm has hundreds of earthquakes.
+        """
         when = datetime.fromisoformat(quake.time)
-        near = [word for word in words if abs(datetime.fromisoformat(word.time) - when) <= REACH]
+        near = [each for each in awaited if abs(datetime.fromisoformat(each.time) - when) <= REACH]
         rivals = near and earthquakes.between(self._db, when - 2 * REACH, when + 2 * REACH)
         unsure = records.perhaps_of_earthquake(self._db, quake.id)
         made_of = quake, records.of_earthquake(self._db, quake.id), unsure, near, rivals
-        if (kept := self._pictures.get(quake.id)) and kept[0] == made_of:
+        if (kept := self._facts.get(quake.id)) and kept[0] == made_of:
             return kept
         return made_of, recent.report_facts_of(self._db, quake)
 
@@ -132,11 +132,11 @@ class Reporter:
         else:
             url = f"{self._site}/"
             subject, text = wording.withdrawal(draft, url, is_synthetic)
-        bulletin = EarthquakeReport(
-            series=last.series if last else earthquake_reports.new_series(draft.picture),
+        report = EarthquakeReport(
+            series=last.series if last else earthquake_reports.new_series(draft.facts),
             number=draft.number,
             time=now(),
-            picture=draft.picture,
+            picture=draft.facts,
             changes=draft.changes,
             absorbed=tuple(other.series for other in draft.absorbs),
             subject=subject,
@@ -144,9 +144,9 @@ class Reporter:
             url=url,
             is_synthetic=is_synthetic,
             pdf_sha256=None if pdf is None else sha256_of(pdf),
-            receivers=self._receivers,
+            receivers=self._recipients,
         )
-        earthquake_reports.store(self._lab, bulletin, pdf)
+        earthquake_reports.store(self._lab, report, pdf)
         log.info("Issued: %s", subject)
 
     def _draw(self, situation: Situation, revision: int) -> bytes | None:
@@ -156,13 +156,13 @@ class Reporter:
             log.error("The report on %s could not be drawn: %s", situation.quake.id, error)
             return None
 
-    def _has_changed(self, picture: ReportFacts) -> bool:
-        quake = earthquakes.get(self._db, picture.earthquake)
-        return quake is None or recent.report_facts_of(self._db, quake) != picture
+    def _has_changed(self, facts: ReportFacts) -> bool:
+        quake = earthquakes.get(self._db, facts.earthquake)
+        return quake is None or recent.report_facts_of(self._db, quake) != facts
 
 
 class _Lull:
-    """The end of a burst: a few quiet seconds, or else the end of our patience."""
+    """Waits for the end of a cluster of deliveries: a few quiet seconds, or LONGEST_CLUSTER."""
 
     def __init__(self) -> None:
         self._due: list[Draft] = []

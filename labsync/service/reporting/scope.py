@@ -1,4 +1,4 @@
-"""Which earthquakes are reported by themselves, and where their links lead."""
+"""Which earthquakes are reported automatically, and the address that messages link to."""
 
 import socket
 from datetime import datetime, timedelta
@@ -9,7 +9,7 @@ from labsync.archive.earthquake_reports import EarthquakeReport
 from labsync.catalog.queries.recent import AHEAD
 from labsync.config import Lab
 
-_REVISED_FOR = timedelta(days=7)
+_REVISED_FOR = timedelta(days=7)  # chosen: agencies are assumed to review an origin within a week
 
 
 def stale_before(lab: Lab) -> datetime:
@@ -17,7 +17,7 @@ def stale_before(lab: Lab) -> datetime:
 
 
 def followed(lab: Lab) -> list[EarthquakeReport]:
-    """All that was issued for the earthquakes that may still be revised."""
+    """Return every report of the earthquakes that may still be revised."""
     return earthquake_reports.between(lab, stale_before(lab) - _REVISED_FOR, now() + AHEAD)
 
 

@@ -15,7 +15,7 @@ def marked(text: str, is_synthetic: bool) -> str:
 
 
 def report(draft: Draft, situation: Situation, url: str, has_pdf: bool) -> tuple[str, str]:
-    """Its subject and its text."""
+    """Return the subject and the text of an earthquake report's message."""
     subject = tr(
         "{headline} (revision {number})", headline=situation.headline(), number=draft.number
     )
@@ -41,14 +41,14 @@ def _replaced(others: Iterable[Issued]) -> Iterator[str]:
 def withdrawal(draft: Draft, url: str, is_synthetic: bool) -> tuple[str, str]:
     subject = tr(
         "Withdrawn: the report on the earthquake of {time} UTC (revision {number})",
-        time=short_time(draft.picture.origin.time),
+        time=short_time(draft.facts.origin.time),
         number=draft.number,
     )
     lines = [marked(subject, is_synthetic), tr("That earthquake is no longer in the catalog.")]
-    if draft.picture.pga is not None:
+    if draft.facts.pga is not None:
         lines[1] += " " + tr(
             "The shaking that was reported, up to {pga} gal, may still be real.",
-            pga=figure(draft.picture.pga),
+            pga=figure(draft.facts.pga),
         )
     return lines[0], "\n\n".join([*lines, site_link(url)])
 

@@ -88,9 +88,9 @@ def sent(series, number, of, *changes):
     return Issued(series, number, WHEN + timedelta(seconds=ord(series)), of, changes, ())
 
 
-def plan(standing, pictures, unsettled=()):
+def plan(latest, current, unsettled=()):
     return revisions.drafts(
-        standing, pictures, unsettled, lambda each: (each.pga or 0) >= STRONG_GAL, STRONG_GAL
+        latest, current, unsettled, lambda each: (each.pga or 0) >= STRONG_GAL, STRONG_GAL
     )
 
 
@@ -98,7 +98,7 @@ AB, CD, ABC = {"a": 90, "b": 80}, {"c": 70, "d": 60}, {"a": 90, "b": 80, "c": 70
 
 
 @pytest.mark.parametrize(
-    ("standing", "pictures", "expected"),
+    ("latest", "current", "expected"),
     [
         ([], [picture(AB), picture({"c": 3}, "B")], [("A", None, 1, "")]),
         ([sent("x", 1, picture(AB))], [picture(AB)], []),
@@ -127,10 +127,10 @@ AB, CD, ABC = {"a": 90, "b": 80}, {"c": 70, "d": 60}, {"a": 90, "b": 80, "c": 70
         ([sent("x", 1, picture(AB, early=AB))], [picture(AB, "B", early=AB)], []),
     ],
 )
-def test_a_series_follows_its_earthquake(standing, pictures, expected):
+def test_a_series_follows_its_earthquake(latest, current, expected):
     assert [
-        (d.picture.earthquake, d.follows and d.follows.series, d.number, " ".join(d.changes))
-        for d in plan(standing, pictures)
+        (d.facts.earthquake, d.follows and d.follows.series, d.number, " ".join(d.changes))
+        for d in plan(latest, current)
     ] == expected
 
 
@@ -151,15 +151,15 @@ def test_nothing_is_said_while_its_records_are_worked_out_again():
 
 
 def test_half_an_hours_trickle_of_strong_records_is_five_messages_and_ends_whole():
-    standing, minutes = [], []
+    latest, minutes = [], []
     for tick in range(240):
         now, count = WHEN + timedelta(seconds=30 * tick), min(tick + 1, 60)
-        for draft in plan(standing, [picture({f"S{n}": 50 for n in range(count)})]):
+        for draft in plan(latest, [picture({f"S{n}": 50 for n in range(count)})]):
             if revisions.is_due(draft, now):
-                standing = [Issued("x", draft.number, now, draft.picture, draft.changes, ())]
+                latest = [Issued("x", draft.number, now, draft.facts, draft.changes, ())]
                 minutes.append(tick / 2)
     assert minutes == [0, 0.5, 2.5, 10.5, 42.5]
-    assert len(standing[0].picture.peaks) == 60
+    assert len(latest[0].picture.peaks) == 60
 
 
 def test_a_location_does_not_wait_behind_the_trickle():

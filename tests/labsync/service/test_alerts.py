@@ -25,7 +25,7 @@ from tests.support import codes, eventually, synthetic_evt
 
 
 @pytest.fixture
-def receiver():
+def webhook():
     """An HTTP server that keeps what is posted, unless it is told to be down."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -61,8 +61,8 @@ def deliver(lab, station, content):
         )
 
 
-def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_receiver(
-    start_lab, stack, receiver, monkeypatch
+def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_recipient(
+    start_lab, stack, webhook, monkeypatch
 ):
     monkeypatch.setattr("labsync.rules.pending_alerts.QUIET", timedelta(0))
     mails = []
@@ -74,10 +74,10 @@ def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_rec
 
     with socket.create_server(("127.0.0.1", 0)) as probe:
         smtp_port = probe.getsockname()[1]
-    receiver.is_down = True
+    webhook.is_down = True
     lab = start_lab(
         "[alerts]\npga_gal = 5\nretry_s = 0.01\nwebhook = "
-        f'"http://127.0.0.1:{receiver.server_port}/"\n'
+        f'"http://127.0.0.1:{webhook.server_port}/"\n'
         f'[alerts.email]\nhost = "127.0.0.1"\nport = {smtp_port}\nsecurity = "none"\nsender = '
         '"lab@example.org"\nto = ["duty@example.org"]'
     ).lab
@@ -91,8 +91,8 @@ def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_rec
             "A",
             StatusReport(version=1, created=now(), alarms=(Alarm("1", "r", finding, raised),)),
         )
-    eventually(lambda: len(receiver.refused) > 1)
-    receiver.is_down = False
+    eventually(lambda: len(webhook.refused) > 1)
+    webhook.is_down = False
     (smtp := Controller(Postbox(), hostname="127.0.0.1", port=smtp_port)).start()
     stack.callback(smtp.stop)
     eventually(lambda: mails)
@@ -103,8 +103,8 @@ def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_rec
     )
     deliver(lab, "A", synthetic_evt(seed=1, distance=200))
     deliver(lab, "B", synthetic_evt())
-    eventually(lambda: len(receiver.posted) >= 3 and "Strong shaking" in mails[-1].get_content())
-    assert [(p["station"], p["code"], p["state"]) for p in receiver.posted] == [
+    eventually(lambda: len(webhook.posted) >= 3 and "Strong shaking" in mails[-1].get_content())
+    assert [(p["station"], p["code"], p["state"]) for p in webhook.posted] == [
         ("A", "health.fault", "raised"),
         ("A", "health.fault", "cleared"),
         ("B", "lab.strong_shaking", "raised"),
@@ -113,16 +113,16 @@ def test_alerts_go_once_when_raised_and_once_when_cleared_and_wait_for_their_rec
     assert not any(mail["Bcc"] or mail["X"] for mail in mails)
 
 
-def test_silence_is_raised_alerted_and_cleared(tmp_path, start_lab, receiver):
+def test_silence_is_raised_alerted_and_cleared(tmp_path, start_lab, webhook):
     lab = start_lab(
-        f'[watch]\nsilent_h = 0.001\n[alerts]\nwebhook = "http://127.0.0.1:{receiver.server_port}/"'
+        f'[watch]\nsilent_h = 0.001\n[alerts]\nwebhook = "http://127.0.0.1:{webhook.server_port}/"'
     ).lab
     enrol(lab, "A", ensure_key(tmp_path / "key"))
-    eventually(lambda: receiver.posted)
+    eventually(lambda: webhook.posted)
     deliver(lab, "A", StatusReport(version=1, created=now()))
-    eventually(lambda: any(notice["state"] == "cleared" for notice in receiver.posted))
-    first = receiver.posted[0]
-    assert [(n["code"], n["state"]) for n in receiver.posted if n["id"] == first["id"]] == [
+    eventually(lambda: any(alert["state"] == "cleared" for alert in webhook.posted))
+    first = webhook.posted[0]
+    assert [(n["code"], n["state"]) for n in webhook.posted if n["id"] == first["id"]] == [
         ("lab.silent", "raised"),
         ("lab.silent", "cleared"),
     ]
@@ -151,10 +151,10 @@ def test_a_station_that_missed_what_its_neighbours_recorded(home, monkeypatch):
     assert alarms() == []
 
 
-def test_earthquakes_come_from_a_configured_fdsn_service(home, start_lab, receiver):
+def test_earthquakes_come_from_a_configured_fdsn_service(home, start_lab, webhook):
     start_lab(
-        f'[fdsn]\nurl = "http://127.0.0.1:{receiver.server_port}"\nquery = {{minmagnitude = 3}}'
+        f'[fdsn]\nurl = "http://127.0.0.1:{webhook.server_port}"\nquery = {{minmagnitude = 3}}'
     )
     eventually(lambda: len(home("earthquakes", "--json")) == 3)
     assert "0 new, 0 revised, 3 unchanged" in home("import", "--fdsn", 2)
-    assert receiver.posted[0].startswith("/fdsnws/event/1/query?starttime=")
+    assert webhook.posted[0].startswith("/fdsnws/event/1/query?starttime=")

@@ -7,7 +7,7 @@ import pytest
 
 from labsync.archive import contents
 from labsync.catalog import open_catalog
-from labsync.catalog.alerting import alarms, notices
+from labsync.catalog.alerting import alarms, news
 from labsync.config import Lab
 from labsync.service import pipeline, workers
 from tests.support import codes, synthetic_evt
@@ -63,7 +63,7 @@ def test_good_products_outlive_every_fault_and_the_record_recovers(home, breakin
     ]:
         with fault:
             assert good["sha256"][:12] in home("reprocess", exits=1)
-            home.load(TABLE)  # another business, which a known fault does not fail
+            home.load(TABLE)  # an unrelated command, which a known fault does not fail
         [row] = home.records()
         assert (row["pga"], products(home)) == (good["pga"], arrays)
         assert codes(row["findings"]) - codes(good["findings"]) == {code, "processing.kept"}
@@ -71,7 +71,7 @@ def test_good_products_outlive_every_fault_and_the_record_recovers(home, breakin
         assert home.records()[0]["findings"] == good["findings"]
 
 
-def test_a_lost_original_is_mended_by_a_file_late_in_an_ingest(home, breaking):
+def test_a_lost_original_is_repaired_by_a_file_late_in_an_ingest(home, breaking):
     home.ingest(first := synthetic_evt(seconds=10))
     [good] = home.records()
     contents.original_path(Lab.load(home.path), good["sha256"]).unlink()
@@ -109,11 +109,11 @@ def test_the_service_shows_a_fault_retries_it_and_still_alerts(home, breaking, m
 
         with breaking("load"):
             assert settle() == {"lab.processing_faults"}
-        assert notices.take_news(db)[1] == []
+        assert news.take(db)[1] == []
         assert settle() == {"lab.processing_faults"}  # it is not yet time
         service._retry_at = 0
         assert settle() == set()
-        assert [row.status for row in notices.take_news(db)[1]] == ["processed"]
+        assert [row.status for row in news.take(db)[1]] == ["processed"]
 
 
 def test_a_cluster_without_workers_is_reported_at_the_start_and_later(home, monkeypatch):

@@ -1,4 +1,4 @@
-"""A message's document, posted as JSON."""
+"""A recipient that gets each alert as JSON, by HTTP POST."""
 
 import http.client
 import json
@@ -10,16 +10,16 @@ from urllib.parse import quote, urljoin, urlsplit
 from fieldd import __version__
 from fieldd.common.errors import os_reason
 from fieldd.common.language import Phrase
-from labsync.service.channels.message import TIMEOUT_S, Message, Undelivered
+from labsync.service.recipients.message import TIMEOUT_S, Message, Undelivered
 
-_MOST_REDIRECTS = 5
+_MOST_REDIRECTS = 5  # the limit that RFC 2068 recommended
 _MOVED = (301, 307, 308)
 _SENT_ELSEWHERE = (302, 303)  # which is also how a gateway asks for a login
 _HEADERS = {"Content-Type": "application/json", "User-Agent": f"labsync/{__version__}"}
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """urllib would follow with an empty GET, and take its answer for a delivery."""
+    """Stops redirects, which urllib would follow with an empty GET and count as a delivery."""
 
     def redirect_request(self, *_: object, **__: object) -> None:
         return None
@@ -56,7 +56,7 @@ class Webhook:
 
 
 def _redirected(url: str, answer: urllib.error.HTTPError) -> str:
-    """Where to post again."""
+    """Return the address to post to next, or raise Undelivered if there is no safe one."""
     location = answer.headers.get("Location")
     if not location or answer.code not in (*_MOVED, *_SENT_ELSEWHERE):
         raise Undelivered(f"HTTP {answer.code} {answer.reason}")

@@ -1,4 +1,4 @@
-"""One message an earthquake, from the records' arrival to what each receiver is given."""
+"""The messages about an earthquake, from its records' delivery to what each recipient gets."""
 
 import os
 import re
@@ -16,12 +16,12 @@ from fieldd.documents import PreliminaryPeaks
 from fieldd.simulator.files import write_evt
 from labsync.archive import earthquake_reports
 from labsync.catalog import open_catalog
-from labsync.catalog.alerting import notices
+from labsync.catalog.alerting import alerts
 from labsync.catalog.database import snapshot
 from labsync.config import Lab, LabConfig, WebConfig
 from labsync.service import workers
 from labsync.service.alerts import Alerter
-from labsync.service.channels.message import Undelivered
+from labsync.service.recipients.message import Undelivered
 from labsync.service.reporting import drawing, scope
 from labsync.service.reporting.reporter import Reporter
 from labsync.web.app import create_app
@@ -33,7 +33,7 @@ QUAKE = f"{ORIGIN:%Y%m%d%H%M%S}"
 STATIONS = "code,name,lat,lon\nA,Alto <b>,16.8,-99.9\nB,Bajo,16.85,-99.9\nC,Cerro,16.9,-99.9\n"
 
 
-class Receiver:
+class Listener:
     label, takes_digests = "receiver", False
 
     def __init__(self, key, takes_each_station=False):
@@ -51,23 +51,23 @@ class Duty:
 
     def __init__(self, home, clock):
         self.home, self.clock, self._open = home, clock, ExitStack()
-        self.chat, self.webhook = Receiver("apprise:1"), Receiver("webhook", True)
+        self.chat, self.webhook = Listener("apprise:1"), Listener("webhook", True)
         (Lab.ensure(home.path).home / "labsync.toml").write_text("[alerts]\nretry_s = 1e-9\n")
         self.start()
         self.lab.load(STATIONS)
 
     def start(self):
         self.lab = self._open.enter_context(inline_lab(self.home.path))
-        lab, receivers = self.lab.lab, [self.chat, self.webhook]
-        own, keys = self._open.enter_context(open_catalog(lab)), [r.key for r in receivers]
+        lab, recipients = self.lab.lab, [self.chat, self.webhook]
+        own, keys = self._open.enter_context(open_catalog(lab)), [r.key for r in recipients]
         self.reporter = Reporter(lab, own, SITE, keys, threading.Event())
-        self.alerter = Alerter(lab, self.lab.db, receivers, SITE)
+        self.alerter = Alerter(lab, self.lab.db, recipients, SITE)
 
     def stop(self):
         self._open.close()
 
     def wait(self, seconds, settle=True):
-        """Gives what came to the chat meanwhile."""
+        """Return what came to the chat meanwhile."""
         if settle:
             self.lab.settle()
         for shift in (0, seconds / 2, seconds / 2):
@@ -80,10 +80,10 @@ class Duty:
     def record(self, station, gal=100, origin=ORIGIN):
         self.lab.deliver(station, evt(station, gal, origin))
 
-    def word(self, station, gal=100.0):
+    def peaks(self, station, gal=100.0):
         start = start_at(station, ORIGIN)
-        word = PreliminaryPeaks("r", start, start, start, {"L": gal}, True, {"L": (0, "L")})
-        self.lab.report(station, now(), first_words=(word,))
+        peaks = PreliminaryPeaks("r", start, start, start, {"L": gal}, True, {"L": (0, "L")})
+        self.lab.report(station, now(), first_words=(peaks,))
 
     def locate(self, origin=ORIGIN):
         self.lab.load(f"time,lat,lon,depth,mag\n{origin.isoformat()},16.7,-99.9,12,6.1")
@@ -115,12 +115,12 @@ def pdfs(messages):
 
 def test_an_earthquake_from_its_first_peak_to_its_withdrawal(duty):
     site = create_app(duty.lab.lab).test_client()
-    duty.word("A")
+    duty.peaks("A")
     [alert] = duty.wait(0)
     assert alert.subject == (
         "[labsync] SYNTHETIC: Preliminary: strong shaking, 100 gal at Alto <b> (A)"
     )
-    duty.word("B")
+    duty.peaks("B")
     assert duty.wait(60) == []
     duty.record("A")
     assert duty.wait(60) == []
@@ -168,12 +168,12 @@ def test_the_now_page_is_led_by_the_first_peak_and_then_by_the_report(duty):
         return " ".join(page[: page.index('class="tiles"')].split())
 
     assert "<section" not in banner()
-    duty.word("A")
+    duty.peaks("A")
     assert "100 gal" in banner() and "on its way" in banner()
     duty.record("A")
     duty.wait(0)
     assert "belongs to no earthquake yet" in banner() and "on its way" not in banner()
-    duty.word("B", 300.0)
+    duty.peaks("B", 300.0)
     duty.locate()
     [*_, report] = duty.wait(12)
     assert re.search("Magnitude 6.1.*Bajo.*preliminary.*300.*Alto &lt;b&gt;.*Cerro", banner())
@@ -205,7 +205,7 @@ def test_two_provisional_earthquakes_that_prove_to_be_one(duty):
     assert page.count('href="/reports/') == 3
 
 
-def test_a_burst_that_never_ends_does_not_hold_the_report_back(duty):
+def test_a_cluster_of_deliveries_that_never_ends_does_not_hold_the_report_back(duty):
     duty.locate()
     duty.record("A")
     duty.lab.settle()
@@ -223,10 +223,10 @@ def test_strong_records_of_no_earthquake_go_in_one_message(duty):
     assert ("(A)" in alert.text, "(C)" in alert.text, duty.wait(3600)) == (True, False, [])
 
 
-def test_a_peak_whose_record_never_comes_is_told_in_the_end(duty):
-    duty.word("A", 30.0)
+def test_a_peak_whose_record_never_comes_is_sent_in_the_end(duty):
+    duty.peaks("A", 30.0)
     duty.wait(0)
-    duty.word("B", 600.0)
+    duty.peaks("B", 600.0)
     assert duty.wait(500) == []
     [alert] = duty.wait(200)
     assert "600 gal at Bajo" in alert.subject
@@ -234,9 +234,9 @@ def test_a_peak_whose_record_never_comes_is_told_in_the_end(duty):
 
 @pytest.mark.parametrize(("other_gal", "expected"), [(2, "Not confirmed"), (300, "(revision 1)")])
 def test_an_alert_is_taken_back_only_if_no_station_bears_it_out(duty, other_gal, expected):
-    duty.word("A")
+    duty.peaks("A")
     duty.wait(0)
-    duty.word("B")
+    duty.peaks("B")
     duty.record("A", 2)
     assert duty.wait(12) == []
     duty.record("B", other_gal)
@@ -282,7 +282,7 @@ def test_no_stop_rebuild_or_restore_loses_a_report_or_repeats_one(duty, tmp_path
     again()
     duty.locate()
     duty.wait(12)
-    assert notices.count_waiting(duty.lab.db) == 1
+    assert alerts.count_waiting(duty.lab.db) == 1
     assert again(drop_the_catalog) == []
     duty.chat.refuses = lambda message: False
     assert pdfs(duty.wait(0)) == [b"%PDF 2 2"]
@@ -305,8 +305,8 @@ class Killed(BaseException):
     [
         (earthquake_reports, "write_durably", 1),  # the PDF
         (earthquake_reports, "write_durably", 2),  # the note
-        (notices, "add", 1),
-        (notices, "remove", 1),
+        (alerts, "add", 1),
+        (alerts, "mark_sent", 1),
     ],
 )
 def test_a_kill_at_any_step_leaves_one_report(duty, monkeypatch, module, name, call):

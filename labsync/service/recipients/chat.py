@@ -6,7 +6,7 @@ import re
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import Phrase, tr
-from labsync.service.channels.message import Message, Undelivered
+from labsync.service.recipients.message import Message, Undelivered
 
 _MENTION = re.compile(r"(?<=@)(?=everyone|here|channel)|(?<=<)(?=[@!])")
 

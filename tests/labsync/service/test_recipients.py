@@ -20,12 +20,13 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from fieldd.common.database import transaction
 from fieldd.common.times import now
 from labsync.catalog import open_catalog
-from labsync.catalog.alerting import alarms, notices
+from labsync.catalog.alerting import alarms, alerts
 from labsync.config import AlertsConfig, EmailConfig, Lab
-from labsync.service import channels, outbox
-from labsync.service.alerts import Alerter
-from labsync.service.channels.mail import port_and_security
-from labsync.service.channels.message import AttachedFile, Message, Undelivered
+from labsync.model.alerts import AlarmAlert
+from labsync.service import outbox, recipients
+from labsync.service.alerts import TRIAL, Alerter
+from labsync.service.recipients.mail import port_and_security
+from labsync.service.recipients.message import AttachedFile, Message, Undelivered
 
 PDF = AttachedFile("informe.pdf", "application/pdf", b"%PDF-1.4 \xff")
 MESSAGE = Message("Sismo", "CU: 31 gal <b> @everyone", {"text": "CU: 31 gal"})
@@ -124,8 +125,8 @@ def postbox(stack):
 
 
 def only(**settings):
-    [channel] = channels.configured(AlertsConfig(**settings))
-    return channel
+    [recipient] = recipients.configured(AlertsConfig(**settings))
+    return recipient
 
 
 @pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
@@ -164,13 +165,13 @@ def test_each_chat_service_gets_its_own_kind_of_body(site, tls, monkeypatch):
     monkeypatch.setattr(slack.NotifySlack, "webhook_url", server.url)
     monkeypatch.setattr(telegram.NotifyTelegram, "notify_url", f"{server.url}/bot")
     hook = f"https://discord.com/api/webhooks/{'1' * 18}/{'t' * 64}"
-    for channel, key in [
+    for recipient, key in [
         (only(webhook=hook), "content"),
         (only(apprise=("https://hooks.slack.com/services/T1/B1/abc",)), "attachments"),
         (only(apprise=("tgram://123456789:abcdefg_hijklmnop/-100123",)), "chat_id"),
         (only(apprise=(f"workflows://127.0.0.1:{server.server_port}/flow/sig",)), "attachments"),
     ]:
-        channel.send(MESSAGE)
+        recipient.send(MESSAGE)
         body = server.posted.pop()
         assert key in json.loads(body)
         assert b"31 gal" in body
@@ -196,15 +197,15 @@ def test_mail_over_tls_with_an_accented_password(postbox, tls, security, without
         auth_exclude_mechanism=[without],
     )
 
-    def channel(password):
+    def recipient(password):
         to = ("Peña <a@lab.test>",)
         return only(
             email=EmailConfig("127.0.0.1", "lab@lab.test", to, box.port, security, "lab", password)
         )
 
     with pytest.raises(Undelivered, match="535"):
-        channel("ñ").send(MESSAGE)
-    channel("contraseña").send(WITH_PDF)
+        recipient("ñ").send(MESSAGE)
+    recipient("contraseña").send(WITH_PDF)
     [(address, mail)] = box.mails
     assert (address, mail["To"]) == ("a@lab.test", "Peña <a@lab.test>")
     assert [(a.get_filename(), a.get_content()) for a in mail.iter_attachments()] == [
@@ -239,25 +240,26 @@ def test_a_refused_recipient_waits_alone_and_is_named(home, postbox, monkeypatch
 
     def run(*to):
         lab = mail_settings(home, box, *(f"{name}@lab.test" for name in to))
-        alerter = Alerter(lab, db, channels.configured(lab.config.alerts))
+        alerter = Alerter(lab, db, recipients.configured(lab.config.alerts))
         while alerter.step():
             pass
         return [a.partition("@")[0] for a, mail in box.mails if "quake" in mail.get_content()]
 
     with open_catalog(Lab.ensure(home.path), create=True) as db:
-        with transaction(db):  # as the first release queued it
-            notices.add(db, "email", json.dumps({"time": None, "text": "quake"}))
+        with transaction(db):  # the first release had one queue for all mail
+            fields = {"id": "1", "state": "raised", "station": "A", "time": None, "text": "quake"}
+            alerts.add(db, "email", AlarmAlert(**fields, **vars(TRIAL())))
         assert run("grey", "good", "typo") == ["good"]
         assert alarms.open_faults(db) == []
         del box.refusals["grey@lab.test"]
         monkeypatch.setattr(outbox, "PATIENCE_S", 0)
         assert run("grey", "good", "typo") == ["good", "grey"]
         assert "typo@lab.test: 550 No such user" in home("status")
-        assert run("grey", "good", "mended") == ["good", "grey", "mended"]
-        assert (alarms.open_faults(db), notices.count_waiting(db)) == ([], 0)
+        assert run("grey", "good", "corrected") == ["good", "grey", "corrected"]
+        assert (alarms.open_faults(db), alerts.count_waiting(db)) == ([], 0)
 
 
-def test_the_trial_says_what_each_receiver_answered(home, postbox):
+def test_the_trial_says_what_each_recipient_answered(home, postbox):
     box = postbox()
     box.refusals["b@lab.test"] = "550 No such user"
     mail_settings(home, box, "a@lab.test", "b@lab.test")

@@ -1,7 +1,7 @@
 """Mail to one recipient.
 
-Not by Apprise, which logs in with smtplib's ASCII-only `login` and keeps the server's reasons to
-its debug log.
+Apprise is not used, because it logs in with smtplib's ASCII-only `login` and keeps the server's
+reasons to its debug log.
 """
 
 import smtplib
@@ -15,7 +15,7 @@ from fieldd.common.errors import os_reason
 from fieldd.common.language import Phrase
 from labsync.config import EmailConfig
 from labsync.formats.base import one_line
-from labsync.service.channels.message import TIMEOUT_S, Message, Undelivered
+from labsync.service.recipients.message import TIMEOUT_S, Message, Undelivered
 
 _SUBMISSION_PORT, _IMPLICIT_TLS_PORT = 587, 465
 _GO_ON, _LOGGED_IN = 334, 235
@@ -23,7 +23,7 @@ _DOMAIN = "labsync.invalid"
 
 
 def port_and_security(config: EmailConfig) -> tuple[int, str]:
-    """Either one implies the other."""
+    """Return the port and the security to use. If only one is set, it implies the other."""
     port = config.port or (_IMPLICIT_TLS_PORT if config.security == "tls" else _SUBMISSION_PORT)
     return port, config.security or ("tls" if port == _IMPLICIT_TLS_PORT else "starttls")
 
@@ -42,7 +42,7 @@ class Mail:
                 self._open_session(server)
                 # With a single recipient a refusal raises; with several it would be returned.
                 server.send_message(self._compose(message), to_addrs=[self._address])
-                with suppress(OSError):  # it is delivered, however the farewell goes
+                with suppress(OSError):  # it is delivered, even if QUIT fails
                     server.quit()
         except smtplib.SMTPRecipientsRefused as error:
             raise Undelivered(_answer(*next(iter(error.recipients.values())))) from None
@@ -83,7 +83,7 @@ class Mail:
 
 
 def _log_in(server: smtplib.SMTP, user: str, password: str) -> None:
-    """Beyond ASCII, in UTF-8, as RFC 4616 has it."""
+    """Log in to the server. Letters beyond ASCII go in UTF-8, as RFC 4616 says."""
     if (user + password).isascii():
         server.login(user, password)
         return
