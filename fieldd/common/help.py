@@ -28,7 +28,7 @@ def translate_click() -> None:
     def counted(singular: str, plural: str, count: int) -> str:
         return catalog(current_language()).ngettext(singular, plural, count)
 
-    for name, module in list(sys.modules.items()):
+    for name, module in sys.modules.copy().items():  # another thread may be importing
         for key, value in list(vars(module).items()) if name.startswith("click.") else ():
             if value is gettext or value is ngettext:
                 setattr(module, key, _message if value is gettext else counted)

@@ -14,6 +14,7 @@ from fieldd.common.durable import sha256_of
 from tests.support import ROOT, WHEN, eventually, run_labsync, synthetic_evt
 from tools.pin_release import RELEASES, unpack
 from tools.survey import survey
+from tools.survey.exported import note_file
 from tools.survey.facts import Facts, losses
 
 PINNED = {
@@ -60,6 +61,19 @@ def test_a_parameter_that_moves_or_is_newly_needed_is_a_loss():
     ]
 
 
+def test_a_column_that_moves_and_a_file_that_is_renamed_are_losses():
+    def exported(name, headings):
+        note_file(facts := Facts(), "x", name, headings)
+        return facts
+
+    released = exported("a_0f1e2d_b.csv", b"pga,pgv")
+    assert list(losses(released, exported("a_99aa00_b.csv", b"pga,pgv,new"))) == []
+    assert list(losses(released, exported("a_0f1e2d_b.csv", b"pga,new,pgv"))) == [
+        "x columns of a_HASH_b.csv has lost 002.pgv"
+    ]
+    assert "x files has lost a_HASH_b.csv" in losses(released, exported("a.csv", b"pga,pgv"))
+
+
 @pytest.fixture(params=PINNED)
 def released_fieldd(request, tmp_path):
     """That release's own `fieldd`, from git's history, with a home."""
@@ -82,7 +96,7 @@ def released_fieldd(request, tmp_path):
     return run
 
 
-def test_a_releases_station_delivers_by_sftp_and_by_stick(tmp_path, lab, released_fieldd):
+def test_a_releases_station_delivers_by_sftp_and_by_usb_drive(tmp_path, lab, released_fieldd):
     fieldd, at_lab, link = released_fieldd, ("--home", lab.home), lab.uplink
     said = fieldd(
         *("init", "--station", "OLD"),
@@ -90,7 +104,7 @@ def test_a_releases_station_delivers_by_sftp_and_by_stick(tmp_path, lab, release
     )
     run_labsync(*shlex.split(re.search(r"labsync (enrol .*)", said)[1]), *at_lab)
     (card := tmp_path / "card").mkdir()
-    (stick := tmp_path / "stick").mkdir()
+    (drive := tmp_path / "drive").mkdir()
     pushed, carried = (synthetic_evt(WHEN + timedelta(days=n), "OLD", n) for n in (0, 1))
 
     (card / "A.EVT").write_bytes(pushed)
@@ -99,9 +113,9 @@ def test_a_releases_station_delivers_by_sftp_and_by_stick(tmp_path, lab, release
 
     (card / "B.EVT").write_bytes(carried)
     fieldd("card", "import", card)
-    fieldd("export", stick)
-    run_labsync("ingest", stick, *at_lab)
-    taken = json.loads(fieldd("export", stick, "--json"))
+    fieldd("export", drive)
+    run_labsync("ingest", drive, *at_lab)
+    taken = json.loads(fieldd("export", drive, "--json"))
     assert (sha256_of(carried) in taken["receipted"], taken["refused"]) == (True, [])
     assert json.loads(fieldd("card", "safe", card, "--json"))["safe"]
 

@@ -4,12 +4,15 @@ import json
 import re
 import shlex
 from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from tools.survey.clients import OPERATOR, PASSWORD, Commands, Site, running, webhook
+from tools.survey.exported import survey_exports
 from tools.survey.facts import Facts
+from tools.survey.operations import survey_operations
 from tools.waiting import wait_for
 
 QUAKE = "20210304050605"
@@ -19,7 +22,7 @@ SOIL,On soil,4.60,-74.1,soil,surface
 ROCK,On rock,4.63,-74.1,rock,
 STA,With a computer,4.70,-74.1,soil,
 """
-# The second is too far away for the record that follows it, which makes that link doubtful.
+# The second is too far away for the record that follows it, which makes that association doubtful.
 _EARTHQUAKES = """id,time,lat,lon,depth,mag,name
 near,2021-03-04 05:06:05,4.4,-74.0,10,5.0,Near
 far,2021-03-09 05:06:05,4.4,74.0,10,5.0,Far
@@ -64,6 +67,15 @@ def survey_network(
             _ask_commands(labsync)
             _ask_site(site, record)
             _ask_methods(site, routes)
+            survey_exports(labsync, site, record, QUAKE, files[0])
+            if "history" in labsync.main.commands:
+                _recent_earthquake(labsync)
+                survey_operations(fieldd, labsync, site, record)
+                wait_for(
+                    lambda: any(notice["code"] == "lab.earthquake_report" for notice in notices),
+                    every=0.1,
+                    what="No earthquake report came.",
+                )
             wait_for(
                 lambda: (
                     any(notice["code"] == "lab.strong_shaking" for notice in notices)
@@ -82,16 +94,30 @@ def _fill_lab(labsync: Commands) -> list[Path]:
         labsync.json("import", "table.csv", "--dry-run", "--home", "lab", case=f"--dry-run {kind}")
         labsync.json("import", "table.csv", "--home", "lab")
     for number, (station, day, hz) in enumerate(_RECORDS):
-        np.savetxt("columns.txt", _shaking(number, hz), "%.5f")
-        labsync.run(
-            *("convert", "columns.txt", "--to", "asa", "--out", f"files/{number}"),
-            *("--interval", 0.01, "--units", "gal", "--orientation", "N00E,V,N90E"),
-            *("--station", station, "--start", f"2021-03-{day:02} 05:06:07"),
-        )
+        start = f"2021-03-{day:02} 05:06:07"
+        _write_record(labsync, f"files/{number}", station, start, _shaking(number, hz))
     files = sorted(Path("files").glob("*/*"))
     Path("files/notes.doc").write_bytes(bytes(range(256)))
     labsync.json("ingest", "files", "missing.evt", "--home", "lab")
     return files
+
+
+def _write_record(labsync: Commands, out: str, station: str, start: str, gal: np.ndarray) -> None:
+    np.savetxt("columns.txt", gal, "%.5f")
+    labsync.run(
+        *("convert", "columns.txt", "--to", "asa", "--out", out),
+        *("--interval", 0.01, "--units", "gal", "--orientation", "N00E,V,N90E"),
+        *("--station", station, "--start", start),
+    )
+
+
+def _recent_earthquake(labsync: Commands) -> None:
+    """Catalog an earthquake of an hour ago, since only a recent one is reported by itself."""
+    time = f"{datetime.now(UTC) - timedelta(hours=1):%Y-%m-%d %H:%M}"
+    Path("table.csv").write_text(f"id,time,lat,lon,depth,mag\nrecent,{time}:05,4.4,-74.0,10,5.0\n")
+    _write_record(labsync, "recent", "SOIL", f"{time}:07", _shaking(9, None))
+    labsync.run("import", "table.csv", "--home", "lab")
+    labsync.run("ingest", "recent", "--home", "lab")
 
 
 def _shaking(seed: int, resonance_hz: float | None) -> np.ndarray:
@@ -135,7 +161,7 @@ def _run_station(fieldd: Commands, labsync: Commands, link: tuple[str, ...]) -> 
         fieldd.json("doctor", *home)
         Path("answers.txt").write_text("inspector = technician\nbattery_in = 9\nnotes = none\n")
         fieldd.run("visit", *home, "--answers", "answers.txt")
-    _carry_spoilt_stick(fieldd, labsync)
+    _carry_corrupt_drive(fieldd, labsync)
     fieldd.json("push", *home)
     [event] = fieldd.json("events", *home)
     labsync.run("export", event["sha256"], "--to", "original", "--out", "card", "--home", "lab")
@@ -154,8 +180,8 @@ def _run_station(fieldd: Commands, labsync: Commands, link: tuple[str, ...]) -> 
         fieldd.json(command, *home)
 
 
-def _carry_spoilt_stick(fieldd: Commands, labsync: Commands) -> None:
-    """So that the station gets a refusal."""
+def _carry_corrupt_drive(fieldd: Commands, labsync: Commands) -> None:
+    """Export to a USB drive and corrupt a file on it, so that the station gets a refusal."""
     Path("stick").mkdir()
     fieldd.json("export", "stick", "--home", "station")
     largest = max(Path("stick").rglob("*.data"), key=lambda path: path.stat().st_size)
