@@ -1,5 +1,6 @@
 """Commands for a site's amplification, from files with no catalog."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,14 +12,16 @@ from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
 from labsync.cli.shared import (
     POSITIVE,
+    bad_values_as_usage,
     file_argument,
     load_judged,
+    load_record,
     plot_option,
     read_options,
 )
 
 if TYPE_CHECKING:
-    from fieldd.record import Record
+    from fieldd.record import Record, Samples
     from labsync.formats.base import ReadOptions
     from labsync.processing.site import Ratio, Spectra
 
@@ -41,9 +44,9 @@ _search_option = click.option(
 )
 
 
-def _by_component(record: "Record", sensor: int) -> dict[str, "Spectra"]:
+def _series(record: "Record", sensor: int) -> dict[str, "Samples"]:
+    """Return one sensor's samples by component."""
     from labsync.processing.correction import motion_channels
-    from labsync.processing.site import spectra_of
 
     found = {
         c.component or c.name: samples
@@ -52,6 +55,13 @@ def _by_component(record: "Record", sensor: int) -> dict[str, "Spectra"]:
     }
     if not found:
         raise UsageProblem(tr("The record has no sensor {sensor}.", sensor=sensor))
+    return found
+
+
+def _by_component(record: "Record", sensor: int) -> dict[str, "Spectra"]:
+    from labsync.processing.site import spectra_of
+
+    found = _series(record, sensor)
     return dict(zip(found, spectra_of(list(found.values()), 1 / record.sample_rate), strict=True))
 
 
@@ -129,9 +139,44 @@ def ratio(
     _report_ratios(f"{site.name} / {reference.name}", ratios, search, plot, as_json)
 
 
+def _read_in_counts(path: Path, options: "ReadOptions") -> "Record | None":
+    """Read a miniSEED file that has no scale in gal, such as a seismometer's. None for any other.
+
+    H/V needs no unit, if the three channels have the same gain.
+    """
+    from msgspec.structs import replace as changed
+
+    from fieldd.files.reading import read_file
+    from fieldd.finding import Unreadable
+    from labsync import formats
+    from labsync.formats.waveforms import seed
+    from labsync.formats.waveforms.seed_channels import NO_ACCELEROMETER, NO_SCALE
+    from labsync.intake.beside import options_for
+
+    with suppress(Unreadable):  # `load_record` explains any other fault
+        if seed.sniff(data := read_file(path)):
+            try:
+                seed.read(data, options_for(data, path, options))
+            except Unreadable as error:
+                if {each.code for each in error.findings} & {NO_SCALE.code, NO_ACCELEROMETER.code}:
+                    return formats.read(data, changed(options, gal_per_count=1.0, responses=()))
+    return None
+
+
 @click.command()
 @file_argument
 @click.option("--sensor", type=click.IntRange(1), default=1, help="Default: 1.")
+@click.option(
+    "--ambient/--earthquake",
+    default=None,
+    help="What the record holds. Default: ambient noise if it is steady for five minutes or more.",
+)
+@click.option(
+    "--window",
+    type=POSITIVE,
+    metavar="SECONDS",
+    help="The length of the windows of ambient noise. Default: 60, or less if too few fit.",
+)
 @_search_option
 @plot_option
 @read_options
@@ -139,19 +184,42 @@ def ratio(
 def hv(
     file: Path,
     sensor: int,
+    ambient: bool | None,
+    window: float | None,
     search: tuple[float, float] | None,
     plot: Path | None,
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
-    """Give the H/V ratio, and the site's period if it is clear."""
-    from labsync.processing.site import mean_horizontal, over_vertical
+    """Give the H/V ratio of an earthquake or of ambient noise, and the site's period if clear."""
+    from labsync.processing.ambient import ambient_ratio, is_ambient
+    from labsync.processing.correction import doubts
+    from labsync.processing.site import horizontal_to_vertical
 
-    record = load_judged(file, options)
-    found = _by_component(record, sensor)
+    if window and ambient is False:
+        raise UsageProblem(tr("--window is only for ambient noise."))
+    if in_counts := _read_in_counts(file, options):
+        say(tr("The channels are in counts, and are assumed to have the same gain."), err=True)
+    record = in_counts or load_record(file, options)
+    found, dt = _series(record, sensor), 1 / record.sample_rate
     if not found.keys() >= set("LTV"):
         raise UsageProblem(tr("H/V needs all three components. Give --orientation."))
-    result = over_vertical(mean_horizontal(found["L"], found["T"]), found["V"])
+    first, second, vertical = series = [found[name] for name in "LTV"]
+    if ambient is None:
+        ambient = bool(window) or (record.origin is None and is_ambient(series, dt))
+    if ambient:
+        with bad_values_as_usage():
+            result: Ratio = ambient_ratio(first, second, vertical, dt, window)
+        said = tr(
+            "Ambient noise: {count} windows of {seconds:g} s are free of transients.",
+            count=len(result.repeats),
+            seconds=result.timing.window_s,
+        )
+        say(said, err=as_json)
+    else:
+        for finding in () if in_counts else doubts(record):
+            say(f"{file}: {finding.text}", err=True)
+        result = horizontal_to_vertical(first, second, vertical, dt)
     _report_ratios(file.name, {"H/V": result}, search, plot, as_json)
 
 

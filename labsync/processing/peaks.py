@@ -1,6 +1,6 @@
 """Decide whether a spectral ratio has a clear peak, by the tests of SESAME (2004)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _ROCK = 2**0.5  # assumed: the ratio of a site with no resonance
 _STRONG = 4  # chosen: a lower peak, seen for under 200 cycles, must pass all six tests
 _RIVAL = 0.6  # chosen: this share of a peak's height, at a longer period, may be the fundamental
 _EQUAL = 0.8  # chosen: a peak there with this share is taken as the fundamental
+_SAME_PEAK = 1.2  # as a factor of frequency: the half width of _KERNEL
 
 REASONS = {
     "no_band": Phrase("the signal does not stand above the noise at these periods"),
@@ -125,6 +126,17 @@ def resonance_hz(curve: Samples, lowest_hz: float) -> float | None:
         if is_soft and curve[top] > 3 and all(_falls(curve, top)):
             return _refined(curve, top)
     return None
+
+
+def sharpened(found: Pick, curve: Samples) -> Pick:
+    """Return a clear peak with the period and height that a less smoothed curve gives it."""
+    if found.period_s is None:
+        return found
+    near = _between(1 / (_SAME_PEAK * found.period_s), _SAME_PEAK / found.period_s)
+    if not (tops := [top for top in _tops(curve) if near[top]]):
+        return found
+    top = max(tops, key=lambda at: curve[at])
+    return replace(found, period_s=round(1 / _refined(curve, top), 4), peak=float(curve[top]))
 
 
 def _between(low_hz: float, high_hz: float) -> np.ndarray:
