@@ -22,7 +22,7 @@ _NEEDED = {"folder": ("path",), "sftp": ("host", "user", "fingerprint", "path")}
 
 
 def split_address(text: str, usual_port: int) -> tuple[str, int] | None:
-    """Of HOST, HOST:PORT or [IPv6]:PORT."""
+    """Return the host and port of HOST, HOST:PORT or [IPv6]:PORT, or None if it is invalid."""
     found = re.fullmatch(r"(?:\[(.+)\]|([^:/@\s]+))(?::(\d{1,5}))?", text)
     if not found or (port := int(found[3] or usual_port)) > 65535:
         return None
@@ -30,6 +30,8 @@ def split_address(text: str, usual_port: int) -> tuple[str, int] | None:
 
 
 class RecorderConfig(Settings, frozen=True):
+    """One [[recorder]] table of fieldd.toml."""
+
     name: str
     kind: Literal["altus", "smac", "smac-listen", "folder", "sftp"]
     port: str = ""
@@ -71,6 +73,7 @@ class RecorderConfig(Settings, frozen=True):
 
     @property
     def answers(self) -> bool:
+        """Whether the recorder is connected and replies to commands."""
         return self.kind in ("altus", "smac") and not self.is_absent
 
     @property
@@ -83,6 +86,8 @@ class RecorderConfig(Settings, frozen=True):
 
 
 class LabConfig(Settings, frozen=True):
+    """The [lab] table of fieldd.toml."""
+
     host: str
     fingerprint: str
     port: Port = 2222
@@ -103,6 +108,8 @@ class SpoolConfig(Settings, frozen=True):
 
 
 class StationConfig(Settings, frozen=True):
+    """The whole of fieldd.toml."""
+
     station: str = ""
     laptop: str = ""
     version: int = 1
@@ -137,7 +144,11 @@ class StationConfig(Settings, frozen=True):
 
 
 def is_laptop_home(home: Path) -> bool:
-    """A daemon goes on spooling while somebody edits its config, so a spoilt one is no error."""
+    """Return whether a home is a laptop's.
+
+    An invalid config is not an error here, because the daemon goes on spooling while somebody edits
+    it.
+    """
     try:
         return bool(read_toml(home / CONFIG_NAME).get("laptop"))
     except UsageProblem:
@@ -174,7 +185,7 @@ class Station:
 
     @property
     def code(self) -> str:
-        """For a laptop, its own name, until it is `at` a station."""
+        """The station's code. For a laptop it is its own name, until it is `at` a station."""
         return station_code(self.config.station or self.config.laptop)
 
     @property
@@ -182,7 +193,7 @@ class Station:
         return bool(self.config.laptop)
 
     def at(self, code: str, recorder: RecorderConfig) -> "Station":
-        """A laptop's home, as the home of one station and its one recorder.
+        """Return a laptop's home as the home of one station and its one recorder.
 
         All share one ledger and one spool, where a recorder's name begins with its station's code.
         """
@@ -194,7 +205,7 @@ class Station:
         return self.home / "station.key"
 
     def recorder(self, name: str | None) -> RecorderConfig:
-        """The recorder of that name, or the only one."""
+        """Return the recorder of that name, or the only one."""
         found = [r for r in self.config.recorders if name in (None, r.name)]
         if len(found) != 1:
             names = ", ".join(recorder.name for recorder in self.config.recorders) or "—"
@@ -208,7 +219,7 @@ class Station:
         return found[0]
 
     def profile(self, recorder: RecorderConfig) -> AltusProfile | SmacProfile:
-        """A folder has the SMAC-MD's, which may pin the layout of samples."""
+        """Load a recorder's profile. A folder uses the SMAC-MD's, which may pin the layout."""
         own = self.home / recorder.profile if recorder.profile else None
         if recorder.kind == "altus":
             return load_settings(own or SHIPPED / "altus.toml", AltusProfile)

@@ -36,12 +36,12 @@ from fieldd.uplink.sync import Delivery
 
 log = logging.getLogger(__name__)
 
-_LONGEST_BACKOFF = 30  # push intervals
-_STALL_S = 600  # a job that moves no byte and does not finish for this long has hung
-_CLOCK_STEP_S = 5
-_REQUESTS_S = 60  # between looks for any that had to wait
-_LONGEST_REQUEST_S = 4 * 3600  # it may stand behind a long download
-_ATTENTIVE_S = 600  # one request is often followed by another, so it keeps calling for this long
+_LONGEST_BACKOFF = 30  # push intervals; chosen
+_STALL_S = 600  # chosen: a job that moves no byte and does not finish for this long has hung
+_CLOCK_STEP_S = 5  # chosen: far more than NTP slews the clock between two looks
+_REQUESTS_S = 60  # chosen interval between looks for remote requests that had to wait
+_LONGEST_REQUEST_S = 4 * 3600  # chosen: a request may wait behind a long download
+_ATTENTIVE_S = 600  # chosen: one remote request often follows another, so syncs continue
 
 
 class _FromNow(BaseTrigger):  # type: ignore[misc]
@@ -70,7 +70,7 @@ class Daemon:
         self._watchdog = systemd.Watchdog()
         self._ledger_damaged = False
         self._ledger_inode: int | None = None
-        self._reported_at = self._met_at = -float("inf")
+        self._reported_at = self._synced_at = -float("inf")
         self._push_failures = 0
         self._next_push_at = 0.0
         self._push_wanted = threading.Event()
@@ -144,7 +144,7 @@ class Daemon:
         skew = time.time() - time.monotonic()
         while not self._is_stopping():
             if self._push_wanted.wait(1.0) and config.lab:
-                # The wish stands until a push begins: one under way may be past its reports.
+                # The flag stays set until a push begins: a running one may be past its reports.
                 if "push" not in self._running:
                     scheduler.modify_job("push", next_run_time=now())
                 self._stop.wait(0.1)
@@ -246,16 +246,16 @@ class Daemon:
 
             self._batch_report(spool, lab)
             # Even with nothing to send, in case the lab has lost something.
-            is_due = time.monotonic() - self._met_at >= lab.report_s
+            is_due = time.monotonic() - self._synced_at >= lab.report_s
             if not (spool.waiting() or is_due or time.monotonic() < self._attentive_until):
                 return
             try:
                 delivery = deliver(self._station, lab, spool, between_files, self._moved)
-                self._met_at = time.monotonic()
+                self._synced_at = time.monotonic()
             except sftp.LinkProblem as error:
                 log.warning("push: %s", error)
                 delivery = Delivery()
-            if RequestFolder(self._station.home).open_ones():
+            if RequestFolder(self._station.home).unanswered():
                 self._requests_wanted.set()
             if delivery.receipted:
                 log.info("The lab receipted %d file(s).", len(delivery.receipted))
@@ -268,8 +268,10 @@ class Daemon:
         self._watchdog.progress("push", _STALL_S)
 
     def _batch_report(self, spool: Spool, lab: LabConfig) -> None:
-        """Readings wait for the interval, and for the last report to be delivered, so that a long
-        outage ends in a few files.
+        """Make a status report if one is due.
+
+        Readings wait for the interval, and for the last status report to be delivered, so that a
+        long outage ends in a few files.
         """
         is_due = time.monotonic() - self._reported_at >= lab.report_s
         is_due = is_due and not any(file.kind == "report" for file in spool.waiting())
@@ -280,7 +282,7 @@ class Daemon:
             elif has_changed:
                 spool.add_empty_report()
         except OSError as error:  # a full disk must not stop the uploads that would empty it
-            log.error("No report could be written: %s", error)
+            log.error("No status report could be written: %s", error)
 
     def _back_off(self, lab: LabConfig, succeeded: bool) -> None:
         self._push_failures = 0 if succeeded else min(self._push_failures + 1, 20)

@@ -19,11 +19,12 @@ from fieldd.status import Status
 
 VERSION = 1
 INCOMING, RECEIPTS = "incoming", "receipts"
-USB_FOLDER = "fieldd-labsync"  # on a USB stick, it holds a delivery folder for each station
-SYNC_REQUEST, SYNC_REPLY = ".question", ".answer"  # how the names of these two kinds of file end
-AFTER_UPLOADS = f"meeting{SYNC_REQUEST}"  # the lab takes what was sent before it answers this one
-BRIEF_HASH = 12  # digits that tell one station's files apart
-MOST_CONFIRMATIONS = 2000  # files that the lab hashes for one question
+USB_FOLDER = "fieldd-labsync"  # on a USB drive, it holds a delivery folder for each station
+SYNC_REQUEST, SYNC_REPLY = ".question", ".answer"  # the suffixes of the two kinds of file
+# The lab takes the uploads before it replies to this sync request.
+AFTER_UPLOADS = f"meeting{SYNC_REQUEST}"
+BRIEF_HASH = 12  # hex digits; 48 bits are enough to tell one station's files apart
+MOST_CONFIRMATIONS = 2000  # files in one sync request; chosen to limit the lab's hashing time
 SHA256 = re.compile(r"[0-9a-f]{64}")
 
 Time = Annotated[datetime, msgspec.Meta(tz=True)]
@@ -37,14 +38,16 @@ RequestId = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{16}\Z")]
 
 
 class BadDocument(Exception):
-    pass
+    """The bytes are not a valid document of the expected kind."""
 
 
 class NewerDocument(BadDocument):
-    pass
+    """The document has a newer version than this release can read."""
 
 
 class Reading(Struct, frozen=True):
+    """A recorder's status at one time, with the state of the computer's spool."""
+
     time: Time
     recorder: str
     status: Status
@@ -53,6 +56,8 @@ class Reading(Struct, frozen=True):
 
 
 class ClockCheck(Struct, frozen=True):
+    """One comparison of a recorder's clock with a reference."""
+
     time: Time  # by the reference
     recorder: str
     offset_s: Seconds  # recorder minus reference: positive when fast
@@ -71,6 +76,8 @@ class ClockCheck(Struct, frozen=True):
 
 
 class TimeCorrection(Struct, frozen=True):
+    """The correction to one record's start time, derived from clock checks."""
+
     sha256: str
     seconds: Seconds  # to add to the recorded time
     uncertainty_s: Seconds
@@ -79,7 +86,7 @@ class TimeCorrection(Struct, frozen=True):
 
 
 class Alarm(Struct, frozen=True):
-    """Sent when raised, and again with the same id when cleared."""
+    """A fault at a station. It is sent when raised, and again with the same id when cleared."""
 
     id: str
     recorder: str
@@ -90,7 +97,7 @@ class Alarm(Struct, frozen=True):
 
 
 class Checkup(Struct, frozen=True):
-    """The last look at one topic of a recorder: evidence that an alarm of that topic is over."""
+    """The latest check of one topic of a recorder, which can show that an alarm is over."""
 
     time: Time
     recorder: str
@@ -99,6 +106,8 @@ class Checkup(Struct, frozen=True):
 
 
 class CardEvent(Struct, frozen=True):
+    """One row of the IC card form: an event that was recorded on the card."""
+
     number: int | None
     time: Time | None
     duration_s: float | None
@@ -109,7 +118,7 @@ class CardEvent(Struct, frozen=True):
 
 
 class CardLog(Struct, frozen=True):
-    """One stay of an IC card in a recorder."""
+    """The log of one period that an IC card spent in a recorder."""
 
     id: str
     recorder: str
@@ -125,6 +134,8 @@ class CardLog(Struct, frozen=True):
 
 
 class Visit(Struct, frozen=True):
+    """A technician's inspection of one recorder, with the completed form."""
+
     id: str
     recorder: str
     instrument: str
@@ -138,10 +149,13 @@ class Visit(Struct, frozen=True):
 
 
 class PreliminaryPeaks(Struct, frozen=True):
-    """News of a record that is still on the recorder: a trigger, or the peaks in its header."""
+    """The peaks in the header of a record that is still on the recorder.
+
+    With no peaks it is a trigger notice: it says only that the recorder has triggered.
+    """
 
     recorder: str
-    time: Time  # of the trigger, as truly as the station can tell
+    time: Time  # of the trigger, as accurately as the station can tell
     start: Time  # this and the end are by the recorder's clock; for a trigger, when it was seen
     end: Time
     peaks_gal: dict[str, float] = {}  # by channel
@@ -150,7 +164,7 @@ class PreliminaryPeaks(Struct, frozen=True):
 
 
 class RemoteRequest(Struct, frozen=True, omit_defaults=True):
-    """It comes only inside an Answer, and is for one computer at one station."""
+    """An operator's request to one computer at one station. It comes only in a sync reply."""
 
     id: RequestId
     station: str
@@ -166,10 +180,12 @@ class RemoteRequest(Struct, frozen=True, omit_defaults=True):
 
 
 class RemoteReply(Struct, frozen=True):
+    """A station's result for one remote request."""
+
     id: RequestId
     time: Time
     outcome: RequestOutcome
-    words: dict[str, str]  # by language
+    words: dict[str, str]  # the message, by language
     text: str = ""  # the log or the transcript
 
     @property
@@ -185,6 +201,8 @@ class AboutRecorder(Struct, frozen=True):
 
 
 class About(Struct, frozen=True):
+    """A computer's description of itself, which every status report carries."""
+
     version: str  # of fieldd
     calls_every_s: Seconds | None = None  # at the longest
     limits: dict[str, Any] = {}
@@ -192,7 +210,7 @@ class About(Struct, frozen=True):
 
 
 class StatusReport(Struct, frozen=True, kw_only=True):
-    """A batch of everything that is not a record."""
+    """A batch of everything that a computer sends to the lab, other than records."""
 
     version: int
     created: Time
@@ -202,7 +220,7 @@ class StatusReport(Struct, frozen=True, kw_only=True):
     alarms: tuple[Alarm, ...] = ()
     cards: tuple[CardLog, ...] = ()
     visits: tuple[Visit, ...] = ()
-    first_words: tuple[PreliminaryPeaks, ...] = ()
+    first_words: tuple[PreliminaryPeaks, ...] = ()  # preliminary peaks and trigger notices
     open_alarms: tuple[str, ...] | None = None  # ids
     alarm_texts: dict[str, tuple[str, str]] = {}  # of each, as they read now: English, Spanish
     checkups: tuple[Checkup, ...] = ()
@@ -210,42 +228,48 @@ class StatusReport(Struct, frozen=True, kw_only=True):
     role: str = ""  # "station" while its daemon runs, or "laptop"
     about: About | None = None
     replies: tuple[RemoteReply, ...] = ()
-    station: str = ""  # the one that a laptop's report is about
+    station: str = ""  # the one that a laptop's status report is about
 
 
 class Manifest(Struct, frozen=True, kw_only=True):
+    """The description that is delivered with each record or status report."""
+
     version: int
     kind: Literal["record", "report"] = "record"
     name: str = ""
     size: int | None = None
     fetched_at: str = ""  # the station
-    computer: str = ""  # as in a report
+    computer: str = ""  # as in a status report
     role: str = ""  # "laptop", or blank
     recorder: str = ""
     instrument: str = ""
     card: str | None = None
     smac_layout: str | None = None
-    stationxml: str = ""  # for miniSEED: what lay beside it, pared down to its station
-    rotted_from: str = ""  # the SHA-256 that it had, if it changed in the spool
+    stationxml: str = ""  # for miniSEED: the StationXML beside it, reduced to its station
+    rotted_from: str = ""  # its earlier SHA-256, if it became corrupt in the spool
     clock_checks: tuple[ClockCheck, ...] = ()
     findings: tuple[Finding, ...] = ()
 
 
 class Receipt(Struct, frozen=True, kw_only=True):
+    """The lab's signed statement that it has stored a file, or that it needs the file again."""
+
     version: int
     sha256: str
     status: Literal["stored", "resend"]
     reason: str = ""
-    held: bool = False  # it came whole, from a laptop that may not deliver it
+    held: bool = False  # it arrived intact, from a laptop that may not deliver it
     reason_es: str = ""
 
     @property
     def reason_text(self) -> str:
-        """In the reader's language."""
+        """The reason, in the reader's language."""
         return (current_language() == "es" and self.reason_es) or self.reason
 
 
 class Nameplate(Struct, frozen=True):
+    """The make and number that identify a recorder."""
+
     make: str  # "altus", "smac", or blank if that is unknown
     number: str  # its serial or its key
 
@@ -262,24 +286,27 @@ class StationSummary(Struct, frozen=True):
     last_check: ClockCheck | None = None
     cards: tuple[CardLog, ...] = ()  # those in the recorder
     alarms: tuple[Finding, ...] = ()
-    bring: tuple[dict[str, str], ...] = ()  # each thing, by language
+    # Each item that the technician should bring, by language.
+    bring: tuple[dict[str, str], ...] = ()
     due: Time | None = None
 
 
 class StationList(Struct, frozen=True):
+    """The stations that the lab describes to a laptop."""
+
     made: Time
     stops: tuple[StationSummary, ...]
 
 
 class SyncRequest(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """What a computer asks at a meeting with the lab. The nonce makes each one new."""
+    """What a computer asks the lab at a sync. The nonce makes each request unique."""
 
     version: int
     nonce: str
     holdings: str = ""  # the `list_digest` of every file that it has delivered
-    files: tuple[str, ...] = ()  # all of those, or those added since the lab last answered
-    vouch_for: tuple[str, ...] = ()
-    computer: str = ""  # as in a report, if it will take requests
+    files: tuple[str, ...] = ()  # all of those, or those added since the lab last replied
+    vouch_for: tuple[str, ...] = ()  # the files that the lab is asked to confirm
+    computer: str = ""  # as in a status report, if it accepts remote requests
     wants_stations: bool = False  # a laptop does
 
 
@@ -289,20 +316,21 @@ class SyncReply(Struct, frozen=True, kw_only=True, omit_defaults=True):
     signed_as: ClassVar[str] = "Answer"  # stations of every release verify this name
 
     version: int
-    question: str  # the SHA-256 of the question's file
+    question: str  # the SHA-256 of the sync request's file
     lacking: tuple[str, ...] | None = None  # brief hashes; None if the whole list must be sent
-    words: dict[str, Confirmation] = {}
+    words: dict[str, Confirmation] = {}  # the lab's confirmation of each file, by SHA-256
     requests: tuple[RemoteRequest, ...] = ()  # all that the lab has no reply to
     stations: StationList | None = None
     no_backup: bool = False  # then "safe" rests on the archive alone
 
 
 def station_of(recorder: str) -> str:
-    """On a laptop a recorder's name is STATION.name. Blank for any other name."""
+    """Return STATION from a laptop's recorder name, STATION.name, or blank for any other name."""
     return recorder.rpartition(".")[0]
 
 
 def list_digest(hashes: Iterable[str]) -> str:
+    """Return the SHA-256 of a set of hashes, whatever their order."""
     return hashlib.sha256("".join(sorted(set(hashes))).encode()).hexdigest()
 
 
@@ -318,6 +346,7 @@ def encode(document: Struct) -> bytes:
 
 
 def decode(data: bytes, kind: type[Document]) -> Document:
+    """Decode a document of the given kind. Raise BadDocument if it is invalid or too new."""
     name = re.sub(r"(?<=.)(?=[A-Z])", " ", getattr(kind, "__name__", "document")).lower()
     try:
         version = msgspec.json.decode(data, type=_Versioned).version

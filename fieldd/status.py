@@ -1,4 +1,4 @@
-"""What a recorder says of itself and of its events. Whatever it cannot tell is None."""
+"""A recorder's status and event directory. A value that it does not report is None."""
 
 from datetime import datetime
 
@@ -50,12 +50,12 @@ class Entry(Struct, frozen=True):
     size: int | None = None
     time: datetime | None = None
     number: int | None = None
-    series: str = ""  # numbers run on within one series
+    series: str = ""  # event numbers are consecutive within one series
     slot: int | None = None
 
 
 class Discovered(Struct, omit_defaults=True):
-    """How a recorder was found to talk. Whatever has not been found out is empty."""
+    """How a recorder was found to communicate. A field that is not yet known is empty."""
 
     baud: int | None = None
     prompt: str | None = None  # its whole reply to an empty line
@@ -72,7 +72,7 @@ class Discovered(Struct, omit_defaults=True):
     unanswered: tuple[str, ...] = ()  # the block-mode requests that this firmware ignores
 
 
-# The inspection form's limits. The current is in mA, the rest in volts.
+# The limits on CENAPRED's inspection form (1990). The current is in mA, the rest in volts.
 POWER_RANGES = {
     "plus_11": (10.5, 11.5),
     "minus_11": (10.5, 11.5),

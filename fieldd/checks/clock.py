@@ -16,17 +16,17 @@ from fieldd.finding import Finding, FindingKind
 # Assumed of a crystal clock: its largest drift, and how far its drift wanders with temperature.
 _MOST_DRIFT = 100e-6
 _DRIFT_WANDER = 10e-6
-_SMALLEST_STEP_S = 0.2
-_FARTHEST_EXTRAPOLATION_S = 180 * 86400
+_SMALLEST_STEP_S = 0.2  # chosen: a smaller jump is within the noise of a check
+_FARTHEST_EXTRAPOLATION_S = 180 * 86400  # chosen: about the time between two visits
 _RESET_BEFORE = datetime(1985, 1, 1, tzinfo=UTC)  # a reset clock starts again at 1980-01-01
-_LOCAL_TIME_SLACK_S = 120
+_LOCAL_TIME_SLACK_S = 120  # chosen: the drift allowed to a clock that was set to local time
 _SETTING_DOUBT_S = 5.0  # assumed of a clock that a person has set, and nobody has read since
-_GPS_UNCERTAINTY_S = 0.005
-_GPS_TRUSTED_S = 1.0  # a measured offset must pass this, and its own doubt, to overrule a lock
+_GPS_UNCERTAINTY_S = 0.005  # assumed for a recorder that is locked to GPS
+_GPS_TRUSTED_S = 1.0  # chosen; an offset must exceed this plus its uncertainty to overrule a lock
 
 ROLLOVER_S = 1024 * 7 * 86400  # GPS counts weeks in ten bits
 _ROLLOVER_SLACK_S = 15 * 3600  # it may be on local time too
-# A record dated far before a clock that has rolled over may truly be that old.
+# A record dated far before a clock that has rolled over may truly be that old. Chosen.
 _ROLLOVER_REACH_S = 2 * 365 * 86400
 
 FAST = FindingKind(
@@ -54,14 +54,14 @@ ROLLOVER = FindingKind(
     "clock.gps_rollover",
     "warning",
     "The recorder's clock reads {time}, {weeks} weeks behind: its GPS receiver's week number has "
-    "rolled over, whatever lock it claims. Its records' times are corrected from the measured "
+    "rolled over, even if it reports a lock. Its records' times are corrected from the measured "
     "offset. Update or replace the receiver.",
 )
 NO_REFERENCE = FindingKind(
     "clock.no_reference",
     "warning",
     "No reference: the computer's clock is not synchronised, so the recorder's cannot be checked. "
-    "Mend NTP or GPS time, or use `fieldd clock --reference`.",
+    "Repair NTP or GPS time, or use `fieldd clock --reference`.",
 )
 UNCHECKED = FindingKind(
     "clock.unchecked",
@@ -76,8 +76,8 @@ STEP = FindingKind(
 
 
 @dataclass(frozen=True)
-class Glimpse:
-    """The recorder showed `shown` at some instant between two times of the computer's (POSIX s)."""
+class ClockReading:
+    """One reading of a recorder's clock, made between two computer times (POSIX seconds)."""
 
     shown: datetime
     earliest: float
@@ -86,6 +86,8 @@ class Glimpse:
 
 @dataclass(frozen=True)
 class Reference:
+    """A source of true time, given as the error of the computer's clock against it."""
+
     name: str
     computer_error_s: float = 0.0  # the computer's clock minus the truth
     uncertainty_s: float = 0.0
@@ -94,14 +96,14 @@ class Reference:
 NONE = Reference("none")
 
 
-def offset_from(glimpses: Sequence[Glimpse]) -> tuple[float, float] | None:
-    """The offset from the computer's clock and its uncertainty; None if the glimpses conflict.
+def offset_from(readings: Sequence[ClockReading]) -> tuple[float, float] | None:
+    """Return the offset from the computer's clock and its uncertainty; None if readings conflict.
 
-    A clock that shows whole seconds bounds the offset to one second at each glimpse. The glimpses
+    A clock that shows whole seconds bounds the offset to one second at each reading. The readings
     on either side of a tick leave only the time between them.
     """
-    low = max(glimpse.shown.timestamp() - glimpse.latest for glimpse in glimpses)
-    high = min(glimpse.shown.timestamp() + 1 - glimpse.earliest for glimpse in glimpses)
+    low = max(reading.shown.timestamp() - reading.latest for reading in readings)
+    high = min(reading.shown.timestamp() + 1 - reading.earliest for reading in readings)
     return None if low > high else ((low + high) / 2, (high - low) / 2)
 
 
@@ -113,6 +115,7 @@ def make_check(
     reference: str,
     limit_s: float,
 ) -> ClockCheck:
+    """Return a clock check, with the verdict that its offset implies."""
     hours = round(offset_s / 3600)
     verdict: ClockVerdict = "fast" if offset_s > 0 else "slow"
     reads_reset = time + timedelta(seconds=offset_s) < _RESET_BEFORE
@@ -130,19 +133,19 @@ def make_check(
 
 
 def after_unchecked_setting(recorder: str, time: datetime) -> ClockCheck:
-    """No measurement. It marks the setting, so that nothing is interpolated across it."""
+    """Return a check that marks an unmeasured setting, so nothing is interpolated across it."""
     return ClockCheck(time, recorder, 0.0, _SETTING_DOUBT_S, "hand", "ok", assumed=True)
 
 
 def rollovers(check: ClockCheck) -> int:
-    """How many times 1024 weeks the clock is behind. Only a measured offset can show it."""
+    """Return how many times 1024 weeks the clock is behind. Only a measured offset can show it."""
     count = round(-check.offset_s / ROLLOVER_S)
     is_near = abs(check.offset_s + count * ROLLOVER_S) <= _ROLLOVER_SLACK_S
     return count if count > 0 and is_near and check.verdict == "slow" else 0
 
 
 def special_name(check: ClockCheck) -> str | None:
-    """For a check whose verdict and offset would mislead."""
+    """Return a label for a check whose verdict and offset would mislead, or else None."""
     if check.assumed:
         return tr("set, not checked")
     weeks = 1024 * rollovers(check)
@@ -161,6 +164,7 @@ def verdict_name(verdict: ClockVerdict) -> str:
 
 
 def is_step(before: ClockCheck, after: ClockCheck) -> bool:
+    """Return whether the offset changed between two checks by more than drift can explain."""
     elapsed = (after.time - before.time).total_seconds()
     explained = before.uncertainty_s + after.uncertainty_s + _MOST_DRIFT * abs(elapsed)
     return abs(after.offset_s - before.offset_s) > explained + _SMALLEST_STEP_S
@@ -202,13 +206,13 @@ def conditions(check: ClockCheck) -> Iterator[Finding]:
 
 
 def unknown(check: ClockCheck) -> tuple[str, ...]:
-    """The codes that a check cannot judge."""
+    """Return the finding codes that a check cannot judge."""
     kinds = (FAST, SLOW, LOCAL_TIME, ROLLOVER, UNCHECKED)
     return tuple(kind.code for kind in kinds) if check.reference == NONE.name else ()
 
 
 def outranks_gps(measured: TimeCorrection) -> bool:
-    """Whether it shows a header's claim of GPS lock to be false."""
+    """Return whether a measured correction shows the header's GPS lock to be false."""
     return abs(measured.seconds) > measured.uncertainty_s + _GPS_TRUSTED_S
 
 
@@ -221,31 +225,31 @@ def correction_for(
 ) -> TimeCorrection | None:
     """Correct a recorded time from the checks, in the order they were made.
 
-    Each segment is asked on its own. Its answer counts if the corrected time falls before the next
+    Each segment gives its own estimate. It counts if the corrected time falls before the next
     segment began, after the previous one ended, and not after the record was first seen.
     """
     segments = [list(group) for _, group in itertools.groupby(checks, lambda c: c.segment)]
-    answers = []
+    estimates = []
     for index, segment in enumerate(segments):
-        if (answer := _within_segment(sha256, recorded, segment)) is None:
+        if (estimate := _within_segment(sha256, recorded, segment)) is None:
             continue
-        true_time = recorded.timestamp() + answer.seconds
+        true_time = recorded.timestamp() + estimate.seconds
         earliest = segments[index - 1][-1].time.timestamp() if index else -math.inf
         latest = min(
             segments[index + 1][0].time.timestamp() if index + 1 < len(segments) else math.inf,
             not_after.timestamp() if not_after else math.inf,
         )
-        slack = answer.uncertainty_s
-        if rollovers(segment[-1]):  # a later date is a true one, or the answer is in the future
+        slack = estimate.uncertainty_s
+        if rollovers(segment[-1]):  # a later date is a true one, or the estimate is in the future
             latest = min(latest, (not_after or segment[-1].time).timestamp() + _LOCAL_TIME_SLACK_S)
             slack = min(slack, _LOCAL_TIME_SLACK_S)
         if earliest - slack <= true_time <= latest + slack:
-            answers.append(answer)
-    if not answers:
+            estimates.append(estimate)
+    if not estimates:
         return None
     # Where a step leaves two readings open, take the later and let the uncertainty span both.
-    best = max(reversed(answers), key=lambda answer: answer.basis == "interpolated")
-    spread = max(abs(answer.seconds - best.seconds) for answer in answers)
+    best = max(reversed(estimates), key=lambda estimate: estimate.basis == "interpolated")
+    spread = max(abs(estimate.seconds - best.seconds) for estimate in estimates)
     uncertainty = round(best.uncertainty_s + spread, 3)
     return replace(best, seconds=round(best.seconds, 3), uncertainty_s=uncertainty)
 
@@ -274,7 +278,7 @@ def _within_segment(
 
 
 def _drift(first: ClockCheck, last: ClockCheck) -> float | None:
-    """Seconds gained per second, once the checks are far enough apart to show it."""
+    """Return the seconds gained per second, or None if the checks are too close to show it."""
     elapsed = (last.time - first.time).total_seconds()
     if elapsed * _DRIFT_WANDER <= first.uncertainty_s + last.uncertainty_s:
         return None

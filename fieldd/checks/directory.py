@@ -1,4 +1,4 @@
-"""The event directory, against the ledger and the recorder's counters."""
+"""Checks of the event directory against the ledger and the recorder's counters."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -9,9 +9,9 @@ from fieldd.common.times import short_time
 from fieldd.finding import Finding, FindingKind
 from fieldd.status import Entry, Status
 
-_FUTURE_SLACK = timedelta(minutes=5)
-_USAGE_WINDOW = timedelta(days=30)
-_LONGEST_FORECAST_DAYS = 36500
+_FUTURE_SLACK = timedelta(minutes=5)  # chosen margin for a clock that is a little fast
+_USAGE_WINDOW = timedelta(days=30)  # chosen: the forecast uses the last month's rate
+_LONGEST_FORECAST_DAYS = 36500  # a century, so that the date cannot overflow
 
 NEW_EVENTS = FindingKind("directory.new", "info", "New events: {names}.")
 GONE = FindingKind(
@@ -56,9 +56,10 @@ def changes(
     now: datetime | None,
     is_counted: bool = True,
 ) -> Iterator[Finding]:
-    """What happened between two listings. `unfetched` is those of the first still to download.
+    """Yield findings on what changed between two listings.
 
-    Gaps in the very first are left to the recorder's counter, if what it lists `is_counted`.
+    `unfetched` are the entries of the first that are still to download. If `is_counted`, gaps in
+    the very first listing are left to the recorder's counter.
     """
     known = {entry.key for entry in before}
     new = [entry for entry in after if entry.key not in known]
@@ -89,7 +90,7 @@ def changes(
 
 
 def conditions(entries: Sequence[Entry], status: Status, limits: Limits) -> Iterator[Finding]:
-    """What is wrong now."""
+    """Yield findings on too many triggers and on a card that is nearly full."""
     now = status.clock
     count = sum(1 for e in entries if now and e.time and now - timedelta(hours=1) <= e.time <= now)
     if count >= limits.triggers_per_hour:
@@ -98,7 +99,7 @@ def conditions(entries: Sequence[Entry], status: Status, limits: Limits) -> Iter
 
 
 def unknown(status: Status) -> tuple[str, ...]:
-    """The codes that this reading cannot judge."""
+    """Return the finding codes that this reading cannot judge."""
     has_space = status.free_bytes is not None or status.slots
     return (*[STORM.code] * (not status.clock), *[CARD_FULL.code] * (not has_space))
 

@@ -1,4 +1,4 @@
-"""Power, temperature, GPS, faults and settings."""
+"""Checks of power, temperature, GPS, faults and settings."""
 
 from collections.abc import Collection, Iterator
 from datetime import timedelta
@@ -9,13 +9,14 @@ from fieldd.common.times import short_time
 from fieldd.finding import Finding, FindingKind
 from fieldd.status import POWER_RANGES, Status
 
-# An open alarm clears only this far inside its limit, so that a reading on the limit cannot flap.
+# An open alarm clears only this far inside its limit, so that a reading on the limit cannot raise
+# and clear it repeatedly. The margins are chosen.
 _BATTERY_MARGIN_V = 0.3
 _TEMPERATURE_MARGIN_C = 2.0
 _POWER_MARGIN = 0.05  # of the range's width
 _DISK_MARGIN = 1.1
 
-_LOCK_SLACK = timedelta(minutes=10)  # a lock dated later than this proves nothing
+_LOCK_SLACK = timedelta(minutes=10)  # chosen; a lock dated further ahead proves nothing
 
 _POWER_NAMES = {"plus_11": "+11 V", "minus_11": "−11 V", "plus_5": "+5 V", "plus_18": "+18 V"}
 
@@ -93,7 +94,7 @@ _FAULTS = {
 
 
 def conditions(status: Status, limits: Limits, open_codes: Collection[str]) -> Iterator[Finding]:
-    """What is wrong now."""
+    """Yield a finding for each fault that a status shows now."""
 
     def margin(kind: FindingKind, size: float) -> float:
         return size if kind.code in open_codes else 0.0
@@ -122,13 +123,13 @@ def conditions(status: Status, limits: Limits, open_codes: Collection[str]) -> I
 
 
 def unknown(status: Status) -> tuple[str, ...]:
-    """The codes that this reading cannot judge. Their alarms stay as they are."""
+    """Return the finding codes that this reading cannot judge. Their alarms stay as they are."""
     evidence = {
         BATTERY_LOW: status.battery_v,
         ON_BATTERY: status.charging,
         POWER: status.power or None,
         TEMPERATURE: status.temperature_c,
-        GPS_UNLOCKED: status.clock if status.has_gps else status.restarted,  # told together
+        GPS_UNLOCKED: status.clock if status.has_gps else status.restarted,  # in one reply
         FAULT: status.lamps or status.acquiring,
         NOT_ACQUIRING: status.acquiring,
     }
@@ -136,7 +137,7 @@ def unknown(status: Status) -> tuple[str, ...]:
 
 
 def changes(before: Status, after: Status) -> Iterator[Finding]:
-    """What happened between two readings."""
+    """Yield findings on what changed between two readings."""
     if before.restarted and after.restarted and before.restarted != after.restarted:
         yield RESTARTED(time=short_time(after.restarted))
     if before.serial and after.serial and before.serial != after.serial:

@@ -9,7 +9,7 @@ from fieldd.common.language import Phrase
 from fieldd.common.settings import Positive, Settings
 from fieldd.status import POWER_RANGES
 
-# Beyond these a limit is a slip of the finger, such as 118 for 11.8.
+# Chosen. A limit outside these ranges is a typing mistake, such as 118 for 11.8.
 _PLAUSIBLE = {
     "battery_v": (0, 16),
     "temperature_c": (-60, 100),
@@ -19,6 +19,12 @@ _PLAUSIBLE = {
 
 
 class Limits(Settings, frozen=True):
+    """The alarm limits.
+
+    The defaults for the battery, GPS lock and free card space are levels in common use for Altus
+    recorders. The power ranges are from CENAPRED's inspection form. The others are chosen.
+    """
+
     battery_v: float = 11.0
     temperature_c: tuple[float, float] = (-10.0, 50.0)
     gps_unlocked_h: Positive = 24.0
@@ -35,7 +41,7 @@ class Limits(Settings, frozen=True):
 
 
 def parse_limit(name: str, typed: str) -> tuple[str, object]:
-    """The key and the value of a limit as a person types them. Raises UsageProblem."""
+    """Return the key and the value of a limit that a person typed. Raises UsageProblem."""
     key = name.strip().lower().removeprefix("limits.")
     if key not in Limits.__struct_fields__:
         known = ", ".join(Limits.__struct_fields__)

@@ -1,4 +1,4 @@
-"""Which station a recorder or a card belongs to, and whether the technician's word agrees."""
+"""Which station a recorder or a card belongs to, and whether the technician's choice agrees."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -41,8 +41,8 @@ MISTYPED = FindingKind(
 
 
 @dataclass(frozen=True)
-class Clue:
-    """What a recorder, or one of its files, says of itself."""
+class StationEvidence:
+    """The station evidence that a recorder, or one of its files, gives."""
 
     plate: Nameplate
     stated: str = ""  # a station's code
@@ -55,44 +55,52 @@ class Clue:
 
 
 def nameplate(make: str, number: object) -> Nameplate:
-    """Zero is how an old header says that it has no number."""
+    """Return a nameplate with its number normalised. In an old header, zero means no number."""
     return Nameplate(make, re.sub(r"^[\s0#]+|\s+$", "", str(number or "")).upper())
 
 
-def clue_in(record: Record) -> Clue:
+def evidence_in(record: Record) -> StationEvidence:
     if record.format != "smac":
-        return Clue(nameplate("altus", record.serial), record.station.strip().upper())
+        return StationEvidence(nameplate("altus", record.serial), record.station.strip().upper())
     key = record.header.get("key")
-    return Clue(nameplate("smac", key), "" if record.station == f"KEY{key}" else record.station)
+    return StationEvidence(
+        nameplate("smac", key), "" if record.station == f"KEY{key}" else record.station
+    )
 
 
 @dataclass(frozen=True)
 class Known:
+    """What a laptop knows of which recorder is at which station."""
+
     stops: Mapping[str, StationSummary]  # the lab's list
     seen: Mapping[Nameplate, str]  # where this laptop last met each recorder
 
-    def homes_of(self, clue: Clue) -> list[str]:
-        """By the lab's list; or else by this laptop's memory; or else by the name that it gives."""
-        make, number = clue.plate.make, clue.plate.number
+    def stations_of(self, evidence: StationEvidence) -> list[str]:
+        """Return the stations that the evidence points to.
+
+        The lab's list is tried first, then this laptop's memory, then the code that the recorder
+        gives.
+        """
+        make, number = evidence.plate.make, evidence.plate.number
         listed = [
             code
             for code, stop in self.stops.items()
             if any(p.number == number and p.make in ("", make) for p in stop.recorders)
         ]
-        named = [code for code in self.codes if clue.stated in (code, ascii_form(code))]
+        named = [code for code in self.codes if evidence.stated in (code, ascii_form(code))]
         if listed:  # two stations may share a key
             return [code for code in listed if code in named] * (make != "smac") or listed
-        return [self.seen[clue.plate]] if clue.plate in self.seen else named
+        return [self.seen[evidence.plate]] if evidence.plate in self.seen else named
 
-    def homes(self, clues: Iterable[Clue]) -> list[str]:
-        return sorted({code for clue in clues for code in self.homes_of(clue)})
+    def stations(self, all_evidence: Iterable[StationEvidence]) -> list[str]:
+        return sorted({code for evidence in all_evidence for code in self.stations_of(evidence)})
 
     @property
     def codes(self) -> set[str]:
         return {*self.stops, *self.seen.values()}
 
     def near(self, typed: str) -> list[str]:
-        """The listed stations whose code or name is like what was typed."""
+        """Return the listed stations whose code or name is like what was typed."""
         typed = ascii_form(typed).upper()
 
         def is_like(stop: StationSummary) -> bool:
@@ -107,8 +115,8 @@ class Known:
             if is_like(stop)
         ]
 
-    def doubts(self, code: str, clues: Collection[Clue]) -> list[Finding]:
-        """What speaks against filing these under `code`. An error is another station's claim."""
+    def doubts(self, code: str, all_evidence: Collection[StationEvidence]) -> list[Finding]:
+        """Return findings against assigning these to `code`. An error means another station's."""
         found = []
         if self.stops and code not in self.stops:
             near = self.near(code)
@@ -118,19 +126,21 @@ class Known:
         numbers = (
             [plate.number for plate in self.stops[code].recorders] if code in self.stops else []
         )
-        for clue in clues:
-            homes = self.homes_of(clue)
-            if homes and code not in homes:
-                found.append(ELSEWHERE(code=code, what=clue.words, others=PhraseList(homes)))
-            elif numbers and clue.plate.number and clue.plate.number not in numbers:
-                found.append(OTHER_RECORDER(code=code, known=PhraseList(numbers), what=clue.words))
-            elif homes:
+        for evidence in all_evidence:
+            stations = self.stations_of(evidence)
+            if stations and code not in stations:
+                found.append(ELSEWHERE(code=code, what=evidence.words, others=PhraseList(stations)))
+            elif numbers and evidence.plate.number and evidence.plate.number not in numbers:
+                found.append(
+                    OTHER_RECORDER(code=code, known=PhraseList(numbers), what=evidence.words)
+                )
+            elif stations:
                 continue
-            if clue.stated and not ascii_form(code).startswith(ascii_form(clue.stated)):
-                found.append(OTHER_NAME(code=code, what=clue.words, stated=clue.stated))
+            if evidence.stated and not ascii_form(code).startswith(ascii_form(evidence.stated)):
+                found.append(OTHER_NAME(code=code, what=evidence.words, stated=evidence.stated))
         return list(dict.fromkeys(found))
 
 
 def contradict(doubts: Iterable[Finding]) -> bool:
-    """A station that the list merely lacks may be a new one."""
+    """Return whether any finding contradicts the station. An unlisted one may only be new."""
     return any(doubt.code != UNLISTED.code for doubt in doubts)

@@ -1,4 +1,4 @@
-"""The recorder's own account of its events and drives, against what could be listed."""
+"""Comparing the recorder's own count of events and drives with what could be listed."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -10,7 +10,7 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.status import Entry, Status
 
 _USUAL_DRIVE = "A:"  # the only one that the real files which we have were recorded to
-_MOST_NAMED = 3
+_MOST_NAMED = 3  # the most reasons in one message
 
 UNLISTED = FindingKind(
     "directory.unlisted",
@@ -38,6 +38,8 @@ DRIVE_LOST = FindingKind(
 
 
 class Tally(Struct, frozen=True):
+    """The recorder's event counter, and how many of those events have been listed."""
+
     counted: int = 0  # the recorder's counter, when it last stood still during a listing
     seen: int = 0  # how many of those events have been in a listing
     drives: tuple[str, ...] | None = None  # those that should be ready
@@ -49,7 +51,7 @@ class Tally(Struct, frozen=True):
 
 
 def is_counted(entries: Sequence[Entry], status: Status) -> bool:
-    """Whether the counter would show a missing event. One that has begun again would not."""
+    """Return whether the counter would show a missing event. One that was reset would not."""
     return (status.events or 0) >= max(len(entries), 1)
 
 
@@ -61,7 +63,7 @@ def after_listing(
     is_steady: bool,
     suspicions: Iterable[str] = (),
 ) -> Tally:
-    """`new` of the entries were not in the last listing."""
+    """Return the tally after a listing, in which `new` entries were not in the last one."""
     tally = replace(tally, seen=tally.seen + new)
     if is_steady and status.events is not None:
         # A counter that has gone back has begun again, so all that it counts should be there.
@@ -81,7 +83,7 @@ def after_listing(
 
 
 def accepted(tally: Tally, status: Status) -> Tally:
-    """A person knows why events or drives are missing."""
+    """Return the tally after a person has accepted that events or drives are missing."""
     harmless = dict.fromkeys(tally.suspicions, True)
     return replace(tally, seen=tally.counted, drives=tuple(status.drives), suspicions=harmless)
 
@@ -112,5 +114,5 @@ def conditions(
 
 
 def unknown(status: Status) -> tuple[str, ...]:
-    """The codes that this reading cannot judge."""
+    """Return the finding codes that this reading cannot judge."""
     return () if status.drives else (DRIVE_LOST.code,)

@@ -17,7 +17,7 @@ from fieldd.common.terminal import Place, json_option, print_json, print_table, 
 from fieldd.common.times import iso, now, short_time
 
 if TYPE_CHECKING:
-    from fieldd.visit.whereabouts import Said
+    from fieldd.visit.station_finder import StationOptions
 
 _DATE = click.DateTime(["%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y/%m/%d"])
 
@@ -32,16 +32,20 @@ def card() -> None:
 @home_option
 @where_options
 @click.option("--serial", help="The number on the card. Default: the name of PATH.")
-@click.option("--slot", type=click.IntRange(1, 4), help="Where it stood.")
+@click.option("--slot", type=click.IntRange(1, 4), help="The slot that it was in.")
 @click.option("--installed", type=_DATE, help="When it went in, UTC.")
 @click.option("--collected", type=_DATE, help="When it came out, UTC. Default: now.")
-@click.option("--clock-offset", metavar="SECONDS", help="The recorder's, then; positive if fast.")
+@click.option(
+    "--clock-offset",
+    metavar="SECONDS",
+    help="The recorder's clock offset when the card came out; positive if fast.",
+)
 @click.option("--all", "everything", is_flag=True, help="Also take the files that are not records.")
 @json_option
 def import_(
     path: Path,
     home: Path,
-    said: "Said",
+    options: "StationOptions",
     serial: str | None,
     slot: int | None,
     installed: datetime | None,
@@ -58,7 +62,7 @@ def import_(
     from fieldd.inspection.card_import import import_card
     from fieldd.store.cards import card_log
     from fieldd.visit.reference import whole_hours
-    from fieldd.visit.whereabouts import Whereabouts
+    from fieldd.visit.station_finder import StationFinder
 
     try:
         offset = parse_answer(FIELDS["clock_seconds"], clock_offset or "")
@@ -78,8 +82,10 @@ def import_(
     known = {key: value for key, value in facts.items() if value is not None}
     serial = serial or display_name(platform.volume_name(path))
     with open_station(home) as (computer, spool):
-        where = Whereabouts(computer, spool.db, said, may_ask=not as_json)
-        done = import_card(spool, *where.one(where.by_card(path)), path, serial, known, everything)
+        finder = StationFinder(computer, spool.db, options, may_ask=not as_json)
+        done = import_card(
+            spool, *finder.one(finder.by_card(path)), path, serial, known, everything
+        )
         log = card_log(spool.db, done.card)
     if offset and (hours := whole_hours(float(offset))):
         warning = tr(
@@ -116,7 +122,7 @@ def import_(
 @home_option
 @json_option
 def list_(home: Path, as_json: bool) -> None:
-    """List each stay of each card."""
+    """List each period that a card spent in a recorder."""
     from fieldd.documents import station_of
     from fieldd.store.cards import all_logs
 
@@ -168,7 +174,7 @@ def print_(serial: str, home: Path, code: str | None, out: BinaryIO) -> None:
 def safe(which: str, home: Path, as_json: bool) -> None:
     """Say whether a card may be erased.
 
-    The exit status is 0 only on the lab's fresh word that it has everything on the card.
+    The exit status is 0 only if the lab has recently confirmed that it has everything on the card.
     """
     from fieldd.files.card import print_verdict
     from fieldd.files.reading import display_name
@@ -178,8 +184,8 @@ def safe(which: str, home: Path, as_json: bool) -> None:
     with open_station(home) as (station, spool):
         verdict = judge_card(station, spool, which)
     advice = tr(
-        "Import it with `fieldd card import`, adding --all for files that are not records. Deliver "
-        "with `fieldd push`, or carry a stick to the lab and back. Then ask again."
+        "Import it with `fieldd card import`, adding --all for files that are not records. "
+        "Deliver with `fieldd push`, or carry a USB drive to the lab and back. Then ask again."
     )
     print_verdict(display_name(which), verdict, advice, as_json)
     raise SystemExit(int(bool(verdict.reasons)))

@@ -32,7 +32,7 @@ from fieldd.common.times import now, short_time
 if TYPE_CHECKING:
     from fieldd.status import Status
     from fieldd.uplink.sync import Delivery
-    from fieldd.visit.whereabouts import Said
+    from fieldd.visit.station_finder import StationOptions
 
 
 @click.command()
@@ -57,11 +57,11 @@ def run(home: Path) -> None:
 @click.option(
     "--accept",
     is_flag=True,
-    help="The events that it counts and does not list are known to be gone, as is any drive that "
-    "is not ready, and what is suspect in its directory is known to hide none.",
+    help="Accept that the events which it counts but does not list are gone, that any drive which "
+    "is not ready is empty, and that its directory hides no event.",
 )
 @json_option
-def poll(home: Path, said: "Said", accept: bool, as_json: bool) -> None:
+def poll(home: Path, options: "StationOptions", accept: bool, as_json: bool) -> None:
     """Inspect each recorder once and fetch its new events."""
     from fieldd.files.examine import print_findings
     from fieldd.finding import has_error
@@ -69,19 +69,19 @@ def poll(home: Path, said: "Said", accept: bool, as_json: bool) -> None:
     from fieldd.instruments import ports
     from fieldd.remote import remote_requests
     from fieldd.store.alarms import COMPUTER, open_alarms
-    from fieldd.visit.whereabouts import Whereabouts
+    from fieldd.visit.station_finder import StationFinder
 
     start_logging(logging.ERROR)
     failed = False
     with open_station(home) as (computer, spool):
-        where = Whereabouts(computer, spool.db, said, may_ask=not as_json)
-        for recorder in where.recorders(station := where.by_cable()):
+        finder = StationFinder(computer, spool.db, options, may_ask=not as_json)
+        for recorder in finder.recorders(station := finder.by_cable()):
             if not as_json:
                 say(recorder.name)
             with ports.take_port(station, recorder):
                 poller = Poller(station, recorder, download_display(as_json))
                 outcome = poller.poll(spool.db, accept)
-                if seconds := outcome.ripe_in_s:
+                if seconds := outcome.settled_in_s:
                     pause = tr("  Waiting {seconds:.0f} s, in case a file grows.", seconds=seconds)
                     say(pause, err=True)
                     time.sleep(seconds)
@@ -122,9 +122,9 @@ def push(home: Path, as_json: bool) -> None:
             raise UsageProblem(
                 tr("fieldd.toml has no [lab] table. Add one, or use `fieldd export`.")
             )
-        # So that `card safe` has a word to go by, on a laptop that is offline tomorrow.
+        # So that `card safe` has a confirmation to use, on a laptop that is offline tomorrow.
         yesterday = now() - timedelta(days=1)
-        exchange = partial(deliver, station, station.config.lab, spool, words_since=yesterday)
+        exchange = partial(deliver, station, station.config.lab, spool, confirmed_since=yesterday)
         delivery = sync_now(station, spool, exchange)
         _print_delivery(delivery, len(spool.unreceipted()), as_json)
     if not (delivery.compared or as_json):
@@ -138,7 +138,7 @@ def push(home: Path, as_json: bool) -> None:
 @home_option
 @json_option
 def export(stick: Path, home: Path, as_json: bool) -> None:
-    """Copy the spool to a USB stick, and take the receipts on it."""
+    """Copy the spool to a USB drive, and take the receipts on it."""
     import sqlite3
 
     from fieldd.config import Station
@@ -160,7 +160,7 @@ def export(stick: Path, home: Path, as_json: bool) -> None:
         delivery = rescue(home, folder, error)
         waiting = len(delivery.sent)
     _print_delivery(delivery, waiting, as_json)
-    # A file that was only damaged on the way is on the stick again, and needs nobody's help.
+    # A file that was only damaged on the way is on the drive again, and needs nobody's help.
     if any(receipt.held for receipt in delivery.refused):
         raise SystemExit(1)
 
@@ -200,7 +200,7 @@ def status(home: Path, as_json: bool) -> None:
     from fieldd.store.clock_log import latest_check
     from fieldd.store.ledger import link_problem, recall
     from fieldd.store.visits import typed_alarms
-    from fieldd.uplink.trust import believed_lab
+    from fieldd.uplink.trust import trusted_lab
 
     with open_station(home) as (station, spool):
         db, names = spool.db, [recorder.name for recorder in station.config.recorders]
@@ -216,7 +216,7 @@ def status(home: Path, as_json: bool) -> None:
         print_json(
             {"station": station.code, "running": running, "recorders": recorders, "alarms": alarms}
             | link
-            | {"lab": believed_lab(station)}
+            | {"lab": trusted_lab(station)}
         )
         return
     state = tr("running") if running else tr("not running")

@@ -24,15 +24,17 @@ def examine(files: tuple[Path, ...], layout: str | None, as_json: bool) -> None:
         raise UsageProblem(
             tr("{key} must be one of {choices}", key="--layout", choices=", ".join(LAYOUTS))
         )
-    sound = examine_files(files, contents.split, lambda data, _: read_record(data, layout), as_json)
-    raise SystemExit(0 if sound else 1)
+    intact = examine_files(
+        files, contents.split, lambda data, _: read_record(data, layout), as_json
+    )
+    raise SystemExit(0 if intact else 1)
 
 
 @click.command()
 @home_option
 @json_option
 def doctor(home: Path, as_json: bool) -> None:
-    """Check that the station can work, and say what to mend.
+    """Check that the station can work, and say what to repair.
 
     It tries the config, permissions, disk, clock source and link to the lab, lists each recorder's
     directory, and downloads its smallest event.

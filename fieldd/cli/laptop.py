@@ -1,4 +1,4 @@
-"""What a laptop adds: the options that say where it is, and `fieldd round`."""
+"""What a laptop adds: the options that name the station, and `fieldd round`."""
 
 import functools
 from collections.abc import Callable
@@ -23,16 +23,18 @@ port_option = click.option(
 
 
 def where_options(command: Command) -> Command:
-    """Gives the command one `said` for --station, --recorder, --anyway and any --port."""
+    """Give the command one `options` for --station, --recorder, --anyway and any --port."""
 
     @click.option("--station", "code", help="On a laptop: the station. Default: it is recognised.")
     @recorder_option
     @click.option("--anyway", is_flag=True, help="Keep --station though the evidence disagrees.")
     @functools.wraps(command)
     def gathered(code: str | None, name: str | None, anyway: bool, **others: Any) -> Any:
-        from fieldd.visit.whereabouts import Said
+        from fieldd.visit.station_finder import StationOptions
 
-        return command(said=Said(code, name, others.pop("port", None), anyway), **others)
+        return command(
+            options=StationOptions(code, name, others.pop("port", None), anyway), **others
+        )
 
     return gathered
 

@@ -104,18 +104,18 @@ def key(home: Path) -> None:
 @click.argument("fingerprint", required=False)
 @home_option
 def trust(fingerprint: str | None, home: Path) -> None:
-    """Show or change which lab's receipts are believed.
+    """Show or change which lab's receipts are trusted.
 
     FINGERPRINT is the one that `labsync init` prints at that lab.
     """
     from fieldd.config import Station
-    from fieldd.uplink.trust import believed_lab, pin
+    from fieldd.uplink.trust import pin, trusted_lab
 
     station = Station.load(home)
     if fingerprint:
         pin(station, fingerprint.strip())
-    if lab := believed_lab(station):
-        say(tr("This station believes only the lab that signs as {signer}.", signer=lab))
+    if lab := trusted_lab(station):
+        say(tr("This station trusts only the lab that signs as {signer}.", signer=lab))
     else:
         say(tr("No lab is pinned yet. The first whose receipts come back will be."))
 

@@ -25,6 +25,7 @@ recorder_option = click.option("--recorder", "name", help="Which recorder, if th
 
 @contextmanager
 def open_station(home: Path) -> Iterator[tuple["Station", "Spool"]]:
+    """Load the station, recover its ledger, and open its spool."""
     from fieldd.config import Station
     from fieldd.store.ledger import open_ledger
     from fieldd.store.recovery import recover

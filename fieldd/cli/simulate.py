@@ -27,7 +27,8 @@ from fieldd.common.terminal import say, stop_on_signal
     "--dialect",
     "traits",
     multiple=True,
-    help="A trait of an ETNA's talk, or `random` for a draw by --seed; a wrong name lists them.",
+    help="A trait of an ETNA's dialect, or `random` to draw some by --seed; a wrong name lists "
+    "them.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0)
 @click.option("--replay", is_flag=True, help="Hold FILES instead of synthetic events (implied).")

@@ -19,7 +19,7 @@ from fieldd.common.terminal import json_option, print_json, print_table, say, st
 from fieldd.common.times import short_time
 
 if TYPE_CHECKING:
-    from fieldd.visit.whereabouts import Said
+    from fieldd.visit.station_finder import StationOptions
 
 
 @click.command()
@@ -34,7 +34,9 @@ if TYPE_CHECKING:
 )
 @click.option("--blank", is_flag=True, help="Print an empty file for --answers.")
 @click.option("--restart", is_flag=True, help="Drop an interrupted visit instead of resuming it.")
-def visit(home: Path, said: "Said", answers_path: Path | None, blank: bool, restart: bool) -> None:
+def visit(
+    home: Path, options: "StationOptions", answers_path: Path | None, blank: bool, restart: bool
+) -> None:
     """Fill in the station inspection form."""
     from dataclasses import replace
 
@@ -44,7 +46,7 @@ def visit(home: Path, said: "Said", answers_path: Path | None, blank: bool, rest
     from fieldd.visit import answers
     from fieldd.visit.interview import Interview, draft_key
     from fieldd.visit.reference import forget_reference
-    from fieldd.visit.whereabouts import Whereabouts
+    from fieldd.visit.station_finder import StationFinder
 
     if blank:
         say(answers.blank_file())
@@ -55,10 +57,10 @@ def visit(home: Path, said: "Said", answers_path: Path | None, blank: bool, rest
     )
     with open_station(home) as (computer, spool):
         if computer.is_laptop and given:
-            said = replace(said, code=said.code or given.get("station") or None)
+            options = replace(options, code=options.code or given.get("station") or None)
             given.pop("station", None)
-        where = Whereabouts(computer, spool.db, said, may_ask=given is None)
-        station, recorder = where.one(where.by_cable(or_without=True))
+        finder = StationFinder(computer, spool.db, options, may_ask=given is None)
+        station, recorder = finder.one(finder.by_cable(or_without=True))
         if restart:
             remember(spool.db, draft_key(recorder), None)
             forget_reference(spool.db)
@@ -68,7 +70,7 @@ def visit(home: Path, said: "Said", answers_path: Path | None, blank: bool, rest
             say(tr("Visit to {code}. Taking the port…", code=station.code))
         if given is None:
             say(tr("After Ctrl-C, `fieldd visit` resumes."))
-        last = where.last_visit(station)
+        last = finder.last_visit(station)
         done = Interview(station, recorder, spool.db, download_display(), given, last).run()
     page = home / "visits" / f"{done.started:%Y%m%d-%H%M}-{done.id[:6]}.html"
     write_durably(page, visit_page(station.code, done).encode())
@@ -128,15 +130,17 @@ def visits(which: str | None, home: Path, as_json: bool) -> None:
 )
 @click.option("--set", "set_it", is_flag=True, help="Also set the recorder's clock.")
 @json_option
-def clock(home: Path, said: "Said", reference: str | None, set_it: bool, as_json: bool) -> None:
+def clock(
+    home: Path, options: "StationOptions", reference: str | None, set_it: bool, as_json: bool
+) -> None:
     """Measure the recorder's clock against a reference."""
     from fieldd.visit.clock import check_clock
-    from fieldd.visit.whereabouts import Whereabouts
+    from fieldd.visit.station_finder import StationFinder
 
     start_logging(logging.ERROR)
     with open_station(home) as (computer, spool):
-        where = Whereabouts(computer, spool.db, said, may_ask=not as_json)
-        station, chosen = where.one(where.by_cable())
+        finder = StationFinder(computer, spool.db, options, may_ask=not as_json)
+        station, chosen = finder.one(finder.by_cable())
         check = check_clock(station, chosen, spool.db, reference, set_it, download_display(as_json))
     if as_json:
         print_json(check)

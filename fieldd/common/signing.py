@@ -18,7 +18,7 @@ from fieldd.common.keys import ensure_key, fingerprint
 _SEAL = b',"seal":'
 
 
-class BrokenSeal(Exception):
+class BadSignature(Exception):
     """The document was changed after it was signed."""
 
 
@@ -35,7 +35,7 @@ def sign(document: Struct, key_path: Path) -> bytes:
 
 
 def signer_of(data: bytes, kind: type[Struct]) -> str | None:
-    """The fingerprint of the key that signed it, or None if it has no seal. Raises BrokenSeal."""
+    """Return the signing key's fingerprint, or None if it is unsigned. Raises BadSignature."""
     head, found, tail = data.rstrip().rpartition(_SEAL)
     if not found:
         return None
@@ -44,7 +44,7 @@ def signer_of(data: bytes, kind: type[Struct]) -> str | None:
         public: Any = serialization.load_ssh_public_key(seal.key.encode())
         public.verify(seal.signature, _message(kind, head + b"}"), *_scheme(seal.key))
     except (InvalidSignature, UnsupportedAlgorithm, msgspec.DecodeError, ValueError, TypeError):
-        raise BrokenSeal from None
+        raise BadSignature from None
     # Of the key that did the checking, however the seal spelt it.
     line = public.public_bytes(serialization.Encoding.OpenSSH, serialization.PublicFormat.OpenSSH)
     return fingerprint(line.decode())

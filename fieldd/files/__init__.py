@@ -1,1 +1,1 @@
-"""Files that people point us at: finding, reading and reporting on them."""
+"""Finding, reading and describing the files that a user names."""

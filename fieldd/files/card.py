@@ -20,7 +20,7 @@ _MOUNT_POINT = re.compile(r"/(mnt|Volumes)(/[^/]+)?|(/run)?/media(/[^/]+){0,2}")
 WHY_KEEP: dict[Confirmation | None, Phrase] = {
     "lacking": Phrase("The lab does not have it."),
     "not_backed_up": Phrase("The lab has it, but its backup does not yet."),
-    None: Phrase("The lab has not said lately that it has it."),
+    None: Phrase("The lab has not recently confirmed that it has it."),
 }
 
 NOT_MOUNTED = FindingKind(
@@ -59,13 +59,15 @@ class Item:
 
 @dataclass
 class Verdict:
-    vouched: int = 0
+    """Whether a card may be erased: it may if there are no `reasons`."""
+
+    vouched: int = 0  # files that the lab confirmed; the name is a JSON key
     reasons: list[str] = field(default_factory=list)  # not to erase it
     notes: list[str] = field(default_factory=list)
 
 
 def read_card(card: Path) -> Iterator[tuple[Path, ContainedFile, Item]]:
-    """Everything on a mounted card or in its image. What cannot be read has no data."""
+    """Yield everything on a mounted card or in its image. What cannot be read has no data."""
     is_empty = True
     for path, not_entered in walk(card):
         is_empty, data = False, b""
@@ -88,13 +90,13 @@ def read_card(card: Path) -> Iterator[tuple[Path, ContainedFile, Item]]:
 
 
 def lacks_its_disk(folder: Path) -> bool:
-    """It lies where disks are mounted, and none is mounted on it."""
+    """Return whether a folder is a usual mount point with no disk mounted on it."""
     real = os.path.realpath(folder)
     return bool(_MOUNT_POINT.fullmatch(real)) and not os.path.ismount(real)
 
 
 def _is_bare(folder: Path) -> bool:
-    """With nothing in it and nothing mounted on it, a folder shows no sign of being a card."""
+    """Return whether a folder is empty and has nothing mounted on it, so may not be a card."""
     return not (
         any(folder.iterdir()) or os.path.ismount(folder) or os.path.ismount(folder.resolve())
     )
@@ -105,29 +107,29 @@ def items_on(card: Path) -> list[Item]:
 
 
 def hashes_of(items: Iterable[Item]) -> list[str]:
-    """What the lab must be asked about."""
+    """Return the hashes that the lab must be asked to confirm."""
     return sorted({sha256 for item in items if item.matters for sha256 in item.hashes})
 
 
-def judge(items: Iterable[Item], words: Mapping[str, Confirmation]) -> Verdict:
-    """Safe only if each thing is known to hold no data, or the lab vouches for it."""
+def judge(items: Iterable[Item], confirmations: Mapping[str, Confirmation]) -> Verdict:
+    """Judge a card: it is safe only if each item holds no data or is confirmed by the lab."""
     verdict = Verdict()
     for item in items:
-        said = [words.get(sha256) for sha256 in item.hashes]
+        said = [confirmations.get(sha256) for sha256 in item.hashes]
         if not item.matters:
             verdict.notes.append(str(item))
         elif "safe" in said:
             verdict.vouched += 1
         elif said:
-            word = "not_backed_up" if "not_backed_up" in said else said[0]
-            verdict.reasons.append(f"{item} {WHY_KEEP[word]}")
+            confirmation = "not_backed_up" if "not_backed_up" in said else said[0]
+            verdict.reasons.append(f"{item} {WHY_KEEP[confirmation]}")
         else:
             verdict.reasons.append(str(item))
     return verdict
 
 
 def print_verdict(card: str, verdict: Verdict, advice: str, as_json: bool) -> None:
-    """`advice` is for a card that is not safe."""
+    """Print the verdict on a card, with `advice` if it is not safe to erase."""
     if as_json:
         print_json({"card": card, "safe": not verdict.reasons} | vars(verdict))
         return

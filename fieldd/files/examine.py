@@ -1,4 +1,4 @@
-"""The report on a file that `fieldd examine` and `labsync examine` print."""
+"""The description of a file that `fieldd examine` and `labsync examine` print."""
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -18,11 +18,11 @@ Reader = Callable[[bytes, Path], Record]
 
 
 def examine_files(paths: Iterable[Path], split: Splitter, read: Reader, as_json: bool) -> bool:
-    """Report on every record in the files, and say whether all are free of errors."""
-    sound = True
+    """Describe every record in the files, and return whether all are free of errors."""
+    intact = True
     for path in paths:
         for place, found in records_in_file(path, split, read):
-            sound &= not has_error(found.findings)
+            intact &= not has_error(found.findings)
             if as_json:
                 print_json({"file": display_name(path), "place": place} | _as_json(found))
                 continue
@@ -31,13 +31,13 @@ def examine_files(paths: Iterable[Path], split: Splitter, read: Reader, as_json:
                 _print_record(found)
             print_findings(found.findings)
             say()
-    return sound
+    return intact
 
 
 def records_in_file(
     path: Path, split: Splitter, read: Reader
 ) -> Iterator[tuple[str, Record | Unreadable]]:
-    """Each record with its place in the file, or why it cannot be read."""
+    """Yield each record with its place in the file, or the reason why it cannot be read."""
     try:
         data, is_empty = read_file(path), True
         for place, piece in split(data):
@@ -100,8 +100,8 @@ def _print_record(record: Record) -> None:
     headings = tr("  channel,sensor,component,azimuth,samples,min (gal),max (gal)")
     body = []
     for channel in record.channels:
-        sound = channel.gal[channel.gal == channel.gal]
-        extremes = (float(sound.min()), float(sound.max())) if len(sound) else (None, None)
+        intact = channel.gal[channel.gal == channel.gal]
+        extremes = (float(intact.min()), float(intact.max())) if len(intact) else (None, None)
         azimuth = None if channel.azimuth is None else f"{channel.azimuth:g}°"
         described = (f"  {channel.name}", channel.sensor + 1, channel.component, azimuth)
         body.append((*described, len(channel.gal), *extremes))

@@ -1,4 +1,4 @@
-"""Reading files that people point us at."""
+"""Reading the files and folders that a user names."""
 
 import os
 import stat
@@ -40,7 +40,7 @@ TOO_LARGE = FindingKind(
 
 
 def read_file(path: Path) -> bytes:
-    """A file's content. Raises Unreadable."""
+    """Return a file's content. Raises Unreadable."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -53,7 +53,7 @@ def read_file(path: Path) -> bytes:
 
 
 def walk(path: Path) -> Iterator[tuple[Path, Finding | None]]:
-    """The file itself, or every file in the folder and below it, in order of name.
+    """Yield the file itself, or every file in the folder and below it, in order of name.
 
     Links are followed. A folder that was not entered comes too, with the reason.
     """
@@ -81,7 +81,7 @@ def walk(path: Path) -> Iterator[tuple[Path, Finding | None]]:
 
 
 def files_under(path: Path) -> Iterator[Path]:
-    """As `walk`, for a caller that cannot go on past a folder that was not entered."""
+    """Yield files as `walk` does, but raise a Problem at a folder that was not entered."""
     for found, why_not in walk(path):
         if why_not:
             raise Problem(about(display_name(found), Unreadable(why_not)))
@@ -89,7 +89,7 @@ def files_under(path: Path) -> Iterator[Path]:
 
 
 def display_name(path: Path | str) -> str:
-    """A name as valid text. Names copied from DOS or Windows disks may not be UTF-8."""
+    """Return a name as valid text. Names copied from DOS or Windows disks may not be UTF-8."""
     raw = str(path).encode(errors="surrogateescape")
     try:
         return raw.decode()

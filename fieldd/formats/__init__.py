@@ -22,7 +22,7 @@ def is_record(data: bytes) -> bool:
 
 
 def read_record(data: bytes, smac_layout: str | None = None) -> Record:
-    """Decode one record, salvaging what is sound. Raises Unreadable if nothing is."""
+    """Decode one record, salvaging what is intact. Raises Unreadable if nothing is."""
     if evt.sniff(data):
         return evt.read(data)
     if smac.sniff(data):
@@ -38,9 +38,19 @@ def is_intact(data: bytes) -> bool:
 
 
 def cut_records(data: bytes) -> list[tuple[str, bytes]]:
-    """The records in a file or a card image, each with its place there.
+    """Split a file or a card image into its EVT and SMAC-MD records.
 
-    A file that is one record gives itself, whole, with an empty place. Other files give nothing.
+    Parameters
+    ----------
+    data : bytes
+        The content of a record's file, a card image or a capture of the serial line.
+
+    Returns
+    -------
+    list of (str, bytes)
+        Each record's place and its bytes, unchanged. The place is a path in a FAT image, or "@"
+        and a byte offset. A file that is one record gives itself, whole, with an empty place.
+        Any other file gives an empty list.
     """
     if np.frombuffer(data, np.uint8).min(initial=255) >= ord("\t"):
         return []  # plain text, which needs no search: every header holds small binary numbers

@@ -34,7 +34,7 @@ _FLAGS = {"clock": "synchronised", "calibration": "calibrated", "trigger": "trig
 
 
 def lasting_answers(answers: Mapping[str, str]) -> dict[str, str]:
-    """The settings as a visit left them, under the keys of the next one's arrival."""
+    """Return the settings as a visit left them, under the keys of the next visit's arrival."""
     kept = {}
     for key in (key for key in FIELDS if FIELDS[key].lasts and not key.endswith(DEPARTURE)):
         on_leaving = answers.get(key.removesuffix(ARRIVAL) + DEPARTURE)
@@ -53,18 +53,18 @@ class Filling:
     inspector: str = ""  # the last at this computer
 
     def fields(self, section: Section, suffix: str) -> list[Field]:
-        """Those that this recorder has."""
+        """Return the fields of a section that this recorder has."""
         return [f for f in section.fields_at(suffix) if not (f.smac_only and self.is_altus)]
 
     def lasting(self, group: str) -> Iterator[Field]:
-        """A group's settings that last time's answers could stand for."""
+        """Yield a group's settings that can take the last visit's answers."""
         for section in GROUPS[group][1] if self.last_time else ():
             yield from (
                 f for f in self.fields(section, ARRIVAL) if f.lasts and f.key not in self.answers
             )
 
     def filled(self) -> dict[str, str]:
-        """Every field that is settled."""
+        """Return every answer that was given or follows from the others."""
         known = self._as_last_time() | self.answers
         if not self.on_screen:
             return self._same_on_leaving(known) | known
@@ -73,7 +73,7 @@ class Filling:
         return known | dict.fromkeys(_ruled_out(known), "")
 
     def carried(self) -> set[str]:
-        """The fields whose answer is the last visit's."""
+        """Return the fields whose answer is carried over from the last visit."""
         kept = {key for key in FIELDS if self.answers.get(KEPT + key)}
         filled = self.filled()
         return {key for key in kept | self._as_last_time().keys() if filled.get(key)}
@@ -114,7 +114,7 @@ class Filling:
 
 
 def _told_twice(known: Mapping[str, str]) -> dict[str, str]:
-    """What the paper form asks in two ways."""
+    """Return the answers that follow from others, where the paper form asks twice."""
     uses = [float(use) for slot in SLOTS if (use := known.get(f"card{slot}_use"))]
     return {
         "clock" + ARRIVAL: known.get("recorder_time", ""),

@@ -81,7 +81,7 @@ class Section:
         return str(self.name)
 
     def fields_at(self, suffix: str) -> list[Field]:
-        """The fields filled in on arrival or on departure, under their full keys."""
+        """Return the fields filled in on arrival or on departure, under their full keys."""
         if self.stage == "both":
             return [replace(field, key=field.key + suffix) for field in self.fields]
         return list(self.fields) if (self.stage == "arrival") == (suffix == ARRIVAL) else []
@@ -286,7 +286,7 @@ FIELDS = {
 
 
 def parse_answer(field: Field, typed: str) -> str:
-    """The stored form of an answer. Raises ValueError, saying what would do."""
+    """Return the stored form of an answer. Raise ValueError, saying what is valid."""
     text = typed.strip()
     if not text:
         return ""
@@ -343,7 +343,7 @@ def range_finding(field: Field, value: str) -> Finding | None:
 
 
 def review(answers: Mapping[str, str]) -> Iterator[Finding]:
-    """Values out of range, and settings that differ between arrival and departure."""
+    """Yield findings on values out of range, and on settings that changed during the visit."""
     for key, field in FIELDS.items():
         if finding := range_finding(field, answers.get(key, "")):
             yield finding
@@ -354,7 +354,7 @@ def review(answers: Mapping[str, str]) -> Iterator[Finding]:
 
 
 def number_in(answers: Mapping[str, str], key: str) -> float | None:
-    """None for a blank, and for what no instrument could read."""
+    """Return an answer as a number, or None if it is blank or impossibly large."""
     try:
         number = float(answers.get(key, ""))
     except ValueError:

@@ -44,7 +44,7 @@ def about(one: Field, offered: str = "") -> Question:
 
 
 def next_question(filling: Filling, suffix: str) -> Question | None:
-    """Of those on arrival, or of those on leaving."""
+    """Return the next question on arrival or on leaving, or None if all are answered."""
     filled = filling.filled()
     groups = [group for group in GROUPS if any(_to_carry(filling, group))]
     if len(groups) > 1 and AS_LAST_TIME not in filled:
@@ -73,7 +73,7 @@ def heading(section: Section, suffix: str) -> str:
 def _ways_to_ask(
     filling: Filling, filled: Mapping[str, str], section: Section, pending: list[Field]
 ) -> Iterator[Question]:
-    """The briefest first."""
+    """Yield the ways to ask for the pending fields, the briefest first."""
     first, is_leaving = pending[0], pending[0].key.endswith(DEPARTURE)
     if is_leaving and section is form.SETTINGS and SAME_ON_LEAVING not in filled:
         is_declared = "settings" in filled.get(WORK_DONE, "").split()
@@ -98,7 +98,7 @@ def _ways_to_ask(
 
 
 def _to_carry(filling: Filling, group: str) -> Iterator[Field]:
-    """Less the fields of what the station lacked last time, and may be taken to lack still."""
+    """Yield a group's fields to carry over, except for equipment that the station lacks."""
     known = filling.last_time | filling.answers
     lacking = [section for section in GROUPS[group][1] if known.get(section.needs) == "no"]
     skipped = {each.key for section in lacking for each in section.fields_at(ARRIVAL)}
@@ -117,7 +117,7 @@ def _as_last_time(filling: Filling, key: str, groups: Sequence[str]) -> Question
 
 
 def _work_done(is_routine: bool) -> Question:
-    """Left blank on a first visit, it lets each field be asked."""
+    """Return the question on the work done. Left blank on a first visit, each field is asked."""
     return Question(
         tr("Do the work now. What did it touch?"),
         _hint(JOBS, " "),
@@ -128,7 +128,7 @@ def _work_done(is_routine: bool) -> Question:
 
 
 def _on_one_line(filled: Mapping[str, str], pending: list[Field]) -> Iterator[Question]:
-    """What a person takes in at a glance: such as the row of lamps or the row of cards."""
+    """Yield a question for a whole row at once, such as the lamps or the cards."""
 
     def kind(one: Field) -> str:
         return re.sub(r"\d|(?<=lamp_).*", "", one.key)
@@ -186,7 +186,7 @@ def _several(choices: Choices, typed: str) -> list[str]:
 
 
 def _words(typed: str) -> list[str]:
-    """One comma between digits is a decimal comma."""
+    """Split typed text into words. One comma between digits is a decimal comma."""
     words = [word for word in re.split(r"[\s;]+|(?<!\d),|,(?!\d)", typed) if word]
     return [part for word in words for part in (word.split(",") if word.count(",") > 1 else [word])]
 

@@ -17,6 +17,8 @@ _MAKES = {"altus": "ETNA", "smac": "SMAC-MD"}
 
 
 class Progress(Struct, frozen=True):
+    """What has been done at one station of a round, and what is left."""
+
     stop: StationSummary
     is_listed: bool
     last_visit: Visit | None
@@ -38,7 +40,7 @@ class Progress(Struct, frozen=True):
 
 
 def facts(one: Progress) -> list[tuple[str, str]]:
-    """Before the visit, what it will need; after it, what is left."""
+    """Return labelled lines: what a visit will need or, once it is done, what is left."""
     rows = [*(_after(one) if one.is_done else _before(one)), *_deliveries(one)]
     return [(label, text) for label, text in rows if text]
 
@@ -81,7 +83,7 @@ def _deliveries(one: Progress) -> Iterator[tuple[str, str]]:
     yield tr("Cards to import"), ", ".join(one.cards_to_import)
     if one.records_undelivered or one.reports_undelivered:
         counts = {"records": one.records_undelivered, "reports": one.reports_undelivered}
-        yield tr("Undelivered"), tr("{records} record(s) and {reports} report(s)", **counts)
+        yield tr("Undelivered"), tr("{records} record(s) and {reports} status report(s)", **counts)
     elif one.is_done or one.fetched:
         yield tr("Undelivered"), tr("nothing: the lab has receipted it all")
     for reason in one.refusals:
@@ -106,8 +108,8 @@ def summary(stations: Sequence[Progress], listed: StationList | None) -> Iterato
         yield tr("The lab's list is of {time} UTC.", time=short_time(listed.made))
     else:
         yield tr(
-            "The lab's list has not come yet. Run `fieldd push`, or carry a stick to the lab and "
-            "back."
+            "The lab's list has not come yet. Run `fieldd push`, or carry a USB drive to the lab "
+            "and back."
         )
 
 

@@ -18,7 +18,7 @@ BAD_STATE = FindingKind(
 
 
 def typed_status(visit: Visit) -> Status:
-    """The readings that the technician typed, as they stood on leaving."""
+    """Return the readings that the technician typed, as they were on leaving."""
     typed = _typed(visit)
     cards = [(slot, number_in(typed, f"card{slot}_fill")) for slot in SLOTS]
     power = {name: _last(typed, name) for name in POWER_RANGES}
@@ -33,7 +33,7 @@ def typed_status(visit: Visit) -> Status:
 
 
 def typed_on_visit(visit: Visit, time: datetime) -> tuple[list[Finding], list[Checkup]]:
-    """What is wrong by the readings that the technician typed, and what those readings cover."""
+    """Return the faults that the typed readings show, and checkups for what they cover."""
     status, state = typed_status(visit), _typed(visit).get("general_state")
     wrong = [*health.conditions(status, Limits(), ()), *directory.card_full([], status, Limits())]
     wrong += [BAD_STATE()] * (state == "bad")
@@ -57,6 +57,6 @@ def _typed(visit: Visit) -> dict[str, str]:
 
 
 def _last(answers: Mapping[str, str], name: str) -> float | None:
-    """On leaving, or else on arrival: a battery that was changed is no longer low."""
+    """Return a reading on leaving, or else on arrival: a replaced battery is no longer low."""
     on_leaving = number_in(answers, name + DEPARTURE)
     return number_in(answers, name + ARRIVAL) if on_leaving is None else on_leaving

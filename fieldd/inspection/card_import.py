@@ -38,7 +38,9 @@ def import_card(
     facts: dict[str, Any],
     everything: bool = False,
 ) -> ImportedCard:
-    """`facts` are what the technician knows of the card: slot, dates, clock offset.
+    """Copy a card's records into the spool, and update its log.
+
+    `facts` are what the technician knows of the card: slot, dates, clock offset.
 
     Records and their remains are taken; with `everything`, any other file too.
     """
@@ -74,7 +76,10 @@ def import_card(
 
 
 def _maker(files: Iterable[bytes]) -> str:
-    """Blank unless all name one recorder. The offset typed with a card is of that one's clock."""
+    """Return the serial number or key of the recorder that made all the files, or else blank.
+
+    The clock offset typed with a card belongs to that recorder.
+    """
     makers = set()
     for data in files:
         with suppress(Unreadable):
@@ -84,18 +89,18 @@ def _maker(files: Iterable[bytes]) -> str:
 
 
 def judge_card(station: Station, spool: Spool, card: str) -> Verdict:
-    """`card` is its path. A serial number only shows what the log says of it."""
+    """Judge whether the card at a path may be erased. A serial number only shows its log."""
     if not os.path.lexists(card):
         return Verdict(reasons=[*_reasons_in_log(spool, card)])
     items = items_on(Path(card))
-    words = fresh_confirmations(station, spool, hashes_of(items), attended=True)
-    verdict = judge(items, words.on)
-    verdict.notes += [finding.text for finding in words.findings]
-    if words.oldest:
+    confirmations = fresh_confirmations(station, spool, hashes_of(items), attended=True)
+    verdict = judge(items, confirmations.on)
+    verdict.notes += [finding.text for finding in confirmations.findings]
+    if confirmations.oldest:
         verdict.notes.append(
             tr(
-                "This rests on the lab's word of {time} UTC or later.",
-                time=short_time(words.oldest),
+                "This is based on the lab's confirmation of {time} UTC or later.",
+                time=short_time(confirmations.oldest),
             )
         )
     return verdict

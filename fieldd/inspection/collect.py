@@ -30,7 +30,7 @@ NOT_FETCHED = FindingKind(
 
 @dataclass
 class Observer:
-    """How the caller of a poll follows it, and cuts it short between two events."""
+    """Callbacks with which the caller follows a poll, and stops it between two events."""
 
     progress: Callable[[Entry, int], None] = field(default=lambda entry, size: None)
     fetched: Callable[[Entry], None] = field(default=lambda entry: None)
@@ -46,6 +46,7 @@ def spool_event(
     card: str | None = None,
     stationxml: str = "",
 ) -> tuple[str, bool]:
+    """Store an event's file with its manifest. Return its SHA-256, and whether it is new."""
     check = clock_log.latest_check(spool.db, recorder.name)
     manifest = documents.Manifest(
         version=documents.VERSION,
@@ -71,7 +72,7 @@ def fetch_events(
     room: Room,
     failures: list[Problem],
 ) -> list[str]:
-    """Fetch the entries in order, and give the hashes of the new ones."""
+    """Fetch the entries in order, and return the hashes of the new ones."""
     db = spool.db
     new: list[str] = []
     came: dict[str | None, list[Entry]] = {}  # by the SHA-256 of what each gave
@@ -123,7 +124,7 @@ def fetch_events(
 
 
 def _mistaken(alike: list[Entry], size: int) -> list[Entry]:
-    """Of entries that all gave one file of this size, those that it may not belong to."""
+    """Return which entries may not belong to the one file, of this size, that they all gave."""
     if len({entry.size for entry in alike} - {None}) < 2:
         return []
     return [entry for entry in alike if entry.size != size]

@@ -1,4 +1,4 @@
-"""Erasing events from a recorder, where that is allowed, on the lab's fresh word."""
+"""Erasing events from a recorder, where that is allowed, after the lab confirms them."""
 
 import logging
 import time
@@ -20,8 +20,9 @@ from fieldd.uplink.confirmation import fresh_confirmations
 
 log = logging.getLogger(__name__)
 
-_WORD_LASTS_S = 600  # reading events again is slow, so a long list takes several words
-_LONGEST_PAUSE_S = 3600
+# Chosen. Reading events again is slow, so a long list needs several confirmations.
+_CONFIRMATION_LASTS_S = 600
+_LONGEST_PAUSE_S = 3600  # chosen: the lab is asked at least hourly
 
 ERASED = FindingKind(
     "download.erased",
@@ -36,8 +37,8 @@ KEPT = FindingKind(
 _LOOKALIKE = Phrase("Noise on the cable could turn its name into that of one that must be kept.")
 
 
-def _misheard(entry: Entry) -> set[str]:
-    """What one flipped bit or one lost character can make of the name or number in a command."""
+def _garbled(entry: Entry) -> set[str]:
+    """Return what one flipped bit or lost character can make of the entry's name or number."""
     return {
         text[:at] + instead + text[at + 1 :]
         for text in _spellings(entry)
@@ -51,18 +52,28 @@ def _spellings(entry: Entry) -> set[str]:
 
 
 def _reasons_to_keep(
-    listed: Iterable[Entry], receipted: Mapping[Entry, str], words: Mapping[str, Confirmation]
+    listed: Iterable[Entry],
+    receipted: Mapping[Entry, str],
+    confirmations: Mapping[str, Confirmation],
 ) -> dict[Entry, Phrase]:
-    """The command has no checksum, so whatever it could become must be safe to erase too."""
-    safe = [entry for entry, sha256 in receipted.items() if words.get(sha256) == "safe"]
+    """Return the receipted entries that must not be erased, each with its reason.
+
+    The erase command has no checksum, so whatever noise could turn it into must be safe to erase
+    too.
+    """
+    safe = [entry for entry, sha256 in receipted.items() if confirmations.get(sha256) == "safe"]
     at_risk = {text for entry in set(listed).difference(safe) for text in _spellings(entry)}
-    unsafe = {e: WHY_KEEP[words.get(h)] for e, h in receipted.items() if words.get(h) != "safe"}
-    # Its very name is at risk too, in a folder to which a misheard CD could lead.
-    return unsafe | {e: _LOOKALIKE for e in safe if {e.name, *_misheard(e)} & at_risk}
+    unsafe = {
+        e: WHY_KEEP[confirmations.get(h)]
+        for e, h in receipted.items()
+        if confirmations.get(h) != "safe"
+    }
+    # Its own name is at risk too, in a folder to which a garbled CD could lead.
+    return unsafe | {e: _LOOKALIKE for e in safe if {e.name, *_garbled(e)} & at_risk}
 
 
 class Eraser:
-    """Kept between polls, it asks less and less often about events that must still be kept."""
+    """Erases confirmed events. Across polls, it asks less and less often about the others."""
 
     def __init__(self, station: Station, recorder: RecorderConfig, observer: Observer) -> None:
         self._station, self._name, self._observer = station, recorder.name, observer
@@ -78,18 +89,25 @@ class Eraser:
     def erase(
         self, spool: Spool, recorder: Recorder, has_unlisted: Callable[[], bool]
     ) -> list[Finding]:
-        """Gives the reasons for keeping any. `has_unlisted` asks the recorder whether an event has
-        begun since the listing, for no other check has seen that one's name.
+        """Erase the events that the lab confirms, and return the reasons for keeping any.
+
+        `has_unlisted` asks the recorder whether an event has begun since the listing, because no
+        other check has seen that event's name.
         """
         receipted = listing.receipted(spool.db, self._name)
-        words = fresh_confirmations(self._station, spool, list(receipted.values()), attended=False)
+        confirmations = fresh_confirmations(
+            self._station, spool, list(receipted.values()), attended=False
+        )
         self._asked_at = time.monotonic()
-        kept = _reasons_to_keep(listing.listed(spool.db, self._name), receipted, words.on)
+        kept = _reasons_to_keep(listing.listed(spool.db, self._name), receipted, confirmations.on)
         is_as_before = self._tried.issuperset(receipted.values())
         self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S) if is_as_before else self._poll_s
         self._tried = {receipted[entry] for entry in kept}
         for entry, sha256 in receipted.items():
-            if self._observer.should_stop() or time.monotonic() - self._asked_at > _WORD_LASTS_S:
+            if (
+                self._observer.should_stop()
+                or time.monotonic() - self._asked_at > _CONFIRMATION_LASTS_S
+            ):
                 break
             if entry in kept:
                 continue
@@ -101,7 +119,7 @@ class Eraser:
             except DownloadFailed as error:
                 log.warning("%s: %s", self._name, error)
             self._tried.add(sha256)
-        notes = words.findings
+        notes = confirmations.findings
         for entry, reason in list(kept.items())[:1]:
             notes.append(KEPT(count=len(kept), reason=about(entry.name, reason)))
         for note in notes * (not is_as_before):
@@ -109,7 +127,7 @@ class Eraser:
         return notes
 
     def _is_unchanged(self, spool: Spool, recorder: Recorder, entry: Entry, sha256: str) -> bool:
-        """Only its bytes prove that the name still belongs to the file that the lab has."""
+        """Download the event again, and return whether it is still the file that the lab has."""
         data = recorder.fetch(entry, lambda size: None)
         if data is not None and sha256_of(data) == sha256:
             return True

@@ -22,7 +22,7 @@ from fieldd.files.reading import walk
 from fieldd.finding import Finding, FindingKind, Unreadable, has_error
 from fieldd.formats import standard
 from fieldd.formats.smac_header import BOF_BYTES
-from fieldd.inspection import collect, stocktaking, timekeeping
+from fieldd.inspection import collect, directory_changes, timekeeping
 from fieldd.inspection.collect import Observer
 from fieldd.inspection.erasing import Eraser
 from fieldd.inspection.room import Room
@@ -39,9 +39,9 @@ from fieldd.store.spool import Spool
 
 log = logging.getLogger(__name__)
 
-_FULL_LISTING_S = 3600  # the directory is read this often even if no counter has moved
-_LONGEST_WAIT = 5  # poll intervals, for a recorder that stays triggered
-_SURPRISE_S = 2.0  # a status reply's clock, in whole seconds, is good to about this
+_FULL_LISTING_S = 3600  # chosen: the directory is read hourly even if no counter has moved
+_LONGEST_WAIT = 5  # poll intervals, for a recorder that stays triggered; chosen
+_STATUS_CLOCK_S = 2.0  # a status reply's clock, in whole seconds, is good to about this
 
 UNREACHABLE = FindingKind(
     "recorder.unreachable",
@@ -83,13 +83,13 @@ class PollOutcome:
     clock: ClockCheck | None = None
     fetched: list[str] = field(default_factory=list)
     notes: list[Finding] = field(default_factory=list)  # findings that are not alarms
-    ripe_in_s: float = 0.0  # until files that look whole have lain still for long enough
+    settled_in_s: float = 0.0  # until files that look whole have been unchanged for long enough
     problem: RecorderProblem | None = None
     is_partial: bool = False  # whether the recorder may hold events that were not fetched
 
 
 class Poller:
-    """Polls one recorder. Kept between polls, it leaves out work that was done a moment ago."""
+    """Polls one recorder. It is kept between polls, so that it can skip recent work."""
 
     def __init__(
         self,
@@ -100,7 +100,10 @@ class Poller:
         send_now: Callable[[], None] = lambda: None,
         reference: clock.Reference = clock.NONE,
     ) -> None:
-        """A `reference` that a technician has given is used in place of the computer's clock."""
+        """Prepare to poll a recorder.
+
+        A `reference` that a technician has given is used in place of the computer's clock.
+        """
         self._given_reference = None if reference == clock.NONE else reference
         self._station = station
         self._config = station.config
@@ -113,7 +116,7 @@ class Poller:
         self._done_at: dict[str, float] = {}
         self._named: set[Finding] = set()
         self._listed_at_counters: object = None
-        self._herald = TriggerNotifier(station.config, recorder.name, send_now)
+        self._notifier = TriggerNotifier(station.config, recorder.name, send_now)
         self._familiarity = Familiarity()
         self._is_watching = False
         self._watched: Status | None = None  # as the last poll left it; None if that failed
@@ -122,7 +125,7 @@ class Poller:
         )
 
     def attend(self, db: Database) -> PollOutcome | None:
-        """For a caller that comes every `watch_s`: a glance, and a poll when there is cause."""
+        """Read the brief status, and poll if there is cause. The caller comes every `watch_s`."""
         self._is_watching, config = True, self._recorder
         waited_s = time.monotonic() - self._done_at.get("poll", -float("inf"))
         is_due = waited_s >= config.poll_s - config.watch_s / 2
@@ -139,7 +142,7 @@ class Poller:
         return self.poll(db) if is_due else None
 
     def poll(self, db: Database, accept: bool = False) -> PollOutcome:
-        """The caller holds the port. For `accept`, see `tally.accepted`."""
+        """Poll the recorder, whose port the caller holds. For `accept`, see `tally.accepted`."""
         self._done_at["poll"] = time.monotonic()
         self._familiarity.details.clear()
         return self._inspect(db, accept)
@@ -169,11 +172,11 @@ class Poller:
         return outcome
 
     def _connect(self, db: Database) -> AbstractContextManager[Recorder]:
-        self._familiarity.on_header = lambda header: self._herald.note_header(db, header)
+        self._familiarity.on_header = lambda header: self._notifier.note_header(db, header)
         return ports.connect(self._station, self._recorder, self._watcher, self._familiarity)
 
     def _glance(self, db: Database, recorder: Recorder) -> Status:
-        self._herald.note_status(db, status := recorder.glance())
+        self._notifier.note_status(db, status := recorder.glance())
         return status
 
     def _poll_recorder(
@@ -185,7 +188,7 @@ class Poller:
         has_news = counters != self._listed_at_counters or bool(listing.unfetched(db, self._name))
         if status.clock:
             outcome.clock = self._check_clock(db, recorder, status, force=has_news)
-        is_in_doubt = status.events is None or stocktaking.is_in_doubt(db, self._name)
+        is_in_doubt = status.events is None or directory_changes.is_in_doubt(db, self._name)
         every_s = self._config.reading_s if is_in_doubt else _FULL_LISTING_S
         is_steady = True
         if self._is_due("listing", every_s) or has_news or not status.clock:
@@ -198,12 +201,12 @@ class Poller:
             )
             has_reference = outcome.clock and outcome.clock.reference != clock.NONE.name
             present = now() if has_reference else status.clock
-            outcome.notes += stocktaking.take_stock(
+            outcome.notes += directory_changes.update_listing(
                 db, self._name, survey, status, is_steady, present, accept
             )
             self._fetch(spool, recorder, status, outcome)
             self._listed_at_counters = counters if is_steady else None
-        outcome.is_partial = stocktaking.is_in_doubt(db, self._name)
+        outcome.is_partial = directory_changes.is_in_doubt(db, self._name)
         if not outcome.problem:
             self._watched = replace(status, triggered=status.triggered or not is_steady)
         found = directory.conditions(
@@ -216,11 +219,11 @@ class Poller:
     def _fetch(
         self, spool: Spool, recorder: Recorder, listed_at: Status, outcome: PollOutcome
     ) -> None:
-        """While it is being watched, a new earthquake goes ahead of a backlog."""
+        """Fetch the waiting events. While the recorder is watched, a new earthquake interrupts."""
         db, waiting = spool.db, listing.unfetched(spool.db, self._name)
         self._done_at["glance"] = time.monotonic()
 
-        def has_stirred() -> bool:
+        def has_changed() -> bool:
             with suppress(NoStatus):
                 status = self._glance(db, recorder)
                 return (status.events, status.triggered) != (listed_at.events, listed_at.triggered)
@@ -228,14 +231,14 @@ class Poller:
 
         def should_stop() -> bool:
             may_look = self._is_watching and self._is_due("glance", self._recorder.watch_s)
-            return self._observer.should_stop() or (may_look and has_stirred())
+            return self._observer.should_stop() or (may_look and has_changed())
 
         observer = dataclasses.replace(self._observer, should_stop=should_stop)
         outcome.fetched = collect.fetch_events(
             spool, self._station, self._recorder, recorder, waiting, observer, self._room, []
         )
         if waiting:
-            has_stirred()  # which also leaves an Altus in block mode, where it may be streaming
+            has_changed()  # which also leaves an Altus in block mode, where it may be streaming
 
     def _read_status(self, spool: Spool, recorder: Recorder, outcome: PollOutcome) -> Status:
         db = spool.db
@@ -244,7 +247,7 @@ class Poller:
         except NoStatus as error:
             outcome.problem = error
             return Status()
-        self._herald.note_status(db, status)
+        self._notifier.note_status(db, status)
         known = recall(db, f"{self._name}/status", Status) or Status()
         with transaction(db):
             open_before = alarms.open_codes(db, self._name)
@@ -277,20 +280,20 @@ class Poller:
     def _check_clock(
         self, db: Database, recorder: Recorder, status: Status, force: bool
     ) -> ClockCheck:
-        """Every poll compares the clock to the second; the tick is watched when there is cause."""
+        """Return the current clock check. Measure again only if due, forced or contradicted."""
         reference = self._given_reference or timekeeping.computer_reference(self._config)
         last = clock_log.latest_check(db, self._name)
         is_due = self._is_due("clock", self._config.reading_s)
         if last and status.clock and last.reference == reference.name and not (force or is_due):
             expected = now() + timedelta(seconds=last.offset_s - 0.5)
-            if abs((status.clock - expected).total_seconds()) < _SURPRISE_S:
+            if abs((status.clock - expected).total_seconds()) < _STATUS_CLOCK_S:
                 return last
         return clock_log.add_check(
             db, timekeeping.measure(recorder, self._name, reference, self._config)
         )
 
     def _do_what_is_allowed(self, spool: Spool, recorder: Recorder, outcome: PollOutcome) -> None:
-        """The two things that change the recorder. Both are off unless the config turns them on."""
+        """Set the clock and erase events. Both are off unless the config turns them on."""
         if outcome.status is None or outcome.status.triggered:
             return
         limit, check = self._recorder.set_clock_past_s, outcome.clock
@@ -338,7 +341,7 @@ class Poller:
             list(self._folder.unreadable),
         )
         outcome.is_partial = bool(self._folder.unreadable)
-        self._name_the_rest(db, outcome)
+        self._note_other_files(db, outcome)
         if outcome.fetched and self._recorder.kind != "smac-listen":
             fetched = (
                 event for event in events.newest_first(db) if event.sha256 in outcome.fetched
@@ -350,15 +353,15 @@ class Poller:
             for path in captures:  # all that they held is in the spool
                 path.unlink()
 
-    def _name_the_rest(self, db: Database, outcome: PollOutcome) -> None:
-        """What a folder holds besides events. Each is logged once."""
+    def _note_other_files(self, db: Database, outcome: PollOutcome) -> None:
+        """Report the files in a folder that are not events. Each is logged once."""
         rest = self._folder.passed_over
         notes = [PASSED_OVER(name=name, reason=Unreadable(why)) for name, why in rest]
         for note in set(notes) - self._named:
             log.info("%s: %s", self._name, note.text)
         self._named = set(notes)
         outcome.notes += notes + self._folder.growing
-        outcome.ripe_in_s = self._folder.ripe_in_s
+        outcome.settled_in_s = self._folder.settled_in_s
         doubtful = [name for name, why in rest if why.level == "error"]
         found = [DOUBTFUL(names=PhraseList(doubtful[:5]))] if doubtful else []
         if packed := [name for name, _ in rest if standard.is_packed(name)]:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from sqlite_utils import Database
 
 from fieldd.checks import clock
-from fieldd.checks.clock import Glimpse, Reference
+from fieldd.checks.clock import ClockReading, Reference
 from fieldd.common import platform
 from fieldd.common.errors import Problem
 from fieldd.common.language import Phrase, tr
@@ -17,12 +17,12 @@ from fieldd.finding import FindingKind
 from fieldd.instruments import Recorder, RecorderProblem
 from fieldd.store import alarms, clock_log
 
-# How well a person marks an instant: by the radio's beep, or by looking at another clock.
+# Assumed: how well a person marks an instant, by the radio's beep or by looking at another clock.
 MANUAL_UNCERTAINTY_S = {"radio": 0.3, "hand": 1.0}
 
-_NTP_UNCERTAINTY_S = 0.01
-_GOOD_ENOUGH_S = 0.05
-_LONGEST_WATCH_S = 4.0
+_NTP_UNCERTAINTY_S = 0.01  # assumed for NTP over an ordinary network
+_GOOD_ENOUGH_S = 0.05  # chosen: about the round trip of a short command at 9600 baud
+_LONGEST_WATCH_S = 4.0  # chosen: long enough to see several ticks
 
 CLOCK_SET = FindingKind(
     "clock.set",
@@ -32,7 +32,7 @@ CLOCK_SET = FindingKind(
 
 
 def computer_reference(config: StationConfig) -> Reference:
-    """The computer's clock, but only while the system says that NTP or GPS disciplines it."""
+    """Return the computer's clock as a reference, but only while NTP or GPS disciplines it."""
     if config.reference != "auto":
         trusted = config.reference == "computer"
         return Reference("computer", 0.0, _NTP_UNCERTAINTY_S) if trusted else clock.NONE
@@ -42,27 +42,27 @@ def computer_reference(config: StationConfig) -> Reference:
 
 
 def manual_reference(kind: str, true_time: datetime) -> Reference:
-    """Call at the instant when the time signal or the other clock shows `true_time`."""
+    """Return a reference from a time signal or another clock that shows `true_time` right now."""
     return Reference(kind, time.time() - true_time.timestamp(), MANUAL_UNCERTAINTY_S[kind])
 
 
 def measure(
     recorder: Recorder, name: str, reference: Reference, config: StationConfig
 ) -> ClockCheck:
-    """Ask for the time again and again, until a tick has been caught closely enough."""
-    glimpses: list[Glimpse] = []
+    """Measure the clock's offset, reading it repeatedly until a tick is timed closely enough."""
+    readings: list[ClockReading] = []
     measured = None
     deadline = time.monotonic() + _LONGEST_WATCH_S
-    while not (measured and len(glimpses) > 1 and measured[1] <= _GOOD_ENOUGH_S):
-        if time.monotonic() > deadline and len(glimpses) > 1:
+    while not (measured and len(readings) > 1 and measured[1] <= _GOOD_ENOUGH_S):
+        if time.monotonic() > deadline and len(readings) > 1:
             break
         if time.monotonic() > deadline + 3 * _LONGEST_WATCH_S:
             raise RecorderProblem(
                 Phrase("{name}: its clock's readings contradict one another.", name=name)
             )
-        glimpses.append(recorder.glimpse_clock())
-        if (measured := clock.offset_from(glimpses)) is None:  # noise, or one of the clocks jumped
-            glimpses = []
+        readings.append(recorder.read_clock())
+        if (measured := clock.offset_from(readings)) is None:  # noise, or one of the clocks jumped
+            readings = []
         time.sleep(0.005)
     assert measured is not None
     true_now = datetime.fromtimestamp(time.time() - reference.computer_error_s, UTC)

@@ -1,4 +1,4 @@
-"""First word to the lab: that the recorder has triggered, and then the peaks in the header."""
+"""The first messages to the lab: a trigger notice, and then the header's preliminary peaks."""
 
 import time
 from collections.abc import Callable
@@ -15,13 +15,15 @@ from fieldd.inspection.timekeeping import computer_reference
 from fieldd.status import Status
 from fieldd.store.ledger import tell_lab
 
-_NEWS_FOR = timedelta(minutes=15)
-_CLOCK_SLACK = timedelta(minutes=2)
+_URGENT_FOR = timedelta(minutes=15)  # chosen: an older event is a backlog, and is not urgent
+_CLOCK_SLACK = timedelta(minutes=2)  # chosen margin for the age of the last status
 
 
 class TriggerNotifier:
-    """An event's age is judged by the recorder's own clock, which is right about that however
-    wrong it is about the time.
+    """Sends trigger notices and preliminary peaks for new events.
+
+    An event's age is judged by the recorder's own clock, which gives the right age even when it
+    shows the wrong time.
     """
 
     def __init__(self, config: StationConfig, recorder: str, send_now: Callable[[], None]) -> None:
@@ -45,7 +47,7 @@ class TriggerNotifier:
         if not (self._status.clock and header.is_earthquake and header.peaks_gal):
             return
         shown = self._status.clock + timedelta(seconds=time.monotonic() - self._read_at)
-        is_fresh = header.start - _CLOCK_SLACK <= shown <= header.end + _NEWS_FOR
+        is_fresh = header.start - _CLOCK_SLACK <= shown <= header.end + _URGENT_FOR
         if is_fresh and header.start != self._last_told:
             self._last_told = header.start
             peaks = {name: round(gal, 3) for name, gal in header.peaks_gal.items()}
@@ -60,6 +62,6 @@ class TriggerNotifier:
             return recorded
         return now() - (shown_now - recorded)
 
-    def _tell(self, db: Database, word: PreliminaryPeaks) -> None:
-        tell_lab(db, word)
+    def _tell(self, db: Database, peaks: PreliminaryPeaks) -> None:
+        tell_lab(db, peaks)
         self._send_now()

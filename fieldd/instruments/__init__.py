@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Protocol
 
-from fieldd.checks.clock import Glimpse
+from fieldd.checks.clock import ClockReading
 from fieldd.common.errors import Problem
 from fieldd.status import Entry, Status
 
@@ -55,7 +55,7 @@ class Recorder(Instrument, Protocol):
 
     def survey(self) -> Survey: ...
 
-    def glimpse_clock(self) -> Glimpse: ...
+    def read_clock(self) -> ClockReading: ...
 
     def set_clock(self, time: datetime, at: float) -> None:
         """Make the recorder's clock read `time` when the computer's reads `at` (POSIX s)."""

@@ -37,7 +37,7 @@ class Files(ABC):
         self.unreadable: list[Problem] = []
         self.passed_over: list[tuple[str, Finding]] = []  # all that is not an event, and why
         self.growing: list[Finding] = []
-        self.ripe_in_s = 0.0  # until those of them that look whole can be taken
+        self.settled_in_s = 0.0  # until those of them that look whole can be taken
         self._settle_s = settle_s
         self._still_since: dict[Version, float] = {}
         self._versions: dict[str, Version] = {}  # by the entries' keys
@@ -66,7 +66,7 @@ class Files(ABC):
         return f"xml|{key}" if any(station and station in each for each in self._excerpts) else key
 
     def _begin_listing(self) -> None:
-        self.unreadable, self.passed_over, self.growing, self.ripe_in_s = [], [], [], 0.0
+        self.unreadable, self.passed_over, self.growing, self.settled_in_s = [], [], [], 0.0
         self._versions = {}
 
     def _watch(self, versions: Iterable[Version], present: float) -> None:
@@ -92,7 +92,7 @@ class Files(ABC):
         if (left_s := self._settle_s * (1 if is_whole else 2) - still_s) <= 0:
             return True
         self.growing.append(GROWING(name=name))
-        self.ripe_in_s = max(self.ripe_in_s, left_s * is_whole)
+        self.settled_in_s = max(self.settled_in_s, left_s * is_whole)
         return False
 
 

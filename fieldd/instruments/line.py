@@ -12,7 +12,7 @@ from typing import Protocol
 
 import serial
 
-from fieldd.checks.clock import Glimpse
+from fieldd.checks.clock import ClockReading
 from fieldd.common import platform
 from fieldd.common.errors import os_reason
 from fieldd.common.language import Phrase, about
@@ -115,12 +115,14 @@ class Line:
         """Drop what has arrived, and with `quiet_s` all that follows until a silence that long."""
         self.read_until(lambda reply: False, quiet_s, most=1 << 16)
 
-    def glimpse(self, shown: datetime, sent: float, got: float, out: int, back: int) -> Glimpse:
+    def clock_reading(
+        self, shown: datetime, sent: float, got: float, out: int, back: int
+    ) -> ClockReading:
         """The recorder read its clock after our `out` bytes reached it, before its `back` left."""
         earliest, latest = sent + self.seconds_for(out), got - self.seconds_for(back)
         if earliest > latest:  # the line is faster than its stated rate, as a virtual one can be
             earliest, latest = sent, got
-        return Glimpse(shown, earliest, latest)
+        return ClockReading(shown, earliest, latest)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from fieldd.checks.clock import Glimpse
+from fieldd.checks.clock import ClockReading
 from fieldd.common.language import Phrase
 from fieldd.common.times import full_year
 from fieldd.formats.smac_header import BOF_BYTES, MARK
@@ -31,11 +31,11 @@ class Smac:
         self._has_answered = False
 
     def status(self) -> Status:
-        return replace(self._reading(), clock=self.glimpse_clock().shown)
+        return replace(self._reading(), clock=self.read_clock().shown)
 
     def glance(self) -> Status:
         status = self._reading()
-        return replace(status, clock=self.glimpse_clock().shown) if status.triggered else status
+        return replace(status, clock=self.read_clock().shown) if status.triggered else status
 
     def _reading(self) -> Status:
         reply = self._agreed_reply(self._profile.commands.status, self._status_in)
@@ -74,7 +74,7 @@ class Smac:
             settings=_values(self._profile.settings, reply),
         )
 
-    def glimpse_clock(self) -> Glimpse:
+    def read_clock(self) -> ClockReading:
         command = self._profile.commands.clock
         self._make_contact()
         for _ in range(3):
@@ -84,7 +84,7 @@ class Smac:
             match = re.search(self._profile.replies["clock"], reply)
             if match and (shown := self._time(match[1])):
                 after_reading = len(reply) - match.start()
-                return self._line.glimpse(
+                return self._line.clock_reading(
                     shown, sent, got, len(self._typed(command)), after_reading
                 )
         raise self._not_understood(command, reply) if reply else no_answer(self._line)

@@ -1,1 +1,1 @@
-"""What the lab may learn of a station, and ask of it, from afar. Nothing here runs a shell."""
+"""Remote requests from the lab, and the station's description. Nothing here runs a shell."""

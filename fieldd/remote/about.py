@@ -1,4 +1,4 @@
-"""What the station says of itself in every report."""
+"""The station's description of itself, which goes in every status report."""
 
 import msgspec
 from sqlite_utils import Database
@@ -12,7 +12,7 @@ from fieldd.store.ledger import ABOUT, recall, remember
 
 
 def refresh(station: Station, db: Database) -> bool:
-    """True if what was said before no longer holds."""
+    """Store the current description, and return whether it replaces a different one."""
     lab, is_running = station.config.lab, locks.is_held(station.home / "run" / "daemon")
     about = About(
         version=__version__,

@@ -1,4 +1,4 @@
-"""A meeting that a person starts. Its requests are done at once, and their replies go with it."""
+"""A sync that a person starts. Its remote requests are done, and replied to, at once."""
 
 import logging
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Changing a limit in fieldd.toml itself, so that the file stays the one truth."""
+"""Changing a limit in fieldd.toml itself, so that the file stays the only source."""
 
 import re
 import tomllib
@@ -32,7 +32,7 @@ def change(station: Station, name: str, typed: str) -> Phrase:
 
 
 def refreshed(station: Station) -> Station:
-    """With the limits that the file has now. Any other change waits for a restart."""
+    """Return the station with the limits now in its file. Other changes wait for a restart."""
     try:
         limits = Station.load(station.home).config.limits
     except Problem:
@@ -45,7 +45,7 @@ def _toml(value: object) -> str:
 
 
 def _with_setting(text: str, key: str, value: str) -> str:
-    """Every other line, and any comment, stays as it is."""
+    """Return the TOML text with one limit set. Every other line and comment is kept."""
     heading = re.search(r"(?m)^[ \t]*\[[ \t]*limits[ \t]*\].*$", text)
     if heading is None:
         return f"{text.rstrip()}\n\n[limits]\n{key} = {value}\n"

@@ -9,13 +9,13 @@ from pathlib import Path
 
 NAME = "fieldd.log"
 
-_KEPT_BYTES = 256_000  # in each of two files
-_SENT_BYTES = 64_000
+_KEPT_BYTES = 256_000  # in each of two files; chosen to spare the flash card
+_SENT_BYTES = 64_000  # chosen to suit a slow link
 
 
 class _File(RotatingFileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
-        """A full disk has its own alarm, and the line is still in the journal."""
+        """Ignore a failed write: a full disk has its own alarm, and the journal has the line."""
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Replacing a recorder's profile: tried before it is kept, and taken back if it then fails."""
+"""Replacing a recorder's profile. It is tested first, and rolled back if it later fails."""
 
 from pathlib import Path
 
@@ -13,27 +13,28 @@ from fieldd.common.language import Phrase, PhraseList, about
 from fieldd.config import RecorderConfig, Station
 from fieldd.documents import RemoteRequest
 from fieldd.finding import Finding, Unreadable
-from fieldd.inspection.stocktaking import quickest_to_fetch
+from fieldd.inspection.directory_changes import quickest_to_fetch
 from fieldd.instruments import discovered, ports
 from fieldd.status import Status
 from fieldd.store import alarms, listing
 from fieldd.store.ledger import recall, remember
 
-_PROBATION_S = 86400  # of polling, since the computer's clock may leap
-_BAD_POLLS = 3
+_PROBATION_S = 86400  # chosen; counted in polls, since the computer's clock may jump
+_BAD_POLLS = 3  # in a row; chosen so that noise on one poll rolls nothing back
 _TOPICS = ("link", "listing", "download")  # of the alarms that a profile can cause
 
 
 class _Probation(Struct, frozen=True):
-    """In a file, which is written before the profile is, so that no power cut escapes it."""
+    """A new profile's trial. It is written before the profile, so a power cut cannot skip it."""
 
     request: RemoteRequest
     excused: tuple[str, ...]  # the alarms that the old profile had too
 
 
-def put_in(
+def install(
     station: Station, recorder: RecorderConfig, request: RemoteRequest, db: Database
 ) -> Phrase:
+    """Test the requested profile on the recorder, and install it if it works."""
     path = _path(station, recorder)
     candidate = _beside(path, "trial")
     with ports.take_port(station, recorder):
@@ -75,7 +76,7 @@ def _try_out(station: Station, recorder: RecorderConfig, db: Database) -> int:
 def judge(
     station: Station, recorder: RecorderConfig, db: Database
 ) -> tuple[RemoteRequest, Phrase] | None:
-    """After each poll. If it takes a profile back, it gives its request, and why."""
+    """Count a poll in a new profile's trial. After a rollback, return the request and reason."""
     if not (recorder.profile and (mark := _beside(_path(station, recorder), "probation")).exists()):
         return None
     path, key = _path(station, recorder), f"{recorder.name}/probation"

@@ -1,4 +1,4 @@
-"""Doing what the lab has asked, from a closed list. Each request is begun at most once."""
+"""Doing the lab's remote requests, from a fixed list. Each is begun at most once."""
 
 import logging
 import sqlite3
@@ -26,13 +26,13 @@ from fieldd.store.spool import Spool
 
 log = logging.getLogger(__name__)
 
-_LISTEN_S = 1.0
-_LONGEST_TEXT = 256_000
-_SHORTEST_HASH = 6
+_LISTEN_S = 1.0  # chosen: how long a probe listens before it asks
+_LONGEST_TEXT = 256_000  # characters of a transcript; chosen to suit a slow link
+_SHORTEST_HASH = 6  # hex digits; chosen so that a short name is not taken for a hash
 
 
 class _RequestRefused(Problem):
-    """Nothing was tried."""
+    """The request was refused, and nothing was tried."""
 
 
 class _Job(NamedTuple):
@@ -51,11 +51,11 @@ class _Result(NamedTuple):
 def attend(station: Station, spool: Spool, observer: Observer | None = None) -> list[RemoteReply]:
     """Do the requests that wait, and queue each reply for the lab."""
     folder, replies = RequestFolder(station.home), list[RemoteReply]()
-    if not folder.open_ones():
+    if not folder.unanswered():
         return replies
     observer = observer or Observer()
     with locks.hold(station.home / "run" / "requests", wait=True):
-        for request in folder.open_ones():
+        for request in folder.unanswered():
             # A technician may keep a port for hours, and comes first.
             is_visited = any(ports.is_wanted(station, each) for each in station.config.recorders)
             if is_visited or observer.should_stop():
@@ -171,7 +171,7 @@ def _profile(job: _Job) -> _Result:
                 name=recorder.name,
             )
         )
-    return _Result(profile.put_in(job.station, recorder, job.request, job.spool.db))
+    return _Result(profile.install(job.station, recorder, job.request, job.spool.db))
 
 
 def _recorders(job: _Job) -> list[RecorderConfig]:

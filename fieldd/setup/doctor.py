@@ -1,4 +1,4 @@
-"""`fieldd doctor`: try each thing that a station depends on, and say how to mend what fails."""
+"""`fieldd doctor`: try each thing that a station depends on, and say how to repair what fails."""
 
 import os
 import shutil
@@ -20,7 +20,7 @@ from fieldd.config import CONFIG_NAME, RecorderConfig, Station
 from fieldd.documents import INCOMING, RECEIPTS
 from fieldd.finding import has_error
 from fieldd.formats import is_intact, standard
-from fieldd.inspection import stocktaking, timekeeping
+from fieldd.inspection import directory_changes, timekeeping
 from fieldd.instruments import Instrument, RecorderProblem, discovered, ports, search
 from fieldd.instruments.line import BAUD_RATES, open_line, stable_name
 from fieldd.instruments.sources import files_of
@@ -31,7 +31,7 @@ from fieldd.store.ledger import LEDGER_NAME, open_ledger
 from fieldd.store.recovery import recover
 from fieldd.uplink import sftp
 
-_SEARCH_REPLY_S = 0.6
+_SEARCH_REPLY_S = 0.6  # chosen: short, because every baud rate is tried
 _TRIED_AFRESH = ("link", "listing")  # topics of alarms that the doctor judges for itself
 _SUBJECTS = {
     "config": Phrase("config"),
@@ -105,7 +105,7 @@ def _ledger(station: Station) -> str:
     said = " ".join(finding.text for finding in found)
     if has_error(found):
         raise Problem(said)
-    return said or tr("Sound.")
+    return said or tr("Intact.")
 
 
 def _clock(station: Station) -> str:
@@ -139,16 +139,16 @@ def _whatever_is_plugged_in(laptop: Station) -> str:
 
 
 def _recorder(station: Station, recorder: RecorderConfig) -> str:
-    """One download says nothing of the others, nor of the battery: the last poll's alarms do."""
+    """Test a recorder, and fail also on its open alarms, which one download cannot rule out."""
     said = _try_source(station, recorder)
     with open_ledger(station.home) as db:
-        standing = [
+        open_errors = [
             alarm.finding.text
             for alarm in alarms.open_alarms(db, recorder.name)
             if alarm.finding.level == "error" and alarm.topic not in _TRIED_AFRESH
         ]
-    if standing:
-        raise Problem(" ".join([tr("It can be read, but an alarm is open."), *standing]))
+    if open_errors:
+        raise Problem(" ".join([tr("It can be read, but an alarm is open."), *open_errors]))
     return said
 
 
@@ -164,7 +164,7 @@ def _try_source(station: Station, recorder: RecorderConfig) -> str:
         with open_line(recorder.port, ports.baud_of(station, recorder)):
             said = [] if recorder.answers else [tr("The port opens.")]
         try:
-            said = said or list(_converse(station, recorder))
+            said = said or list(_try_recorder(station, recorder))
         except RecorderProblem:
             _look_past_the_profiles_rate(station, recorder)
             raise
@@ -173,20 +173,20 @@ def _try_source(station: Station, recorder: RecorderConfig) -> str:
     return " ".join(said)
 
 
-def _converse(station: Station, config: RecorderConfig) -> Iterator[str]:
-    """All that a poll needs of a recorder: its status, its directory and a download."""
+def _try_recorder(station: Station, config: RecorderConfig) -> Iterator[str]:
+    """Try all that a poll needs of a recorder: its status, its directory and a download."""
     with ports.connect(station, config) as recorder:
         status = recorder.status() or Status()
         survey = recorder.survey()
         with open_ledger(station.home) as db:
             known = {entry.key for entry in listing.listed(db, config.name)}
-            last = stocktaking.last_tally(db, config.name)
+            last = directory_changes.last_tally(db, config.name)
         new = sum(entry.key not in known for entry in survey.entries)
         signs = survey.suspicions
         count = tally.after_listing(last, survey.entries, new, status, not status.triggered, signs)
         if faults := list(tally.conditions(count, status, survey.doubts, signs, survey.words)):
             raise Problem(" ".join(finding.text for finding in faults))
-        entry = stocktaking.quickest_to_fetch(survey.entries, status)
+        entry = directory_changes.quickest_to_fetch(survey.entries, status)
         fetched = entry and _fetch(recorder, entry)
     baud = ports.baud_of(station, config)
     if config.baud in (None, baud):
@@ -215,14 +215,14 @@ def _fetch_a_whole_file(folder: Instrument, entries: list[Entry]) -> list[str]:
 
 
 def _look_past_the_profiles_rate(station: Station, recorder: RecorderConfig) -> None:
-    """Discovery keeps to a rate that a person chose, so say if another would have worked."""
+    """Raise a Problem if the recorder answers at another baud rate than its profile fixes."""
     if not is_edited(station.profile(recorder), "baud"):
         return
     configured = ports.baud_of(station, recorder)
     for baud in (configured, *BAUD_RATES):
         with open_line(recorder.port, baud) as line:
             try:
-                ports.recorder_on(line, station, recorder, _SEARCH_REPLY_S).glimpse_clock()
+                ports.recorder_on(line, station, recorder, _SEARCH_REPLY_S).read_clock()
             except RecorderProblem:
                 continue
         if baud == configured:

@@ -16,12 +16,12 @@ from fieldd.instruments.line import Line, open_line
 from fieldd.instruments.transcript import ReplayPort, Transcript
 from fieldd.status import Discovered, Entry, Status
 
-_REPLAY_REPLY_S = 0.1
+_REPLAY_REPLY_S = 0.1  # chosen: a transcript replies at once or never
 
 
 @dataclass
 class Understood:
-    """What the profile made of the replies."""
+    """The recorder's replies, as the profile reads them."""
 
     status: Status | None = None
     directory: list[Entry] = field(default_factory=list)

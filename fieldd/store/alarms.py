@@ -24,9 +24,9 @@ log = logging.getLogger(__name__)
 
 COMPUTER = "computer"  # stands where a recorder's name would, in the computer's own alarms
 
-_HAPPENING = "happening"
-_NOTED_EVERY = timedelta(hours=1)
-_HAPPENING_SHOWN = timedelta(hours=24)
+_HAPPENING = "happening"  # the topic of one-off alarms, such as a restart
+_NOTED_EVERY = timedelta(hours=1)  # chosen to spare the flash card
+_HAPPENING_SHOWN = timedelta(hours=24)  # chosen so that a daily check sees the alarm
 
 
 def open_alarms(db: Database, recorder: str | None = None, topic: str | None = None) -> list[Alarm]:
@@ -50,8 +50,9 @@ def set_conditions(
     findings: Iterable[Finding],
     unknown: Collection[str] = (),
 ) -> None:
-    """Say all that is wrong now on one topic. Alarms of other topics, and those whose codes this
-    reading could not judge, stay open.
+    """Make the open alarms of one topic match `findings`, raising and clearing as needed.
+
+    Alarms of other topics stay open, and so do those whose codes are `unknown` to this reading.
     """
     wrong = {finding.code: finding for finding in findings}
     with transaction(db):
@@ -84,7 +85,7 @@ def checkups(db: Database) -> list[Checkup]:
 
 
 def _note_checkup(db: Database, checkup: Checkup) -> None:
-    """Not at every poll, to spare the flash card."""
+    """Store a checkup if it has changed or the last is old, which spares the flash card."""
     key = f"checkup/{checkup.recorder}/{checkup.topic}"
     last = recall(db, key, Checkup)
     if not last or last.unknown != checkup.unknown or abs(checkup.time - last.time) > _NOTED_EVERY:

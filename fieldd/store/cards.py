@@ -1,4 +1,4 @@
-"""The log of IC cards: where each stood, what it held, and whether the lab has it all."""
+"""The log of IC cards: where each was installed, what it held, and whether the lab has it all."""
 
 import secrets
 from collections.abc import Iterable, Sequence
@@ -24,7 +24,7 @@ from fieldd.store.ledger import next_revision, recall, remember, tell_lab
 
 
 class Stay(Struct, frozen=True):
-    """A card's time in a recorder."""
+    """One period that a card spent in a recorder."""
 
     id: str
     serial: str
@@ -40,7 +40,7 @@ def latest_stay(db: Database, serial: str, recorder: str | None = None) -> Stay 
 
 
 def installed_cards(db: Database, recorder: str) -> dict[int, Stay]:
-    """By slot."""
+    """Return the cards that are in a recorder, by slot."""
     in_place = "SELECT * FROM cards WHERE recorder = ? AND slot NOT NULL AND collected IS NULL"
     return {card.slot or 0: card for card in rows(db, Stay, in_place, [recorder])}
 
@@ -61,7 +61,7 @@ def revise(db: Database, card: str, **facts: Any) -> None:
 
 
 def place_card(db: Database, recorder: str, slot: int, serial: str | None) -> str | None:
-    """Say which card is in a slot now. Any other that was there has been collected."""
+    """Note which card is in a slot now, and return its id. Any other card there was collected."""
     with transaction(db):
         present = installed_cards(db, recorder).get(slot)
         if present and present.serial == serial:
@@ -93,7 +93,7 @@ def add_events(db: Database, card: str, hashes: Iterable[str]) -> None:
 
 
 def move_events(db: Database, old: str, new: str | None, hashes: Sequence[str]) -> None:
-    """For events that were fetched after a swap, and before the log knew of it."""
+    """Move events to another card's log, as when they were fetched before a swap was logged."""
     if hashes:
         sql = "DELETE FROM card_events WHERE card = ? AND sha256 = ?"
         db.conn.executemany(sql, [(old, sha256) for sha256 in hashes])

@@ -22,7 +22,7 @@ from fieldd.status import Status
 from fieldd.store import alarms
 from fieldd.store.ledger import next_revision, recall, remember, tell_lab
 
-# An old record's correction improves while the drift is being learnt, and then no more.
+# An old record's correction improves only while the drift is being measured. The time is chosen.
 _SETTLES_AFTER = timedelta(days=2)
 
 
@@ -37,7 +37,7 @@ class _Unsettled(Struct, frozen=True):
 
 
 def latest_check(db: Database, recorder: str) -> ClockCheck | None:
-    """The last check, with or without a reference."""
+    """Return the last clock check, with or without a reference."""
     return recall(db, f"{recorder}/clock", ClockCheck)
 
 
@@ -46,7 +46,7 @@ def last_measured(db: Database, recorder: str) -> ClockCheck | None:
 
 
 def note_setting(db: Database, recorder: str) -> None:
-    """Call before the clock is set, so that the next check begins a segment even after a kill."""
+    """Note that the clock is about to be set, so the next check begins a segment after any kill."""
     remember(db, f"{recorder}/clock_was_set", True)
 
 
@@ -56,6 +56,7 @@ def awaits_check(db: Database, recorder: str) -> bool:
 
 
 def add_check(db: Database, check: ClockCheck) -> ClockCheck:
+    """Store a clock check, update the alarms and corrections, and return the check as stored."""
     recorder = check.recorder
     status = recall(db, f"{recorder}/status", Status) or Status()
     check = replace(check, serial=check.serial or status.serial or "")
@@ -104,7 +105,7 @@ def update_corrections(db: Database, recorder: str) -> None:
 
 
 def _differs(old: TimeCorrection, new: TimeCorrection) -> bool:
-    """A change too small to matter is not worth a report."""
+    """Return whether a correction has changed enough to be sent to the lab again."""
     worth = max(0.01, new.uncertainty_s / 2)
     moved = max(abs(old.seconds - new.seconds), abs(old.uncertainty_s - new.uncertainty_s))
     return old.basis != new.basis or moved > worth

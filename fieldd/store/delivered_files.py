@@ -1,4 +1,4 @@
-"""What the station has asked the lab about its files, and what the lab has answered."""
+"""The sync requests that the station has made, and the lab's confirmations of its files."""
 
 from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
@@ -12,15 +12,17 @@ from fieldd.common.times import iso, now
 from fieldd.documents import MOST_CONFIRMATIONS, Confirmation
 from fieldd.store.ledger import recall, remember
 
-# "now" is a question over the link whose answer somebody is waiting for.
+# "stick" is a USB drive. "now" is a request over the link whose reply somebody is waiting for.
 Route = Literal["link", "stick", "now"]
 
-_OPEN_QUESTIONS = 20  # of each route: several sticks may be on their way
+_OPEN_REQUESTS = 20  # for each route; chosen because several USB drives may be on their way
 _COMPARED, _LAB_HAS_LIST = "holdings/compared", "holdings/lab_has_list"
 _NO_BACKUP = "holdings/no_backup"
 
 
-class Asked(Struct, frozen=True):
+class OpenRequest(Struct, frozen=True):
+    """A sync request that the lab may still reply to."""
+
     number: int
     route: Route
     asked: datetime
@@ -28,10 +30,10 @@ class Asked(Struct, frozen=True):
 
 class ConfirmedFile(Struct, frozen=True):
     sha256: str
-    word: Confirmation
+    word: Confirmation  # the lab's confirmation, under its column's name
     lab: str
     route: Route
-    asked: datetime  # the lab spoke no earlier, whatever its own clock says
+    asked: datetime  # the lab confirmed it no earlier, whatever its own clock says
 
 
 def next_sync_request(db: Database) -> int:
@@ -43,28 +45,31 @@ def add_sync_request(db: Database, sha256: str, route: Route) -> None:
     db.execute(
         "DELETE FROM questions WHERE number IN (SELECT number FROM questions WHERE route = ? "
         "ORDER BY number DESC LIMIT -1 OFFSET ?)",
-        [route, _OPEN_QUESTIONS],
+        [route, _OPEN_REQUESTS],
     )
 
 
-def close_sync_request(db: Database, sha256: str) -> Asked | None:
-    """None unless it was open. Earlier ones close with it, so no old answer can come after."""
-    asked = one_row(db, Asked, "SELECT * FROM questions WHERE sha256 = ?", [sha256])
+def close_sync_request(db: Database, sha256: str) -> OpenRequest | None:
+    """Close a sync request and return it, or return None if it was not open.
+
+    Earlier requests close with it, so that no old reply can be used afterwards.
+    """
+    asked = one_row(db, OpenRequest, "SELECT * FROM questions WHERE sha256 = ?", [sha256])
     if asked:
         sql = "DELETE FROM questions WHERE route = ? AND number <= ?"
         db.execute(sql, [asked.route, asked.number])
     return asked
 
 
-def extend_list(db: Database, question: int, offered: Iterable[str]) -> None:
-    """The list of holdings gains what has been delivered, or is on its way with this question."""
+def extend_list(db: Database, request: int, offered: Iterable[str]) -> None:
+    """Add to the list of delivered files those that have arrived or go with this request."""
     sql = "UPDATE files SET listed = ? WHERE listed IS NULL AND "
-    db.execute(sql + "(receipted NOT NULL OR handed_over)", [question])
-    db.conn.executemany(sql + "sha256 = ?", [(question, sha256) for sha256 in offered])
+    db.execute(sql + "(receipted NOT NULL OR handed_over)", [request])
+    db.conn.executemany(sql + "sha256 = ?", [(request, sha256) for sha256 in offered])
 
 
 def listed(db: Database, after: int = 0, up_to: int | None = None) -> list[str]:
-    """By the number of the question that first named each."""
+    """Return the delivered files that were first listed in a range of sync requests."""
     sql = "SELECT sha256 FROM files WHERE listed > ? AND listed <= coalesce(?, listed)"
     return [sha256 for (sha256,) in db.execute(sql, [after, up_to])]
 
@@ -77,19 +82,20 @@ def send_whole_list(db: Database) -> None:
     remember(db, _LAB_HAS_LIST, 0)
 
 
-def note_comparison(db: Database, question: int) -> bool:
-    """False if a later question has been answered already, by another route."""
-    if question < (recall(db, _COMPARED, int) or 0):
+def note_comparison(db: Database, request: int) -> bool:
+    """Note that the lab compared the list. Return False if it has compared a later one."""
+    if request < (recall(db, _COMPARED, int) or 0):
         return False
-    remember(db, _COMPARED, question)
-    remember(db, _LAB_HAS_LIST, question)
+    remember(db, _COMPARED, request)
+    remember(db, _LAB_HAS_LIST, request)
     return True
 
 
 def needing_confirmation(db: Database, asked_before: datetime) -> list[str]:
-    """Listed records with no good word since that time: those with none first, then the newest.
+    """Return the listed records that the lab has not confirmed as safe since a time.
 
-    Last come those that only the spool still needs a word on, having left the recorder.
+    Those never confirmed come first, then the newest. Those already erased from the recorder come
+    last, because only the spool still needs their confirmation.
     """
     sql = """
         SELECT sha256 FROM files JOIN events USING (sha256) LEFT JOIN words USING (sha256)
@@ -101,15 +107,15 @@ def needing_confirmation(db: Database, asked_before: datetime) -> list[str]:
 
 
 def note_confirmations(
-    db: Database, words: Mapping[str, Confirmation], asked: Asked, lab: str
+    db: Database, confirmations: Mapping[str, Confirmation], asked: OpenRequest, lab: str
 ) -> None:
-    """The answer to the later question stands."""
+    """Store the lab's confirmations. The reply to the later sync request takes precedence."""
     db.conn.executemany(
         "INSERT INTO words VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO UPDATE "
         "SET word = ?2, lab = ?3, route = ?4, asked = ?5, question = ?6 WHERE question <= ?6",
         [
             (sha256, word, lab, asked.route, iso(asked.asked), asked.number)
-            for sha256, word in words.items()
+            for sha256, word in confirmations.items()
         ],
     )
 
@@ -119,7 +125,7 @@ def note_backup(db: Database, has_none: bool) -> None:
 
 
 def lab_has_no_backup(db: Database) -> bool:
-    """As of its last answer."""
+    """Return whether the lab's last sync reply said that it keeps no backup."""
     return bool(recall(db, _NO_BACKUP, bool))
 
 
@@ -129,22 +135,22 @@ def confirmations_of(db: Database, hashes: Collection[str]) -> list[ConfirmedFil
 
 
 def forget_confirmation(db: Database, sha256: str) -> None:
-    """So that the next question asks about it first."""
+    """Delete a file's confirmation, so that the next sync request asks about it first."""
     db.execute("DELETE FROM words WHERE sha256 = ?", [sha256])
 
 
 def hand_over(db: Database, sha256: str) -> None:
-    """The lab's server took it, with no receipt that we believe: keep it, but do not resend."""
+    """Note that the lab's server took a file with no trusted receipt: keep it, do not resend."""
     update(db, "files", {"sha256": sha256}, {"handed_over": True})
 
 
 def awaiting_proof(db: Database) -> list[str]:
-    """Files that will not be sent, so that only a comparison can show that the lab has them."""
+    """Return the files that will not be sent, whose delivery only a comparison can prove."""
     sql = "SELECT sha256 FROM files WHERE receipted IS NULL AND (handed_over OR dropped)"
     return column(db, str, sql)
 
 
 def names_of_missing(db: Database) -> list[str]:
-    """Of the records that neither the lab nor the spool has."""
+    """Return the names of the records that neither the lab nor the spool has."""
     sql = "SELECT name FROM events JOIN files USING (sha256) WHERE receipted IS NULL AND dropped"
     return column(db, str, sql)

@@ -1,6 +1,6 @@
-"""Clock checks, corrections, visits and cards live both in the ledger and in reports.
+"""Rebuilding the ledger's history from status reports, and status reports from the ledger.
 
-So either can be made again from the other.
+Clock checks, corrections, visits and cards are kept in both.
 """
 
 from collections.abc import Sequence
@@ -13,10 +13,10 @@ from fieldd.documents import CardLog, ClockCheck, StatusReport, TimeCorrection
 from fieldd.store import alarms, cards, clock_log, visits
 from fieldd.store.ledger import recall, remember, tell_lab
 
-_UNTOLD = "history/untold"
+_MUST_RESEND = "history/untold"
 
 # The first and the last of each day and segment; on a day with an event, of each hour.
-_TELLING_CHECKS = """
+_CHECKS_TO_RESEND = """
     WITH spans AS (
         SELECT min(id) AS first, max(id) AS last FROM clock_checks
         GROUP BY recorder, segment, substr(shown, 1, iif(
@@ -28,28 +28,28 @@ _TELLING_CHECKS = """
 """
 
 
-def note_untold(db: Database) -> None:
-    """Some report has been lost at both ends."""
-    remember(db, _UNTOLD, True)
+def note_report_lost(db: Database) -> None:
+    """Note that a status report is lost at both ends, so the history must be sent again."""
+    remember(db, _MUST_RESEND, True)
 
 
-def retell_if_untold(db: Database) -> None:
-    if not recall(db, _UNTOLD, bool):
+def resend_if_lost(db: Database) -> None:
+    if not recall(db, _MUST_RESEND, bool):
         return
     with transaction(db):
         for item in (
-            *bodies(db, ClockCheck, _TELLING_CHECKS),
+            *bodies(db, ClockCheck, _CHECKS_TO_RESEND),
             *bodies(db, TimeCorrection, "SELECT correction FROM events"),
             *visits.oldest_first(db),
             *cards.all_logs(db),
             *alarms.open_alarms(db),
         ):
             tell_lab(db, item)
-        remember(db, _UNTOLD, False)
+        remember(db, _MUST_RESEND, False)
 
 
 def restore(db: Database, reports: Sequence[StatusReport]) -> None:
-    """Add to the ledger what it lacks of these. The events must be in it already."""
+    """Add to the ledger what it lacks from these status reports. It must have the events."""
     checks = {c for report in reports for c in report.clock_checks if c.reference != "none"}
     sql = "SELECT 1 FROM clock_checks WHERE recorder = ?"
     unknown = {name for name in {c.recorder for c in checks} if not exists(db, sql, [name])}
@@ -59,7 +59,7 @@ def restore(db: Database, reports: Sequence[StatusReport]) -> None:
     for visit in (visit for report in reports for visit in report.visits):
         visits.keep_visit(db, visit)
     corrections = (correction for report in reports for correction in report.corrections)
-    # A claim of GPS lock stays open, since the next check may show it false.
+    # A correction from GPS lock stays unsettled, since the next check may show the lock false.
     for correction in sorted(corrections, key=lambda correction: -correction.revision):
         db.execute(
             "UPDATE events SET correction = ?, correction_settled = ? "

@@ -1,4 +1,4 @@
-"""The ledger: opening it, the latest values it remembers, and the outbox of news for the lab."""
+"""The ledger: opening it, the latest values that it stores, and the outbox for the lab."""
 
 import shutil
 import time
@@ -23,7 +23,7 @@ from fieldd.common.language import LANGUAGES, current_language, text_in
 from fieldd.store.schema import migrations
 
 LEDGER_NAME = "ledger.db"
-ABOUT = "about"  # the key of what each report says of this computer
+ABOUT = "about"  # the key of what each status report says of this computer
 
 T = TypeVar("T")
 
@@ -50,7 +50,10 @@ def open_ledger(home: Path) -> Iterator[Database]:
 
 @contextmanager
 def copy_of_ledger(home: Path, scratch: Path) -> Iterator[Database]:
-    """For a home that cannot be written: SQLite must write even to read a ledger."""
+    """Open a copy of the ledger, for a home that cannot be written.
+
+    SQLite must write even to read a ledger.
+    """
     for name in (LEDGER_NAME, f"{LEDGER_NAME}-wal"):
         if (home / name).exists():
             shutil.copyfile(home / name, scratch / name)
@@ -59,7 +62,7 @@ def copy_of_ledger(home: Path, scratch: Path) -> Iterator[Database]:
 
 
 def remember(db: Database, key: str, item: Any) -> None:
-    """Writes only a change, to spare the flash card."""
+    """Store a value under a key. It writes only a change, to spare the flash card."""
     body = to_json(item)
     if not exists(db, "SELECT 1 FROM memory WHERE key = ? AND body = ?", [key, body]):
         insert(db, "memory", {"key": key, "body": body}, "REPLACE")
@@ -71,17 +74,17 @@ def recall(db: Database, key: str, kind: type[T]) -> T | None:
 
 
 def tell_lab(db: Database, item: msgspec.Struct) -> None:
-    """Queue an item for the next report."""
+    """Queue an item for the next status report."""
     insert(db, "outbox", {"section": _SECTIONS[type(item)], "body": to_json(item)})
 
 
 def next_revision(last: int) -> int:
-    """Higher than the last, and than any that a lost ledger gave out."""
+    """Return a revision higher than the last, and than any that a lost ledger gave out."""
     return max(last + 1, int(time.time()))
 
 
 def remember_link_problem(db: Database, error: Exception) -> None:
-    """In every language: the daemon cannot know who will ask."""
+    """Store the link's error in every language, because the daemon cannot know who will ask."""
     with transaction(db):
         remember(db, "link/problem", text_in("en", error))
         remember(db, "link/problem_in", {code: text_in(code, error) for code in LANGUAGES})

@@ -14,19 +14,19 @@ from fieldd.status import Entry
 
 
 def listed(db: Database, recorder: str) -> dict[Entry, str | None]:
-    """Each entry, with its file's SHA-256 once it is fetched."""
+    """Return each directory entry, with its file's SHA-256 once it is fetched."""
     found = db.execute("SELECT entry, sha256 FROM listing WHERE recorder = ?", [recorder])
     return {from_json(entry, Entry): sha256 for entry, sha256 in found}
 
 
 def unfetched(db: Database, recorder: str) -> list[Entry]:
-    """Newest first."""
+    """Return the entries that are not yet fetched, newest first."""
     entries = [entry for entry, sha256 in listed(db, recorder).items() if sha256 is None]
     return sorted(entries, key=age_order, reverse=True)
 
 
 def age_order(entry: Entry) -> tuple[str, int, float]:
-    """Numbers say more than times, which go back when a clock is reset."""
+    """Return a sort key by age. Numbers come before times, which go back when a clock is reset."""
     return entry.series, entry.number or 0, entry.time.timestamp() if entry.time else 0.0
 
 
@@ -39,7 +39,10 @@ def receipted(db: Database, recorder: str) -> dict[Entry, str]:
 
 
 def replace_listing(db: Database, recorder: str, entries: Sequence[Entry]) -> None:
-    """An entry that leaves is forgotten, so that its name is a new event when it is used again."""
+    """Store a new directory listing.
+
+    An entry that has gone is forgotten, so that its name is a new event when it is used again.
+    """
     known, present = {entry.key for entry in listed(db, recorder)}, {e.key: e for e in entries}
     for key in known - present.keys():
         db.execute("DELETE FROM listing WHERE recorder = ? AND key = ?", [recorder, key])
@@ -52,5 +55,5 @@ def fetch_again(db: Database, sha256: str) -> None:
 
 
 def mark_fetched(db: Database, recorder: str, entry: Entry, sha256: str | None) -> None:
-    """With None, it is to be fetched again."""
+    """Note which file an entry gave. With None, the entry will be fetched again."""
     update(db, "listing", {"recorder": recorder, "key": entry.key}, {"sha256": sha256})

@@ -28,7 +28,7 @@ CANNOT_READ = FindingKind(
     "error",
     "A file in the spool cannot be read, and is not delivered. {reason}",
 )
-STRANGER = FindingKind(
+UNKNOWN_FILE = FindingKind(
     "spool.stranger",
     "warning",
     "{path} is not one of the spool's files, and is not delivered. If it is a record, use "
@@ -55,7 +55,7 @@ def recover(home: Path) -> list[Finding]:
 def _adopt_strays(spool: Spool) -> tuple[int, list[Finding]]:
     files, known = spool.files, spool.known_hashes()
     strays = [sha256 for sha256 in files.hashes() if sha256 not in known]
-    found = [STRANGER(path=path) for path in files.strangers()]
+    found = [UNKNOWN_FILE(path=path) for path in files.unknown_files()]
     reports: dict[str, tuple[Manifest, bytes]] = {}
     for sha256 in strays:
         try:
@@ -68,7 +68,7 @@ def _adopt_strays(spool: Spool) -> tuple[int, list[Finding]]:
         elif spool.add_event(data, manifest)[0] == sha256:
             _regain_receipt(spool, sha256)
         else:
-            files.remove(sha256)  # it had rotted, and is now kept under its true hash
+            files.remove(sha256)  # it was corrupt, and is now kept under its true hash
     if reports:
         _adopt_reports(spool, reports)
     files.clear_abandoned()
@@ -76,15 +76,15 @@ def _adopt_strays(spool: Spool) -> tuple[int, list[Finding]]:
 
 
 def _adopt_reports(spool: Spool, files: dict[str, tuple[Manifest, bytes]]) -> None:
-    sound: dict[str, StatusReport] = {}
+    intact: dict[str, StatusReport] = {}
     for sha256, (_, data) in files.items():
         with suppress(documents.BadDocument):
             if sha256_of(data) == sha256:
-                sound[sha256] = documents.decode(data, StatusReport)
-    in_order = sorted(sound, key=lambda sha256: sound[sha256].created)
+                intact[sha256] = documents.decode(data, StatusReport)
+    in_order = sorted(intact, key=lambda sha256: intact[sha256].created)
     with database.transaction(spool.db):
-        history.restore(spool.db, [sound[sha256] for sha256 in in_order])
-        for sha256 in (*in_order, *(files.keys() - sound.keys())):
+        history.restore(spool.db, [intact[sha256] for sha256 in in_order])
+        for sha256 in (*in_order, *(files.keys() - intact.keys())):
             spool.add_row(sha256, files[sha256][0], None)
             _regain_receipt(spool, sha256)
 

@@ -1,4 +1,4 @@
-"""The lab's requests, each a file in requests/, so that not even a lost ledger repeats one."""
+"""Remote requests, each kept as a file in requests/, so that a lost ledger repeats none."""
 
 import logging
 from pathlib import Path
@@ -20,13 +20,13 @@ class StoredRequest(Struct, frozen=True):
 
 
 class RequestFolder:
-    """A request's files only accumulate, and the furthest says where it stands."""
+    """The folder of remote requests. A request gains a file at each stage; the latest counts."""
 
     def __init__(self, home: Path) -> None:
         self.path = home / "requests"
 
     def take(self, request: RemoteRequest) -> RemoteReply | None:
-        """Keep it, if it is new. Gives the reply to one that has been answered before."""
+        """Store a request if it is new. Return its reply if it was answered before."""
         if (answered := self._path(request, _ANSWERED)).exists():
             known = self._read(answered)
             return known.reply if known else None
@@ -34,15 +34,15 @@ class RequestFolder:
             self._write(StoredRequest(request), _WAITING)
         return None
 
-    def open_ones(self) -> list[RemoteRequest]:
-        """In the order in which they were made."""
+    def unanswered(self) -> list[RemoteRequest]:
+        """Return the unanswered requests, in the order in which they were made."""
         found = (self._read(path) for path in self.path.glob(f"*{_WAITING}"))
-        requests = (errand.request for errand in found if errand)
+        requests = (stored.request for stored in found if stored)
         unanswered = (each for each in requests if not self._path(each, _ANSWERED).exists())
         return sorted(unanswered, key=lambda request: request.created)
 
     def begin(self, request: RemoteRequest) -> bool:
-        """False if it had been begun already."""
+        """Mark a request as begun. Return False if it had been begun already."""
         if (path := self._path(request, _BEGUN)).exists():
             return False
         write_durably(path, b"")
@@ -56,9 +56,9 @@ class RequestFolder:
     def _path(self, request: RemoteRequest, state: str) -> Path:
         return self.path / f"{request.id}{state}"
 
-    def _write(self, errand: StoredRequest, state: str) -> None:
-        text = msgspec.json.format(msgspec.json.encode(errand))
-        write_durably(self._path(errand.request, state), text + b"\n")
+    def _write(self, stored: StoredRequest, state: str) -> None:
+        text = msgspec.json.format(msgspec.json.encode(stored))
+        write_durably(self._path(stored.request, state), text + b"\n")
 
     def _read(self, path: Path) -> StoredRequest | None:
         try:

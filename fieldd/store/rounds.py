@@ -26,7 +26,7 @@ class Plan(Struct, frozen=True):
 
 
 def keep_list(db: Database, stations: StationList) -> None:
-    """Unless a newer one has come meanwhile, by another way."""
+    """Store the lab's station list, unless a newer one has come by another route."""
     held = station_list(db)
     if not (held and stations.made < held.made <= now()):
         remember(db, _LIST, stations)
@@ -56,19 +56,19 @@ def set_plan(db: Database, new: Plan) -> None:
 
 
 def recorders(db: Database) -> list[str]:
-    """Each that this computer has read, or whose clock it has checked."""
+    """Return each recorder that this computer has read, or whose clock it has checked."""
     sql = "SELECT key FROM memory WHERE key GLOB '*/reading' OR key GLOB '*/clock'"
     return sorted({key.rpartition("/")[0] for key in column(db, str, sql)})
 
 
 def unfinished_visits(db: Database) -> list[str]:
-    """Their recorders."""
+    """Return the recorders that have an unfinished visit."""
     sql = "SELECT key FROM memory WHERE key GLOB '*/visit' AND body != 'null'"
     return [key.rpartition("/")[0] for key in column(db, str, sql)]
 
 
 def cards_to_import(db: Database, since: datetime) -> list[tuple[str, str]]:
-    """The recorder and number of each card taken out since then whose records were never read."""
+    """Return the recorder and number of each card collected since a time and never read."""
     sql = """
         SELECT recorder, serial FROM cards WHERE collected >= ? AND imported IS NULL
         AND fill_percent IS NOT 0 AND id NOT IN (SELECT card FROM card_events)
@@ -77,7 +77,7 @@ def cards_to_import(db: Database, since: datetime) -> list[tuple[str, str]]:
 
 
 def catch_up(db: Database, recorder: str, stop: StationSummary) -> None:
-    """Take over where another computer left this recorder, lest its work be seen as a fault."""
+    """Take over this recorder's state from another computer, so its work is not seen as a fault."""
     ours = [visit.started for visit in visits.oldest_first(db) if visit.recorder == recorder]
     theirs, taken_up = stop.last_visit, f"{recorder}/taken_up"
     is_news = theirs and theirs.id != recall(db, taken_up, str)
@@ -101,7 +101,7 @@ def _take_check(db: Database, check: ClockCheck) -> None:
 
 
 def _forget(db: Database, recorder: str, stop: StationSummary, visit: Visit) -> None:
-    """What we knew of it before another computer's visit."""
+    """Forget what this computer knew of a recorder before another computer's visit."""
     for topic in ("status", "counter"):
         remember(db, f"{recorder}/{topic}", None)
     for stay in cards.installed_cards(db, recorder).values():

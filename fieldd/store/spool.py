@@ -48,10 +48,11 @@ from fieldd.store.status_reports import by_station
 
 log = logging.getLogger(__name__)
 
-_REPORT_ITEMS = 5000
+_REPORT_ITEMS = 5000  # the most in one status report; chosen to keep it a small upload
 _ROUTINE = "('readings', 'clock_checks')"
-_REPORTS_KEPT = 2400  # a hundred days of routine ones
-# Of older ones only the hash is kept. They go many at a time, as that costs the link a whole list.
+_REPORTS_KEPT = 2400  # a hundred days of hourly status reports
+# Only the hashes of older status reports are kept, between these two chosen numbers. They are
+# removed many at a time, because each removal makes the link carry the whole list.
 _REPORTS_LISTED = (8000, 12000)
 _KEPT = "FROM files WHERE receipted NOT NULL AND NOT dropped"
 _SENDING_ORDER = "ORDER BY kind = 'record', iif(kind = 'record', start, '') DESC, rowid"
@@ -66,7 +67,7 @@ class SpoolFile(msgspec.Struct, frozen=True):
     handed_over: bool
 
 
-class _News(msgspec.Struct, frozen=True):
+class _OutboxItem(msgspec.Struct, frozen=True):
     id: int
     section: str
     body: str
@@ -89,7 +90,7 @@ class Spool:
     def add_event(
         self, data: bytes, manifest: Manifest, on_time: bool = False, number: int | None = None
     ) -> tuple[str, bool]:
-        """Keep an event's file, damaged or not. Gives its SHA-256, and whether it is new."""
+        """Store an event's file, damaged or not. Return its SHA-256, and whether it is new."""
         sha256 = sha256_of(data)
         known = self._row(sha256)
         if known and not known.dropped:
@@ -136,14 +137,20 @@ class Spool:
             return sha256, insert(self.db, "events", event, "IGNORE") or is_wanted
 
     def add_report(self, routine_too: bool) -> bool:
-        """Batch the outbox into reports. Readings and clock checks alone wait until asked for."""
-        history.retell_if_untold(self.db)
+        """Batch the outbox into status reports, and return whether any was made.
+
+        Readings and clock checks alone make one only with `routine_too`.
+        """
+        history.resend_if_lost(self.db)
         urgent = exists(self.db, f"SELECT 1 FROM outbox WHERE section NOT IN {_ROUTINE}")
         made = False
         while urgent or routine_too:
             with transaction(self.db):
                 items = rows(
-                    self.db, _News, "SELECT * FROM outbox ORDER BY id LIMIT ?", [_REPORT_ITEMS]
+                    self.db,
+                    _OutboxItem,
+                    "SELECT * FROM outbox ORDER BY id LIMIT ?",
+                    [_REPORT_ITEMS],
                 )
                 if not items:
                     break
@@ -152,11 +159,13 @@ class Spool:
         return made
 
     def add_empty_report(self) -> None:
-        """For the sake of what every report says."""
+        """Add a status report with no items, to send the open alarms and the computer's
+        description.
+        """
         with transaction(self.db):
             self._report([])
 
-    def _report(self, items: list[_News]) -> None:
+    def _report(self, items: list[_OutboxItem]) -> None:
         sections: dict[str, list[object]] = {}
         for item in items:
             sections.setdefault(item.section, []).append(msgspec.json.decode(item.body))
@@ -186,12 +195,12 @@ class Spool:
         self.db.execute("DELETE FROM outbox WHERE id <= ?", [items[-1].id if items else 0])
 
     def unreceipted(self) -> list[SpoolFile]:
-        """Reports in order, then records, newest first."""
+        """Return the files with no receipt: status reports in order, then records, newest first."""
         sql = f"SELECT * FROM files WHERE receipted IS NULL {_SENDING_ORDER}"
         return rows(self.db, SpoolFile, sql)
 
     def waiting(self) -> list[SpoolFile]:
-        """What there is to send over the link, in the same order."""
+        """Return the files to send over the link, in the order of `unreceipted`."""
         sql = "SELECT * FROM files WHERE receipted IS NULL AND NOT (dropped OR handed_over)"
         return rows(self.db, SpoolFile, f"{sql} {_SENDING_ORDER}")
 
@@ -203,8 +212,9 @@ class Spool:
         return self._row(sha256) is not None
 
     def read(self, sha256: str) -> tuple[bytes, bytes] | None:
-        """A file and its manifest. A record that has rotted is kept under its new hash, and is
-        fetched again under the old.
+        """Return a file and its manifest, or None if it cannot be sent.
+
+        A corrupt record is kept under its new hash, and is fetched again under the old one.
         """
         if (row := self._row(sha256)) is None or row.dropped:
             return None
@@ -222,11 +232,11 @@ class Spool:
             self.add_event(data, msgspec.structs.replace(manifest, rotted_from=sha256))
         with transaction(self.db):
             self._drop(sha256)
-            self._seek_elsewhere(row)
+            self._arrange_replacement(row)
         return None
 
     def take_receipt(self, receipt: Receipt) -> bool:
-        """Note the lab's answer. True if it newly says that a file of ours is stored."""
+        """Apply a receipt. Return True if it is the first to say that this file is stored."""
         if (row := self._row(receipt.sha256)) is None or row.receipted:
             return False
         if receipt.status == "stored":
@@ -242,30 +252,34 @@ class Spool:
             self.files.mark(sha256, is_receipted=True)
 
     def lose(self, sha256: str) -> bool:
-        """The lab lacks it, so it is undelivered again. True if we had thought otherwise."""
+        """Mark a file that the lab lacks as undelivered. Return True if it had counted as
+        delivered.
+        """
         if (row := self._row(sha256)) is None or not (row.receipted or row.handed_over):
             return False
         self.files.mark(sha256, is_receipted=False)
         update(self.db, "files", {"sha256": sha256}, {"receipted": None, "handed_over": False})
         if row.dropped:
-            self._seek_elsewhere(row)
+            self._arrange_replacement(row)
         return True
 
-    def _seek_elsewhere(self, row: SpoolFile) -> None:
-        """A record may still be on the recorder. What a report said is still in the ledger."""
+    def _arrange_replacement(self, row: SpoolFile) -> None:
+        """Arrange to replace a lost file: a record from the recorder, a status report from the
+        ledger.
+        """
         if row.kind == "record":
             listing.fetch_again(self.db, row.sha256)
         else:
             self.db.execute("DELETE FROM files WHERE sha256 = ?", [row.sha256])
-            history.note_untold(self.db)
+            history.note_report_lost(self.db)
             delivered_files.send_whole_list(self.db)
 
     def kept(self, kind: str) -> list[SpoolFile]:
-        """Those that are kept past their receipt, oldest first."""
+        """Return the files that are kept after their receipt, oldest first."""
         return rows(self.db, SpoolFile, f"SELECT * {_KEPT} AND kind = ? ORDER BY rowid", [kind])
 
     def excess(self, keep_bytes: float, wanted_free_bytes: float) -> float:
-        """The bytes of receipted files that must go for both to hold."""
+        """Return how many bytes of receipted files must be dropped to meet both limits."""
         return max(self._kept_bytes() - keep_bytes, wanted_free_bytes - self.free_bytes(), 0)
 
     def _kept_bytes(self) -> float:
@@ -274,7 +288,7 @@ class Spool:
     def prune(
         self, keep_bytes: float, wanted_free_bytes: float, among: Iterable[SpoolFile] | None = None
     ) -> list[str]:
-        """Drop receipted files, in order, while there is an excess. Gives their hashes."""
+        """Drop receipted files, in order, while there is an excess. Return their hashes."""
         dropped, total = [], self._kept_bytes()
         for file in [*self.kept("report"), *self.kept("record")] if among is None else among:
             if total <= keep_bytes and self.free_bytes() >= wanted_free_bytes:

@@ -1,6 +1,6 @@
 """The spool's files, which can be read with no ledger.
 
-<sha256>.data        a record or a report
+<sha256>.data        a record or a status report
 <sha256>.json        its manifest
 <sha256>.receipted   empty; it spares the link a second delivery if the ledger is lost
 """
@@ -14,7 +14,7 @@ from fieldd import documents
 from fieldd.common.durable import TEMPORARY_SUFFIX, ensure_stored, write_durably
 from fieldd.documents import Manifest
 
-_ABANDONED_S = 3600
+_ABANDONED_S = 3600  # chosen: no write of a temporary file takes this long
 _OURS = (".data", ".json", ".receipted", TEMPORARY_SUFFIX)
 
 
@@ -34,7 +34,7 @@ class SpoolFolder:
     def hashes(self) -> list[str]:
         return sorted(path.stem for path in self.path.iterdir() if path.suffix == ".data")
 
-    def strangers(self) -> list[Path]:
+    def unknown_files(self) -> list[Path]:
         return sorted(path for path in self.path.iterdir() if path.suffix not in _OURS)
 
     def write(self, sha256: str, data: bytes, manifest: Manifest) -> None:
@@ -42,7 +42,7 @@ class SpoolFolder:
         ensure_stored(self.data_path(sha256), data)
 
     def manifest(self, sha256: str) -> Manifest:
-        """If it is lost, the file's own first bytes say what kind it is."""
+        """Return a file's manifest. If that is lost, guess the kind from the file's first bytes."""
         with suppress(OSError, documents.BadDocument):
             return documents.decode(self._manifest_path(sha256).read_bytes(), Manifest)
         with suppress(OSError), self.data_path(sha256).open("rb") as file:

@@ -1,4 +1,4 @@
-"""A laptop's news, parted by station, since the lab may take one station's and refuse another's."""
+"""A laptop's status reports, split by station, since the lab may accept only some stations."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +9,9 @@ _SECTIONS = ("readings", "clock_checks", "alarms", "cards", "visits")
 
 
 def by_station(report: StatusReport, held: list[Alarm]) -> Iterator[StatusReport]:
-    """`held` are the open alarms. Whatever names no station's recorder stays on the laptop.
+    """Yield one status report for each station.
+
+    `held` are the open alarms. Whatever names no station's recorder stays on the laptop.
 
     That includes its time corrections: another laptop may have set the clock between two of its
     checks, and only the lab has them all.

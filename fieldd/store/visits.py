@@ -25,20 +25,21 @@ def oldest_first(db: Database) -> list[Visit]:
 
 
 def typed_alarms(db: Database) -> list[Alarm]:
-    """What the visits' forms found wrong, and no later form or reading has found right."""
+    """Return the faults on the visits' forms that no later form or reading has cleared."""
     found: list[Alarm] = []
-    looks: list[Checkup] = alarms.checkups(db)
+    checkups: list[Checkup] = alarms.checkups(db)
     for visit in oldest_first(db):
         wrong, covered = typed_on_visit(visit, time := visit.ended or visit.started)
         found += [Alarm(f"{visit.id}:{f.code}", visit.recorder, f, time) for f in wrong]
-        looks += covered
+        checkups += covered
     return [
         alarm
         for alarm in found
         if not any(
-            (look.recorder, look.topic) == (alarm.recorder, alarm.finding.code.partition(".")[0])
-            and look.time > alarm.raised
-            and alarm.finding.code not in look.unknown
-            for look in looks
+            (checkup.recorder, checkup.topic)
+            == (alarm.recorder, alarm.finding.code.partition(".")[0])
+            and checkup.time > alarm.raised
+            and alarm.finding.code not in checkup.unknown
+            for checkup in checkups
         )
     ]

@@ -1,1 +1,1 @@
-"""Delivery to the lab, over SFTP or on a USB stick."""
+"""Delivery to the lab, over SFTP or on a USB drive."""

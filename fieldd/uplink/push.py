@@ -1,4 +1,4 @@
-"""Meeting the lab over SFTP: delivering the spool, and asking about what the lab holds."""
+"""Syncing with the lab over SFTP: delivering the spool, and checking what the lab holds."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -23,62 +23,63 @@ from fieldd.uplink import sftp
 from fieldd.uplink.sftp import Remote
 from fieldd.uplink.sync import Delivery, Sync
 
-_RECEIPT_WAIT_S = 5.0
-_WORD_WAIT_S = 10.0
-_HASHING_S = 0.05  # allowed to the lab for each file that it vouches for
+_RECEIPT_WAIT_S = 5.0  # chosen; a later receipt is collected at the next sync
+_CONFIRMATION_WAIT_S = 10.0  # chosen: short enough for a technician to wait
+_HASHING_S = 0.05  # assumed time for the lab to hash each file that it confirms
 # At worst the lab asks for the whole list, then names its losses, and then confirms the resending.
 _MOST_ROUNDS = 3
 _URGENT = "now"
 
 
 def push(
-    meeting: Sync,
+    sync: Sync,
     remote: Remote,
     between_files: Callable[[], bool] = lambda: True,
-    words_since: datetime | None = None,
+    confirmed_since: datetime | None = None,
 ) -> None:
-    """Send each waiting file once, collect receipts, and compare holdings.
+    """Send each waiting file once, collect receipts, and compare the lists of delivered files.
 
-    Stops when `between_files` is false. For `words_since`, see `Meeting.ask_holdings`.
+    It stops when `between_files` returns false. For `confirmed_since`, see
+    `Sync.request_comparison`.
     """
-    delivery, tried = meeting.delivery, set[str]()
+    delivery, tried = sync.delivery, set[str]()
     for _ in range(_MOST_ROUNDS):
         # In this order: the lab replies before it clears the inbox, so nothing falls between.
         inbox = remote.sizes(INCOMING)
-        _collect(meeting, remote)
-        _send_waiting(meeting, remote, inbox, tried, between_files)
-        # A lab that has not answered the last question, as an older one never will, gets no other.
-        question = None
+        _collect(sync, remote)
+        _send_waiting(sync, remote, inbox, tried, between_files)
+        # A lab that has not replied to the last request (an older one never will) gets no other.
+        request = None
         if AFTER_UPLOADS not in inbox and between_files():
-            question = _leave(remote, AFTER_UPLOADS, meeting.ask_holdings(tried, words_since))
+            request = _leave(remote, AFTER_UPLOADS, sync.request_comparison(tried, confirmed_since))
         for _ in _for_a_while(_RECEIPT_WAIT_S):
-            _collect(meeting, remote)
+            _collect(sync, remote)
             refused = (receipt.sha256 for receipt in delivery.refused)
-            replied = {*delivery.receipted, *delivery.unproven, *refused}
-            if replied >= set(delivery.sent) and question in (None, *meeting.answers):
+            settled = {*delivery.receipted, *delivery.unproven, *refused}
+            if settled >= set(delivery.sent) and request in (None, *sync.replies):
                 break
-        answer = meeting.answers.get(question or "")
-        is_all_sent = tried.issuperset(file.sha256 for file in meeting.spool.waiting())
-        if answer is None or (answer.lacking is not None and is_all_sent):
+        reply = sync.replies.get(request or "")
+        is_all_sent = tried.issuperset(file.sha256 for file in sync.spool.waiting())
+        if reply is None or (reply.lacking is not None and is_all_sent):
             return
 
 
 def _send_waiting(
-    meeting: Sync,
+    sync: Sync,
     remote: Remote,
     inbox: dict[str, int],
     tried: set[str],
     between_files: Callable[[], bool],
 ) -> None:
-    spool = meeting.spool
-    # The queue is read again for each file, so that a new report goes ahead of the backlog.
+    spool = sync.spool
+    # The queue is read again for each file, so that a new status report goes first.
     while between_files() and (
         sha256 := next((f.sha256 for f in spool.waiting() if f.sha256 not in tried), None)
     ):
         tried.add(sha256)
         if f"{sha256}.json" not in inbox and (files := spool.read(sha256)):
             _upload(remote, sha256, *files, inbox)
-            meeting.delivery.sent.append(sha256)
+            sync.delivery.sent.append(sha256)
 
 
 def _upload(
@@ -93,21 +94,21 @@ def _upload(
 
 
 def _leave(remote: Remote, name: str, document: bytes) -> str:
-    """It appears whole or not at all. Gives its hash."""
+    """Upload a document so that it appears whole or not at all, and return its hash."""
     remote.write(f"{INCOMING}/{name}.part", document)
     remote.rename(f"{INCOMING}/{name}.part", f"{INCOMING}/{name}")
     return sha256_of(document)
 
 
-def _collect(meeting: Sync, remote: Remote) -> None:
-    """The answer first: a receipt beside it may be the later news."""
-    names, answer = remote.sizes(RECEIPTS), AFTER_UPLOADS.replace(SYNC_REQUEST, SYNC_REPLY)
-    if answer in names:
-        meeting.take_answer(answer, _take(remote, answer))
-        meeting.tell_of_losses()
+def _collect(sync: Sync, remote: Remote) -> None:
+    """Collect the sync reply and then the receipts, because a receipt may be the more recent."""
+    names, reply = remote.sizes(RECEIPTS), AFTER_UPLOADS.replace(SYNC_REQUEST, SYNC_REPLY)
+    if reply in names:
+        sync.take_reply(reply, _take(remote, reply))
+        sync.note_losses()
     for name in names:
         if name.endswith(".json"):
-            meeting.take_receipt(name, remote.read(f"{RECEIPTS}/{name}"))
+            sync.take_receipt(name, remote.read(f"{RECEIPTS}/{name}"))
             remote.remove(f"{RECEIPTS}/{name}")
 
 
@@ -118,7 +119,10 @@ def _take(remote: Remote, name: str) -> bytes:
 
 
 def _for_a_while(seconds: float) -> Iterator[None]:
-    """Each look costs the link a listing, so the first one waits too."""
+    """Yield at growing intervals until the time is up.
+
+    It also waits before the first, because each look costs the link a directory listing.
+    """
     deadline, pause = time.monotonic() + seconds, 0.05
     while time.monotonic() < deadline:
         time.sleep(pause := min(pause * 2, 2))
@@ -129,7 +133,7 @@ def _for_a_while(seconds: float) -> Iterator[None]:
 def _connected(
     station: Station, lab: LabConfig, spool: Spool, lock: str, moved: Callable[[], None]
 ) -> Iterator[Remote]:
-    """Remembers how it went, for `fieldd status`."""
+    """Connect to the lab under a lock, and store the outcome for `fieldd status`."""
     try:
         with (
             locks.hold(station.home / "run" / lock, wait=True),
@@ -150,26 +154,27 @@ def deliver(
     spool: Spool,
     between_files: Callable[[], bool] = lambda: True,
     moved: Callable[[], None] = lambda: None,
-    words_since: datetime | None = None,
+    confirmed_since: datetime | None = None,
 ) -> Delivery:
-    meeting = Sync(station, spool, "link")
+    """Connect to the lab and run one whole sync."""
+    sync = Sync(station, spool, "link")
     with _connected(station, lab, spool, "push", moved) as remote:
-        push(meeting, remote, between_files, words_since)
-    return meeting.close()
+        push(sync, remote, between_files, confirmed_since)
+    return sync.close()
 
 
-def ask_now(station: Station, lab: LabConfig, spool: Spool, hashes: Sequence[str]) -> Sync:
-    """Have the lab vouch for files, on a connection of its own, so that no upload is in the way."""
-    meeting = Sync(station, spool, "now")
+def confirm_now(station: Station, lab: LabConfig, spool: Spool, hashes: Sequence[str]) -> Sync:
+    """Ask the lab to confirm files, on a separate connection so that no upload delays it."""
+    sync = Sync(station, spool, "now")
     with _connected(station, lab, spool, "ask", lambda: None) as remote:
         for at in range(0, len(hashes), MOST_CONFIRMATIONS):
             batch = hashes[at : at + MOST_CONFIRMATIONS]
             remote.remove(f"{INCOMING}/{_URGENT}{SYNC_REQUEST}")
-            question = _leave(remote, _URGENT + SYNC_REQUEST, meeting.ask_word(batch))
-            for _ in _for_a_while(_WORD_WAIT_S + _HASHING_S * len(batch)):
+            request = _leave(remote, _URGENT + SYNC_REQUEST, sync.request_confirmation(batch))
+            for _ in _for_a_while(_CONFIRMATION_WAIT_S + _HASHING_S * len(batch)):
                 if (name := _URGENT + SYNC_REPLY) in remote.sizes(RECEIPTS):
-                    meeting.take_answer(name, _take(remote, name))
-                if question in meeting.answers:
+                    sync.take_reply(name, _take(remote, name))
+                if request in sync.replies:
                     break
-    meeting.tell_of_losses()
-    return meeting
+    sync.note_losses()
+    return sync

@@ -16,7 +16,7 @@ from fieldd.common.language import Phrase, about
 from fieldd.common.limits import MAX_DOCUMENT_BYTES
 from fieldd.config import LabConfig
 
-_BLOCK_BYTES = 32768
+_BLOCK_BYTES = 32768  # the largest packet that every SFTP server must accept
 # Each would end a slow login before our own deadline does, and one would blame the key.
 _PARAMIKOS_LIMITS = ("banner_timeout", "handshake_timeout", "auth_timeout", "clear_to_send_timeout")
 
@@ -41,7 +41,11 @@ class Remote:
             return file.read(MAX_DOCUMENT_BYTES)
 
     def write(self, path: str, data: bytes, offset: int = 0) -> None:
-        """Pipelined, so a refused block can pass unnoticed. Only the lab's hash check is proof."""
+        """Write data from an offset onwards.
+
+        Writes are pipelined, so a refused block can pass unnoticed. Only the lab's hash check
+        proves that the file arrived.
+        """
         with self._client.open(self._path(path), "r+b" if offset else "wb", bufsize=0) as file:
             file.set_pipelined(True)
             file.seek(offset)
@@ -60,7 +64,7 @@ class Remote:
 
 
 class _CountedChannel:
-    """Counts what the lab's SFTP server has said, which paramiko may not have read yet."""
+    """A channel that counts the bytes from the SFTP server, including those not yet read."""
 
     def __init__(self, channel: paramiko.Channel) -> None:
         self._channel, self._read = channel, 0
@@ -78,7 +82,7 @@ class _CountedChannel:
 
 
 class Watch:
-    """Shuts the socket down when the work stands still: paramiko's calls can hang for ever.
+    """A watchdog that closes the socket when no progress is made, as paramiko can hang for ever.
 
     Only a step of the login or an SFTP reply is progress. A frozen server still sends keepalives.
     """
@@ -112,6 +116,7 @@ class Watch:
 def connect(
     lab: LabConfig, user: str, key_path: Path, moved: Callable[[], None] = lambda: None
 ) -> Iterator[Remote]:
+    """Log in to the lab with the station's key, after checking the lab's host key."""
     where, key = f"{lab.host}:{lab.port}", load_key(key_path)
 
     def log_in(transport: paramiko.Transport) -> None:
@@ -132,7 +137,7 @@ def session(
     explain: Callable[[Exception, Watch | None], Phrase],
     moved: Callable[[], None] = lambda: None,
 ) -> Iterator[paramiko.SFTPClient]:
-    """Any failure of the link, here or in the body, comes out as a LinkProblem."""
+    """Open an SFTP session. Any failure of the link, here or in the body, is a LinkProblem."""
     watch = None
     try:
         link = socket.create_connection((host, port), timeout=min(stall_s, 30))

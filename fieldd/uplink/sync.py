@@ -1,7 +1,7 @@
-"""One meeting with the lab, by link or by stick: what the station asks, and what it believes.
+"""One sync with the lab, by link or USB drive: what the station asks, and what it trusts.
 
-This knows nothing of where the documents lie. Whatever else must pass at each meeting is a field of
-the Question and of its Answer.
+This module does not know where the documents are stored. Anything else that must pass at each sync
+is a field of SyncRequest and of SyncReply.
 """
 
 import logging
@@ -21,7 +21,7 @@ from fieldd.documents import BRIEF_HASH, Receipt, RemoteRequest, SyncReply, Sync
 from fieldd.finding import Finding, FindingKind
 from fieldd.store import alarms, delivered_files, rounds
 from fieldd.store.alarms import COMPUTER
-from fieldd.store.delivered_files import Asked, Route
+from fieldd.store.delivered_files import OpenRequest, Route
 from fieldd.store.ledger import tell_lab
 from fieldd.store.requests import RequestFolder
 from fieldd.store.spool import Spool
@@ -31,17 +31,17 @@ log = logging.getLogger(__name__)
 
 Signed = TypeVar("Signed", Receipt, SyncReply)
 
-_NAMED = 10
+_NAMED = 10  # the most file names in one message
 
 SPOILT = FindingKind(
     "receipt.spoilt",
     "warning",
     "{name} from the lab was not used: {reason}.",
 )
-BROKEN_SEAL = FindingKind(
+ALTERED = FindingKind(
     "receipt.altered",
     "warning",
-    "{name} was not believed: it has changed since it was signed.",
+    "{name} was not trusted: it has changed since it was signed.",
 )
 MISADDRESSED = FindingKind(
     "request.misaddressed",
@@ -63,73 +63,79 @@ MISSING = FindingKind(
 
 @dataclass
 class Delivery:
+    """The outcome of one sync. The lists of text hold SHA-256 hashes."""
+
     sent: list[str] = field(default_factory=list)
     receipted: list[str] = field(default_factory=list)
     refused: list[Receipt] = field(default_factory=list)
-    unproven: list[str] = field(default_factory=list)  # taken, with no receipt that we believe
+    unproven: list[str] = field(default_factory=list)  # taken, with no receipt that we trust
     lost: list[str] = field(default_factory=list)  # once receipted, and now lacking at the lab
-    compared: bool = False  # whether the lab answered about its holdings
+    compared: bool = False  # whether the lab compared the list of delivered files with its own
     findings: list[Finding] = field(default_factory=list)
 
 
 class Sync:
+    """The station's side of one sync: it makes the requests, and checks replies and receipts."""
+
     def __init__(self, station: Station, spool: Spool, route: Route) -> None:
         self.spool, self.delivery = spool, Delivery()
-        self.answers: dict[str, SyncReply] = {}  # those believed, by their questions' hashes
+        self.replies: dict[str, SyncReply] = {}  # the trusted ones, by their requests' hashes
         self._station, self._db, self._route = station, spool.db, route
 
-    def ask_holdings(self, offered: Iterable[str], words_since: datetime | None) -> bytes:
-        """Ask whether the lab has all that it was given, and what is `offered` with the question.
+    def request_comparison(self, offered: Iterable[str], confirmed_since: datetime | None) -> bytes:
+        """Return a sync request that asks whether the lab has every delivered or `offered` file.
 
-        With `words_since`, also ask it to vouch for the records that it has not since then.
+        With `confirmed_since`, it also asks the lab to confirm the records that it has not
+        confirmed since that time.
         """
         db = self._db
         with transaction(db):
             delivered_files.extend_list(db, delivered_files.next_sync_request(db), offered)
-            # A stick has room for the whole list, and a second trip would take days.
+            # A USB drive has room for the whole list, and a second trip would take days.
             known = 0 if self._route == "stick" else delivered_files.lab_has_list_up_to(db)
-            return self._ask(
+            return self._request(
                 digest=documents.list_digest(delivered_files.listed(db)),
                 files=delivered_files.listed(db, after=known),
-                vouch_for=delivered_files.needing_confirmation(db, words_since)
-                if words_since
+                to_confirm=delivered_files.needing_confirmation(db, confirmed_since)
+                if confirmed_since
                 else (),
                 computer=self.spool.computer(),
             )
 
-    def ask_word(self, hashes: Collection[str]) -> bytes:
+    def request_confirmation(self, hashes: Collection[str]) -> bytes:
+        """Return a sync request that only asks the lab to confirm these files."""
         with transaction(self._db):
-            return self._ask("", (), hashes)
+            return self._request("", (), hashes)
 
-    def _ask(
-        self, digest: str, files: Iterable[str], vouch_for: Iterable[str], computer: str = ""
+    def _request(
+        self, digest: str, files: Iterable[str], to_confirm: Iterable[str], computer: str = ""
     ) -> bytes:
-        question = SyncRequest(
+        request = SyncRequest(
             version=documents.VERSION,
             nonce=secrets.token_hex(16),
             holdings=digest,
             files=tuple(files),
-            vouch_for=tuple(vouch_for),
+            vouch_for=tuple(to_confirm),
             computer=computer,
             wants_stations=self._station.is_laptop and self._route != "now",
         )
         delivered_files.add_sync_request(
-            self._db, sha256_of(data := documents.encode(question)), self._route
+            self._db, sha256_of(data := documents.encode(request)), self._route
         )
         return data
 
     def take_receipt(self, name: str, content: bytes) -> bool:
-        """Say whether the file that it names is now known to be delivered."""
+        """Apply a receipt, and return whether its file is now known to be delivered."""
         receipt, signer = self._read(name, content, Receipt)
         if receipt is None:
             return False
         if name != f"{receipt.sha256}.json":
-            self.note(BROKEN_SEAL(name=name))
+            self.note(ALTERED(name=name))
         elif receipt.status == "resend":  # it can do no harm, whoever asks
             self.spool.take_receipt(receipt)
             self.delivery.refused.append(receipt)
             log.warning("The lab asks for %s again: %s", receipt.sha256[:12], receipt.reason)
-        elif self._believes(signer):
+        elif self._trusts(signer):
             if self.spool.take_receipt(receipt):
                 self.delivery.receipted.append(receipt.sha256)
             return True
@@ -138,28 +144,32 @@ class Sync:
             self.delivery.unproven.append(receipt.sha256)
         return False
 
-    def take_answer(self, name: str, content: bytes) -> None:
-        answer, signer = self._read(name, content, SyncReply)
-        if answer is None or not (self._believes(signer) and signer):
+    def take_reply(self, name: str, content: bytes) -> None:
+        """Apply a sync reply, if the trusted lab signed it and its request is still open."""
+        reply, signer = self._read(name, content, SyncReply)
+        if reply is None or not (self._trusts(signer) and signer):
             return
         with transaction(self._db):
-            if (asked := delivered_files.close_sync_request(self._db, answer.question)) is None:
-                log.info("%s answers no open question, and was not used.", name)
+            if (asked := delivered_files.close_sync_request(self._db, reply.question)) is None:
+                log.info("%s replies to no open sync request, and was not used.", name)
                 return
-            delivered_files.note_confirmations(self._db, answer.words, asked, signer)
-            delivered_files.note_backup(self._db, answer.no_backup)
-            if answer.stations:
-                rounds.keep_list(self._db, answer.stations)
-            lacking = {sha256 for sha256, word in answer.words.items() if word == "lacking"}
+            delivered_files.note_confirmations(self._db, reply.words, asked, signer)
+            delivered_files.note_backup(self._db, reply.no_backup)
+            if reply.stations:
+                rounds.keep_list(self._db, reply.stations)
+            lacking = {sha256 for sha256, state in reply.words.items() if state == "lacking"}
             if asked.route != "now":
-                lacking |= self._compare(answer, asked, signer)
+                lacking |= self._compare(reply, asked, signer)
             self.delivery.lost += [sha256 for sha256 in sorted(lacking) if self.spool.lose(sha256)]
-        self.answers[answer.question] = answer
-        for request in answer.requests:
+        self.replies[reply.question] = reply
+        for request in reply.requests:
             self._take_request(request)
 
     def _take_request(self, request: RemoteRequest) -> None:
-        """The lab signs for all its stations with one key, so the address must be checked too."""
+        """Store a remote request if it is for this computer.
+
+        The lab signs for all its stations with one key, so the address must be checked too.
+        """
         station, lab = self._station, self._station.config.lab
         codes = (station.code, lab and lab.user and lab.user.upper())
         if request.station not in codes or request.computer != self.spool.computer():
@@ -172,30 +182,27 @@ class Sync:
         except OSError as error:  # the lab offers it again, and receipts must not wait for it
             log.error("Request %s could not be kept: %s", request.id, error)
 
-    def _compare(self, answer: SyncReply, asked: Asked, signer: str) -> set[str]:
-        """Gives the files that the lab lacks."""
+    def _compare(self, reply: SyncReply, asked: OpenRequest, signer: str) -> set[str]:
+        """Apply the lab's comparison of delivered files, and return those that the lab lacks."""
         db = self._db
-        if answer.lacking is None:
+        if reply.lacking is None:
             delivered_files.send_whole_list(db)
             return set()
         self.delivery.compared = True
         if not delivered_files.note_comparison(db, asked.number):
             return set()
-        brief, covered = set(answer.lacking), set(delivered_files.listed(db, up_to=asked.number))
+        brief, covered = set(reply.lacking), set(delivered_files.listed(db, up_to=asked.number))
         lacking = {sha256 for sha256 in covered if sha256[:BRIEF_HASH] in brief}
-        vouched = (
-            word.sha256
-            for word in delivered_files.confirmations_of(db, lacking)
-            if word.word != "lacking"
-        )
-        delivered_files.note_confirmations(db, dict.fromkeys(vouched, "lacking"), asked, signer)
+        earlier = delivered_files.confirmations_of(db, lacking)
+        confirmed = (file.sha256 for file in earlier if file.word != "lacking")
+        delivered_files.note_confirmations(db, dict.fromkeys(confirmed, "lacking"), asked, signer)
         for sha256 in covered.intersection(delivered_files.awaiting_proof(db)) - lacking:
             self.spool.mark_receipted(sha256)
             self.delivery.receipted.append(sha256)
         return lacking
 
-    def tell_of_losses(self) -> None:
-        """Keep the alarm in step, and put whatever must be told again into a report."""
+    def note_losses(self) -> None:
+        """Update the alarm on missing records, and queue again any status that the lab has lost."""
         names = delivered_files.names_of_missing(self._db)
         found = [MISSING(count=len(names), names=PhraseList(names[:_NAMED]))] if names else []
         if found or alarms.open_alarms(self._db, COMPUTER, "custody"):
@@ -204,17 +211,18 @@ class Sync:
             self.spool.add_report(routine_too=False)
 
     def close(self) -> Delivery:
+        """Update the alarms, and return the outcome of the sync."""
         delivery, db = self.delivery, self._db
-        self.tell_of_losses()
+        self.note_losses()
         self.spool.trim_reports()
         if delivery.lost:
             self.note(LAB_LOST(count=len(set(delivery.lost))))
-        if self.answers:  # so any unsigned receipt was from before the lab's upgrade
+        if self.replies:  # so any unsigned receipt was from before the lab's upgrade
             delivery.findings = [f for f in delivery.findings if f.code != trust.UNSIGNED.code]
         doubts = [
             f for f in delivery.findings if f.code in (trust.FOREIGN.code, trust.UNSIGNED.code)
         ]
-        is_settled = self.answers and alarms.open_alarms(db, COMPUTER, "receipt")
+        is_settled = self.replies and alarms.open_alarms(db, COMPUTER, "receipt")
         if self._route == "link" and (doubts or is_settled):
             alarms.set_conditions(db, COMPUTER, "receipt", doubts)
         delivery.findings += [a.finding for a in alarms.open_alarms(db, COMPUTER, "custody")]
@@ -226,17 +234,17 @@ class Sync:
             log.warning("%s [%s]", finding.text, finding.code)
 
     def _read(self, name: str, data: bytes, kind: type[Signed]) -> tuple[Signed | None, str | None]:
-        """The document, if it is intact, and its signer."""
+        """Return the document and its signer, or two Nones if it is not intact."""
         try:
             return documents.decode(data, kind), signing.signer_of(data, kind)
         except documents.BadDocument as error:
             self.note(SPOILT(name=name, reason=error))
-        except signing.BrokenSeal:
-            self.note(BROKEN_SEAL(name=name))
+        except signing.BadSignature:
+            self.note(ALTERED(name=name))
         return None, None
 
-    def _believes(self, signer: str | None) -> bool:
-        believed, finding = trust.judge(self._station, signer, self._route != "stick")
+    def _trusts(self, signer: str | None) -> bool:
+        trusted, finding = trust.judge(self._station, signer, self._route != "stick")
         if finding:
             self.note(finding)
-        return believed
+        return trusted

@@ -1,4 +1,4 @@
-"""Whose signature the station believes.
+"""Which lab's signature the station trusts.
 
 It is the key of lab.fingerprint, unless another is pinned in lab.pin: a file of its own, so that it
 outlives the ledger. A pin is void once lab.fingerprint changes.
@@ -14,30 +14,33 @@ from fieldd.finding import Finding, FindingKind
 
 PIN_NAME = "lab.pin"
 
-_UNREADABLE = f"? ({PIN_NAME})"  # it matches no key, so that nobody is believed
+_UNREADABLE = f"? ({PIN_NAME})"  # it matches no key, so that nobody is trusted
 
 PINNED = FindingKind(
     "receipt.lab_pinned",
     "info",
-    "From now on this station believes only the lab that signs as {signer}. If `labsync init` at "
+    "From now on this station trusts only the lab that signs as {signer}. If `labsync init` at "
     "your lab prints another fingerprint, run `fieldd trust` with that one.",
 )
 FOREIGN = FindingKind(
     "receipt.other_lab",
     "error",
-    "Receipts signed by {signer} were not believed: this station's lab is {lab}. Nothing is lost. "
+    "Receipts signed by {signer} were not trusted: this station's lab is {lab}. Nothing is lost. "
     "Only if `labsync init` at your lab prints the first, run `fieldd trust {signer}`.",
 )
 UNSIGNED = FindingKind(
     "receipt.unsigned",
     "warning",
-    "Receipts with no signature were not believed, so their files are kept and nothing is erased. "
+    "Receipts with no signature were not trusted, so their files are kept and nothing is erased. "
     "Upgrade labsync at the lab.",
 )
 
 
-def believed_lab(station: Station) -> str | None:
-    """The fingerprint of its key. None until a station with no lab configured hears from one."""
+def trusted_lab(station: Station) -> str | None:
+    """Return the fingerprint of the trusted lab's key.
+
+    It is None until a station with no configured lab first hears from one.
+    """
     return _pin_of(station) or _host_key(station) or None
 
 
@@ -48,7 +51,7 @@ def pin(station: Station, signer: str) -> None:
 
 
 def judge(station: Station, signer: str | None, over_link: bool) -> tuple[bool, Finding | None]:
-    """Whether to believe a document with this signer, and what to tell people.
+    """Return whether to trust a document with this signer, and any finding to show.
 
     Behind OpenSSH, labsync's key is not the host key. But the link has proved whose server it is,
     so the first signer heard on it is the lab.
@@ -58,7 +61,7 @@ def judge(station: Station, signer: str | None, over_link: bool) -> tuple[bool, 
     if not _pin_of(station) and (over_link or not _host_key(station)):
         pin(station, signer)
         return True, None if signer == _host_key(station) else PINNED(signer=signer)
-    if signer != (lab := believed_lab(station)):
+    if signer != (lab := trusted_lab(station)):
         return False, FOREIGN(signer=signer, lab=lab)
     return True, None
 

@@ -1,4 +1,4 @@
-"""Meeting the lab through a folder that somebody carries."""
+"""Syncing with the lab through a folder on a USB drive."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from fieldd.documents import INCOMING, RECEIPTS, SYNC_REPLY, SYNC_REQUEST
 from fieldd.files.reading import read_file
 from fieldd.finding import FindingKind, Unreadable
 from fieldd.store.ledger import copy_of_ledger
-from fieldd.store.recovery import CANNOT_READ, STRANGER
+from fieldd.store.recovery import CANNOT_READ, UNKNOWN_FILE
 from fieldd.store.spool import Spool
 from fieldd.store.spool_folder import SpoolFolder
 from fieldd.uplink.sync import SPOILT, Delivery, Sync
@@ -22,10 +22,10 @@ from fieldd.uplink.sync import SPOILT, Delivery, Sync
 RESCUED = FindingKind(
     "stick.rescue",
     "warning",
-    "The station's home cannot be written ({reason}). Its spool was copied all the same, and any "
-    "receipts stay on the stick. Replace or mend the disk.",
+    "The station's home cannot be written ({reason}). Its spool was still copied, and any "
+    "receipts stay on the USB drive. Replace or repair the disk.",
 )
-NO_NEWS = FindingKind(
+LEDGER_UNREAD = FindingKind(
     "stick.ledger_unread",
     "error",
     "The ledger could not be read ({reason}), so the latest readings and visits may be missing.",
@@ -33,33 +33,33 @@ NO_NEWS = FindingKind(
 
 
 def export(station: Station, spool: Spool, folder: Path) -> Delivery:
-    """Take the receipts and the answer; leave the files and a new question."""
-    meeting = Sync(station, spool, "stick")
+    """Take the receipts and the sync reply from the drive; leave the files and a new request."""
+    sync = Sync(station, spool, "stick")
     make_folder(folder / INCOMING)
     make_folder(folder / RECEIPTS)
-    # Several computers may carry one station's files on one stick.
+    # Several computers may carry one station's files on one drive.
     ours = sha256_of(spool.computer().encode())[:8]
     if (path := folder / f"{ours}{SYNC_REPLY}").exists():
-        meeting.take_answer(path.name, _read(meeting, path))
-        meeting.tell_of_losses()
+        sync.take_reply(path.name, _read(sync, path))
+        sync.note_losses()
         path.unlink()
     for path in sorted((folder / RECEIPTS).iterdir()):
         if path.suffix == ".json" and spool.knows(path.stem):
-            if meeting.take_receipt(path.name, _read(meeting, path)):
+            if sync.take_receipt(path.name, _read(sync, path)):
                 for suffix in (".json", ".data"):
                     (folder / INCOMING / f"{path.stem}{suffix}").unlink(missing_ok=True)
             path.unlink()
     tried: set[str] = set()
-    # Again until none is left: a file that has rotted comes back under its new hash.
+    # Repeat until none is left, because a corrupt file comes back under its new hash.
     while waiting := [f.sha256 for f in spool.unreceipted() if f.sha256 not in tried]:
         tried.update(waiting)
         for sha256 in waiting:
             if files := spool.read(sha256):
-                meeting.delivery.sent.append(_put(folder, *files))
+                sync.delivery.sent.append(_put(folder, *files))
     write_durably(
-        folder / f"{ours}{SYNC_REQUEST}", meeting.ask_holdings(meeting.delivery.sent, now())
+        folder / f"{ours}{SYNC_REQUEST}", sync.request_comparison(sync.delivery.sent, now())
     )
-    return meeting.close()
+    return sync.close()
 
 
 def rescue(home: Path, folder: Path, cause: Exception) -> Delivery:
@@ -71,14 +71,14 @@ def rescue(home: Path, folder: Path, cause: Exception) -> Delivery:
     make_folder(folder / RECEIPTS)
     if (files := SpoolFolder(home / "spool")).path.exists():
         _copy_all(files, folder, delivery)
-        delivery.findings += [STRANGER(path=path) for path in files.strangers()]
-    # On the stick, since the temporary folder may be on the same disk as the home.
+        delivery.findings += [UNKNOWN_FILE(path=path) for path in files.unknown_files()]
+    # On the USB drive, since the temporary folder may be on the same disk as the home.
     with TemporaryDirectory(dir=folder) as scratch:
         try:
             with copy_of_ledger(home, Path(scratch)) as db:
                 Spool(home, db, Path(scratch)).add_report(routine_too=True)
         except (OSError, sqlite3.DatabaseError, Problem) as error:
-            delivery.findings.append(NO_NEWS(reason=describe(error).rstrip(".")))
+            delivery.findings.append(LEDGER_UNREAD(reason=describe(error).rstrip(".")))
         _copy_all(SpoolFolder(Path(scratch)), folder, delivery)
     return delivery
 
@@ -94,7 +94,7 @@ def _copy_all(files: SpoolFolder, folder: Path, delivery: Delivery) -> None:
 
 
 def _worth_rescuing(files: SpoolFolder) -> Iterator[str]:
-    """Those with no receipt first, in case the stick fills."""
+    """Yield the files with no receipt, then receipted records, in case the drive fills up."""
     marked = {sha256: files.receipted(sha256) for sha256 in files.hashes()}
     yield from (sha256 for sha256, receipted in marked.items() if not receipted)
     yield from (h for h in marked if marked[h] and files.manifest(h).kind == "record")
@@ -107,9 +107,9 @@ def _put(folder: Path, data: bytes, manifest: bytes) -> str:
     return sha256
 
 
-def _read(meeting: Sync, path: Path) -> bytes:
+def _read(sync: Sync, path: Path) -> bytes:
     try:
         return read_file(path)
     except Unreadable as error:
-        meeting.note(SPOILT(name=path.name, reason=error))
+        sync.note(SPOILT(name=path.name, reason=error))
         return b""

@@ -18,7 +18,7 @@ _LINE = re.compile(r"""["']?([\w -]+?)["']?\s*([=:;,\t])\s*(.*)""")
 
 
 def from_status(status: Status, suffix: str) -> dict[str, str]:
-    """All that the recorder can tell, on arrival or on departure."""
+    """Return the form's answers that a status gives, on arrival or on departure."""
     told: dict[str, object] = {
         **{name + suffix: value for name, value in (status.settings | status.power).items()},
         "battery" + suffix: status.battery_v,
@@ -106,8 +106,8 @@ def _pairs(name: str, text: str) -> list[tuple[str, str, str]]:
         if not line.strip(',;\t "') or line.startswith(("#", "[", "sep=")):
             continue
         if not (match := _LINE.fullmatch(line)):
-            mend = tr("Write key = value.")
-            raise UsageProblem(f"{name}:{number}: {line!r}. {mend}")
+            advice = tr("Write key = value.")
+            raise UsageProblem(f"{name}:{number}: {line!r}. {advice}")
         key, separator, value = match.groups()
         if separator in ",;\t":
             value = value.rstrip(separator)

@@ -1,4 +1,4 @@
-"""The cards on a visit: what the technician declares, against what the recorder reports."""
+"""Comparing the cards that the technician declares with those that the recorder reports."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ OTHER_CARD = FindingKind(
 class Leaving:
     """What the recorder reported on leaving."""
 
-    slots: dict[int, str] = field(default_factory=dict)  # none from one that tells no numbers
+    slots: dict[int, str] = field(default_factory=dict)  # empty if it reports no numbers
     still_listed: int = 0  # the events found on arrival, if all of them are still there
     fetched: list[str] = field(default_factory=list)
 
@@ -56,7 +56,7 @@ def _same(one: str, other: str) -> bool:
 
 
 def note_cards(db: Database, recorder: str, answers: Mapping[str, str], leaving: Leaving) -> None:
-    """Bring the card log in step with the form, unless the recorder has told it better."""
+    """Update the card log from the form, unless the recorder reports its own cards."""
     for slot in () if leaving.slots else SLOTS:
         old, use, new = (answers.get(f"card{slot}_{key}") for key in ("serial", "use", "new"))
         is_swapped = slot in swapped(answers) and not leaving.still_listed
@@ -64,6 +64,6 @@ def note_cards(db: Database, recorder: str, answers: Mapping[str, str], leaving:
             cards.revise(db, card, fill_percent=float(use))
         if is_swapped:
             taken_out = cards.installed_cards(db, recorder).get(slot)
-            put_in = cards.place_card(db, recorder, slot, new or None)
+            new_card = cards.place_card(db, recorder, slot, new or None)
             if taken_out and slot == 1:  # where events are logged when the recorder names no slot
-                cards.move_events(db, taken_out.id, put_in, leaving.fetched)
+                cards.move_events(db, taken_out.id, new_card, leaving.fetched)

@@ -57,7 +57,7 @@ class ClockStep:
         self.reference = self.reference if given == NONE else given
 
     def measure(self, asker: Asker | None, take: Take, resume: Callable[[], None]) -> None:
-        """`resume` takes the port again, should an answer have been long in coming."""
+        """Measure the clock, and offer to set it. `resume` retakes the port after a long wait."""
         config = self._station.config
         if self.reference == NONE:
             return
@@ -82,19 +82,19 @@ class ClockStep:
             say(f"  {error}")
 
     def _judged(self, found: ClockCheck, asker: Asker | None, take: Take) -> ClockCheck:
-        mended, slips = reference.without_slip(found, self._limit_s)
+        corrected, slips = reference.without_slip(found, self._limit_s)
         if not slips or (asker and keeps_local_time(asker, slips, found)):
             return found
         hours = reference.slipped_hours(found)
         take({SLIPPED: str(hours)})
         self.reference = reference.shifted(self.reference, hours)
         reference.forget_reference(self._db)
-        return mended
+        return corrected
 
     def typed(
         self, filled: Mapping[str, str], started: datetime
     ) -> tuple[ClockCheck | None, list[Finding]]:
-        """The check that the form's two times make, if none was measured; and any slip."""
+        """Return the check from the form's times, if none was measured, and any zone mistake."""
         if "clock_state" in filled:
             return None, [reference.ZONE_SLIP(hours=int(h)) for h in [filled.get(SLIPPED)] if h]
         check = reference.typed_check(self._name, filled, started, self._limit_s)
@@ -103,20 +103,22 @@ class ClockStep:
         return reference.without_slip(check, self._limit_s)
 
     def whose_hours(self, asker: Asker, filled: Mapping[str, str], started: datetime) -> str:
-        """The answer for LOCAL_RECORDER, once either of the two times has been typed."""
+        """Return the answer for LOCAL_RECORDER, once either of the two times has been typed."""
         check = reference.typed_check(self._name, filled, started, self._limit_s)
         slips = reference.without_slip(check, self._limit_s)[1] if check else []
         return "yes" if check and slips and keeps_local_time(asker, slips, check) else ""
 
     def before_leaving(self, filled: Mapping[str, str], take: Take) -> None:
-        """So that the check made on leaving begins a new stretch of the clock's history."""
+        """Note a setting by hand, so that the check on leaving begins a new segment."""
         if "clock_state" in filled and self._was_set_by_hand(filled):
             clock_log.note_setting(self._db, self._name)
             take({_SETTING_NOTED: "yes"})
 
     def close(self, filled: Mapping[str, str], was_typed: bool) -> None:
-        """A setting that no check has followed is told to the lab all the same. Or else the next
-        visit's check, perhaps from another laptop, would be interpolated across it.
+        """Tell the lab of a clock setting that no check has followed.
+
+        Otherwise the next visit's check, perhaps from another laptop, would be interpolated across
+        it.
         """
         if self._was_set_by_hand(filled):
             clock_log.note_setting(self._db, self._name)
@@ -134,8 +136,10 @@ class ClockStep:
 
 
 def keeps_local_time(asker: Asker, slips: list[Finding], check: ClockCheck) -> bool:
-    """Only the technician's word makes whole hours the recorder's own. That word is offered when
-    this computer's clock bears the reference out.
+    """Ask whether the recorder is on local time.
+
+    Only the technician can say that whole hours of offset are the recorder's own. The default is
+    yes if this computer's clock agrees with the reference.
     """
     print_findings(slips)
     question = Phrase("Or is the reference right, and the recorder on local time?")
@@ -151,7 +155,7 @@ def check_clock(
     set_it: bool,
     observer: Observer,
 ) -> ClockCheck:
-    """With no form. `kind` names a reference for the technician to give."""
+    """Check the clock, and perhaps set it, with no form. `kind` names a manual reference."""
     name, config = recorder.name, station.config
     if not recorder.answers:
         raise Problem(

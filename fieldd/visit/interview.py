@@ -1,5 +1,6 @@
-"""A visit from arrival to departure. Every answer is saved as it is given, and none leaves this
-computer before the last.
+"""A visit from arrival to departure.
+
+Every answer is saved as it is given, and none leaves this computer until the visit ends.
 """
 
 import secrets
@@ -11,7 +12,7 @@ from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.checks.clock import NONE, Reference
-from fieldd.checks.recognition import ELSEWHERE, Clue, nameplate
+from fieldd.checks.recognition import ELSEWHERE, StationEvidence, nameplate
 from fieldd.common.database import transaction
 from fieldd.common.errors import Problem
 from fieldd.common.language import Phrase, tr
@@ -37,7 +38,7 @@ from fieldd.visit.port import VisitPort
 from fieldd.visit.prompts import Asker, GoBack, show_heading, show_in_columns
 
 _READ_ON_ARRIVAL = "_read"  # a mark in a draft, so that a resumed visit does not do it twice
-_STALE = timedelta(hours=12)
+_STALE = timedelta(hours=12)  # chosen: an older draft is from another working day
 _WORK = (WORK_DONE, "synchronised", "calibrated", "triggered")
 
 UNFETCHED = FindingKind(
@@ -55,7 +56,10 @@ class _Step(NamedTuple):
 
 
 class Interview:
-    """With `given` answers nothing is asked. `elsewhere` is the last visit that the lab knows."""
+    """Fills in the inspection form for one visit.
+
+    With `given` answers nothing is asked. `elsewhere` is the last visit that the lab knows.
+    """
 
     def __init__(
         self,
@@ -176,13 +180,13 @@ class Interview:
                 )
             doubts = list(cards.contradictions(self._filling.filled(), self._leaving))
             print_findings([*(trouble := self._trouble()), *doubts])
-            can_mend = has_error(trouble) or (doubts and self._filling.on_screen)
-            again = Phrase("Mend that and check again?")
-            if not (can_mend and self._asks and self._asker.confirm(again)):
+            can_correct = has_error(trouble) or (doubts and self._filling.on_screen)
+            again = Phrase("Correct that and check again?")
+            if not (can_correct and self._asks and self._asker.confirm(again)):
                 return
 
     def _alarms(self) -> list[Finding]:
-        """On a laptop the ledger has other stations' too."""
+        """Return this station's open alarms. A laptop's ledger has other stations' too."""
         ours = {alarms.COMPUTER, *(recorder.name for recorder in self._station.config.recorders)}
         return [alarm.finding for alarm in alarms.open_alarms(self._db) if alarm.recorder in ours]
 
@@ -286,11 +290,11 @@ class Interview:
         return filled, list(dict.fromkeys([*self._belongs_elsewhere(filled), *remarks]))
 
     def _belongs_elsewhere(self, filled: dict[str, str]) -> list[Finding]:
-        """With no cable, the number typed from its panel is the only evidence of the station."""
+        """Return findings if the serial number typed with no cable belongs to another station."""
         plate = nameplate(self._recorder.kind, filled.get("site_counter"))
         if not (self._station.is_laptop and self._recorder.is_absent and plate.number):
             return []
-        doubts = rounds.known(self._db).doubts(self._station.code, [Clue(plate)])
+        doubts = rounds.known(self._db).doubts(self._station.code, [StationEvidence(plate)])
         return [doubt for doubt in doubts if doubt.code == ELSEWHERE.code]
 
     def _close(self) -> Visit:
@@ -336,8 +340,9 @@ class Interview:
         }
 
     def _has_new_event(self, filled: dict[str, str]) -> str:
-        """Since the visit before this one. By the counter, where the ledger cannot know; blank
-        where neither can.
+        """Return "yes" or "no": whether there is an event since the last visit. Blank if unknown.
+
+        The recorder's counter decides where the ledger cannot.
         """
         since = recall(self._db, f"{self._name}/last_visit_ended", str) or ""
         has_fetched = events.has_earthquake_since(self._db, self._name, since)

@@ -9,8 +9,10 @@ from fieldd.instruments import ports
 
 
 class VisitPort:
-    """Held, except while a question has long gone unanswered: a technician who drives off with the
-    form open must not stop the daemon from fetching the next earthquake.
+    """Holds the port, except while a question has long gone unanswered.
+
+    A technician who drives off with the form open must not stop the daemon from fetching the next
+    earthquake.
     """
 
     def __init__(self, station: Station, recorder: RecorderConfig) -> None:
@@ -18,7 +20,7 @@ class VisitPort:
         self._held: ExitStack | None = None
 
     def take(self) -> bool:
-        """Whether it had to be taken."""
+        """Take the port, and return whether it was not held already."""
         if self._held:
             return False
         held = ExitStack()

@@ -25,13 +25,13 @@ class GoBack(Exception):
 
 class Asker:
     def __init__(self, waiting: Callable[[], AbstractContextManager[object]] = nullcontext) -> None:
-        """`waiting` surrounds each wait for an answer."""
+        """Prepare to ask. `waiting` is a context that surrounds each wait for an answer."""
         self.on_screen = _is_terminal()
         self._waiting = waiting
         self._session: Any = None
 
     def line(self, prompt: str, text: str = "") -> str:
-        """`text` is there to be edited. Raises GoBack."""
+        """Read one line, with `text` there to be edited. Raises GoBack."""
         with self._waiting():
             if not self.on_screen:
                 return str(click.prompt(prompt, default="", show_default=False)).strip()
@@ -39,7 +39,7 @@ class Asker:
             return str(self._session.prompt(f"{prompt}: ", default=text)).strip()
 
     def ask(self, question: Question, text: str = "") -> tuple[str, dict[str, str]]:
-        """Until the answer can be read. Gives what was typed, and what it means. Raises GoBack."""
+        """Ask until the answer is valid. Return what was typed and its meaning. Raises GoBack."""
         prompt = f"  {question.label}" + (f" ({question.hint})" if question.hint else "")
         prompt += f" [{question.offered}]" if question.offered else ""
         while True:
@@ -60,11 +60,11 @@ class Asker:
             text = ""
 
     def field(self, field: Field, offered: str = "") -> str:
-        """Raises GoBack."""
+        """Ask for one field, and return its answer. Raises GoBack."""
         return self.ask(questions.about(field, offered))[1][field.key]
 
     def confirm(self, question: Phrase, offered: str = "") -> bool:
-        """For a step that cannot be taken back, so there is no going back from it."""
+        """Ask yes or no, for a step that cannot be undone. Going back is not allowed."""
         while True:
             with suppress(GoBack):
                 return self.field(Field("", question, choices=YES_NO), offered) == "yes"
@@ -89,7 +89,7 @@ def show_heading(text: str) -> None:
 
 
 def show_in_columns(cells: Sequence[str]) -> None:
-    """As many as the terminal has room for. A long cell takes the room of its neighbours."""
+    """Print cells in as many columns as fit. A long cell takes the room of its neighbours."""
     room = shutil.get_terminal_size().columns - 3
     width = room // max(room // 36, 1)
     line = ""

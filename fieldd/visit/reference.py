@@ -22,12 +22,12 @@ from fieldd.visit.prompts import Asker, GoBack
 
 TYPED_UNCERTAINTY_S = MANUAL_UNCERTAINTY_S["hand"]
 
-_ZONE_SLACK_S = 600
-_DAY_AND_ZONE_H = 24 + 14
-_FAR_SLACK_S = 60
-_HALF_A_MINUTE_S = 30
-_HOLDS_S = 3600  # for this long the computer's clock can carry a marked instant
-_DRIFT = 50e-6
+_ZONE_SLACK_S = 600  # chosen: this near to whole hours, a difference is a time-zone mistake
+_DAY_AND_ZONE_H = 24 + 14  # a wrong day, and the farthest time zone
+_FAR_SLACK_S = 60  # chosen: the narrower margin for a difference of days
+_HALF_A_MINUTE_S = 30  # a mistyped minute is at least this far out
+_HOLDS_S = 3600  # chosen: for this long the computer's clock can carry a marked instant
+_DRIFT = 50e-6  # assumed of a computer's crystal clock
 _KINDS = {"radio": REFERENCES["radio"], "hand": REFERENCES["hand"], "no": Phrase("none")}
 
 ZONE_SLIP = FindingKind(
@@ -46,7 +46,7 @@ class _Marked(Struct, frozen=True):
 
 
 def full_time(text: str, near: datetime) -> datetime:
-    """A typed time as UTC. One without a date takes the day that puts it nearest to `near`."""
+    """Return a typed time as UTC. With no date, it takes the day nearest to `near`."""
     if len(text) > len("00:00:00"):
         return datetime.fromisoformat(text).replace(tzinfo=UTC)
     typed = datetime.fromisoformat(f"{near:%Y-%m-%d} {text}").replace(tzinfo=UTC)
@@ -75,7 +75,7 @@ def ask_reference(
 
 
 def _is_meant(reference: Reference, asker: Asker) -> bool:
-    """A mistyped minute would move every record. Whole hours are dealt with later."""
+    """Ask whether a doubtful mark was typed right, as a wrong minute would move every record."""
     seconds = reference.computer_error_s - 3600 * whole_hours(reference.computer_error_s)
     question = Phrase(
         "By that mark this computer's clock is off by {seconds:+.0f} s. Was the time typed right?",
@@ -95,7 +95,7 @@ def _ask_instant(asker: Asker, kind: str) -> datetime | None:
 
 
 def recently_marked(db: Database) -> Reference:
-    """The reference given a moment ago, unless the computer's clock has jumped or slept since."""
+    """Return the reference marked recently, unless the computer's clock has jumped or slept."""
     if not (marked := recall(db, "reference", _Marked)):
         return NONE
     age, known = time.monotonic() - marked.monotonic, marked.reference
@@ -109,14 +109,16 @@ def forget_reference(db: Database) -> None:
 
 
 def whole_hours(seconds: float) -> int:
-    """The hours of a difference that a time zone or a wrong date would explain; 0 for any other."""
+    """Return the hours of a difference that a time zone or wrong date explains, or else 0."""
     hours = round(seconds / 3600)
     return hours if abs(seconds - 3600 * hours) <= _ZONE_SLACK_S else 0
 
 
 def slipped_hours(check: ClockCheck) -> int:
-    """A clock that has lost its date is near some whole hour one time in three. So where this
-    computer bears out the typed date, a difference of days must be closer to count as a slip.
+    """Return the whole hours by which a typed reference seems mistaken, or else 0.
+
+    A clock that has lost its date is near some whole hour one time in three. So where this computer
+    agrees with the typed date, a difference of days must be closer to count as a mistake.
     """
     hours = whole_hours(check.offset_s)
     if check.reference not in MANUAL_UNCERTAINTY_S or clock.rollovers(check):
@@ -126,7 +128,9 @@ def slipped_hours(check: ClockCheck) -> int:
 
 
 def may_set_by(check: ClockCheck, reference: Reference) -> bool:
-    """Not by a typed time that is whole hours out, against the recorder or, if that is far
+    """Return whether the recorder's clock may be set from this reference.
+
+    It may not if a typed time is whole hours out: against the recorder or, if the recorder is far
     wrong, against this computer.
     """
     if reference.name not in MANUAL_UNCERTAINTY_S:
@@ -136,15 +140,18 @@ def may_set_by(check: ClockCheck, reference: Reference) -> bool:
 
 
 def without_slip(check: ClockCheck, limit_s: float) -> tuple[ClockCheck, list[Finding]]:
-    """Whole hours would move every record by as much, so a typed reference never gives them."""
+    """Return the check without any whole hours of typing mistake, and a finding for them.
+
+    Whole hours would move every record by as much, so a typed reference never gives them.
+    """
     hours = slipped_hours(check)
     if not hours:
         return check, []
     true_time, offset = check.time + timedelta(hours=hours), check.offset_s - 3600 * hours
-    mended = clock.make_check(
+    corrected = clock.make_check(
         check.recorder, true_time, offset, check.uncertainty_s, check.reference, limit_s
     )
-    return mended, [ZONE_SLIP(hours=hours)]
+    return corrected, [ZONE_SLIP(hours=hours)]
 
 
 def shifted(reference: Reference, hours: int) -> Reference:
@@ -154,7 +161,7 @@ def shifted(reference: Reference, hours: int) -> Reference:
 def typed_check(
     recorder: str, answers: Mapping[str, str], near: datetime, limit_s: float
 ) -> ClockCheck | None:
-    """With no cable or no reference, the form's two times are the clock check."""
+    """Return the clock check that the form's two times make, for a visit with no measurement."""
     reference, shown = (answers.get(key) for key in ("reference_time", "recorder_time"))
     if not (reference and shown):
         return None

@@ -17,7 +17,7 @@ CHOSEN = "chosen"
 def show_answers(
     filling: Filling, answers: Mapping[str, str], measured: Collection[str]
 ) -> list[Field]:
-    """Gives the fields that can be corrected, in the order of their numbers."""
+    """Print the answers, and return the fields that can be corrected, in numbered order."""
     carried, numbered = filling.carried(), list[Field]()
     for suffix in (ARRIVAL, DEPARTURE):
         for section in form.SECTIONS:
@@ -41,7 +41,7 @@ def show_answers(
 
 
 def _is_clock(field: Field) -> bool:
-    """A measured check is in the ledger already: to change the form would not change that."""
+    """Return whether a field is part of the clock check, which is in the ledger once measured."""
     return field.key in ("reference_time", "recorder_time", "clock_reference")
 
 

@@ -13,12 +13,15 @@ from fieldd.store import alarms, cards, events, rounds, visits
 from fieldd.store.rounds import Plan
 from fieldd.store.spool import Spool
 
-_A_DAYS_WORK = timedelta(hours=18)
-_LONGEST_ROUND = timedelta(days=14)
+_A_DAYS_WORK = timedelta(hours=18)  # chosen: a visit this recent counts as today's
+_LONGEST_ROUND = timedelta(days=14)  # chosen: an older plan is forgotten
 
 
 def progress(spool: Spool, typed: Sequence[str]) -> list[Progress]:
-    """Of the stations typed, which become the plan; or else of the plan; or else of all."""
+    """Return the progress at the stations typed, which become the plan.
+
+    With none typed, it uses the stored plan, or else every station.
+    """
     db, stops = spool.db, rounds.known(spool.db).stops
     codes = tuple(
         dict.fromkeys(station_code(code) for word in typed for code in word.split(",") if code)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from fieldd.checks.clock import Glimpse
+from fieldd.checks.clock import ClockReading
 from fieldd.common.language import Phrase
 from fieldd.formats.preview import Preview, preview
 from fieldd.instruments import (
@@ -74,7 +74,7 @@ class Altus:
         answer = self._blocks.status_if_there(self._profile.reply_s / 5) or self._blocks.status()
         return decode_status(answer[0], b"", b"", [])
 
-    def glimpse_clock(self) -> Glimpse:
+    def read_clock(self) -> ClockReading:
         return self._blocks.status()[1]
 
     def survey(self) -> Survey:

@@ -2,7 +2,7 @@
 
 import time
 
-from fieldd.checks.clock import Glimpse
+from fieldd.checks.clock import ClockReading
 from fieldd.common.language import Phrase
 from fieldd.formats.evt_header import altus_time
 from fieldd.instruments import NoStatus
@@ -31,7 +31,7 @@ class BlockMode:
         self._refusal: NoStatus | None = None
         self._sequence = 0
 
-    def status(self) -> tuple[bytes, Glimpse]:
+    def status(self) -> tuple[bytes, ClockReading]:
         self._enter()
         self._line.heard = b""
         for _ in range(_TRIES):
@@ -40,7 +40,7 @@ class BlockMode:
         self._entered_at = None
         raise self._no_status(self._line.heard)
 
-    def status_if_there(self, wait_s: float) -> tuple[bytes, Glimpse] | None:
+    def status_if_there(self, wait_s: float) -> tuple[bytes, ClockReading] | None:
         """One request, which leaves the recorder's mode as it is."""
         if self._monitor.is_open:
             return None
@@ -52,7 +52,7 @@ class BlockMode:
         shown = altus_time(block.STATUS.unpack_from(reply.data)[0])
         # A packet is whole at the first of its two closing bytes.
         sizes = len(request.encode()) - 1, len(reply.encode()) - 1
-        return reply.data, self._line.glimpse(shown, sent, got, *sizes)
+        return reply.data, self._line.clock_reading(shown, sent, got, *sizes)
 
     def optional(self, request: BlockRequest) -> bytes:
         """Not all firmware answers. One that has not is given a moment, and no more."""

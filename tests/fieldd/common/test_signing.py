@@ -6,7 +6,7 @@ import pytest
 
 from fieldd import documents
 from fieldd.common.keys import ensure_key
-from fieldd.common.signing import BrokenSeal, sign, signer_of
+from fieldd.common.signing import BadSignature, sign, signer_of
 from fieldd.documents import Receipt, SyncReply
 from tests.support import program
 
@@ -23,18 +23,28 @@ def test_the_signer_is_named_as_ssh_keygen_names_it(tmp_path, kind):
     assert documents.decode(signed, Receipt) == RECEIPT
 
 
-def test_openssl_accepts_the_signature_over_the_documented_bytes(tmp_path):
+@pytest.mark.parametrize(
+    ("document", "prefix"),
+    [
+        (RECEIPT, b"fieldd-labsync Receipt\n"),
+        (SyncReply(version=1, question="b" * 64), b"fieldd-labsync Answer\n"),
+    ],
+    ids=["receipt", "sync reply"],
+)
+def test_openssl_accepts_the_signature_over_the_bytes_that_released_stations_verify(
+    tmp_path, document, prefix
+):
     ensure_key(key := tmp_path / "key")
-    seal = json.loads(sign(RECEIPT, key))["seal"]
+    seal = json.loads(sign(document, key))["seal"]
     raw = base64.b64decode(seal["key"].split()[1])[-32:]
     (tmp_path / "public").write_bytes(bytes.fromhex("302a300506032b6570032100") + raw)
     (tmp_path / "signature").write_bytes(base64.b64decode(seal["signature"]))
-    (tmp_path / "body").write_bytes(b"fieldd-labsync Receipt\n" + documents.encode(RECEIPT))
+    (tmp_path / "body").write_bytes(prefix + documents.encode(document))
     words = "pkeyutl -verify -pubin -keyform DER -inkey public -rawin -in body -sigfile signature"
     subprocess.run([program("openssl"), *words.split()], cwd=tmp_path, check=True)
 
 
-def test_any_change_breaks_the_seal_and_so_does_another_kind(tmp_path):
+def test_any_change_breaks_the_signature_and_so_does_another_kind(tmp_path):
     ensure_key(key := tmp_path / "key")
     signed = sign(RECEIPT, key)
     assert signer_of(documents.encode(RECEIPT), Receipt) is None
@@ -45,5 +55,5 @@ def test_any_change_breaks_the_seal_and_so_does_another_kind(tmp_path):
         (signed.replace(b"ssh-ed25519", b"ssh-rsa"), Receipt),
         (signed, SyncReply),
     ):
-        with pytest.raises(BrokenSeal):
+        with pytest.raises(BadSignature):
             signer_of(changed, kind)

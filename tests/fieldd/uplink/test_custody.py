@@ -385,7 +385,9 @@ def test_card_safe_asks_the_lab_now_if_it_can(desk, make_station):
     card, restore = take_card(station), desk.snapshot()
     with desk.serving():
         fieldd(station, "push")
-    assert "rests on the lab's word" in fieldd(station, "card", "safe", card)[0]["notes"][-1]
+    assert (
+        "based on the lab's confirmation" in fieldd(station, "card", "safe", card)[0]["notes"][-1]
+    )
     restore()
     with desk.serving():
         assert is_safe(station, card, False)

@@ -69,7 +69,7 @@ def test_a_card_is_filed_by_its_key_and_a_contradiction_files_nothing(lab):
         "card", "import", laptop.card(77), "--station", "NEW", "--serial", "1"
     )
     assert [len(log["events"]) for log in laptop("card", "list", "--json")] == [1, 1]
-    assert "1 record(s) and 1 report(s)" in laptop("round", "acaj")
+    assert "1 record(s) and 1 status report(s)" in laptop("round", "acaj")
     laptop("card", "safe", card, exits=1)
     laptop.carry()
     laptop("card", "safe", card)

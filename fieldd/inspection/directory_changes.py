@@ -1,4 +1,4 @@
-"""A fresh listing against the last one, and against the recorder's own count."""
+"""Comparing a new directory listing with the last one, and with the recorder's event counter."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -18,7 +18,7 @@ from fieldd.store.ledger import recall, remember
 _TOPIC = "listing"
 
 
-def take_stock(
+def update_listing(
     db: Database,
     name: str,
     survey: Survey,
@@ -27,7 +27,7 @@ def take_stock(
     present: datetime | None,
     accept: bool = False,
 ) -> list[Finding]:
-    """Store the listing and raise its alarms. Gives the findings that are not alarms."""
+    """Store the listing and raise its alarms. Return the findings that are not alarms."""
     before = listing.listed(db, name)
     fetched = {entry.key for entry, sha256 in before.items() if sha256}
     entries = list(survey.entries)
@@ -58,7 +58,7 @@ def take_stock(
 
 
 def quickest_to_fetch(entries: Sequence[Entry], status: Status) -> Entry | None:
-    """The smallest that is not still being written. One of unknown size may be of any."""
+    """Return the smallest entry that is not still being written. An unknown size is large."""
     closed = sorted(entries, key=listing.age_order)[: -1 if status.triggered else None]
     return min(closed, key=lambda entry: entry.size or MAX_FILE_BYTES, default=None)
 
@@ -68,8 +68,10 @@ def is_in_doubt(db: Database, name: str) -> bool:
 
 
 def last_tally(db: Database, name: str) -> Tally:
-    """An older ledger has only a counter. It took the first count on trust, so that stands only if
-    its listing holds an event.
+    """Return the stored tally of events.
+
+    An older ledger has only a counter, whose first value was never checked. That value is used only
+    if the listing holds an event.
     """
     if found := recall(db, f"{name}/tally", Tally):
         return found
