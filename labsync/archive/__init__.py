@@ -6,4 +6,4 @@ Progress = Callable[[int, int], None]  # called with how many are done, and how 
 
 
 def quietly(done: int, left: int) -> None:
-    """Progress that nobody watches."""
+    """Ignore a report of progress."""

@@ -28,7 +28,7 @@ def store(lab: Lab, record: str, packed: bytes | None) -> None:
 
 
 def load(lab: Lab, record: str, *kinds: str) -> dict[str, Samples]:
-    """The arrays whose names begin with any of `kinds`, such as "velocity/" or "sa/"."""
+    """Return the arrays whose names begin with any of `kinds`, such as "velocity/" or "sa/"."""
     try:
         with np.load(path_of(lab, record)) as packed:
             return {name: packed[name].astype(float) for name in packed if name.startswith(kinds)}
@@ -44,7 +44,7 @@ def load(lab: Lab, record: str, *kinds: str) -> dict[str, Samples]:
 
 
 def is_intact(packed: bytes) -> bool:
-    """By the CRC that each array carries."""
+    """Return whether each array in an .npz file matches the CRC that it carries."""
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             return bool(archive.namelist()) and archive.testzip() is None
@@ -53,7 +53,7 @@ def is_intact(packed: bytes) -> bool:
 
 
 def damaged(lab: Lab, records: Iterable[str], progress: Progress) -> list[str]:
-    """Those of these records whose arrays are missing or altered."""
+    """Return those of these records whose arrays are missing or altered."""
     chosen, found = sorted(records), []
     for done, record in enumerate(chosen, 1):
         if not is_intact(read_or_none(path_of(lab, record)) or b""):

@@ -1,4 +1,4 @@
-"""Backing a home up. The backup is a whole home, and it only gains."""
+"""Backing up a home. The backup is a whole home, and files are only added to it."""
 
 import logging
 from contextlib import suppress
@@ -25,7 +25,10 @@ def backup(
     thorough: bool = True,
     is_new: bool = False,
 ) -> CopyOutcome:
-    """Unless `thorough`, files that both sides have already are not read again."""
+    """Copy to the backup in `folder` what it lacks.
+
+    Unless `thorough`, files that both sides have already are not read again.
+    """
     try:
         targets.check_apart(lab, folder, walk(lab.archive).folders)
         targets.check_target(lab, folder, is_new)
@@ -46,42 +49,45 @@ def _copy(
     with copy_catalog(lab, copy, lambda: fork is None) as cataloged:
         ours = survey(lab, cataloged or Cataloged(), progress, rehash).keep()
         fork = divergence.fork(ours, copy)
-        entries = divergence.entries_before(ours.inventory, fork)
+        entries = divergence.entries_before(ours.checksums, fork)
         theirs = survey(copy, progress=progress, rehash=rehash, also=entries)
         if thorough:
             _discount_links(ours, theirs)
-        names = (name for name in ours.sound if not divergence.is_past(name, fork))
+        names = (name for name in ours.intact if not divergence.is_past(name, fork))
         copying.copy_archive(ours, theirs, names, outcome, progress)
-        damage.forget(copy, theirs.sound)
+        damage.forget(copy, theirs.intact)
         copying.copy_strays(ours, copy, outcome)
         if fork:
             divergence.keep_apart(ours, fork, copy)
             outcome.failures.append(_forked(fork, copy.home))
-        copying.merge_checksum_lists(copy, divergence.entries_before(theirs.inventory, fork))
+        copying.merge_checksum_lists(copy, divergence.entries_before(theirs.checksums, fork))
         if cataloged and not fork:
             outcome.copied += copying.copy_products(lab, copy, thorough, progress)
-    if cataloged is None and ours.sound:
+    if cataloged is None and ours.intact:
         outcome.notes.append(
             Phrase(
                 "The catalog is missing or damaged, and was not copied. It is only an index: "
                 "`labsync rebuild` makes it again."
             )
         )
-    _take_stock(ours, theirs, outcome)
+    _summarize(ours, theirs, outcome)
     return outcome
 
 
 def _discount_links(ours: Verification, theirs: Verification) -> None:
-    """A link to the home's own file is no copy of it."""
-    for name in ours.sound & theirs.sound:
+    """Count as absent each file of the backup that is only a link to the home's own."""
+    for name in ours.intact & theirs.intact:
         path, original = theirs.lab.archive / name, ours.lab.archive / name
         with suppress(OSError):
             if path.samefile(original):
-                theirs.sound.remove(name)
+                theirs.intact.remove(name)
 
 
 def _copy_home_files(lab: Lab, copy: Lab, outcome: CopyOutcome) -> None:
-    """The host key goes first: by it the backup is known, however early this one is cut short."""
+    """Copy the keys and settings.
+
+    The host key goes first, because it identifies the backup even if this run is interrupted.
+    """
     if not (copy.home / targets.MARK).exists():
         # Revoking a key once left no trace but its absence.
         for path in copy.home.glob("keys/*.pub"):
@@ -106,7 +112,7 @@ def _copy_home_files(lab: Lab, copy: Lab, outcome: CopyOutcome) -> None:
     )
 
 
-def _take_stock(ours: Verification, theirs: Verification, outcome: CopyOutcome) -> None:
+def _summarize(ours: Verification, theirs: Verification, outcome: CopyOutcome) -> None:
     lab, copy = ours.lab, theirs.lab
     damage.note(lab, ours.wrong)
     outcome.refused |= {lab.archive / name: reason for name, reason in ours.wrong.items()}
@@ -117,7 +123,7 @@ def _take_stock(ours: Verification, theirs: Verification, outcome: CopyOutcome) 
     }
     outcome.notes += ours.remarks()
     here = home_files.check(lab)
-    extra = [*(theirs.sound - ours.sound - ours.wrong.keys())]
+    extra = [*(theirs.intact - ours.intact - ours.wrong.keys())]
     if count := len(extra) + sum(name not in here for name in home_files.check(copy)):
         outcome.notes.append(
             Phrase(
@@ -129,7 +135,7 @@ def _take_stock(ours: Verification, theirs: Verification, outcome: CopyOutcome) 
         )
     if targets.shares_disk(lab, copy.home):
         outcome.notes.append(
-            Phrase("The backup is on the same disk as the archive, and would die with it.")
+            Phrase("The backup is on the same disk as the archive, and would be lost with it.")
         )
 
 
@@ -143,7 +149,10 @@ def _forked(number: int, folder: Path) -> Phrase:
 
 
 def _note(lab: Lab, folder: Path, result: CopyOutcome | Exception, thorough: bool) -> None:
-    """For the Now page. A mistyped folder is not worth remembering."""
+    """Record how a backup went, for the Now page.
+
+    A failure at an unknown folder is not recorded: the folder may be mistyped.
+    """
     is_known = targets.key_of(folder) in map(targets.key_of, targets.known_folders(lab))
     if not (is_known or isinstance(result, CopyOutcome)):
         return
@@ -163,8 +172,8 @@ def _note(lab: Lab, folder: Path, result: CopyOutcome | Exception, thorough: boo
 
 def _failure(result: CopyOutcome | Exception) -> object | None:
     if isinstance(result, OSError):
-        words = os_reason(result)
-        return PhraseList((about(result.filename, words) if result.filename else words, "."), "")
+        reason = os_reason(result)
+        return PhraseList((about(result.filename, reason) if result.filename else reason, "."), "")
     if isinstance(result, Exception):
         return result
     if count := len(result.refused) + len(result.wrong):

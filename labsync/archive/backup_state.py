@@ -1,4 +1,7 @@
-"""How the backup and the archive stand, from the home's own notes: a dead disk cannot hang this."""
+"""The state of the backup and the archive.
+
+It reads only the home's own notes, so a dead backup disk cannot hang it.
+"""
 
 from datetime import datetime, timedelta
 from typing import Literal
@@ -14,8 +17,8 @@ from labsync.config import Lab
 
 State = Literal["ok", "late", "failed", "missing", "none"]
 
-_BY_HAND_EVERY = timedelta(days=1)  # for backups that the service does not make
-GRACE = timedelta(minutes=10)
+_BY_HAND_EVERY = timedelta(days=1)  # assumed, for backups that the service does not make
+GRACE = timedelta(minutes=10)  # chosen: time for a frequent backup to finish before it is late
 
 _HEADLINES: dict[State, Phrase] = {
     "ok": Phrase("Backed up"),
@@ -29,7 +32,8 @@ _NOT_YET = Phrase("Not backed up yet")
 LATE = FindingKind(
     "backup.late",
     "warning",
-    "The backup in {folder} is late. Last whole one: {time}. Check its disk and the service's log.",
+    "The backup in {folder} is late. The last complete one: {time}. Check its disk and the "
+    "service's log.",
 )
 FAILED = FindingKind("backup.failed", "error", "The backup to {folder} failed. {reason}")
 MISSING = FindingKind("backup.missing", "error", "The backup is missing. {reason}")
@@ -37,7 +41,7 @@ DAMAGED = FindingKind(
     "lab.damaged_files",
     "error",
     "Files of the archive are missing, altered or unreadable. `labsync verify --repair` "
-    "names them, and mends those that it can.",
+    "names them, and repairs those that it can.",
 )
 DAMAGE_UNKNOWN = FindingKind(
     "lab.damage_unknown",
@@ -65,7 +69,7 @@ class BackupState(Struct, frozen=True):
 
 
 class _Stored:
-    """Words that were stored in both languages."""
+    """A message that was stored in both languages."""
 
     def __init__(self, english: str, spanish: str) -> None:
         self._texts = {"en": english, "es": spanish}
@@ -75,7 +79,7 @@ class _Stored:
 
 
 def backup_state(lab: Lab) -> BackupState:
-    """Of the folder in the settings, or else of the last that was backed up to."""
+    """Return the state of the backup in the settings, or else of the last that was made."""
     config, damaged = lab.config.backup, count_damaged(lab)
     is_unknown = damage.listed(lab).is_incomplete
     if not (folders := targets.known_folders(lab)):
@@ -103,5 +107,8 @@ def count_damaged(lab: Lab) -> int:
 
 
 def is_older(time: datetime | None, age: timedelta) -> bool:
-    """A time in the future, from a clock that was wrong, is no evidence either."""
+    """Return whether a time is unknown or older than `age`.
+
+    A time in the future, from a clock that was wrong, counts as unknown.
+    """
     return time is None or not timedelta(minutes=-1) <= now() - time <= age

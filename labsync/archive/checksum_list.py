@@ -1,7 +1,7 @@
 """What the archive should hold, so that a missing or altered file is known without the catalog.
 
 Each line of inventory/*.txt is: its own CRC-32, a state, a SHA-256, a name and a remark, between
-tabs. Lines are only added, and their order means nothing, so two inventories merge by union.
+tabs. Lines are only added, and their order means nothing, so two lists merge by union.
 """
 
 import logging
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 HELD = "held"
 LOST = "lost"  # written off by an operator
-FOUND = "found"  # sound again; it ends the write-off that has the same remark
+FOUND = "found"  # intact again; it ends the write-off that has the same remark
 MOVED = "moved"  # an edit that gave its number to another, and was kept under a later one
 EDITS = "inventory/edits.txt"
 
@@ -37,7 +37,7 @@ class ChecksumLine(NamedTuple):
 
 class ChecksumList:
     def __init__(self, entries: Iterable[ChecksumLine] = ()) -> None:
-        self.rotten: set[str] = set()  # its own files that have a line that fails its check
+        self.corrupt: set[str] = set()  # its own files that have a line that fails its check
         self._by_name: dict[str, set[ChecksumLine]] = {}
         self.update(entries)
 
@@ -59,7 +59,10 @@ class ChecksumList:
         return {entry.sha256 for entry in self._by_name.get(name, ()) if entry.state == state}
 
     def accepted(self, name: str) -> set[str]:
-        """More than one only for an arrival note that was lost, and written again."""
+        """Return the hashes that a file may have.
+
+        There is more than one only for a delivery note that was lost, and written again.
+        """
         return self.hashes(name, HELD) - self.hashes(name, MOVED)
 
     def is_written_off(self, name: str) -> bool:
@@ -67,13 +70,16 @@ class ChecksumList:
         return bool(lost) and self.accepted(name) <= lost
 
     def write_offs(self, name: str) -> list[ChecksumLine]:
-        """Those that still stand."""
+        """Return the write-offs of a file that are still in force."""
         own = self._by_name.get(name, set())
         return [e for e in own if e.state == LOST and e._replace(state=FOUND) not in own]
 
 
 def part_for(name: str) -> str:
-    """The inventory's file for a name. Each stays small enough to read at every delivery."""
+    """Return the file of the checksum list that holds a name's lines.
+
+    Each stays small enough to read at every delivery.
+    """
     kind, last = name.partition("/")[0], name.rpartition("/")[2]
     if kind in ("edits", "diverged"):
         return EDITS
@@ -88,18 +94,18 @@ def load(lab: Lab, parts: Iterable[str] | None = None) -> ChecksumList:
     for part in parts:
         if (data := read_or_none(lab.archive / part)) is None:
             if os.path.lexists(lab.archive / part):
-                found.rotten.add(part)
+                found.corrupt.add(part)
             continue
         *lines, tail = data.split(b"\n")
         entries = [_parse(line) for line in lines]
         if None in entries or not _is_torn(tail):
-            found.rotten.add(part)
+            found.corrupt.add(part)
         found.update(filter(None, entries))
     return found
 
 
 def about(lab: Lab, name: str) -> ChecksumList:
-    """Only the lines of one name."""
+    """Return the lines of the checksum list for one name."""
     data, wanted = read_or_none(lab.archive / part_for(name)) or b"", os.fsencode(name)
     return ChecksumList(
         filter(None, (_parse(line) for line in data.split(b"\n") if wanted in line))
@@ -116,21 +122,21 @@ def add(lab: Lab, entries: Iterable[ChecksumLine]) -> None:
 
 
 def try_to_add(lab: Lab, entries: Iterable[ChecksumLine]) -> None:
-    """The files are safe already, and are listed when next seen, so this may fail."""
+    """Add lines, and only log a failure: the files are safe, and are listed when next seen."""
     try:
         add(lab, entries)
     except OSError as error:
-        log.warning("The inventory could not be added to: %s", describe(error))
+        log.warning("The checksum list could not be extended: %s", describe(error))
 
 
-def seal(lab: Lab, name: str, data: bytes) -> None:
+def add_file(lab: Lab, name: str, data: bytes) -> None:
     try_to_add(lab, [ChecksumLine(HELD, sha256_of(data), name)])
 
 
 def drop_corrupt_lines(lab: Lab, part: str, also: Iterable[ChecksumLine] = ()) -> None:
     with locked(lab.archive):
-        sound = {*load(lab, [part]), *(entry for entry in also if part_for(entry.name) == part)}
-        write_durably(lab.archive / part, b"".join(map(_line, sorted(sound))))
+        intact = {*load(lab, [part]), *(entry for entry in also if part_for(entry.name) == part)}
+        write_durably(lab.archive / part, b"".join(map(_line, sorted(intact))))
 
 
 def _append(path: Path, lines: bytes) -> None:
@@ -156,7 +162,10 @@ def _append(path: Path, lines: bytes) -> None:
 
 
 def _is_torn(tail: bytes) -> bool:
-    """A power cut can leave part of a last line. Its file is listed again when it is next seen."""
+    """Return whether the end of a file is part of a line, as a power cut can leave.
+
+    That line is written again when its file is next seen.
+    """
     return tail.count(b"\t") <= len(ChecksumLine._fields)
 
 
@@ -168,5 +177,5 @@ def _line(entry: ChecksumLine) -> bytes:
 def _parse(line: bytes) -> ChecksumLine | None:
     check, _, body = line.partition(b"\t")
     fields = os.fsdecode(body).split("\t")
-    is_sound = check == b"%08x" % zlib.crc32(body) and len(fields) == len(ChecksumLine._fields)
-    return ChecksumLine(*fields) if is_sound else None
+    is_intact = check == b"%08x" % zlib.crc32(body) and len(fields) == len(ChecksumLine._fields)
+    return ChecksumLine(*fields) if is_intact else None

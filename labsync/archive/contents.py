@@ -1,10 +1,10 @@
 """The archive: the lab's only truth. Files are added to it and never changed.
 
 originals/ab/<sha256>               a file, byte for byte
-arrivals/ab/<sha256>.<tag>.json     how it came: name, sender, time, manifest, reading options
-reports/<station>/<year>/…json      the stations' reports
+arrivals/ab/<sha256>.<tag>.json     its delivery note: name, way, sender, time, manifest, options
+reports/<station>/<year>/…json      the stations' status reports
 edits/<number>.json                 imports and operators' edits, in order
-inventory/*.txt                     the SHA-256 of each arrival note, report and edit
+inventory/*.txt                     the checksum list of delivery notes, status reports and edits
 """
 
 from contextlib import suppress
@@ -43,28 +43,30 @@ CORRUPT = FindingKind(
 
 
 class Delivery(Struct, frozen=True, kw_only=True):
+    """A delivery note: when and how one file came to the lab."""
+
     version: int = documents.VERSION
     sha256: str
-    kind: Literal["record", "container"]  # a container's records have arrivals of their own
+    kind: Literal["record", "container"]  # a container's records have notes of their own
     name: str
     size: int
     received: datetime
     sender: str | None = None
     manifest: Manifest | None = None
     options: ReadOptions = ReadOptions()
-    standing: SenderRole = ""
+    role: SenderRole = msgspec.field(default="", name="standing")
     via: Via = "operator"
 
     def __post_init__(self) -> None:
         if self.via == "operator":  # a stored note may lack it
-            force_setattr(self, "via", via_of(self.sender, self.standing))
+            force_setattr(self, "via", via_of(self.sender, self.role))
 
 
 class StoredStatusReport(NamedTuple):
     station: str
     received: datetime
     sha256: str
-    standing: SenderRole
+    role: SenderRole
     path: Path
 
 
@@ -78,44 +80,48 @@ def original_path(lab: Lab, sha256: str) -> Path:
 
 
 def store_original(
-    lab: Lab, data: bytes, arrival: Delivery, is_correction: bool = False
+    lab: Lab, data: bytes, delivery: Delivery, is_correction: bool = False
 ) -> Delivery:
-    """Make both durable. Gives the arrival as stored: a repeat keeps its first time."""
-    ensure_stored(original_path(lab, arrival.sha256), data)
-    told: list[object] = [arrival.sender, arrival.options]
-    if arrival.manifest and arrival.manifest.fetched_at not in ("", arrival.sender):
-        told.append(arrival.manifest.fetched_at)
-    tag = sha256_of(msgspec.json.encode(told + [arrival.received] * is_correction))[:8]
-    name = f"arrivals/{arrival.sha256[:2]}/{arrival.sha256}.{tag}.json"
+    """Store a file and its delivery note durably, and return the note.
+
+    A repeated delivery keeps its first time.
+    """
+    ensure_stored(original_path(lab, delivery.sha256), data)
+    identity: list[object] = [delivery.sender, delivery.options]
+    if delivery.manifest and delivery.manifest.fetched_at not in ("", delivery.sender):
+        identity.append(delivery.manifest.fetched_at)
+    tag = sha256_of(msgspec.json.encode(identity + [delivery.received] * is_correction))[:8]
+    name = f"arrivals/{delivery.sha256[:2]}/{delivery.sha256}.{tag}.json"
     if stored := read_or_none(lab.archive / name):
         listed = checksum_list.about(lab, name).accepted(name)
-        with suppress(documents.BadDocument):  # mended just below
+        with suppress(documents.BadDocument):  # repaired just below
             if not listed or sha256_of(stored) in listed:
                 return documents.decode(stored, Delivery)
-    write_durably(lab.archive / name, note := documents.encode(arrival))
-    checksum_list.seal(lab, name, note)
-    return arrival
+    write_durably(lab.archive / name, note := documents.encode(delivery))
+    checksum_list.add_file(lab, name, note)
+    return delivery
 
 
 def store_status_report(
-    lab: Lab, station: str, received: datetime, data: bytes, standing: SenderRole
+    lab: Lab, station: str, received: datetime, data: bytes, role: SenderRole
 ) -> StoredStatusReport:
-    """One that was found damaged goes back under the name, and so the time, that it had."""
+    """Store a status report.
+
+    One that was found damaged goes back under the name, and so the time, that it had.
+    """
     sha256, folder = sha256_of(data), f"reports/{station}/"
     lost = (n for n in damage.listed(lab).files if n.startswith(folder) and sha256 in n)
-    name = min(lost, default=status_report_name(station, received, sha256, standing))
+    name = min(lost, default=status_report_name(station, received, sha256, role))
     is_new = not (lab.archive / name).exists()
     ensure_stored(lab.archive / name, data)
     if is_new:
-        checksum_list.seal(lab, name, data)
+        checksum_list.add_file(lab, name, data)
     return stored_status_report(lab, name)
 
 
-def status_report_name(
-    station: str, received: datetime, sha256: str, standing: SenderRole = ""
-) -> str:
+def status_report_name(station: str, received: datetime, sha256: str, role: SenderRole = "") -> str:
     received = received.astimezone(UTC)
-    name = ".".join(filter(None, (f"{received:{_STAMP}}_{sha256}", standing, "json")))
+    name = ".".join(filter(None, (f"{received:{_STAMP}}_{sha256}", role, "json")))
     return f"reports/{station}/{received.year}/{name}"
 
 
@@ -123,13 +129,13 @@ def stored_status_report(lab: Lab, name: str) -> StoredStatusReport:
     path = lab.archive / name
     stamp, _, rest = path.stem.partition("_")
     sha256, _, mark = rest.partition(".")
-    standing = _MARKS.get(mark, "other")
+    role = _MARKS.get(mark, "other")
     received = datetime.strptime(stamp, _STAMP)  # noqa: DTZ007
-    return StoredStatusReport(path.parts[-3], received, sha256, standing, path)
+    return StoredStatusReport(path.parts[-3], received, sha256, role, path)
 
 
 def read_original(lab: Lab, sha256: str) -> bytes:
-    """Checked against its hash at every reading, so that nothing altered is ever passed on."""
+    """Return an original's bytes, checked against its hash so that nothing altered is passed on."""
     name = layout.original_name(sha256)
     if (data := read_or_none(lab.archive / name)) is not None and sha256_of(data) == sha256:
         return data

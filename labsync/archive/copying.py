@@ -1,4 +1,4 @@
-"""Copying between a home and its backup, in either direction. The receiver only gains."""
+"""Copying between a home and its backup, in either direction. The receiver loses nothing."""
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
@@ -11,7 +11,7 @@ from labsync.archive import Progress, arrays, checksum_list
 from labsync.archive.checksum_list import ChecksumLine
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
 from labsync.archive.home_files import DAMAGED, SUPERSEDED
-from labsync.archive.verify import ALTERED, Cataloged, Verification, is_right
+from labsync.archive.verify import ALTERED, Cataloged, Verification, is_intact
 from labsync.config import Lab
 
 # Takes a snapshot of the first home's catalog, and gives what it holds, or None if it cannot be
@@ -22,7 +22,7 @@ CatalogCopier = Callable[[Lab, Lab, Callable[[], bool]], AbstractContextManager[
 @dataclass
 class CopyOutcome:
     copied: int = 0
-    mended: list[Path] = field(default_factory=list)
+    repaired: list[Path] = field(default_factory=list)
     refused: dict[Path, object] = field(default_factory=dict)  # not copied, with the reason
     wrong: dict[Path, object] = field(default_factory=dict)  # in the receiver, and still so
     notes: list[object] = field(default_factory=list)
@@ -40,10 +40,12 @@ def copy_archive(
     outcome: CopyOutcome,
     progress: Progress,
 ) -> None:
-    """Each is checked as it is read. What the source cannot give is passed over; but a target that
-    cannot be written to ends the copy.
+    """Copy the named files that the target lacks, checking each as it is read.
+
+    A file that the source cannot give is skipped, but a target that cannot be written to ends the
+    copy.
     """
-    wanted = sorted(set(names) - target.sound, key=lambda name: (name[0] != "o", name))
+    wanted = sorted(set(names) - target.intact, key=lambda name: (name[0] != "o", name))
     for done, name in enumerate(wanted, 1):  # the originals first: nothing else can replace them
         path, to = source.lab.archive / name, target.lab.archive / name
         try:
@@ -51,23 +53,26 @@ def copy_archive(
         except OSError as error:
             source.wrong[name] = os_reason(error)
             continue
-        if is_right(name, data, source.inventory):
+        if is_intact(name, data, source.checksums):
             if to.exists():
                 keep_aside(target.lab.home / DAMAGED, to)
-                outcome.mended.append(to)
+                outcome.repaired.append(to)
             write_like(path, to, data)
-            target.sound.add(name)
+            target.intact.add(name)
             target.wrong.pop(name, None)
             outcome.copied += 1
         else:
             source.wrong[name] = ALTERED
         progress(done, len(wanted) - done)
-    for name in source.wrong.keys() - target.sound:  # with no sound copy, it is the best evidence
+    for name in source.wrong.keys() - target.intact:  # with no intact copy, it is the best evidence
         keep_aside(target.lab.home / DAMAGED, source.lab.archive / name)
 
 
 def copy_strays(source: Verification, target: Lab, outcome: CopyOutcome) -> None:
-    """Somebody's own files in the archive. Nothing says which version is right: both are kept."""
+    """Copy the files that somebody else put in the archive.
+
+    Nothing says which version is right, so both are kept.
+    """
     for name in source.strays:
         path, to = source.lab.archive / name, target.archive / name
         try:
@@ -82,17 +87,20 @@ def copy_strays(source: Verification, target: Lab, outcome: CopyOutcome) -> None
 
 
 def merge_checksum_lists(target: Lab, entries: list[ChecksumLine]) -> None:
-    """With the other side's lines at hand, the target's rotten ones can go."""
+    """Add these lines to the target's checksum list, and drop its corrupt ones."""
     parts = {checksum_list.part_for(entry.name) for entry in entries}
     own = checksum_list.load(target, parts)
-    for part in own.rotten:
+    for part in own.corrupt:
         checksum_list.drop_corrupt_lines(target, part, entries)
     new = (entry for entry in entries if entry not in own)
-    checksum_list.add(target, (e for e in new if checksum_list.part_for(e.name) not in own.rotten))
+    checksum_list.add(target, (e for e in new if checksum_list.part_for(e.name) not in own.corrupt))
 
 
 def copy_products(source: Lab, target: Lab, thorough: bool, progress: Progress) -> int:
-    """They only save the time of processing again, so a damaged one is just left to be remade."""
+    """Copy the stored arrays, and return how many.
+
+    A damaged one is skipped, because processing makes it again.
+    """
     names, copied = walk(source.products).files, 0
     for done, name in enumerate(names, 1):
         path, to = source.products / name, target.products / name

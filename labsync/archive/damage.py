@@ -33,7 +33,7 @@ def listed(lab: Lab) -> Damage:
 
 
 def note_complete(lab: Lab) -> None:
-    """Once every file has been hashed, and what is wrong has been noted."""
+    """Mark the list as complete, once every file has been hashed and the damage noted."""
     with _changing(lab) as damage:
         damage.is_incomplete = False
 

@@ -41,7 +41,7 @@ class EarthquakeReport(Issued, frozen=True):
 
     @property
     def pdf_name(self) -> str:
-        """For its reader."""
+        """Return the file name under which a reader gets the PDF."""
         return f"report-{self.picture.earthquake}-{self.number}.pdf"
 
 
@@ -55,22 +55,25 @@ def threshold_of(lab: Lab) -> Threshold:
     return Threshold(config.report.pga_gal or config.alerts.pga_gal, config.report.magnitude)
 
 
-def new_series(picture: ReportFacts) -> str:
-    """It begins with the earthquake's time, by which its files are found unopened."""
-    return f"{_stamp(picture.origin.time or now())}-{now():{_STAMP}%f}"
+def new_series(facts: ReportFacts) -> str:
+    """Return an id for a new series of reports.
+
+    It begins with the earthquake's time, so that its files can be found without opening them.
+    """
+    return f"{_stamp(facts.origin.time or now())}-{now():{_STAMP}%f}"
 
 
-def store(lab: Lab, bulletin: EarthquakeReport, pdf: bytes | None) -> None:
-    """The note goes last: until it is there, nothing was issued."""
+def store(lab: Lab, report: EarthquakeReport, pdf: bytes | None) -> None:
+    """Store an issued report. Its note is written last: until that is there, nothing was issued."""
     if pdf is not None:
-        path = _folder(lab) / f"{bulletin.name}.pdf"
+        path = _folder(lab) / f"{report.name}.pdf"
         keep_aside(lab.home / SUPERSEDED, path)  # its note may have been lost
         write_durably(path, pdf, 0o444)
-    write_durably(_folder(lab) / f"{bulletin.name}.json", msgspec.json.encode(bulletin), 0o444)
+    write_durably(_folder(lab) / f"{report.name}.json", msgspec.json.encode(report), 0o444)
 
 
 def between(lab: Lab, first: datetime, last: datetime) -> list[EarthquakeReport]:
-    """Those of the earthquakes of this span, in the order issued."""
+    """Return the reports on the earthquakes of this span, in the order issued."""
     try:
         names = os.listdir(_folder(lab))  # noqa: PTH208  # many times quicker
     except FileNotFoundError:
@@ -78,7 +81,7 @@ def between(lab: Lab, first: datetime, last: datetime) -> list[EarthquakeReport]
     low, high = _stamp(first), _stamp(last)
     chosen = (name for name in names if low <= name[:14] <= high and _NOTE.fullmatch(name))
     found = filter(None, (_read(_folder(lab) / name) for name in chosen))
-    return sorted(found, key=lambda bulletin: bulletin.time)
+    return sorted(found, key=lambda report: report.time)
 
 
 def named(lab: Lab, name: str) -> EarthquakeReport | None:
@@ -86,16 +89,16 @@ def named(lab: Lab, name: str) -> EarthquakeReport | None:
 
 
 def latest_revisions(issued: Iterable[EarthquakeReport]) -> list[EarthquakeReport]:
-    """The last of each series that has not ended in another."""
-    in_order = sorted(issued, key=lambda bulletin: bulletin.number)
-    ended = {series for bulletin in in_order for series in bulletin.absorbed}
+    """Return the last report of each series that was not merged into another."""
+    in_order = sorted(issued, key=lambda report: report.number)
+    ended = {series for report in in_order for series in report.absorbed}
     return list({each.series: each for each in in_order if each.series not in ended}.values())
 
 
-def pdf_of(lab: Lab, bulletin: EarthquakeReport) -> bytes | None:
-    """None unless it is just what was issued."""
-    data = read_or_none(_folder(lab) / f"{bulletin.name}.pdf")
-    return data if data is not None and sha256_of(data) == bulletin.pdf_sha256 else None
+def pdf_of(lab: Lab, report: EarthquakeReport) -> bytes | None:
+    """Return a report's PDF, or None unless it is exactly what was issued."""
+    data = read_or_none(_folder(lab) / f"{report.name}.pdf")
+    return data if data is not None and sha256_of(data) == report.pdf_sha256 else None
 
 
 def note_delivery(lab: Lab, name: str, receiver: str) -> None:
@@ -107,7 +110,7 @@ def was_delivered(lab: Lab, name: str, receiver: str) -> bool:
 
 
 def watched_since(lab: Lab) -> datetime:
-    """When a service first ran here with this threshold. What came before is not news."""
+    """Return when a service first ran here with this threshold. What came before is not news."""
     path, threshold = _folder(lab) / "watch.json", threshold_of(lab)
     with suppress(msgspec.DecodeError):
         watch = msgspec.json.decode(read_or_none(path) or b"", type=_Watch)

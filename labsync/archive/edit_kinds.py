@@ -43,7 +43,7 @@ class DesignImport(Edit, frozen=True, tag="design"):
 class Attachment(Edit, frozen=True, tag="attach"):
     record: str
     earthquake: str | None  # None detaches
-    earthquake_time: datetime | None = None  # finds it again if its id gives way to an agency's
+    earthquake_time: datetime | None = None  # finds it again if another earthquake replaces it
     automatic: bool = False  # hands the choice back to the program
     # Unset is not written, so an edit that lacks it is repaired from the catalog byte for byte.
     earthquake_kind: EarthquakeKind | UnsetType = UNSET
@@ -73,7 +73,7 @@ class HourShift(Edit, frozen=True, tag="hours"):
 
 
 class Refiltering(Edit, frozen=True, tag="refilter"):
-    """With nothing set, the record goes back to the lab's recipe."""
+    """A record's own filter. With nothing set, the record goes back to the lab's recipe."""
 
     record: str
     recipe: str | None = None
@@ -89,7 +89,7 @@ class Move(Edit, frozen=True, tag="move"):
 
 
 class FileWithdrawal(Edit, frozen=True, tag="withdraw-file"):
-    """The originals stay in the archive, and make no record."""
+    """A withdrawal of files. Their originals stay in the archive, and make no record."""
 
     files: tuple[str, ...]
 
@@ -103,7 +103,10 @@ class UploadedFile(Struct, frozen=True, omit_defaults=True):
 
 
 class Upload(Edit, frozen=True, tag="upload"):
-    """Undone, what it took makes no record, unless a station has sent that too."""
+    """An operator's upload.
+
+    If it is undone, its files make no record, unless a station has sent them too.
+    """
 
     files: tuple[UploadedFile, ...]
 

@@ -59,7 +59,7 @@ def enrol(lab: Lab, code: str, public_key: str, laptop_for: Sequence[str] | None
 
 
 def make_inboxes(lab: Lab) -> None:
-    """A backup has the stations' keys, but not their folders."""
+    """Make each enrolled computer's folder. A backup has the keys, but not the folders."""
     make_folder(lab.inbox)
     for code in _keys(lab):
         _make_inbox(lab, code)
@@ -71,7 +71,7 @@ def _make_inbox(lab: Lab, code: str) -> None:
 
 
 def _note_revoked(lab: Lab, code: str) -> None:
-    """So that a backup can tell a key that was revoked from one that was lost."""
+    """Keep a copy of a revoked key, so that a backup can tell it from one that was lost."""
     path = _key_path(lab, code)
     write_durably(lab.home / REVOKED / f"{path.stem}.{now():%Y%m%dT%H%M%S%f}", path.read_bytes())
 
@@ -85,7 +85,7 @@ def revoke(lab: Lab, code: str) -> None:
     sync_folder(lab.home / "keys")
 
 
-def _words(lab: Lab, code: str) -> list[str] | None:
+def _key_fields(lab: Lab, code: str) -> list[str] | None:
     try:
         return _key_path(lab, code).read_text("utf-8", errors="replace").split()
     except (FileNotFoundError, UsageProblem):
@@ -93,12 +93,12 @@ def _words(lab: Lab, code: str) -> list[str] | None:
 
 
 def key_of(lab: Lab, code: str) -> str | None:
-    return None if (words := _words(lab, code)) is None else " ".join(words[:2])
+    return None if (words := _key_fields(lab, code)) is None else " ".join(words[:2])
 
 
 def stations_of(lab: Lab, laptop: str) -> list[str] | None:
-    """Empty for all. None unless that is an enrolled laptop."""
-    comment = (_words(lab, laptop) or [])[2:]
+    """Return a laptop's stations: empty for all, and None if it is not an enrolled laptop."""
+    comment = (_key_fields(lab, laptop) or [])[2:]
     return comment[1:] if comment[:1] == [_LAPTOP] else None
 
 
@@ -118,10 +118,10 @@ def _keys(lab: Lab) -> dict[str, datetime]:
 
 
 def enrolled(lab: Lab) -> dict[str, datetime]:
-    """Each station with a computer of its own, and since when."""
+    """Return each station that has a computer of its own, and when that was enrolled."""
     return {code: since for code, since in _keys(lab).items() if stations_of(lab, code) is None}
 
 
 def laptops(lab: Lab) -> dict[str, list[str]]:
-    """Each, with its stations."""
+    """Return each enrolled laptop, with the stations that it is limited to."""
     return {name: only for name in _keys(lab) if (only := stations_of(lab, name)) is not None}

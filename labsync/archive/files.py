@@ -25,7 +25,10 @@ class FolderListing:
 
 
 def walk(root: Path) -> FolderListing:
-    """Follows links. Only our own half-written files are left out."""
+    """List all that is under a folder, following links.
+
+    Only our own half-written files are left out.
+    """
     found = FolderListing()
 
     def enter(name: str, above: frozenset[tuple[int, int]]) -> None:
@@ -72,7 +75,7 @@ def hash_or_none(path: Path) -> str | None:
 
 
 def recent_hash(path: Path) -> str | None:
-    """For watching a damaged file: it is read again only once it has been written to."""
+    """Return a file's SHA-256, reading it again only if it has been written to since."""
     try:
         status = path.stat()
     except OSError:
@@ -86,7 +89,7 @@ def _hash_as_of(path: Path, *version: int) -> str | None:
 
 
 def write_like(source: Path, target: Path, data: bytes) -> None:
-    """With the source's permissions and time: a key's time says since when it is enrolled."""
+    """Write a copy with the source's permissions and time, which for a key is its enrolment."""
     status = source.stat()
     write_durably(target, data, status.st_mode & 0o777)
     with suppress(OSError):  # some network disks refuse
@@ -103,7 +106,7 @@ def keep_aside(folder: Path, path: Path) -> None:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Locks the folder itself, which needs no writing, and so works on a read-only disk."""
+    """Lock the folder itself, which needs no writing, and so works on a read-only disk."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         with suppress(OSError):  # NFS cannot; it may hold a backup, but never a catalog in use

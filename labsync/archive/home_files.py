@@ -30,18 +30,18 @@ _BAD = (ValueError, UnsupportedAlgorithm, UsageProblem, msgspec.DecodeError)
 @dataclass
 class Copied:
     names: list[str] = field(default_factory=list)
-    revoked: list[str] = field(default_factory=list)  # keys that the other side knows to be dead
+    revoked: list[str] = field(default_factory=list)  # keys that the other side knows to be revoked
 
 
 def load_anyway(home: Path) -> Lab:
-    """For a rescue, which damaged settings must not prevent. `faults` names them."""
+    """Load a home for a rescue, even if its settings are damaged. `faults` names the damage."""
     if (home / "archive").is_dir() and _fault(home / CONFIG_NAME):
         return Lab(home.absolute(), LabConfig())
     return Lab.load(home)
 
 
 def host_identity(home: Path) -> str | None:
-    """The public half of its host key, if that can be read."""
+    """Return the public half of a home's host key, if that can be read."""
     try:
         return ensure_key(home / HOST_KEY) if (home / HOST_KEY).is_file() else None
     except (OSError, *_BAD):
@@ -49,7 +49,10 @@ def host_identity(home: Path) -> str | None:
 
 
 def ensure_host_key(lab: Lab) -> str:
-    """Its public half. Only a home that never had one is given one: stations know no other."""
+    """Return the public half of the host key.
+
+    A new key is made only for a home that never had one, because stations trust no other.
+    """
     if HOST_KEY in _missing(lab):
         raise UsageProblem(
             tr(
@@ -72,7 +75,7 @@ def _missing(lab: Lab) -> list[str]:
 
 
 def check(lab: Lab) -> dict[str, object | None]:
-    """Each that the home has, by its name there, with what is wrong with it, if anything is."""
+    """Return the name of each key and settings file, with what is wrong with it or None."""
     keys, base_map = walk(lab.home / "keys"), lab.config.web.base_map
     names = [HOST_KEY, CONFIG_NAME, "operators.json", *(f"keys/{name}" for name in keys.files)]
     if base_map and not Path(base_map).is_absolute() and ".." not in Path(base_map).parts:
@@ -87,22 +90,26 @@ def faults(lab: Lab) -> dict[Path, object]:
 
 
 def copy(source: Lab, target: Lab, replace: bool) -> Copied:
-    """Add the sound ones that the target lacks. With `replace`, also those that differ.
+    """Copy the intact files that the target lacks, and with `replace` also those that differ.
 
-    A key that either side has revoked is dead unless the side that holds it knew of that, and so
-    enrolled it again.
+    A key that either side has revoked stays revoked, unless the side that holds it knew of that,
+    and so enrolled it again.
     """
-    done, dead_here, dead_there = Copied(), _news(target, source), _news(source, target)
+    done, revoked_here, revoked_there = (
+        Copied(),
+        _revoked_only_in(target, source),
+        _revoked_only_in(source, target),
+    )
     for path in sorted(target.home.glob("keys/*.pub")):
         theirs = read_or_none(source.home / "keys" / path.name)
-        if (key := read_or_none(path)) != theirs and (path.stem, key) in dead_there:
+        if (key := read_or_none(path)) != theirs and (path.stem, key) in revoked_there:
             retire(target, path)
     held = check(target)
     for name, fault in check(source).items():
         path, to = source.home / name, target.home / name
         if fault or (data := read_or_none(path)) is None or data == read_or_none(to):
             continue
-        if name == f"keys/{path.name}" and (path.stem, data) in dead_here:
+        if name == f"keys/{path.name}" and (path.stem, data) in revoked_here:
             done.revoked.append(path.stem)
         elif replace or name not in held or held[name]:
             keep_aside(target.home / SUPERSEDED, to)
@@ -122,11 +129,11 @@ def retire(lab: Lab, path: Path) -> None:
     sync_folder(path.parent)
 
 
-def _news(knower: Lab, other: Lab) -> set[tuple[str, bytes | None]]:
-    """The stations' keys whose revocation only the first has heard of."""
+def _revoked_only_in(lab: Lab, other: Lab) -> set[tuple[str, bytes | None]]:
+    """Return the stations' keys that the first home knows to be revoked, and the other does not."""
     return {
-        (name.partition(".")[0], read_or_none(knower.home / REVOKED / name))
-        for name in walk(knower.home / REVOKED).files
+        (name.partition(".")[0], read_or_none(lab.home / REVOKED / name))
+        for name in walk(lab.home / REVOKED).files
         if not (other.home / REVOKED / name).exists()
     }
 

@@ -19,19 +19,19 @@ KINDS = tuple(_PATTERNS)
 
 
 def kind_of(name: str) -> Kind | None:
-    """None for a file that labsync did not put there."""
+    """Return the kind of an archived file, or None if labsync did not put it there."""
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(name)), None)
 
 
 def hash_in(name: str) -> str:
-    """The file's own, but for an arrival note its original's. Blank if the name holds none."""
+    """Return the SHA-256 in a name, or a blank. In a delivery note's name it is its original's."""
     kind = kind_of(name)
     match = _PATTERNS[kind].fullmatch(name) if kind else None
     return match.groupdict().get("sha256", "") if match else ""
 
 
 def own_hash(name: str) -> str:
-    """Blank unless the name says what the file's SHA-256 must be."""
+    """Return the SHA-256 that a file must have according to its name, or a blank."""
     return "" if name.startswith("arrivals/") else hash_in(name)
 
 

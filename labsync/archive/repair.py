@@ -1,4 +1,4 @@
-"""Mending the archive from wherever a sound copy is, and writing off what has none."""
+"""Repairing the archive from any intact copy, and writing off what has none."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -13,12 +13,12 @@ from labsync.archive import checksum_list, copying, damage, divergence, home_fil
 from labsync.archive.checksum_list import LOST, ChecksumLine
 from labsync.archive.contents import Delivery, encode_edit
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
-from labsync.archive.verify import Cataloged, Verification, is_right, survey
+from labsync.archive.verify import Cataloged, Verification, is_intact, survey
 from labsync.config import CONFIG_NAME, Lab
 
 
 def usable_backups(lab: Lab, folders: Iterable[Path]) -> list[Lab]:
-    """Those that are at hand, and are this lab's."""
+    """Return the backups in these folders that are present and belong to this lab."""
     return [
         Lab(folder, lab.config)
         for folder in folders
@@ -31,59 +31,59 @@ def usable_backups(lab: Lab, folders: Iterable[Path]) -> list[Lab]:
 def repair(
     found: Verification, cataloged: Cataloged, backups: list[Lab]
 ) -> tuple[Verification, list[Path]]:
-    """Gives the archive as it is afterwards, and the files mended."""
-    lab, mended = found.lab, list[Path]()
+    """Repair what can be, and return the archive's new state and the repaired files."""
+    lab, repaired = found.lab, list[Path]()
     forks = [divergence.fork(found, backup) for backup in backups]
-    rotten = set(found.inventory.rotten)
+    corrupt = set(found.checksums.corrupt)
     for backup, fork in zip(backups, forks, strict=True):
         entries = divergence.entries_before(checksum_list.load(backup), fork)
         copying.merge_checksum_lists(lab, entries)
-        mended += _mend_key_and_settings(lab, backup)
+        repaired += _repair_key_and_settings(lab, backup)
     found = survey(lab, cataloged, rehash=()).keep()
-    mended += [lab.archive / part for part in sorted(rotten - found.inventory.rotten)]
-    given_up = set(filter(found.inventory.is_written_off, found.inventory.names))
-    for name in (found.wrong.keys() | given_up) - found.blind - found.inventory.rotten:
+    repaired += [lab.archive / part for part in sorted(corrupt - found.checksums.corrupt)]
+    given_up = set(filter(found.checksums.is_written_off, found.checksums.names))
+    for name in (found.wrong.keys() | given_up) - found.unreadable - found.checksums.corrupt:
         usable = (b for b, f in zip(backups, forks, strict=True) if not divergence.is_past(name, f))
         for data in _candidates(name, Cataloged() if name in given_up else cataloged, usable):
-            if layout.kind_of(name) and is_right(name, data, found.inventory):
-                mended += _put_back(found, name, data)
+            if layout.kind_of(name) and is_intact(name, data, found.checksums):
+                repaired += _put_back(found, name, data)
                 break
     for name, data in _cut_from_containers(
-        found, {lab.archive / n for n in found.wrong} - {*mended}
+        found, {lab.archive / n for n in found.wrong} - {*repaired}
     ):
-        mended += _put_back(found, name, data)
-    return survey(lab, cataloged, rehash=()).keep(), sorted(mended)
+        repaired += _put_back(found, name, data)
+    return survey(lab, cataloged, rehash=()).keep(), sorted(repaired)
 
 
 def senders(found: Verification, name: str) -> list[str]:
-    """The stations that can send a file again."""
+    """Return the stations that can send a file again."""
     if name.startswith("reports/"):
         return [name.split("/")[1]]
     if not (name.startswith("originals/") and (sha256 := layout.own_hash(name))):
         return []
     folder = f"arrivals/{sha256[:2]}"
     notes = (f"{folder}/{n}" for n in walk(found.lab.archive / folder).files if n[:64] == sha256)
-    noted = arrivals(found.lab, (note for note in notes if note in found.sound))
-    return sorted({arrival.sender for arrival in noted if arrival.sender})
+    noted = delivery_notes(found.lab, (note for note in notes if note in found.intact))
+    return sorted({delivery.sender for delivery in noted if delivery.sender})
 
 
 def write_off(found: Verification, remark: str) -> list[Path]:
     """Stop expecting all that is wrong. What is left of each file is kept in damaged/."""
     lab = found.lab
-    if found.blind:
+    if found.unreadable:
         raise Problem(
             tr(
-                "Nothing was written off, because {path} cannot be read. Mend that first.",
-                path=lab.archive / min(found.blind),
+                "Nothing was written off, because {path} cannot be read. Correct that first.",
+                path=lab.archive / min(found.unreadable),
             )
         )
     for name in found.wrong:
         path = lab.archive / name
         keep_aside(lab.home / home_files.DAMAGED, path)
-        if name in found.inventory.rotten:
+        if name in found.checksums.corrupt:
             checksum_list.drop_corrupt_lines(lab, name)
             continue
-        hashes = found.inventory.accepted(name) or {layout.own_hash(name)}
+        hashes = found.checksums.accepted(name) or {layout.own_hash(name)}
         checksum_list.add(lab, [ChecksumLine(LOST, sha256, name, remark) for sha256 in hashes])
         with suppress(FileNotFoundError):
             path.unlink()
@@ -100,15 +100,18 @@ def _candidates(name: str, cataloged: Cataloged, backups: Iterable[Lab]) -> Iter
 
 def _put_back(found: Verification, name: str, data: bytes) -> list[Path]:
     path = found.lab.archive / name
-    if any(name.startswith(f"{folder}/") for folder in found.blind):
+    if any(name.startswith(f"{folder}/") for folder in found.unreadable):
         return []  # it may be there, on a disk that is away
     keep_aside(found.lab.home / home_files.DAMAGED, path)
     write_durably(path, data, mode=0o444)
     return [path]
 
 
-def _mend_key_and_settings(lab: Lab, backup: Lab) -> Iterator[Path]:
-    """The other keys and the passwords may have been revoked since: only a restore brings those."""
+def _repair_key_and_settings(lab: Lab, backup: Lab) -> Iterator[Path]:
+    """Bring back a lost host key or lost settings.
+
+    The other keys and the passwords may have been revoked since, so only a restore brings those.
+    """
     if home_files.host_identity(backup.home) and not home_files.host_identity(lab.home):
         keep_aside(lab.home / home_files.DAMAGED, lab.host_key_path)
         write_like(backup.host_key_path, lab.host_key_path, backup.host_key_path.read_bytes())
@@ -119,20 +122,23 @@ def _mend_key_and_settings(lab: Lab, backup: Lab) -> Iterator[Path]:
 
 
 def _cut_from_containers(found: Verification, wanted: set[Path]) -> Iterator[tuple[str, bytes]]:
-    """A station that sent a card's image cannot send one record of it, but the image is here."""
+    """Cut the wanted records out of archived card images.
+
+    A station that sent an image cannot send one record of it.
+    """
     lab = found.lab
     if not any(path.parent.parent.name == "originals" for path in wanted):
         return
-    for arrival in arrivals(lab, found.sound_of("arrivals")):
-        if arrival.kind == "container":
-            image = read_or_none(lab.archive / layout.original_name(arrival.sha256))
+    for delivery in delivery_notes(lab, found.intact_of("arrivals")):
+        if delivery.kind == "container":
+            image = read_or_none(lab.archive / layout.original_name(delivery.sha256))
             for _, piece in cut_records(image or b""):
                 if lab.archive / (name := layout.original_name(sha256_of(piece))) in wanted:
                     wanted.remove(lab.archive / name)
                     yield name, piece
 
 
-def arrivals(lab: Lab, names: Iterable[str]) -> Iterator[Delivery]:
+def delivery_notes(lab: Lab, names: Iterable[str]) -> Iterator[Delivery]:
     for name in names:
         with suppress(documents.BadDocument):
             yield documents.decode(read_or_none(lab.archive / name) or b"", Delivery)

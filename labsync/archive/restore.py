@@ -25,7 +25,7 @@ from labsync.config import Lab
 
 
 def prepare(backup: Path, home: Path) -> bool:
-    """Raises unless this backup may be restored there. True if the home holds nothing yet."""
+    """Check that this backup may be restored there, and return whether the home is empty."""
     if not targets.holds_archive(backup):
         raise UsageProblem(
             tr(
@@ -60,7 +60,7 @@ def restore(
     drop_catalog: Callable[[Lab], None],
     progress: Progress,
 ) -> CopyOutcome:
-    """Safe to repeat. The backup is only read."""
+    """Copy from a backup all that the home lacks. It only reads the backup, and can be repeated."""
     outcome = CopyOutcome()
     # Whatever key a new home was given, the stations know the lab by the backup's.
     if home_files.host_identity(backup.home) not in (None, home_files.host_identity(lab.home)):
@@ -76,13 +76,13 @@ def restore(
         ours = survey(lab, progress=progress).keep()
         if fork := divergence.fork(ours, backup):
             drop_catalog(lab)
-            divergence.give_way(ours, fork)
+            divergence.free_numbers(ours, fork)
             ours = survey(lab, rehash=())
         _copy_archive(theirs, ours, outcome, progress)
         if cataloged and is_blank:
             outcome.copied += copying.copy_products(backup, lab, True, progress)
             damage.note(lab, products=arrays.damaged(lab, cataloged.processed, progress))
-    damage.note(lab, theirs.wrong.keys() - ours.sound)
+    damage.note(lab, theirs.wrong.keys() - ours.intact)
     found, _ = repair.repair(survey(lab, rehash=()), (is_blank and cataloged) or Cataloged(), [])
     if added := divergence.rejoin(found):
         outcome.notes.append(
@@ -93,7 +93,7 @@ def restore(
                 first=added[0],
             )
         )
-    for name in theirs.blind | (theirs.wrong.keys() - found.sound):
+    for name in theirs.unreadable | (theirs.wrong.keys() - found.intact):
         outcome.refused[backup.archive / name] = theirs.wrong[name]
     outcome.refused |= home_files.faults(backup)
     outcome.wrong = {
@@ -111,15 +111,15 @@ def restore(
 def _copy_archive(
     theirs: Verification, ours: Verification, outcome: CopyOutcome, progress: Progress
 ) -> None:
-    """The inventory goes first, so that a restore that was cut short is known to be incomplete."""
-    copying.merge_checksum_lists(ours.lab, [*theirs.inventory])
-    ours.inventory.update(theirs.inventory)
-    names = {name for name in theirs.sound if not _has_moved(name, theirs, ours)}
+    """Copy the archive, the checksum list first, so that an interrupted restore shows as such."""
+    copying.merge_checksum_lists(ours.lab, [*theirs.checksums])
+    ours.checksums.update(theirs.checksums)
+    names = {name for name in theirs.intact if not _has_moved(name, theirs, ours)}
     copying.copy_archive(theirs, ours, names, outcome, progress)
     copying.copy_strays(theirs, ours.lab, outcome)
 
 
 def _has_moved(name: str, theirs: Verification, ours: Verification) -> bool:
-    """An edit that this home has renumbered since the backup was made."""
-    held = theirs.inventory.accepted(name)
-    return bool(held) and held.isdisjoint(ours.inventory.accepted(name))
+    """Return whether this home has renumbered an edit since the backup was made."""
+    held = theirs.checksums.accepted(name)
+    return bool(held) and held.isdisjoint(ours.checksums.accepted(name))

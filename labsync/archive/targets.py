@@ -43,7 +43,7 @@ class Target(Struct):
 
 
 def history(lab: Lab) -> dict[str, Target]:
-    """By folder."""
+    """Return how the last backup to each folder went."""
     try:
         return msgspec.json.decode(
             read_or_none(lab.home / BACKUP_LOG) or b"{}", type=dict[str, Target]
@@ -53,7 +53,10 @@ def history(lab: Lab) -> dict[str, Target]:
 
 
 def key_of(folder: Path) -> str:
-    """Links are not followed: one may point elsewhere while its disk is away."""
+    """Return the name under which a folder's history is kept.
+
+    Links are not followed: one may point elsewhere while its disk is away.
+    """
     return os.fsencode(os.path.normpath(folder.absolute())).decode(errors="replace")
 
 
@@ -66,7 +69,7 @@ def noting(lab: Lab, folder: Path) -> Iterator[Target]:
 
 
 def known_folders(lab: Lab) -> list[Path]:
-    """The one in the settings, and then those that were backed up to, the latest first."""
+    """Return the backup folder in the settings, and then those that were used, the latest first."""
     used = [(str(t.tried or ""), folder) for folder, t in history(lab).items() if t.mount]
     folders = [lab.backup_folder, *(Path(folder) for _, folder in sorted(used, reverse=True))]
     return [Path(key) for key in dict.fromkeys(map(key_of, filter(None, folders)))]
@@ -77,7 +80,7 @@ def holds_archive(folder: Path) -> bool:
 
 
 def is_backup(lab: Lab) -> bool:
-    """And not a backup that has been made a working home."""
+    """Return whether a home is a backup that has not been made a working home."""
     return (lab.home / MARK).exists() and not lab.inbox.exists()
 
 
@@ -92,13 +95,16 @@ def shares_disk(lab: Lab, folder: Path) -> bool:
 
 
 def is_same_lab(one: Path, other: Path) -> bool:
-    """By their host keys. Where one has none to show, by a past that they have in common."""
+    """Return whether two homes are one lab's: by their host keys, or else by their archives."""
     keys = [home_files.host_identity(home) for home in (one, other)]
     return keys[0] == keys[1] if all(keys) else share_a_past(one, other)
 
 
 def share_a_past(one: Path, other: Path) -> bool:
-    """Each of these files holds a time to the microsecond, so no two labs have the same."""
+    """Return whether two archives have an edit, a delivery note or a status report in common.
+
+    Each holds a time to the microsecond, so no two labs have the same.
+    """
     for kind in ("edits", "arrivals", "reports"):
         ours, theirs = (home / "archive" / kind for home in (one, other))
         for name in walk(theirs).files:
@@ -108,13 +114,13 @@ def share_a_past(one: Path, other: Path) -> bool:
 
 
 def is_blank(home: Path) -> bool:
-    """Whether it has neither an archived file nor an enrolled station."""
+    """Return whether a home has neither an archived file nor an enrolled station."""
     listings = walk(home / "archive"), walk(home / "keys")
     return not any(listing.files or listing.unreadable for listing in listings)
 
 
 def check_apart(lab: Lab, folder: Path, archive_folders: list[str]) -> None:
-    """Neither inside the home, nor, through a link, the very files that it should copy."""
+    """Refuse a backup folder inside the home, or one that links to the home's own files."""
     ours = {lab.home.resolve(), *((lab.archive / name).resolve() for name in archive_folders)}
     places = [folder, *(folder / "archive" / name for name in archive_folders if "/" not in name)]
     if any(not ours.isdisjoint((place, *place.parents)) for place in map(Path.resolve, places)):
@@ -122,7 +128,7 @@ def check_apart(lab: Lab, folder: Path, archive_folders: list[str]) -> None:
 
 
 def check_target(lab: Lab, folder: Path, is_new: bool) -> None:
-    """Raises unless a backup of this lab may be written there."""
+    """Refuse a folder to which this lab's backup may not be written."""
     if not holds_archive(folder):
         _check_present(lab, folder, is_new)
     has_owner = not is_blank(folder) or home_files.host_identity(folder)
@@ -147,7 +153,7 @@ def check_target(lab: Lab, folder: Path, is_new: bool) -> None:
 
 
 def _is_our_start(lab: Lab, folder: Path) -> bool:
-    """A backup from before there was a key or a file by which to know it."""
+    """Return whether this may be our backup, from before it had a key or an archived file."""
     keys = [walk(home / "keys").files for home in (lab.home, folder)]
     return (
         not home_files.host_identity(folder)
@@ -157,7 +163,10 @@ def _is_our_start(lab: Lab, folder: Path) -> bool:
 
 
 def _check_present(lab: Lab, folder: Path, is_new: bool) -> None:
-    """With its disk away, a mount point is an empty folder on the disk that the backup guards."""
+    """Refuse a folder whose disk is absent.
+
+    An unused mount point is an empty folder on the very disk that the backup should protect.
+    """
     place, mount = folder.resolve(), mount_of(folder)
     for point in _mount_points():
         if place.is_relative_to(point) and not Path(mount).is_relative_to(point):

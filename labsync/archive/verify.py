@@ -20,7 +20,7 @@ ALTERED, MISSING = Phrase("altered"), Phrase("missing")
 
 
 class Cataloged(NamedTuple):
-    """What a catalog has seen: the only witness to what was stored before the inventory began."""
+    """What a catalog has indexed. Nothing else lists what was stored before the checksum list."""
 
     originals: Iterable[str] = ()
     deliveries: Mapping[str, str] = {}  # each hash, and its name if it was a report
@@ -30,37 +30,37 @@ class Cataloged(NamedTuple):
 
 @dataclass
 class Verification:
-    """Each file is known by its name in the archive."""
+    """What a check of the archive found. Each file is known by its name in the archive."""
 
     lab: Lab
-    inventory: ChecksumList
-    sound: set[str] = field(default_factory=set)
+    checksums: ChecksumList
+    intact: set[str] = field(default_factory=set)
     wrong: dict[str, object] = field(default_factory=dict)  # with the reason
-    blind: set[str] = field(default_factory=set)  # what could not be looked into; also wrong
+    unreadable: set[str] = field(default_factory=set)  # what could not be looked into; also wrong
     strays: list[str] = field(default_factory=list)  # files that labsync did not put there
     loops: list[str] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)
     unlisted: list[ChecksumLine] = field(default_factory=list)
     is_thorough: bool = False  # every file was hashed
 
-    def sound_of(self, kind: layout.Kind) -> list[str]:
-        return sorted(name for name in self.sound if name.startswith(f"{kind}/"))
+    def intact_of(self, kind: layout.Kind) -> list[str]:
+        return sorted(name for name in self.intact if name.startswith(f"{kind}/"))
 
     def remarks(self) -> list[object]:
-        """What is odd, though nothing is lost by it."""
+        """Return remarks on what is odd, though nothing is lost by it."""
         loop = Phrase("a link to a folder that holds it, so not followed")
         stray = Phrase("not one of labsync's files, so not checked")
         odd = dict.fromkeys(self.loops, loop) | dict.fromkeys(self.strays, stray)
         return [about(remark, self.lab.archive / name) for name, remark in odd.items()]
 
     def keep(self) -> "Verification":
-        """List the sound files that were not listed, and note the damage, if the disk lets us."""
+        """Add the unlisted intact files to the checksum list and note the damage, if possible."""
         checksum_list.try_to_add(self.lab, self.unlisted)
         damage.note(self.lab, self.wrong)
         if self.is_thorough:
             damage.note_complete(self.lab)
         over = damage.listed(self.lab).files - self.wrong.keys()
-        is_written_off = self.inventory.is_written_off
+        is_written_off = self.checksums.is_written_off
         damage.forget(self.lab, (n for n in over if not _holds_facts(n) or is_written_off(n)))
         return self
 
@@ -72,42 +72,46 @@ def survey(
     rehash: Iterable[str] = layout.KINDS,
     also: Iterable[ChecksumLine] = (),
 ) -> Verification:
-    """Writes nothing. Files of other kinds than `rehash` are read only if new or suspect.
+    """Check the archive, writing nothing.
 
-    With the list of damage lost, all are suspect.
+    Files of other kinds than `rehash` are read only if new or suspect. If the list of damage is
+    lost, all are suspect.
     """
-    # The inventory is read first: whatever it names was stored before the walk begins.
+    # The checksum list is read first: whatever it names was stored before the walk begins.
     found = Verification(lab, checksum_list.load(lab))
-    found.inventory.update(also)
+    found.checksums.update(also)
     listed, listing = damage.listed(lab), walk(lab.archive)
     suspects = listed.files
     found.loops, found.folders = listing.loops, listing.folders
     rehash = {*(layout.KINDS if listed.is_incomplete else rehash), "edits"}
-    found.blind, found.is_thorough = set(listing.unreadable), rehash >= set(layout.KINDS)
-    found.wrong |= listing.unreadable | dict.fromkeys(found.inventory.rotten, ALTERED)
+    found.unreadable, found.is_thorough = set(listing.unreadable), rehash >= set(layout.KINDS)
+    found.wrong |= listing.unreadable | dict.fromkeys(found.checksums.corrupt, ALTERED)
     for done, name in enumerate(listing.files, 1):
         if (kind := layout.kind_of(name)) is None:
             found.strays.append(name)
         elif kind != "inventory":
-            is_known = kind == "originals" or found.inventory.accepted(name)
-            is_suspect = name in suspects or found.inventory.write_offs(name)
+            is_known = kind == "originals" or found.checksums.accepted(name)
+            is_suspect = name in suspects or found.checksums.write_offs(name)
             if kind in rehash or is_suspect or not is_known:
                 _examine(found, name, cataloged)
             else:
-                found.sound.add(name)
+                found.intact.add(name)
         progress(done, len(listing.files) - done)
-    for name in _expected(found, cataloged, suspects) - found.sound - found.wrong.keys():
+    for name in _expected(found, cataloged, suspects) - found.intact - found.wrong.keys():
         found.wrong[name] = MISSING
     found.wrong = {
         name: reason
         for name, reason in sorted(found.wrong.items())
-        if not found.inventory.is_written_off(name)
+        if not found.checksums.is_written_off(name)
     }
     return found
 
 
-def is_right(name: str, data: bytes, known: ChecksumList) -> bool:
-    """By its name, else by the inventory, else by its form alone."""
+def is_intact(name: str, data: bytes, known: ChecksumList) -> bool:
+    """Return whether these are a file's right bytes.
+
+    It goes by the hash in the name, else by the checksum list, else by their form alone.
+    """
     if own := layout.own_hash(name):
         return sha256_of(data) == own
     if known.hashes(name, HELD):
@@ -121,7 +125,7 @@ def is_right(name: str, data: bytes, known: ChecksumList) -> bool:
 
 
 def is_repaired(lab: Lab, name: str) -> bool:
-    """Cheap enough to ask every few seconds."""
+    """Return whether a damaged file is intact again. It is cheap enough to ask often."""
     if not _holds_facts(name) or (found := recent_hash(lab.archive / name)) is None:
         return False
     if own := layout.own_hash(name):
@@ -135,7 +139,7 @@ def _holds_facts(name: str) -> bool:
 
 def _examine(found: Verification, name: str, cataloged: Cataloged) -> None:
     path, is_edit = found.lab.archive / name, name.startswith("edits/")
-    is_new = not (name.startswith("originals/") or found.inventory.hashes(name, HELD))
+    is_new = not (name.startswith("originals/") or found.checksums.hashes(name, HELD))
     try:
         # An edit under way may yet fail and be taken back.
         with locked(path.parent) if is_edit and is_new else nullcontext():
@@ -145,21 +149,21 @@ def _examine(found: Verification, name: str, cataloged: Cataloged) -> None:
     except OSError as error:
         found.wrong[name] = os_reason(error)
         return
-    witness = cataloged.edits.get(layout.edit_number(name)) if is_edit and is_new else None
-    if not is_right(name, data, found.inventory) or (witness and not _says(data, witness)):
+    indexed = cataloged.edits.get(layout.edit_number(name)) if is_edit and is_new else None
+    if not is_intact(name, data, found.checksums) or (indexed and not _decodes_to(data, indexed)):
         found.wrong[name] = ALTERED
         return
-    found.sound.add(name)
-    back = (e for e in found.inventory.write_offs(name) if e.sha256 == sha256_of(data))
+    found.intact.add(name)
+    back = (e for e in found.checksums.write_offs(name) if e.sha256 == sha256_of(data))
     entries = [entry._replace(state=FOUND) for entry in back]
-    # A rotten line may have been this file's, and said otherwise.
-    if is_new and checksum_list.part_for(name) not in found.inventory.rotten:
+    # A corrupt line may have been this file's, and said otherwise.
+    if is_new and checksum_list.part_for(name) not in found.checksums.corrupt:
         entries.append(ChecksumLine(HELD, sha256_of(data), name))
     found.unlisted += entries
-    found.inventory.update(entries)
+    found.checksums.update(entries)
 
 
-def _says(data: bytes, edit: AnyEdit) -> bool:
+def _decodes_to(data: bytes, edit: AnyEdit) -> bool:
     try:
         return decode_edit(data) == edit
     except documents.BadDocument:
@@ -167,9 +171,9 @@ def _says(data: bytes, edit: AnyEdit) -> bool:
 
 
 def _expected(found: Verification, cataloged: Cataloged, suspects: set[str]) -> set[str]:
-    known = found.inventory
+    known = found.checksums
     names = {name for name in known.names if known.accepted(name)}
-    names |= found.sound | set(filter(_holds_facts, (*suspects, *found.wrong)))
+    names |= found.intact | set(filter(_holds_facts, (*suspects, *found.wrong)))
     noted = {name[12:76] for name in names if name.startswith("arrivals/")}
     names |= set(map(layout.original_name, {*noted, *cataloged.originals}))
     reports = {layout.hash_in(name) for name in names if name.startswith("reports/")}

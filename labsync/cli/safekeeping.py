@@ -79,7 +79,7 @@ def verify(
     elif targets.is_backup(lab):  # which is whole with no catalog, since a restore makes one
         wrong |= lab.catalog_path.exists()
         say(tr("The backup's catalog is missing or damaged. The next backup copies it again."))
-    elif found.sound or lab.catalog_path.exists():
+    elif found.intact or lab.catalog_path.exists():
         wrong = True
         say(tr("The catalog is missing or damaged. `labsync rebuild` makes it again."))
     raise SystemExit(int(wrong))
@@ -103,9 +103,9 @@ def _backups(lab: "Lab", given: tuple[Path, ...]) -> list["Lab"]:
 def _repair(found: "Verification", cataloged: "Cataloged", backups: list["Lab"]) -> "Verification":
     from labsync.archive.repair import repair
 
-    found, mended = repair(found, cataloged, backups)
-    for path in mended:
-        say(f"{tr('mended')}: {path}")
+    found, repaired = repair(found, cataloged, backups)
+    for path in repaired:
+        say(f"{tr('repaired')}: {path}")
     return found
 
 
@@ -124,8 +124,8 @@ def _say_findings(found: "Verification", others: Mapping[Path, object], repaired
     for path, reason in others.items():
         say(f"{reason}: {path}")
     wrong = len(found.wrong) + len(others)
-    say(tr("{count} file(s) checked, {wrong} wrong.", count=len(found.sound) + wrong, wrong=wrong))
-    if count := sum(map(found.inventory.is_written_off, found.inventory.names - found.sound)):
+    say(tr("{count} file(s) checked, {wrong} wrong.", count=len(found.intact) + wrong, wrong=wrong))
+    if count := sum(map(found.checksums.is_written_off, found.checksums.names - found.intact)):
         say(tr("{count} file(s) have been written off.", count=count))
     if found.wrong and is_backup:
         say(tr("This is a backup: `labsync backup`, run at the lab, mends it."))
@@ -148,7 +148,7 @@ def _recover(lab: "Lab") -> bool:
 
     if is_due := os.access(lab.home, os.W_OK) and recovery.is_due(lab):
         with changing(lab.home):
-            say(tr("The catalog is taking in what was mended."))
+            say(tr("The catalog is indexing what was repaired."))
     return is_due
 
 
@@ -159,7 +159,7 @@ def _recover(lab: "Lab") -> bool:
 def backup(target: Path | None, home: Path, is_new: bool) -> None:
     """Bring a copy of the home up to date in TARGET. Safe while serving.
 
-    Without TARGET, the folder in the settings. Both sides are re-hashed, and the copy is mended.
+    Without TARGET, the folder in the settings. Both sides are re-hashed, and the copy is repaired.
     """
     from labsync.archive.backup import backup
     from labsync.archive.home_files import load_anyway
@@ -222,8 +222,8 @@ def restore(source: Path, home: Path) -> None:
 
 
 def _say_outcome(outcome: "CopyOutcome", target: Path) -> None:
-    for path in outcome.mended:
-        say(f"{tr('mended')}: {path}")
+    for path in outcome.repaired:
+        say(f"{tr('repaired')}: {path}")
     for path, reason in sorted(outcome.refused.items()):
         say(tr("{reason}, so not copied: {path}", reason=reason, path=path))
     for path, reason in sorted(outcome.wrong.items()):

@@ -49,7 +49,7 @@ def rebuild(home: Path, scheduler: str | None) -> None:
         raise Problem(
             tr(
                 "The catalog lacks what {count} missing or altered file(s) held. `labsync verify "
-                "--repair` names them, and mends those that it can.",
+                "--repair` names them, and repairs those that it can.",
                 count=count,
             )
         )

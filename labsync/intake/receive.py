@@ -53,7 +53,7 @@ def take_file(
     Without `rereads`, a known one is still read as it was.
     """
     pieces = cut_records(data) or [("", data)]
-    role = _standing(lab, sender, manifest) if sender and manifest else ""
+    role = _role_of(lab, sender, manifest) if sender and manifest else ""
     whole = Delivery(
         sha256=sha256_of(data),
         kind="container",
@@ -63,7 +63,7 @@ def take_file(
         sender=sender,
         manifest=manifest,
         options=options,
-        standing=role,
+        role=role,
         via=contents.via_of(sender, role),
     )
     if pieces[0][0]:
@@ -84,7 +84,7 @@ def take_file(
     return taken
 
 
-def _standing(lab: Lab, station: str, manifest: Manifest) -> SenderRole:
+def _role_of(lab: Lab, station: str, manifest: Manifest) -> SenderRole:
     return "other" if manifest.role == "laptop" else sender_role_of(lab, station, manifest.computer)
 
 
@@ -107,8 +107,8 @@ def take_delivery(
         recorder = manifest.recorder.removeprefix(f"{station}.")
         manifest = replace(manifest, role="laptop", fetched_at=station or "", recorder=recorder)
     if report and station:
-        standing = "laptop" if is_laptop else sender_role_of(lab, sender, report.computer)
-        _take_report(lab, db, sender, station, data, report, standing)
+        role = "laptop" if is_laptop else sender_role_of(lab, sender, report.computer)
+        _take_report(lab, db, sender, station, data, report, role)
         return []
     options = ReadOptions(
         smac_layout=manifest.smac_layout if manifest.smac_layout in LAYOUTS else None,

@@ -55,7 +55,7 @@ class Keeper:
         elif count_damaged(self._lab):
             repair_archive(self._lab, self._folder, self._go_on, thorough=False)
         outcome = backup(self._lab, self._folder, snapshot.copying, self._go_on, is_scrub)
-        for path in outcome.mended:
+        for path in outcome.repaired:
             log.warning("Repaired in the backup: %s", path)
         for path, reason in (outcome.refused | outcome.wrong).items():
             log.error("Not backed up: %s: %s", path, reason)

@@ -141,9 +141,9 @@ def take_status_report(
     db: Database, stored: StoredStatusReport, report: StatusReport
 ) -> ReportingComputer:
     """Raise, reword and clear alarms as a status report says. Return the computer that sent it."""
-    station, is_own = stored.station, stored.standing == "own"
+    station, is_own = stored.station, stored.role == "own"
     is_visitor = report.role == "laptop" or (
-        not (is_own or report.role) and (bool(report.visits) or stored.standing == "other")
+        not (is_own or report.role) and (bool(report.visits) or stored.role == "other")
     )
     sender = ReportingComputer(report.computer, is_own and not is_visitor, is_visitor)
     created = min(report.created, stored.received)

@@ -16,7 +16,7 @@ from fieldd.common.language import Phrase
 from labsync.archive import layout
 from labsync.archive.contents import status_report_name
 from labsync.archive.edit_kinds import AnyEdit
-from labsync.archive.repair import arrivals
+from labsync.archive.repair import delivery_notes
 from labsync.archive.verify import Cataloged, Verification
 from labsync.config import Lab
 
@@ -68,11 +68,11 @@ def is_behind(found: Verification) -> bool:
     """Whether the archive holds files or edits that the catalog has never seen."""
     if (known := cataloged(found.lab)) is None:
         return False
-    notes = (n for n in found.sound_of("arrivals") if layout.hash_in(n) not in known.originals)
+    notes = (n for n in found.intact_of("arrivals") if layout.hash_in(n) not in known.originals)
     return (
-        any(arrival.kind == "record" for arrival in arrivals(found.lab, notes))
-        or any(layout.hash_in(name) not in known.deliveries for name in found.sound_of("reports"))
-        or any(layout.edit_number(name) not in known.edits for name in found.sound_of("edits"))
+        any(delivery.kind == "record" for delivery in delivery_notes(found.lab, notes))
+        or any(layout.hash_in(name) not in known.deliveries for name in found.intact_of("reports"))
+        or any(layout.edit_number(name) not in known.edits for name in found.intact_of("edits"))
     )
 
 

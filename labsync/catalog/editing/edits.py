@@ -26,7 +26,7 @@ from labsync.archive.edit_kinds import (
     Upload,
 )
 from labsync.archive.files import locked, read_or_none, walk
-from labsync.archive.verify import is_right
+from labsync.archive.verify import is_intact
 from labsync.catalog import earthquakes, records
 from labsync.catalog.editing import edit_log, uploads
 from labsync.catalog.files import file_row
@@ -61,7 +61,7 @@ def make(lab: Lab, db: Database, edit: AnyEdit) -> int:
                     path.unlink()
                     sync_folder(path.parent)
                 raise
-    checksum_list.seal(lab, name, data)
+    checksum_list.add_file(lab, name, data)
     return number
 
 
@@ -114,15 +114,15 @@ def _lacking(lab: Lab, db: Database) -> list[str]:
 
 def _read(lab: Lab, name: str, listed: ChecksumList) -> AnyEdit | None:
     """One that is altered has no effect until it is mended."""
-    if (data := read_or_none(lab.archive / name)) is None or not is_right(name, data, listed):
+    if (data := read_or_none(lab.archive / name)) is None or not is_intact(name, data, listed):
         damage.note(lab, [name])
         return None
     try:
         edit = decode_edit(data)
     except documents.BadDocument as error:  # from a newer release
         raise UsageProblem(f"{lab.archive / name}: {error}.") from None
-    if not (listed.accepted(name) or listed.rotten):
-        checksum_list.seal(lab, name, data)
+    if not (listed.accepted(name) or listed.corrupt):
+        checksum_list.add_file(lab, name, data)
     return edit
 
 

@@ -98,7 +98,7 @@ def _hear_the_old_catalog(lab: Lab) -> None:
     if cataloged := snapshot.cataloged(lab):
         found = survey(lab, cataloged, rehash=()).keep()
         held = {layout.edit_name(number) for number in cataloged.edits}
-        if name := min(found.blind | (held & found.wrong.keys()), default=None):
+        if name := min(found.unreadable | (held & found.wrong.keys()), default=None):
             raise Problem(
                 tr(
                     "{path}: {reason}. The catalog was kept, because a new one would lack what "
@@ -112,7 +112,7 @@ def _hear_the_old_catalog(lab: Lab) -> None:
 def _index_archive(lab: Lab, db: Database, progress: Progress) -> None:
     """Safe to repeat. Nothing in the past is alerted again, and nothing damaged is believed."""
     found = survey(lab, snapshot.contents_of(db.conn), rehash=("arrivals", "reports")).keep()
-    names = found.sound_of("arrivals") + found.sound_of("reports")
+    names = found.intact_of("arrivals") + found.intact_of("reports")
     is_upgrade = bool(get_meta(db, "upgrading"))
     for first in range(0, len(names), _BATCH):
         with transaction(db):
@@ -129,12 +129,12 @@ def _index_archive(lab: Lab, db: Database, progress: Progress) -> None:
 
 def _adopt_bare_originals(found: Verification, db: Database) -> None:
     """An original whose arrival note is lost is still a record."""
-    described = {*map(layout.hash_in, found.sound_of("arrivals")), *files.all_hashes(db)}
-    for name in found.sound_of("originals"):
+    described = {*map(layout.hash_in, found.intact_of("arrivals")), *files.all_hashes(db)}
+    for name in found.intact_of("originals"):
         if (sha256 := layout.own_hash(name)) not in described:
             status = (found.lab.archive / name).stat()
             time = datetime.fromtimestamp(status.st_mtime, UTC)
-            arrival = Delivery(
+            delivery = Delivery(
                 sha256=sha256, kind="record", name=sha256[:12], size=status.st_size, received=time
             )
-            add_delivery(found.lab, db, arrival, alert=False)
+            add_delivery(found.lab, db, delivery, alert=False)

@@ -29,10 +29,10 @@ def is_due(lab: Lab) -> bool:
 def recover(lab: Lab, db: Database) -> None:
     """What must be processed again is left pending."""
     listed = damage.listed(lab)
-    mended = sorted(name for name in listed.files if is_repaired(lab, name))
-    if any(name.startswith("edits/") for name in mended):
+    repaired = sorted(name for name in listed.files if is_repaired(lab, name))
+    if any(name.startswith("edits/") for name in repaired):
         edits.catch_up(lab, db)
-    for name in mended:
+    for name in repaired:
         with transaction(db):
             if name.startswith("originals/"):
                 sql = "UPDATE pairs SET joined = NULL WHERE NOT joined AND ? IN (first, second)"
@@ -45,8 +45,8 @@ def recover(lab: Lab, db: Database) -> None:
             db.conn.executemany(sql, [(record,) for record in listed.products])
             for record in readable:
                 queue.retry_with_originals(db, record)
-    if mended or listed.products:
-        damage.forget(lab, mended, listed.products)
+    if repaired or listed.products:
+        damage.forget(lab, repaired, listed.products)
 
 
 def take_in(lab: Lab, db: Database, name: str, again: bool = False) -> None:
@@ -68,12 +68,12 @@ def _take_in(lab: Lab, db: Database, name: str, again: bool) -> None:
                 lab, db, stored, len(data), documents.decode(data, StatusReport)
             )
         return
-    arrival = documents.decode(data, Delivery)
-    file = file_row(db, arrival.sha256)
-    if file and file.via == "operator" and file.name == arrival.sha256[:12] != arrival.name:
+    delivery = documents.decode(data, Delivery)
+    file = file_row(db, delivery.sha256)
+    if file and file.via == "operator" and file.name == delivery.sha256[:12] != delivery.name:
         # It was adopted without its note, under a time that must not outrank the true one.
-        db.execute("UPDATE files SET received = '~' WHERE sha256 = ?", [arrival.sha256])
-    add_delivery(lab, db, arrival, alert=False)
+        db.execute("UPDATE files SET received = '~' WHERE sha256 = ?", [delivery.sha256])
+    add_delivery(lab, db, delivery, alert=False)
 
 
 def _readable_again(lab: Lab, db: Database) -> list[str]:

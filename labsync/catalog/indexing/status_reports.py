@@ -19,7 +19,7 @@ def add_status_report(
     lab: Lab, db: Database, stored: StoredStatusReport, size: int, report: StatusReport
 ) -> None:
     """A laptop's lies in the archive under the laptop's name, which is no station's."""
-    if stored.standing != "laptop":
+    if stored.role != "laptop":
         health.add_status_report(lab, db, stored, size, report)
         return
     code = report.station
@@ -41,9 +41,7 @@ def add_status_report(
         if reading.status.free_bytes is not None
     ]
     with transaction(db):
-        health.add_status_report(
-            lab, db, stored._replace(station=code, standing="other"), size, report
-        )
+        health.add_status_report(lab, db, stored._replace(station=code, role="other"), size, report)
         db.conn.executemany("INSERT OR REPLACE INTO series VALUES (?, 'free_bytes', ?, ?, ?)", free)
 
 

@@ -105,7 +105,7 @@ def add_status_report(
     lab: Lab, db: Database, stored: StoredStatusReport, size: int, report: StatusReport
 ) -> None:
     """Everything is filed under the station that it came for, so none can speak for another."""
-    station, via = stored.station, via_of(stored.station, stored.standing)
+    station, via = stored.station, via_of(stored.station, stored.role)
     with transaction(db):
         note_delivery(db, station, stored.sha256, stored.received, size, via)
         points = [

@@ -1,4 +1,4 @@
-"""What comes after a write-off, a restore or a slip, and could pass for sound."""
+"""What comes after a write-off, a restore or a slip, and could pass for intact."""
 
 import shutil
 
@@ -25,7 +25,7 @@ def configure(kept):
 def test_a_file_that_was_written_off_and_found_is_guarded_again(kept):
     alter(path := last_of(kept.path, "originals"))
     alter(in_copy(kept, path))
-    kept("verify", "--write-off", "--why", "both rotted")
+    kept("verify", "--write-off", "--why", "both corrupt")
     kept.deliver(RECORD)
     kept("backup", kept.copy)
     path.unlink()
@@ -52,7 +52,7 @@ def test_a_link_to_the_homes_file_is_no_copy(kept, link):
 
 
 @pytest.mark.parametrize("kind", ["originals", "arrivals"])
-def test_rot_that_a_question_met_in_the_backup_is_mended_by_the_next_quick_one(kept, kind):
+def test_corruption_that_a_sync_met_in_the_backup_is_repaired_by_the_next_quick_one(kept, kind):
     lab, sha256 = configure(kept), last_of(kept.path, "originals").name
     alter(last_of(kept.copy, kind))
     assert not custody.backup_has(lab, sha256)
@@ -91,12 +91,12 @@ def test_the_archive_is_no_card(kept):
 
 
 def test_a_backup_gives_no_receipts(kept):
-    station, stick = ("--home", kept.folder / "station"), kept.folder / "stick"
-    stick.mkdir()
-    run_fieldd("init", "--station", "SYN", "--path", stick, *station)
+    station, drive = ("--home", kept.folder / "station"), kept.folder / "drive"
+    drive.mkdir()
+    run_fieldd("init", "--station", "SYN", "--path", drive, *station)
     run_fieldd("card", "import", kept.file(synthetic_evt(seed=1, seconds=12)), *station)
-    run_fieldd("export", stick, *station)
-    assert "is a backup" in run_labsync("ingest", stick, "--home", kept.copy)
-    assert not [*stick.rglob("receipts/*.json"), *stick.rglob("*.answer")]
-    kept("ingest", stick)
-    assert [*stick.rglob("receipts/*.json")]
+    run_fieldd("export", drive, *station)
+    assert "is a backup" in run_labsync("ingest", drive, "--home", kept.copy)
+    assert not [*drive.rglob("receipts/*.json"), *drive.rglob("*.answer")]
+    kept("ingest", drive)
+    assert [*drive.rglob("receipts/*.json")]

@@ -38,15 +38,15 @@ def test_a_backup_made_while_serving_is_a_whole_home(home, lab):
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "inventory"])
-def test_rot_passes_neither_way_and_the_backups_own_is_mended(kept, kind):
+def test_corruption_passes_neither_way_and_the_backups_own_is_repaired(kept, kind):
     ours, theirs = last_of(kept.path, kind), last_of(kept.copy, kind)
-    sound = ours.read_bytes()
+    intact = ours.read_bytes()
     alter(theirs)
     kept("backup", kept.copy)
-    assert theirs.read_bytes() == sound
+    assert theirs.read_bytes() == intact
     alter(ours)
     assert f"not copied: {ours}" in kept("backup", kept.copy, exits=1)
-    assert theirs.read_bytes() == sound
+    assert theirs.read_bytes() == intact
     kept.other("copy")("verify")
 
 
@@ -112,7 +112,7 @@ def test_an_empty_mount_point_is_not_taken_for_the_backup(kept, monkeypatch):
     assert "not mounted" in kept("backup", kept.folder / "disk" / "lab", exits=1)
 
 
-def test_only_a_sound_copy_in_this_labs_own_backup_counts_as_backed_up(kept):
+def test_only_an_intact_copy_in_this_labs_own_backup_counts_as_backed_up(kept):
     def has(folder):
         settings = f'[backup]\nfolder = "{folder}"' if folder else "workers = 1"
         (kept.path / "labsync.toml").write_text(settings)

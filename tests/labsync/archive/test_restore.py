@@ -44,9 +44,9 @@ def test_a_restore_refuses_an_empty_folder_and_another_labs_home(kept):
     assert contents(other.path) == before
 
 
-def test_a_rotten_file_in_the_backup_is_named_and_asked_of_its_station(kept):
+def test_a_corrupt_file_in_the_backup_is_named_and_asked_of_its_station(kept):
     alter(path := last_of(kept.copy, "originals"))
-    alter(last_of(kept.copy, "edits"))  # which the backup's catalog mends
+    alter(last_of(kept.copy, "edits"))  # which the backup's catalog repairs
     said = (new := kept.other("new"))("restore", kept.copy, exits=1)
     assert (f"altered, so not copied: {path}" in said, "edits" in said) == (True, False)
     assert "is ready" not in said and "could not be restored" in said.splitlines()[-1]
@@ -102,6 +102,6 @@ def test_a_backup_in_the_first_releases_form_is_restored_and_carried_on(kept):
     shutil.copytree(old.path, copy, ignore=shutil.ignore_patterns("inbox", "run"))
     (new := kept.other("new"))("restore", copy)
     assert [row["attribute"] for row in new.records()] == ["noise", "earthquake"]
-    assert "mended" not in old("backup", copy)
+    assert "repaired" not in old("backup", copy)
     alter(last_of(copy, "arrivals"))
     kept.other("old/copy")("verify", exits=1)

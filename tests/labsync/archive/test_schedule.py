@@ -22,7 +22,7 @@ def schedule(home, more=""):
     return Lab.load(home.path)
 
 
-def test_a_backup_served_as_it_is_scrubs_mends_and_shows_its_own_backup(kept, stack):
+def test_a_backup_served_as_it_is_scrubs_repairs_and_shows_its_own_backup(kept, stack):
     shutil.rmtree(kept.path)
     shutil.copytree(kept.copy, kept.path)
     alter(original := last_of(kept.path, "originals"))

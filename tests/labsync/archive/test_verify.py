@@ -21,15 +21,15 @@ from tests.support import codes
 @pytest.mark.parametrize("harm", [alter, Path.unlink])
 @pytest.mark.parametrize("kind", KINDS)
 def test_harm_outlives_a_lost_catalog_and_a_rebuild_and_is_repaired(kept, model, kind, harm):
-    sound = (path := last_of(kept.path, kind)).read_bytes()
+    intact = (path := last_of(kept.path, kind)).read_bytes()
     harm(path)
     (kept.path / "catalog.db").unlink()
     assert "1 missing or altered" in kept("rebuild", exits=1)
     assert kept.facts() != model.facts()
     assert "Ccapulco" not in kept("stations")
     assert f"{'altered' if harm is alter else 'missing'}: {path}" in kept("verify", exits=1)
-    assert f"mended: {path}" in kept("verify", "--repair")
-    assert (path.read_bytes(), kept.facts()) == (sound, model.facts())
+    assert f"repaired: {path}" in kept("verify", "--repair")
+    assert (path.read_bytes(), kept.facts()) == (intact, model.facts())
     assert kept("status", "--json")[0]["backup"]["damaged"] == 0
 
 
@@ -42,16 +42,16 @@ def test_a_file_copied_back_by_hand_revives_its_record_at_the_next_change(kept):
     assert kept.records()[0]["status"] == "processed"
 
 
-def test_a_rebuild_spares_the_catalog_that_can_mend_an_edit(kept, model):
+def test_a_rebuild_spares_the_catalog_that_can_repair_an_edit(kept, model):
     shutil.rmtree(kept.copy)
     alter(last_of(kept.path, "edits"))
     assert "The catalog was kept" in kept("rebuild", exits=1)
-    assert "mended" in kept("verify", "--repair")
+    assert "repaired" in kept("verify", "--repair")
     assert kept.facts() == model.facts()
 
 
 @pytest.mark.parametrize("kind", ["reports", "edits"])
-def test_with_no_inventory_yet_the_catalog_is_the_witness(kept, kind):
+def test_with_no_checksum_list_yet_the_catalog_shows_the_loss(kept, kind):
     shutil.rmtree(kept.path / "archive" / "inventory")
     last_of(kept.path, kind).unlink()
     assert f"missing: {kept.path / 'archive' / kind}" in kept("verify", exits=1)
@@ -87,15 +87,15 @@ def test_what_is_written_off_stays_so_and_its_number_is_not_used_again(kept):
     assert "1 file(s) have been written off" in kept("verify")
 
 
-def test_a_torn_line_of_the_inventory_is_harmless_and_a_rotten_one_is_named(kept):
-    sound = (path := kept.path / "archive" / checksum_list.EDITS).read_bytes()
-    path.write_bytes(sound[:40])
+def test_a_torn_line_of_the_checksum_list_is_harmless_and_a_corrupt_one_is_named(kept):
+    intact = (path := kept.path / "archive" / checksum_list.EDITS).read_bytes()
+    path.write_bytes(intact[:40])
     kept("verify")
-    assert path.read_bytes() == sound
+    assert path.read_bytes() == intact
     alter(path)
     assert f"altered: {path}" in kept("verify", exits=1)
     kept("verify", "--repair")
-    assert path.read_bytes() == sound
+    assert path.read_bytes() == intact
 
 
 def test_a_walk_names_loops_strays_and_broken_links(kept):
