@@ -1,4 +1,4 @@
-"""A record's row: its result, and all that follows from the tables, reports and edits."""
+"""Reading and storing records' rows and results. `jobs/record_row.py` derives the values."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -31,10 +31,11 @@ from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.jobs.record_row import RecordFacts, derive_row
 from labsync.jobs.results import JobSettings, Result, inputs_digest
+from labsync.processing.standard import versions_of
 from labsync.rules.assignment import AssignmentEvidence, Identity, StationAssignment, assign_station
 from labsync.rules.doubts import JoinedEarthquake
 
-_LINK_DEPENDS_ON = (
+_ASSOCIATION_INPUTS = (
     "time",
     "duration_s",
     "attribute",
@@ -58,7 +59,7 @@ class _WithResult(RecordRow, frozen=True):
 
 
 def find(db: Database, name: str) -> str:
-    """The record that holds the original whose SHA-256 begins so."""
+    """Return the id of the record that holds the original whose SHA-256 begins with `name`."""
     files = files_named(db, name)
     if len(files) == 1 and (number := withdrawn_by(db, files[0].sha256)):
         raise NotFound(WITHDRAWN(number=number).text)
@@ -82,12 +83,12 @@ def of_earthquake(db: Database, earthquake: str | None) -> list[RecordRow]:
 
 
 def perhaps_of_earthquake(db: Database, earthquake: str) -> list[RecordRow]:
-    """Those that fit it but for a doubt, such as a clock or a missing position."""
+    """Return the records that may be of an earthquake, but whose time or position is in doubt."""
     return rows(db, RecordRow, "SELECT * FROM records WHERE candidate = ?", [earthquake])
 
 
 def delivered(db: Database) -> list[RecordRow]:
-    """Those that stations sent, in order of arrival."""
+    """Return the records that stations sent, in order of delivery."""
     return rows(db, RecordRow, "SELECT * FROM records WHERE sender NOT NULL ORDER BY received")
 
 
@@ -104,7 +105,7 @@ def has_earthquake_record(db: Database, station: str) -> bool:
 
 
 def earthquake_years(db: Database) -> list[str]:
-    """Those that have an earthquake's record, newest first."""
+    """Return the years that have a record of an earthquake, newest first."""
     sql = "SELECT substr(time, 1, 4) FROM records WHERE time < ? AND attribute = 'earthquake'"
     years = ["~"]
     while year := value(db, str, f"{sql} ORDER BY time DESC LIMIT 1", [years[-1]]):
@@ -113,7 +114,7 @@ def earthquake_years(db: Database) -> list[str]:
 
 
 def count_by_status(db: Database) -> dict[str, int]:
-    """The many that are processed are found by subtraction, which reads no row."""
+    """Count the records of each status. The processed are found by subtraction, for speed."""
     sql = """
         SELECT (SELECT count(*) FROM records),
                (SELECT count(*) FROM records WHERE status = 'failed'),
@@ -133,7 +134,7 @@ def result_of(db: Database, record: str) -> Result | None:
 
 
 def station_name_in(db: Database, record: str) -> str:
-    """As its header gives it."""
+    """Return the station's name as the record's header gives it."""
     sql = "SELECT json_extract(body, '$.summary.station_name') FROM results WHERE id = ?"
     return value(db, str, sql, [record]) or ""
 
@@ -141,7 +142,7 @@ def station_name_in(db: Database, record: str) -> str:
 def settings_for(
     lab: Lab, db: Database, record: str, edit: Refiltering | None = None
 ) -> JobSettings:
-    """As they stand, or as this edit would leave them."""
+    """Return the settings for processing a record, as they are or as `edit` would leave them."""
     config, edit = lab.config, edit or last_of(edits_of(db, record), Refiltering)
     default, asked = config.all_recipes[config.recipe], None
     if edit and (edit.recipe or edit.highpass or edit.lowpass or edit.order):
@@ -155,8 +156,8 @@ def settings_for(
 def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: str) -> None:
     origin = result.summary.origin if result.summary else None
     row = {"id": record, "inputs": inputs, "origin": origin and to_json(origin), "findings": "[]"}
-    methods = result.analysis.methods if result.analysis else None
-    insert(db, "results", row | {"body": to_json(result), "methods": methods}, "REPLACE")
+    versions = to_json(versions_of(result.analysis)) if result.analysis else None
+    insert(db, "results", row | {"body": to_json(result), "versions": versions}, "REPLACE")
     db.execute("DELETE FROM channels WHERE record = ?", [record])
     for channel in result.analysis.channels if result.analysis else ():
         sizes = {name: abs(getattr(channel.measures, name).value) for name in ("pga", "pgv", "pgd")}
@@ -170,14 +171,16 @@ def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: st
             db, "channels", {"record": record, "position": channel.index} | place | sizes | period
         )
     state = {"status": "processed" if result.analysis else "failed", "processed": iso(now())}
-    update(db, "records", {"id": record}, state)
+    lacks_product = bool(result.analysis and result.analysis.missing)
+    update(db, "records", {"id": record}, state | {"lacks_product": lacks_product})
     refresh(lab, db, record, relink=True)
 
 
 def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
-    """Work the row out again, and queue the record if what its numbers came from has changed.
+    """Derive a record's row again, and queue the record if an input of its result has changed.
 
-    True if its files would now read otherwise, so that they may no longer belong together.
+    Return True if its files would now be read differently, so that they may no longer belong
+    together.
     """
     sql = "SELECT * FROM records JOIN results USING (id) WHERE id = ?"
     if (stored := one_row(db, _WithResult, sql, [record])) is None:
@@ -192,7 +195,7 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
     if is_stale:
         values["status"] = "pending"
     changed = {name: new for name, new in values.items() if getattr(stored, name) != new}
-    if relink or changed.keys() & _LINK_DEPENDS_ON:
+    if relink or changed.keys() & _ASSOCIATION_INPUTS:
         changed["needs_link"] = True
         leave_neighbours(db, stored)
     if changed:
@@ -203,7 +206,10 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
 
 
 def leave_neighbours(db: Database, record: RecordRow) -> None:
-    """Before a record moves or goes: others' earthquake may exist only because of it."""
+    """Queue a record's neighbours for association, before it is moved or removed.
+
+    Their earthquake may exist only because of this record.
+    """
     if record.time:
         earthquakes.mark_for_association(db, record.time)
 
@@ -227,7 +233,7 @@ def _facts(
 
 
 def _edited_start(files: list[FileRow], edit: Retiming | None) -> datetime | None:
-    """An edit gives the start of the file that led then. An earlier part may lead now."""
+    """Return the start that an operator set, moved if an earlier part has since been joined."""
     if edit is None or edit.start is None:
         return None
     now, then = files[0].start, next(f.start for f in files if f.sha256 == edit.record)

@@ -14,21 +14,21 @@ from labsync.cli.shared import POSITIVE, home_option, reading, who_option
 if TYPE_CHECKING:
     from labsync.catalog.queries.overview import Overview
 
-_ARRIVALS = 8
+_DELIVERIES_SHOWN = 8  # chosen to fit one screen
 
 
 @click.command()
 @home_option
 @json_option
 def status(home: Path, as_json: bool) -> None:
-    """Show the stations, the open alarms and the latest arrivals.
+    """Show the stations, the open alarms and the latest deliveries.
 
     The worst station comes first.
     """
     from labsync.catalog.queries.overview import overview
 
     with reading(home) as (lab, db):
-        state = overview(lab, db, _ARRIVALS)
+        state = overview(lab, db, _DELIVERIES_SHOWN)
     print_json(state) if as_json else _print_overview(lab.config.name, state)
 
 
@@ -42,7 +42,7 @@ def watch(home: Path, every: float) -> None:
 
     with reading(home) as (lab, db):
         while not stop.is_set():
-            state = overview(lab, db, _ARRIVALS)
+            state = overview(lab, db, _DELIVERIES_SHOWN)
             click.clear()
             _print_overview(lab.config.name, state)
             stop.wait(every)
@@ -51,7 +51,7 @@ def watch(home: Path, every: float) -> None:
 @click.command()
 @click.argument("alarm")
 @home_option
-@click.option("--why", default="", help="Kept with it.")
+@click.option("--why", default="", help="The reason, for the history.")
 @who_option
 def acknowledge(alarm: str, home: Path, why: str, who: str) -> None:
     """Mark an alarm as seen.
@@ -80,6 +80,7 @@ def _print_overview(name: str, state: "Overview") -> None:
                 count=state.older_results,
             )
         )
+        say(tr("The older results are: {titles}.", titles=", ".join(state.older_products.values())))
     last = tr("last whole backup: {when}", when=ago(state.backup.succeeded))
     if state.backup.shares_disk:
         last += "; " + tr("on the archive's own disk")
@@ -120,8 +121,8 @@ def _print_overview(name: str, state: "Overview") -> None:
             say(tr("{where}: triggered; the record is on its way.", where=where))
         else:
             say(tr("{where}: {pga:.1f} gal, preliminary.", where=where, pga=alerting_peak(early)))
-    headings = tr("arrival,station,start (UTC),PGA (gal),stage,delay,flags")
-    arrivals = (
+    headings = tr("received,station,start (UTC),PGA (gal),stage,delay,flags")
+    deliveries = (
         (
             *(ago(row.received), row.station, short_time(row.time), row.ground_pga),
             word(row.quality if row.status == "processed" else row.status),
@@ -130,7 +131,7 @@ def _print_overview(name: str, state: "Overview") -> None:
         )
         for row in state.arrivals
     )
-    print_table(headings.split(","), arrivals)
+    print_table(headings.split(","), deliveries)
 
 
 @click.command("test-alerts")

@@ -1,4 +1,4 @@
-"""What a job is given and what it gives back."""
+"""The inputs and the result of a job."""
 
 import hashlib
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from labsync.formats.base import ReadOptions
 from labsync.model.epochs import StationEpoch
 from labsync.processing.corners import highpass_for
 from labsync.processing.recipes import Recipe
-from labsync.processing.standard import Analysis
+from labsync.processing.standard import PRODUCTS, Analysis
 from labsync.rules.assignment import AssignmentEvidence, Identity, assign_station
 
 
@@ -72,7 +72,7 @@ def inputs_digest(
     table: Sequence[StationEpoch],
     settings: JobSettings,
 ) -> str:
-    """Changes exactly when something that this result was made from does."""
+    """Return a hash that changes exactly when an input of this result changes."""
     summary, analysis = result.summary, result.analysis
     used: list[object] = [parts]
     if summary is None:
@@ -83,15 +83,18 @@ def inputs_digest(
         used += [(epoch.gal_per_count, epoch.responses)] * (summary.format == "mseed")
         used.append(settings.asked or (None if summary.corrected else settings.default))
         own = summary.origin.magnitude if summary.origin else None
+        magnitude = own if settings.magnitude is None else settings.magnitude
         if analysis:
-            used += _from_magnitude(
-                analysis, own if settings.magnitude is None else settings.magnitude
-            )
+            used += _from_magnitude(analysis, magnitude)
+            inputs = {"magnitude": magnitude, "sensors": epoch.sensors}
+            # The motion depends on the magnitude only through its corners, which are in `used`.
+            others = (p for n, p in PRODUCTS.items() if n in analysis.versions and n != "motion")
+            used += [inputs[need] for product in others for need in product.needs if need in inputs]
     return hashlib.sha256(msgspec.json.encode(used)).hexdigest()[:16]
 
 
 def _from_magnitude(analysis: Analysis, magnitude: float | None) -> list[float]:
-    """The corners that the methods which made this result would start from."""
+    """Return the first high-pass corners for this magnitude, by this result's own methods."""
     if analysis.methods == 1:
         return [max(highpass_for(magnitude), 0.1)] if analysis.used_magnitude else []
     return [c.corner_evidence.corner(magnitude)[0] for c in analysis.channels if c.corner_evidence]

@@ -37,7 +37,7 @@ FAILED = FindingKind(
 
 
 def load(parts: Sequence[Part], table: Sequence[StationEpoch]) -> tuple[Record, Identity]:
-    """A record from its files, before the station table is applied. Raises Unreadable."""
+    """Read a record from its files, before the station table is applied. Raises Unreadable."""
     record = assemble([_read(part, table) for part in parts])
     time = record.start or (record.origin.time if record.origin else None)
     key = record.header.get("key") if record.format == "smac" else None
@@ -45,7 +45,7 @@ def load(parts: Sequence[Part], table: Sequence[StationEpoch]) -> tuple[Record, 
 
 
 def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Record:
-    """The record as the table says it is: the table overrides the file."""
+    """Return the record with the station table's values in place of the file's."""
     record = dataclasses.replace(record, station=code)
     if epoch is None:
         return record
@@ -66,7 +66,7 @@ def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Recor
 def process(
     parts: Sequence[Part], table: Sequence[StationEpoch], settings: JobSettings
 ) -> tuple[Result, bytes | None]:
-    """The result, and its arrays as an .npz file. Whatever goes wrong becomes a finding."""
+    """Return a record's result, and its arrays as an .npz file. Any error becomes a finding."""
     summary = None
     try:
         read, identity = load(parts, table)
@@ -89,7 +89,7 @@ def process(
 
 
 def prove() -> str:
-    """Process a made-up record, which also loads the kernels. Gives this worker's version."""
+    """Process a synthetic record, which also loads the kernels. Return this worker's version."""
     time = np.arange(2000) / 100
     gal = 20 * np.sin(12 * time) * np.exp(-((time - 10) ** 2) / 4)
     channels = (
@@ -97,12 +97,14 @@ def prove() -> str:
         Channel("E", gal[::-1].copy(), "T", 90.0),
         Channel("Z", gal / 2, "V"),
     )
-    analyse(Record("columns", "", None, 100.0, channels), RECIPES["auto"], None)
+    analysis, _ = analyse(Record("columns", "", None, 100.0, channels), RECIPES["auto"], None)
+    if analysis.missing:
+        raise RuntimeError(", ".join(analysis.missing))
     return __version__
 
 
 def continues(first: Part, second: Part, table: Sequence[StationEpoch]) -> bool:
-    """Whether the second file repeats the first one's motion, or goes on with it."""
+    """Return whether the second file repeats the first one's motion, or continues it."""
     try:
         return belong_together(_read(first, table), _read(second, table))
     except Unreadable:

@@ -1,126 +1,362 @@
-"""The standard analysis, made of every record: corrected motion, spectra, measures, quality."""
+"""The standard analysis: the products that are made of every record, and their versions.
 
-from typing import Any
+To add a product, write a function that returns an `Output` and declare it in `PRODUCTS`.
+"""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
+from fieldd.common.language import Phrase, PhraseList
 from fieldd.finding import Finding, FindingKind
-from fieldd.record import Component, Record
+from fieldd.record import Component, Record, Samples
 from labsync.processing import quality, site
 from labsync.processing.corners import CornerEvidence
 from labsync.processing.correction import (
+    Corrected,
     by_sensor,
     check_quality,
     correct_record,
     padded_alike,
     usable_band,
 )
-from labsync.processing.fourier import Band, band_of_all, common_band, standard_spectrum
+from labsync.processing.fourier import (
+    STANDARD_HZ,
+    Band,
+    band_of_all,
+    common_band,
+    standard_spectrum,
+)
 from labsync.processing.measures import Measures
 from labsync.processing.recipes import Recipe
 from labsync.processing.spectra import response_spectra, rotated_spectra
 
-METHODS = 2  # raised when the same record and recipe would give other numbers or flags
-ROTD_DAMPING = 0.05
+log = logging.getLogger(__name__)
 
+ROTD_DAMPING = 0.05  # of critical, as in PEER's tables
 
 OLDER_METHODS = FindingKind(
     "processing.older_methods",
     "info",
-    "These results predate the present methods for corners, flags and site periods. `labsync "
-    "reprocess --older` renews them.",
+    "These results predate the present methods: {products}. `labsync reprocess --older` renews "
+    "them.",
+)
+MISSING = FindingKind(
+    "product.missing",
+    "warning",
+    "One result of this record is missing: {product}. Computing it failed ({reason}), and is tried "
+    "again automatically. If this message stays, please report it.",
+)
+UNCHECKED = FindingKind(
+    "quality.unchecked",
+    "warning",
+    "The quality checks could not be run, so the record may have defects that are not listed.",
 )
 
 
 class ChannelResult(Struct, frozen=True):
-    index: int  # in the record's channels
+    """The numbers of one channel.
+
+    Attributes
+    ----------
+    index : int
+        Its position in ``Record.channels``.
+    name : str
+        Its name in the file.
+    sensor : int
+        The number of its sensor, from 0.
+    component : {"L", "T", "V"} or None
+        Longitudinal, transverse or vertical. None if its direction is unknown.
+    azimuth : float or None
+        In degrees clockwise from north.
+    samples : int
+        The length of its corrected series.
+    steps : tuple of dict
+        The recipe's steps in order, each with the parameters that it used.
+    band_hz : (float, float) or None
+        The corners of the filter, in Hz.
+    usable_hz : (float, float) or None
+        The band in which its spectra can be trusted, in Hz. None if there is no such band.
+    measures : Measures
+        Its peaks, intensities and durations, as `measure` returns them.
+    corner_from : str or None
+        What decided the high-pass corner, such as ``"pre_event"`` or ``"magnitude"``. None if the
+        recipe fixed the corner.
+    corner_evidence : CornerEvidence or None
+        The corner that the channel's noise alone suggests.
+    """
+
+    index: int
     name: str
     sensor: int
     component: Component | None
     azimuth: float | None
     samples: int
     steps: tuple[dict[str, Any], ...]
-    band_hz: tuple[float, float] | None  # of the filter
+    band_hz: tuple[float, float] | None
     usable_hz: tuple[float, float] | None
     measures: Measures
-    corner_from: str | None = None  # what decided the high-pass corner, if it was left open
+    corner_from: str | None = None
     corner_evidence: CornerEvidence | None = None
 
 
 class Analysis(Struct, frozen=True):
+    """The numbers of one record, and the verdict on its quality.
+
+    Attributes
+    ----------
+    recipe : str
+        The name of the recipe that corrected it.
+    channels : tuple of ChannelResult
+        One for each channel of acceleration.
+    verdict : {"good", "doubtful", "rejected"}
+        A rejected record holds no ground motion.
+    usable_hz : (float, float) or None
+        The usable band that its channels share, in Hz.
+    findings : tuple of Finding
+        What the analysis noticed. What was noticed on reading is in ``Record.findings``.
+    used_magnitude : bool
+        Whether a corner came from the magnitude, because the noise could not be measured.
+    methods : int
+        The version of the corrected motion.
+    versions : dict of str to int
+        The version of each product, by its name.
+    missing : tuple of str
+        The names of the products that failed. Their arrays are absent, and a finding says why.
+    """
+
     recipe: str
     channels: tuple[ChannelResult, ...]
     verdict: quality.Verdict
     usable_hz: tuple[float, float] | None
     findings: tuple[Finding, ...]
-    used_magnitude: bool  # whether a corner came from it, for want of better evidence
+    used_magnitude: bool
     methods: int = 1
+    versions: dict[str, int] = {}
+    missing: tuple[str, ...] = ()
 
     def rotd_hz(self, sensor: int) -> Band | None:
-        """The usable band of a sensor's rotated spectra."""
+        """Return the usable band of a sensor's rotated spectra, in Hz."""
         own = (c for c in self.channels if c.sensor == sensor and c.component in ("L", "T"))
         return band_of_all(channel.usable_hz for channel in own)
 
 
-def analyse(
-    record: Record, recipe: Recipe, magnitude: float | None = None
-) -> tuple[Analysis, dict[str, np.ndarray]]:
-    """The numbers, and the arrays by name: "acceleration/0", "sa/0", "rotd/0" and so on.
+class Output(NamedTuple):
+    """What a product's function returns. The arrays and the findings are stored."""
 
-    Arrays end in the channel's index, except "rotd" and "timing", which end in the sensor's.
-    """
-    corrected = correct_record(record, recipe, magnitude)
-    arrays: dict[str, np.ndarray] = {}
-    channels = []
+    arrays: Mapping[str, Samples] = {}
+    findings: Sequence[Finding] = ()
+    value: Any = None  # passed to the products that need this one
+
+
+class Product(NamedTuple):
+    """One thing that is computed from every record."""
+
+    title: Phrase
+    version: int  # raise it when the same inputs would give other numbers or findings
+    make: Callable[..., Output]
+    # The arguments of `make`, in order: products declared earlier, or the inputs "record",
+    # "recipe", "magnitude" and "sensors" (as the station table or the header describes them).
+    needs: tuple[str, ...]
+    is_essential: bool = False  # if it fails, the whole record fails
+
+
+def _motion(record: Record, recipe: Recipe, magnitude: float | None) -> Output:
+    corrected, arrays = correct_record(record, recipe, magnitude), {}
     for item in corrected:
-        motion, channel = item.motion, item.channel
-        spectra = response_spectra(motion.padded_acceleration, motion.dt)
-        fourier = standard_spectrum(motion.acceleration, motion.dt)
-        named = {
-            "acceleration": motion.acceleration,
-            "pad": motion.padded_acceleration[: motion.pad],
-            "velocity": motion.velocity,
-            "displacement": motion.displacement,
-            "fourier": fourier,
-            "sd": spectra.sd,
-            "sv": spectra.sv,
-            "sa": spectra.sa,
-        }
-        arrays |= {f"{name}/{item.index}": values for name, values in named.items()}
-        channels.append(
-            ChannelResult(
-                index=item.index,
-                name=channel.name,
-                sensor=channel.sensor,
-                component=channel.component,
-                azimuth=channel.azimuth,
-                samples=len(motion.acceleration),
-                steps=motion.history,
-                band_hz=motion.band_hz or record.band_hz,
-                usable_hz=usable_band(item, record),
-                measures=item.measures(fourier),
-                corner_from=motion.corner_from,
-                corner_evidence=CornerEvidence.of(item.noise) if motion.corner_from else None,
-            )
+        arrays[f"pad/{item.index}"] = item.motion.padded_acceleration[: item.motion.pad]
+        for kind in ("acceleration", "velocity", "displacement"):
+            arrays[f"{kind}/{item.index}"] = getattr(item.motion, kind)
+    return Output(arrays, value=corrected)
+
+
+def _fourier(corrected: list[Corrected]) -> Output:
+    spectra = {c.index: standard_spectrum(c.motion.acceleration, c.motion.dt) for c in corrected}
+    return Output({f"fourier/{index}": each for index, each in spectra.items()}, value=spectra)
+
+
+def _measures(
+    record: Record, corrected: list[Corrected], fourier: dict[int, Samples] | None
+) -> Output:
+    """Measure each channel. Without the Fourier spectra, only the dominant period is lost."""
+    channels = tuple(
+        ChannelResult(
+            index=item.index,
+            name=item.channel.name,
+            sensor=item.channel.sensor,
+            component=item.channel.component,
+            azimuth=item.channel.azimuth,
+            samples=len(item.motion.acceleration),
+            steps=item.motion.history,
+            band_hz=item.motion.band_hz or record.band_hz,
+            usable_hz=usable_band(item, record),
+            measures=item.measures(fourier[item.index] if fourier else STANDARD_HZ * np.nan),
+            corner_from=item.motion.corner_from,
+            corner_evidence=CornerEvidence.of(item.noise) if item.motion.corner_from else None,
         )
+        for item in corrected
+    )
+    return Output(value=channels)
+
+
+def _quality(record: Record, corrected: list[Corrected]) -> Output:
+    return Output(findings=check_quality(record, corrected))
+
+
+def _response(corrected: list[Corrected]) -> Output:
+    arrays: dict[str, Samples] = {}
+    for item in corrected:
+        spectra = response_spectra(item.motion.padded_acceleration, item.motion.dt)
+        arrays |= {f"{kind}/{item.index}": getattr(spectra, kind) for kind in ("sd", "sv", "sa")}
+    return Output(arrays)
+
+
+def _rotd(corrected: list[Corrected]) -> Output:
+    arrays: dict[str, Samples] = {}
+    for sensor, group in by_sensor(corrected).items():
+        horizontals = [item.motion for item in group if item.channel.component in ("L", "T")]
+        if len(horizontals) == 2:
+            first, second = padded_alike(*horizontals)
+            arrays[f"rotd/{sensor}"] = np.vstack(rotated_spectra(first, second, horizontals[0].dt))
+    return Output(arrays)
+
+
+def _site_windows(corrected: list[Corrected]) -> Output:
+    arrays: dict[str, Samples] = {}
     for sensor, group in by_sensor(corrected).items():
         series = [item.motion.acceleration for item in group]
         windows, timing = site.windows_of(series, group[0].motion.dt)
         arrays |= {f"windows/{item.index}": w for item, w in zip(group, windows, strict=True)}
         arrays[f"timing/{sensor}"] = np.array(timing)
-        horizontals = [item.motion for item in group if item.channel.component in ("L", "T")]
-        if len(horizontals) == 2:
-            first, second = padded_alike(*horizontals)
-            arrays[f"rotd/{sensor}"] = np.vstack(rotated_spectra(first, second, horizontals[0].dt))
-    findings = check_quality(record, corrected)
+    return Output(arrays)
+
+
+PRODUCTS = {
+    "motion": Product(
+        Phrase("corrected motion"), 2, _motion, ("record", "recipe", "magnitude"), is_essential=True
+    ),
+    "fourier": Product(Phrase("Fourier spectra"), 2, _fourier, ("motion",)),
+    "measures": Product(
+        Phrase("peaks and measures"),
+        2,
+        _measures,
+        ("record", "motion", "fourier"),
+        is_essential=True,
+    ),
+    "quality": Product(Phrase("quality checks"), 2, _quality, ("record", "motion")),
+    "response": Product(Phrase("response spectra"), 2, _response, ("motion",)),
+    "rotd": Product(Phrase("RotD spectra"), 2, _rotd, ("motion",)),
+    "site_windows": Product(Phrase("spectra for site effects"), 2, _site_windows, ("motion",)),
+}
+
+# A result with no `versions` has these products, all at the version that its `methods` gives.
+_FIRST_PRODUCTS = ("motion", "fourier", "measures", "quality", "response", "rotd", "site_windows")
+
+
+def analyse(
+    record: Record, recipe: Recipe, magnitude: float | None = None
+) -> tuple[Analysis, dict[str, np.ndarray]]:
+    """Correct a record, and compute the measures, spectra and verdict that the catalog stores.
+
+    Only a failure of the corrected motion or of the measures raises an error. Any other product
+    that fails is named in ``Analysis.missing``, and its arrays are left out.
+
+    Parameters
+    ----------
+    record : Record
+        As `read` returns it.
+    recipe : Recipe
+        How to correct it, such as ``RECIPES["auto"]``.
+    magnitude : float, optional
+        The earthquake's magnitude, which limits the high-pass corner where the noise cannot be
+        measured. The default is the magnitude in the record's header.
+
+    Returns
+    -------
+    analysis : Analysis
+        Each channel's measures and usable band, and the record's verdict and findings.
+    arrays : dict of str to ndarray
+        Named by kind and by the channel's index, such as ``"velocity/0"``. The kinds are
+        ``acceleration`` (gal), ``velocity`` (cm/s) and ``displacement`` (cm); ``pad``, the
+        filtered acceleration before the first sample (gal); ``sd`` (cm), ``sv`` (cm/s) and ``sa``
+        (gal), with a row for each of `DAMPINGS` and a column for each of `PERIODS`; ``fourier``,
+        the smoothed amplitude spectrum (cm/s); and ``windows``, the spectra of parts of the record,
+        for site effects. Two kinds end in the sensor's number: ``rotd``, whose rows are RotD50 and
+        RotD100 at 5 % damping (gal), and ``timing``, which describes the windows.
+
+    Raises
+    ------
+    Unreadable
+        If no channel holds enough samples of acceleration.
+    ValueError
+        If the recipe does not fit the record, as when its high-pass corner is too high.
+    """
+    if magnitude is None and record.origin:
+        magnitude = record.origin.magnitude
+    inputs = {"record": record, "recipe": recipe, "magnitude": magnitude, "sensors": record.sensors}
+    outputs, failures = _make_products(inputs)
+    channels = outputs["measures"].value
+    findings = [finding for output in outputs.values() for finding in output.findings]
+    findings += [MISSING(product=PRODUCTS[n].title, reason=why) for n, why in failures.items()]
+    if "quality" in failures:
+        findings.append(UNCHECKED())
     analysis = Analysis(
         recipe=recipe.name,
-        channels=tuple(channels),
+        channels=channels,
         verdict=quality.verdict([*record.findings, *findings], len(channels)),
         usable_hz=common_band(channel.usable_hz for channel in channels),
         findings=tuple(findings),
         used_magnitude=any(c.corner_from in ("magnitude", "default") for c in channels),
-        methods=METHODS,
+        methods=PRODUCTS["motion"].version,
+        versions=present_versions(),
+        missing=tuple(failures),
     )
-    return analysis, arrays
+    return analysis, {name: a for output in outputs.values() for name, a in output.arrays.items()}
+
+
+def _make_products(inputs: Mapping[str, object]) -> tuple[dict[str, Output], dict[str, str]]:
+    """Return the output of each product that was made, and the reason for each that failed.
+
+    A product fails along with one that it needs, unless it is essential: then it is passed None.
+    """
+    values, outputs = dict(inputs), {}
+    failures: dict[str, str] = {}
+    for name, product in PRODUCTS.items():
+        values[name] = None
+        if not product.is_essential and (lost := [n for n in product.needs if n in failures]):
+            failures[name] = failures[lost[0]]
+            continue
+        try:
+            outputs[name] = product.make(*(values[need] for need in product.needs))
+            values[name] = outputs[name].value
+        except Exception as error:
+            if product.is_essential:
+                raise
+            log.exception("The product %s failed", name)
+            failures[name] = repr(error)[:200]
+    return outputs, failures
+
+
+def present_versions() -> dict[str, int]:
+    return {name: product.version for name, product in PRODUCTS.items()}
+
+
+def versions_of(analysis: Analysis) -> dict[str, int]:
+    """Return the version of each product of a stored result, whichever release made it."""
+    return analysis.versions or dict.fromkeys(_FIRST_PRODUCTS, analysis.methods)
+
+
+def older_products(versions: Mapping[str, int]) -> list[str]:
+    """Return the products that a result lacks or has in an older version, and what needs them."""
+    older: list[str] = []
+    for name, product in PRODUCTS.items():
+        if versions.get(name, 0) < product.version or any(n in older for n in product.needs):
+            older.append(name)
+    return older
+
+
+def product_titles(names: Iterable[str]) -> PhraseList:
+    return PhraseList(PRODUCTS[name].title for name in names)

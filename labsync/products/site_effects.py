@@ -141,6 +141,8 @@ def _rock_record(db: Database, record: Processed) -> Processed | None:
 
 
 def _spectra(lab: Lab, record: Processed, sensor: int) -> dict[str, Spectra]:
+    if record.missing("fourier", "site_windows"):
+        return {}
     channels = [channel for channel in record.analysis.channels if channel.sensor == sensor]
     stored = arrays.load(lab, record.id, "fourier/", "windows/", "timing/")
     if f"timing/{sensor}" in stored:

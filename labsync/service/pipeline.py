@@ -1,4 +1,4 @@
-"""Feeding pending work to a pool, and writing what comes back. Workers never write."""
+"""Sending pending work to a pool, and storing its results. Workers never write."""
 
 import logging
 import time
@@ -23,13 +23,15 @@ from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.jobs import work
 from labsync.jobs.results import Result, inputs_digest
+from labsync.processing.standard import MISSING
 from labsync.service.workers import Pool
 
 log = logging.getLogger(__name__)
 
-MOST_ATTEMPTS = 3
+MOST_ATTEMPTS = 3  # chosen: a worker can die once or twice for reasons other than its file
+# Chosen: a passing fault clears in a minute, and a lasting one costs four retries a day.
 FIRST_RETRY_S, _LONGEST_RETRY_S = 60.0, 6 * 3600.0
-_BATCH_LINKS_EVERY_S = 2.0
+_ASSOCIATE_EVERY_S = 2.0  # chosen: long beside the time that one record takes
 
 SET_ASIDE = FindingKind(
     "processing.set_aside",
@@ -54,7 +56,7 @@ FAULTS = FindingKind(
     "by themselves; `labsync reprocess` names each, with the cause.",
 )
 
-# What says nothing about a record, and so must not cost it the results that it has.
+# These faults are not the record's, so it keeps the results that it already has.
 _FAULT_CODES = {work.FAILED.code, SET_ASIDE.code, CORRUPT.code}
 
 
@@ -82,11 +84,11 @@ class Pipeline:
         self._finished = 0
         self._held: set[tuple[str, ...]] = set()  # pairs that could not be compared
         self._retry_at, self._retry_pause_s = 0.0, FIRST_RETRY_S
-        self._link_at = 0.0
+        self._associate_at = 0.0
         self.faults: dict[str, Fault] = {}
 
     def serve(self, timeout: float) -> bool:
-        """A step for a service, which retries its faults ever more seldom, and shows them."""
+        """Do a step for the service. Faults raise an alarm and are retried, ever less often."""
         if is_due := time.monotonic() >= self._retry_at:
             queue.retry_faulted(self._db)
             self._held.clear()
@@ -106,14 +108,14 @@ class Pipeline:
             progress(self._finished, queue.pending_count(self._db))
 
     def batch_step(self, timeout: float) -> bool:
-        """A step that links only now and then, since each linking does a whole burst again."""
-        if self._running and time.monotonic() < self._link_at:
+        """Do one step of a batch. Association is done seldom, because it redoes a whole cluster."""
+        if self._running and time.monotonic() < self._associate_at:
             return self._exchange(timeout)
-        self._link_at = time.monotonic() + _BATCH_LINKS_EVERY_S
+        self._associate_at = time.monotonic() + _ASSOCIATE_EVERY_S
         return self.step(timeout)
 
     def step(self, timeout: float) -> bool:
-        """Start what fits, and store what ends within `timeout`. False if all is done."""
+        """Start jobs, and store those that end within `timeout` seconds. Return False when idle."""
         association.associate_changed(self._lab, self._db)
         grouping.remove_stale_arrays(self._lab, self._db)
         return self._exchange(timeout)
@@ -174,7 +176,8 @@ class Pipeline:
                 if len(files) == 1 and not kept:
                     grouping.describe_file(db, record, result)
             self.faults.pop(record, None)
-            if fault:
+            analysed = result.analysis.findings if result.analysis else ()
+            if fault := fault or next((f for f in analysed if f.code == MISSING.code), None):
                 self.faults[record] = Fault(record, fault, not had_fault)
             self._finished += 1
 
@@ -218,7 +221,7 @@ class Pipeline:
 
 
 def _with_fault(earlier: Result | None, fault: Finding) -> Result | None:
-    """The earlier result, if it has figures worth keeping, saying that they were not renewed."""
+    """Return the earlier result, marked as not renewed, or None if it has no numbers to keep."""
     if earlier is None or earlier.analysis is None:
         return None
     own = (f for f in earlier.findings if f.code not in (*_FAULT_CODES, KEPT.code))

@@ -415,4 +415,18 @@ END, json_extract(body, '$.id'), json_type(body, '$.subject') NOT NULL, pga, see
 UPDATE alerts SET body = json_set(body, '$.kind', kind);
 DROP TABLE notices;
 DROP TABLE sightings;
+
+ALTER TABLE results ADD COLUMN versions TEXT;   -- of its products, as JSON, if it has any
+UPDATE results SET versions = json_object(
+    'motion', methods, 'fourier', methods, 'measures', methods, 'quality', methods,
+    'response', methods, 'rotd', methods, 'site_windows', methods
+) WHERE methods NOT NULL;
+DROP INDEX results_by_methods;
+ALTER TABLE results DROP COLUMN methods;
+CREATE INDEX results_by_versions ON results (versions);
+-- It is processed, but one of its products failed.
+ALTER TABLE records ADD COLUMN lacks_product INTEGER NOT NULL DEFAULT 0;
+DROP INDEX records_to_retry;
+CREATE INDEX records_to_retry ON records (needs_retry, lacks_product)
+    WHERE needs_retry OR lacks_product;
 """

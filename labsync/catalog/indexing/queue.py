@@ -5,25 +5,26 @@ from datetime import datetime
 
 from sqlite_utils import Database
 
-from fieldd.common.database import column, exists, to_json, transaction, update, value
+from fieldd.common.database import column, exists, from_json, to_json, transaction, update, value
 from fieldd.common.times import iso
 from labsync.archive.contents import CORRUPT
 from labsync.catalog import get_meta, set_meta
 from labsync.catalog.files import FileRow, files_of
 from labsync.catalog.indexing import grouping
 from labsync.catalog.queries import search
-from labsync.processing.standard import METHODS
+from labsync.processing.standard import PRODUCTS, older_products, present_versions
 from labsync.rules.grouping import Pair
 
 _HAS_FINDING = """EXISTS (
     SELECT 1 FROM results, json_each(findings)
     WHERE results.id = records.id AND json_extract(value, '$.code') = {code}
 )"""
+_FAULTED = "(needs_retry OR lacks_product)"
 _LACKS_ORIGINAL = "needs_retry AND " + _HAS_FINDING.format(code=f"'{CORRUPT.code}'")
 
 
 def pending_records(db: Database, most: int) -> list[str]:
-    """Newest first, so that an arrival does not wait behind a reprocessing of the archive."""
+    """Return records to process, newest first, so that a delivery precedes a reprocessing."""
     sql = "SELECT id FROM records WHERE status = 'pending' ORDER BY received DESC LIMIT ?"
     return column(db, str, sql, [most])
 
@@ -46,7 +47,7 @@ def processed_since(db: Database, moment: datetime) -> int:
 
 
 def awaits(db: Database, record: str, files: Sequence[FileRow]) -> bool:
-    """Whether the record is still pending, and still made of these files, read in this way."""
+    """Return whether the record is still pending, with the same files and reading options."""
     is_pending = exists(db, "SELECT 1 FROM records WHERE id = ? AND status = 'pending'", [record])
     return is_pending and [(f.sha256, f.options) for f in files_of(db, record)] == [
         (f.sha256, f.options) for f in files
@@ -54,27 +55,27 @@ def awaits(db: Database, record: str, files: Sequence[FileRow]) -> bool:
 
 
 def note_fault(db: Database, record: str, has_fault: bool) -> bool:
-    """Whether the program or the machine has just failed on it. Gives the same of last time."""
-    had_fault = exists(db, "SELECT 1 FROM records WHERE id = ? AND needs_retry", [record])
-    if has_fault != had_fault:
+    """Store whether the program or the machine failed on a record. Return whether it had before."""
+    had_fault = exists(db, f"SELECT 1 FROM records WHERE id = ? AND {_FAULTED}", [record])
+    if has_fault or had_fault:
         update(db, "records", {"id": record}, {"needs_retry": has_fault})
     return had_fault
 
 
 def count_faulted(db: Database) -> int:
-    return value(db, int, "SELECT count(*) FROM records WHERE needs_retry") or 0
+    return value(db, int, f"SELECT count(*) FROM records WHERE {_FAULTED}") or 0
 
 
 def retry_faulted(db: Database, unless_found: str = "") -> None:
-    """Queue again what the program or the machine failed on, but for a finding's code."""
+    """Queue the records with a fault again, except those with the finding `unless_found`."""
     if count_faulted(db):
         with transaction(db):
-            sql = "UPDATE records SET status = 'pending' WHERE needs_retry AND NOT "
+            sql = f"UPDATE records SET status = 'pending' WHERE {_FAULTED} AND NOT "
             db.execute(sql + _HAS_FINDING.format(code="?"), [unless_found])
 
 
 def lacking_originals(db: Database) -> list[str]:
-    """Those last tried with an original rotten, whether they failed or kept earlier results."""
+    """Return the records whose original was corrupt or missing when they were last processed."""
     return column(db, str, f"SELECT id FROM records WHERE {_LACKS_ORIGINAL}")
 
 
@@ -85,25 +86,48 @@ def retry_with_originals(db: Database, record: str) -> None:
 
 
 def older_count(db: Database) -> int:
-    """Of results that earlier methods made. They are kept until somebody asks for new ones."""
-    return value(db, int, "SELECT count(*) FROM results WHERE methods < ?", [METHODS]) or 0
+    """Count the results that have an older product. They stay until somebody renews them."""
+    return sum(count for _, count in _older_versions(db).values())
+
+
+def older_titles(db: Database) -> dict[str, str]:
+    """Return the name and title of each product that is older in any result."""
+    older = {name for products, _ in _older_versions(db).values() for name in products}
+    return {name: str(product.title) for name, product in PRODUCTS.items() if name in older}
 
 
 def queue_older(db: Database, query: search.Query) -> None:
-    older = set(column(db, str, "SELECT id FROM results WHERE methods < ?", [METHODS]))
+    sql = "SELECT id FROM results WHERE versions = ?"
+    older = {record for text in _older_versions(db) for record in column(db, str, sql, [text])}
     with transaction(db):
         _queue_afresh(db, older.intersection(search.record_ids(db, query)))
 
 
+def _older_versions(db: Database) -> dict[str, tuple[list[str], int]]:
+    """Map each outdated value of `versions` to its older products and its number of results."""
+    # Two ranges of the index skip the current results, whereas != would read them all.
+    sql = "SELECT versions, count(*) FROM results WHERE versions {} ?1 GROUP BY versions"
+    found = db.execute(
+        f"{sql.format('<')} UNION ALL {sql.format('>')}", [to_json(present_versions())]
+    )
+    return {
+        text: (products, count)
+        for text, count in found
+        if (products := older_products(from_json(text, dict[str, int])))
+    }
+
+
 def _queue_afresh(db: Database, chosen: Collection[str]) -> None:
-    """Earlier methods also judged which files belong together, so that is judged again."""
+    """Queue these records. If one's motion is older, also decide again which files make it."""
     compared = """
-        SELECT sha256 FROM files JOIN results ON id = record WHERE record = ? AND methods < ? AND (
+        SELECT sha256 FROM files JOIN results ON id = record
+        WHERE record = ? AND json_extract(versions, '$.motion') < ? AND (
             EXISTS (SELECT 1 FROM files o WHERE o.record = id AND o.position > 0)
             OR sha256 IN (SELECT first FROM pairs) OR sha256 IN (SELECT second FROM pairs)
         )
     """
-    files = [each for record in chosen for each in column(db, str, compared, [record, METHODS])]
+    present = PRODUCTS["motion"].version
+    files = [each for record in chosen for each in column(db, str, compared, [record, present])]
     for record in chosen:
         update(db, "records", {"id": record}, {"status": "pending"})
     for sha256 in files:

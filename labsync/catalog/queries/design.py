@@ -76,7 +76,7 @@ def compare_channels(
     lab: Lab, found: Processed, spectrum: DesignSpectrum, channels: Sequence[ChannelResult]
 ) -> Comparison | None:
     """A rejected record is evidence of nothing, and nor is one whose results are being remade."""
-    if found.row.quality == "rejected":
+    if found.row.quality == "rejected" or found.missing("response"):
         return None
     try:
         stored = arrays.load(lab, found.id, "sd/")

@@ -29,7 +29,7 @@ from labsync.catalog.stations.station_table import station_table
 from labsync.jobs.results import Result, Summary
 from labsync.model.epochs import StationEpoch
 from labsync.processing.measures import local_magnitude
-from labsync.processing.standard import Analysis, ChannelResult
+from labsync.processing.standard import Analysis, ChannelResult, product_titles
 from labsync.rules.assignment import epoch_at
 from labsync.rules.ground import ground_horizontals
 
@@ -51,6 +51,16 @@ class Processed:
 
     def sensor(self, index: int) -> Sensor:
         return self.station.sensor(index)
+
+    def missing(self, *products: str) -> str:
+        """Return a sentence that says which of these products are missing, or "" if none is."""
+        if not (failed := [name for name in products if name in self.analysis.missing]):
+            return ""
+        return tr(
+            "Record {record} is missing its {products}, because the computation failed.",
+            record=self.id[:12],
+            products=product_titles(failed),
+        )
 
     @property
     def ground(self) -> list[ChannelResult]:

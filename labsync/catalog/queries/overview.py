@@ -59,6 +59,7 @@ class Overview(Struct, frozen=True):
     older_results: int  # records whose numbers predate the present methods
     preliminary: list[preliminary_peaks.Preliminary]
     backup: BackupState
+    older_products: dict[str, str]  # the name and title of each product that is older in those
 
 
 def overview(lab: Lab, db: Database, arrivals: int = 15) -> Overview:
@@ -71,6 +72,7 @@ def overview(lab: Lab, db: Database, arrivals: int = 15) -> Overview:
         preliminary=preliminary_peaks.awaited(db),
         pending=queue.pending_count(db),
         older_results=queue.older_count(db),
+        older_products=queue.older_titles(db),
         backup=backup_state(lab),
     )
 

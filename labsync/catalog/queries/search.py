@@ -28,7 +28,7 @@ from labsync.catalog.stations.station_table import renames
 from labsync.notation.units import gal_per
 from labsync.processing.intensity import instrumental_intensity
 from labsync.processing.quality import Verdict
-from labsync.processing.standard import METHODS, OLDER_METHODS
+from labsync.processing.standard import OLDER_METHODS, older_products, product_titles
 from labsync.rules import association_findings
 from labsync.rules.association import Association
 from labsync.rules.phase_arrivals import REACH
@@ -267,12 +267,12 @@ def page_of_records(db: Database, query: Query) -> Page:
 def record_row(db: Database, record: str) -> ListedRecord | None:
     if (row := one_row(db, RecordColumns, "SELECT * FROM records WHERE id = ?", [record])) is None:
         return None
-    sql = "SELECT findings, origin, methods FROM results WHERE id = ?"
-    stored, header, methods = db.execute(sql, [record]).fetchone() or ("[]", None, None)
+    sql = "SELECT findings, origin, versions FROM results WHERE id = ?"
+    stored, header, versions = db.execute(sql, [record]).fetchone() or ("[]", None, None)
     quake = earthquakes.get(db, row.earthquake or row.candidate)
     findings = from_json(stored, list[Finding]) + _about_link(db, record, row, header, quake)
-    if methods and methods < METHODS:
-        findings.append(OLDER_METHODS())
+    if versions and (older := older_products(from_json(versions, dict[str, int]))):
+        findings.append(OLDER_METHODS(products=product_titles(older)))
     parts = "SELECT sha256 FROM files WHERE record = ? ORDER BY position"
     return ListedRecord(
         **msgspec.structs.asdict(row),

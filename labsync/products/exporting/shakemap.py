@@ -47,7 +47,9 @@ def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
             left_out.append(tr("{station}: left out; it has no position.", station=station.code))
         else:
             flag = _SOUND if station.quality == "good" else _DISTRUSTED
-            listing.append(_station(lab, details.processed(db, station.record), flag))
+            listing.append(_station(lab, record := details.processed(db, station.record), flag))
+            if missing := record.missing("response"):
+                left_out.append(f"{station.code}: {missing}")
     left_out += [
         tr("{station}: left out; it has no usable peak at ground level.", station=absence.code)
         for absence in situation.absent
@@ -105,16 +107,20 @@ def _station(lab: Lab, record: Processed, flag: str) -> ElementTree.Element:
         )
         orientation = {"V": "v", "L": "h", "T": "h"}.get(channel.component or "")
         component = _element("comp", name=described.code, orientation=orientation)
-        for tag, value in _amplitudes(channel, stored[f"sd/{channel.index}"]):
+        for tag, value in _amplitudes(channel, stored.get(f"sd/{channel.index}")):
             component.append(_element(tag, value=f"{value:.6g}", flag=flag))
         element.append(component)
     return element
 
 
-def _amplitudes(channel: ChannelResult, displacement: Samples) -> Iterator[tuple[str, float]]:
+def _amplitudes(
+    channel: ChannelResult, displacement: Samples | None
+) -> Iterator[tuple[str, float]]:
     """In per cent of g, and cm/s. A period outside the usable band is left out."""
     yield "acc", 100 * abs(channel.measures.pga.value) / GAL_PER_G
     yield "vel", abs(channel.measures.pgv.value)
+    if displacement is None:
+        return
     gal = pseudo_acceleration(displacement[DAMPINGS.index(0.05)])
     for tag, period_s in _PERIODS_S.items():
         if channel.usable_hz and 1 / period_s >= channel.usable_hz[0]:

@@ -42,11 +42,12 @@ def spectra_tables(lab: Lab, db: Database, found: Processed) -> dict[str, bytes]
     stored = arrays.load(lab, found.id, "fourier/", "sd/", "sv/", "sa/", "rotd/")
     design = design_spectrum_for(db, found.station)
     tables = {
-        "response": list(_response(found, stored, design)),
-        "rotd": list(_rotated(found, stored, design)),
-        "fourier": list(_fourier(found, stored)),
+        "response": _response(found, stored, design),
+        "rotd": _rotated(found, stored, design),
+        "fourier": _fourier(found, stored),
     }
-    return {kind: write_csv(_COLUMNS[kind], rows) for kind, rows in tables.items() if rows}
+    made = {kind: list(rows) for kind, rows in tables.items() if not found.missing(kind)}
+    return {kind: write_csv(_COLUMNS[kind], rows) for kind, rows in made.items() if rows}
 
 
 def _response(

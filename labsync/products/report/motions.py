@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fieldd.common.errors import Problem
 from fieldd.record import Samples
 from labsync.archive import arrays
 from labsync.catalog.queries.details import Processed
@@ -26,6 +27,8 @@ def motion_of(
     lab: Lab, station: StationShaking, record: Processed, design: DesignSpectrum | None
 ) -> StationMotion:
     """Raises Problem if its arrays are missing or damaged."""
+    if missing := record.missing("response"):
+        raise Problem(missing)
     strongest = f"acceleration/{record.ground[0].index}"
     stored = arrays.load(lab, record.id, strongest, "sd/")
     row = DAMPINGS.index(design.damping if design else DAMPING)

@@ -91,7 +91,7 @@ def test_renewing_older_results_judges_again_which_files_are_one_record(lab, mon
         for seconds, gal in ((0, GAL), (10, GAL[::-1, ::-1])):
             lab.ingest(write_evt(gal, 50, WHEN + timedelta(seconds=seconds), station="A"))
         assert len(lab.records()) == 1
-    lab.db.execute("UPDATE results SET methods = 1")
+    lab.db.execute("UPDATE results SET versions = json_set(versions, '$.motion', 1)")
     queue.queue_older(lab.db, search.Query())
     assert (len(lab.records()), queue.older_count(lab.db)) == (2, 0)
 
