@@ -12,7 +12,7 @@ from fieldd.common.limits import MAX_SAMPLES
 from fieldd.common.text import decode_text
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.record import Record
-from labsync.formats import base
+from labsync.formats import base, foreign
 from labsync.formats.agencies import (
     asa,
     asa_writer,
@@ -28,7 +28,7 @@ from labsync.formats.agencies import (
 )
 from labsync.formats.base import Export, ReadOptions
 from labsync.formats.checks import stated, validation
-from labsync.formats.text import columns, foreign
+from labsync.formats.text import columns
 from labsync.formats.waveforms import sac, seed
 from labsync.notation.orientation import orient, parse_direction, split_labels
 
@@ -36,8 +36,8 @@ from labsync.notation.orientation import orient, parse_direction, split_labels
 class Format(NamedTuple):
     """Its module has `sniff` and `read`, of bytes or of text, or `write`, or all three.
 
-    `read` gives a Reading, which only the gate makes a record. A module may also have `refusal`,
-    for files of its family that hold no record.
+    `read` gives a ParsedFile, which only validation makes a record. A module may also have
+    `refusal`, for related files that hold no record.
     """
 
     name: str  # as --to takes it
@@ -86,29 +86,50 @@ WRONG_COUNT = FindingKind(
 
 
 def read(data: bytes, options: ReadOptions = ReadOptions()) -> Record:  # noqa: B008
-    """Decode one record, salvaging what is sound. Raises Unreadable if nothing is."""
-    reading = _decode(data, options)
+    """Read one record from a file's bytes, keeping all that is intact.
+
+    The format is recognised by the content. The samples are converted to gal (cm/s²) and checked
+    against the header. Anything doubtful or damaged is named in the record's `findings`.
+
+    Parameters
+    ----------
+    data : bytes
+        The whole file. A zip or gzip file must be unpacked first.
+    options : ReadOptions, optional
+        What the file does not say itself, such as its unit or sampling interval.
+
+    Returns
+    -------
+    Record
+        Its channels are in gal, with NaN for gaps. Its start is in UTC, or None if unknown.
+
+    Raises
+    ------
+    Unreadable
+        If no record can be read. Its `findings` say why, and which option would help.
+    """
+    parsed = _decode(data, options)
     if options.orientation:
-        reading = replace(reading, record=reoriented(reading.record, options.orientation))
-    return validation.admit(reading, options)
+        parsed = replace(parsed, record=reoriented(parsed.record, options.orientation))
+    return validation.validate(parsed, options)
 
 
 def _decode(data: bytes, options: ReadOptions) -> stated.ParsedFile:
-    reading: stated.ParsedFile
+    parsed: stated.ParsedFile
     if instruments.is_record(data):
-        reading = stated.in_gal(instruments.read_record(data, options.smac_layout))
+        parsed = stated.in_gal(instruments.read_record(data, options.smac_layout))
     elif binary := next((module for module in _BINARY if module.sniff(data)), None):
-        reading = binary.read(data, options)
+        parsed = binary.read(data, options)
     else:
         text = _text_format(data, options)
         if len(data) > _MOST_LINES and max(map(data.count, b"\n\r")) > _MOST_LINES:
             raise base.out_of_bounds()
-        reading = text.read(decode_text(data), options)
-    return reading
+        parsed = text.read(decode_text(data), options)
+    return parsed
 
 
 def why_not_a_record(data: bytes, options: ReadOptions) -> Finding | None:
-    """For sorting records from the other files in a folder. A damaged record is still one."""
+    """Return why a file is not a record, or None if it is one. A damaged record is still one."""
     if instruments.cut_records(data) or any(module.sniff(data) for module in _BINARY):
         return None
     try:
@@ -120,7 +141,10 @@ def why_not_a_record(data: bytes, options: ReadOptions) -> Finding | None:
 
 
 def _text_format(data: bytes, options: ReadOptions) -> ModuleType:
-    """Raises Unreadable. Whoever gives a Fortran format has said how to read even a foreign one."""
+    """Return the module that reads a text file, or raise Unreadable.
+
+    With a Fortran format, even a file in a foreign format is read as columns.
+    """
     head = decode_text(data[:_HEAD_BYTES])
     if refusal := next(filter(None, (module.refusal(head) for module in _REFUSING)), None):
         if options.fortran and refusal.code == foreign.NOT_READ.code:
@@ -134,7 +158,7 @@ def _text_format(data: bytes, options: ReadOptions) -> ModuleType:
 
 
 def reoriented(record: Record, orientation: str) -> Record:
-    """The record with each channel's direction as given, in file order."""
+    """Return the record with each channel's direction as given, in file order."""
     motion = [channel for channel in record.channels if channel.is_acceleration]
     given = [parse_direction(label) for label in split_labels(orientation)]
     if len(given) != len(motion) or None in given:
@@ -154,14 +178,35 @@ def reoriented(record: Record, orientation: str) -> Record:
 
 
 def write(export: Export, name: str) -> dict[str, bytes]:
-    """The files, by relative path, that hold a record in one of WRITERS' formats."""
+    """Write a record in a standard format, and return the files without saving them.
+
+    Parameters
+    ----------
+    export : Export
+        The record, with its samples in gal (cm/s²), and what else its header should say.
+    name : str
+        The format: "asa", "at2", "convierte", "cosmos", "csv", "lis", "mseed", "sac" or "spa".
+
+    Returns
+    -------
+    dict of str to bytes
+        Each file's content, by its relative path. Some formats have a file for each channel.
+
+    Raises
+    ------
+    Unreadable
+        If the record has no samples of acceleration.
+    """
     if not any(len(channel.gal) for channel in export.channels):
         raise Unreadable(*export.record.findings, base.MISSING(field="acceleration"))
     return WRITERS[name](export)
 
 
 def write_apart(export: Export, name: str) -> dict[str, bytes]:
-    """As `write`, but corrected samples say so in their names. Folders and extensions stay."""
+    """Write as `write` does, but mark corrected samples in the file's name.
+
+    Folders and extensions stay.
+    """
     is_said = name == "cosmos"  # by its extension, V2c
     mark = "_corrected" * (export.record.corrected and not is_said)
     files = ((PurePosixPath(path), content) for path, content in write(export, name).items())

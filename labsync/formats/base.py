@@ -16,7 +16,7 @@ from labsync.model.epochs import Response
 from labsync.model.geodesy import Geometry, geometry
 from labsync.processing.operations import even_steps
 
-RATES_HZ = (0.5, 20_000)
+RATES_HZ = (0.5, 20_000)  # chosen: far beyond the rates of accelerographs
 
 MISSING = FindingKind(
     "text.missing_field",
@@ -73,45 +73,99 @@ NO_START = FindingKind(
 
 
 class ReadOptions(Struct, frozen=True, omit_defaults=True):
-    """What a file may not say of itself."""
+    """What `read` needs to know when a file does not say it. Every field is optional.
+
+    Attributes
+    ----------
+    interval : float or None
+        Seconds between samples, for columns of numbers.
+    units : str or None
+        The samples' unit, where the file gives none or an impossible one: "gal", "cm/s2", "m/s2",
+        "mm/s2", "nm/s2", "g", "g/10" or "mg".
+    station : str or None
+        The station's code, in place of the file's.
+    start : datetime or None
+        The time of the first sample, in UTC, in place of the file's.
+    orientation : str or None
+        Each channel's direction, in file order, such as "N00E,V,N90E".
+    skip : int or None
+        How many header lines to skip, if they look like data.
+    fortran : str or None
+        The Fortran format of the numbers, such as "8F10.3".
+    gal_per_count : float or None
+        The scale of samples that are counts, in gal (cm/s²) per count.
+    responses : tuple of Response
+        Channel responses from StationXML, which give a miniSEED file its scale and directions.
+    smac_layout : str or None
+        The sample layout of an SMAC-MD file. By default its header's peaks decide.
+    channels : int or None
+        How many channels the numbers on a line belong to; 1 if they are consecutive samples.
+    rotted_from : str or None
+        The SHA-256 of the intact file, if a station knows that this one is a corrupt copy of it.
+    """
 
     interval: float | None = None
     units: str | None = None
     station: str | None = None
     start: datetime | None = None
-    orientation: str | None = None  # of each channel, such as "N00E,V,N90E"
-    skip: int | None = None  # header lines
+    orientation: str | None = None
+    skip: int | None = None
     fortran: str | None = None
     gal_per_count: float | None = None
     responses: tuple[Response, ...] = ()
     smac_layout: str | None = None
-    channels: int | None = None  # how many the numbers on a line belong to
-    rotted_from: str | None = None  # the file of which its station knows it to be a damaged copy
+    channels: int | None = None
+    rotted_from: str | None = None
 
 
 @dataclass(frozen=True)
 class Export:
-    """A record to write, and what the lab knows that a Record does not carry."""
+    """A record for `write`, and what the lab knows that a Record does not carry.
+
+    Attributes
+    ----------
+    record : Record
+        The record, with its samples in gal (cm/s²).
+    agency : str
+        The institution that is named in the header.
+    network : str
+        The two-letter SEED network code.
+    soil : str
+        The station's type of soil.
+    shelter : str
+        The station's housing or site condition.
+    comment : str
+        A remark, for the formats whose header has room for one.
+    lead_s : float or None
+        Seconds added before the first recorded sample so that the record integrates from rest.
+        It is None if the record was not prepared in that way.
+    usable_hz : tuple of (float, float) or None
+        Each channel's usable band in Hz. If empty, a format that needs the bands estimates them.
+    before_correction : tuple of Channel
+        Each channel as it was recorded, if `record` is a corrected one.
+    units : str
+        "gal" or "g", for the formats that leave the choice.
+    """
 
     record: Record
     agency: str = ""
     network: str = "XX"
     soil: str = ""
     shelter: str = ""
-    comment: str = ""  # for the formats whose header has room for one
-    lead_s: float | None = None  # added at the start; not None if it integrates from rest
-    usable_hz: tuple[tuple[float, float] | None, ...] = ()  # of each channel, if that is at hand
-    before_correction: tuple[Channel, ...] = ()  # each channel, if we corrected it
-    units: str = "gal"  # or g, for the formats that leave the choice
+    comment: str = ""
+    lead_s: float | None = None
+    usable_hz: tuple[tuple[float, float] | None, ...] = ()
+    before_correction: tuple[Channel, ...] = ()
+    units: str = "gal"
 
     @property
     def code(self) -> str:
-        """The station, safe in any file name."""
+        """Return the station, safe in any file name."""
         return re.sub(r"[^\w-]", "", ascii_form(self.record.station)) or "NONE"
 
     @property
     def time(self) -> datetime | None:
-        """The date to name files by."""
+        """Return the date to name files by."""
         return self.record.start or (self.record.origin.time if self.record.origin else None)
 
     @property
@@ -125,7 +179,7 @@ class Export:
 
     @property
     def channels(self) -> list[Channel]:
-        """The channels of acceleration, on even steps; gaps stay NaN."""
+        """Return the channels of acceleration, on even steps; gaps stay NaN."""
         dt = 1 / self.record.sample_rate
         return [
             c if c.times is None else replace(c, gal=even_steps(c.gal, dt, c.times), times=None)
@@ -134,7 +188,7 @@ class Export:
         ]
 
     def place_of(self, channel: Channel) -> str:
-        """What tells its sensor from the record's others, as "borehole 83 m". Blank if alone."""
+        """Return what tells a sensor from the others, as "borehole 83 m". It is blank if alone."""
         if len({each.sensor for each in self.record.channels if each.is_acceleration}) < 2:
             return ""
         places = list(map(_place, self.record.sensors))
@@ -144,8 +198,10 @@ class Export:
         return f"{own * (own != 'surface')} sensor {channel.sensor + 1}".strip()
 
     def rounded(self, gal: Samples, step: float) -> Samples:
-        """For a format that keeps only multiples of `step`. Plain rounding errors would integrate
-        to a drift, so each is carried into the next samples; none moves by over two steps.
+        """Round samples to multiples of `step`, for a format that keeps only those.
+
+        Plain rounding errors would integrate to a drift, so each is carried into the next samples;
+        none moves by over two steps.
         """
         if self.lead_s is None:
             return gal
@@ -155,12 +211,12 @@ class Export:
 
 
 def one_line(text: object) -> str:
-    """Text for a header, where a line break would forge a field."""
+    """Return text on one line, since a line break in a header would forge a field."""
     return " ".join(str(text).split())
 
 
 def as_table(channels: Sequence[Channel]) -> Samples:
-    """Sample × channel. A shorter channel ends in NaN."""
+    """Return the samples as sample × channel. A shorter channel ends in NaN."""
     table = np.full((max(len(channel.gal) for channel in channels), len(channels)), np.nan)
     for column, channel in enumerate(channels):
         table[: len(channel.gal), column] = channel.gal
@@ -179,7 +235,10 @@ def rate_from(interval: float | None) -> float:
 
 
 def is_never_set(start: datetime | None) -> bool:
-    """Recorders start counting at 1980-01-01, and computers at 1970-01-01."""
+    """Return whether a time shows a clock that was never set.
+
+    Recorders start counting at 1980-01-01, and computers at 1970-01-01.
+    """
     return start is not None and (start.year, start.month) in ((1980, 1), (1970, 1))
 
 

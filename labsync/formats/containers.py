@@ -14,10 +14,10 @@ from fieldd.finding import FindingKind, Unreadable, has_error
 from fieldd.formats import contents
 from labsync.notation.stationxml import is_stationxml
 
-MAX_UNPACKED_BYTES = 1024 * MIB
-MAX_MEMBERS = 20_000
+MAX_UNPACKED_BYTES = 1024 * MIB  # chosen, to stop a zip that unpacks without end
+MAX_MEMBERS = 20_000  # chosen for the same reason
 
-_DEEPEST = 3
+_DEEPEST = 3  # chosen: a gzip in a zip in a zip
 _MEMBER_MARK = b"PK\x03\x04"
 _HEADER_BYTES = 30  # of a member, before its name
 
@@ -35,7 +35,7 @@ BROKEN = FindingKind(
 UNINDEXED = FindingKind(
     "archive.unindexed",
     "error",
-    "{count} bytes of the zip hold files that its index does not list. Mend it with `zip -FF`.",
+    "{count} bytes of the zip hold files that its index does not list. Repair it with `zip -FF`.",
 )
 
 Member = tuple[str, bytes | Unreadable]  # its place in the container, and its content
@@ -52,12 +52,12 @@ def is_packed(data: bytes) -> bool:
 
 
 def unpack(data: bytes) -> Iterator[Member]:
-    """The files inside, one at a time. A plain file gives itself, with an empty place."""
+    """Yield the files inside, one at a time. A plain file gives itself, with an empty place."""
     return _unpack(data, "", 0, _Budget())
 
 
 def members(data: bytes) -> Iterator[Member]:
-    """As `unpack`, with each card image split, and without any StationXML."""
+    """Yield what `unpack` does, with each card image split, and without any StationXML."""
     for place, content in unpack(data):
         if isinstance(content, Unreadable):
             yield place, content
@@ -67,7 +67,7 @@ def members(data: bytes) -> Iterator[Member]:
 
 
 def records_in(data: bytes) -> Iterator[tuple[str, bytes]]:
-    """As `members`, but raising Unreadable at one that is broken."""
+    """Yield what `members` does, but raise Unreadable at one that is broken."""
     for place, content in members(data):
         if isinstance(content, bytes):
             yield place, content
@@ -134,7 +134,9 @@ def _zip_members(data: bytes, budget: _Budget) -> Iterator[Member]:
 
 
 def _unindexed_bytes(data: bytes, archive: zipfile.ZipFile) -> int:
-    """zipfile reads only the last index, which a joined or half-updated zip outgrows."""
+    """Count the bytes of files missing from a zip's index. zipfile reads only the last index, which
+    is incomplete in a joined or half-updated zip.
+    """
     count = end = 0
     spans = sorted((info.header_offset, info.compress_size) for info in archive.infolist())
     for start, size in [*spans, (archive.start_dir, 0)]:

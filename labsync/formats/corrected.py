@@ -8,7 +8,7 @@ from labsync.processing.lead_in import Series, as_corrected
 
 
 def with_corrected(export: Export, series: Mapping[int, Series]) -> Export:
-    """With these channels, by index, led in so that they integrate from rest."""
+    """Return the export with these channels, by index, led in to integrate from rest."""
     record, lead_s = as_corrected(export.record, series)
     moved = f"Begins {lead_s:g} s before the recorded first sample so that it integrates from rest"
     return replace(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 
 def as_text(text: str) -> str:
-    """An apostrophe before anything that a spreadsheet would take for a formula."""
+    """Put an apostrophe before anything that a spreadsheet would take for a formula."""
     return (
         "'" + text
         if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r")
@@ -15,7 +15,7 @@ def as_text(text: str) -> str:
 
 
 def write_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
-    """UTF-8 with a mark, without which Excel misreads accents."""
+    """Return a CSV file in UTF-8 with a byte order mark, without which Excel misreads accents."""
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(columns)

@@ -8,7 +8,7 @@ from fieldd.common.text import ascii_form
 
 
 class DesignSpectrum(Struct, frozen=True, kw_only=True):
-    """Pseudo-acceleration, straight between its periods and unknown beyond them."""
+    """Pseudo-acceleration, interpolated linearly between its periods and unknown beyond them."""
 
     station: str = ""  # it has this or a zone
     zone: str = ""
@@ -19,10 +19,10 @@ class DesignSpectrum(Struct, frozen=True, kw_only=True):
 
 
 def zone_key(zone: str) -> str:
-    """The same for "Zona III-a" and "IIIa"."""
+    """Return a key for a zone that is the same for "Zona III-a" and "IIIa"."""
     return re.sub(r"^zon[ae]\b|[^a-z0-9]", "", ascii_form(zone).lower()) or zone
 
 
 def subject_of(spectrum: DesignSpectrum) -> tuple[str, str]:
-    """A later spectrum for the same subject replaces this one."""
+    """Return a spectrum's station and zone. A later one for the same pair replaces it."""
     return spectrum.station, zone_key(spectrum.zone)

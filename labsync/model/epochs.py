@@ -77,13 +77,16 @@ class StationEpoch(StationFacts, frozen=True):
 
     @property
     def is_described(self) -> bool:
-        """Whether it says more of the station than its Vs30, site class and zone."""
+        """Return whether it says more of the station than its Vs30, site class and zone."""
         ground = {name: getattr(self, name) for name in GROUND}
         return self != StationEpoch(self.code, former_codes=self.former_codes, **ground)
 
     @property
     def is_rock(self) -> bool:
-        """Anything soft over rock, as in "Suelo/Roca", is soil. A Vs30 outranks the words."""
+        """Return whether the station is on rock.
+
+        Anything soft over rock, as in "Suelo/Roca", is soil. A Vs30 outranks the words.
+        """
         if self.vs30 and not _SOIL_BELOW_M_S <= self.vs30 < _ROCK_FROM_M_S:
             return self.vs30 >= _ROCK_FROM_M_S
         said = [ascii_form(text).lower() for text in (self.soil, self.geology)]

@@ -22,7 +22,10 @@ def distance_and_azimuth(lat1: float, lon1: float, lat2: float, lon2: float) -> 
 
 
 def geometry(origin: Origin, latitude: float | None, longitude: float | None) -> Geometry | None:
-    """None if either place is unknown. An unknown depth counts as zero."""
+    """Return the distances and azimuth to a station, or None if either place is unknown.
+
+    An unknown depth counts as zero.
+    """
     if origin.latitude is None or origin.longitude is None or latitude is None or longitude is None:
         return None
     km, azimuth = distance_and_azimuth(origin.latitude, origin.longitude, latitude, longitude)

@@ -9,7 +9,10 @@ from fieldd.common.text import ascii_form
 
 
 def seed_code(station: str) -> str:
-    """Up to five ASCII letters and digits. A longer code keeps three, and two from its checksum."""
+    """Return a code of up to five ASCII letters and digits.
+
+    A longer code keeps three, and two from its checksum.
+    """
     plain = re.sub(r"[^A-Z0-9]", "", ascii_form(station).upper()) or "NONE"
     if len(plain) <= 5:
         return plain

@@ -26,7 +26,10 @@ class AmbiguousDate(ValueError):
 
 
 def parse_date(text: str, order: str | None = None) -> date:
-    """`order` is "dmy", "mdy" or "ymd", for dates of three small numbers. Raises ValueError."""
+    """Read a date.
+
+    `order` is "dmy", "mdy" or "ymd", for dates of three small numbers. Raises ValueError.
+    """
     plain = ascii_form(CLOCK.split(text)[0]).lower()
     if compact := re.fullmatch(r"\s*(\d{4})(\d\d)(\d\d)t?\s*", plain):
         return date(*map(int, compact.groups()))
@@ -55,7 +58,7 @@ def parse_date(text: str, order: str | None = None) -> date:
 
 
 def parse_clock(text: str) -> timedelta | None:
-    """The time of day in the text, in UTC if an offset follows it. Raises ValueError."""
+    """Return the time of day in the text, in UTC if an offset follows it. Raises ValueError."""
     if not (match := CLOCK.search(text)):
         return None
     hour, minute = int(match[1]), int(match[2])
@@ -74,7 +77,7 @@ def parse_clock(text: str) -> timedelta | None:
 
 
 def parse_moment(text: str, order: str | None = None) -> datetime:
-    """A date with an optional time of day, as UTC. Raises ValueError."""
+    """Read a date with an optional time of day, as UTC. Raises ValueError."""
     day = parse_date(text, order)
     if not 1000 <= day.year <= 3000:
         raise ValueError("not a year")
@@ -89,7 +92,7 @@ def moment_or_none(text: str | None, order: str | None = None) -> datetime | Non
 
 
 def _year(year: int) -> int:
-    """Two digits mean the latest such year that is not in the future."""
+    """Return a full year. Two digits mean the latest such year that is not in the future."""
     if year >= 100:
         return year
     return year + (2000 if 2000 + year <= now().year else 1900)

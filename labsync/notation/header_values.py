@@ -33,8 +33,9 @@ def stamp(
     local_h: float | None = None,
     file_zone: str = "",
 ) -> Stamp:
-    """The zone may follow the time or stand in its label, or be the file's; with none, it is UTC.
+    """Read a header's time.
 
+    The zone may follow the time or stand in its label, or be the file's; with none, it is UTC.
     `day` is for a value that has no date, and `local_h` is what "local" means in this format.
     """
     if not (clock := CLOCK.search(value)):
@@ -59,7 +60,7 @@ def stamp(
 
 
 def _zone(after: str, label: str, time: datetime | None) -> float | str | None:
-    """Hours from UTC; or the zone's name, if it does not tell them; or None if none is named."""
+    """Return hours from UTC, or a zone's name if its hours are unknown, or None for no zone."""
     for text in (after, label):
         if zone := zones.fixed_zone(text):
             return zone.utcoffset(None) / timedelta(hours=1)
@@ -81,7 +82,7 @@ def _zone(after: str, label: str, time: datetime | None) -> float | str | None:
 
 
 def _file_zone(text: str, time: datetime | None) -> float | str:
-    """A line that is there to name a zone is never passed over."""
+    """Read a line that names the file's zone. If it is not understood, return its text."""
     if to_float(text) == 0:
         return 0
     is_odd_offset = re.search(r"[-+](\d{3}\b|\d+[.,]\d*[1-9])", text)  # minutes, or a fraction
@@ -101,7 +102,7 @@ def _hours_at(place: str, time: datetime | None) -> float | str:
 
 
 def on_nearest_day(start: Stamp, origin: datetime | None) -> Stamp:
-    """Where only the earthquake has a date, the first sample takes the day nearest to it."""
+    """Put the first sample on the day nearest to its earthquake, where only that has a date."""
     if not (start.time and origin):
         return start
     days = round((origin - start.time) / timedelta(days=1))
@@ -109,7 +110,7 @@ def on_nearest_day(start: Stamp, origin: datetime | None) -> Stamp:
 
 
 def degrees(label: str, value: str) -> float | None:
-    """Decimal, or with minutes and seconds. The hemisphere may stand in the label."""
+    """Read degrees, decimal or with minutes and seconds. The hemisphere may stand in the label."""
     parts = re.findall(r"\d{0,9}[.,]?\d{1,30}", value[:100], re.ASCII)[:3]
     if not parts:
         return None
@@ -125,7 +126,7 @@ def degrees(label: str, value: str) -> float | None:
 
 
 def magnitude(text: str) -> tuple[float | None, str]:
-    """The best of "Mb=5.2/Mw=5.8", "5.0 Mw" or "5.0", and its type. Zero stands for none."""
+    """Return the best of "Mb=5.2/Mw=5.8", "5.0 Mw" or "5.0", and its type. Zero stands for none."""
     found = re.findall(rf"\b(M[A-Z]{{0,2}})(?:_\w+|\(\w+\))?\s*[=:]?\s*({NUMBER})", text, _FLAGS)
     if not found:
         kind = re.search(r"(?<![A-Z])M[A-Z]{0,2}\b", text, _FLAGS)

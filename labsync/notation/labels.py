@@ -8,19 +8,22 @@ from fieldd.common.text import ascii_form
 
 
 def plain(label: str) -> str:
-    """Only the letters and digits, so that case, accents and spacing do not matter."""
+    """Return only the letters and digits, so that case, accents and spacing do not matter."""
     return re.sub(r"[^a-z0-9]", "", ascii_form(label).lower())
 
 
 class Labels:
-    """A line with a colon and no label continues the one above. A repeated label is numbered."""
+    """A header's values by label.
+
+    A line with a colon and no label continues the one above. A repeated label is numbered.
+    """
 
     def __init__(self, lines: Iterable[str]) -> None:
         self.values: dict[str, str] = {}
         label = ""
         for line in lines:
             # A colon in brackets, as in Time (GMT-05:00), is part of the label.
-            colons = re.sub(r"\([^()]*\)", lambda part: " " * len(part[0]), line[:200])
+            colons = re.sub(r"\([^()]*\)|\[(GMT|UTC).*?\]", lambda m: " " * len(m[0]), line[:200])
             if (at := colons.find(":")) < 0:
                 continue
             if name := " ".join(line[:at].split()):
@@ -37,11 +40,11 @@ class Labels:
         return [(label, self.values[label]) for label in found]
 
     def all(self, pattern: str) -> list[str]:
-        """The values whose plain label begins with a match of the pattern."""
+        """Return the values whose plain label begins with a match of the pattern."""
         return [value for _, value in self._matching(pattern)]
 
     def field(self, pattern: str) -> tuple[str, str]:
-        """The first that is not blank, with its label, which may hold a unit or a zone."""
+        """Return the first filled value, with its label, which may hold a unit or a zone."""
         filled = (f for f in self._matching(pattern) if f[1].lower() not in ("", "none", "nan"))
         return next(filled, ("", ""))
 

@@ -18,7 +18,10 @@ _FLOOR = re.compile(r"(\d+)\w{0,2} (?:floor|piso)|(?:floor|piso) (\d+)")
 
 
 def sensors_at(channels: Sequence[Channel]) -> tuple[Sensor, ...]:
-    """Empty if the words place none. Beside one on the ground, the rest are on the structure."""
+    """Return each sensor's place from its channels' locations, or nothing if they name none.
+
+    If one is on the ground, those with no place are on the structure.
+    """
     said = {c.sensor: _sensor_at(c.location) for c in channels if c.is_acceleration}
     if not any(said.values()):
         return ()
@@ -28,7 +31,7 @@ def sensors_at(channels: Sequence[Channel]) -> tuple[Sensor, ...]:
 
 
 def _sensor_at(location: str) -> Sensor | None:
-    """The first place named: "Deck above the base" is the deck."""
+    """Return the first place named: "Deck above the base" is the deck."""
     text = " ".join(ascii_form(location).lower().split())
     named = [
         (found.start(), rank, place)

@@ -12,7 +12,7 @@ def first_number(text: str | None) -> float | None:
 
 
 def number_after(label: str, text: str) -> float | None:
-    """The number that follows a label, given as a pattern, whatever the case and spacing."""
+    """Return the number that follows a label, given as a pattern, whatever the case and spacing."""
     pattern = label.replace(" ", r"\s*") + rf"[ \t]*[=:]?[ \t]*({NUMBER})"
     match = re.search(pattern, text, re.IGNORECASE | re.ASCII)
     return to_float(match[match.lastindex or 0]) if match else None

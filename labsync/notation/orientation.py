@@ -66,12 +66,12 @@ def parse_direction(label: str) -> Direction | None:
 
 
 def split_labels(text: str) -> list[str]:
-    """Directions parted by commas, slashes or spaces; by semicolons too, but not a sign's."""
+    """Split directions at commas, slashes, spaces, and semicolons that do not precede a sign."""
     return [label for label in re.split(r"[,/|\s]+|;(?![-+](?:[,/|\s]|$))", text) if label]
 
 
 def label_of(channel: Channel) -> str:
-    """A label that `parse_direction` reads back: a bearing where the azimuth is known."""
+    """Return a label that `parse_direction` reads back: a bearing where the azimuth is known."""
     if channel.component == "V":
         return "-V" if channel.downward else "V"
     if channel.azimuth is None:
@@ -117,12 +117,15 @@ def orient(
 
 
 def sensor_name(channel: str) -> str:
-    """`10.HN` of `10.HNE`; blank for a name that is not SEED's."""
+    """Return `10.HN` for `10.HNE`, or a blank for a name that is not SEED's."""
     return channel[:-1] if _SEED.fullmatch(channel.rpartition(".")[2].upper()) else ""
 
 
 def _sensors(channels: dict[int, Channel]) -> list[list[int]]:
-    """Channels go in threes, but a sensor that lacks one does not borrow from the next."""
+    """Group channels into sensors, in threes.
+
+    A sensor that lacks one does not borrow from the next.
+    """
     runs = _by_location(channels) or _by_code({at: c.name for at, c in channels.items()})
     return [run[first : first + 3] for run in runs for first in range(0, len(run), 3)]
 
@@ -146,7 +149,7 @@ def orient_by_name(channels: Sequence[Channel]) -> tuple[tuple[Channel, ...], li
 
 
 def orient_together(channels: Sequence[Channel]) -> tuple[tuple[Channel, ...], list[Finding]]:
-    """For channels that were each oriented alone: together, they share out L and T."""
+    """Orient channels that were each oriented alone, so that they share out L and T."""
     directions = [
         Direction(c.component if c.azimuth is None else None, c.azimuth, c.downward)
         for c in channels

@@ -41,7 +41,7 @@ def read_inventory(data: bytes) -> Any:
 
 
 def responses_of(station: Any, network: str = "") -> Iterator[Response]:
-    """Of an ObsPy station. Only a sensitivity to acceleration gives a scale."""
+    """Yield the responses of an ObsPy station. Only a sensitivity to acceleration gives a scale."""
     for channel in station:
         overall = channel.response.instrument_sensitivity if channel.response else None
         unit = str(overall.input_units or "") if overall else ""

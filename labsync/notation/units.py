@@ -35,7 +35,7 @@ _SIGNS = str.maketrans({"µ": "u", "μ": "u", "×": "x", "·": "*", "⁻": "-", 
 
 
 def gal_per(unit: str) -> float | None:
-    """The gal in a unit as files spell it: cm/s/s, M/S**2, m/seg/seg, G/10, "10^-3 g"."""
+    """Return the gal in a unit as files spell it: cm/s/s, M/S**2, m/seg/seg, G/10, "10^-3 g"."""
     text = ascii_form(re.sub("(?<=10)(?=[²³])", "^", unit).translate(_SIGNS)).lower()
     text = " ".join(text.split()).lstrip("([ ")
     if not (factor := _FACTOR.match(text)):

@@ -39,7 +39,7 @@ _WORD_START = "(?:(?<![a-z])|fecha|hora|time|date)"
 
 
 def lowered(text: str) -> str:
-    """Lower-case ASCII, with every kind of minus a hyphen, and HoraUTC as two words."""
+    """Return lower-case ASCII, with every kind of minus a hyphen, and HoraUTC as two words."""
     if not text.isascii():
         text = ascii_form(re.sub("[−–—‑]", "-", re.sub("[°º]", " ", text)))
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower().replace("_", " ")
@@ -51,7 +51,10 @@ def word_in(text: str, words: str) -> str | None:
 
 
 def fixed_zone(text: str) -> timezone | None:
-    """An offset outranks the word beside it: "hora local (UTC-5)" is a known zone."""
+    """Return the fixed zone that a text names.
+
+    An offset outranks the word beside it: "hora local (UTC-5)" is a known zone.
+    """
     lead = rf"^|[(\[]|{WORDS}|{_ZERO}|(?<![a-z])h|hrs?\.?"
     offset = re.search(rf"(?:{lead}) ?{OFFSET}", lowered(text).strip())
     if offset and int(offset[2]) <= 14:
@@ -63,7 +66,7 @@ def fixed_zone(text: str) -> timezone | None:
 
 
 def has_unread_offset(text: str) -> bool:
-    """For text with no `fixed_zone`: UTC-300 or UTC+5.30 is some other time than UTC."""
+    """Return whether text with no `fixed_zone` still has an offset, as UTC-300 or UTC+5.30 do."""
     after_utc = rf"{_WORD_START}(?:{_ZERO})(?:[-+]| [-+] ?)\d(?!\d+[-/])"
     return bool(re.search(rf"{after_utc}|^[-+]\d{{3}}$", lowered(text)))
 

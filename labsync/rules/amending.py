@@ -1,4 +1,4 @@
-"""What an imported row makes of a station's rows."""
+"""How an imported row changes a station's rows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from labsync.model.epochs import GROUND, StationEpoch
 
 
 def amended(known: Sequence[StationEpoch], row: StationEpoch) -> list[StationEpoch]:
-    """The rows to store, given those that its station has.
+    """Return the rows to store, given those that its station has.
 
     A Vs30, site class or zone lasts until a table gives another, or a blank cell. A row with no
     more than those and a name adds them to the row with its start, or with none to all.
@@ -28,7 +28,7 @@ def amended(known: Sequence[StationEpoch], row: StationEpoch) -> list[StationEpo
 
 
 def emptied(before: StationEpoch, after: StationEpoch) -> list[str]:
-    """The fields that had a value, and now have none."""
+    """Return the fields that had a value, and now have none."""
     blank = StationEpoch(before.code)
     return [
         name
@@ -38,7 +38,7 @@ def emptied(before: StationEpoch, after: StationEpoch) -> list[str]:
 
 
 def _nearest(known: Sequence[StationEpoch], row: StationEpoch) -> StationEpoch | None:
-    """The last to begin before it, or else the first."""
+    """Return the last row that begins before this one, or else the first."""
     in_order = sorted(known, key=lambda each: (bool(each.start), each.start))
     before = [each for each in in_order if not (each.start and row.start) or each.start < row.start]
     return before[-1] if before else next(iter(in_order), None)

@@ -51,7 +51,8 @@ CONFLICT = FindingKind(
     "station.conflict",
     "warning",
     "It is cataloged under {code}, following {basis}, but it is {other} according to {source}. If "
-    "that is right, mend the station table's serial, key or dates, or move it with `labsync edit`.",
+    "that is right, correct the station table's serial, key or dates, or move it with "
+    "`labsync edit`.",
 )
 OVERRULED = FindingKind(
     "station.moved",
@@ -61,7 +62,7 @@ OVERRULED = FindingKind(
 
 
 class Identity(Struct, frozen=True):
-    """What a file says of its own origin."""
+    """What a file's header says about its station and recorder."""
 
     stated: str = ""
     key: int | None = None
@@ -71,7 +72,7 @@ class Identity(Struct, frozen=True):
 
 
 class AssignmentEvidence(Struct, frozen=True):
-    """What others say of it."""
+    """The station evidence that does not come from the file itself."""
 
     moved: str | None = None  # by an edit
     typed: str | None = None  # by the operator who ingested it
@@ -87,43 +88,46 @@ class StationAssignment(NamedTuple):
 
 
 def assign_station(
-    table: Sequence[StationEpoch], file: Identity, said: AssignmentEvidence
+    table: Sequence[StationEpoch], file: Identity, given: AssignmentEvidence
 ) -> StationAssignment:
-    """The strongest evidence decides, and all that disagrees with it is named."""
+    """Assign a file to a station.
+
+    The strongest evidence decides, and a finding names all that disagrees with it.
+    """
 
     def named(text: str | None) -> str:
-        return _listed_as(table, said.renames, text or "")
+        return _listed_as(table, given.renames, text or "")
 
     header = "" if file.stated == f"KEY{file.key}" else named(file.stated)
-    senders = list(map(named, said.senders))
+    senders = list(map(named, given.senders))
     # A recorder that has been moved sends its old records again, from a place that came later.
     too_late = [
         code
         for code in senders
         if _was_closed(table, code, file.time) and epoch_at(table, header, file.time)
     ]
-    voices: list[tuple[Basis, str]] = [("operator", named(said.typed))]
-    voices += [("sender", code) for code in senders if code not in too_late]
-    voices.sort(key=lambda voice: voice[1] != header)  # among equals, the next evidence decides
-    voices += [("header", header)]
-    voices += [("sender", code) for code in too_late]
-    voices = [voice for voice in voices if voice[1]]
-    homes = homes_of_recorder(table, file)
-    agreed = next((code for _, code in voices if code in homes), None)
+    evidence: list[tuple[Basis, str]] = [("operator", named(given.typed))]
+    evidence += [("sender", code) for code in senders if code not in too_late]
+    evidence.sort(key=lambda item: item[1] != header)  # among equals, the next evidence decides
+    evidence += [("header", header)]
+    evidence += [("sender", code) for code in too_late]
+    evidence = [item for item in evidence if item[1]]
+    listed_at = homes_of_recorder(table, file)
+    agreed = next((code for _, code in evidence if code in listed_at), None)
     is_shared = file.key is not None and len(sites_with_key(file.key, 3)) > 1 and bool(senders)
     if agreed and not is_shared:
-        voices.insert(0, ("recorder", agreed))
-    elif len(homes) == 1 and not is_shared:
-        voices.insert(0, ("recorder", homes[0]))
+        evidence.insert(0, ("recorder", agreed))
+    elif len(listed_at) == 1 and not is_shared:
+        evidence.insert(0, ("recorder", listed_at[0]))
     elif not agreed:
-        voices = voices or [("header", named(file.stated) or UNKNOWN)]
-        voices += [("recorder", code) for code in homes]
-    if said.moved:
-        voices.insert(0, ("edit", named(said.moved)))
-    basis, code = voices[0] if voices else ("header", named(file.stated) or UNKNOWN)
+        evidence = evidence or [("header", named(file.stated) or UNKNOWN)]
+        evidence += [("recorder", code) for code in listed_at]
+    if given.moved:
+        evidence.insert(0, ("edit", named(given.moved)))
+    basis, code = evidence[0] if evidence else ("header", named(file.stated) or UNKNOWN)
     epoch = epoch_at(table, code, file.time)
     findings = [] if epoch else [NOT_IN_TABLE(code=code)]
-    findings += _disagreements(voices, epoch, file.stated, named(said.typed) == code)
+    findings += _disagreements(evidence, epoch, file.stated, named(given.typed) == code)
     return StationAssignment(code, epoch, basis, tuple(findings))
 
 
@@ -135,7 +139,10 @@ def epoch_at(
 
 
 def homes_of_recorder(table: Iterable[StationEpoch], file: Identity) -> list[str]:
-    """Where the table has this file's recorder at its date. More than one is a doubt."""
+    """Return the stations that have this file's recorder at its date.
+
+    More than one means that the table is doubtful.
+    """
     serial = plain_serial(file.serial)
     return sorted(
         {
@@ -155,7 +162,7 @@ def homes_of_recorder(table: Iterable[StationEpoch], file: Identity) -> list[str
 
 
 def is_another_recorder(table: Iterable[StationEpoch], code: str, file: Identity) -> bool:
-    """Whether the table has a recorder at this station that is known not to be the file's."""
+    """Return whether the table has a recorder at this station that cannot be the file's."""
     if (epoch := epoch_at(table, code, file.time)) is None:
         return False
     pairs = (epoch.key, file.key), (plain_serial(epoch.serial), plain_serial(file.serial))
@@ -163,18 +170,21 @@ def is_another_recorder(table: Iterable[StationEpoch], code: str, file: Identity
 
 
 def plain_serial(serial: object) -> str:
-    """Blank if unknown, which old headers write as zero."""
+    """Return a serial number in a form to compare.
+
+    It is blank if unknown, which old headers write as zero.
+    """
     return re.sub(r"^[\s0#]+|\s+$", "", str(serial or "")).upper()
 
 
 def _is_same_model(one: str, other: str) -> bool:
-    """Makers number their recorders apart, so a serial means nothing across models."""
+    """Return whether two names can be of one model. Two models can share a serial number."""
     first, second = (set(re.findall(r"k2|[a-z]{2,}", text.lower())) for text in (one, other))
     return not (first and second) or bool(first & second or (first & ALTUS and second & ALTUS))
 
 
 def _listed_as(table: Sequence[StationEpoch], renames: Mapping[str, str], text: str) -> str:
-    """Today's code for a name, which a file may spell with no accents or cut to five letters."""
+    """Return today's code for a name, which may lack its accents or be cut to five letters."""
     code = re.sub(r"[\s/\\]+", "-", text.strip().upper())[:32]
     known = {epoch.code: epoch.code for epoch in table} | dict(renames)
     if not code or code in known:
@@ -189,14 +199,14 @@ def _was_closed(table: Sequence[StationEpoch], code: str, time: datetime | None)
 
 
 def _disagreements(
-    voices: Sequence[tuple[Basis, str]], epoch: StationEpoch | None, stated: str, was_typed: bool
+    evidence: Sequence[tuple[Basis, str]], epoch: StationEpoch | None, stated: str, was_typed: bool
 ) -> Iterator[Finding]:
-    if not voices:
+    if not evidence:
         return
-    basis, code = voices[0]
+    basis, code = evidence[0]
     sensors = {sensor.code for sensor in epoch.sensors} if epoch else set()
     named: set[str] = {code, *sensors}
-    for source, other in voices[1:]:
+    for source, other in evidence[1:]:
         if other in named:
             continue
         named.add(other)

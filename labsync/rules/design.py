@@ -16,7 +16,7 @@ Span = tuple[float, float]  # of periods
 
 
 class Comparison(Struct, frozen=True):
-    """Of recorded spectra with a design spectrum, at the standard periods."""
+    """A comparison of recorded spectra with a design spectrum, at the standard periods."""
 
     compared_s: Span
     exceeded_s: tuple[Span, ...]  # empty if it is nowhere passed
@@ -26,18 +26,18 @@ class Comparison(Struct, frozen=True):
 
 
 def spectrum_for(spectra: Sequence[DesignSpectrum], station: StationFacts) -> DesignSpectrum | None:
-    """Its own comes before its zone's."""
+    """Return a station's own design spectrum, or else its zone's."""
     known = {subject_of(spectrum): spectrum for spectrum in spectra}
     return known.get((station.code, "")) or known.get(("", zone_key(station.zone)))
 
 
 def at_standard_periods(spectrum: DesignSpectrum) -> Samples:
-    """NaN outside the table's range."""
+    """Interpolate a spectrum linearly at the standard periods. It is NaN outside its range."""
     return np.interp(PERIODS, spectrum.periods, spectrum.gal, np.nan, np.nan)
 
 
 def curve(spectrum: DesignSpectrum) -> tuple[Samples, Samples]:
-    """Periods and gal to draw. On a logarithmic axis its own corners would not be enough."""
+    """Return the periods and gal to draw. Its own points are too few for a logarithmic axis."""
     periods = np.union1d(PERIODS, spectrum.periods)
     first, last = max(PERIODS[0], spectrum.periods[0]), min(PERIODS[-1], spectrum.periods[-1])
     periods = periods[(first <= periods) & (periods <= last)]
@@ -47,7 +47,10 @@ def curve(spectrum: DesignSpectrum) -> tuple[Samples, Samples]:
 def compare(
     spectrum: DesignSpectrum, recorded: Sequence[tuple[Samples, Band | None]]
 ) -> Comparison | None:
-    """Each channel gives its PSA and its usable band. None if no period can be compared."""
+    """Compare channels with a design spectrum.
+
+    Each channel gives its PSA and its usable band. The result is None if no period can be compared.
+    """
     design, ratios = at_standard_periods(spectrum), np.full(len(PERIODS), np.nan)
     for psa, band in recorded:
         ratios = np.fmax(ratios, np.where(usable_periods(band), psa / design, np.nan))

@@ -24,10 +24,11 @@ Channel = TypeVar("Channel", bound=Oriented)
 
 
 def ground_horizontals(sensors: Sequence[Sensor], channels: Iterable[Channel]) -> list[Channel]:
-    """Those on the surface, or else at a building's base. Never a borehole, floor or roof.
+    """Return the horizontals on the surface, or else at a building's base.
 
-    Where nothing says how the sensors stand, only the first is taken for the ground. A channel
-    of unknown direction counts only if none is known to be horizontal.
+    Those in a borehole, on a floor or on a roof never count. Where nothing says how the sensors
+    stand, only the first is taken for the ground. A channel of unknown direction counts only if
+    none is known to be horizontal.
     """
     is_described = any(sensor != Sensor() for sensor in sensors)
     places = {at: s.place for at, s in enumerate(sensors)} if is_described else {0: "surface"}
@@ -41,5 +42,9 @@ def ground_horizontals(sensors: Sequence[Sensor], channels: Iterable[Channel]) -
 
 
 def alerting_peak(shaking: Measured) -> float:
-    """With no horizontal at ground level any channel serves, lest strong shaking go untold."""
+    """Return the peak that decides an alert, in gal.
+
+    With no horizontal at ground level any channel is used, so that strong shaking is always
+    reported.
+    """
     return (shaking.pga if shaking.ground_pga is None else shaking.ground_pga) or 0.0

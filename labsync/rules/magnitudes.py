@@ -1,4 +1,4 @@
-"""Whether a magnitude can fit the peaks that were recorded. For catching slips, and no more."""
+"""Whether a magnitude can fit the recorded peaks. This only catches typing mistakes."""
 
 import math
 import statistics
@@ -6,16 +6,17 @@ from collections.abc import Sequence
 
 from fieldd.record import Origin
 
-_TIMES_OVER, _TIMES_UNDER = 10, 30
+_TIMES_OVER, _TIMES_UNDER = 10, 30  # chosen: well beyond the scatter of the relation
 _LEAST_FITTED = 5.5  # the relation overrates smaller earthquakes
-_USUAL_DEPTH_KM, _DEEPEST_KM = 10, 120
+_USUAL_DEPTH_KM, _DEEPEST_KM = 10, 120  # assumed for an unknown depth; and the relation's limit
 _DAMPED_KM = 100  # farther off, a soft basin can make up for all that the path absorbs
 
 
 def times_off(origin: Origin, peaks: Sequence[tuple[float, float]]) -> float | None:
-    """The median of recorded over expected, if past belief. `peaks` are epicentral km and gal.
+    """Return the median of recorded over expected peaks, if it is too far from 1 to believe.
 
-    Expected is Si and Midorikawa's (1999) peak acceleration for a crustal earthquake.
+    `peaks` are epicentral km and gal. Expected is Si and Midorikawa's (1999) peak acceleration for
+    a crustal earthquake.
     """
     if (magnitude := origin.magnitude) is None or not peaks:
         return None

@@ -9,11 +9,11 @@ from fieldd.record import Origin
 from labsync.model.geodesy import geometry
 from labsync.model.listed import Listed
 
-SAME_WITHIN = timedelta(seconds=60)
-AGREE_WITHIN = timedelta(seconds=15)  # as two agencies' origin times do
-REVISED_MAGNITUDES = 1.0  # a revision seldom changes it by more
-_SAME_WITHIN_KM = 200
-_SAME_ANYWHERE = timedelta(seconds=2)  # so that mending a longitude's sign is a revision
+SAME_WITHIN = timedelta(seconds=60)  # some lists give times only to the minute
+AGREE_WITHIN = timedelta(seconds=15)  # assumed: two agencies' origin times differ by less
+REVISED_MAGNITUDES = 1.0  # assumed: a revision seldom changes it by more
+_SAME_WITHIN_KM = 200  # assumed: a first epicentre can be this far off
+_SAME_ANYWHERE = timedelta(seconds=2)  # so that correcting a longitude's sign is a revision
 _SAME_ID_WITHIN = timedelta(days=1)  # some lists begin their ids again each year
 
 
@@ -29,26 +29,29 @@ def apart(one: Origin, other: Origin) -> timedelta:
 
 
 def km_apart(one: Origin, other: Origin) -> float:
-    """Zero if either has no epicentre."""
+    """Return the distance between two epicentres, or zero if either is unknown."""
     line = geometry(one, other.latitude, other.longitude)
     return line.epicentral_km if line else 0.0
 
 
 def magnitudes_apart(one: Origin, other: Origin) -> float:
-    """Zero if either has none."""
+    """Return the difference between two magnitudes, or zero if either is unknown."""
     if one.magnitude is None or other.magnitude is None:
         return 0.0
     return round(abs(one.magnitude - other.magnitude), 6)
 
 
 def is_same(one: Origin, other: Origin) -> bool:
-    """Whether they can be."""
+    """Return whether two solutions can be of one earthquake."""
     gap = apart(one, other)
     return gap <= _SAME_ANYWHERE or (gap <= SAME_WITHIN and km_apart(one, other) <= _SAME_WITHIN_KM)
 
 
 def passed_over(origin: Origin, key: str, quake: Origin, withdrawn: Sequence[Withdrawn]) -> bool:
-    """What belonged to a withdrawn earthquake does not pass to its neighbour."""
+    """Return whether an origin is nearer to a withdrawn earthquake than to this neighbour of it.
+
+    What belonged to the withdrawn one does not pass to its neighbour.
+    """
     return any(
         key in gone.neighbours and apart(origin, gone.origin) < apart(origin, quake)
         for gone in withdrawn
@@ -58,7 +61,7 @@ def passed_over(origin: Origin, key: str, quake: Origin, withdrawn: Sequence[Wit
 def revision_distance(
     item: Listed, known: Listed, offered: Container[str | None] | None
 ) -> float | None:
-    """How far a row is from revising a known earthquake; None if it cannot.
+    """Return how far a row is from revising a known earthquake, or None if it cannot.
 
     `offered` has every id that the row's agency now gives, where that is known.
     """

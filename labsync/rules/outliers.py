@@ -7,10 +7,10 @@ from typing import Protocol
 
 # Soft ground and the distance allowed between two stations together give some 15 times.
 _TIMES_OFF = 25
-_LIKE_DISTANCE = 2  # the farther is at most this many times as far
-_NEAR_FIELD_KM = 20  # within it, distance matters little
-_NEIGHBOURS_KM, _KM_PER_DEGREE = 30, 111.2
-_FEWEST_PEERS = 2
+_LIKE_DISTANCE = 2  # chosen: the farther is at most this many times as far
+_NEAR_FIELD_KM = 20  # assumed: within it, distance matters little
+_NEIGHBOURS_KM, _KM_PER_DEGREE = 30, 111.2  # chosen: about the width of a city
+_FEWEST_PEERS = 2  # with only one, either of the two could be wrong
 
 
 class Shaken(Protocol):
@@ -25,17 +25,23 @@ class Shaken(Protocol):
 
 
 def is_out_of_line(station: Shaken, every: Sequence[Shaken]) -> bool:
-    """Against the median of its peers. With too few of them, nothing can be said."""
+    """Return whether a peak is far above or below the median at similar distances.
+
+    With too few other stations, it is not.
+    """
     peers = [each.pga for each in every if each is not station and _are_peers(station, each)]
     if len(peers) < _FEWEST_PEERS:
         return False
-    # It must pass both middle values, so that one wild peer of two condemns nobody.
+    # It must pass both middle values, so that one wrong peak does not make the others doubtful.
     low, high = statistics.median_low(peers), statistics.median_high(peers)
     return not low / _TIMES_OFF <= station.pga <= high * _TIMES_OFF
 
 
 def _are_peers(one: Shaken, other: Shaken) -> bool:
-    """At a like distance from the epicentre or, while that is unknown, near one another."""
+    """Return whether two stations are at a similar distance from the epicentre.
+
+    While that is unknown, they must be near one another.
+    """
     if one.epicentral_km is not None and other.epicentral_km is not None:
         near, far = sorted(
             max(km, _NEAR_FIELD_KM) for km in (one.epicentral_km, other.epicentral_km)

@@ -8,8 +8,9 @@ from msgspec.structs import replace
 
 from labsync.model.geodesy import distance_and_azimuth
 
-_SIDE_BY_SIDE = timedelta(minutes=10)  # two recorders that trigger together are both there
-_SAME_PLACE_KM = 0.2  # a GPS receiver wanders less
+# Chosen: two recorders that trigger this close in time are both installed.
+_SIDE_BY_SIDE = timedelta(minutes=10)
+_SAME_PLACE_KM = 0.2  # assumed: a GPS position wanders less
 
 
 class Setup(Struct, frozen=True, omit_defaults=True):
@@ -26,7 +27,7 @@ class Span(Setup, frozen=True, kw_only=True, omit_defaults=False):
 
 
 def spans(seen: Iterable[tuple[datetime, Setup]]) -> list[Span]:
-    """From records in order of time. What one leaves blank is no change."""
+    """Return each setup's span, from records in order of time. A blank value is no change."""
     found: list[Span] = []
     for time, setup in seen:
         if setup == Setup():
@@ -44,7 +45,10 @@ def spans(seen: Iterable[tuple[datetime, Setup]]) -> list[Span]:
 
 
 def _goes_on(old: Setup, new: Setup) -> bool:
-    """Formats spell a model differently, so a serial number decides where both have one."""
+    """Return whether two setups are the same recorder in the same place.
+
+    Formats spell a model differently, so a serial number decides where both have one.
+    """
     if old.serial and new.serial:
         is_same_recorder = old.serial.lstrip("0") == new.serial.lstrip("0")
     else:

@@ -13,8 +13,8 @@ from fieldd.documents import ClockCheck, TimeCorrection
 
 TYPED = "card"  # stands for the computer, in a check that was typed with a card
 
-_COPIED_WITHIN = timedelta(days=7)
-_SET_WITHIN = timedelta(hours=1)  # before the check that shows it: whoever sets a clock checks it
+_COPIED_WITHIN = timedelta(days=7)  # assumed: a card is typed in within a week of its visit
+_SET_WITHIN = timedelta(hours=1)  # assumed: whoever sets a clock checks it within this time
 
 
 class Timing(NamedTuple):
@@ -41,8 +41,10 @@ def true_start(
     utc_offset_h: float | None = None,
     gps_locked: bool = False,
 ) -> Timing:
-    """An operator outranks a clock check, and a clock check, which already includes any time
-    zone, outranks the station table and a claim of GPS lock.
+    """Return a record's corrected start.
+
+    An operator outranks a clock check. A clock check, which already includes any time zone,
+    outranks the station table and a header's GPS lock.
     """
     if edited:
         return Timing(edited, None, "operator")
@@ -57,7 +59,10 @@ def true_start(
 
 
 def _doubt(correction: TimeCorrection) -> tuple[float, int, float]:
-    """A guess beyond the checks must be far surer to displace what was measured between two."""
+    """Return a sort key for corrections, the best first.
+
+    One that is extrapolated must be far surer to displace one that was measured between two checks.
+    """
     weight = 1 if correction.basis == "interpolated" else 3
     return weight * correction.uncertainty_s, -correction.revision, correction.seconds
 
@@ -69,7 +74,7 @@ def clocks_of(
     names: Collection[str],
     former_homes: Collection[str] = (),
 ) -> list[Clock]:
-    """The clocks that are a file's recorder's: by serial, or else by being alone at its station.
+    """Return the clocks of a file's recorder: by serial, or else by being alone at its station.
 
     Elsewhere a serial counts only where the table confirms it: two models can share a number.
     """
@@ -88,12 +93,12 @@ def clocks_of(
 def measured_correction(
     recorded: datetime, checks: Mapping[Clock, Iterable[ClockCheck]], not_after: datetime | None
 ) -> TimeCorrection | None:
-    """From the checks of one recorder, whichever computers made them."""
+    """Return the correction from one recorder's clock checks, whichever computers made them."""
     return clock.correction_for("", recorded, _one_history(checks), not_after)
 
 
 def set_back_over(recorded: datetime, checks: Mapping[Clock, Iterable[ClockCheck]]) -> float:
-    """The seconds by which the clock was set back, if that made it show this time twice; else 0."""
+    """Return the seconds by which the clock was set back, if it showed this time twice; else 0."""
     for before, after in pairwise(_one_history(checks)):
         earliest = max(before.time, after.time - _SET_WITHIN) + timedelta(seconds=after.offset_s)
         latest = after.time + timedelta(seconds=before.offset_s)
@@ -124,7 +129,7 @@ def _one_history(checks: Mapping[Clock, Iterable[ClockCheck]]) -> list[ClockChec
 
 
 def _is_copy(typed: ClockCheck, measured: Iterable[ClockCheck]) -> bool:
-    """A card's offset often repeats a visit's check, whose time is the better known."""
+    """Return whether a typed check repeats a measured one, whose time is better known."""
     return any(
         (abs(typed.time - check.time) <= _COPIED_WITHIN and abs(difference) <= typed.uncertainty_s)
         or (difference == 0 and typed.offset_s % 1 != 0)

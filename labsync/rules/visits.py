@@ -12,10 +12,10 @@ from fieldd.forms.form import SLOTS, number_in
 Cause = Literal["routine", "card", "battery"]
 Levels = Sequence[tuple[datetime, float]]  # oldest first
 
-NOTICE = timedelta(days=14)  # before something runs out, to arrange the trip
+NOTICE = timedelta(days=14)  # chosen: time to arrange a trip before something runs out
 
 _SHORTEST_TREND = timedelta(days=7)  # over less, a tenth of a volt would forecast anything
-_FARTHEST_DAYS = 3650
+_FARTHEST_DAYS = 3650  # chosen: a forecast beyond ten years means nothing
 
 
 class Due(NamedTuple):
@@ -24,7 +24,10 @@ class Due(NamedTuple):
 
 
 def next_due(last: datetime, every: timedelta, visits: Sequence[Visit], free_bytes: Levels) -> Due:
-    """`visits` are oldest first. `free_bytes` is what a recorder told of its own card."""
+    """Return when the next visit is due, and why.
+
+    `visits` are oldest first. `free_bytes` is what a recorder reported of its own card.
+    """
     battery = [point for visit in visits for point in _points(visit, *_battery(visit.answers))]
     room = [point for visit in visits for point in _points(visit, *_room(visit.answers))]
     ends: list[tuple[datetime | None, Cause]] = [
@@ -37,7 +40,7 @@ def next_due(last: datetime, every: timedelta, visits: Sequence[Visit], free_byt
 
 
 def runs_out(levels: Levels, floor: float) -> datetime | None:
-    """From where it was left, falling as it did between the last two visits."""
+    """Forecast when a level reaches the floor, if it falls as between the last two visits."""
     spans = [(a, b) for a, b in pairwise(levels) if b[0] - a[0] >= _SHORTEST_TREND]
     if not spans:
         return None
@@ -57,7 +60,7 @@ def _battery(answers: Mapping[str, str]) -> tuple[float | None, float | None]:
 
 
 def _room(answers: Mapping[str, str]) -> tuple[float | None, float | None]:
-    """The share of the cards that is free, on arrival and on leaving. A fresh card is empty."""
+    """Return the free share of the cards, on arriving and on leaving. A fresh card is empty."""
     used = {n: use for n in SLOTS if (use := number_in(answers, f"card{n}_use")) is not None}
     if not used:
         return None, None

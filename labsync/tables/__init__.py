@@ -34,7 +34,7 @@ class Contents:
 
 
 def read_file(data: bytes, hints: Hints = Hints()) -> Contents:  # noqa: B008 (it is frozen)
-    """CSV, xlsx, HTML, GeoJSON, StationXML or QuakeML. Raises Problem."""
+    """Read a CSV, xlsx, HTML, GeoJSON, StationXML or QuakeML file. Raises Problem."""
     found = Contents()
     if stationxml.is_stationxml(data):
         found.stations = stations.from_stationxml(data)
@@ -63,32 +63,35 @@ def read_file(data: bytes, hints: Hints = Hints()) -> Contents:  # noqa: B008 (i
         if found.spectra or not hints.expect_a_spectrum:
             return found
     if hints.expect_a_spectrum:
-        mend = tr("No design spectrum was found. Head its two columns Period (s) and Sa (g).")
+        remedy = tr("No design spectrum was found. Head its two columns Period (s) and Sa (g).")
     else:
-        mend = tr(
+        remedy = tr(
             "No row of headings was found. Stations need a code column; earthquakes need date, "
             "latitude, longitude and magnitude; a design spectrum needs period and acceleration. "
             "See docs/tables.md."
         )
     if seen:
-        mend += " " + tr("The headings seen are: {headings}.", headings="; ".join(seen))
-    raise Problem(mend)
+        remedy += " " + tr("The headings seen are: {headings}.", headings="; ".join(seen))
+    raise Problem(remedy)
 
 
 def _likely_headings(sheets: list[cells.Sheet]) -> list[str]:
-    """The first of the widest rows of words."""
+    """Return the first of the widest rows of words."""
     rows = (list(filter(None, row)) for sheet in sheets for row in sheet.rows[:20])
     worded = (r for r in rows if r and all(c.isprintable() and not c[0].isdigit() for c in r))
     return [heading[:40] for heading in max(worded, key=len, default=[])[:20]]
 
 
 def read_table(data: bytes, date_order: str | None = None) -> list[Row]:
-    """Only the rows."""
+    """Read a file as `read_file` does, and return only its rows."""
     return read_file(data, Hints(date_order)).rows
 
 
 def _tables_in(sheet: cells.Sheet, hints: Hints) -> list[Table]:
-    """A spectrum may name its station too, but only a list of places gives coordinates."""
+    """Find a sheet's tables.
+
+    A spectrum may name its station too, but only a list of places gives coordinates.
+    """
     found = find_tables(sheet, (earthquakes.KIND, stations.KIND))
     if any(map(is_placed, found)):
         return found

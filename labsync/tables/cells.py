@@ -18,9 +18,9 @@ from fieldd.common.limits import MIB
 from fieldd.common.text import decode_text
 
 MAX_ROWS = 500_000  # the whole of Mexico's list fits
-MAX_TABLE_BYTES = 64 * MIB
+MAX_TABLE_BYTES = 64 * MIB  # chosen, to limit memory
 
-_MOST_COLUMNS = 500
+_MOST_COLUMNS = 500  # chosen: far more than any agency's list has
 _FROM_GEOJSON = ("mag", "magType", "place", "net", "type", "status")
 
 
@@ -30,7 +30,7 @@ class Sheet(NamedTuple):
 
 
 def readings(data: bytes) -> Iterator[list[Sheet]]:
-    """The file's sheets. Text has a reading for each separator, the likeliest first."""
+    """Yield the file's sheets. Text is read once for each separator, the likeliest first."""
     if len(data) > MAX_TABLE_BYTES:
         raise _too_large()
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -98,12 +98,12 @@ def _workbook(data: bytes) -> list[Sheet]:
     except Problem:
         raise
     except Exception as error:  # a damaged workbook can fail in any layer: zip, XML or openpyxl
-        mend = tr("Open it in a spreadsheet and save it again.")
-        raise Problem(f"xlsx: {error}. {mend}") from None
+        remedy = tr("Open it in a spreadsheet and save it again.")
+        raise Problem(f"xlsx: {error}. {remedy}") from None
 
 
 def _features(text: str) -> list[list[object]]:
-    """As the USGS writes them, with times in milliseconds."""
+    """Return the rows of a GeoJSON list as the USGS writes it, with times in milliseconds."""
     rows: list[list[object]] = [["id", "time UTC", *_FROM_GEOJSON, "lon", "lat", "depth"]]
     try:
         for feature in json.loads(text)["features"]:

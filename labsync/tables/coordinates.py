@@ -25,7 +25,7 @@ _SIDES = {
 
 
 def side_in(heading: str, sides: str) -> str:
-    """Which of the two `sides` a heading puts its numbers on: "LongW", "Latitud Sur"."""
+    """Return which of the two `sides` a heading puts its numbers on: "LongW", "Latitud Sur"."""
     words = lowered(heading)
     if re.search("negativ|positiv|[-+] ?[nsewo]\\b|\\b[nsewo] ?[-+]", words.partition("(")[2]):
         return ""  # it explains the signs, which the numbers then carry
@@ -38,7 +38,10 @@ def side_in(heading: str, sides: str) -> str:
 
 
 def degrees(text: str, sides: str, side: str = "") -> float | None:
-    """Decimal, or with minutes and seconds; None if it is no angle on these `sides`."""
+    """Read degrees, decimal or with minutes and seconds.
+
+    Return None if it is no angle on these `sides`.
+    """
     if (size := to_float(text) if re.fullmatch(r"-?\d+[.,]\d+", text) else None) is not None:
         return round(-abs(size) if side == sides[1] else size, 8)
     text = re.sub(r"(\d)d ?([\d.]+)m(?: ?([\d.]+)s)?", r"\1 \2 \3", text.translate(_MARKS))
@@ -62,7 +65,7 @@ def degrees(text: str, sides: str, side: str = "") -> float | None:
 
 
 def halves(position: str) -> tuple[str, str] | None:
-    """A latitude and a longitude that share one cell."""
+    """Split a latitude and a longitude that share one cell."""
     for between in (r" ?[/;] ?", r"(?<=[NS]),? ", ", ", " ", ","):
         if len(parts := re.split(between, position.strip("()[] "))) == 2:
             return parts[0], parts[1]

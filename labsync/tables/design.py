@@ -21,8 +21,8 @@ from labsync.tables.design_columns import horizontals
 from labsync.tables.headings import Column, Table
 from labsync.tables.line import Reader, TableRow
 
-_USUAL_DAMPING = 0.05
-_LONGEST_S = 100
+_USUAL_DAMPING = 0.05  # that of most building codes
+_LONGEST_S = 100  # chosen: far beyond the periods of any design spectrum
 _PEAK_GAL = (5, 10 * GAL_PER_G)  # beyond these, g has been taken for gal or gal for g
 
 _NUMBER = re.compile(r"([-+−]?[\d.,](?:[\d.,]|[ '](?=\d{3}\b))*(?:[eE][-+]?\d+)?) ?(.*)")
@@ -62,7 +62,7 @@ def from_table(reader: Reader, earlier: Sequence[DesignSpectrum]) -> list[Design
 
 
 def _unmerge(table: Table) -> None:
-    """A row that names no zone or station goes on with the group above, as under merged cells."""
+    """Fill a row that names no zone or station from the group above, as under merged cells."""
     shared = ("zone", "station", "name", "damping", "unit")
     places = [table.columns[name][0].at for name in shared if name in table.columns]
     leading: list[str] = []
@@ -76,22 +76,25 @@ def _unmerge(table: Table) -> None:
 
 
 def _refuse_disorder(reader: Reader, spectra: Iterable[dict[float, int]]) -> None:
-    """Periods may rise or fall throughout. Sorting them would hide a slip, such as 15 for 1.5."""
-    strays: dict[int, tuple[float, int]] = {}
+    """Refuse periods that do not rise or fall throughout.
+
+    Sorting them would hide a mistake, such as 15 for 1.5.
+    """
+    out_of_order: dict[int, tuple[float, int]] = {}
     for rows in spectra:
         steps = list(pairwise(rows))
         rises = 2 * sum(a < b for a, b in steps) >= len(steps)
-        strays |= {rows[b]: (a, rows[a]) for a, b in steps if (a < b) != rises}
+        out_of_order |= {rows[b]: (a, rows[a]) for a, b in steps if (a < b) != rises}
 
     def check(line: TableRow) -> None:
-        if line.number in strays:
-            period, row = strays[line.number]
-            mend = tr(
-                "it is out of order after {period:g} s in row {row}; mend one of the two",
+        if line.number in out_of_order:
+            period, row = out_of_order[line.number]
+            remedy = tr(
+                "it is out of order after {period:g} s in row {row}; correct one of the two",
                 period=period,
                 row=row,
             )
-            raise line.bad("period", mend)
+            raise line.bad("period", remedy)
 
     reader.each(check, [])
 
@@ -157,7 +160,10 @@ class _Curve:
         return curve
 
     def point(self, line: TableRow) -> _Point:
-        """What is wrong with the whole table is a UsageProblem, so that it is said only once."""
+        """Read a row's point.
+
+        A fault of the whole table is a UsageProblem, so that it is said only once.
+        """
         period, unit = _parted(line.text("period"))
         seconds = {"": self.seconds, "s": 1, "seg": 1, "sec": 1, "ms": 1e-3}.get(unit.lower())
         size = to_float(period)
@@ -212,7 +218,7 @@ class _Curve:
 
 
 def _parted(text: str) -> tuple[str, str]:
-    """The number, and whatever follows it."""
+    """Return the number, and whatever follows it."""
     found = _NUMBER.fullmatch(text)
     return (found[1], found[2]) if found else ("", text)
 
@@ -234,7 +240,7 @@ def _subject_in(heading: str) -> list[tuple[str, str]]:
 
 
 def _units_in(heading: str) -> list[str]:
-    """The parts of a heading that could be its unit: "Sa (g)", "Sa/g", "Sa, gal", "Sa en m/s2"."""
+    """Return the parts of a heading that could be its unit, as in "Sa (g)" or "Sa en m/s2"."""
     heading = re.sub(r"% ?(de|of) g", "%g", re.sub(_PERCENT, " ", heading).replace("_", " "))
     heading = re.sub(r"(?i)(fracci[oó]n de|fraction of) ", "", heading)
     parts = [*re.findall(r"[(\[]([^()\[\]]*)", heading), *re.findall(r" (?:en|in) (.+)", heading)]
@@ -252,7 +258,7 @@ def _damping_in(note: str) -> str | None:
 
 
 def _damping(text: str) -> float:
-    """5, 5 % and 0.05 are one. Records have spectra only at the standard dampings."""
+    """Read 5, 5 % or 0.05 as a fraction. Records have spectra only at the standard dampings."""
     size = to_float(text.replace("%", "").strip())
     if (
         size is not None

@@ -39,7 +39,10 @@ def _is_heading(found: Collection[str]) -> bool:
 
 
 def _is_data(table: Table, cells: list[str]) -> bool:
-    """Other headings, which may give another unit, make a bad row and not a note."""
+    """Return whether a row is data.
+
+    A row of other headings, which may give another unit, is a bad row and not a note.
+    """
     if cells[0].startswith("#") and not re.fullmatch(r"(?i)#(N/[AD]|\S+[!?]|#+)", cells[0]):
         return False  # a comment, and not a spreadsheet's error
     columns = [table.columns["period"][0], *_ordinates(table)]
@@ -53,7 +56,10 @@ _OF_PERIODS = Kind(_COLUMNS, lambda found: "period" in found, _is_data)
 
 
 def find(sheet: Sheet, is_expected: bool) -> list[Table]:
-    """One that is expected may be two columns with no headings, as structural programs keep it."""
+    """Find a sheet's spectra.
+
+    One that is expected may be two columns with no headings, as structural programs keep it.
+    """
     if all(len(cells) < 2 for cells in sheet.rows):
         parted = r" (?![(\[]|s\b|g\b)"
         sheet = Sheet(sheet.name, [re.split(parted, "".join(cells)) for cells in sheet.rows])
@@ -78,7 +84,7 @@ def find(sheet: Sheet, is_expected: bool) -> list[Table]:
 
 
 def horizontals(reader: Reader) -> list[Column]:
-    """The columns to read. None, if the spectrum is vertical; that is noted."""
+    """Return the columns to read. Vertical ones are left out, and noted."""
     table = reader.table
     if reader.hints.column:
         found = [_named(table, reader.hints.column)]
@@ -92,10 +98,10 @@ def horizontals(reader: Reader) -> list[Column]:
             if _FACTOR.search(column.heading):
                 reader.left.add(unused.FACTORS, column.heading, table.sheet)
         return found
-    nobodys = [each for each in found if each not in table.columns.get("of_one", ())]
-    if len(nobodys) < 2 and (_ordinates(table) or not any(map(_is_something_else, found))):
+    unassigned = [each for each in found if each not in table.columns.get("of_one", ())]
+    if len(unassigned) < 2 and (_ordinates(table) or not any(map(_is_something_else, found))):
         return found
-    raise _undecided(nobodys)
+    raise _undecided(unassigned)
 
 
 def _undecided(columns: list[Column]) -> Problem:
@@ -121,7 +127,7 @@ def _undecided(columns: list[Column]) -> Problem:
 
 
 def _named(table: Table, typed: str) -> Column:
-    """By its heading, with or without its unit and accents, or by its number."""
+    """Find a column by its heading, with or without its unit and accents, or by its number."""
     every = sorted({*_ordinates(table), *_unknown(table)})
     for found in (
         [c for c in every if c.heading.casefold() == typed.casefold()],
@@ -142,7 +148,7 @@ def _named(table: Table, typed: str) -> Column:
 
 
 def _is_vertical(table: Table, column: Column) -> bool:
-    """By its heading, or else by the titles above, or else by its sheet's name."""
+    """Return whether a column is vertical, by its heading, the titles above or the sheet."""
     first = table.rows[0][0] if table.rows else 0
     titles = " ".join(text for number, cells in table.notes if number < first for text in cells)
     for words in map(plain, (column.heading, titles, table.sheet)):
@@ -160,7 +166,7 @@ def _listed(columns: Iterable[Column]) -> str:
 
 
 def _unknown(table: Table) -> list[Column]:
-    """Those of numbers, under a heading that is not understood."""
+    """Return the columns of numbers whose heading is not understood."""
     known = {column.at for columns in table.columns.values() for column in columns}
     others = (Column(at, text) for at, text in enumerate(table.headings) if at not in known)
     return [

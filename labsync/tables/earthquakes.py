@@ -14,7 +14,7 @@ from labsync.tables.headings import PLACE_COLUMNS, Column, Kind, Table
 from labsync.tables.line import Reader, TableRow
 from labsync.tables.times import OriginTimes
 
-MAGNITUDES, DEPTHS_KM = (-3, 10), (-10, 800)
+MAGNITUDES, DEPTHS_KM = (-3, 10), (-10, 800)  # just beyond those of all known earthquakes
 
 _OF_IT = "(del?)?(sismo|origen|evento|ocurrencia)"
 _SCALE = "m(?:w[wcbrp]?|lv?|s|b|d|c)"
@@ -50,11 +50,11 @@ _NO_EARTHQUAKE = re.compile(
     "notexisting|deleted|duplicate|notlocatable|blast|explosi|voladura|boom|sonic|crash|thunder"
     "|meteor|slide|avalanche|collapse|icequake|roadcut|acousticnoise|atmospheric|hydroacoustic"
 )
-_LARGEST_ROW_NUMBER = 99_999
+_LARGEST_ROW_NUMBER = 99_999  # assumed: larger numbers are an agency's ids
 
 
 def is_earthquake(event_type: str) -> bool:
-    """Unless its agency says otherwise."""
+    """Return whether an event is an earthquake, which it is unless its agency says otherwise."""
     return not _NO_EARTHQUAKE.search(plain(event_type))
 
 
@@ -68,7 +68,7 @@ def _is_heading(found: Collection[str]) -> bool:
 
 
 def _is_data(table: Table, cells: list[str]) -> bool:
-    """A row with a date or an epicentre is an earthquake, however damaged."""
+    """Return whether a row has a date or an epicentre, and so is data, however damaged."""
     when = table.cell(cells, "date") or table.cell(cells, "year") or table.cell(cells, "clock")
     if cells[0] == when and re.match(r"#\s*\d", when):  # commented out
         return False
@@ -98,13 +98,16 @@ def from_table(reader: Reader, earlier: list[Listed]) -> list[Listed]:
 
 
 def _preference(item: tuple[Column, str]) -> tuple[bool, int]:
-    """The agency's own choice first: IG-EPN marks it P."""
+    """Return a sort key for magnitude columns, the agency's choice first. IG-EPN marks it P."""
     column, scale = item
     return not re.search(r"prefer|[ _]p$", column.heading.lower()), _BEST_FIRST.index(scale)
 
 
 def _are_ids(table: Table, column: Column) -> bool:
-    """Not the rows' numbers, which the next download gives to other earthquakes, nor names."""
+    """Return whether a column holds ids.
+
+    Names are not ids, and nor are row numbers, which the next download gives to other earthquakes.
+    """
     values = [value.lstrip("#") for value in table.values(column)]
     if all(value.isdecimal() and len(value) < 20 for value in values):
         numbers = sorted(map(int, values)) or [0]
@@ -147,7 +150,7 @@ def _listed(line: TableRow, times: OriginTimes, scales: dict[Column, str]) -> Li
 
 
 def magnitude_in(line: TableRow, scales: dict[Column, str]) -> tuple[float | None, str]:
-    """The best that the row has. Beside another, a zero stands for none."""
+    """Return the row's best magnitude, and its type. Beside another, a zero stands for none."""
     found, stated = [], line.text("magnitude_type")
     for column, scale in scales.items():
         if (text := line.text(column)) and not line.is_words(column):

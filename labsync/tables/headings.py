@@ -11,7 +11,7 @@ from labsync.notation import zones
 from labsync.notation.labels import plain
 from labsync.tables.cells import Sheet
 
-_HEADING_WITHIN = 200
+_HEADING_WITHIN = 200  # rows, chosen to limit the search
 _LATITUDE, _LONGITUDE = "lat(itude?)?", "lon(g(itude?)?)?"
 PLACE_COLUMNS = {
     "latitude": f"{_LATITUDE}(n|s|ns|norte|sur|north|south)?",
@@ -42,7 +42,7 @@ Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """Of table. `columns` gives, for each of our names, a pattern for a plain heading."""
+    """A kind of table. `columns` gives, for each of our names, a pattern for a plain heading."""
 
     columns: Mapping[str, str]
     is_heading: Callable[[Collection[str]], bool]
@@ -78,7 +78,10 @@ class Table:
 
 
 def find_tables(sheet: Sheet, kinds: Sequence[Kind]) -> list[Table]:
-    """The earlier kind is looked for first. A further row of headings begins another table."""
+    """Find a sheet's tables.
+
+    The earlier kind is looked for first. A further row of headings begins another table.
+    """
     filled = [(number, cells) for number, cells in enumerate(sheet.rows, 1) if any(cells)]
     top = filled[:_HEADING_WITHIN]
     starts = [(at, t) for at, (_, row) in enumerate(top) if (t := _begun(row, sheet.name, kinds))]
@@ -114,7 +117,7 @@ def is_placed(table: Table) -> bool:
 
 
 def _is_units(table: Table, number: int, cells: list[str], heading_number: int) -> bool:
-    """A second row of headings, such as "UTC, °N, °W, km"."""
+    """Return whether a row is a second row of headings, such as "UTC, °N, °W, km"."""
     unit = (
         rf"[(\[]?([ns]|[ewo]|km|m|msnm|deg|grados|{zones.WORDS}|[dmayhs:/ -]*)( ?[-+]\d\d?)?[)\]]?"
     )

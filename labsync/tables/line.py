@@ -15,7 +15,7 @@ from labsync.tables import coordinates, unused
 from labsync.tables.headings import Column, Table
 from labsync.tables.unused import Unused
 
-_MOST_NAMED = 10
+_MOST_NAMED = 10  # chosen, to keep a message readable
 _BLANKS = (
     "",
     "-",
@@ -86,7 +86,7 @@ class Reader:
 
     def each(self, read: Callable[["TableRow"], T | None], earlier: Iterable[T]) -> list[T]:
         """Read every row. If any is bad, raise a Problem that names the first few."""
-        table, problems, is_question = self.table, [], True
+        table, problems, needs_option = self.table, [], True
         found = dict.fromkeys(earlier)
         known = len(found)
         for number, cells in table.rows:
@@ -98,10 +98,10 @@ class Reader:
             except ValueError as error:
                 row = f"{table.sheet}!{number}" if table.sheet else number
                 problems.append(tr("row {number}: {error}", number=row, error=error))
-                is_question &= isinstance(error, NeedsOption)
+                needs_option &= isinstance(error, NeedsOption)
         if problems:
             closing = tr("{count} bad row(s); nothing was imported.", count=len(problems))
-            raise (UsageProblem if is_question else Problem)(
+            raise (UsageProblem if needs_option else Problem)(
                 "\n".join([*problems[:_MOST_NAMED], closing])
             )
         for number, _ in table.notes:
@@ -117,7 +117,7 @@ class Reader:
 
     @cached_property
     def sides(self) -> dict[str, tuple[str, Column | None]]:
-        """For each axis, the side in its heading, and any column of N and S or E and W after it."""
+        """Return each axis's side from its heading, and any column of sides after it."""
         table, found = self.table, {}
         first = {axis: table.columns[axis][0] for axis in _AXES if axis in table.columns}
         is_degree_sign = all("(o)" in column.heading for column in first.values())
@@ -157,16 +157,19 @@ class TableRow:
             return ""
         return value[1:] if value[0] == "'" and re.match(r"'[-=+@\d]", value) else value
 
-    def bad(self, name: str | Column, mend: str, kind: type[ValueError] = ValueError) -> ValueError:
+    def bad(self, name: str | Column, fix: str, kind: type[ValueError] = ValueError) -> ValueError:
         column = self.column(name) or Column(len(self.cells), str(name))
-        return kind(f"{column.heading} = {''.join(self.cells[column.at :][:1])!r}: {mend}.")
+        return kind(f"{column.heading} = {''.join(self.cells[column.at :][:1])!r}: {fix}.")
 
     def leave(self, why: Phrase, detail: str = "") -> None:
         name = f"{self.number} ({detail})" if detail else self.number
         self.reader.left.add(why, name, self.reader.table.sheet)
 
     def is_words(self, name: str | Column) -> bool:
-        """Such as "no calculable" or "menos de 1", where a number may be missing. It is noted."""
+        """Return whether a cell has words, such as "no calculable", for a number.
+
+        If so, note it.
+        """
         text = self.text(name)
         if is_words := bool(re.match(r"[^\d]+$|[<>]|(menos|m[aá]s) de ", text, re.IGNORECASE)):
             self.leave(unused.NOT_NUMBERS, text[:30])
@@ -181,9 +184,9 @@ class TableRow:
         return self.within(name, to_float(text), low, high) if (text := self.text(name)) else None
 
     def length(self, name: str, unit: str, low: float, high: float) -> float | None:
-        """In `unit`, from any that the cell or its heading gives. In metres, 2,240 may be 2240.
+        """Read a length in `unit`, from any unit that the cell or its heading gives.
 
-        It also reads a speed, as the length of a second.
+        In metres, 2,240 may be 2240. It also reads a speed, as the length of a second.
         """
         if not ((text := self.text(name)) and (column := self.column(name))):
             return None
@@ -203,7 +206,7 @@ class TableRow:
         return self.within(name, size, low, high)
 
     def place(self) -> tuple[float | None, float | None]:
-        """Latitude and longitude. S, W or O, in the cell or its heading, is negative."""
+        """Read latitude and longitude. S, W or O, in the cell or its heading, is negative."""
         if self.reader.sides or not (position := self.text("position")):
             return self._degrees("latitude"), self._degrees("longitude")
         north, east = coordinates.halves(position) or ("", "")

@@ -24,7 +24,7 @@ def is_quakeml(data: bytes) -> bool:
 
 
 def read(data: bytes, left: Unused) -> tuple[list[Listed], list[str]]:
-    """The earthquakes, and the ids of the events that are none."""
+    """Return the earthquakes, and the ids of the events that are none."""
     try:
         root = ElementTree.fromstring(decode_text(data).lstrip())
     except ElementTree.ParseError as error:

@@ -63,7 +63,7 @@ def _is_heading(found: Collection[str]) -> bool:
 
 
 def _is_data(table: Table, cells: list[str]) -> bool:
-    """A row with a code or a position is a station, however damaged."""
+    """Return whether a row is a station: one with a code or a position is, however damaged."""
     code = table.cell(cells, "code" if "code" in table.columns else "station")
     if any(re.match(r"\W*[NSEWO]? ?\d", table.cell(cells, name)) for name in PLACE_COLUMNS):
         return not code.startswith("#") or code.upper().startswith(("#N/", "#REF", "##"))
@@ -100,7 +100,7 @@ def _utc_offset_h(line: TableRow) -> float | None:
 
 
 def _vs30(line: TableRow) -> float | None:
-    """A guess such as "> 760" or "180-360" is left blank, and named."""
+    """Read a Vs30 in m/s. A guess such as "> 760" or "180-360" is left blank, and named."""
     if line.is_words("vs30"):
         return None
     if re.match(r"\d+ ?[-–a] ?\d", line.text("vs30")):

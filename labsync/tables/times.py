@@ -20,7 +20,7 @@ _DAY = timedelta(days=1)
 
 
 def date_order(reader: Reader, columns: list[Column]) -> str | None:
-    """What a heading such as "Fecha D/M/A" says, or any date that can be read only one way."""
+    """Return the order in a heading such as "Fecha D/M/A", or in dates that read only one way."""
     if reader.hints.date_order:
         return reader.hints.date_order
     for column in columns:
@@ -35,7 +35,7 @@ def date_order(reader: Reader, columns: list[Column]) -> str | None:
 
 
 def moment(line: TableRow, name: str, order: str | None) -> datetime | None:
-    """A date whose time of day is optional, and UTC unless it has an offset."""
+    """Read a date whose time of day is optional, and UTC unless it has an offset."""
     if not (text := _spelled_out(line.text(name))):
         return None
     clock, zone = _clock(line, name, text)
@@ -44,7 +44,10 @@ def moment(line: TableRow, name: str, order: str | None) -> datetime | None:
 
 
 class OriginTimes:
-    """Columns in a known zone win over those that name none, and those over local ones."""
+    """Reads each row's origin time.
+
+    Columns in a known zone win over those that name none, and those over local ones.
+    """
 
     def __init__(self, reader: Reader) -> None:
         self._reader, table = reader, reader.table
@@ -82,7 +85,7 @@ class OriginTimes:
 
     @property
     def _is_ssn(self) -> bool:
-        """By its own heading. Its plain Fecha and Hora are Mexico City's."""
+        """Return whether the table is the SSN's, whose plain Fecha and Hora are Mexico City's."""
         return "referenciadelocalizacion" in map(plain, self._reader.table.headings)
 
     @cached_property
@@ -99,14 +102,17 @@ class OriginTimes:
         return tr("this is local time. Give its zone with --zone, as Area/City or as UTC±hours")
 
     def _clock_digits(self) -> int | None:
-        """Of a time written with no colons, whose leading zeros a spreadsheet drops."""
+        """Count the digits of a time with no colons, whose leading zeros a spreadsheet drops."""
         assert self._clock
         if said := re.search("hhmm(ss)?", plain(self._clock.heading)):
             return len(said[0])
         return 6 if self._holds(self._clock, r"^\d{5,6}([.,]\d+)?$") else None
 
     def of(self, line: TableRow) -> datetime:
-        """A date with no time of day could join no record, so it is refused."""
+        """Return a row's time in UTC.
+
+        A date with no time of day fits no record, so it is refused.
+        """
         column = self._clock or "year"
         day, (clock, own_zone) = self._day(line), self._time_of_day(line)
         if clock is None:
@@ -158,15 +164,18 @@ class OriginTimes:
         return UTC
 
     def _by_local_date(self, line: TableRow, day: date, found: datetime) -> datetime:
-        """The two clocks tell whether midnight lies between them."""
+        """Correct the UTC date from a local one.
+
+        The two clocks tell whether midnight lies between them.
+        """
         assert self._local_clock and self._date
         text = _with_colons(line.text(self._local_clock), self._digits)
         if (clock := _clock(line, self._local_clock, text)[0]) is None:
             raise line.bad(self._local_clock, tr("write a time such as 18:19:05"))
         days = round((datetime.combine(day, time(), UTC) + clock - found) / _DAY)
         if days and self._date_zone is None:
-            mend = tr("its local and UTC dates differ. Add UTC or local to this column's heading")
-            raise line.bad(self._date, mend)
+            remedy = tr("its local and UTC dates differ. Add UTC or local to this column's heading")
+            raise line.bad(self._date, remedy)
         return found + days * _DAY
 
 
@@ -176,7 +185,7 @@ def _rank(column: Column) -> int:
 
 
 def _spelled_out(text: str) -> str:
-    """A spreadsheet's count of days, or a date and time with no separators."""
+    """Rewrite a spreadsheet's count of days, or a date and time with no separators."""
     if re.fullmatch(r"\d{5}([.,]\d+)?", text, re.ASCII):
         found = _SPREADSHEET_EPOCH + timedelta(seconds=round((to_float(text) or 0) * 86400, 2))
         return found.replace(tzinfo=None).isoformat() if len(text) > 5 else f"{found:%Y-%m-%d}"
@@ -203,15 +212,15 @@ def _day(line: TableRow, column: str | Column, text: str, order: str | None) -> 
         if 1000 <= (day := parse_date(text, order)).year <= 3000:
             return day
     except AmbiguousDate:
-        mend = tr("it can be read two ways. Give --date-order dmy or --date-order mdy")
-        raise line.bad(column, mend, NeedsOption) from None
+        remedy = tr("it can be read two ways. Give --date-order dmy or --date-order mdy")
+        raise line.bad(column, remedy, NeedsOption) from None
     except ValueError:
         pass
     raise line.bad(column, tr("write a date such as 1999-01-25"))
 
 
 def _clock(line: TableRow, column: str | Column, text: str) -> tuple[timedelta | None, Zone]:
-    """The time of day as written, and the zone after it. An unknown word may be a zone."""
+    """Return the time of day as written, and the zone after it. An unknown word may be a zone."""
     if not (written := CLOCK.search(text)):
         return None, None
     after = re.sub(r"^\s*(h|hrs?|hs|horas)\b\.?", "", text[written.end() :], flags=re.IGNORECASE)

@@ -14,21 +14,21 @@ from labsync.tables.unused import Unused
 from labsync.tables.zones import parse_zone
 
 _COLUMNS = ("date", "latitude", "longitude", "depth", "magnitude", "agency", "name")
-_LONGEST = 200
+_LONGEST = 200  # characters, chosen: more than any place name needs
 
 
 class _Typed(TableRow):
-    """Its errors go beside their fields, and so name none."""
+    """A form's values as a row. Its errors are shown beside their fields, and so name none."""
 
-    def bad(self, name: str | Column, mend: str, kind: type[ValueError] = ValueError) -> ValueError:
+    def bad(self, name: str | Column, fix: str, kind: type[ValueError] = ValueError) -> ValueError:
         for_tables = (
             tr("add its time of day, in UTC"),
             tr("write a date such as 1999-01-25"),
             tr("write a time such as 18:19:05"),
         )
-        if kind is NeedsOption or mend in for_tables:
-            mend = tr("write the date and the time, as 2017-09-19 13:14:40")
-        return kind(f"{mend[0].upper()}{mend[1:]}.")
+        if kind is NeedsOption or fix in for_tables:
+            fix = tr("write the date and the time, as 2017-09-19 13:14:40")
+        return kind(f"{fix[0].upper()}{fix[1:]}.")
 
     def angle(self, axis: str) -> float:
         if (degrees := self._degrees(axis)) is None:
@@ -41,14 +41,20 @@ class _Typed(TableRow):
         return text
 
     def magnitude(self) -> tuple[float | None, str]:
-        """A table's "not calculable" stands for none. Typed, it is a slip."""
+        """Read the magnitude.
+
+        In a table "not calculable" stands for none, but here it is refused.
+        """
         if self.is_words("magnitude"):
             self.within("magnitude", None, *earthquakes.MAGNITUDES)
         return earthquakes.magnitude_in(self, {self.reader.table.columns["magnitude"][0]: ""})
 
 
 def read_origin(given: Mapping[str, str]) -> Origin:
-    """Raises a UsageProblem that names every wrong field. "time" is in the "zone" given."""
+    """Read an origin from a form, whose "time" is in its "zone".
+
+    Raises a UsageProblem that names every wrong field.
+    """
     wrong, hints = {}, Hints()
     try:
         hints = Hints(zone=parse_zone(given.get("zone", "")))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from fieldd.common.language import Phrase
 
-_MOST_NAMED = 30
+_MOST_NAMED = 30  # chosen, to keep a message readable
 
 COLUMNS = Phrase("Columns not used")
 SHEETS = Phrase("Sheets with no table of stations or earthquakes")

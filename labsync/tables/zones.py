@@ -22,7 +22,7 @@ USUAL = tuple(_COUNTRIES)
 
 
 def zone_in_prose(text: str) -> Zone:
-    """What a title or a footer says of the table's times. A country's name alone says nothing."""
+    """Return the zone that a title or a footer gives. A country's name alone gives none."""
     words = lowered(text)
     if offset := re.search(rf"\b(utc|gmt) ?{OFFSET}", words):
         return zone_in(offset[0])
@@ -32,7 +32,10 @@ def zone_in_prose(text: str) -> Zone:
 
 
 def likely_zone(heading: str, epicentres: Sequence[tuple[float, float]]) -> str | None:
-    """To suggest, never to assume: of the country in a heading, or of most of the epicentres."""
+    """Return the zone of the country in a heading, or of most epicentres.
+
+    It is only suggested, and never assumed.
+    """
     for zone, (country, *_) in _COUNTRIES.items():
         if re.search(country, lowered(heading)):
             return zone
@@ -44,7 +47,7 @@ def likely_zone(heading: str, epicentres: Sequence[tuple[float, float]]) -> str 
 
 
 def parse_zone(text: str) -> tzinfo:
-    """An offset, or a place's name, which knows its summer time."""
+    """Read an offset, or a place's name, which knows its summer time."""
     if "/" not in text and isinstance(zone := zone_in(re.sub(r"^0$", "UTC", text)), tzinfo):
         return zone
     try:

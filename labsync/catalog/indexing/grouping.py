@@ -166,7 +166,7 @@ def _regroup(db: Database, places: Iterable[_Described]) -> None:
             for first, second in _joined_among(db, pieces)
             if not _are_parted_by_clock(db, files[first], files[second])
         ]
-        done |= {(piece.family, piece.sha256) for piece in pieces}
+        done |= {(piece.group_key, piece.sha256) for piece in pieces}
         for group in grouping.group(pieces, joined):
             _make_record(db, [piece.sha256 for piece in group])
 

@@ -20,9 +20,9 @@ from labsync.notation.labels import Labels, plain
 from labsync.notation.numbers import first_number
 from labsync.notation.orientation import orient_by_name, parse_direction
 
-MOST_CHANNELS = 12
+MOST_CHANNELS = 12  # the header has fields for C1 to C12
 _TITLE = "archivoestandardeaceleracion"
-_HEADER_LINES = 400
+_HEADER_LINES = 400  # chosen: the standard header has 109, and comments can add more
 CORRECTED = "ACELERACION CORREGIDA (FILTRADA)"
 _RULE = re.compile(r"\s*-{5,}\+")
 
@@ -80,7 +80,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         table = values[: len(values) // count * count].reshape(-1, count)
     names = _names(head, lines[rules[0] + 1 : rules[-1]], count, findings)
     rate = _rates(head, 0)[0] or base.rate_from(options.interval)
-    channels, claims = zip(
+    channels, all_stated = zip(
         *(_channel(head, i, names[i], table[:, i].copy(), rate) for i in range(count)), strict=True
     )
     findings += _other_rates(channels, rate)
@@ -110,19 +110,19 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         origin=origin,
     )
     return ParsedFile(
-        record, claims, start._replace(zone=start.zone or when.zone), origin_time=when
+        record, all_stated, start._replace(zone=start.zone or when.zone), origin_time=when
     )
 
 
 def _cell(head: Labels, pattern: str, index: int) -> str:
-    """A channel's value, of those that follow slashes."""
+    """Return a channel's value, of those that follow slashes."""
     given = (value.strip().removeprefix("/") for value in head.all(pattern) if value.strip("/ "))
     cells = [part.strip() for value in given for part in value.removesuffix("/").split("/")]
     return cells[index] if index < len(cells) else ""
 
 
 def _names(head: Labels, titles: list[str], count: int, findings: list[Finding]) -> list[str]:
-    """The header's orientations, or the column titles where it gives none."""
+    """Return the header's orientations, or the column titles where it gives none."""
     rows = (line.split() for line in titles if "canal" not in line.lower())
     titled = next((row for row in rows if len(row) == count), [""] * count)
     names = []
@@ -136,7 +136,10 @@ def _names(head: Labels, titles: list[str], count: int, findings: list[Finding])
 
 
 def _rates(head: Labels, index: int) -> tuple[float | None, float | None]:
-    """The rate to use, and the other that the header gives. The duration settles a quarrel."""
+    """Return the rate to use, and the other that the header gives.
+
+    If they disagree, the duration decides.
+    """
     rate, interval, count, seconds = (
         first_number(_cell(head, label, index))
         for label in ("vel\\w*demuestreo", "intervalodemuestreo", "numtotal", "duraciondelregistro")
@@ -189,13 +192,16 @@ def _channel(
 
 
 def _day(text: str) -> datetime | None:
-    """The standard puts the year first; with a month's name or a four-digit year it comes last."""
+    """Read a date.
+
+    The standard puts the year first; with a month's name or a four-digit year it comes last.
+    """
     is_standard = re.fullmatch(r"\d\d\W\d\d?\W\d\d?", text)
     return moment_or_none(text, "ymd" if is_standard else "dmy") or moment_or_none(text, "dmy")
 
 
 def _place(label: str, text: str, findings: list[Finding]) -> tuple[float | None, float | None]:
-    """West longitudes are written positive."""
+    """Read a latitude and a longitude. West longitudes are written positive."""
     angle = r"([-+]?[.,]?\d[^A-Z]*)"
     pattern = rf"\D*?{angle}LAT\w*\W*([NS])?\D*?{angle}LON\w*\W*([EWO])?"
     if not (match := re.match(pattern, text.upper()[:200], re.ASCII)):

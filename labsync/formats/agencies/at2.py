@@ -60,7 +60,10 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
 
 
 def _title(line: str) -> tuple[str, str, str]:
-    """Earthquake and date, station, component. Either name may have commas of its own."""
+    """Split a title into earthquake and date, station, and component.
+
+    Either name may have commas of its own.
+    """
     *parts, component = (part.strip() for part in re.sub(r" \([^()]*\)$", "", line).split(","))
     dated = next((n for n, part in enumerate(parts[:-1]) if _DATE.search(part)), len(parts) - 2)
     station = ", ".join(parts[dated + 1 :]) if len(parts) > 1 else ""
@@ -68,7 +71,7 @@ def _title(line: str) -> tuple[str, str, str]:
 
 
 def write(export: Export) -> dict[str, bytes]:
-    """A file for each channel."""
+    """Write a file for each channel."""
     record, day, files = export.record, export.time, {}
     remarks = (
         export.agency or "STRONG MOTION RECORD",

@@ -28,7 +28,7 @@ def sniff(head: str) -> bool:
 
 
 def _parameters(lines: list[str]) -> tuple[int, float] | None:
-    """The count and the rate, from line 20, if its rate and interval agree."""
+    """Return the count and the rate, from line 20, if its rate and interval agree."""
     line = lines[_TEXT_LINES] if len(lines) > _TEXT_LINES + 1 else ""
     parts = line.split()
     if len(parts) != 3:
@@ -85,8 +85,10 @@ def _bracketed(label: str) -> str:
 
 
 def write(export: Export) -> dict[str, bytes]:
-    """Names are the sensor's code, month and day, then the year's last digit, the axis and the
-    earthquake's number that day, after the pattern of the recorder's own IMP30531.0S1.
+    """Write a file for each channel.
+
+    Its name is the sensor's code, month and day, then the year's last digit, the axis and the
+    earthquake's number that day, like the recorder's own IMP30531.0S1.
     """
     record, day, files = export.record, export.time, {}
     for number, channel in enumerate(export.channels, 1):
@@ -119,7 +121,7 @@ def _axis(channel: Channel) -> str | None:
 
 
 def _channel_name(channel: Channel, sensor: Sensor) -> str:
-    """As CENAPRED names them: Canal Norte de Pozo de 70 m."""
+    """Name a channel as CENAPRED does: Canal Norte de Pozo de 70 m."""
     places = {
         "surface": "Superficie",
         "borehole": "Pozo" + (f" de {sensor.depth_m:g} m." if sensor.depth_m else ""),
@@ -137,7 +139,7 @@ def _channel_name(channel: Channel, sensor: Sensor) -> str:
 
 def _header(export: Export, channel: Channel, sensor: Sensor, number: int) -> Iterator[str]:
     record, start = export.record, export.record.start
-    sound = np.nan_to_num(channel.gal)
+    good = np.nan_to_num(channel.gal)
     lead = f", con {export.lead_s:g} s antes de lo registrado" if export.lead_s else ""
     fields = {
         "INSTITUCION": export.agency,
@@ -154,8 +156,8 @@ def _header(export: Export, channel: Channel, sensor: Sensor, number: int) -> It
         "FECHA DEL EVENTO [GMT]": start and f"{start:%Y/%m/%d}",
         "HORA DE LA PRIMERA MUESTRA [GMT]": start and f"{start:%H:%M:%S.%f}"[:-3],
         "DURACION [SEG]": f"{len(channel.gal) / record.sample_rate:g}",
-        "ACELERACION MAXIMA [GAL]": f"{sound.max():.4f}",
-        "ACELERACION MINIMA [GAL]": f"{sound.min():.4f}",
+        "ACELERACION MAXIMA [GAL]": f"{good.max():.4f}",
+        "ACELERACION MINIMA [GAL]": f"{good.min():.4f}",
         "CORRECCION": "filtrado" + lead if record.corrected else "ninguna",
         "ORIGEN": "SINTETICO" if record.synthetic else record.format,
         "FORMATO": "muestras, muestras/s, intervalo; luego 10 valores en gal de 8 columnas",

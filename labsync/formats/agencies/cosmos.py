@@ -103,11 +103,11 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         raise Unreadable(*findings, lack)
     if others:
         findings.append(base.LEFT_OUT(channels=", ".join(dict.fromkeys(others))))
-    reading = side_by_side(blocks)
-    record = reading.record
+    parsed = side_by_side(blocks)
+    record = parsed.record
     channels, notes = orient_together(record.channels)
     findings = [*findings, *record.findings, *notes]
-    return replace(reading, record=replace(record, channels=channels, findings=tuple(findings)))
+    return replace(parsed, record=replace(record, channels=channels, findings=tuple(findings)))
 
 
 def _series(lines: list[str], findings: list[Finding]) -> Iterator[tuple[_Header, Samples]]:
@@ -153,7 +153,10 @@ def _table(lines: list[str], at: int, unknown: float, findings: list[Finding]) -
 
 
 def _unit(header: _Header) -> str:
-    """The data's own line says it in words and by code, and the integers by code."""
+    """Return the samples' unit.
+
+    The data's own line gives it in words and by code, and the integers by code.
+    """
     found = re.search(r"units\s*=\s*([^(,]*)(?:\(\s*(\d+)\))?", header.title, _FLAGS)
     word, code = (found[1].strip().lower(), found[2]) if found else ("", None)
     return word or _UNITS.get(int(code or header.integers.get(Integer.UNIT, 0)), "?")
@@ -232,7 +235,7 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
 
 
 def _name(header: _Header, position: float | None, index: int) -> str:
-    """Unique at its station, since directions repeat among a building's channels."""
+    """Return a channel name that is unique at its station, since a building repeats directions."""
     if code := re.fullmatch(r"\w*\.(\w+)\.\w*\.([\w-]*)", header.find(r"<SCNL>\s*(\S+)")):
         return f"{code[2].strip('-')}.{code[1]}".lstrip(".")
     label = " ".join(header.find(r"Sta\s+Chan?:?[^:\n]{0,6}:([^(\n]*)").split())

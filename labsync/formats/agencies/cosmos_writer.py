@@ -116,7 +116,7 @@ def _reals(export: Export, channel: Channel) -> dict[Real, float | None]:
 def _text(
     export: Export, channel: Channel, number: int, reals: Mapping[Real, float | None]
 ) -> Iterator[str]:
-    """Thirteen lines, with each field in the columns where other programs look for it."""
+    """Yield thirteen lines, with each field in the columns where other programs look for it."""
     record, origin = export.record, export.record.origin or Origin()
 
     def real(place: Real, layout: str) -> str:

@@ -21,8 +21,8 @@ from labsync.notation.orientation import Direction, label_of, orient
 
 _COLUMNS = {"N00E": Direction("L"), "UPDO": Direction("V"), "N90E": Direction("T")}
 _VALUE_ENDS_AT = 45
-_LOCAL_H = -6
-_PEAK_SLACK_GAL = 1.0
+_LOCAL_H = -6  # Costa Rica's time
+_PEAK_SLACK_GAL = 1.0  # chosen, to allow for a header's rounded peak
 _UNFILTERED = "(uncorrected)"  # ends the first line when we write samples that were never filtered
 
 NOMINAL_AXES = FindingKind(
@@ -96,7 +96,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
 
 
 def write(export: Export) -> dict[str, bytes]:
-    """A file for each sensor. A component that it lacks is a column of NaN."""
+    """Write a file for each sensor. A component that it lacks is a column of NaN."""
     origin = export.record.origin
     day = (origin.time if origin else None) or export.time
     files = {}
@@ -122,13 +122,16 @@ def _columns(channels: list[Channel]) -> list[Channel]:
 
 
 def _true_axes(columns: list[Channel]) -> str:
-    """The format's titles never change, and the samples are not turned to fit them."""
+    """Return a note of the true axes, if they differ from the format's fixed titles.
+
+    The samples are not rotated to fit the titles.
+    """
     labels = [label_of(channel) for channel in columns]
     return "" if labels == ["N00E", "V", "N90E"] else f"true axes: {' '.join(labels)}"
 
 
 def _fortran_e(value: float) -> str:
-    """As Fortran's E14.8 prints it: 0.43036021E-11 and -.13393086E-09."""
+    """Format a number as Fortran's E14.8 does: 0.43036021E-11 and -.13393086E-09."""
     if math.isnan(value):
         return "nan"
     digits, _, power = f"{abs(value):.7e}".partition("e")

@@ -10,7 +10,7 @@ from labsync.formats.text import labelled
 from labsync.formats.text.labelled import Dialect
 from labsync.notation.labels import plain
 
-_HEAD = 4000  # characters
+_HEAD = 4000  # characters, chosen to hold any of these headers
 
 _FILTER_CORNERS = (
     (r"^(Tipo\s+de\s+filtro.*\blfc\s*:\s*([\d.]+).*)", r"\1\nLow cut frequency: \2"),

@@ -20,7 +20,7 @@ from labsync.processing.spectra import response_spectra
 
 
 def write(export: Export) -> dict[str, bytes]:
-    """For each channel, a listing of each kind in a folder of that kind, named EEEEAAMM.DDC.
+    """Write each channel's listings, named EEEEAAMM.DDC, in a folder for each kind.
 
     Velocity and displacement are listed only for a corrected record. The usable band follows the
     last response spectrum, where a program that counts its lines never looks.
@@ -55,7 +55,10 @@ def _integrals(export: Export, samples: Samples, dt: float) -> tuple[Samples, Sa
 
 
 def _usable_bands(export: Export) -> Iterator[str]:
-    """The noise is sought in the samples as recorded: a lead-in of zeros would pass for quiet."""
+    """Yield each channel's usable band, in words.
+
+    The noise is measured in the samples as recorded, since a lead-in of zeros would look quiet.
+    """
     dt, channels = 1 / export.record.sample_rate, export.channels
     for at, channel in enumerate(export.before_correction or channels):
         noise = assess(samples := even_steps(channel.gal, dt, channel.times), dt)

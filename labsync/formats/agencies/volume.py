@@ -66,8 +66,8 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
             findings += error.findings
     if not blocks:
         raise Unreadable(*findings or [base.MISSING(field="NO. OF POINTS")])
-    reading = side_by_side(blocks)
-    record = reading.record
+    parsed = side_by_side(blocks)
+    record = parsed.record
     head = "\n".join(record.header["text"])
     directions = [volume_header.direction(channel.name, head) for channel in record.channels]
     channels, notes = orient(record.channels, directions)
@@ -80,13 +80,16 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     if any(channel.times is not None for channel in channels):
         findings.append(UNEVEN(rate=record.sample_rate))
     findings = [*record.findings, *findings, *notes]
-    return replace(reading, record=replace(record, channels=channels, findings=tuple(findings)))
+    return replace(parsed, record=replace(record, channels=channels, findings=tuple(findings)))
 
 
 def _numbered(
     record: Record, channel: Channel, head: str, count: int
 ) -> tuple[Record, tuple[Channel, ...]]:
-    """Directions repeat among a building's channels: only their numbers tell them apart."""
+    """Name a single channel by its number.
+
+    Directions repeat among a building's channels: only their numbers tell them apart.
+    """
     at_station = re.search(r"\bSTA\s+CHN\s*:\s*(\d{1,3})", head, _FLAGS)  # of several recorders
     number = at_station or re.search(r"\bCHAN\w*\s*(\d{1,3})\s*:", head, _FLAGS)
     if number and max(count, int(number[1])) > 3:
@@ -156,14 +159,17 @@ def _read_block(lines: list[str], first_line: int, position: int) -> ParsedFile:
 
 
 def _is_corrected(head: str, title: str) -> bool:
-    """Uncorrected files may have a corrected one's title over their data, so the head decides."""
+    """Return whether a block is corrected.
+
+    Uncorrected files may have a corrected one's title over their data, so the header decides.
+    """
     if signature := re.search(r"^\W{0,9}(UN)?CORRECTED\s+ACC", head, _FLAGS | re.MULTILINE):
         return not signature[1] or bool(re.search(r"BASELINE.CORRECTED", head, _FLAGS))
     return bool(re.search(r"POINTS\s+OF", title, _FLAGS))
 
 
 def _data_start(lines: list[str], at: int) -> int:
-    """Past the integer table, which has no decimal points, and the table of reals."""
+    """Return the first line after the table of integers and the table of reals."""
     seen = above = 0
     while at < len(lines) and seen < _REAL_HEADER_VALUES:
         count = lines[at].count(".")

@@ -21,7 +21,10 @@ _PLACE = re.compile(rf"{_ANGLE}\s*([NS])\W{{0,9}}{_ANGLE}\s*([EW])", _FLAGS)
 
 
 def unit(head: str, title: str, is_corrected: bool) -> str:
-    """The title over the data decides. A volume 2's header repeats the unit of its volume 1."""
+    """Return the samples' unit.
+
+    The title over the data decides, since a volume 2's header repeats the unit of its volume 1.
+    """
     titled = re.search(r"(?:UNITS\s*(?:OF|:)?|\bIN\b(?!\s+UNITS))\s*([^\n]*)", title, _FLAGS)
     if titled or is_corrected:
         return _word(titled[1]) if titled else "cm/s2"
@@ -56,7 +59,10 @@ def location(head: str) -> str:
 
 
 def direction(name: str, head: str) -> Direction | None:
-    """VOL1DS names its channels L1, V2 and T3, and may give the azimuths of L and T."""
+    """Return a channel's direction.
+
+    VOL1DS names its channels L1, V2 and T3, and may give the azimuths of L and T.
+    """
     if not re.fullmatch(r"[LVT]\d", name.upper()):
         return parse_direction(name)
     found = parse_direction(name[0])
@@ -71,7 +77,7 @@ def _moment(label: str, head: str, moment: str = _MOMENT) -> Stamp | None:
 
 
 def start(head: str) -> tuple[Stamp, float | None]:
-    """The first sample's time, and the seconds before the trigger.
+    """Return the first sample's time, and the seconds before the trigger.
 
     Kinemetrics calls the first sample ORIGIN; CSMIP's ORIGIN(agency) is the earthquake's.
     """

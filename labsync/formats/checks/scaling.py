@@ -1,4 +1,4 @@
-"""The gate's choice of a record's scale, and its doubts about that."""
+"""Choosing a record's scale, and the findings that put it in doubt."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -64,56 +64,60 @@ ABOUT_SCALE = {
 
 
 def best_scaled(
-    reading: ParsedFile, options: ReadOptions, where: Geometry | None
+    parsed: ParsedFile, options: ReadOptions, where: Geometry | None
 ) -> tuple[tuple[Channel, ...], list[Finding]]:
-    """A unit given as an option replaces the file's only if that leaves fewer doubts of the scale.
+    """Return the channels in gal, and the findings about their scale.
 
-    One option serves a whole folder, and must not rescale the sound files in it.
+    A unit given as an option replaces the file's only if that leaves fewer doubts. One option
+    serves a whole folder, and must not rescale the correct files in it.
     """
-    own = [stated.gal_per_count or gal_per(stated.unit) for stated in reading.stated]
-    channels, findings = _scaled(reading, own, where)
-    findings = [*_against_overruled(reading, own, findings, where), *findings]
+    own = [stated.gal_per_count or gal_per(stated.unit) for stated in parsed.stated]
+    channels, findings = _scaled(parsed, own, where)
+    findings = [*_against_overruled(parsed, own, findings, where), *findings]
     given = options.gal_per_count or GAL_PER_UNIT.get(options.units or "")
     is_recorders_own = any(channel.counts is not None for channel in channels)
     if not given or is_recorders_own or all(math.isclose(scale or 0, given) for scale in own):
         return channels, findings
     if _doubts_scale(findings):
-        others, left = _scaled(reading, [given] * len(own), where)
+        others, left = _scaled(parsed, [given] * len(own), where)
         if None in own or _doubts_scale(left) < _doubts_scale(findings):
             return others, [UNIT_REPLACED(), *left]
     return channels, [UNIT_KEPT(), *findings]
 
 
 def _against_overruled(
-    reading: ParsedFile,
+    parsed: ParsedFile,
     used: Sequence[float | None],
     found: Sequence[Finding],
     where: Geometry | None,
 ) -> list[Finding]:
-    """Some formats obey an option outright. That is a mend only if their own unit fits worse."""
+    """Return the findings for a unit that an option replaced outright, as some formats allow.
+
+    That is a correction only if the file's own unit fits worse.
+    """
     scales = [
-        gal_per(s.overruled_unit) or scale for s, scale in zip(reading.stated, used, strict=True)
+        gal_per(s.overruled_unit) or scale for s, scale in zip(parsed.stated, used, strict=True)
     ]
     notes = [
         OVERRULED(stated=stated.overruled_unit[:30], given=stated.unit or f"{scale:g} gal")
-        for stated, own, scale in zip(reading.stated, scales, used, strict=True)
+        for stated, own, scale in zip(parsed.stated, scales, used, strict=True)
         if own and scale and not math.isclose(own, scale)
     ]
-    if notes and _doubts_scale(found) < _doubts_scale(_scaled(reading, scales, where)[1]):
+    if notes and _doubts_scale(found) < _doubts_scale(_scaled(parsed, scales, where)[1]):
         return [UNIT_REPLACED()]
     return notes
 
 
 def _doubts_scale(findings: Sequence[Finding]) -> int:
-    """How many different ones do."""
+    """Count the different findings that put the scale in doubt."""
     return len({finding for finding in findings if finding.code in ABOUT_SCALE})
 
 
 def _scaled(
-    reading: ParsedFile, scales: Sequence[float | None], where: Geometry | None
+    parsed: ParsedFile, scales: Sequence[float | None], where: Geometry | None
 ) -> tuple[tuple[Channel, ...], list[Finding]]:
     channels, sized, findings = [], [], []
-    for channel, stated, scale in zip(reading.record.channels, reading.stated, scales, strict=True):
+    for channel, stated, scale in zip(parsed.record.channels, parsed.stated, scales, strict=True):
         if stated.is_digitised and scale == stated.gal_per_count and _are_fractions(channel.gal):
             findings.append(NOT_COUNTS(channel=channel.name))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -126,20 +130,26 @@ def _scaled(
             findings += [] if scale else [UNKNOWN_UNIT(unit=stated.unit[:30])]
             against_peak = list(_against_peak(channel, size, stated, scale or 1))
             findings += against_peak or _against_other_unit(stated, scale or 1)
-    findings += plausibility.of_sizes(sized, reading.is_unit_assumed)
-    if reading.record.origin and not _doubts_scale(findings):  # one cause, one finding
+    findings += plausibility.of_sizes(sized, parsed.is_unit_assumed)
+    if parsed.record.origin and not _doubts_scale(findings):  # one cause, one finding
         motion = max((size.motion for _, size in sized), default=0)
-        findings += plausibility.of_peak(motion, reading.record.origin, where)
+        findings += plausibility.of_peak(motion, parsed.record.origin, where)
     return tuple(channels), findings
 
 
 def _are_fractions(samples: Samples) -> bool:
-    """Counts that were only filtered are fractions too, but reach thousands."""
+    """Return whether samples are small fractions.
+
+    Filtered counts are fractions too, but reach thousands.
+    """
     return bool(np.fmax.reduce(np.abs(samples), initial=0) < 1000 and (samples % 1 > 0).any())
 
 
 def _against_other_unit(stated: Stated, scale: float) -> Iterator[Finding]:
-    """A peak that fits, and has a unit of its own, settles which of the two is right."""
+    """Compare the two units that a file states.
+
+    A peak that fits, and has a unit of its own, settles which is right.
+    """
     if not math.isclose(gal_per(stated.other_unit) or scale, scale):
         unit, other = stated.unit[:30], stated.other_unit[:30]
         if stated.peak and stated.peak.unit:
@@ -149,7 +159,10 @@ def _against_other_unit(stated: Stated, scale: float) -> Iterator[Finding]:
 
 
 def _against_peak(channel: Channel, size: Size, stated: Stated, scale: float) -> Iterator[Finding]:
-    """Headers give the peak with or without the offset, and some only that of one sign."""
+    """Compare the header's peak with the data's.
+
+    Headers give it with or without the offset, and some only that of one sign.
+    """
     peak = stated.peak
     if peak is None or len(channel.gal) < (stated.samples or 0):
         return

@@ -1,4 +1,4 @@
-"""What a file claims of its samples. Readers state it, and the gate holds the data against it."""
+"""The values that a file states about its samples. Validation compares the data with them."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from labsync.formats.base import out_of_bounds
 from labsync.notation.header_values import Stamp
 from labsync.notation.numbers import NUMBER, to_float
 
-_SAME_RECORD_S = 600
+_SAME_RECORD_S = 600  # chosen: the channels of one record start much closer together
 
 OTHER_RECORDS = FindingKind(
     "file.several_records",
@@ -32,7 +32,10 @@ class StatedPeak(NamedTuple):
 
 
 def printed_peak(text: str, unit: str | None = None) -> StatedPeak | None:
-    """The first number in the text. Headers write zero for a peak that nobody computed."""
+    """Return the first number in the text as a peak.
+
+    Headers write zero for a peak that nobody computed.
+    """
     match = re.search(NUMBER, text, re.ASCII)
     if not match or not (value := to_float(match[0])):
         return None
@@ -43,7 +46,7 @@ def printed_peak(text: str, unit: str | None = None) -> StatedPeak | None:
 
 @dataclass(frozen=True)
 class Stated:
-    """The claims about one channel."""
+    """The header values of one channel."""
 
     unit: str = "gal"
     gal_per_count: float | None = None  # in place of a unit
@@ -70,19 +73,22 @@ class ParsedFile:
 
 
 def in_gal(record: Record) -> ParsedFile:
-    """For a recorder's own file, whose reader has checked its header already."""
+    """Wrap a recorder's own file, which is in gal and whose reader has checked its header."""
     return ParsedFile(record, [Stated()] * len(record.channels))
 
 
 def side_by_side(blocks: Sequence[ParsedFile]) -> ParsedFile:
-    """One reading of a file whose channels each have a header. The first leads."""
+    """Join the blocks of a file whose channels each have a header.
+
+    The first gives the record's values.
+    """
     lead = blocks[0].record
     own = [block for block in blocks if _is_same_record(block.record, lead)]
     start = min((block.record.start for block in own if block.record.start), default=None)
     findings = [finding for block in own for finding in block.record.findings]
     if len(own) < len(blocks):
         findings.append(OTHER_RECORDS(count=len(blocks) - len(own)))
-    channels, claims = [], []
+    channels, all_stated = [], []
     for block in own:
         record, [channel], [stated] = block.record, block.record.channels, block.stated
         late_s = (record.start - start).total_seconds() if record.start and start else 0
@@ -96,11 +102,11 @@ def side_by_side(blocks: Sequence[ParsedFile]) -> ParsedFile:
         if channel.times is None and record.sample_rate != lead.sample_rate and len(channel.gal):
             channel = replace(channel, times=np.arange(len(channel.gal)) / record.sample_rate)
         channels.append(channel)
-        claims.append(stated)
+        all_stated.append(stated)
     whole = replace(
         lead, start=start, channels=tuple(channels), findings=tuple(dict.fromkeys(findings))
     )
-    return replace(blocks[0], record=whole, stated=claims)
+    return replace(blocks[0], record=whole, stated=all_stated)
 
 
 def _is_same_record(block: Record, lead: Record) -> bool:

@@ -1,5 +1,7 @@
-"""The one gate that every record passes: its samples are brought to gal, held against what the
-file claims, and asked whether they are possible.
+"""The validation that every record passes.
+
+Its samples are converted to gal, compared with its header values, and checked for impossible
+numbers.
 """
 
 from collections.abc import Iterator
@@ -78,23 +80,23 @@ UNREAD_ORIGIN = FindingKind(
 )
 
 
-def admit(reading: ParsedFile, options: ReadOptions) -> Record:
-    """The record in gal, with all that is doubtful in it. Raises Unreadable past a limit."""
-    record = reading.record
+def validate(parsed: ParsedFile, options: ReadOptions) -> Record:
+    """Return the record in gal, with a finding for each doubt. Raises Unreadable past a limit."""
+    record = parsed.record
     _check_bounds(record)
     sensors = record.sensors or sensors_at(record.channels)
     record = replace(record, station=options.station or record.station, sensors=sensors)
-    record = _timed(_placed(record), reading, options)
+    record = _timed(_placed(record), parsed, options)
     origin = record.origin or Origin()
     where = geometry(origin, record.latitude, record.longitude)
-    channels, about_size = best_scaled(replace(reading, record=record), options, where)
+    channels, about_size = best_scaled(replace(parsed, record=record), options, where)
     if any((channel.peak_gal or 0) >= _LARGEST_GAL for channel in channels):
         raise base.out_of_bounds()
     findings = [*record.findings, *about_size]
-    for channel, stated in zip(channels, reading.stated, strict=True):
+    for channel, stated in zip(channels, parsed.stated, strict=True):
         findings += _against_length(channel, stated, record.sample_rate)
     findings += plausibility.of_start(record.start, record.duration_s, origin, where)
-    if where and (km := reading.epicentral_km):
+    if where and (km := parsed.epicentral_km):
         found = where.epicentral_km
         if abs(km - found) > 50 + 0.3 * min(km, found):
             findings.append(DISTANCE_DISAGREES(stated=km, found=found))
@@ -117,7 +119,7 @@ def _check_bounds(record: Record) -> None:
 
 
 def _placed(record: Record) -> Record:
-    """Without the impossible numbers of its station and its earthquake."""
+    """Return the record without the impossible numbers of its station and its earthquake."""
     origin, findings = plausibility.believable(record.origin) if record.origin else (None, [])
     latitude, longitude = record.latitude, record.longitude
     if latitude is None or longitude is None or not (latitude or longitude):
@@ -134,19 +136,19 @@ def _placed(record: Record) -> Record:
     )
 
 
-def _timed(record: Record, reading: ParsedFile, options: ReadOptions) -> Record:
-    start, second, findings = options.start or record.start, reading.second_start, []
+def _timed(record: Record, parsed: ParsedFile, options: ReadOptions) -> Record:
+    start, second, findings = options.start or record.start, parsed.second_start, []
     if start and not 1900 <= start.year <= 2200:
         start = None
     if start is None:
-        text = reading.start.text
+        text = parsed.start.text
         findings.append(UNREAD_START(text=text[:40]) if text else base.NO_START())
     elif base.is_never_set(start):
         findings.append(base.CLOCK_NEVER_SET(time=start))
-    if reading.origin_time.text and not reading.origin_time.time:
-        findings.append(UNREAD_ORIGIN(text=reading.origin_time.text[:40]))
-    if reading.start.zone and not options.start:
-        findings.append(UNKNOWN_ZONE(zone=reading.start.zone))
+    if parsed.origin_time.text and not parsed.origin_time.time:
+        findings.append(UNREAD_ORIGIN(text=parsed.origin_time.text[:40]))
+    if parsed.start.zone and not options.start:
+        findings.append(UNKNOWN_ZONE(zone=parsed.start.zone))
     if start and second and not options.start and abs(start - second).total_seconds() > 1:
         findings.append(STARTS_DISAGREE(found=start, stated=second))
     return replace(record, start=start, findings=(*record.findings, *findings))

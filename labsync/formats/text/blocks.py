@@ -18,7 +18,7 @@ _LOOSE = re.compile(r"[-+]?[^\s+-]+(?:(?<=[EeDd])[-+]\d+)?")
 
 
 def fortran_format(text: str) -> tuple[int, int, int] | None:
-    """Fields a line, their width, and their decimals, from a format such as 8F10.6."""
+    """Return the fields a line, their width, and their decimals, from a format such as 8F10.6."""
     match = _FORTRAN.search(text)
     if not match or not int(match[2]):
         return None
@@ -32,10 +32,11 @@ def read_block(
     width: int | None = None,
     columns: int | None = None,
 ) -> Samples:
-    """Every number in the lines, in order. Columns may run together, so they are cut by width.
+    """Read every number in the lines, in order.
 
-    A field that is not a number becomes NaN, so that the samples after it keep their times. If
-    each line is a row of so many `columns`, a damaged one cannot shift the others either.
+    Columns may run together, so they are cut by width. A field that is not a number becomes NaN, so
+    that the samples after it keep their times. If each line is a row of so many `columns`, a
+    damaged one cannot shift the others either.
     """
     rows = [row for line in lines if (row := line.rstrip())]
     if not rows:
@@ -64,14 +65,14 @@ def read_block(
 
 
 def count_columns(lines: Iterable[str], width: int) -> int:
-    """How many numbers most of the first rows hold."""
+    """Return how many numbers most of the first rows hold."""
     rows = islice(filter(str.strip, lines), 25)
     counts = Counter(len(read_block([row], 0, [], width)) for row in rows)
     return counts.most_common(1)[0][0] if counts else 0
 
 
 def _row(row: str, columns: int, width: int | None) -> list[str]:
-    """A row's fields. Where channels differ in length, those that have ended are blank."""
+    """Return a row's fields. Where channels differ in length, those that have ended are blank."""
     if len(texts := _LOOSE.findall(row)) == columns:
         return texts
     if width and len(row) % width == 0 and len(row) <= columns * width:
@@ -80,14 +81,14 @@ def _row(row: str, columns: int, width: int | None) -> list[str]:
 
 
 def _width_of(rows: Sequence[str]) -> int:
-    """The distance between decimal points, which is the same all through a Fortran block."""
+    """Return the distance between decimal points, which is the same all through a Fortran block."""
     points = ([match.start() for match in re.finditer(r"\.", row[:400])] for row in rows[:50])
     gaps = Counter(int(gap) for row in points for gap in np.diff(row))
     return gaps.most_common(1)[0][0] if gaps else 0
 
 
 def _cut(rows: list[str], width: int, columns: int | None) -> np.ndarray | None:
-    """The fields, if the rows really are columns of this width."""
+    """Return the fields, if the rows really are columns of this width."""
     if width < 2:
         return None
     [(usual, count)] = Counter(map(len, rows)).most_common(1)
@@ -102,7 +103,10 @@ def _cut(rows: list[str], width: int, columns: int | None) -> np.ndarray | None:
     model = next(row for row in rows if len(row) == usual)
 
     def repaired(row: str) -> str:
-        """Only spaces may be amiss: a number that lost a digit has fewer decimals."""
+        """Realign a row if only its spaces are wrong.
+
+        A number that lost a digit has fewer decimals.
+        """
         texts, like = _LOOSE.findall(row), _LOOSE.findall(model)
         if list(map(_tail, texts)) == list(map(_tail, like)) and len(texts) * width == usual:
             row = "".join(text.rjust(width) for text in texts)
@@ -126,7 +130,7 @@ def _tail(number: str) -> int:
 
 
 def fixed(value: float, width: int, decimals: int) -> str:
-    """A number in exactly `width` columns, giving up decimals if it must."""
+    """Format a number in exactly `width` columns, giving up decimals if it must."""
     for places in range(decimals, -1, -1):
         if len(text := f"{value:#{width}.{places}f}") <= width:
             return text

@@ -49,7 +49,7 @@ def write(export: Export) -> dict[str, bytes]:
 
 
 def _heading(export: Export, channel: Channel) -> str:
-    """The readers of every release take the direction from before a semicolon."""
+    """Return a column's title. Every release reads the direction from before a semicolon."""
     direction = "DOWN" if channel.downward else label_of(channel)
     place = export.place_of(channel).replace(" ", "_")
     return f"{direction};{place}" if place else direction

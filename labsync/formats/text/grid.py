@@ -13,7 +13,7 @@ from fieldd.record import Samples
 from labsync.formats import base
 from labsync.notation.numbers import to_float
 
-LONGEST_HEADER = 2000  # lines
+LONGEST_HEADER = 2000  # lines, chosen to limit the search
 
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null")
 _PADDING = " \t,;"
@@ -27,7 +27,7 @@ INTERRUPTED = FindingKind(
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells, without the blank ones at the end."""
+    """Return the cells, without the blank ones at the end."""
     if separator == " ":
         return line.split()
     if '"' in line:
@@ -40,7 +40,10 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_numbers(lines: Sequence[str]) -> tuple[int, str] | None:
-    """Where the numbers begin, and what parts them. With ; tab or space, a comma is decimal."""
+    """Return where the numbers begin, and their separator.
+
+    With a semicolon, tab or space, a comma is decimal.
+    """
     filled = [n for n, line in enumerate(lines[:LONGEST_HEADER]) if line.strip(_PADDING)]
     rows = [lines[n][:2000] for n in filled]
     for at in range(min(len(rows) - 2, LONGEST_HEADER // 4)):
@@ -74,7 +77,7 @@ def _is_numeric(cells: Sequence[str]) -> bool:
 
 
 def _true_first(rows: Sequence[str], at: int, separator: str) -> int:
-    """A damaged row among the first must not turn those above it into header."""
+    """Return the first row of numbers, so that a damaged row does not hide those above it."""
     width, first = len(split(rows[at], separator)), at
     for above in range(at - 1, -1, -1):
         cells = split(rows[above], separator)
@@ -93,7 +96,7 @@ def _true_first(rows: Sequence[str], at: int, separator: str) -> int:
 
 
 def read_rows(body: str, first_line: int, separator: str, findings: list[Finding]) -> Samples:
-    """Row × column. A blank or unreadable cell is NaN, so that no other sample moves."""
+    """Read row × column. A blank or unreadable cell is NaN, so that no other sample moves."""
     opening = [split(line, separator) for line in body[:20_000].split("\n")[:20] if line.strip()]
     width = len(opening[0])
     channels = max(width - sum(_only_rises(opening, column) for column in range(width)[:2]), 1)
@@ -125,7 +128,7 @@ def read_rows(body: str, first_line: int, separator: str, findings: list[Finding
 
 
 def _only_rises(rows: Sequence[Sequence[str]], column: int) -> bool:
-    """As a time or a counter does, which is no channel."""
+    """Return whether a column only rises, as a time or a counter does."""
     values = [to_float(row[column]) or 0 for row in rows[:-1] if column < len(row)]
     return all(before < after for before, after in pairwise(values))
 

@@ -51,7 +51,7 @@ class Heading(NamedTuple):
 
     @property
     def direction(self) -> Direction | None:
-        """Of "N90E", or of "acel NS"; the number in "Canal 1" is no azimuth."""
+        """Return the direction in "N90E" or "acel NS". The number in "Canal 1" is no azimuth."""
         words = (word for word in re.split(r"[\s_(]+", self.name) if not word.isdigit())
         found = [direction for word in words if (direction := parse_direction(word))]
         return parse_direction(self.name) or (found[0] if len(found) == 1 else None)
@@ -65,12 +65,12 @@ class Heading(NamedTuple):
         is_named_so = re.match("vel|desp|disp", plain(self.name)) and not gal_per(self.unit)
         return bool(is_named_so or _NOT_ACCELERATION.fullmatch(self.unit))
 
-    def is_stranger_to(self, others: Sequence["Heading"]) -> bool:
-        """Beside columns that state a unit of acceleration, nothing says that this is one more."""
+    def is_unlike(self, others: Sequence["Heading"]) -> bool:
+        """Return whether other columns state a unit of acceleration, and this is unlike them."""
         words = ascii_form(self.name).lower()
-        kin = tuple(plain(other.name)[:3] for other in others if gal_per(other.unit))
+        prefixes = tuple(plain(other.name)[:3] for other in others if gal_per(other.unit))
         is_channel = self.unit or self.direction or _CHANNEL_NAME.match(words)
-        return bool(kin) and not (is_channel or plain(words).startswith(kin))
+        return bool(prefixes) and not (is_channel or plain(words).startswith(prefixes))
 
 
 def is_unit(text: str) -> bool:
@@ -81,7 +81,7 @@ def is_unit(text: str) -> bool:
 
 
 def heading(cell: str) -> Heading:
-    """From "acel (cm/s2)", "N00E_gal" or "t [ms]"."""
+    """Split a title such as "acel (cm/s2)", "N00E_gal" or "t [ms]" into name and unit."""
     for pattern in (r"(.*?)[\s_]*[(\[](.*)[)\]]", r"(.+)[\s_]+(\S+)", r"()(\S{2,}|g)"):
         match = re.fullmatch(pattern, cell[:200])
         # The last word in brackets is not the unit, if the words before it are not understood.
@@ -106,7 +106,10 @@ class NumberTable:
 
 
 def without_other_quantities(table: NumberTable, findings: list[Finding]) -> NumberTable:
-    """Before time is looked for, since a temperature may only rise too."""
+    """Drop columns such as temperature.
+
+    This comes before time is looked for, since they may only rise too.
+    """
     others = [
         at
         for at, title in enumerate(table.headings)
@@ -149,7 +152,10 @@ def _rises(column: Samples) -> bool:
 
 
 def on_time_base(table: NumberTable, has_interval: bool) -> NumberTable:
-    """Rows that the marks skip become NaN. Marks on no even grid become the samples' times."""
+    """Place the rows by their times or sample numbers.
+
+    Skipped rows become NaN. Times on no even grid are kept as the samples' times.
+    """
     if table.marks is None:
         return table
     filled = np.isfinite(table.marks) | np.isfinite(table.values).any(axis=1)
@@ -185,7 +191,7 @@ def on_time_base(table: NumberTable, has_interval: bool) -> NumberTable:
 
 
 def in_channels(table: NumberTable, asked: int | None, hinted: int | None) -> NumberTable:
-    """With the numbers of each line dealt to their channels. `hinted` only settles a doubt."""
+    """Deal the numbers of each line to their channels. `hinted` only settles a doubt."""
     width = table.values.shape[1]
     count = asked or _channel_count(table) or hinted
     if count is None:
@@ -200,7 +206,10 @@ def in_channels(table: NumberTable, asked: int | None, hinted: int | None) -> Nu
 
 
 def _channel_count(table: NumberTable) -> int | None:
-    """Ground motion changes least from one sample to the next."""
+    """Guess how many channels a line holds.
+
+    Ground motion changes least from one sample to the next.
+    """
     width: int = table.values.shape[1]
     if width == 1 or all(title.direction or title.unit for title in table.headings):
         return width
@@ -221,13 +230,13 @@ def _channel_count(table: NumberTable) -> int | None:
 
 
 def only_acceleration(table: NumberTable, interval: float, findings: list[Finding]) -> NumberTable:
-    """Without the velocity and displacement that listings carry beside it."""
+    """Drop the velocity and displacement that listings carry beside the acceleration."""
     columns = table.values.T
     others = [
         at
         for at, title in enumerate(table.headings)
         if title.is_other_motion
-        or title.is_stranger_to(table.headings)
+        or title.is_unlike(table.headings)
         or (at and not title.unit and _is_integral(columns[at], columns[at - 1], interval))
     ]
     return _without(table, others, findings)

@@ -14,9 +14,9 @@ from labsync.notation.numbers import to_float
 
 SEPARATOR = ";"  # of the rows as rewritten
 
-_SAMPLED, _FOOTER = 20, 3  # rows
+_SAMPLED, _FOOTER = 20, 3  # rows, chosen: enough to judge, and those to skip at the end
 _DAY_S = 86400
-_LONGEST_STEP_S = 2
+_LONGEST_STEP_S = 2  # the step of the slowest rate that a record may have
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
 _CLOCK = re.compile(rf"({_DATE})?[T _]*(\d\d?:\d\d:\d\d.*)", re.ASCII)
 
@@ -30,7 +30,7 @@ class RowShape:
         return [at for at, kind in enumerate(self.kinds) if kind in kinds]
 
     def cells(self, line: str) -> list[str]:
-        """None at all, if it cannot be known which is which."""
+        """Return a line's cells, or none if it cannot be known which is which."""
         cells = grid.split(line, self.separator)
         lacking = len(self.kinds) - len(cells)
         return [] if lacking < 0 or (lacking and self.separator == " ") else cells + [""] * lacking
@@ -45,7 +45,7 @@ class RowShape:
         return " ".join(cells[at] for at in when) if cells else ""
 
     def as_numbers(self, lines: Sequence[str]) -> Iterator[str]:
-        """Line for line: any time as seconds from the first, and then the numbers."""
+        """Yield each line as numbers: any time as seconds from the first, and then the samples."""
         kept, is_timed, first = self.columns("number"), "clock" in self.kinds, None
         for line in lines:
             if not line.strip() or not (cells := self.cells(line)):
@@ -64,8 +64,9 @@ class RowShape:
 
 
 def find(lines: Sequence[str]) -> tuple[int, RowShape] | None:
-    """Where the rows begin. Lists of stations or earthquakes are told apart by their unique names
-    and their far-apart times.
+    """Return where the rows begin, and their shape.
+
+    Lists of stations or earthquakes are told apart by their unique names and their far-apart times.
     """
     filled = [line[:2000] for line in lines[: grid.LONGEST_HEADER] if line.strip()]
     rows = filled[-_SAMPLED - _FOOTER : -_FOOTER]
@@ -97,7 +98,7 @@ def _kind(cell: str) -> str:
 
 
 def _seconds(text: str) -> tuple[int, float] | None:
-    """The day's number, or 0 for none, and the seconds into it."""
+    """Return the day's number, or 0 for none, and the seconds into it."""
     try:
         if (match := _CLOCK.match(text)) and (clock := parse_clock(match[2])) is not None:
             return _day_number(match[1]) if match[1] else 0, clock.total_seconds()

@@ -54,7 +54,7 @@ def sniff(data: bytes) -> bool:
 
 
 def _byte_order(data: bytes) -> str | None:
-    """The header's version is 6 or 7, and it has a count of samples and a step."""
+    """Return the byte order in which the header has version 6 or 7, a count and a step."""
     for order in "<>" if len(data) >= _HEADER_BYTES else "":
         if (
             struct.unpack_from(order + "i", data, 304)[0] in (6, 7)
@@ -66,7 +66,10 @@ def _byte_order(data: bytes) -> str | None:
 
 
 def _rate(data: bytes) -> float:
-    """The roundest that the header's 32 bits can mean. ObsPy's would make 128 Hz 128.0082."""
+    """Return the roundest rate that the header's 32 bits can mean.
+
+    ObsPy would make 128 Hz 128.0082.
+    """
     exact: float = 1 / struct.unpack_from(f"{_byte_order(data)}f", data)[0]
     rounded = (round(exact, places) for places in range(7))
     return next((rate for rate in rounded if abs(rate - exact) <= 3e-7 * exact), exact)
@@ -149,7 +152,10 @@ def _scale(
 
 
 def _direction(name: str, azimuth: float | None, incidence: float | None) -> Direction | None:
-    """Some programs write the dip where the incidence belongs: the name then knows better."""
+    """Return a channel's direction.
+
+    Some programs write the dip where the incidence belongs, and then the name decides.
+    """
     named = parse_direction(name)
     angled = seed.direction_of(name, azimuth, None if incidence is None else abs(incidence) - 90)
     if not (named and angled) or (named.component == "V") == (angled.component == "V"):
@@ -158,7 +164,10 @@ def _direction(name: str, azimuth: float | None, incidence: float | None) -> Dir
 
 
 def _moment(time: Any, later_s: float) -> datetime | None:
-    """None for the date that stands for no date, and for one that no calendar holds."""
+    """Convert an ObsPy time.
+
+    Return None for the date that stands for none, or an impossible one.
+    """
     try:
         moment: datetime = time.datetime.replace(tzinfo=UTC) + timedelta(seconds=later_s)
     except (OverflowError, ValueError):
@@ -167,7 +176,10 @@ def _moment(time: Any, later_s: float) -> datetime | None:
 
 
 def write(export: Export) -> dict[str, bytes]:
-    """In gal, which kuser0 says: SAC's own unit for acceleration is nm/s², and few expect it."""
+    """Write a file for each channel, in gal.
+
+    The field kuser0 says so, because SAC's own unit for acceleration is nm/s², and few expect it.
+    """
     from obspy import UTCDateTime
     from obspy.io.sac import SACTrace
 

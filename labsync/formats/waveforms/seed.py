@@ -47,7 +47,7 @@ def sniff(data: bytes) -> bool:
 
 
 def read_stream(data: bytes, name: str, findings: list[Finding], headonly: bool = False) -> Any:
-    """ObsPy's reading of a file, with its complaints as findings."""
+    """Read a file with ObsPy, and add its warnings to the findings."""
     import obspy
 
     with warnings.catch_warnings(record=True) as complaints:
@@ -110,7 +110,7 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
 
 
 def _span(channels: Iterable[list[Any]]) -> tuple[datetime, float]:
-    """The first sample's time, and the seconds to the last."""
+    """Return the first sample's time, and the seconds to the last."""
     stats = [trace.stats for traces in channels for trace in traces]
     first = min(each.starttime for each in stats)
     if not 0 < first.timestamp + 3e9 < 1e10:  # 1875 to 2190
@@ -129,7 +129,7 @@ def _channel(name: str, traces: list[Any], start: datetime, rate: float) -> Chan
 
 
 def direction_of(code: str, azimuth: float | None, dip: float | None) -> Direction | None:
-    """From a channel's angles where they are known, else from the last letter of its code."""
+    """Return a direction from a channel's angles, or else from the last letter of its code."""
     if dip is not None and abs(dip) > 45:
         return Direction("V", downward=dip > 0)
     numbered: dict[str, Component] = {"1": "L", "2": "T"}
@@ -143,7 +143,10 @@ def direction_of(code: str, azimuth: float | None, dip: float | None) -> Directi
 def describe(
     sensor: int, component: str | None, azimuth: float | None, rate: float, position: int = 0
 ) -> SeedChannel:
-    """The location is the sensor's number. N and E are true directions; 1 and 2 are L and T."""
+    """Return a channel's SEED codes and angles.
+
+    The location is the sensor's number. N and E are true directions; 1 and 2 are L and T.
+    """
     letters = {"V": "Z", "L": "N" if azimuth == 0 else "1", "T": "E" if azimuth == 90 else "2"}
     code = ("HN" if rate >= 80 else "BN") + letters.get(component or "", "ABC"[position % 3])
     dip = {"V": -90.0, "L": 0.0, "T": 0.0}.get(component or "")
@@ -159,7 +162,10 @@ def _described(export: Export) -> list[tuple[Channel, SeedChannel]]:
 
 
 def to_stream(export: Export) -> Any:
-    """Counts, with verticals positive upward. A gap parts a channel into several traces."""
+    """Return an ObsPy stream of counts, with verticals positive upward.
+
+    A gap splits a channel into several traces.
+    """
     import obspy
 
     stream = obspy.Stream()

@@ -53,7 +53,7 @@ class StationResponses:
         ]
 
     def response(self, channel: str) -> Response:
-        """Its own network's before one that names none, and never another network's."""
+        """Return a channel's response: its own network's, or else one that names no network."""
         fitting = [r for r in self._responses if r.code in (channel, "*")]
         own = [r for r in fitting if r.network == self._network]
         own += [r for r in fitting if not r.network]
@@ -66,7 +66,10 @@ class StationResponses:
         return sorted({r.network for r in self._responses if r.code == channel and r.network})
 
     def accelerometers(self, channels: Sequence[str], findings: list[Finding]) -> list[str]:
-        """By their response, else by their code. With no other sign, all are taken for such."""
+        """Return the accelerometer channels, by their response or else their code.
+
+        With no other sign, all are taken for accelerometers.
+        """
         responses = {channel: self.response(channel) for channel in channels}
         possible = [channel for channel in channels if not responses[channel].unit]
         if not possible:

@@ -73,7 +73,7 @@ class SeedStation:
         return _text(self.name or self.code)
 
     def place(self, depth_m: float = 0.0) -> tuple[float, float, float]:
-        """Latitude, longitude and elevation. A channel's elevation is its sensor's."""
+        """Return latitude, longitude and elevation. A channel's elevation is its sensor's."""
         elevation = round((self.elevation_m or 0.0) - depth_m, 3)
         return self.latitude or 0.0, east_of_greenwich(self.longitude or 0.0), elevation
 
@@ -90,12 +90,15 @@ class SeedNetwork:
 
 
 def east_of_greenwich(longitude: float) -> float:
-    """From −180 to 180."""
+    """Return a longitude from −180 to 180."""
     return longitude if abs(longitude) <= 180 else round((longitude + 180) % 360 - 180, 9)
 
 
 def midnight_before(first_sign: datetime) -> datetime:
-    """A start for what has none. It lies before the earthquake that made a first record."""
+    """Return a start for an epoch that has none.
+
+    It lies before the earthquake that made a first record.
+    """
     return (first_sign - timedelta(hours=1)).replace(hour=0, minute=0, second=0, microsecond=0)
 
 
@@ -176,7 +179,10 @@ def _channel(station: SeedStation, channel: SeedChannel, level: Level, status: s
 
 
 def _response(level: Level) -> Any:
-    """Flat. Response.from_paz would run evalresp, which is slow to load and not for threads."""
+    """Return a flat response.
+
+    Response.from_paz would run evalresp, which is slow to load and not for threads.
+    """
     from obspy.core.inventory import InstrumentSensitivity, PolesZerosResponseStage, Response
 
     scale = COUNTS_PER_M_S2, SCALE_HZ, SCALE_UNIT, "COUNTS"

@@ -120,9 +120,9 @@ def test_channels_of_one_file_are_aligned_and_another_record_is_named():
 
 
 def test_a_cosmos_volume_2_gives_its_acceleration_and_names_the_rest():
-    sound = texts.cosmos(Told())
-    velocity = sound.replace("acceleration", "velocity").replace("cm/s2", "cm/s")
-    record = read(sound + velocity + sound)
+    intact = texts.cosmos(Told())
+    velocity = intact.replace("acceleration", "velocity").replace("cm/s2", "cm/s")
+    record = read(intact + velocity + intact)
     assert (len(record.channels), record.findings[0].code) == (2, "file.not_acceleration")
     assert refusal(velocity).code == "file.no_acceleration"
 
@@ -191,7 +191,7 @@ def test_sac_keeps_its_true_rate(rate):
     assert read(sac(delta=1 / rate)).sample_rate == rate
 
 
-def test_sac_is_not_taken_at_its_word():
+def test_a_sac_header_is_checked_against_its_samples():
     assert refusal(sac(idep="ivel")).code == "file.no_acceleration"
     assert "gate.quantity" in codes(read(sac(idep="ivel"), units="gal").findings)
     assert refusal(sac(np.rint(GAL * 1e4), idep="iacc", kuser0="")).code == "sac.counts"

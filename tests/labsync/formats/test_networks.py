@@ -93,8 +93,8 @@ def test_a_label_that_names_its_station_under_a_numbered_title():
 
 
 def test_a_rate_in_the_intervals_place_is_shown_by_the_duration():
-    sound = texts.sgc(Told())
-    text = sound.replace("(SEGUNDOS): 0.01", "(SEGUNDOS): 100.0\nDURACION (SEGUNDOS): 2")
+    intact = texts.sgc(Told())
+    text = intact.replace("(SEGUNDOS): 0.01", "(SEGUNDOS): 100.0\nDURACION (SEGUNDOS): 2")
     record = read(text)
     assert record.sample_rate == 100
     assert "text.header_mismatch" in codes(record.findings)

@@ -47,16 +47,16 @@ def test_a_power_of_ten_is_part_of_the_unit(unit, gal):
 
 
 @pytest.mark.parametrize(
-    ("header", "code", "mend", "gal"),
+    ("header", "code", "options", "gal"),
     [
         ("Scale factor: 0.001\nt,NS (gal)", "gate.factor", {"gal_per_count": 0.001}, 0.001),
         ("t,NS x100 (gal)", "gate.factor", {"gal_per_count": 0.01}, 0.01),
         ("Units: m/s2\nt,NS (gal)", "gate.two_units", {"units": "m/s2"}, 100),
     ],
 )
-def test_a_doubtful_scale_is_reported_and_the_advice_works(header, code, mend, gal):
+def test_a_doubtful_scale_is_reported_and_the_advice_works(header, code, options, gal):
     assert code in codes(read(f"{header}\n{ROWS}").findings)
-    record = read(f"{header}\n{ROWS}", **mend)
+    record = read(f"{header}\n{ROWS}", **options)
     assert code not in codes(record.findings)
     assert record.channels[0].gal == pytest.approx(A * gal)
 

@@ -7,10 +7,10 @@ from labsync.rules.grouping import Piece, group, pairs_to_compare
 from tests.support import WHEN
 
 
-def piece(name, at=0, channels="LVT", family="A", digest=None, flaws=0):
+def piece(name, at=0, channels="LVT", group_key="A", digest=None, flaws=0):
     start = WHEN + timedelta(seconds=at)
     end = start + timedelta(seconds=30)
-    return Piece(name, family, start, end, tuple(channels), digest or name, flaws)
+    return Piece(name, group_key, start, end, tuple(channels), digest or name, flaws)
 
 
 @pytest.mark.parametrize(
@@ -18,11 +18,11 @@ def piece(name, at=0, channels="LVT", family="A", digest=None, flaws=0):
     [
         ([piece("a"), piece("b")], [], ["a", "b"]),
         ([piece("a", flaws=1), piece("b", digest="a")], [], ["ba"]),
-        ([piece("a"), piece("b", digest="a", family="B")], [], ["a", "b"]),
+        ([piece("a"), piece("b", digest="a", group_key="B")], [], ["a", "b"]),
         ([piece("a", 0, "L"), piece("b", 0, "V"), piece("c", 0, "T")], [], ["abc"]),
         ([piece("a", 0, "L"), piece("b", 600, "V")], [], ["a", "b"]),
         ([piece("a", 40), piece("b", 20), piece("c")], [("c", "b"), ("b", "a")], ["cba"]),
-        ([piece("a"), piece("b", 20, family="B")], [("a", "b")], ["a", "b"]),
+        ([piece("a"), piece("b", 20, group_key="B")], [("a", "b")], ["a", "b"]),
     ],
 )
 def test_which_files_make_a_record_in_any_order(pieces, joined, records):
@@ -37,7 +37,7 @@ def test_which_files_make_a_record_in_any_order(pieces, joined, records):
         (piece("b", 20), True),
         (piece("b", 30), True),
         (piece("b", 3600), False),
-        (piece("b", 20, family="B"), False),
+        (piece("b", 20, group_key="B"), False),
         (piece("b", digest="a"), False),
         (piece("b", 20, "L"), False),
     ],

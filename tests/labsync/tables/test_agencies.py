@@ -69,7 +69,7 @@ def test_the_time_is_utc(headings, cells, zone):
         + "Las horas están en tiempo del centro, de día.",
     ],
 )
-def test_a_local_time_with_no_zone_is_a_question(text):
+def test_a_local_time_with_no_zone_needs_an_option(text):
     with pytest.raises(UsageProblem, match=r"row 2: .*--zone"):
         only(text)
     assert only(text, "UTC-5").time == NIGHT

@@ -12,9 +12,9 @@ from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.record import GAL_PER_G, Channel, Record, Sensor
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
-from labsync.formats.checks.fill import without_fill
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
 from labsync.formats.text import layout
+from labsync.formats.text.fill import without_fill
 from labsync.formats.text.labelled.body import head_and_table, oriented_count
 from labsync.formats.text.labelled.header import (
     COUNT,
@@ -51,7 +51,10 @@ GAPS = FindingKind(
 
 
 def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
-    """A network's own header outranks the options; anyone's columns yield to them."""
+    """Read a labelled text file.
+
+    A network's own header outranks the options; for any other columns the options decide.
+    """
     findings: list[Finding] = []
     is_network = bool(dialect.signs)
     given = ReadOptions() if is_network else options
@@ -129,7 +132,7 @@ def _sampled(
     dialect: Dialect,
     findings: list[Finding],
 ) -> tuple[NumberTable, float, float | None]:
-    """The channels, their interval, and the interval that the file gives besides."""
+    """Return the channels, their interval, and the interval that the file gives besides."""
     headed = interval_of(head, findings)
     if dialect.channels is None:
         table = layout.on_time_base(layout.without_time(table), bool(headed or options.interval))
@@ -153,7 +156,10 @@ def _sampled(
 def _channels(
     table: NumberTable, full_scale_g: float | None
 ) -> tuple[tuple[Channel, ...], list[Finding]]:
-    """Columns marked (R) are a second sensor, in rock, wherever they stand."""
+    """Return the oriented channels.
+
+    Columns marked (R) are a second sensor, in rock, wherever they stand.
+    """
     channels = [
         Channel(
             name=title.name or f"C{at + 1}",

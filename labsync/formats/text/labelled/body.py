@@ -71,7 +71,7 @@ def _mixed_table(
 
 
 def _counts_the_rest(values: np.ndarray) -> int:
-    """How many lines of a single column are a header of bare numbers, such as count and step."""
+    """Count the lines of a single column that are a header of bare numbers, such as a step."""
     if values.shape[1] > 1 or len(values) < 50:
         return 0
     return next((n for n in range(1, 5) if len(values) - n in values[:n, 0]), 0)
@@ -80,7 +80,10 @@ def _counts_the_rest(values: np.ndarray) -> int:
 def _fortran_rows(
     body: str, first_line: int, options: ReadOptions, findings: list[Finding]
 ) -> np.ndarray:
-    """With an interval the values follow one another; without, each row begins with its time."""
+    """Read rows in a Fortran format.
+
+    With an interval the values follow one another; without, each row begins with its time.
+    """
     if not (fields := fortran_format(options.fortran or "")):
         raise Unreadable(base.NEEDS(flags="--fortran 8F10.3"))
     values = read_block(body.split("\n"), first_line, findings, fields[1])
@@ -97,7 +100,7 @@ def oriented_count(options: ReadOptions) -> int | None:
 def _headings(
     header: Sequence[str], separator: str, head: Labels, widths: Sequence[int]
 ) -> list[Heading]:
-    """The last row above the numbers; or, if that one holds only units, the last two joined."""
+    """Return the titles: the last row above the numbers, or two if the last holds only units."""
 
     def cells(line: str) -> list[str]:
         line = line[:2000].lstrip("#% ")

@@ -59,7 +59,7 @@ def labels_of(lines: Sequence[str], dialect: Dialect) -> Labels:
 
 
 def _by_section(lines: Sequence[str]) -> Iterator[str]:
-    """Under a numbered title, a bare label is the station's or the earthquake's."""
+    """Mark each bare label as the station's or the earthquake's, by the numbered title above it."""
     owner = ""
     for line in lines:
         words = plain(line)
@@ -73,7 +73,10 @@ def _by_section(lines: Sequence[str]) -> Iterator[str]:
 
 
 def station_degrees(head: Labels, word: str) -> float | None:
-    """A bare latitude is the station's only if it is alone, and no earthquake is described."""
+    """Return the station's latitude or longitude.
+
+    A bare label is the station's only if it is alone, and no earthquake is described.
+    """
     label, value = head.field(_OF_STATION.format(word))
     bare = rf"{word}e?(n|s|e|w|o|sur|norte|oeste|grados|deg\w*|wgs84)?\d?$"
     if not value and len(head.all(bare)) == 1:
@@ -85,7 +88,10 @@ def station_degrees(head: Labels, word: str) -> float | None:
 
 
 def interval_of(head: Labels, findings: list[Finding]) -> float | None:
-    """Some writers put the rate in the interval's place. The count and the duration show it."""
+    """Return the header's sampling interval, in seconds.
+
+    Some writers put the rate in the interval's place. The count and the duration show it.
+    """
     label, value = head.field(_INTERVAL)
     if not (interval := first_number(value)):
         rate = first_number(head.get(_RATE))
@@ -102,7 +108,7 @@ def interval_of(head: Labels, findings: list[Finding]) -> float | None:
 def times_of(
     head: Labels, first_time: tuple[str, str], dialect: Dialect
 ) -> tuple[Stamp, Stamp, datetime | None]:
-    """The earthquake's, the first sample's, and the first row's, if the header gives one too."""
+    """Return the times of the earthquake and the first sample, and the first row's as a check."""
     order = "dmy" if dialect.signs else None
     day = moment_or_none(head.get("(event|start)?(date|fecha)"), order)
 

@@ -32,12 +32,15 @@ def units_of(table: NumberTable, head: Labels, options: ReadOptions, is_network:
 
 
 def overruled_units(table: NumberTable, head: Labels, given: ReadOptions) -> list[str]:
-    """Each column's own unit, where an option is used in its place."""
+    """Return each column's own unit, where an option is used in its place."""
     return [(title.unit or head.get(UNIT)) * bool(given.units) for title in table.headings]
 
 
 def stated_scale(table: NumberTable, head: Labels) -> str:
-    """A factor that is no part of a unit: it may multiply, divide, or be in the numbers already."""
+    """Return the text of a stated factor that is no part of a unit.
+
+    It may multiply, divide, or be in the numbers already.
+    """
     label, value = head.field(SCALE)
     if first_number(value) not in (None, 1) or _FACTOR.search(value):
         return f"{label}: {value}"

@@ -25,7 +25,7 @@ LOCATED = Origin(WHEN, 0.0, 0.0, 0.0, 5.0)  # 400 km away: its waves pass from 5
         (Origin(WHEN), 3600, None, False),
     ],
 )
-def test_a_time_stands_only_if_the_waves_allow_it(quake, begins, uncertainty_s, is_possible):
+def test_a_time_is_believed_only_if_the_waves_allow_it(quake, begins, uncertainty_s, is_possible):
     start = WHEN + timedelta(seconds=begins)
     record = Trigger("", "", start, 100, 0.0, 3.594, uncertainty_s=uncertainty_s)
     assert seconds_after(quake, record, peak_s=20) == (begins if is_possible else None)

@@ -7,9 +7,9 @@ from fieldd.record import Samples
 
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 11) for part in range(7)]
 _SIZES = np.array([*_NINES, 999.25, 12345.0])  # and well logs' and SAC's
-_HUGE = 1e30
-_AROUND = 50  # samples on either side, which show how fast the motion is there
-_TIMES_FASTER = 4
+_HUGE = 1e30  # chosen: no sample is so large in any unit
+_AROUND = 50  # chosen: samples on either side, which show how fast the motion is there
+_TIMES_FASTER = 4  # chosen: real motion does not step so much faster than it does nearby
 
 FILLED = FindingKind(
     "columns.fill",
@@ -20,7 +20,10 @@ FILLED = FindingKind(
 
 
 def without_fill(values: Samples, findings: list[Finding]) -> Samples:
-    """Row × column. Motion may pass through such a number, or clip at it, but never leaps to it."""
+    """Replace the marks of no data with NaN, in a table of row × column.
+
+    Motion may pass through such a number, or clip at it, but never leaps to it.
+    """
     sizes = np.abs(values)
     suspect = sizes >= _SIZES.min()
     suspect[suspect] = np.isin(sizes[suspect], _SIZES) | (sizes[suspect] >= _HUGE)
@@ -34,12 +37,12 @@ def without_fill(values: Samples, findings: list[Finding]) -> Samples:
 
 
 def _leaps(samples: Samples, suspect: np.ndarray) -> np.ndarray:
-    """Which of the suspects lie far from the sound samples on both sides of them."""
-    sound = np.flatnonzero(~suspect & ~np.isnan(samples))
-    if len(sound) < 2:
+    """Return which of the suspect samples lie far from the good ones on both sides."""
+    good = np.flatnonzero(~suspect & ~np.isnan(samples))
+    if len(good) < 2:
         return suspect
-    at, known = np.flatnonzero(suspect), samples[sound]
-    after = np.searchsorted(sound, at)
+    at, known = np.flatnonzero(suspect), samples[good]
+    after = np.searchsorted(good, at)
     beside = known[np.clip([after - 1, after], 0, len(known) - 1)]
     leap = np.abs(beside - samples[at]).min(axis=0)
     steps = np.pad(np.abs(np.diff(known)), _AROUND + 1)

@@ -109,7 +109,7 @@ def test_a_changed_unit_scale_or_zone_reads_right_or_has_a_finding(
         ("cosmos", "02:10:12", "02:11:12", "gate.two_starts"),
     ],
 )
-def test_each_impossible_claim_has_its_finding_and_is_not_believed(name, old, new, code):
+def test_each_impossible_header_value_has_its_finding_and_is_not_believed(name, old, new, code):
     text = FORMATS[name](Told())
     assert old in text
     record = read(text.replace(old, new))
@@ -128,12 +128,12 @@ def test_a_vertical_that_rests_at_one_g(rest, unit, code):
     assert doubts(read(f"N,E,Z\n{rows}", interval=0.01, units=unit, station="A")) == {code}
 
 
-def test_a_recorders_own_file_passes_the_same_gate():
+def test_a_recorders_own_file_passes_the_same_validation():
     gal = np.vstack([GAL, GAL, GAL + 980])
     assert "gate.gravity" in doubts(formats.read(write_evt(gal, 100, WHEN, station="A")))
 
 
-def test_the_advised_unit_mends_a_doubtful_file_and_leaves_a_sound_one():
+def test_the_advised_unit_corrects_a_doubtful_file_and_leaves_a_correct_one():
     wrong = texts.asa(Told(factor=0.01))
     assert "give --units m/s2" in read(wrong).findings[0].message
     for text, note in ((wrong, "units.replaced"), (texts.asa(Told()), "units.kept")):
@@ -178,16 +178,16 @@ def test_what_is_no_unit_of_acceleration(text):
     assert gal_per(text) is None
 
 
-def test_a_doubt_keeps_a_record_from_good_until_the_lab_mends_it(tmp_path):
-    sound = real("asa/CUP50401.012").read_text().replace(": 00:00:01", ": 18:00:01")
-    nameless = sound.replace(": CUP5\n", ":\n").replace(": 18:00:01", ": 00:00:01")
+def test_a_doubt_keeps_a_record_from_good_until_the_lab_corrects_it(tmp_path):
+    intact = real("asa/CUP50401.012").read_text().replace(": 00:00:01", ": 18:00:01")
+    nameless = intact.replace(": CUP5\n", ":\n").replace(": 18:00:01", ": 00:00:01")
     home = Home(tmp_path)
 
     def state(station):
         row = home.by_station()[station]
         return row["quality"], {code for code in codes(row["findings"]) if "gate" in code}
 
-    home.ingest(sound, nameless)
+    home.ingest(intact, nameless)
     assert state("CUP5") == ("doubtful", {"gate.start_hours_off"})
     assert state("UNKNOWN") == ("doubtful", {"gate.no_station"})
     home("edit", home.by_station()["UNKNOWN"]["sha256"], "move", "--station", "B", "--why", "log")
@@ -202,10 +202,10 @@ def test_of_two_doubtful_units_the_one_with_fewer_doubts_is_used():
     origin = replace(reading.record.origin, magnitude=1, depth_km=300)
     place = {"latitude": origin.latitude, "longitude": origin.longitude, "origin": origin}
     reading = replace(reading, record=replace(reading.record, **place), epicentral_km=None)
-    better = validation.admit(reading, ReadOptions(units="m/s2"))
+    better = validation.validate(reading, ReadOptions(units="m/s2"))
     assert codes(better.findings) == {"units.replaced", "gate.peak_for_distance"}
     assert better.channels[0].peak_gal == pytest.approx(20)
-    assert "units.kept" in codes(validation.admit(reading, ReadOptions(units="g")).findings)
+    assert "units.kept" in codes(validation.validate(reading, ReadOptions(units="g")).findings)
 
 
 @pytest.mark.parametrize(("scale", "code"), [(1, "units.overruled"), (1e3, "units.replaced")])

@@ -18,7 +18,7 @@ def record(name="a", at=3, latitude=4.6, **more):
 
 
 @pytest.mark.parametrize(
-    ("trigger", "listed", "link"),
+    ("trigger", "listed", "association"),
     [
         (record(), {"q": quake()}, Association("q", None, "time")),
         (record(), {"q": quake(), "r": quake(10)}, Association(None, "q", "ambiguous")),
@@ -53,8 +53,8 @@ def record(name="a", at=3, latitude=4.6, **more):
         (record(header=quake()), {}, Association("20210304050607H", None, "header")),
     ],
 )
-def test_a_records_earthquake_and_the_reason(trigger, listed, link):
-    assert associate_cluster([trigger], listed)[0]["a"] == link
+def test_a_records_earthquake_and_the_reason(trigger, listed, association):
+    assert associate_cluster([trigger], listed)[0]["a"] == association
 
 
 @pytest.mark.parametrize(
@@ -77,5 +77,5 @@ def test_which_records_trigger_together(other, sources):
 def test_a_withdrawn_earthquake_passes_its_records_only_to_a_later_import(listed_beside_it, heir):
     gone, listed = [Withdrawn(quake(), listed_beside_it)], {"r": quake(40)}
     assert successor(WHEN, listed, gone) == heir
-    links, _ = associate_cluster([record(header=quake())], listed, gone)
-    assert links["a"].earthquake == (heir or "20210304050607H")
+    found, _ = associate_cluster([record(header=quake())], listed, gone)
+    assert found["a"].earthquake == (heir or "20210304050607H")
