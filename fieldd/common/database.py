@@ -52,7 +52,7 @@ def _migrate(db: Database, path: Path, migrations: Migrations) -> None:
 
 @contextmanager
 def transaction(db: Database) -> Iterator[None]:
-    """All or nothing. Takes the write lock at once: a deferred one can fail under WAL."""
+    """Run a block as one transaction. It locks at once, as a deferred one can fail under WAL."""
     if db.conn.in_transaction:
         yield
         return
@@ -66,7 +66,7 @@ def transaction(db: Database) -> Iterator[None]:
 
 
 def rows(db: Database, kind: type[T], sql: str, parameters: Parameters = ()) -> list[T]:
-    """Each row as a `kind`, by the names of its columns. Other columns are left out."""
+    """Return each row as a `kind`, by the names of its columns. Other columns are left out."""
     cursor = db.execute(sql, parameters)
     names = [described[0] for described in cursor.description]
     return [
@@ -80,7 +80,7 @@ def one_row(db: Database, kind: type[T], sql: str, parameters: Parameters = ()) 
 
 
 def column(db: Database, kind: type[T], sql: str, parameters: Parameters = ()) -> list[T]:
-    """The first column of each row, less the nulls."""
+    """Return the first column of each row, without the nulls."""
     found = db.execute(sql, parameters)
     return [msgspec.convert(row[0], kind, strict=False) for row in found if row[0] is not None]
 
@@ -90,7 +90,7 @@ def value(db: Database, kind: type[T], sql: str, parameters: Parameters = ()) ->
 
 
 def bodies(db: Database, kind: type[T], sql: str, parameters: Parameters = ()) -> list[T]:
-    """The first column of each row, which holds a `kind` as JSON."""
+    """Return the first column of each row, decoded from JSON as a `kind`."""
     return [from_json(text, kind) for text in column(db, str, sql, parameters)]
 
 
@@ -99,7 +99,7 @@ def exists(db: Database, sql: str, parameters: Parameters = ()) -> bool:
 
 
 def insert(db: Database, table: str, row: Mapping[str, Any], on_conflict: str = "ABORT") -> bool:
-    """Insert one row, and say whether it went in. Table and column names come from our code."""
+    """Insert one row, and return whether it went in. Table and column names come from our code."""
     columns, marks = ", ".join(row), ", ".join("?" * len(row))
     sql = f"INSERT OR {on_conflict} INTO {table} ({columns}) VALUES ({marks})"
     return db.execute(sql, list(row.values())).rowcount > 0
@@ -125,7 +125,7 @@ def is_corruption(error: BaseException) -> bool:
 
 
 def is_intact(path: Path) -> bool:
-    """Whether a database passes SQLite's own check. One that does not exist yet is sound."""
+    """Return whether a database passes SQLite's own check, or does not exist yet."""
     if not path.exists():
         return True
     connection = sqlite3.connect(path, timeout=60)

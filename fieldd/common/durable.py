@@ -32,7 +32,7 @@ def write_durably(path: Path, data: bytes, mode: int = 0o644) -> None:
 
 
 def ensure_stored(path: Path, data: bytes) -> None:
-    """Keep an original, read-only. A copy already there is checked, and mended if it has rotted."""
+    """Store an original, read-only. A copy already there is checked, and repaired if corrupt."""
     if path.is_file() and path.read_bytes() == data:
         sync_folder(path.parent)  # its writer may have been killed just after the rename
     else:

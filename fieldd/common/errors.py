@@ -1,4 +1,4 @@
-"""Errors that a person can mend. Each message names the cause and the mend."""
+"""Errors that a person can correct. Each message names the cause and the remedy."""
 
 import errno
 import os
@@ -47,7 +47,7 @@ class UsageProblem(Problem):
 
 
 def refusal(**fields: str) -> UsageProblem:
-    """Of the values given under these names."""
+    """Return a UsageProblem that holds a message for each named field of a form."""
     problem = UsageProblem(" ".join(fields.values()))
     problem.fields = fields
     return problem
@@ -55,7 +55,7 @@ def refusal(**fields: str) -> UsageProblem:
 
 @contextmanager
 def concerning(field: str) -> Iterator[None]:
-    """Whatever is refused inside is refused for the value given under this name."""
+    """Attach any Problem raised inside the block to this field of a form."""
     try:
         yield
     except Problem as problem:
@@ -64,7 +64,7 @@ def concerning(field: str) -> Iterator[None]:
 
 
 def os_reason(error: Exception) -> object:
-    """Python gives the system's reasons in English, whatever the locale. Other errors pass."""
+    """Return an error's reason, translatable if it is one of the system's English reasons."""
     if isinstance(wrapped := getattr(error, "reason", None), OSError):  # by urllib
         error = wrapped
     if isinstance(error, TimeoutError):
@@ -77,7 +77,7 @@ def os_reason(error: Exception) -> object:
 
 
 def with_os_reason_translated(text: str) -> str:
-    """For a library's message that ends in the system's English."""
+    """Translate the system's English reason at the end of a library's message."""
     start, colon, end = text.rpartition(": ")
     reason = next((known for known in _OS_REASONS.values() if known.message == end), end)
     return f"{start}{colon}{reason}"

@@ -23,7 +23,7 @@ _NUMBER_TYPES = {
 
 
 def translate_click() -> None:
-    """click asks gettext, which follows the locale alone and knows nothing of our catalog."""
+    """Make click use our catalog. Its own gettext follows the locale alone."""
 
     def counted(singular: str, plural: str, count: int) -> str:
         return catalog(current_language()).ngettext(singular, plural, count)
@@ -52,7 +52,7 @@ def _message(english: str) -> str:
 
 
 def translate_hints(command: click.Command) -> None:
-    """An error names an argument as the usage line does."""
+    """Make errors name an argument as the translated usage line does."""
     parameter: Any
     for parameter in command.params:
         english = parameter.get_error_hint
@@ -60,7 +60,7 @@ def translate_hints(command: click.Command) -> None:
 
 
 class Context(click.Context):
-    """Commands are declared in English when they are imported, and translated when shown."""
+    """A click context that translates a command's English help when it is shown."""
 
     def get_help(self) -> str:
         return _translated(self).get_help(self)
@@ -74,7 +74,7 @@ def description(command: click.Command) -> str:
 
 
 def summary(command: click.Command) -> str:
-    """Its first sentence, whole."""
+    """Return the whole first sentence of a command's help, translated."""
     first = " ".join(tr(description(command)).partition("\n\n")[0].split())
     return re.split(r"(?<=\.) (?=[A-ZÁÉÍÓÚ])", first)[0]
 

@@ -1,4 +1,4 @@
-"""Making a program a service of this computer: first a plan, which can be shown, then the deed."""
+"""Installing a program as a systemd service: a plan of steps, which can be shown or run."""
 
 import os
 import shlex
@@ -64,7 +64,7 @@ class Run:
         if done.returncode:
             raise Problem(
                 tr(
-                    "`{command}` failed: {said}. Mend that and install again, which is safe.",
+                    "`{command}` failed: {said}. Correct that and install again, which is safe.",
                     command=shlex.join(self.words),
                     said=done.stderr.strip().rstrip(".") or done.returncode,
                 )
@@ -90,7 +90,7 @@ def home_of(program: str, root: Path) -> Path:
 
 
 def install(program: str, root: Path, dry_run: bool, writable: Iterable[Path] = ()) -> None:
-    """`writable` names folders outside its home that the service must be able to change."""
+    """Install a program's service. `writable` are folders outside its home that it must change."""
     if not platform.LINUX:
         raise UsageProblem(
             tr(
@@ -176,7 +176,7 @@ def _is_open_to_a_service(path: Path) -> bool:
 
 
 def _quoted(path: Path, prefix: str = "") -> str:
-    """As one word of a unit file."""
+    """Return a path quoted as one word of a unit file."""
     text = prefix + str(path).replace("%", "%%")
     escaped = text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
     return text if shlex.quote(text) == text else f'"{escaped}"'

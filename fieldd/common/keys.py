@@ -11,7 +11,7 @@ from fieldd.common.durable import write_durably
 
 
 def ensure_key(path: Path) -> str:
-    """Make an Ed25519 key if there is none, and give its public half as an authorized_keys line."""
+    """Make an Ed25519 key if there is none, and return its public half for authorized_keys."""
     if not path.exists():
         private = Ed25519PrivateKey.generate().private_bytes(
             serialization.Encoding.PEM,
@@ -25,6 +25,6 @@ def ensure_key(path: Path) -> str:
 
 
 def fingerprint(public_key: str) -> str:
-    """As `ssh-keygen -l` prints it."""
+    """Return a public key's fingerprint, as `ssh-keygen -l` prints it."""
     digest = hashlib.sha256(base64.b64decode(public_key.split()[1])).digest()
     return "SHA256:" + base64.b64encode(digest).decode().rstrip("=")

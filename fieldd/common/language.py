@@ -1,4 +1,4 @@
-"""Words for people. The code holds the English; each other language is a gettext catalog."""
+"""Translation of messages. The code holds the English; other languages are gettext catalogs."""
 
 import gettext
 import os
@@ -47,14 +47,15 @@ def catalog(language: str) -> gettext.NullTranslations:
 
 
 def tr(message: str, /, **values: object) -> str:
-    """The message in the reader's language, with its {placeholders} filled."""
+    """Return the message in the reader's language, with its {placeholders} filled."""
     text = message and catalog(current_language()).gettext(message)
     return text.format(**values) if values else text
 
 
 class Phrase:
-    """A message that is translated each time it is shown: for tables of words, and for a value
-    inside a finding, which is stored in both languages.
+    """A message that is translated each time it is shown.
+
+    Use it in tables of labels, and for a value inside a finding, which is stored in both languages.
     """
 
     def __init__(self, message: str, /, **values: object) -> None:
@@ -81,11 +82,11 @@ class PhraseList:
 
 
 def about(subject: object, words: object) -> PhraseList:
-    """`subject: words`, translated each time it is shown."""
+    """Return `subject: words`, translated each time it is shown."""
     return PhraseList((subject, words), ": ")
 
 
 def text_in(language: str, words: object) -> str:
-    """A Phrase, a Listing, or an exception raised with either, in the given language."""
+    """Return the text of a Phrase, a PhraseList, or an exception that holds one, in a language."""
     with speaking(language):
         return str(words)

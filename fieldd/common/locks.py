@@ -26,7 +26,7 @@ def hold(path: Path, wait: bool = False, shared: bool = False) -> Iterator[None]
 
 
 def is_held(path: Path) -> bool:
-    """Whether someone has it exclusively."""
+    """Return whether a process holds the lock exclusively."""
     if not path.exists():
         return False
     try:

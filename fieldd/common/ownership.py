@@ -1,4 +1,4 @@
-"""A home that the wrong user owns, and how to mend that."""
+"""Advice for a home that the wrong user owns."""
 
 import getpass
 import os
@@ -10,7 +10,10 @@ from fieldd.common.language import tr
 
 
 def ownership_advice(program: str, home: Path) -> str:
-    """Blank if ownership is not at fault. Running as root would only make more of root's files."""
+    """Return how to correct a home's ownership, or blank if ownership is not at fault.
+
+    It never advises running as root, which would only make more of root's files.
+    """
     paths = [home]
     with suppress(OSError):
         paths += [*home.iterdir(), *home.glob("run/*")]

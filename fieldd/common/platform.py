@@ -24,8 +24,8 @@ else:
     PORT_ERRORS = (OSError, termios.error)
     STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
-_SCANNER_PATIENCE_S = 2.0  # a virus scanner or the indexer holds each new file for a moment
-_PROBE_PATIENCE_S = 0.05
+_SCANNER_PATIENCE_S = 2.0  # chosen: a virus scanner or the indexer holds each new file briefly
+_PROBE_PATIENCE_S = 0.05  # chosen: longer than `is_held` keeps a lock
 _UNSYNCHRONISED_S = 16.0  # where NTP's bound on the error starts, and where it stops growing
 _STA_NANO = 0x2000
 _FREE_RUNNING = 50e-6  # assumed of a laptop's crystal
@@ -43,7 +43,7 @@ def sync_file(descriptor: int) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Windows cannot open a folder. There `rename` commits each new name through its file."""
+    """Flush a folder's entries to disk. On Windows, which cannot, `rename` flushes the file."""
     if not WINDOWS:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -53,7 +53,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def rename(source: Path, target: Path) -> None:
-    """Over any file of that name."""
+    """Rename a file, replacing any file of the new name."""
     if not WINDOWS:
         source.replace(target)
         return
@@ -72,12 +72,12 @@ def _patiently(action: Callable[[], Any]) -> Any:
 
 
 def file_mode(mode: int) -> int:
-    """Windows will neither replace nor delete a read-only file, so none is made so there."""
+    """Return the mode for a new file. It is writable on Windows, which cannot delete otherwise."""
     return mode | 0o200 if WINDOWS else mode
 
 
 def others_can_read(path: Path) -> bool:
-    """Windows has no modes. It keeps other users out of the whole of a user's folder."""
+    """Return whether other users may access a file. Windows protects a user's whole folder."""
     return not WINDOWS and bool(path.stat().st_mode & 0o077)
 
 
@@ -94,7 +94,7 @@ def owner_of(path: Path) -> str | None:
 
 @contextmanager
 def locked(descriptor: int, wait: bool, shared: bool) -> Iterator[None]:
-    """Raises BlockingIOError. Closing the descriptor afterwards is the caller's job.
+    """Lock an open file, or raise BlockingIOError. The caller closes the descriptor afterwards.
 
     On Windows every lock is exclusive: only the lab, on Linux, holds a shared one for long.
     """
@@ -120,19 +120,23 @@ def locked(descriptor: int, wait: bool, shared: bool) -> Iterator[None]:
 
 
 def default_home(program: str) -> Path:
-    """Not under AppData, which is hidden, nor Documents, which OneDrive copies while it is open."""
+    """Return a program's default home.
+
+    On Windows it is not under AppData, which is hidden, nor Documents, which OneDrive copies while
+    it is open.
+    """
     system = Path("/var/lib") / program
     return system if not WINDOWS and system.is_dir() else Path.home() / program
 
 
 def typed_path(text: str) -> Path:
-    """To a person `E:` is the whole drive; to Windows, the folder last used on it."""
+    """Return a typed path. `E:` means the whole drive, not the folder last used on it."""
     drive = re.fullmatch(r'([A-Za-z]:)"?', text)  # "E:\" reaches a program as E:"
     return Path(drive[1] + "\\" if WINDOWS and drive else text)
 
 
 def volume_name(path: Path) -> str:
-    """What a card or an image is called: its own name, or for a drive letter, its label."""
+    """Return the name of a card or an image: its own name or, for a drive letter, its label."""
     path = path.resolve()
     if sys.platform == "win32" and not path.stem:
         import ctypes
@@ -146,7 +150,7 @@ def volume_name(path: Path) -> str:
 
 
 def quoted(argument: str) -> str:
-    """For a command that a person will type on this computer."""
+    """Quote an argument for a command that a person will type on this computer."""
     if re.fullmatch(r"[\w./:\\=+-]+", argument):
         return argument
     return f'"{argument}"' if WINDOWS else "'{}'".format(argument.replace("'", "'\\''"))
@@ -156,9 +160,7 @@ def quoted(argument: str) -> str:
 
 
 def com_ports() -> list[str]:
-    """Windows' own list, adapters first. Bluetooth's ports take many seconds to refuse, so they
-    are left out.
-    """
+    """Return Windows' serial ports, adapters first, without Bluetooth's, which are slow to fail."""
     devices: dict[str, str] = {}
     if sys.platform == "win32":
         import winreg
@@ -190,7 +192,7 @@ def reserved(port: Any) -> Iterator[None]:
 
 
 def read_byte(port: Any) -> bytes:
-    """Empty after the port's timeout, which a Windows driver may report as ERROR_TIMEOUT."""
+    """Read one byte, or none after the timeout, which Windows may report as ERROR_TIMEOUT."""
     try:
         return bytes(port.read(1))
     except OSError as error:
@@ -200,7 +202,10 @@ def read_byte(port: Any) -> bytes:
 
 
 def port_errno(error: Exception) -> int | None:
-    """On Windows pyserial keeps the cause only in its text, and "access denied" means in use."""
+    """Return the errno of a port's error.
+
+    On Windows pyserial keeps the cause only in its text, and "access denied" means in use.
+    """
     import errno
 
     if WINDOWS and (cause := re.search("(FileNotFound|Permission)Error", str(error))):
@@ -212,14 +217,14 @@ def port_errno(error: Exception) -> int | None:
 
 
 def prepare_console() -> None:
-    """Windows writes redirected output in a code page that lacks ✓ and ⚠; we write UTF-8."""
+    """Make output UTF-8 on Windows, whose code page for redirected output lacks ✓ and ⚠."""
     for stream in (sys.stdout, sys.stderr) if WINDOWS else ():
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding="utf-8", errors="replace")
 
 
 def console() -> dict[str, Any]:
-    """For prompt_toolkit. Every Windows console has the console API; not all obey escape codes."""
+    """Return prompt_toolkit's options. On Windows they use the console API, not escape codes."""
     if sys.platform == "win32":
         from prompt_toolkit.input.win32 import ConsoleInputReader, Win32Input
         from prompt_toolkit.output.win32 import Win32Output
@@ -235,7 +240,7 @@ def console() -> dict[str, Any]:
 
 @cache
 def system_language() -> str:
-    """Windows sets no LANG."""
+    """Return the user's language on Windows, which sets no LANG. It is blank elsewhere."""
     if sys.platform == "win32":
         import ctypes
         import locale
@@ -248,7 +253,7 @@ def system_language() -> str:
 
 
 def clock_error_s() -> float | None:
-    """How far this computer's clock may be from UTC. None unless the system vouches for it."""
+    """Return how far this computer's clock may be from UTC, or None if it is not synchronised."""
     if WINDOWS:
         bound = w32tm_bound(_ask_w32tm(minute=int(time.monotonic() // 60)))
     elif state := _ask_the_kernel():
@@ -294,7 +299,10 @@ def _ask_w32tm(minute: int) -> str:
 
 
 def w32tm_bound(report: str) -> float | None:
-    """From `w32tm /query /status /verbose`, whose labels are translated and whose order is not."""
+    """Return the clock's error bound from the output of `w32tm /query /status /verbose`.
+
+    Values are found by their order, because the labels are translated.
+    """
     whole = re.findall(r"(?m)^[^:\n]+: *(\d+) ?\(", report)
     seconds = re.findall(r"(?m)^[^:\n]+: *([-+]?\d+[.,]\d+) ?s\s*$", report)
     if len(whole) < 2 or len(seconds) != 5:

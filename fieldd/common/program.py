@@ -52,7 +52,7 @@ class Program(Group):
         _speak_both_languages(self)
 
     def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
-        """The language is settled first, because help and usage errors come before any option."""
+        """Choose the language and then run, because help and usage errors precede any option."""
         platform.prepare_console()
         help_.translate_click()
         with speaking(_language_in(sys.argv[1:] if args is None else args)):

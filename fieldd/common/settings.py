@@ -1,4 +1,4 @@
-"""Reading TOML settings into typed structs, with errors that name the file, key and mend."""
+"""Reading TOML settings into typed structs, with errors that name the file, key and remedy."""
 
 import difflib
 import json
@@ -57,16 +57,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(decode_text(path.read_bytes()))
     except OSError as error:
-        mend = tr("Check its name and permissions.")
-        raise UsageProblem(f"{path}: {os_reason(error)}. {mend}") from None
+        advice = tr("Check its name and permissions.")
+        raise UsageProblem(f"{path}: {os_reason(error)}. {advice}") from None
     except tomllib.TOMLDecodeError as error:
-        mend = tr('Write each setting as key = "text" or key = 12.5, with a decimal point.')
+        advice = tr('Write each setting as key = "text" or key = 12.5, with a decimal point.')
         line = re.search(r"line (\d+)", str(error))
         where = tr("line {number}", number=line[1]) if line else tr("the last line")
         if "overwrite" in str(error) or "twice" in str(error):
-            mend = tr("A key or table comes twice: keep one.")
+            advice = tr("A key or table comes twice: keep one.")
         raise UsageProblem(
-            tr("{path}: {where} is not valid TOML. {mend}", path=path, where=where, mend=mend)
+            tr("{path}: {where} is not valid TOML. {advice}", path=path, where=where, advice=advice)
         ) from None
 
 
@@ -99,7 +99,7 @@ def toml_string(text: str) -> str:
 
 
 def station_code(text: str) -> str:
-    """A station's code as both programs store it. It also names the station's folder."""
+    """Return a station's code as both programs store it. It also names the station's folder."""
     code = unicodedata.normalize("NFC", text.strip()).upper()
     if not re.fullmatch(r"\w[\w-]{0,31}", code):
         raise UsageProblem(

@@ -56,7 +56,7 @@ def _message(kind: type[Struct], body: bytes) -> bytes:
 
 
 def _scheme(public_key: str) -> tuple[object, ...]:
-    """Our own keys are Ed25519, which takes no parameters; a lab may have put in another."""
+    """Return a key's signing parameters. Our Ed25519 keys take none; a lab may use another kind."""
     if public_key.startswith("ssh-rsa"):
         return padding.PKCS1v15(), hashes.SHA256()
     return (ec.ECDSA(hashes.SHA256()),) if public_key.startswith("ecdsa-") else ()

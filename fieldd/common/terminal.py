@@ -74,7 +74,7 @@ def start_logging(level: int = logging.INFO) -> None:
 
 
 def stop_on_signal() -> threading.Event:
-    """An event that Ctrl-C, a closed terminal or a service manager's stop request sets."""
+    """Return an event that Ctrl-C, a closed terminal or a service manager's stop request sets."""
     stop = threading.Event()
     for number in platform.STOP_SIGNALS:
         # From a thread: the handler may interrupt code that holds the event's lock.

@@ -19,7 +19,7 @@ def iso(time: datetime | None) -> str | None:
 
 
 def short_time(time: datetime | str | None) -> str:
-    """To the second, for people."""
+    """Return a time to the second, for people to read."""
     text = iso(time) if isinstance(time, datetime) else time
     return text[:19].replace("T", " ") if text else "—"
 

@@ -1,4 +1,4 @@
-"""msgspec's refusals, as words for people."""
+"""msgspec's validation errors, in plain words."""
 
 import re
 
@@ -19,7 +19,7 @@ _BOUNDS = {">=": "≥", "<=": "≤", ">": ">", "<": "<"}
 
 
 def explain(error: msgspec.ValidationError) -> str:
-    """The key, if there is one, and what is wrong with it."""
+    """Return the key, if there is one, and what is wrong with it."""
     reason, _, key = str(error).partition(" - at `$")
     return ": ".join(filter(None, (key.strip("`."), _reason(reason))))
 

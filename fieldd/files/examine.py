@@ -100,8 +100,8 @@ def _print_record(record: Record) -> None:
     headings = tr("  channel,sensor,component,azimuth,samples,min (gal),max (gal)")
     body = []
     for channel in record.channels:
-        intact = channel.gal[channel.gal == channel.gal]
-        extremes = (float(intact.min()), float(intact.max())) if len(intact) else (None, None)
+        valid = channel.gal[channel.gal == channel.gal]
+        extremes = (float(valid.min()), float(valid.max())) if len(valid) else (None, None)
         azimuth = None if channel.azimuth is None else f"{channel.azimuth:g}°"
         described = (f"  {channel.name}", channel.sensor + 1, channel.component, azimuth)
         body.append((*described, len(channel.gal), *extremes))

@@ -56,6 +56,8 @@ DELETED = FindingKind(
 
 @dataclass(frozen=True)
 class ContainedFile:
+    """One part of a file or a card image: a record, or something else with its finding."""
+
     place: str  # blank for the file itself, a path in an image, or that and @offset
     data: bytes  # what must be kept, if the part is not to be lost
     finding: Finding | None = None  # None for a record
@@ -63,19 +65,22 @@ class ContainedFile:
 
     @property
     def is_evidence(self) -> bool:
-        """A record, or what may be left of one."""
+        """Whether it is a record, or what may be left of one."""
         return self.finding is None or self.finding.code in (REMNANT.code, LOOSE.code)
 
 
 def parts_of(name: str, data: bytes) -> list[ContainedFile]:
-    """Never empty. `name` is the file's path on its card, with forward slashes."""
+    """Return the parts of a file, of which there is at least one.
+
+    `name` is the file's path on its card, with forward slashes.
+    """
     if fat.sniff(data) and not evt.sniff(data):
         return list(_in_image(data)) or [ContainedFile("", data, HARMLESS())]
     return list(_in_file(name, data))
 
 
 def leftovers(data: bytes) -> list[tuple[str, Finding]]:
-    """What `cut_records` leaves out of an image, each with its place."""
+    """Return the place and finding of each thing that `cut_records` leaves out of an image."""
     taken = cut_records(data)
     if not (taken and taken[0][0]):
         return []
@@ -83,12 +88,12 @@ def leftovers(data: bytes) -> list[tuple[str, Finding]]:
 
 
 def split(data: bytes) -> list[tuple[str, bytes | Unreadable]]:
-    """The records, and then why each other thing in an image is not one."""
+    """Return the records, and then the reason why each other thing in an image is not one."""
     return [*cut_records(data), *((place, Unreadable(why)) for place, why in leftovers(data))]
 
 
 def has_traces(data: bytes) -> bool:
-    """Whether anything in it is the header or a frame of a record."""
+    """Return whether the bytes hold any header or frame of a record."""
     return evt.has_frames(data) or any(evt.cut(data)) or bool(smac.find_headers(data))
 
 
@@ -133,7 +138,7 @@ def _kind_of_other(name: str, data: bytes) -> FindingKind:
 
 
 def _outside(data: bytes, pieces: list[tuple[str, bytes]]) -> int:
-    """Pieces cut from a dump may overlap, so their sizes cannot simply be added."""
+    """Count the written bytes outside the pieces, which may overlap if cut from a dump."""
     count = end = 0
     for place, piece in pieces:
         start = int(place[1:]) if place.startswith("@") else end

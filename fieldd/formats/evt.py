@@ -14,13 +14,13 @@ from fieldd.formats.evt_header import LAYOUTS, MARK, altus_time, parse_header, s
 from fieldd.record import GAL_PER_G, Channel, Component, Record, RecordType
 
 SYNTHETIC_LABEL = "SYNTHETIC"
-FULL_SCALE_COUNTS = 2**23
+FULL_SCALE_COUNTS = 2**23  # 24-bit samples (Kinemetrics document 302550)
 
 _HEADER_TAG = re.compile(rb"K(\x01..\0\0\0\x01|\0..\x01\0\0\0).{8}KMI", re.DOTALL)
 _FRAME_TAG = re.compile(rb"K(\x01..\0\0\0\x02\0\x20|\0..\x02\0\0\0\x20\0)", re.DOTALL)
-_LONGEST_PREFIX = 512
-_GPS = 3
-_GPS_HOLDS_S = 3600  # the recorder's clock keeps a few milliseconds for this long after a lock
+_LONGEST_PREFIX = 512  # foreign bytes before the first tag; chosen as one disk sector
+_GPS = 3  # the header's clock source
+_GPS_HOLDS_S = 3600  # assumed: the clock stays within milliseconds this long after a lock
 
 PREFIX = FindingKind(
     "evt.prefix",
@@ -102,20 +102,21 @@ def sniff(data: bytes) -> bool:
 
 
 def read(data: bytes) -> Record:
+    """Decode an EVT file, salvaging its intact frames. Raises Unreadable."""
     at = _header_offset(data) or 0
     order, size = _order_and_size(data, at)
     begin = at + TAG_BYTES + size
     block = data[at + TAG_BYTES : begin]
     *_, serial, checksum = struct.unpack_from(order + TAG, data, at)
     findings = [PREFIX(count=at)] if at else []
-    header_is_sound = int(np.frombuffer(block, np.uint8).sum(dtype=np.uint16)) == checksum
-    if not header_is_sound:
+    header_is_intact = int(np.frombuffer(block, np.uint8).sum(dtype=np.uint16)) == checksum
+    if not header_is_intact:
         findings.append(HEADER_CHECKSUM(offset=at + TAG_BYTES))
 
     header = parse_header(block, order)
     stated_start_ms = header["start_time"] * 1000 + header["start_ms"]
     try:
-        frames = read_frames(data, begin, order, stated_start_ms if header_is_sound else None)
+        frames = read_frames(data, begin, order, stated_start_ms if header_is_intact else None)
     except Unreadable as error:
         raise Unreadable(*findings, *error.findings) from None
     expected_tag = frames.tag[:4] + struct.pack(order + "IHH", 1, size, 0) + frames.tag[12:14]
@@ -139,7 +140,7 @@ def read(data: bytes) -> Record:
         channels=tuple(_channels(header, frames, findings)),
         header=header,
         findings=tuple(dict.fromkeys(findings)),
-        attribute=_attribute(header),
+        attribute=_record_type(header),
         station_name=header["site"],
         latitude=round(header["latitude"], 6) if located else None,
         longitude=round(header["longitude"], 6) if located else None,
@@ -154,7 +155,7 @@ def read(data: bytes) -> Record:
 
 
 def cut(dump: bytes) -> Iterator[tuple[int, bytes]]:
-    """The files in a raw dump, with their offsets. Each ends with its last frame."""
+    """Yield the files in a raw dump, with their offsets. Each ends with its last frame."""
     starts = [match.start() for match in _HEADER_TAG.finditer(dump)]
     for start, limit in zip(starts, [*starts[1:], len(dump)], strict=False):
         end = limit
@@ -177,13 +178,13 @@ def _header_offset(data: bytes) -> int | None:
     if match := _HEADER_TAG.search(data, 0, _LONGEST_PREFIX):
         return match.start()
     # With the tag or the mark damaged, the other still shows what the file is.
-    mended = data[:TAG_BYTES] + MARK
+    with_mark = data[:TAG_BYTES] + MARK
     is_marked = data.startswith(MARK, TAG_BYTES) and b"\0" in data[:TAG_BYTES]
-    return 0 if is_marked or _HEADER_TAG.match(mended) else None
+    return 0 if is_marked or _HEADER_TAG.match(with_mark) else None
 
 
 def _order_and_size(data: bytes, at: int) -> tuple[str, int]:
-    """The tag and the header each state the size, which also shows the byte order."""
+    """Return the byte order and the header's size, which both the tag and the header state."""
     for position in (at + 8, at + TAG_BYTES + 6):
         for order in "><":
             [size] = struct.unpack(order + "H", data[position : position + 2].ljust(2, b"\0"))
@@ -220,11 +221,11 @@ def _remarks(header: dict[str, Any]) -> Iterator[Finding]:
         yield UTC_OFFSET(offset=header["utc_offset"])
     if header["errors"] or header["system_flags"] & 1:
         yield RECORDER_ERRORS(errors=header["errors"], dsp=header["system_flags"] & 1)
-    if _attribute(header) != "earthquake":
+    if _record_type(header) != "earthquake":
         yield TEST_RECORD()
 
 
-def _attribute(header: dict[str, Any]) -> RecordType:
+def _record_type(header: dict[str, Any]) -> RecordType:
     flags = header["stream_flags"]
     return "test" if flags & 1 else "calibration" if flags & 2 else "earthquake"
 

@@ -1,4 +1,4 @@
-"""The frames of an EVT file: find the sound ones and put their samples at their times."""
+"""The frames of an EVT file: finding the intact ones, and putting their samples at their times."""
 
 import re
 import struct
@@ -21,13 +21,13 @@ PADDING = b"\x00\x1a"  # the recorder's, and XMODEM's
 
 _DATA_AT = TAG_BYTES + FRAME_HEADER_BYTES
 _COMPRESSED = 0x20
-_LONGEST_GAP_FRAMES = 6000
-_MOST_REPORTED = 20
+_LONGEST_GAP_FRAMES = 6000  # ten minutes; chosen: a longer jump is taken for a clock step
+_MOST_REPORTED = 20  # findings in one file; chosen to keep the list readable
 
 NO_FRAMES = FindingKind(
     "evt.no_frames",
     "error",
-    "No sound data frame follows the header, from byte {offset} on.",
+    "No intact data frame follows the header, from byte {offset} on.",
 )
 COMPRESSED = FindingKind(
     "evt.compressed",
@@ -93,12 +93,12 @@ def read_frames(data: bytes, begin: int, order: str, stated_start_ms: int | None
 
     table = sliding_window_view(np.frombuffer(data, np.uint8), size)[offsets]
     sums = table[:, TAG_BYTES:].sum(axis=1, dtype=np.uint16)
-    sound = sums == _column(table, 14, order + "u2")
-    findings += [BAD_CHECKSUM(offset=offset) for offset in offsets[~sound][: _MOST_REPORTED + 1]]
-    if not sound.any():
+    intact = sums == _column(table, 14, order + "u2")
+    findings += [BAD_CHECKSUM(offset=offset) for offset in offsets[~intact][: _MOST_REPORTED + 1]]
+    if not intact.any():
         raise Unreadable(*_first_few(findings), NO_FRAMES(offset=begin))
-    if not sound.all():
-        table, offsets = table[sound], offsets[sound]
+    if not intact.all():
+        table, offsets = table[intact], offsets[intact]
     if (table[:, TAG_BYTES + 14] & _COMPRESSED).any():
         raise Unreadable(COMPRESSED())
 
@@ -127,7 +127,7 @@ def read_frames(data: bytes, begin: int, order: str, stated_start_ms: int | None
 
 
 def _find_tags(data: bytes, begin: int, order: str) -> tuple[bytes, NDArray[np.int64]]:
-    """No checksum covers a tag, so the sound ones are those that are all alike."""
+    """Return the commonest frame tag and its offsets. Tags have no checksum to test them by."""
     kind = re.escape(struct.pack(order + "IH", 2, FRAME_HEADER_BYTES))
     matches = re.compile(b"K..." + kind + b"....", re.DOTALL).finditer(data, begin)
     found = [(match[0], match.start()) for match in matches]
@@ -142,7 +142,7 @@ def _column(table: NDArray[np.uint8], offset: int, kind: str) -> NDArray[np.inte
 
 
 def _integers(rows: NDArray[np.uint8], width: int, order: str) -> NDArray[np.int32]:
-    """Each row's samples on the 24-bit scale. Rows begin with one spare byte."""
+    """Return each row's samples on the 24-bit scale. Rows begin with one spare byte."""
     if width != 3:
         values = rows[:, 1:].view(f"{order}i{width}").astype(np.int32)
         return values << 8 if width == 2 else values
@@ -168,18 +168,18 @@ def _place(
     room: int,
     findings: list[Finding],
 ) -> tuple[int, NDArray[np.int64]]:
-    """The record's start, and each frame's place in it."""
+    """Return the record's start, and each frame's place in it."""
     start_ms = int(times[0])
     if stated_start_ms and FRAME_MS <= start_ms - stated_start_ms <= FRAME_MS * _LONGEST_GAP_FRAMES:
         start_ms -= (start_ms - stated_start_ms) // FRAME_MS * FRAME_MS
     by_time = np.rint(np.diff(times, prepend=start_ms - FRAME_MS) / FRAME_MS).astype(np.int64)
     by_bytes = np.maximum(np.diff(offsets, prepend=offsets[0]) // size, 1)
-    believable = (by_time >= 1) & (by_time <= _LONGEST_GAP_FRAMES)
-    if by_time[believable].sum() > room:
-        believable = by_time == 1
-    steps = np.where(believable, by_time, np.minimum(by_bytes, _LONGEST_GAP_FRAMES))
+    plausible = (by_time >= 1) & (by_time <= _LONGEST_GAP_FRAMES)
+    if by_time[plausible].sum() > room:
+        plausible = by_time == 1
+    steps = np.where(plausible, by_time, np.minimum(by_bytes, _LONGEST_GAP_FRAMES))
     for i in np.flatnonzero(by_time != 1)[: _MOST_REPORTED + 1]:
-        kind = GAP if believable[i] else TIME_STEP
+        kind = GAP if plausible[i] else TIME_STEP
         findings.append(kind(seconds=(by_time[i] - 1) * FRAME_MS / 1000, offset=offsets[i]))
     return start_ms, np.cumsum(steps) - 1
 

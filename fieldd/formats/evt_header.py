@@ -1,4 +1,7 @@
-"""The file header of a Kinemetrics EVT file. A recorder also sends it as its parameters."""
+"""The file header of a Kinemetrics EVT file. A recorder also sends it as its parameters.
+
+The offsets and codes are from Kinemetrics document 302550.
+"""
 
 import math
 import struct

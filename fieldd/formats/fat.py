@@ -34,7 +34,9 @@ class _Volume:
         return self.image[at : at + self.cluster_bytes]
 
     def chain(self, cluster: int, seen: set[int]) -> bytes:
-        """`seen` holds the clusters already read, so that a looped table cannot multiply them."""
+        """Read a chain of clusters. `seen` holds those already read, so a looped table cannot
+        repeat.
+        """
         parts = []
         while 2 <= cluster < self.clusters + 2 and cluster not in seen:
             seen.add(cluster)
@@ -45,7 +47,7 @@ class _Volume:
 
 @dataclass(frozen=True)
 class Remainder:
-    """What is in none of an image's files."""
+    """The parts of an image that are in none of its files."""
 
     lost: bytes = b""  # clusters in use that no file reaches, and all that is outside the volume
     free: bytes = b""
@@ -57,7 +59,7 @@ def sniff(image: bytes) -> bool:
 
 
 def files(image: bytes) -> Iterator[tuple[str, bytes]]:
-    """Each file's 8.3 path and content."""
+    """Yield each file's 8.3 path and content."""
     if volume := _find_volume(image):
         yield from ((path, content[:size]) for path, content, size in _files(volume, set()))
 
@@ -80,7 +82,7 @@ def remainder(image: bytes) -> Remainder:
 
 
 def _files(volume: _Volume, seen: set[int]) -> Iterator[tuple[str, bytes, int]]:
-    """Each file's path, the whole of its clusters, and its stated size."""
+    """Yield each file's path, the whole of its clusters, and its stated size."""
     root = volume.image[volume.root_at : volume.data_at]
     folders = [("", volume.chain(volume.root_cluster, seen) if volume.root_cluster else root)]
     while folders:

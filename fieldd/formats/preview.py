@@ -1,4 +1,4 @@
-"""What the first blocks of an EVT file already tell: its header holds each channel's extremes."""
+"""Preliminary peaks from the first blocks of an EVT file, whose header holds the extremes."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -12,7 +12,7 @@ _LATEST_BYTES = 16384  # the header and a frame end well before this
 
 @dataclass(frozen=True)
 class Preview:
-    """Times are by the recorder's clock."""
+    """An event's times, by the recorder's clock, and its preliminary peaks."""
 
     start: datetime
     trigger: datetime
@@ -24,7 +24,10 @@ class Preview:
 
 
 def preview(data: bytes | bytearray) -> Preview | None:
-    """None until the header has come whole and sound, with a frame to name the channels."""
+    """Return the preview of a partial download, or None until it can be made.
+
+    It needs an intact header, and one frame to name the channels.
+    """
     if len(data) > _LATEST_BYTES or not evt.sniff(head := bytes(data)):
         return None
     try:

@@ -31,7 +31,7 @@ SYNTHETIC_LABEL = b"SYNTHETIC"  # the simulator writes it in the unused bytes af
 ERASED = b"\x00\xff\x1a"
 
 _PEAK_TOLERANCE_GAL = 0.07  # two counts: a truncated mean, and the two divisors
-_LARGEST_MEAN_STEP_GAL = 500  # samples that jump about this much are misread bytes, not motion
+_LARGEST_MEAN_STEP_GAL = 500  # chosen as half of full scale: such steps are misread bytes
 _CANDIDATE = re.compile(rb"\*(?=\*\*\*..[\x03\x06\x09])", re.DOTALL)
 _AXES: dict[str, tuple[Component, float | None]] = {
     "N": ("L", 0.0),
@@ -125,7 +125,7 @@ def sniff(data: bytes) -> bool:
 
 
 def cut(dump: bytes) -> Iterator[tuple[int, bytes]]:
-    """The records in a card image or a capture of the line, with their offsets."""
+    """Yield the records in a card image or a capture of the line, with their offsets."""
     starts = find_headers(dump)
     for start, limit in zip(starts, [*starts[1:], len(dump)], strict=False):
         bof = parse_bof(dump[start : start + BOF_BYTES])
@@ -134,7 +134,7 @@ def cut(dump: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def find_headers(dump: bytes) -> list[int]:
-    """Offsets of BOF headers. One bad field is allowed, so that a damaged record is still found."""
+    """Return the offsets of BOF headers. One bad field is allowed, to find damaged records too."""
     marks = (match.start() for match in _CANDIDATE.finditer(dump))
     whole = (at for at in marks if at + BOF_BYTES <= len(dump))
     return [at for at in whole if len(parse_bof(dump[at : at + BOF_BYTES]).findings) <= 1]
@@ -188,7 +188,10 @@ def read(data: bytes, layout: str | None = None) -> Record:
 
 
 def _decode(data: bytes, bof: Bof, layouts: list[Layout]) -> tuple[Layout, NDArray[np.int32], bool]:
-    """The layout that the peaks confirm and that gives the smoothest signal; else the first."""
+    """Return a layout, its counts, and whether the header's peaks confirm it.
+
+    It is the confirmed layout that gives the smoothest signal, or else the first.
+    """
     channel_counts = (bof.channels,) if bof.channels else CHANNEL_COUNTS
     best, least_step = None, float(_LARGEST_MEAN_STEP_GAL)
     for layout, channels in itertools.product(layouts, channel_counts):
@@ -218,7 +221,7 @@ def _to_gal(counts: NDArray[np.int32]) -> Samples:
 
 
 def _peak_means(gal: Samples) -> tuple[Samples, Samples]:
-    """By axis, over the sensors: the mean of the absolute peaks, and of the signed ones."""
+    """Return the means over the sensors, by axis, of the absolute peaks and of the signed peaks."""
     peaks = gal[np.arange(len(gal)), np.abs(gal).argmax(axis=1)].reshape(-1, 3)
     return np.abs(peaks).mean(axis=0), np.abs(peaks.mean(axis=0))
 

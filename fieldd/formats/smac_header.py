@@ -1,4 +1,7 @@
-"""The 36-byte BOF header that begins every SMAC-MD record."""
+"""The 36-byte BOF header that begins every SMAC-MD record.
+
+The fields and their legal values are from CENAPRED's 1990 report on its processing laboratory.
+"""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -28,7 +31,7 @@ ODD_COUNTER = FindingKind(
 
 @dataclass(frozen=True)
 class Bof:
-    """A field that holds no legal value is None."""
+    """A decoded BOF header. A field that holds no legal value is None."""
 
     identification: int
     channels: int | None
@@ -54,7 +57,7 @@ class Bof:
 
 
 def parse_bof(bof: bytes) -> Bof:
-    """Decode BOF_BYTES bytes."""
+    """Decode a header of BOF_BYTES bytes, with a finding for each illegal field."""
     findings: list[Finding] = []
 
     def number(offset: int, size: int) -> int:

@@ -53,6 +53,6 @@ SITES = (
 
 
 def sites_with_key(key: int, channels: int) -> list[Site]:
-    """Two stations share key 14; the one whose sensors fit the channel count comes first."""
+    """Return the sites with a key. Two share key 14; the one that fits `channels` is first."""
     sites = [site for site in SITES if site.key == key]
     return sorted(sites, key=lambda site: 3 * len(site.sensors) != channels)

@@ -1,5 +1,7 @@
-"""miniSEED, SAC and COSMOS, which networked recorders write. The lab decodes them; the station
-needs only to know one, when it begins, and whether it stops short.
+"""Recognising miniSEED, SAC and COSMOS files, which networked recorders write.
+
+The lab decodes them. The station needs only the format, the start time, and whether the file is cut
+short.
 """
 
 import re
@@ -11,7 +13,7 @@ from math import ceil
 
 from fieldd.finding import Finding, FindingKind
 
-HEAD_BYTES = 8192  # enough to know any of them
+HEAD_BYTES = 8192  # enough to recognise any of them
 
 _SEED = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0-]{12}")
 _SEED_3 = b"MS\x03"
@@ -35,6 +37,8 @@ STOPS_SHORT = FindingKind(
 
 @dataclass(frozen=True)
 class Outline:
+    """What the station can tell of a standard file without decoding its samples."""
+
     format: str
     is_whole: bool  # it stops where a finished file could
     is_closed: bool = False  # and nothing more can follow
@@ -51,12 +55,12 @@ def outline(data: bytes) -> Outline | None:
 
 
 def is_one(name: str, data: bytes) -> bool:
-    """By its content; or by its name, since a damaged record is still evidence."""
+    """Return whether a file is in a standard format, by content or, if damaged, by name."""
     return bool(outline(data) or (data and _NAME.fullmatch(name)))
 
 
 def is_packed(name: str) -> bool:
-    """Named as a compressed record, or as an archive that may hold some."""
+    """Return whether the name is that of a compressed record, or of an archive."""
     return _PACKED.fullmatch(name.rpartition("/")[2]) is not None
 
 

@@ -1,4 +1,4 @@
-"""Paring StationXML down to what gives a station's counts their scale and direction."""
+"""Reducing StationXML to what gives a station's counts their scale and direction."""
 
 from collections.abc import Iterable
 from xml.etree import ElementTree
@@ -12,7 +12,7 @@ def sniff(data: bytes) -> bool:
 
 
 def excerpts(data: bytes) -> dict[str, str]:
-    """A Network element for each station that it describes, by code. Raises ValueError."""
+    """Return a Network element for each station described, by code. Raises ValueError."""
     try:
         root = ElementTree.fromstring(data)
     except (ElementTree.ParseError, LookupError) as error:
@@ -32,7 +32,7 @@ def excerpts(data: bytes) -> dict[str, str]:
 
 
 def document(networks: Iterable[str]) -> str:
-    """Blank if there are none."""
+    """Join Network elements into a StationXML document. Return blank if there are none."""
     body = "".join(networks)
     return body and (
         f'<FDSNStationXML xmlns="{_SPACE[1:-1]}" schemaVersion="1.2"><Source>fieldd</Source>'

@@ -28,7 +28,7 @@ from fieldd.inspection.erasing import Eraser
 from fieldd.inspection.room import Room
 from fieldd.inspection.trigger_notice import TriggerNotifier
 from fieldd.instruments import NoStatus, NotUnderstood, Recorder, RecorderProblem, ports
-from fieldd.instruments.altus import Familiarity
+from fieldd.instruments.altus import AltusCache
 from fieldd.instruments.line import Watcher
 from fieldd.instruments.sources import files_of
 from fieldd.status import Status
@@ -117,7 +117,7 @@ class Poller:
         self._named: set[Finding] = set()
         self._listed_at_counters: object = None
         self._notifier = TriggerNotifier(station.config, recorder.name, send_now)
-        self._familiarity = Familiarity()
+        self._cache = AltusCache()
         self._is_watching = False
         self._watched: Status | None = None  # as the last poll left it; None if that failed
         self._folder = files_of(
@@ -132,7 +132,7 @@ class Poller:
         if self._watched and (before := self._watched):
             status = None
             with suppress(RecorderProblem), self._connect(db) as recorder:
-                status = self._glance(db, recorder)
+                status = self._quick_status(db, recorder)
             if status and status.triggered:  # keep the line free for the moment that it ends
                 self._watched = replace(before, triggered=True)
                 is_due = waited_s >= _LONGEST_WAIT * config.poll_s
@@ -144,7 +144,7 @@ class Poller:
     def poll(self, db: Database, accept: bool = False) -> PollOutcome:
         """Poll the recorder, whose port the caller holds. For `accept`, see `tally.accepted`."""
         self._done_at["poll"] = time.monotonic()
-        self._familiarity.details.clear()
+        self._cache.details.clear()
         return self._inspect(db, accept)
 
     def _inspect(self, db: Database, accept: bool = False) -> PollOutcome:
@@ -172,11 +172,11 @@ class Poller:
         return outcome
 
     def _connect(self, db: Database) -> AbstractContextManager[Recorder]:
-        self._familiarity.on_header = lambda header: self._notifier.note_header(db, header)
-        return ports.connect(self._station, self._recorder, self._watcher, self._familiarity)
+        self._cache.on_header = lambda header: self._notifier.note_header(db, header)
+        return ports.connect(self._station, self._recorder, self._watcher, self._cache)
 
-    def _glance(self, db: Database, recorder: Recorder) -> Status:
-        self._notifier.note_status(db, status := recorder.glance())
+    def _quick_status(self, db: Database, recorder: Recorder) -> Status:
+        self._notifier.note_status(db, status := recorder.quick_status())
         return status
 
     def _poll_recorder(
@@ -221,16 +221,16 @@ class Poller:
     ) -> None:
         """Fetch the waiting events. While the recorder is watched, a new earthquake interrupts."""
         db, waiting = spool.db, listing.unfetched(spool.db, self._name)
-        self._done_at["glance"] = time.monotonic()
+        self._done_at["quick_status"] = time.monotonic()
 
         def has_changed() -> bool:
             with suppress(NoStatus):
-                status = self._glance(db, recorder)
+                status = self._quick_status(db, recorder)
                 return (status.events, status.triggered) != (listed_at.events, listed_at.triggered)
             return False
 
         def should_stop() -> bool:
-            may_look = self._is_watching and self._is_due("glance", self._recorder.watch_s)
+            may_look = self._is_watching and self._is_due("quick_status", self._recorder.watch_s)
             return self._observer.should_stop() or (may_look and has_changed())
 
         observer = dataclasses.replace(self._observer, should_stop=should_stop)
@@ -314,7 +314,7 @@ class Poller:
             known = {entry.key for entry in listing.listed(db, self._name)}
             if not known.issuperset(entry.key for entry in recorder.survey().entries):
                 return True
-        status = self._glance(db, recorder)
+        status = self._quick_status(db, recorder)
         return status.triggered or status.events != listed_at.events
 
     def _poll_files(self, spool: Spool, outcome: PollOutcome) -> None:

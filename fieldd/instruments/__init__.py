@@ -17,11 +17,11 @@ class RecorderProblem(Problem):
 
 
 class NotUnderstood(RecorderProblem):
-    """Bytes came, and were not the reply that was due."""
+    """The recorder sent bytes that were not the expected reply."""
 
 
 class NoStatus(NotUnderstood):
-    """The recorder talks and gives no status. Its events may still be within reach."""
+    """The recorder replies but gives no status. Its events may still be readable."""
 
 
 class DownloadFailed(RecorderProblem):
@@ -30,7 +30,7 @@ class DownloadFailed(RecorderProblem):
 
 @dataclass
 class Survey:
-    """A recorder's directory, and how far it can be believed."""
+    """A recorder's directory, with any reasons to think that it is incomplete."""
 
     entries: list[Entry] = field(default_factory=list)
     doubts: dict[str, object] = field(default_factory=dict)  # by path: why it may hold more
@@ -41,17 +41,17 @@ class Survey:
 
 class Instrument(Protocol):
     def status(self) -> Status | None:
-        """None from a source that has no recorder to ask."""
+        """Return the recorder's status, or None if the source has no recorder to ask."""
 
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
-        """The event's file, checked as far as the source allows; None while it still grows."""
+        """Return the event's file, checked as far as possible, or None while it still grows."""
 
 
 class Recorder(Instrument, Protocol):
-    """An instrument that answers questions."""
+    """An instrument that replies to commands."""
 
-    def glance(self) -> Status:
-        """Quickly, and at least whether it is triggered and how many events it has counted."""
+    def quick_status(self) -> Status:
+        """Return a quick status: at least whether it is triggered, and its event counter."""
 
     def survey(self) -> Survey: ...
 

@@ -17,7 +17,7 @@ def path_for(station: Station, recorder: RecorderConfig) -> Path:
 
 
 def recall(station: Station, recorder: RecorderConfig) -> Discovered:
-    """Empty if nothing is known. A file that is gone or spoilt only means discovering again."""
+    """Return what was discovered. A missing or corrupt file only means discovering again."""
     try:
         return msgspec.json.decode(path_for(station, recorder).read_bytes(), type=Discovered)
     except (OSError, ValueError, msgspec.DecodeError):

@@ -1,4 +1,4 @@
-"""What the sources that are files share: telling a finished file, and finding its StationXML."""
+"""What file sources share: deciding that a file is finished, and finding its StationXML."""
 
 import time
 from abc import ABC, abstractmethod
@@ -31,7 +31,7 @@ class Version(NamedTuple):
 
 
 class Files(ABC):
-    """Keep one between polls: it reads a file again only when the file has changed."""
+    """A source whose events are files. Kept between polls, it rereads only changed files."""
 
     def __init__(self, settle_s: float) -> None:
         self.unreadable: list[Problem] = []
@@ -44,7 +44,7 @@ class Files(ABC):
         self._excerpts: list[Mapping[str, str]] = []
 
     def opened(self) -> AbstractContextManager[object]:
-        """`directory` and `fetch` are for use inside this."""
+        """Return the context inside which `directory` and `fetch` may be used."""
         return nullcontext()
 
     def status(self) -> None:
@@ -62,7 +62,7 @@ class Files(ABC):
         return stationxml.document(each.get(station, "") for each in self._excerpts if station)
 
     def _key(self, key: str, station: str) -> str:
-        """A miniSEED file is a new entry once its StationXML has come."""
+        """Return an entry's key, which changes for a miniSEED file once its StationXML arrives."""
         return f"xml|{key}" if any(station and station in each for each in self._excerpts) else key
 
     def _begin_listing(self) -> None:
@@ -70,7 +70,7 @@ class Files(ABC):
         self._versions = {}
 
     def _watch(self, versions: Iterable[Version], present: float) -> None:
-        """A file's date is believed only at first sight. After that, we time it ourselves."""
+        """Note since when each file is unchanged. Its own date is trusted only at first sight."""
         before, now = self._still_since, time.monotonic()
         paths = {version.path for version in before}
         self._still_since = {
@@ -80,9 +80,10 @@ class Files(ABC):
             for version in versions
         }
 
-    def _is_ripe(self, version: Version, name: str, data: bytes) -> bool:
-        """Whether it says that it is finished, or has lain still for long enough. One that
-        stops short is given twice as long.
+    def _is_finished(self, version: Version, name: str, data: bytes) -> bool:
+        """Return whether a file is finished, or has been unchanged for long enough.
+
+        A file that is cut short is given twice as long.
         """
         found = standard.outline(data)
         if found.is_closed if found else is_intact(data):

@@ -18,7 +18,7 @@ from fieldd.instruments import DownloadFailed, Progress, RecorderProblem
 from fieldd.instruments.files import Files, Version, read_stationxml
 from fieldd.status import Entry
 
-_HARMLESS_LEFTOVER = 64  # bytes between records, such as a prompt
+_HARMLESS_LEFTOVER = 64  # bytes between records; chosen to fit a prompt
 
 
 class _Read(NamedTuple):
@@ -73,7 +73,7 @@ class Folder(Files):
         except Unreadable as error:
             raise DownloadFailed(about(entry.name, error)) from None
         data = next((p.data for p in parts if entry.key.endswith(sha256_of(p.data))), None)
-        if data is None or not self._is_ripe(version, entry.name, data):
+        if data is None or not self._is_finished(version, entry.name, data):
             return None
         progress(len(data))
         return data
@@ -86,7 +86,7 @@ def _parts(path: Path, data: bytes) -> list[ContainedFile]:
 
 
 def _read(path: Path) -> _Read:
-    """The file's records. If it holds anything else that might be one, the whole file too."""
+    """Return entries for a file's records, and for the whole file if more might be in it."""
     if stationxml.sniff(data := read_file(path)):
         return _Read([], [], excerpts=read_stationxml(data))
     outline = standard.outline(data)

@@ -24,8 +24,9 @@ HIDDEN = "********"  # stands for the password
 
 _READ_SLICE_S = 0.05
 _LONGEST_READ = 4096
-_HEARD_BYTES = 1000
+_HEARD_BYTES = 1000  # chosen: enough to quote in a message
 _STABLE_NAMES = Path("/dev/serial/by-id")
+# Chosen: a dead link is noticed in two minutes.
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}
 _FAILURES: tuple[type[Exception], ...] = (*platform.PORT_ERRORS, ValueError)
 
@@ -60,7 +61,7 @@ class Line:
         return count * BITS_PER_BYTE / self.baud
 
     def other_rates(self) -> list[int]:
-        """Behind socket:// the rate is the device server's affair."""
+        """Return the other baud rates to try. Behind socket:// the device server sets the rate."""
         is_ours = self.may_change_rate and not self.name.startswith("socket:")
         return [baud for baud in BAUD_RATES if is_ours and baud != self.baud]
 
@@ -87,7 +88,7 @@ class Line:
         self.write(data)
 
     def read(self, timeout: float) -> bytes:
-        """What has arrived, as soon as anything has; empty after `timeout` seconds of silence."""
+        """Return bytes as soon as any arrive, or empty bytes after `timeout` seconds of silence."""
         deadline, data = time.monotonic() + timeout, b""
         with _port_errors(self.name):
             while not data and deadline - time.monotonic() >= _READ_SLICE_S:
@@ -118,7 +119,7 @@ class Line:
     def clock_reading(
         self, shown: datetime, sent: float, got: float, out: int, back: int
     ) -> ClockReading:
-        """The recorder read its clock after our `out` bytes reached it, before its `back` left."""
+        """Return a clock reading, timed between our `out` bytes arriving and its `back` leaving."""
         earliest, latest = sent + self.seconds_for(out), got - self.seconds_for(back)
         if earliest > latest:  # the line is faster than its stated rate, as a virtual one can be
             earliest, latest = sent, got
@@ -148,7 +149,7 @@ def _close(port: Port) -> None:
 
 
 def _keep_alive(link: socket.socket) -> None:
-    """Or a device server that lost power would look like a quiet recorder for ever."""
+    """Turn on TCP keepalive, so that a dead device server is not taken for a quiet recorder."""
     link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     for option, value in _KEEPALIVE.items():
         if hasattr(socket, option):
@@ -156,7 +157,7 @@ def _keep_alive(link: socket.socket) -> None:
 
 
 def stable_name(name: str, names: Path = _STABLE_NAMES) -> Path | None:
-    """For a port such as /dev/ttyUSB0, the name that it keeps when the adapter is replugged."""
+    """Return the name that a port such as /dev/ttyUSB0 keeps when its adapter is replugged."""
     if Path(name).is_symlink():
         return None
     return next((link for link in names.glob("*") if link.resolve() == Path(name)), None)
@@ -198,7 +199,7 @@ def advice_on(words: str) -> Phrase:
 
 
 def no_answer(line: Line) -> RecorderProblem:
-    """The cable is blamed only if nothing at all came."""
+    """Return the error for a missing reply. It blames the cable only if nothing at all came."""
     if line.heard:
         return NotUnderstood(
             Phrase(

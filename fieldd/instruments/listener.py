@@ -10,11 +10,11 @@ from fieldd.common.limits import MAX_FILE_BYTES
 from fieldd.instruments.line import Line
 
 _UNFINISHED = "listening.part"
-_SYNC_BYTES = 8192
+_SYNC_BYTES = 8192  # chosen: a power cut loses at most about 9 s at 9600 baud
 
 
 def listen(line: Line, folder: Path, quiet_s: float, should_stop: Callable[[], bool]) -> None:
-    """Save each transmission in `folder`. One that has begun is heard out before stopping."""
+    """Save each transmission in `folder`. One that has begun is read to its end before stopping."""
     make_folder(folder)
     unfinished = folder.with_name(f"{folder.name}.{_UNFINISHED}")
     _finish(unfinished, folder)  # left by a kill; the recorder will not say it again

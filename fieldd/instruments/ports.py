@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from fieldd.common import locks
 from fieldd.config import RecorderConfig, Station
 from fieldd.instruments import Recorder, discovered
-from fieldd.instruments.altus import Altus, Familiarity
+from fieldd.instruments.altus import Altus, AltusCache
 from fieldd.instruments.line import Line, Watcher, open_line
 from fieldd.instruments.smac import Smac
 from fieldd.profiles import AltusProfile, SmacProfile, is_edited
@@ -22,7 +22,7 @@ def _lock(station: Station, recorder: RecorderConfig, kind: str) -> Path:
 
 @contextmanager
 def take_port(station: Station, recorder: RecorderConfig) -> Iterator[None]:
-    """For a person's command: ask the daemon for the port, and wait until it lets go."""
+    """Take the port for a person's command, waiting until the daemon releases it."""
     wanted, port = (_lock(station, recorder, kind) for kind in ("wanted", "port"))
     with locks.hold(wanted, wait=True), locks.hold(port, wait=True):
         yield
@@ -34,7 +34,7 @@ def is_wanted(station: Station, recorder: RecorderConfig) -> bool:
 
 @contextmanager
 def borrow_port(station: Station, recorder: RecorderConfig) -> Iterator[None]:
-    """For the daemon. Raises Busy while a person has the port or is waiting for it."""
+    """Hold the port for the daemon. Raises Busy while a person has it or is waiting for it."""
     if is_wanted(station, recorder):
         raise locks.Busy(recorder.name)
     with locks.hold(_lock(station, recorder, "port")):
@@ -46,7 +46,7 @@ def baud_of(station: Station, recorder: RecorderConfig) -> int:
 
 
 def _baud(profile: AltusProfile | SmacProfile, recorder: RecorderConfig, found: Discovered) -> int:
-    """The rate to begin at: an edited profile's is final, and any other only a first guess."""
+    """Return the baud rate to begin at. An edited profile's is final; any other is a guess."""
     is_free = recorder.answers and not is_edited(profile, "baud")
     return (found.baud if is_free else None) or recorder.baud or profile.baud
 
@@ -67,10 +67,10 @@ def _speaking(
     line: Line,
     recorder: RecorderConfig,
     found: Discovered | None,
-    familiarity: Familiarity | None = None,
+    cache: AltusCache | None = None,
 ) -> Recorder:
     if isinstance(profile, AltusProfile):
-        return Altus(line, profile, recorder.password, found, familiarity)
+        return Altus(line, profile, recorder.password, found, cache)
     return Smac(line, profile, found)
 
 
@@ -79,16 +79,16 @@ def connect(
     station: Station,
     recorder: RecorderConfig,
     watcher: Watcher | None = None,
-    familiarity: Familiarity | None = None,
+    cache: AltusCache | None = None,
 ) -> Iterator[Recorder]:
     profile, found = station.profile(recorder), discovered.recall(station, recorder)
     try:
         with open_line(recorder.port, _baud(profile, recorder, found), watcher) as line:
-            yield _speaking(profile, line, recorder, found, familiarity)
+            yield _speaking(profile, line, recorder, found, cache)
     finally:
         discovered.keep(station, recorder, found)
 
 
 def captures_of(station: Station, recorder: RecorderConfig) -> Path:
-    """Where the transmissions of a recorder that is only listened to wait for the next poll."""
+    """Return the folder where a listened-to recorder's transmissions wait for the next poll."""
     return station.home / "captures" / recorder.name

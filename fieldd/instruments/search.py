@@ -11,7 +11,7 @@ from fieldd.instruments import NoStatus, RecorderProblem, ports
 from fieldd.instruments.line import NoPort, open_line
 from fieldd.status import Status
 
-_REPLY_S = {"smac": 0.5, "altus": 1.5}  # an Altus must be woken first
+_REPLY_S = {"smac": 0.5, "altus": 1.5}  # chosen; an Altus must be woken first
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Found:
 
 
 def serial_ports() -> list[str]:
-    """USB adapters first."""
+    """Return the computer's serial ports, USB adapters first."""
     if platform.WINDOWS:
         return platform.com_ports()
     from serial.tools.list_ports import comports
@@ -33,7 +33,7 @@ def serial_ports() -> list[str]:
 def find(
     laptop: Station, kinds: Sequence[RecorderConfig], port: str | None = None
 ) -> tuple[Found | None, list[RecorderProblem]]:
-    """The first of `kinds` to answer. Failing that, what went wrong on each port that exists."""
+    """Return the first of `kinds` to answer, or else what went wrong on each existing port."""
     tries = [
         replace(kind, port=name)
         for kind in kinds

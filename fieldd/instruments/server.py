@@ -23,9 +23,9 @@ from fieldd.instruments.files import GROWING, Files, Version, read_stationxml
 from fieldd.status import Entry
 from fieldd.uplink import sftp
 
-_STALL_S = 60.0
-_BLOCK_BYTES = 32768
-_DEEPEST = 12  # folders
+_STALL_S = 60.0  # chosen for a local network
+_BLOCK_BYTES = 32768  # the largest packet that every SFTP server must accept
+_DEEPEST = 12  # folders; chosen to end a loop of links
 
 
 class _Head(NamedTuple):
@@ -97,7 +97,7 @@ class Server(Files):
                     count=len(data),
                 )
             )
-        return data if self._is_ripe(version, entry.name, data) else None
+        return data if self._is_finished(version, entry.name, data) else None
 
     def _walk(self, folder: PurePosixPath, above: set[str]) -> Iterator[Version]:
         try:
@@ -161,7 +161,7 @@ class Server(Files):
             raise Unreadable(CANNOT_OPEN(reason=os_reason(error))) from None
 
     def _raise_if_cut(self, error: Exception) -> None:
-        """paramiko raises OSError for one refused file and for a dead link alike."""
+        """Raise the error if the link is dead. paramiko also raises OSError for a refused file."""
         channel = self._client.get_channel()
         if channel is None or channel.closed:
             raise error

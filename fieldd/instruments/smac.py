@@ -17,9 +17,9 @@ from fieldd.profiles import SmacProfile, fill, is_edited
 from fieldd.status import POWER_RANGES, Discovered, Entry, Slot, Status
 from fieldd.wire import talk
 
-_TRIES = 8
-_DUMPS = 5
-_LONGEST_REPLY = 1 << 18
+_TRIES = 8  # chosen: enough for two replies to agree on a noisy line
+_DUMPS = 5  # chosen likewise, and fewer because a dump is slow
+_LONGEST_REPLY = 1 << 18  # bytes; chosen to end a reply that never stops
 _LARGEST_DUMP = 1 << 25  # addresses have 24 bits
 
 
@@ -33,7 +33,7 @@ class Smac:
     def status(self) -> Status:
         return replace(self._reading(), clock=self.read_clock().shown)
 
-    def glance(self) -> Status:
+    def quick_status(self) -> Status:
         status = self._reading()
         return replace(status, clock=self.read_clock().shown) if status.triggered else status
 
@@ -107,7 +107,7 @@ class Smac:
         return survey
 
     def _is_counted(self, count: int) -> bool:
-        """Whether the recorder has counted no more events than these."""
+        """Return whether the recorder has counted no more events than these."""
         try:
             events = self._reading().events
         except NoStatus:
@@ -127,7 +127,7 @@ class Smac:
         return entries
 
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
-        """The line has no checksum, so a dump counts when two reads agree."""
+        """Download an event. The line has no checksum, so two dumps must agree."""
         earlier = []
         for _ in range(_DUMPS):
             data = self._dump(entry, progress)
@@ -202,7 +202,7 @@ class Smac:
         raise no_answer(line)
 
     def _agreed_reply(self, text: str, meaning: Callable[[str], object]) -> str:
-        """The line has no checksum, so a reply counts when another has meant the same."""
+        """Send a command until two replies mean the same, because the line has no checksum."""
         self._make_contact()
         self._line.heard = b""
         meanings: list[object] = []

@@ -11,7 +11,7 @@ from fieldd.instruments.folder import Folder
 def files_of(
     station: Station, recorder: RecorderConfig, moved: Callable[[], None] = lambda: None
 ) -> Files:
-    """`moved` is called while a server is answering, however long its listing takes."""
+    """Return a recorder's file source. `moved` is called whenever its server makes progress."""
     if recorder.kind == "sftp":
         from fieldd.instruments.server import Server  # which loads paramiko
 

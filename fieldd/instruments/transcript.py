@@ -1,4 +1,4 @@
-"""Transcripts of a serial line: one JSON object for each burst, and a port that replays them."""
+"""Transcripts of a serial line: one JSON object for each transmission, and their replay."""
 
 import json
 import time
@@ -18,20 +18,20 @@ class Transcript:
     def __init__(self, file: TextIO, secret: str | None = None) -> None:
         self._file = file
         self._secret = secret
-        self._burst: dict[str, str] = {}
+        self._entry: dict[str, str] = {}
 
     def __call__(self, direction: str, data: bytes) -> None:
-        if direction == "sent" or self._burst.get("direction") != direction:
+        if direction == "sent" or self._entry.get("direction") != direction:
             self.flush()
-            self._burst = {"time": iso(now()), "direction": direction, "data": ""}
-        self._burst["data"] += data.decode("latin-1")
+            self._entry = {"time": iso(now()), "direction": direction, "data": ""}
+        self._entry["data"] += data.decode("latin-1")
 
     def flush(self) -> None:
-        if self._burst:
+        if self._entry:
             if self._secret:
-                self._burst["data"] = self._burst["data"].replace(self._secret, HIDDEN)
-            print(json.dumps(self._burst), file=self._file, flush=True)
-        self._burst = {}
+                self._entry["data"] = self._entry["data"].replace(self._secret, HIDDEN)
+            print(json.dumps(self._entry), file=self._file, flush=True)
+        self._entry = {}
 
 
 class ReplayPort:
@@ -47,8 +47,8 @@ class ReplayPort:
             if not line.strip():
                 continue
             try:
-                burst = json.loads(line)
-                direction, data = burst["direction"], burst["data"].encode("latin-1")
+                entry = json.loads(line)
+                direction, data = entry["direction"], entry["data"].encode("latin-1")
             except (ValueError, KeyError, TypeError, AttributeError):
                 raise UsageProblem(
                     tr("{path}:{number}: not a line of `fieldd probe`.", path=path, number=number)

@@ -76,8 +76,10 @@ class SmacProfile(Settings, frozen=True):
 
 
 def is_edited(profile: AltusProfile | SmacProfile, key: str) -> bool:
-    """Whether a person chose this value, such as `baud` or `commands.list`; discovery then leaves
-    it alone. Values are compared, not files, so a copy of the shipped profile chooses nothing.
+    """Return whether a person chose this value, such as `baud` or `commands.list`.
+
+    Discovery leaves such a value alone. Values are compared, not files, so a copy of the shipped
+    profile chooses nothing.
     """
     if not getattr(profile, "discover", True):
         return True

@@ -144,6 +144,6 @@ def with_traits(names: Iterable[str]) -> MonitorDialect:
 
 
 def draw(seed: int) -> list[str]:
-    """A trait from about two groups in five."""
+    """Return a random dialect, with a trait from about two groups in five."""
     chance = random.Random(seed)
     return [chance.choice(list(group)) for group in TRAITS if chance.random() < 0.4]

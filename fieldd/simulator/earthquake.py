@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldd.record import Samples
 
-P_KM_S, S_KM_S = 6.2, 3.6
+P_KM_S, S_KM_S = 6.2, 3.6  # these speeds and the values below are assumed, as typical of the crust
 _DENSITY = 2.8  # g/cm³
 _STRESS_DROP_BAR = 100.0
 _KAPPA_S = 0.035
@@ -32,7 +32,7 @@ class Shaking:
 def ground_motion(
     shaking: Shaking, rate: float, pre_event_s: float, duration_s: float | None = None
 ) -> Samples:
-    """Rows L, T and V in gal. The P wave arrives `pre_event_s` after the first sample."""
+    """Return rows L, T and V in gal. The P wave arrives `pre_event_s` after the first sample."""
     moment = 10 ** (1.5 * shaking.magnitude + 16.05)  # dyn·cm
     corner_hz = 4.9e6 * S_KM_S * (_STRESS_DROP_BAR / moment) ** (1 / 3)
     lasts_s = 1 / corner_hz + 0.05 * shaking.distance_km + 2
@@ -62,7 +62,7 @@ def ground_motion(
 
 
 def _rock_spectrum(hz: Samples, moment: float, corner_hz: float, distance_km: float) -> Samples:
-    """Fourier amplitude of one horizontal's acceleration, cm/s."""
+    """Return the Fourier amplitude of one horizontal's acceleration on rock, in cm/s."""
     radiation = 0.55 * 2 * 0.707 / (4 * np.pi * _DENSITY * S_KM_S**3) * 1e-20
     source = radiation * moment * (2 * np.pi * hz) ** 2 / (1 + (hz / corner_hz) ** 2)
     spreading = 1 / distance_km if distance_km < 70 else 1 / math.sqrt(70 * distance_km)
@@ -72,7 +72,7 @@ def _rock_spectrum(hz: Samples, moment: float, corner_hz: float, distance_km: fl
 
 
 def _soil(ratio: Samples) -> np.ndarray:
-    """One soft layer on rock, at frequencies given as multiples of its first mode's."""
+    """Return the response of one soft layer on rock, at multiples of its first frequency."""
     phase = np.pi / 2 * ratio / (1 + 0.5j * _SITE_DAMPING)
     phase = phase.real + 1j * np.maximum(phase.imag, -50)
     return np.asarray(1 / (np.cos(phase) + 0.15j * np.sin(phase)))

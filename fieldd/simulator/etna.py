@@ -26,7 +26,7 @@ class Etna(SimulatedRecorder):
         dialect: MonitorDialect | None = None,
         **header: Any,
     ) -> None:
-        """`header` sets fields of its files, such as station, latitude and longitude."""
+        """Make an ETNA. `header` sets fields of its files, such as station and latitude."""
         super().__init__(wire, clock, sensors)
         self.header = {"station": "SIM"} | header
         self.commands: list[str] = []  # the last ones typed at the prompt

@@ -32,7 +32,7 @@ def altus_seconds(time: datetime) -> int:
 def evt_header_block(
     fields: dict[str, Any], counts: NDArray[np.int32], size: int = 2040, order: str = ">"
 ) -> bytes:
-    """`fields` overrides any field of the header, or of every channel."""
+    """Return an EVT header. `fields` overrides any of its fields, or those of every channel."""
     layout, block = evt_header.LAYOUTS[size], bytearray(evt_header.MARK.ljust(size, b"\0"))
 
     def put(places: evt_header.Fields, values: dict[str, Any]) -> None:
@@ -71,7 +71,7 @@ def write_evt(
     sample_bytes: int = 3,
     **fields: Any,
 ) -> bytes:
-    """An ETNA's file, ±2 g. Rows are L, T, V for each sensor."""
+    """Return an ETNA's file, ±2 g. Rows are L, T, V for each sensor."""
     scans = rate * FRAME_MS // 1000
     limit = evt.FULL_SCALE_COUNTS
     whole_frames = gal[:, : gal.shape[1] // scans * scans]
@@ -109,7 +109,7 @@ def write_evt(
 
 
 def write_smac(gal: Samples, rate: int, start: datetime, key: int, number: int = 1) -> bytes:
-    """An SMAC-MD's file, in the usual layout. Rows are north, east, vertical for each sensor."""
+    """Return an SMAC-MD's file, in the usual layout. Rows are N, E, V for each sensor."""
     scale = np.where(gal > 0, 32767, 32768) / smac_header.FULL_SCALE_GAL
     counts = np.rint(gal * scale).clip(-32768, 32767).astype(np.int32)
     signed = counts[np.arange(len(counts)), np.abs(counts).argmax(axis=1)].reshape(-1, 3)

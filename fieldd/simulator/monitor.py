@@ -20,7 +20,7 @@ class SimulatedMonitor:
     def __init__(
         self, recorder: SimulatedRecorder, dialect: MonitorDialect, stream: Callable[[], None]
     ) -> None:
-        """`stream` sends a packet of samples, if that is this recorder's habit."""
+        """Make a monitor. `stream` sends a packet of samples, if this recorder streams."""
         self._recorder = recorder
         self._wire = recorder.wire
         self._dialect = dialect
@@ -31,7 +31,7 @@ class SimulatedMonitor:
         self._awaits_password = False
 
     def run(self, line: str) -> bool:
-        """Carry out a line. True if it was BLOCK, and was obeyed."""
+        """Carry out a line. Return True if it was BLOCK, and was obeyed."""
         dialect = self._dialect
         verb, _, argument = line.upper().partition(" ")
         if verb == "CLOCK" and argument:  # before the echo, which takes time

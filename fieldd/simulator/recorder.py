@@ -51,7 +51,7 @@ class StoredEvent:
 
 @dataclass
 class State:
-    """Whatever a fault can change."""
+    """The recorder's state that a simulated fault can change."""
 
     serial: int = 4100
     battery_v: float = 13.4
@@ -71,7 +71,7 @@ class State:
 
 
 class SimulatedRecorder(ABC):
-    """Use as a context manager: it answers on its wire until the block ends."""
+    """A recorder that answers on its wire for as long as it is open as a context manager."""
 
     rate = 100
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from fieldd.simulator.wire import Wire
 from fieldd.wire.xmodem import ACK, CAN, EOT, NAK, SOH, STX, WANT_CRC, TransferFailed, trailer
 
-_TRIES = 10
+_TRIES = 10  # XMODEM's usual number of retries
 _PATIENCE_S = 30.0
 
 
 def send_file(
     wire: Wire, label: str | None, data: bytes, has_crc: bool, between_blocks: Callable[[], None]
 ) -> None:
-    """A `label`, the name and size, makes it YMODEM. Raises TransferFailed."""
+    """Send a file by XMODEM, or by YMODEM if given a `label`. Raises TransferFailed."""
     crc = _await(wire, WANT_CRC * has_crc + NAK) == WANT_CRC
     size = 128 if label is None else 1024
     if label is not None:
@@ -43,7 +43,7 @@ def _send(wire: Wire, block: bytes, again_on: bytes = NAK) -> None:
 
 
 def _await(wire: Wire, wanted: bytes) -> bytes:
-    """The first wanted byte. A person typing, or a program that has given up, ends the transfer."""
+    """Return the first wanted byte. Typed text, a cancel or a long silence ends the transfer."""
     while (data := wire.read(_PATIENCE_S)) and CAN * 2 not in data and len(data) < 5:
         for byte in data:
             if byte in wanted:

@@ -21,7 +21,7 @@ class SmacMd(SimulatedRecorder):
         key: int = 1,
         broadcasts: bool = False,
     ) -> None:
-        """With `broadcasts` it sends each event down the line unasked, for a listening station."""
+        """Make an SMAC-MD. With `broadcasts` it sends each event down the line unasked."""
         super().__init__(wire, clock, sensors)
         self.key = key
         self.card_serials = [f"{key:02}{slot:02}" for slot in range(1, _CARDS + 1)]

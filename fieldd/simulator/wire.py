@@ -11,7 +11,7 @@ from pathlib import Path
 
 from fieldd.wire import BITS_PER_BYTE
 
-_BURST_S = 0.005
+_CHUNK_S = 0.005
 
 
 class Unplugged(Exception):
@@ -19,7 +19,7 @@ class Unplugged(Exception):
 
 
 class Wire:
-    """`link` is a stable name for the port, as /dev/serial/by-id gives an adapter."""
+    """A simulated cable. `link` is a stable name for its port, like one in /dev/serial/by-id."""
 
     def __init__(self, link: Path, baud: int = 9600, noise: float = 0.0, seed: int = 0) -> None:
         self.link = link
@@ -32,7 +32,7 @@ class Wire:
         self._connect()
 
     def unplug(self) -> None:
-        """Takes effect in the thread that reads and writes."""
+        """Unplug the cable. It takes effect in the thread that reads and writes."""
         self._is_plugged = False
 
     def plug(self) -> None:
@@ -54,10 +54,10 @@ class Wire:
         return self._carried(data)
 
     def write(self, data: bytes) -> None:
-        """Each burst arrives when its last bit would have."""
-        began, burst = time.monotonic(), max(round(self.baud / BITS_PER_BYTE * _BURST_S), 1)
-        for at in range(0, len(data), burst):
-            piece = data[at : at + burst]
+        """Write at the baud rate: each piece arrives when its last bit would have."""
+        began, chunk = time.monotonic(), max(round(self.baud / BITS_PER_BYTE * _CHUNK_S), 1)
+        for at in range(0, len(data), chunk):
+            piece = data[at : at + chunk]
             due = began + (at + len(piece)) * BITS_PER_BYTE / self.baud
             time.sleep(max(due - time.monotonic(), 0))
             piece, master = self._carried(piece), self._master()

@@ -1,4 +1,4 @@
-"""Altus block mode: checksummed packets between C0 bytes."""
+"""Altus block mode: checksummed packets between C0 bytes, as Earthworm's k2ew uses them."""
 
 import struct
 from dataclasses import dataclass
@@ -59,7 +59,7 @@ class Packet:
 
 
 class Deframer:
-    """Finds the sound packets in a stream, and passes over anything else."""
+    """Finds the intact packets in a stream, and skips anything else."""
 
     def __init__(self) -> None:
         self._unfinished = b""
@@ -70,7 +70,7 @@ class Deframer:
         return [packet for frame in frames if (packet := _decode(frame))]
 
 
-class Sieve:
+class TextSeparator:
     """Separates the monitor's text from the packets that a recorder mixes into it."""
 
     def __init__(self) -> None:
@@ -94,7 +94,7 @@ class Sieve:
 
 
 def packet_length(data: bytes) -> int | None:
-    """How much to pass over of data that begin with C0; None until that can be told."""
+    """Return how many bytes to skip of data that begin with C0, or None if not yet known."""
     if len(data) < 2:
         return None
     if data[1] == _FRAME[0] or (data[1] < 0x80 and data[1] not in (TEXT, ALARM)):

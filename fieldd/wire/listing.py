@@ -39,7 +39,7 @@ _DOTLESS_EVENT = re.compile(rf"{_STEM} +EVT(?![^\s|,;])", re.ASCII)
 _FULL_NAME = re.compile(r"(?<![^\s|])(?=\w*\d)(\w{8})(?=EVT(?!\S))")  # no room for a space
 _UNIX_FOLDER = re.compile(r"^D[-RWX]{9}\s.*\s(\S+)$")
 _CUT_SHORT = re.compile(r"\b(\d{1,5}) +(?:MORE|OTHERS?|NOT (?:SHOWN|LISTED))\b(?!.*\b(?:FREE|FIT))")
-_NARROWEST_COLUMN = 9
+_NARROWEST_COLUMN = 9  # assumed: an eight-letter name and a space
 _OTHER_FILE = re.compile(r"[\w$~-]+ *\.[A-Z]\w{0,2}\b")
 _FOLDER_NAME = re.compile(r"\w[\w$~-]{0,11}(\.\w{1,3})?", re.ASCII)
 _LONE_NAME = re.compile(r"[\w$~#@!&%+'().-]{1,64}")  # on a line that is plainly an entry's
@@ -87,7 +87,7 @@ class FolderLine:
 
     @property
     def is_expected(self) -> bool:
-        """Marked, or named as folders of events are: if it cannot be entered, some may be lost."""
+        """Whether it is marked or named like a folder of events, so must be entered."""
         is_dated = all(map(_DATED_NAME.fullmatch, self.names))
         may_be_a_file = len(self.names) > 1 and "." in "".join(self.names)  # with its size
         return self.is_marked or "EVT" in self.names or (is_dated and not may_be_a_file)
@@ -161,7 +161,10 @@ def parse_listing(text: str) -> DirectoryListing:
 
 
 def _omitted(remarks: str, files: int, folders: Sequence[FolderLine]) -> int:
-    """A total of files may take in the folders and the dots, unless those have their own."""
+    """Return how many more entries the totals count than the listing shows.
+
+    A total of files may include the folders and the dots, unless those have their own.
+    """
     counted, counted_folders = (
         next((int(found[1] or found[2]) for found in total.finditer(remarks)), None)
         for total in _TOTALS
@@ -177,8 +180,10 @@ def _omitted(remarks: str, files: int, folders: Sequence[FolderLine]) -> int:
 
 
 def agreed(reads: Sequence[DirectoryListing]) -> DirectoryListing | None:
-    """A listing has no checksum, so it counts when two reads say the same, whatever their other
-    lines do. Where three have the same names, a size or a date that keeps changing is left out.
+    """Return the listing on which the reads agree, or None if they do not yet.
+
+    A listing has no checksum, so two reads must have the same entries, whatever their other lines
+    say. Where three have the same names, a size or a date that keeps changing is left out.
     """
     last = reads[-1]
     if last in reads[:-1]:
@@ -226,7 +231,7 @@ def _events_on(line: str) -> list[File]:
 
 
 def _folders_in_columns(line: str) -> list[FolderLine]:
-    """Beside events: names in brackets, or bare ones that stand in columns of one width."""
+    """Return the folders on a line of events: names in brackets, or in columns of one width."""
     words = list(re.finditer(r"\S+", line))
     is_only_names = all(re.fullmatch(r"\[?[\w$~-][\w$~.-]*\]?", word[0]) for word in words)
     if not (is_only_names and re.search(r"\w\.EVT", line)):
@@ -275,7 +280,7 @@ def _folder_on(line: str) -> FolderLine | None:
 
 
 def counts_bytes(line: str) -> bool:
-    """Whether an event's line gives its size exactly, and not in KB."""
+    """Return whether an event's line gives its size exactly, and not in KB."""
     return not any(unit for _, unit in _SIZE.findall(line.upper()))
 
 
@@ -291,7 +296,7 @@ def _size(text: str) -> int | None:
 
 
 def _take_time(text: str) -> tuple[str, tuple[datetime | None, ...]]:
-    """The text without its date and time, and what they are by each order."""
+    """Return the text without its date and time, and that time as each date order reads it."""
     time = _TIME.search(text)
     date = min(
         (date for pattern in _DATES for date in pattern.finditer(text)),

@@ -30,7 +30,7 @@ _REFUSAL = re.compile(
     r"|can ?not|can't|unable|fail|syntax|usage|required|\blocked|wrong|incorrect"
     r"|not (allowed|supported|permitted|exist)|\? *$"
 )
-_LONGEST_QUOTE = 240
+_LONGEST_QUOTE = 240  # characters; chosen to keep an alarm readable
 
 
 class Ending(Enum):
@@ -42,7 +42,7 @@ class Ending(Enum):
 
 class Prompt:
     def __init__(self, idle: str) -> None:
-        """`idle` is the reply to an empty line: the prompt, and whatever always comes with it."""
+        """Learn the prompt from `idle`, the whole reply to an empty line."""
         lines = idle.lstrip("\n").splitlines(keepends=True) or ["* "]
         spoken = [index for index, line in enumerate(lines) if line.strip()] or [0]
         starred = [index for index in spoken if "*" in lines[index]]
@@ -53,7 +53,7 @@ class Prompt:
         self._any_line = re.compile("|".join(_loosely(lines[index].strip()) for index in spoken))
 
     def ending_of(self, text: str) -> Ending | None:
-        """What the recorder would be waiting for, if it stopped after this tidy text."""
+        """Return what the recorder would be waiting for, if it stopped after this tidy text."""
         if self._whole.search(text):
             return Ending.PROMPT
         *before, last = text.rstrip().split("\n")
@@ -68,13 +68,13 @@ class Prompt:
         return Ending.LIKE_A_PROMPT if is_buried else None
 
     def resembles(self, text: str) -> bool:
-        """Whether text ends with this prompt's sign, whatever words go with it."""
+        """Return whether text ends with this prompt's sign, whatever words go with it."""
         lines = text.rstrip().split("\n")
         has_sign = any(sign in self.text and sign in lines[-1] for sign in "*>#")
         return has_sign or any(self._own_line.fullmatch(line.strip()) for line in lines[-3:])
 
     def answer_in(self, text: str, typed: str) -> str:
-        """A tidy reply without the echo of what was typed, the prompt, and its usual company."""
+        """Return a tidy reply without the echo, the prompt, and the lines that come with it."""
         lines = [line for line in self._whole.sub("", text).split("\n") if line.strip()]
         if lines and is_echo(lines[0], typed):
             del lines[0]
@@ -90,7 +90,7 @@ def _loosely(text: str) -> str:
 
 
 def is_echo(line: str, typed: str) -> bool:
-    """It may follow a prompt that was left over."""
+    """Return whether a line echoes what was typed. It may follow a leftover prompt."""
     pattern = rf"(.*[*>])?\W*{re.escape(typed)}\W*"
     return (
         bool(typed) and re.fullmatch(pattern, line, re.IGNORECASE) is not None and "<" not in line
@@ -98,12 +98,12 @@ def is_echo(line: str, typed: str) -> bool:
 
 
 def tidy(text: str) -> str:
-    """With one kind of line end, no empty lines, and nothing that only steers a terminal."""
+    """Return text with one kind of line end, no empty lines, and no terminal control codes."""
     return _NEW_LINES.sub("\n", _INVISIBLE.sub("", _TO_COLUMN.sub(" ", text)))
 
 
 def is_legible(text: str) -> bool:
-    """Whether tidy text ends as a monitor's would. At a wrong baud rate it does not."""
+    """Return whether tidy text ends as a monitor's would. At a wrong baud rate it does not."""
     last = text.strip().rpartition("\n")[2]
     is_text = last.isascii() and last.expandtabs().isprintable()
     return is_text and bool(re.search(r"[*>#]|[A-Za-z]{3}", last))
@@ -114,22 +114,22 @@ def is_refusal(text: str) -> bool:
 
 
 def is_denial(text: str) -> bool:
-    """A refusal that a password might lift."""
+    """Return whether text is a refusal that a password might lift."""
     return _DENIAL.search(text) is not None
 
 
 def asks_to_send(text: str) -> bool:
-    """Whether it ends by asking if a file is to be sent, and nothing besides."""
+    """Return whether text ends by asking only if a file is to be sent."""
     return _ASKS_TO_SEND.fullmatch(text.strip().rpartition("\n")[2].strip()) is not None
 
 
 def keys_for(pager: str) -> str:
-    """The keys that may turn a page, likeliest first."""
+    """Return the keys that may turn a page, likeliest first."""
     return named_keys(pager) or " \r"
 
 
 def named_keys(pager: str) -> str:
-    """Those that its words call for, if any do. Only `More` is ever answered with yes."""
+    """Return the keys that a pager's text names, if any. Only `More` is answered with yes."""
     if re.fullmatch(r"(?i)\W*more\W*y\W*n\W*", pager):
         return "Y\r"
     onward = " ".join(part for part in re.split(r"[,;/]| or ", pager) if not _WAY_OUT.search(part))
@@ -141,12 +141,12 @@ def named_keys(pager: str) -> str:
 
 
 def is_bare_pager(text: str) -> bool:
-    """It names no key. A space is usual, but some take any other than Return for "quit"."""
+    """Return whether a pager names no key. A space is usual, but some quit at all but Return."""
     return re.fullmatch(r"(?i)\W*more\W*", text) is not None
 
 
 def quote(text: str) -> str:
-    """A recorder's words on one line, fit for an alarm."""
+    """Return a recorder's text on one printable line, to quote in an alarm."""
     lines = (" ".join(line.split()) for line in _NEW_LINES.split(text))
     shown = re.sub(r"[^ -~]", lambda odd: f"\\x{ord(odd[0]):02x}", " | ".join(filter(None, lines)))
     if len(shown) > _LONGEST_QUOTE:

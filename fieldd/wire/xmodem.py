@@ -10,10 +10,10 @@ WANT_CRC = b"C"
 ABORT = CAN * 8
 BLOCK_SIZES = {SOH: 128, STX: 1024}
 
-_MOST_FAILURES = 10
-_MOST_OFFERS = 6
+_MOST_FAILURES = 10  # XMODEM's usual number of retries
+_MOST_OFFERS = 6  # chosen: a minute of requests, at the standard 10 s each
 _TEXT = frozenset(b"\0\a\b\t\n\r\x1b" + bytes(range(0x20, 0x7F)))
-_WORDS_KEPT = 400
+_WORDS_KEPT = 400  # bytes; chosen as enough to hold a prompt
 
 
 class TransferFailed(Exception):
@@ -29,14 +29,16 @@ def trailer(payload: bytes, crc: bool) -> bytes:
 
 
 class Receiver:
-    """Send `start()`. Then send what `feed` returns for each read, or what `silence` returns
-    when the line has been quiet, until `done`. Both raise TransferFailed to give up.
+    """The receiver's side of one transfer, with no port or clock of its own.
+
+    Send `start()`. Then send what `feed` returns for each read, or what `silence` returns when the
+    line has been quiet, until `done`. Both raise TransferFailed to give up.
 
     The first block shows which protocol and which check the sender uses, whatever it was asked.
     """
 
     def __init__(self, offers: bytes, most_bytes: int) -> None:
-        """`offers` are the requests to begin, C or NAK, made in turn."""
+        """Prepare to receive. `offers` are the requests to begin, C or NAK, made in turn."""
         self.done = False
         self.received = bytearray()
         self.stated_size: int | None = None
@@ -82,10 +84,10 @@ class Receiver:
         held, damaged = bytes(self._buffer), self.mid_block
         self._buffer.clear()
         self._discarding = False
-        if self.crc is None and _is_sound(held, crc=False):
+        if self.crc is None and _is_intact(held, crc=False):
             return self._take(held, crc=False)
         if self._end_marks >= 2 or (self._end_marks and not damaged):
-            self.done = True  # the file is whole; only the farewell was lost
+            self.done = True  # the file is whole; only the last acknowledgement was lost
             return ACK
         self._end_marks = 0
         self._failures += 1
@@ -95,7 +97,7 @@ class Receiver:
         if self._failures >= _MOST_FAILURES:
             raise TransferFailed(
                 Phrase(
-                    "no sound block {number} in {tries} tries",
+                    "no intact block {number} in {tries} tries",
                     number=self._expected,
                     tries=_MOST_FAILURES,
                 )
@@ -106,14 +108,14 @@ class Receiver:
         return WANT_CRC if is_unheard else NAK
 
     def sender_left(self) -> None:
-        """Its prompt has come back."""
+        """End the transfer because the sender's prompt is back. Raise unless the file had ended."""
         if not self._end_marks:
             kind = NotStarted if self.crc is None else TransferFailed
             raise kind(Phrase("the recorder went back to its prompt"))
         self.done = True
 
     def _step(self) -> bytes | None:
-        """Take one unit from the buffer and give the reply, or None to wait for more."""
+        """Take one unit from the buffer and return the reply, or None to wait for more."""
         buffer, first = self._buffer, bytes(self._buffer[:1])
         if self._discarding:
             return self._pass_over(len(buffer))
@@ -147,7 +149,7 @@ class Receiver:
             return None
         block = bytes(self._buffer[:length])
         for crc, candidate in ((True, block), (False, block if self.crc is False else block[:-1])):
-            if self.crc in (None, crc) and _is_sound(candidate, crc):
+            if self.crc in (None, crc) and _is_intact(candidate, crc):
                 if self.crc is None and not crc and block[-1:] != b"\xc0":
                     break  # a damaged CRC passes for a checksum once in 256 times
                 del self._buffer[: len(candidate)]
@@ -192,6 +194,6 @@ class Receiver:
         return ACK if self.done else ACK + (WANT_CRC if self.crc else NAK)
 
 
-def _is_sound(block: bytes, crc: bool) -> bool:
+def _is_intact(block: bytes, crc: bool) -> bool:
     size = BLOCK_SIZES.get(block[:1], 0)
     return size > 0 and block[3 + size :] == trailer(block[3 : 3 + size], crc)

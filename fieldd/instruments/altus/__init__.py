@@ -31,12 +31,12 @@ from fieldd.profiles import AltusProfile, fill
 from fieldd.status import Discovered, Entry, Status
 from fieldd.wire.block import BlockRequest
 
-_FULL_WALK_S = 3600
+_FULL_WALK_S = 3600  # chosen: every folder is read at least hourly
 
 
 @dataclass
-class Familiarity:
-    """What a caller that stays may keep between connections, and lend to each."""
+class AltusCache:
+    """What a long-running caller keeps between connections, so that less is read again."""
 
     on_header: Callable[[Preview], None] = field(default=lambda header: None)
     tree: Tree = field(default_factory=Tree)  # as the last full walk saw it
@@ -52,25 +52,25 @@ class Altus:
         profile: AltusProfile,
         password: str | None = None,
         found: Discovered | None = None,
-        familiarity: Familiarity | None = None,
+        cache: AltusCache | None = None,
     ) -> None:
         self._line = line
         self._profile = profile
         self._found = found = found or Discovered()
-        self._familiar = familiarity or Familiarity()
+        self._cache = cache or AltusCache()
         self._monitor = Monitor(line, profile, found, password)
         self._blocks = BlockMode(line, profile, found, self._monitor)
         self._navigator = Navigator(self._monitor, profile)
         self._downloader = Downloader(line, self._monitor, profile, found)
 
     def status(self) -> Status:
-        if not self._familiar.details:  # the parameters take two seconds at 9600 baud
+        if not self._cache.details:  # the parameters take two seconds at 9600 baud
             requests = (BlockRequest.EXTENDED_STATUS, BlockRequest.PARAMETERS)
-            self._familiar.details = [self._blocks.optional(request) for request in requests]
-        extended, parameters = self._familiar.details
+            self._cache.details = [self._blocks.optional(request) for request in requests]
+        extended, parameters = self._cache.details
         return decode_status(self._blocks.status()[0], extended, parameters, self._monitor.notices)
 
-    def glance(self) -> Status:
+    def quick_status(self) -> Status:
         answer = self._blocks.status_if_there(self._profile.reply_s / 5) or self._blocks.status()
         return decode_status(answer[0], b"", b"", [])
 
@@ -79,7 +79,7 @@ class Altus:
 
     def survey(self) -> Survey:
         try:
-            status = self.glance()
+            status = self.quick_status()
         except NoStatus:
             status = Status()
         self._open_monitor()
@@ -94,7 +94,7 @@ class Altus:
             progress(len(data))
             if not is_announced and (head := preview(data)):
                 is_announced = True
-                self._familiar.on_header(head)
+                self._cache.on_header(head)
 
         return self._downloader.fetch(entry, lambda: self._reach(entry), arrived)
 
@@ -104,7 +104,7 @@ class Altus:
         self._monitor.resume(b"")
 
     def erase(self, entry: Entry) -> None:
-        self._familiar.counted = None
+        self._cache.counted = None
         command = fill(self._profile.commands.erase, name=self._reach(entry))
         if self._monitor.refuses(self._monitor.command(command)):
             raise DownloadFailed(
@@ -126,10 +126,11 @@ class Altus:
             ) from None
 
     def _look_for_new_events(self, status: Status) -> Tree | None:
-        """A card of a hundred folders takes a minute to read. If the events counted since then
-        are all found where new ones go, the rest can wait.
+        """Read only the folders where new events go. Return None if that does not find them all.
+
+        A card of a hundred folders takes a minute to read in full.
         """
-        known = self._familiar
+        known = self._cache
         is_recent = time.monotonic() - known.walked_at < _FULL_WALK_S and not known.tree.doubts
         if known.counted is None or not is_recent or (status.events or 0) <= known.counted:
             return None
@@ -148,16 +149,16 @@ class Altus:
                 tree = again
             else:
                 self._monitor.change_login()
-        known = self._familiar
+        known = self._cache
         known.tree, known.counted, known.walked_at = tree, status.events, time.monotonic()
         return tree
 
     def _walk(self, skipped: set[tuple[str, ...]]) -> Walk:
-        earlier = self._familiar.tree.listings
+        earlier = self._cache.tree.listings
         return Walk(self._line, self._navigator, self._profile, self._found, earlier, skipped)
 
     def _reach(self, entry: Entry) -> str:
-        """Go to an event's folder, and give the name by which to ask for it from there."""
+        """Go to an event's folder, and return the name by which to ask for it from there."""
         place = place_of(entry.path)[:-1]
         known = self._found.routes.get(place[0], FULL_PATH)
         self._navigator.refusals.clear()

@@ -1,4 +1,4 @@
-"""An Altus in block mode: getting there, at whatever baud rate, and asking."""
+"""An Altus in block mode: entering it at any baud rate, and making requests."""
 
 import time
 
@@ -14,7 +14,7 @@ from fieldd.wire import block, xmodem
 from fieldd.wire.block import BlockRequest, Packet
 
 _OUR_ADDRESS = 44
-_TRIES = 3
+_TRIES = 3  # as in Earthworm's k2ew
 _LAST_TURN = len(WAKES) - 1
 
 
@@ -41,7 +41,7 @@ class BlockMode:
         raise self._no_status(self._line.heard)
 
     def status_if_there(self, wait_s: float) -> tuple[bytes, ClockReading] | None:
-        """One request, which leaves the recorder's mode as it is."""
+        """Request the status once, without changing mode. Return None if there is no reply."""
         if self._monitor.is_open:
             return None
         sent = time.time()
@@ -55,7 +55,10 @@ class BlockMode:
         return reply.data, self._line.clock_reading(shown, sent, got, *sizes)
 
     def optional(self, request: BlockRequest) -> bytes:
-        """Not all firmware answers. One that has not is given a moment, and no more."""
+        """Make a request that not all firmware answers, and return its data or empty bytes.
+
+        A request that went unanswered before is given only a short wait.
+        """
         self._enter()
         name = request.name.lower()
         others = tuple(other for other in self._found.unanswered if other != name)
@@ -104,7 +107,11 @@ class BlockMode:
         raise self._refusal
 
     def _rounds(self) -> list[tuple[int, int, float]]:
-        """k2ew's six at the expected rate, and after the second a quick look at the other rates."""
+        """Return the attempts to enter block mode, each as a baud rate, a wake string and a wait.
+
+        They are k2ew's six at the expected rate, with a quick try of the other rates after the
+        second.
+        """
         line, short_s = self._line, self._reply_s / 5
         usual = [
             (line.baud, turn, self._reply_s if turn == _LAST_TURN else short_s)

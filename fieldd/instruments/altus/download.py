@@ -1,4 +1,4 @@
-"""Getting one file out of an Altus, by whichever transfer it has."""
+"""Downloading one file from an Altus, by whichever transfer protocol it has."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -18,8 +18,8 @@ from fieldd.wire.xmodem import NAK, WANT_CRC, NotStarted, Receiver, TransferFail
 
 Arrived = Callable[[bytearray], None]  # called with all of a download so far
 
-_DOWNLOADS = 4
-_LARGEST_BLOCK = 1024
+_DOWNLOADS = 4  # chosen: enough for two to agree on a noisy line
+_LARGEST_BLOCK = 1024  # of YMODEM and XMODEM-1K
 _PAD = b"\x1a"
 
 
@@ -33,9 +33,10 @@ class Downloader:
         self._found = found
 
     def fetch(self, entry: Entry, reach: Callable[[], str], arrived: Arrived) -> bytes:
-        """A download counts if its own checks pass, or if two agree: then the file is damaged.
+        """Download an event's file.
 
-        `reach` goes to the file's folder, and gives the name to ask for from there.
+        A download counts if its own checks pass, or if two agree: then the file itself is damaged.
+        `reach` goes to the file's folder, and returns the name to ask for from there.
         """
         earlier: list[bytes] = []
         reasons: dict[str, object] = {}
@@ -47,7 +48,7 @@ class Downloader:
                 except TransferFailed as error:
                     reasons[verb] = error
                     refusals += isinstance(error, NotStarted)
-                    if refusals > isinstance(error, _Refused):  # noise, too, earns one refusal
+                    if refusals > isinstance(error, _Refused):  # noise can cause one
                         break
                     continue
                 is_exact = counts_bytes(self._found.listing or "")
@@ -70,8 +71,10 @@ class Downloader:
         raise DownloadFailed(about(entry.name, PhraseList(reasons.values(), "; ")))
 
     def _attempts(self, has_sent: Callable[[], bool]) -> Iterator[tuple[str, bytes]]:
-        """Each verb with its requests to begin, likeliest first; then again with the password
-        given the other way. An old sender may give up at a C, so NAK also gets its turn at first.
+        """Yield each transfer command with its requests to begin, likeliest first.
+
+        They are then repeated with the password given the other way. An old sender may give up at a
+        C, so NAK is also tried first.
         """
         profile, found = self._profile, self._found
         verbs = [profile.transfer]
@@ -95,7 +98,7 @@ class Downloader:
     def _download(self, verb: str, offers: bytes, name: str, arrived: Arrived) -> Receiver:
         line, monitor, reply_s = self._line, self._monitor, self._profile.reply_s
         command = fill(getattr(self._profile.commands, verb), name=name)
-        # Ask only once it has had its say: a C typed at a prompt would spoil the next command.
+        # Ask only after its greeting: a C typed at a prompt would corrupt the next command.
         greeting, has_left = monitor.start(command, reply_s / (100 if self._found.transfer else 20))
         if not has_left:
             raise _Refused(_answered(command, line.quote(greeting)))
@@ -117,7 +120,7 @@ class Downloader:
 
 
 class _Refused(NotStarted):
-    """The prompt came straight back."""
+    """The recorder refused the command, and showed its prompt again."""
 
 
 def _answered(command: str, words: str) -> Phrase:
@@ -166,13 +169,14 @@ def receive(
             size, progressed = len(receiver.received), time.monotonic()
             arrived(receiver.received)
         elif time.monotonic() > progressed + 12 * patience_s:
-            raise TransferFailed(Phrase("the line carries no sound blocks"))
+            raise TransferFailed(Phrase("the line carries no intact blocks"))
 
 
 def without_padding(receiver: Receiver, listed_size: int | None, is_exact: bool = False) -> bytes:
-    """The file as it is on the card. It cannot end before its last frame, and a listed size is
-    believed only if all that lies beyond it is the last block's padding. YMODEM's size gives
-    way to a listed one that `is_exact`, if the bytes that came bear that out.
+    """Return the file as it is on the card, without the last block's padding.
+
+    It cannot end before its last frame. A listed size is trusted only if all that lies beyond it is
+    padding. A listed size that `is_exact` overrules YMODEM's, if the bytes received agree with it.
     """
     data = bytes(receiver.received)
     frames_end = max((at + len(piece) for at, piece in evt.cut(data)), default=0)
@@ -201,7 +205,7 @@ def without_padding(receiver: Receiver, listed_size: int | None, is_exact: bool 
 
 
 def _is_whole(data: bytes) -> bool:
-    """Every checksum holds, and there are as many samples as the header counts."""
+    """Return whether every checksum holds, and the file has all the samples in its header."""
     try:
         record = read_record(data)
     except Unreadable:

@@ -21,13 +21,15 @@ WAKES = (
 )
 WITH_COMMAND, OWN_LINE = "with the command", "on its own line"
 
-_LONGEST_REPLY = 1 << 18
-_LONGEST_LISTING_S = 900
-_LISTING_PATIENCE = 12  # times reply_s, of silence
+_LONGEST_REPLY = 1 << 18  # bytes; chosen to end a reply that never stops
+_LONGEST_LISTING_S = 900  # chosen: longer than the longest reply takes at 9600 baud
+_LISTING_PATIENCE = 12  # times reply_s, of silence; chosen for a slow card
 _TAIL = 400  # characters that can bear on how a reply ends
 
 
 class Monitor:
+    """The dialogue with an Altus in monitor mode."""
+
     def __init__(
         self, line: Line, profile: AltusProfile, found: Discovered, password: str | None
     ) -> None:
@@ -43,7 +45,7 @@ class Monitor:
         self._password = line.secret = password
         self._login = found.password or WITH_COMMAND
         self._prompt = Prompt(found.prompt or "")
-        self._sieve = block.Sieve()
+        self._separator = block.TextSeparator()
         self._echoes = False
         self._is_blind = False  # it answers commands, and shows no prompt
         self._space_may_quit = False  # the last listing ended at a space given to a bare `More`
@@ -61,10 +63,10 @@ class Monitor:
         self.log_in()
 
     def wake(self, turn: int, wait_s: float) -> bool:
-        """Send one of the wake strings. True if the monitor answered."""
+        """Send one of the wake strings, and return whether the monitor answered."""
         self.wakes += 1
         self.is_open = self._is_blind = False
-        self._sieve = block.Sieve()
+        self._separator = block.TextSeparator()
         self.drain(0)
         began = time.monotonic()
         self._line.write(WAKES[turn])
@@ -103,18 +105,18 @@ class Monitor:
             self.login_refusal = said
 
     def change_login(self) -> bool:
-        """Give the password the other way from now on. False if there is no other way."""
+        """Give the password the other way from now on. Return False if there is no other way."""
         if self._may_vary_login:
             self._login = OWN_LINE if self._login == WITH_COMMAND else WITH_COMMAND
             self.is_open = False
         return self._may_vary_login
 
     def confirm_login(self) -> None:
-        """A file has come, which is the one sure sign that the password was taken."""
+        """Note how the password was given. Only a received file proves that it was accepted."""
         self._found.password = self._login if self._password else None
 
     def command(self, text: str, is_listing: bool = False) -> str | None:
-        """The reply without its echo and prompt, or None if it never came to an end."""
+        """Send a command. Return the reply without echo and prompt, or None if it never ended."""
         reply = self._reply_to(text, is_listing)
         if reply is not None and self._space_may_quit:
             self._prefers_return = True
@@ -136,7 +138,7 @@ class Monitor:
         return self._prompt.answer_in(reply, text)
 
     def start(self, text: str, quiet_s: float) -> tuple[str, bool]:
-        """Type a command that leaves the monitor. Gives its greeting, and whether it left."""
+        """Type a command that leaves the monitor. Return its greeting, and whether it left."""
         self._type(text)
         reply, ending = self._read(quiet_s, text)
         if talk.asks_to_send(reply):
@@ -149,7 +151,7 @@ class Monitor:
 
     def resume(self, heard: bytes) -> None:
         """Wait for the prompt after a transfer, of which `heard` may be the beginning."""
-        said = self._sieve.feed(heard)[0].decode("latin-1")
+        said = self._separator.feed(heard)[0].decode("latin-1")
         self.is_open = self._read(self._reply_s / 5, text=said)[1] is not None
 
     def is_prompt(self, heard: bytes) -> bool:
@@ -162,7 +164,7 @@ class Monitor:
         return not is_edited(self._profile, "refusal") and talk.is_refusal(reply)
 
     def drain(self, quiet_s: float) -> str:
-        """Let the recorder finish what it is saying."""
+        """Read until the recorder falls silent, and return the text."""
         text, deadline = "", time.monotonic() + self._reply_s
         while (more := self._hear(quiet_s)) and time.monotonic() < deadline:
             text += more
@@ -186,17 +188,19 @@ class Monitor:
         self._line.write(typed(text))
 
     def _hear(self, wait_s: float) -> str:
-        """Text, as soon as there is any. A stream of packets does not count as talk."""
+        """Return text as soon as there is any. Streamed packets are not text."""
         deadline = time.monotonic() + wait_s
         latest = deadline + self._line.seconds_for(block.MAX_DATA_BYTES)
         while True:
-            grace_s = 0.1 if self._sieve.is_inside_packet else 0
+            grace_s = 0.1 if self._separator.is_inside_packet else 0
             data = self._line.read(max(deadline - time.monotonic(), grace_s))
-            if not data and self._sieve.is_inside_packet:
-                self._sieve = block.Sieve()  # it was noise
-            text, packets = self._sieve.feed(data)
+            if not data and self._separator.is_inside_packet:
+                self._separator = block.TextSeparator()  # it was noise
+            text, packets = self._separator.feed(data)
             self.notices += [packet.data for packet in packets if packet.kind == block.TEXT]
-            if text or time.monotonic() >= (latest if self._sieve.is_inside_packet else deadline):
+            if text or time.monotonic() >= (
+                latest if self._separator.is_inside_packet else deadline
+            ):
                 return text.decode("latin-1")
 
     def _read(
@@ -265,8 +269,9 @@ class Monitor:
         )
 
     def _turn_page(self, pager: str | None, keys: str | None) -> str:
-        """Press the next key, and give those left. A line end could mean yes to a question that
-        is not understood, so that only ever gets a space.
+        """Press the next key at a pager, and return the keys left to try.
+
+        A prompt that is not understood gets only a space, because a line end could mean yes.
         """
         if keys is None:
             keys = talk.keys_for(pager.strip().rpartition("\n")[2]) if pager else " "

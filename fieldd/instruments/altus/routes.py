@@ -14,9 +14,9 @@ FROM_ROOT = "path without the drive"  # CD \EVT\20130815
 BY_STEPS = "one level at a time"  # CD EVT, then CD 20130815
 NO_MOVE = "paths in commands"  # DIR A:\EVT\20130815
 ROUTES = (FULL_PATH, FROM_ROOT, BY_STEPS, NO_MOVE)
-DEEPEST = 8
+DEEPEST = 8  # folders; chosen as twice the depth of EVT\year\month\day
 
-_READS = 8
+_READS = 8  # chosen: enough for two listings to agree on a noisy line
 
 
 def path_of(place: Place) -> str:
@@ -46,7 +46,7 @@ class Navigator:
         self._here = None
 
     def enter(self, place: Place, route: str) -> bool:
-        """False if the recorder refused. True proves nothing: only a listing can."""
+        """Change folder, and return False if refused. Only a listing can prove that it worked."""
         self._monitor.open()
         here = self._here if self._wakes == self._monitor.wakes else None
         if route == NO_MOVE or here == place:
@@ -57,7 +57,7 @@ class Navigator:
             here = self._approach(here, place, route)
             whole = "\\".join(place if route == FULL_PATH else ("", *place[1:]))
             moves = list(place[len(here) :]) if route == BY_STEPS or here == place else [whole]
-        # Twice, since noise on the way there also earns a refusal.
+        # Twice, since noise on the way there can also cause a refusal.
         taken = next((n for n, to in enumerate(moves) if not (self._cd(to) or self._cd(to))), None)
         self._here = place if taken is None else here if taken == 0 else None
         self._wakes = self._monitor.wakes
@@ -66,7 +66,7 @@ class Navigator:
     def read(
         self, place: Place, route: str, known: Collection[DirectoryListing]
     ) -> DirectoryListing | None:
-        """The listing where we are. One read will do if it is the same as a `known` one."""
+        """Return the current folder's listing. One read is enough if it equals a `known` one."""
         command = self._profile.commands.list + (f" {path_of(place)}" if route == NO_MOVE else "")
         reads: list[DirectoryListing] = []
         silences = 0
@@ -89,7 +89,7 @@ class Navigator:
         return None
 
     def _approach(self, here: Place | None, place: Place, route: str) -> Place:
-        """Get to where the route can begin, and say where that is."""
+        """Move to a folder from which the route can begin, and return that folder."""
         if here and here[0] == place[0] and len(place) > 1:
             while route == BY_STEPS and here != place[: len(here)] and self._cd(".."):
                 here = here[:-1]

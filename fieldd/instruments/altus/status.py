@@ -20,7 +20,7 @@ _BAD_CARD_TEXTS = (b"pcdrv_raw_read, error", b"pcdrv_raw_write, error")
 
 
 def decode_status(basic: bytes, extended: bytes, parameters: bytes, texts: list[bytes]) -> Status:
-    """Only `basic` is sure to be there: not all firmware answers the other requests."""
+    """Decode the status replies. Only `basic` is required: not all firmware gives the others."""
     clock, serial, events, errors, state, battery, fault, *drives, _, _ = block.STATUS.unpack_from(
         basic
     )

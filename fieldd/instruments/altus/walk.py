@@ -25,12 +25,12 @@ from fieldd.status import Discovered, Entry, Status
 from fieldd.wire.listing import DATE_ORDERS, DirectoryListing, File
 from fieldd.wire.talk import is_denial
 
-_CLOCK_SLACK = timedelta(days=2)
+_CLOCK_SLACK = timedelta(days=2)  # chosen: a date further ahead suggests the wrong date order
 
 
 @dataclass
 class Tree:
-    """What a walk saw."""
+    """The listings that a walk read, and the folders that it could not read."""
 
     listings: dict[Place, DirectoryListing] = field(default_factory=dict)
     doubts: dict[Place, object] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Tree:
         self.doubts |= other.doubts
 
     def settled(self) -> set[Place]:
-        """The folders where no new event is expected: all with events but the newest's."""
+        """Return the folders where no new event is expected: all with events but the newest's."""
         events = self.events()
         newest = max(events, key=lambda path: _series_and_number(path[-1]), default=())
         above = {place[:-1] for place in self.listings}
@@ -63,7 +63,7 @@ class Walk:
         earlier: Mapping[Place, DirectoryListing],
         skipped: Collection[Place] = (),
     ) -> None:
-        """The `skipped` folders are taken to be as they were `earlier`."""
+        """Prepare a walk. The `skipped` folders are taken to be as they were `earlier`."""
         self._line = line
         self._navigator = navigator
         self._profile = profile
@@ -106,7 +106,7 @@ class Walk:
         return self._tree
 
     def _drive(self, drive: str, others: Tree, is_short: bool) -> Tree:
-        """CD may never leave the drive that it is on, and need not say so."""
+        """Walk one drive, allowing for a CD that silently stays on the other drive."""
         elsewhere = {(path[1:], file) for path, file in others.events().items()}
         attempts = []
         for moves in (True, False):
@@ -179,7 +179,7 @@ class Walk:
                 self._tree.doubts[below[0]] = self._refused()
 
     def _doubt_unless_understood(self, place: Place) -> None:
-        """Words that are not plainly a listing count as one only if they led to another."""
+        """Note a doubt about a reply that is not plainly a listing, unless it led to one."""
         listings = self._tree.listings
         listing = listings[place]
         below = (found for at, found in listings.items() if at[: len(place)] == place)
@@ -244,7 +244,7 @@ def _shows(
     unmoved: Iterable[DirectoryListing | None],
     is_trusted: bool,
 ) -> bool:
-    """Whether a listing is that of `place`, and not of where a CD that failed would leave us."""
+    """Return whether a listing is that of `place`, and not of where a failed CD left us."""
     if listing.drive not in (None, place[0].upper()) and place[0].endswith(":"):
         return False
     if listing.path:
@@ -261,7 +261,7 @@ def _is_understood(listing: DirectoryListing) -> bool:
 def survey_of(
     tree: Tree, line: Line, profile: AltusProfile, found: Discovered, clock: datetime | None
 ) -> Survey:
-    """The tree as entries. What it shows of the recorder's ways is noted in `found`."""
+    """Return the tree as a Survey, and note in `found` how the recorder lists its events."""
     events = tree.events()
     order = _date_order(events.values(), profile, found, clock)
     if events:
@@ -310,7 +310,7 @@ def _suspicions(tree: Tree, line: Line) -> Iterator[tuple[str, Phrase]]:
 def _date_order(
     files: Collection[File], profile: AltusProfile, found: Discovered, clock: datetime | None
 ) -> str:
-    """The order that makes the most dates real, and then puts the fewest in the future."""
+    """Return the date order that makes the most dates valid, and then the fewest future."""
     if is_edited(profile, "date_order"):
         return profile.date_order
 

@@ -43,7 +43,7 @@ ONLY = {
 
 
 def alarms_after_a_poll(station, lab):
-    """The codes of the open alarms, at the station and at the lab."""
+    """Poll once, and return the codes of the open alarms at the station and at the lab."""
     with suppress(AssertionError):  # an alarm at the level of an error makes it exit 1
         run_fieldd("poll", "--home", station.home)
     run_fieldd("push", "--home", station.home)

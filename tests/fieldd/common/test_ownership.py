@@ -11,7 +11,7 @@ from tests.support import run_fieldd
 
 @pytest.fixture
 def owners(monkeypatch):
-    """By a file's name; "" stands for all the others. The user is `tech`."""
+    """Fake each file's owner, by its name; "" stands for all the others. The user is `tech`."""
     table = {}
     monkeypatch.setattr(platform, "owner_of", lambda path: table.get(path.name, table[""]))
     monkeypatch.setattr(getpass, "getuser", lambda: "tech")

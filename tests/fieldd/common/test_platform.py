@@ -55,9 +55,9 @@ def test_a_lock_keeps_another_process_out_and_dies_with_its_holder(tmp_path):
     assert not locks.is_held(path)
 
 
-def test_an_original_keeps_its_line_ends_and_can_be_mended_and_pruned(tmp_path):
+def test_an_original_keeps_its_line_ends_and_can_be_repaired_and_pruned(tmp_path):
     path, data = tmp_path / "año" / "a.data", b"\n\r\n\x1a\n"
-    ensure_stored(path, b"rotten")
+    ensure_stored(path, b"corrupt")
     ensure_stored(path, data)
     assert [file.read_bytes() for file in path.parent.iterdir()] == [data]
     path.unlink()

@@ -12,7 +12,7 @@ import pytest
 from fieldd.common.durable import sha256_of
 from fieldd.files.card import Verdict, items_on, judge
 from fieldd.formats import cut_records
-from tests.fieldd.uplink.labs import Desk, export, stick_of
+from tests.fieldd.uplink.labs import Desk, drive_of, export
 from tests.fieldd.uplink.test_custody import RECORD, SHA256, fieldd, is_safe, take_card
 from tests.support import codes, program, run_fieldd, run_labsync, synthetic_evt
 
@@ -22,9 +22,9 @@ DATA_AT, TABLE_AT, ROOT_AT = 33 * 512, 512, 19 * 512  # of a 1.44 MB volume
 
 
 def reasons(card, *held):
-    """With a lab that vouches for RECORD, and for whatever else is given."""
-    words = dict.fromkeys(map(sha256_of, (RECORD, *held)), "safe")
-    return " ".join(judge(items_on(card), words).reasons)
+    """Return the reasons not to erase, if the lab confirms RECORD and whatever else is given."""
+    confirmations = dict.fromkeys(map(sha256_of, (RECORD, *held)), "safe")
+    return " ".join(judge(items_on(card), confirmations).reasons)
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_any_other_file_keeps_a_card_from_being_safe(card, name, content):
     assert bool(reasons(card, content)) == (not content)
 
 
-def test_so_does_whatever_cannot_be_read(tmp_path, card, locked):
+def test_an_unreadable_item_keeps_a_card_from_being_safe(tmp_path, card, locked):
     (tmp_path / "elsewhere").mkdir()
     (tmp_path / "elsewhere" / "B.EVT").write_bytes(OTHER)
     for name, target in {"OUT": "../elsewhere", "UP": "..", "NONE": "x", "SELF": "SELF"}.items():
@@ -117,7 +117,7 @@ def test_an_empty_mount_point_is_not_a_blank_card(tmp_path, monkeypatch):
     assert "No card is mounted" in reasons(tmp_path)
 
 
-def test_any_other_empty_folder_is_blank_with_a_word_that_it_is_no_card(tmp_path, monkeypatch):
+def test_any_other_empty_folder_is_blank_with_a_note_that_it_is_no_card(tmp_path, monkeypatch):
     verdict = judge(items_on(tmp_path), {})
     assert (verdict.reasons, "it was not read" in verdict.notes[0]) == ([], True)
     monkeypatch.setattr(os.path, "ismount", lambda path: path == tmp_path)
@@ -184,12 +184,14 @@ def test_ingest_and_examine_name_what_is_inside_images_and_zips(tmp_path):
         ]
 
 
-def test_other_files_in_a_stations_folder_on_a_stick_are_not_passed_over(tmp_path, make_station):
+def test_other_files_in_a_stations_folder_on_a_usb_drive_are_not_passed_over(
+    tmp_path, make_station
+):
     export(station := make_station())
-    incoming = stick_of(station) / "fieldd-labsync" / "STA" / "incoming"
-    (incoming / f"{SHA256}.data").write_bytes(RECORD)  # the stick was pulled before its manifest
+    incoming = drive_of(station) / "fieldd-labsync" / "STA" / "incoming"
+    (incoming / f"{SHA256}.data").write_bytes(RECORD)  # the drive was pulled before its manifest
     (incoming / "notes.doc").write_bytes(bytes(range(256)))
-    tally = (desk := Desk(tmp_path / "lab")).ingest(stick_of(station))
+    tally = (desk := Desk(tmp_path / "lab")).ingest(drive_of(station))
     assert [Path(name).name for name, _ in tally.skipped] == ["notes.doc"]
     assert desk.originals() == {RECORD}
 

@@ -154,7 +154,7 @@ def test_the_sensor_gives_the_order(kind, order):
 
 
 def rewritten(data, tag_at, offset, new):
-    """With bytes of one structure replaced, and its checksum put right."""
+    """Return the file with bytes of one structure replaced, and its checksum corrected."""
     changed = bytearray(data)
     changed[tag_at + 16 + offset : tag_at + 16 + offset + len(new)] = new
     end = tag_at + 16 + sum(struct.unpack_from(">HH", data, tag_at + 8))

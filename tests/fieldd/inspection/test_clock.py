@@ -106,7 +106,7 @@ def test_a_record_made_after_a_reset_gets_its_true_time(history):
 
 
 @pytest.mark.parametrize(("offset", "expected"), [(0.4, ("gps", 0)), (30, ("extrapolated", -30))])
-def test_a_gps_lock_stands_unless_a_measured_offset_belies_it(history, offset, expected):
+def test_a_gps_lock_is_trusted_unless_a_measured_offset_contradicts_it(history, offset, expected):
     history.check(WHEN, offset)
     history.event(
         WHEN,

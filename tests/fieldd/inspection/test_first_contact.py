@@ -13,7 +13,7 @@ from bench import dialects
 from fieldd.checks import tally
 from fieldd.inspection.poll import Poller
 from fieldd.instruments import discovered, ports
-from fieldd.instruments.altus import Familiarity
+from fieldd.instruments.altus import AltusCache
 from fieldd.profiles import SHIPPED, AltusProfile, is_edited
 from fieldd.setup.doctor import diagnose
 from fieldd.simulator import dialect
@@ -53,7 +53,7 @@ pytestmark = pytest.mark.usefixtures("no_wait_for_the_tick")
 
 @pytest.fixture
 def meet(tmp_path, stack, make_station):
-    """An ETNA of that dialect, holding three events, and an impatient station."""
+    """Make an ETNA of a dialect with three events, and a station with short timeouts."""
 
     def make(code, speech, password=None, baud=FAST, **profile):
         etna = stack.enter_context(Etna(Wire(tmp_path / f"{code}.tty", baud), dialect=speech))
@@ -67,7 +67,7 @@ def meet(tmp_path, stack, make_station):
 
 
 def poll(station):
-    """The open alarms, by code."""
+    """Poll once, and return the open alarms by code."""
     with open_ledger(station.home) as db:
         Poller(station, station.config.recorders[0]).poll(db)
         return {alarm.finding.code: alarm.finding.message for alarm in open_alarms(db)}
@@ -88,7 +88,7 @@ def test_drawn_dialects_deliver_byte_for_byte_by_harmless_commands(tmp_path):
         assert {verb for verb in trial.verbs if verb.isprintable()} <= HARMLESS, trial.traits
 
 
-def test_what_cannot_be_had_is_a_lasting_alarm_in_the_recorders_words(meet):
+def test_what_cannot_be_fetched_is_a_lasting_alarm_that_quotes_the_recorder(meet):
     obstacles = {
         "NOVERB": (MonitorDialect(verbs=()), "download.failed", "«Invalid command»"),
         "NOCD": (MonitorDialect(guarded=("CD", "DIR")), "directory.unread", "Access denied"),
@@ -179,8 +179,8 @@ def test_a_name_used_again_is_fetched_though_the_listing_cannot_show_it(meet):
 
 def test_a_new_event_is_found_without_reading_every_folder(meet):
     etna, station = meet("STA", MonitorDialect())
-    familiarity = Familiarity()
-    with ports.connect(station, station.config.recorders[0], None, familiarity) as recorder:
+    cache = AltusCache()
+    with ports.connect(station, station.config.recorders[0], None, cache) as recorder:
         recorder.survey()
         for day, is_read in ((20, False), (12, True)):  # the second is not where new ones go
             etna.commands = []
@@ -224,7 +224,7 @@ def test_the_doctor_lists_and_downloads_the_smallest_event(meet):
 
     speeches = (MonitorDialect(), MonitorDialect(verbs=()), MonitorDialect(folder_line=""))
     stations = [meet(code, speech)[1] for code, speech in zip("ABC", speeches, strict=True)]
-    sound, refused, hidden = at_once(recorder_check, stations)
-    assert (sound.ok, refused.ok, hidden.ok) == (True, False, False)
-    assert "3 event(s)" in sound.message and "SM002.EVT" in sound.message
+    intact, refused, hidden = at_once(recorder_check, stations)
+    assert (intact.ok, refused.ok, hidden.ok) == (True, False, False)
+    assert "3 event(s)" in intact.message and "SM002.EVT" in intact.message
     assert "«Invalid command»" in refused.message and "counted 3 event(s)" in hidden.message

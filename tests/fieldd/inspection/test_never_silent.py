@@ -34,7 +34,7 @@ class Omitting(MonitorDialect):
         return "" if stem == self.omitted else super().line_for(stem, event)
 
 
-def test_each_delivers_or_raises_an_alarm_in_its_own_words(meet):  # noqa: F811
+def test_each_dialect_delivers_or_raises_an_alarm_that_quotes_it(meet):  # noqa: F811
     cases = [
         (replace(PAGED, pager="[Q]uit or [N]ext: ", page_keys=b"N"), None),
         (replace(PAGED, pager="<ESC> quits, <CR> goes on", page_keys=b"\r"), None),
@@ -174,7 +174,7 @@ def test_a_line_that_may_stand_for_events_is_not_passed_over(line):
     assert parse_listing(f"GX1.EVT 100\n{line}").unread == (line,)
 
 
-def test_only_what_goes_on_is_pressed_and_only_sending_is_agreed_to():
+def test_only_keys_that_continue_are_pressed_and_only_sending_gets_a_yes():
     assert talk.keys_for("<CR> quits, space goes on")[0] == " "
     assert not talk.asks_to_send("Send file and delete it (Y/N)? ")
 

@@ -96,11 +96,11 @@ def test_line_noise_alters_nothing(request, make_station, kind):
 def test_a_download_that_fails_validation_is_retried(etna, make_station, monkeypatch):
     data, send, sent = etna.store(synthetic_evt(seconds=2)).data, monitor.send_file, []
 
-    def spoil_the_first(wire, name, content, *more):
+    def damage_the_first(wire, name, content, *more):
         sent.append(name)
         send(wire, name, content[:-1] + b"?" if len(sent) == 1 else content, *more)
 
-    monkeypatch.setattr(monitor, "send_file", spoil_the_first)
+    monkeypatch.setattr(monitor, "send_file", damage_the_first)
     poll(station := make_station(etna))
     assert (spooled(station), len(sent)) == ({data}, 2)
 

@@ -79,7 +79,7 @@ def test_a_record_that_is_in_no_backup_yet_goes_only_for_a_new_one(delivered, tm
     assert (records_of(station), "backup does not yet" in said(spool)) == ({MIDDLE, NEW}, True)
 
 
-def test_a_stick_brings_word_even_of_what_the_recorder_no_longer_has(delivered):
+def test_a_usb_drive_brings_confirmations_even_of_what_the_recorder_no_longer_has(delivered):
     desk, station, spool, room = delivered(is_linked=False)
     events.mark_erased(spool.db, sha256_of(OLD))
     delivered_files.forget_confirmation(spool.db, sha256_of(OLD))

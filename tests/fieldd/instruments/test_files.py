@@ -92,7 +92,7 @@ def test_no_damage_breaks_the_outline(data, at, rubbish, size):
 
 @pytest.fixture(scope="module")
 def sshd(tmp_path_factory):
-    """Read-only, so that any attempt to write would fail a test."""
+    """Run a read-only SFTP server, so that any attempt to write would fail a test."""
     Path("/run/sshd").mkdir(exist_ok=True)
     folder = tmp_path_factory.mktemp("sshd")
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -212,14 +212,14 @@ def test_a_file_that_changes_while_it_is_pulled_is_not_kept(tmp_path, sshd):
 @pytest.mark.parametrize("is_late", [False, True])
 def test_miniseed_reaches_the_lab_with_the_scale_in_its_stationxml(tmp_path, sshd, home, is_late):
     site = Site(tmp_path, "sftp" if is_late else "folder", sshd, settle_s=0)
-    (stick := tmp_path / "usb").mkdir()
+    (drive := tmp_path / "usb").mkdir()
     home("init")
 
     def carry(exits=0):
         site.poll()
-        run_fieldd("export", stick, "--home", site.home)
-        home("ingest", stick, exits=exits)
-        run_fieldd("export", stick, "--home", site.home)
+        run_fieldd("export", drive, "--home", site.home)
+        home("ingest", drive, exits=exits)
+        run_fieldd("export", drive, "--home", site.home)
 
     site.put("day/a.mseed", MSEED)
     if is_late:

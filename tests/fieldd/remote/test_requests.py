@@ -1,4 +1,4 @@
-"""Requests from the lab, by stick and by link, to a station with a simulated ETNA."""
+"""Requests from the lab, by USB drive and by link, to a station with a simulated ETNA."""
 
 import json
 import shutil
@@ -25,7 +25,7 @@ from labsync.catalog.stations import remote
 from labsync.intake import requesting
 from labsync.web import operators
 from labsync.web.app import create_app
-from tests.fieldd.uplink.labs import Desk, export, stick_of
+from tests.fieldd.uplink.labs import Desk, drive_of, export
 from tests.support import codes, eventually, run_fieldd, run_labsync, synthetic_evt
 
 EVENT = synthetic_evt(seconds=1)
@@ -44,10 +44,10 @@ class Operator(Desk):
             return remote.request(db, number)
 
     def ask(self, station, action, **given):
-        """By stick: there and back."""
+        """Carry a USB drive to the station and back."""
         number = self.leave(action, **given)
         self.carry(station)
-        self.ingest(stick_of(station))
+        self.ingest(drive_of(station))
         return self.left(number).reply
 
 
@@ -70,7 +70,7 @@ def poll(station, exits=0):
     return run_fieldd("poll", "--home", station.home, "--json", exits=exits)[0]
 
 
-def test_the_daemon_tells_of_itself_and_does_each_request(desk, enrolled, etna, stack):
+def test_the_daemon_describes_itself_and_does_each_request(desk, enrolled, etna, stack):
     station = enrolled(etna, uplink=desk.uplink | {"push_s": 0.1}, each={"poll_s": 3600})
     numbers = [desk.leave("limit", limit="battery_v", value="14,5"), desk.leave("poll")]
     stack.enter_context(desk.serving())
@@ -98,7 +98,7 @@ def test_a_recorder_that_cannot_be_listed_is_not_said_to_have_no_events(
     assert probed.said.startswith("The probe could not tell how many")
 
 
-def test_each_request_from_the_command_line_and_its_answer(desk, enrolled, etna, tmp_path):
+def test_each_request_from_the_command_line_and_its_reply(desk, enrolled, etna, tmp_path):
     station = enrolled(etna, uplink=desk.uplink, each={"password": "s3cret"})
     etna.store(EVENT)
     for words in (["poll"], ["PROBE"], ["limit", "temperature_c", "-5", "45,5"], ["log"]):
@@ -151,16 +151,16 @@ def test_a_request_is_done_once_whatever_is_lost(desk, enrolled, monkeypatch):
     )
     number = desk.leave("log")
     desk.carry(station)
-    shutil.rmtree(stick_of(station))
+    shutil.rmtree(drive_of(station))
     shutil.rmtree(station.home / "spool")
     for path in station.home.glob("ledger.db*"):
         path.unlink()
     desk.carry(station)
-    desk.ingest(stick_of(station))
+    desk.ingest(drive_of(station))
     assert (done, desk.left(number).state) == ([1], "done")
 
 
-def test_one_that_a_power_cut_interrupts_is_not_begun_again(desk, enrolled, monkeypatch):
+def test_a_request_that_a_power_cut_interrupts_is_not_begun_again(desk, enrolled, monkeypatch):
     station, number = enrolled(), desk.leave("poll")
 
     class PowerCut(BaseException):
@@ -205,8 +205,8 @@ def test_only_our_labs_request_for_this_computer_is_done(desk, enrolled, change,
     run_fieldd("trust", desk.signer, "--home", station.home)
     desk.leave("limit", limit="battery_v", value="12")
     export(station)
-    desk.ingest(stick_of(station))
-    [path] = stick_of(station).rglob("*.answer")
+    desk.ingest(drive_of(station))
+    [path] = drive_of(station).rglob("*.answer")
     answer = documents.decode(path.read_bytes(), documents.SyncReply)
     request = msgspec.structs.replace(answer.requests[0], **change)
     answer = msgspec.structs.replace(answer, requests=(request,))
@@ -222,7 +222,7 @@ def test_only_our_labs_request_for_this_computer_is_done(desk, enrolled, change,
     assert Station.load(station.home).config.limits.battery_v == (11 if code else 12)
 
 
-def test_a_profile_needs_consent_is_tried_first_and_is_taken_back(desk, enrolled, etna):
+def test_a_profile_needs_consent_is_tried_first_and_is_rolled_back(desk, enrolled, etna):
     station = enrolled(etna)
     etna.store(EVENT)
     poll(station)
@@ -311,7 +311,7 @@ def test_on_the_site_only_an_operator_asks_or_reads_a_log(desk, enrolled):
         form = {"action": "resend", "event": evil, "csrf": session["csrf"]}
     assert site.post("/stations/STA", data=form, auth=duty).status_code == 303
     desk.carry(station)
-    desk.ingest(stick_of(station))
+    desk.ingest(drive_of(station))
     page = site.get("/stations/STA").text
     assert "has no event &lt;script&gt;" in page and evil not in page and "Poll now" not in page
     assert "from duty" not in json.dumps(site.get(route).json)

@@ -32,7 +32,7 @@ def test_enrolling_is_one_command_at_each_end(tmp_path, etna, lab):
     assert (lab.home / "inbox" / "CNIÑO").is_dir()
 
 
-def test_the_doctor_finds_the_baud_rate_and_says_how_to_mend(etna, make_station):
+def test_the_doctor_finds_the_baud_rate_and_says_what_to_correct(etna, make_station):
     etna.wire.baud = 19200
     station = make_station(etna, each={"baud": 9600}, reference="none")
     station.key_path.chmod(0o644)
@@ -52,7 +52,7 @@ def test_the_doctor_finds_the_baud_rate_and_says_how_to_mend(etna, make_station)
         ('\n[lab]\nhost = "a"\nfingerprint = "b"', ["fingerprint", "labsync init"]),
     ],
 )
-def test_a_config_mistake_names_the_file_the_key_and_the_mend(make_station, addition, words):
+def test_a_config_mistake_names_the_file_the_key_and_the_remedy(make_station, addition, words):
     config = make_station().home / "fieldd.toml"
     config.write_text(config.read_text() + addition)
     said = run_fieldd("status", "--home", config.parent, exits=2)

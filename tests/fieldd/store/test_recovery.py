@@ -15,7 +15,7 @@ from fieldd.simulator.files import altus_seconds
 from fieldd.store import visits
 from fieldd.store.clock_log import add_check
 from fieldd.store.ledger import open_ledger
-from tests.fieldd.uplink.labs import Desk, export, stick_of
+from tests.fieldd.uplink.labs import Desk, drive_of, export
 from tests.fieldd.uplink.test_custody import RECORD, SHA256, fieldd, take_card, told
 from tests.support import WHEN, codes, eventually, run_fieldd, synthetic_evt
 
@@ -81,7 +81,7 @@ def _count_events(station):
 
 
 @pytest.mark.parametrize("fault", ["read-only", "full"])
-def test_export_rescues_the_spool_and_the_news(tmp_path, stack, make_station, fault):
+def test_export_rescues_the_spool_and_the_outbox(tmp_path, stack, make_station, fault):
     (home := tmp_path / "STA").mkdir()
     mount = ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", home]
     if os.geteuid() or subprocess.run(mount, check=False, capture_output=True).returncode:
@@ -95,6 +95,6 @@ def test_export_rescues_the_spool_and_the_news(tmp_path, stack, make_station, fa
     else:
         subprocess.run(["mount", "-o", "remount,ro", home], check=True)
     assert codes(export(station)["findings"]) == {"stick.rescue"}
-    tally = (desk := Desk(tmp_path / "lab")).ingest(stick_of(station))
+    tally = (desk := Desk(tmp_path / "lab")).ingest(drive_of(station))
     assert (desk.originals(), tally.skipped, tally.unreadable) == ({RECORD}, [], [])
     assert [visit["id"] for visit in told(desk, "visits")] == ["v1"]

@@ -31,7 +31,7 @@ def answering_stations(lab):
 
 
 class Desk:
-    """A lab that takes sticks, or the link while `serving`, and whose disk can die."""
+    """A lab that takes USB drives, or the link while `serving`, and whose disk can die."""
 
     def __init__(self, home, config=""):
         home.mkdir()
@@ -59,13 +59,13 @@ class Desk:
             return disk.ingest(self.lab, db, [path], ReadOptions())
 
     def carry(self, station):
-        """A stick's trip from the station and back. Gives what the last export said."""
+        """Carry a USB drive from the station and back, and return the last export's result."""
         export(station)
-        self.ingest(stick_of(station))
+        self.ingest(drive_of(station))
         return export(station)
 
     def snapshot(self):
-        """Gives what puts the home back as it is now."""
+        """Return a function that puts the home back as it is now."""
         shutil.copytree(self.home, copy := self.home.with_name("snapshot"))
 
         def restore():
@@ -81,10 +81,10 @@ class Desk:
         return sorted(self.home.glob("archive/reports/*/*/*"))
 
 
-def stick_of(station):
-    (stick := station.home.with_name("usb")).mkdir(exist_ok=True)
-    return stick
+def drive_of(station):
+    (drive := station.home.with_name("usb")).mkdir(exist_ok=True)
+    return drive
 
 
 def export(station, exits=0):
-    return run_fieldd("export", stick_of(station), "--home", station.home, "--json", exits=exits)[0]
+    return run_fieldd("export", drive_of(station), "--home", station.home, "--json", exits=exits)[0]

@@ -1,4 +1,4 @@
-"""Whom a station believes, and what it does when the lab has lost something."""
+"""Which lab a station trusts, and what it does when the lab has lost something."""
 
 import json
 import shutil
@@ -22,7 +22,7 @@ from labsync.archive import damage
 from labsync.archive.contents import original_path
 from labsync.intake import inbox
 from labsync.intake.sync_replies import confirmations_of
-from tests.fieldd.uplink.labs import Desk, export, stick_of
+from tests.fieldd.uplink.labs import Desk, drive_of, export
 from tests.support import codes, run_fieldd, run_labsync, synthetic_evt
 
 RECORD = synthetic_evt(seconds=1)
@@ -69,14 +69,14 @@ def test_a_home_that_ingest_made_gives_no_receipts_and_says_why(
     monkeypatch.setattr(
         "labsync.catalog.indexing.queue.pending_count", lambda db: 0
     )  # spares a worker
-    said = run_labsync("ingest", stick_of(station), "--home", tmp_path / "typo")
+    said = run_labsync("ingest", drive_of(station), "--home", tmp_path / "typo")
     assert "No receipts were written" in said
     assert (SHA256 in export(station)["sent"], is_safe(station, card, False)) == (True, True)
     assert SHA256 in desk.carry(station)["receipted"]
 
 
 @pytest.mark.parametrize("known_by", ["config", "pin"])
-def test_another_labs_receipts_are_not_believed(tmp_path, desk, make_station, known_by):
+def test_another_labs_receipts_are_not_trusted(tmp_path, desk, make_station, known_by):
     station = make_station(uplink=desk.uplink if known_by == "config" else None)
     if known_by == "pin":
         [said] = desk.carry(station)["findings"]
@@ -84,15 +84,15 @@ def test_another_labs_receipts_are_not_believed(tmp_path, desk, make_station, kn
         (station.home / "ledger.db").unlink()  # the pin outlives it
     card, other = take_card(station), Desk(tmp_path / "other")
     export(station)
-    other.ingest(stick_of(station))
+    other.ingest(drive_of(station))
     back = export(station, exits=1)
     assert (back["receipted"], codes(back["findings"])) == ([], {"receipt.other_lab"})
     assert is_safe(station, card, False)
-    desk.ingest(stick_of(station))
+    desk.ingest(drive_of(station))
     assert SHA256 in export(station)["receipted"]
     assert is_safe(station, card, True)
     run_fieldd("trust", other.signer, "--home", station.home)
-    assert is_safe(station, card, False)  # the word was the former lab's
+    assert is_safe(station, card, False)  # the confirmation was the former lab's
     other.carry(station)
     assert is_safe(station, card, True)
 
@@ -101,15 +101,15 @@ def test_a_damaged_pin_lets_no_other_lab_in(desk, make_station):
     take_card(station := make_station())
     (station.home / "lab.pin").write_bytes(bytes(60))
     export(station)
-    desk.ingest(stick_of(station))
+    desk.ingest(drive_of(station))
     assert export(station, exits=1)["receipted"] == []
 
 
 @pytest.mark.parametrize("forgery", ["unsigned", "altered", "renamed"])
-def test_a_receipt_that_the_lab_did_not_write_is_not_believed(desk, make_station, forgery):
+def test_a_receipt_that_the_lab_did_not_write_is_not_trusted(desk, make_station, forgery):
     take_card(station := make_station())
     export(station)
-    folder, other = stick_of(station) / "fieldd-labsync" / "STA", "0" * 64
+    folder, other = drive_of(station) / "fieldd-labsync" / "STA", "0" * 64
     inbox.write_receipt(desk.lab, folder, Receipt(version=1, sha256=other, status="stored"))
     signed = (folder / "receipts" / f"{other}.json").read_bytes()
     forged = {
@@ -170,28 +170,30 @@ def test_a_lab_restored_from_an_old_copy_regains_every_file(desk, make_station, 
 
 
 @pytest.mark.parametrize("loss", ["original", "arrival", "report", "gone arrival", "gone report"])
-def test_what_the_lab_finds_rotten_or_gone_comes_back_in_its_place(desk, make_station, loss):
+def test_what_the_lab_finds_corrupt_or_gone_comes_back_in_its_place(desk, make_station, loss):
     take_card(station := make_station())
     desk.carry(station)
     paths = {
         "original": original_path(desk.lab, SHA256),
         "arrival": next(desk.home.glob("archive/arrivals/*/*")),
     }
-    sound = (path := paths.get(loss.split()[-1], desk.reports()[0])).read_bytes()
+    intact = (path := paths.get(loss.split()[-1], desk.reports()[0])).read_bytes()
     path.unlink()
     if "gone" not in loss:
-        path.write_bytes(sound[:-1] + b"?")
+        path.write_bytes(intact[:-1] + b"?")
     if loss in ("arrival", "report"):  # as the scrub does; an original is hashed when asked about
         damage.note(desk.lab, [path.relative_to(desk.lab.archive).as_posix()])
     assert len(desk.carry(station)["lost"]) == 1
     assert desk.carry(station)["waiting"] == 0
-    assert path.read_bytes() == sound or (
+    assert path.read_bytes() == intact or (
         "arrival" in loss and json.loads(path.read_bytes())["manifest"]
     )
     assert len(desk.reports()) == 1
 
 
-def test_a_computer_that_moves_leaves_its_reports_with_the_former_station(desk, make_station):
+def test_a_computer_that_moves_leaves_its_status_reports_with_the_former_station(
+    desk, make_station
+):
     take_card(station := make_station())
     desk.carry(station)
     config = station.home / "fieldd.toml"
@@ -246,7 +248,7 @@ def test_comparing_costs_the_same_however_much_was_delivered(desk, stack, make_s
     assert costs[2] > 64_000 > 16_000 > max(costs[1], costs[3])
 
 
-def test_old_reports_give_way_and_the_lists_still_agree(desk, make_station, monkeypatch):
+def test_old_status_reports_are_dropped_and_the_lists_still_agree(desk, make_station, monkeypatch):
     monkeypatch.setattr(spool_module, "_REPORTS_KEPT", 1)
     monkeypatch.setattr(spool_module, "_REPORTS_LISTED", (1, 2))
     station = make_station(lab=desk)
@@ -274,7 +276,7 @@ def test_erasing_asks_the_lab_first_and_waits_for_its_backup(tmp_path, etna, mak
         fieldd(station, "push")
         assert "backup does not yet" in poll()
         shutil.copytree(desk.home, tmp_path / "backup", ignore=shutil.ignore_patterns("catalog*"))
-        fieldd(station, "push")  # which takes the lab's word that all is safe
+        fieldd(station, "push")  # which takes the lab's confirmation that all is safe
     assert "could not be asked" in poll()
     restore()
     with desk.serving():
@@ -286,15 +288,15 @@ def test_erasing_asks_the_lab_first_and_waits_for_its_backup(tmp_path, etna, mak
 
 
 @pytest.mark.parametrize(
-    ("side", "fate", "word"),
+    ("side", "fate", "confirmation"),
     [
         ("lab", "altered", "lacking"),
         ("backup", "altered", "not_backed_up"),
         ("backup", "missing", "not_backed_up"),
     ],
 )
-def test_the_lab_vouches_only_with_a_sound_note_of_the_sender_on_both_disks(
-    tmp_path, make_station, side, fate, word
+def test_the_lab_confirms_only_with_an_intact_delivery_note_on_both_disks(
+    tmp_path, make_station, side, fate, confirmation
 ):
     desk = Desk(tmp_path / "lab", f'[backup]\nfolder = "{tmp_path}/backup"\n')
     take_card(station := make_station())
@@ -306,7 +308,7 @@ def test_the_lab_vouches_only_with_a_sound_note_of_the_sender_on_both_disks(
     note.unlink()
     if fate == "altered":
         note.write_text(json.dumps(said | {"sender": "OTHER"}))
-    assert confirmations_of(desk.lab, [SHA256]) == {SHA256: word}
+    assert confirmations_of(desk.lab, [SHA256]) == {SHA256: confirmation}
     desk.carry(station)
     desk.carry(station)
     run_labsync("backup", "--home", desk.home)
@@ -333,7 +335,7 @@ def test_one_flipped_bit_in_a_command_cannot_erase_an_event_that_the_lab_lacks(
 
 
 @pytest.mark.parametrize(("counts", "is_recording"), [(True, False), (True, True), (False, False)])
-def test_nor_one_that_began_after_the_listing(
+def test_a_garbled_command_cannot_erase_an_event_that_began_after_the_listing(
     etna, desk, make_station, monkeypatch, counts, is_recording
 ):
     etna.store(RECORD)
@@ -353,27 +355,27 @@ def test_nor_one_that_began_after_the_listing(
     assert [event.number for event in etna.events] == [1, 3]
 
 
-def test_a_word_by_stick_serves_once_and_not_for_long(etna, desk, make_station):
+def test_a_confirmation_by_usb_drive_serves_once_and_not_for_long(etna, desk, make_station):
     etna.store(RECORD)
     station, restore = make_station(etna, each=ERASING), desk.snapshot()
     fieldd(station, "poll")
-    card, stick = take_card(station), stick_of(station)
+    card, drive = take_card(station), drive_of(station)
     export(station)
-    desk.ingest(stick)
-    old = shutil.copytree(stick, stick.with_name("old"))
+    desk.ingest(drive)
+    old = shutil.copytree(drive, drive.with_name("old"))
     export(station)
     for days, safe in ((6, True), (8, False)):
         with time_machine.travel(now() + timedelta(days=days)):
             assert is_safe(station, card, safe)
     restore()
     desk.carry(station)
-    shutil.copytree(old, stick, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.data"))
+    shutil.copytree(old, drive, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.data"))
     export(station)
     fieldd(station, "poll")
     assert (len(etna.events), is_safe(station, card, False)) == (1, True)
     desk.carry(station)
     desk.carry(station)
-    with time_machine.travel(now() - timedelta(days=1)):  # a clock that has jumped dates no word
+    with time_machine.travel(now() - timedelta(days=1)):  # after a clock jump none is recent
         assert is_safe(station, card, False)
     desk.carry(station)
     fieldd(station, "poll")

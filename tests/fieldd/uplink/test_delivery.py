@@ -187,7 +187,7 @@ def test_a_ruined_ledger_is_restored_from_the_spool(lab, make_station):
     assert push(station)["receipted"] == [sha256]
 
 
-def test_a_rotten_spool_file_is_fetched_again(etna, lab, make_station):
+def test_a_corrupt_spool_file_is_fetched_again(etna, lab, make_station):
     sha256 = sha256_of(data := etna.shake(Shaking(4, 10), duration_s=1).data)
     run_fieldd("poll", "--home", (station := make_station(etna, lab=lab)).home)
     (path := station.home / "spool" / f"{sha256}.data").chmod(0o644)
@@ -198,12 +198,12 @@ def test_a_rotten_spool_file_is_fetched_again(etna, lab, make_station):
 
 
 def test_a_card_is_logged_once_and_safe_only_after_its_receipts(tmp_path, make_station):
-    home, lab_home, stick = (
+    home, lab_home, drive = (
         ["--home", make_station().home],
         ["--home", tmp_path / "lab"],
         tmp_path / "usb",
     )
-    stick.mkdir()
+    drive.mkdir()
     run_labsync("init", *lab_home)
     image = real("smac/card.img")
     assert "Import it" in run_fieldd("card", "safe", image, *home, exits=1)
@@ -225,12 +225,12 @@ def test_a_card_is_logged_once_and_safe_only_after_its_receipts(tmp_path, make_s
         (n, 71.68, False) for n in (1, 2, 3)
     ]
     assert (card["clock_offset_s"], card["fill_percent"]) == (-2.5, 51.6)
-    run_fieldd("export", stick, *home)
+    run_fieldd("export", drive, *home)
     assert "DO NOT ERASE" in run_fieldd("card", "safe", image, *home, exits=1)
-    assert "3 file(s) taken, 1 station report" in run_labsync("ingest", stick, *lab_home)
+    assert "3 file(s) taken, 1 station report" in run_labsync("ingest", drive, *lab_home)
     assert {row["station"] for row in run_labsync("records", *lab_home, "--json")} == {"STA"}
-    run_fieldd("export", stick, *home)
-    assert not list(stick.glob("*/*/*/*"))
+    run_fieldd("export", drive, *home)
+    assert not list(drive.glob("*/*/*/*"))
     assert "safe to erase" in run_fieldd("card", "safe", image, *home)
     assert "never enough" in run_fieldd("card", "safe", "17", *home, exits=1)
     assert run_fieldd("card", "print", "17", *home).count("<td>yes</td>") == 3
@@ -244,13 +244,13 @@ def test_a_card_with_data_outside_any_record_is_kept_whole(tmp_path, make_statio
     assert (home / "spool" / f"{sha256_of(bytes(image))}.data").exists()
 
 
-def test_a_file_spoilt_on_the_stick_gets_no_receipt(tmp_path, make_station):
+def test_a_file_damaged_on_the_usb_drive_gets_no_receipt(tmp_path, make_station):
     sha256 = spool(station := make_station(), synthetic_evt())
-    (stick := tmp_path / "usb").mkdir()
-    run_fieldd("export", stick, "--home", station.home)
-    [path] = stick.glob(f"*/*/*/{sha256}.data")
+    (drive := tmp_path / "usb").mkdir()
+    run_fieldd("export", drive, "--home", station.home)
+    [path] = drive.glob(f"*/*/*/{sha256}.data")
     shutil.copy(station.key_path.with_name("fieldd.toml"), path.with_suffix(".new"))
     path.with_suffix(".new").replace(path)
-    assert "did not survive" in run_labsync("ingest", stick, "--home", tmp_path / "lab", exits=1)
-    assert run_fieldd("export", stick, "--home", station.home, "--json")[0]["sent"] == [sha256]
+    assert "did not survive" in run_labsync("ingest", drive, "--home", tmp_path / "lab", exits=1)
+    assert run_fieldd("export", drive, "--home", station.home, "--json")[0]["sent"] == [sha256]
     assert receipted(station) == []

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fieldd.instruments.altus.download import receive, without_padding
 from fieldd.instruments.line import open_line
-from fieldd.wire.block import Deframer, Packet, Sieve
+from fieldd.wire.block import Deframer, Packet, TextSeparator
 from fieldd.wire.listing import FolderLine, agreed, parse_listing
 from fieldd.wire.talk import Ending, Prompt, keys_for, tidy
 from fieldd.wire.xmodem import ACK, EOT, NAK, SOH, NotStarted, Receiver, trailer
@@ -114,10 +114,10 @@ def test_a_listing_counts_when_two_reads_mean_the_same():
 
 
 @given(st.lists(st.binary(max_size=40), max_size=4), st.integers(1, 30))
-def test_text_is_sifted_from_the_packets_in_it(payloads, step):
-    packets, sieve = [Packet(0x8A, 1, 0, 0, data) for data in payloads], Sieve()
+def test_text_is_separated_from_the_packets_in_it(payloads, step):
+    packets, separator = [Packet(0x8A, 1, 0, 0, data) for data in payloads], TextSeparator()
     stream = b"GX".join(packet.encode() for packet in packets) + b"\r\n* "
-    parts = [sieve.feed(stream[at : at + step]) for at in range(0, len(stream), step)]
+    parts = [separator.feed(stream[at : at + step]) for at in range(0, len(stream), step)]
     assert b"".join(text for text, _ in parts) == b"GX" * (len(packets) - 1) + b"\r\n* "
     assert [packet for _, found in parts for packet in found] == packets
 

@@ -21,6 +21,7 @@ from labsync.catalog import open_catalog
 from labsync.catalog.alerting import preliminary_peaks
 from labsync.config import Lab
 from labsync.intake.receive import take_delivery
+from labsync.model.alerts import PreliminaryAlert, SummaryAlert
 from labsync.service.alerts import Alerter
 from labsync.service.pipeline import Pipeline
 from labsync.service.workers import open_pool
@@ -42,7 +43,9 @@ def test_three_blocks_of_a_real_file_give_its_peaks(name):
     assert preview(data[:200] + bytes([data[200] ^ 1]) + data[201:3072]) is None
 
 
-def test_the_watch_tells_of_a_trigger_then_of_the_peaks_and_never_of_old_events(etna, make_station):
+def test_a_trigger_notice_and_then_preliminary_peaks_are_sent_only_for_new_events(
+    etna, make_station
+):
     etna.clock = DriftingClock(offset_s=-7200)
     station, told = make_station(etna, each={"poll_s": 600}), []
     with open_ledger(station.home) as db:
@@ -50,8 +53,8 @@ def test_the_watch_tells_of_a_trigger_then_of_the_peaks_and_never_of_old_events(
 
         def send_now():
             sql = "SELECT body FROM outbox WHERE section = 'first_words' ORDER BY id DESC"
-            word = from_json(db.execute(sql).fetchone()[0], PreliminaryPeaks)
-            told.append((word, spool.backlog()))
+            notice = from_json(db.execute(sql).fetchone()[0], PreliminaryPeaks)
+            told.append((notice, spool.backlog()))
 
         poller = Poller(station, station.config.recorders[0], send_now=send_now)
         etna.shake(Shaking(5, 10), time.time() - 3600, duration_s=12)
@@ -72,7 +75,7 @@ def test_the_watch_tells_of_a_trigger_then_of_the_peaks_and_never_of_old_events(
     assert abs(now() - peaks.time) < timedelta(minutes=5) < now() - peaks.start
 
 
-def test_an_smac_md_tells_of_its_trigger(smac, make_station):
+def test_an_smac_md_gives_a_trigger_notice(smac, make_station):
     station, calls = make_station(smac, each={"poll_s": 600}), []
     poller = Poller(station, station.config.recorders[0], send_now=lambda: calls.append(1))
     with open_ledger(station.home) as db:
@@ -82,7 +85,9 @@ def test_an_smac_md_tells_of_its_trigger(smac, make_station):
     assert calls == [1]
 
 
-def test_the_lab_shows_and_alerts_on_a_word_until_the_record_replaces_it(home, monkeypatch):
+def test_the_lab_shows_and_alerts_on_preliminary_peaks_until_the_record_replaces_them(
+    home, monkeypatch
+):
     lab, alerts = Lab.ensure(home.path), []
     start = now().replace(microsecond=0) - timedelta(minutes=1)
     end = start + timedelta(seconds=30)
@@ -90,11 +95,11 @@ def test_the_lab_shows_and_alerts_on_a_word_until_the_record_replaces_it(home, m
     def deliver(station, data, kind):
         take_delivery(lab, db, station, data, Manifest(version=1, kind=kind, name="A.EVT"))
 
-    def tell(station, *words):
-        report = StatusReport(version=1, created=now(), first_words=words)
+    def tell(station, *notices):
+        report = StatusReport(version=1, created=now(), first_words=notices)
         deliver(station, documents.encode(report), "report")
         alerter.step()
-        return {(word.station, word.pga) for word in preliminary_peaks.awaited(db)}
+        return {(notice.station, notice.pga) for notice in preliminary_peaks.awaited(db)}
 
     with open_catalog(lab) as db:
         alerter = Alerter(lab, db, [])
@@ -104,7 +109,9 @@ def test_the_lab_shows_and_alerts_on_a_word_until_the_record_replaces_it(home, m
         assert tell("SYN", peaks) == tell("SYN", peaks) == {("SYN", 321.0)}
         tell("WEAK", PreliminaryPeaks("r", start, start, end, {"L": 2.0}))
         tell("LATE", PreliminaryPeaks("r", start - timedelta(hours=2), start, end, {"L": 400.0}))
-        assert [(a["station"], a["code"]) for a in alerts] == [("SYN", "lab.preliminary_shaking")]
+        assert [(type(a), a.station, a.code) for a in alerts] == [
+            (kind, "SYN", "lab.preliminary_shaking") for kind in (PreliminaryAlert, SummaryAlert)
+        ]
         for path in ("/", "/stations/SYN"):
             page = create_app(lab).test_client().get(path).text
             assert "321 gal" in page and "preliminary" in page and "&lt;L&gt;" in page
@@ -114,7 +121,9 @@ def test_the_lab_shows_and_alerts_on_a_word_until_the_record_replaces_it(home, m
         with open_pool(1) as pool:
             Pipeline(lab, db, pool).drain()
         assert tell("SYN") == {("WEAK", 2.0), ("LATE", 400.0)}
-        assert [(a["id"], a["state"]) for a in alerts[1:]] == [(alerts[0]["id"], "cleared")]
+        assert [(type(a), a.id, a.state) for a in alerts[2:]] == [
+            (type(raised), raised.id, "cleared") for raised in alerts[:2]
+        ]
 
 
 def test_a_gps_rollover_is_named_and_corrected_at_both_ends(etna, lab, make_station):
