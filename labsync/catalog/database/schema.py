@@ -429,4 +429,8 @@ ALTER TABLE records ADD COLUMN lacks_product INTEGER NOT NULL DEFAULT 0;
 DROP INDEX records_to_retry;
 CREATE INDEX records_to_retry ON records (needs_retry, lacks_product)
     WHERE needs_retry OR lacks_product;
+
+-- Findings about a record's time are judged again, so that they agree with its association.
+UPDATE records SET needs_link = 1
+WHERE id IN (SELECT id FROM results WHERE findings GLOB '*gate.start_*');
 """
