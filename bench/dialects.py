@@ -41,8 +41,9 @@ class Trial:
 
 
 def events(seed: int) -> list[bytes]:
-    """Three short files over two days. They end in zeros, as real ones do, in the byte that
-    XMODEM pads with, and in neither.
+    """Return three short files over two days.
+
+    They end in zeros, as real ones do, in the byte that XMODEM pads with, and in neither.
     """
     chance, first = np.random.default_rng(seed), datetime(2021, 3, 12, 5, 6, 7, tzinfo=UTC)
     files = []
@@ -55,7 +56,10 @@ def events(seed: int) -> list[bytes]:
 
 
 def attempt(folder: Path, traits: list[str], seed: int = 0, baud: int | None = None) -> Trial:
-    """`baud` is for both ends, unless a trait gives the recorder another."""
+    """Try first contact with one dialect.
+
+    `baud` is for both ends, unless a trait gives the recorder another.
+    """
     wire = Wire(folder / "tty", baud or 9600)
     with Etna(wire, dialect=dialect.with_traits(traits)) as etna:
         files = {etna.store(data).data for data in events(seed)}

@@ -123,12 +123,12 @@ SILENT = (
 
 
 def network(count: int) -> list[Place]:
-    """Half of them are in Mexico City."""
+    """Return this many places, half of them in Mexico City."""
     return [*_COUNTRY[: count - count // 2], *_CITY[: count // 2]]
 
 
 def earthquake() -> Origin:
-    """Long enough ago for its farthest record to have just ended."""
+    """Return an earthquake whose farthest record has just ended."""
     when = (now() - timedelta(minutes=3)).replace(microsecond=400_000)
     return Origin(when, 16.70, -99.92, 18.0, 7.1, "Mw", "bench", "Guerrero (synthetic)")
 
@@ -179,7 +179,7 @@ def build(home: Path, count: int) -> None:
 
 
 def report(folder: Path) -> Iterator[Figure]:
-    """Real stations' uploads, the real service, and a real mail server."""
+    """Measure the time to a mailed report, with real uploads, service and mail server."""
     places, origin = network(60), earthquake()
     with receiving(folder / "mail") as postbox:
         settings = (

@@ -39,7 +39,7 @@ def one_core() -> Iterator[None]:
 
 
 def best_of(repeats: int, action: Callable[[], object]) -> tuple[float, object]:
-    """The least time in seconds, after one run to warm up, and the result."""
+    """Return the least time in seconds, after one run to warm up, and the result."""
     result, times = action(), []
     for _ in range(repeats):
         began = time.perf_counter()
@@ -51,7 +51,7 @@ def best_of(repeats: int, action: Callable[[], object]) -> tuple[float, object]:
 def race(
     what: str, ours: Callable[[], object], theirs: Callable[[], object], at_least: float | None
 ) -> Figure:
-    """How many times faster we are. The two take turns, so that a busy spell slows both."""
+    """Measure how many times faster we are. The two take turns, so that a busy spell slows both."""
     turns = [(best_of(10, ours)[0], best_of(1, theirs)[0]) for _ in range(8)]
     ours_s, theirs_s = map(min, zip(*turns, strict=True))
     note = f"{1000 * ours_s:.3g} ms against {1000 * theirs_s:.0f}"

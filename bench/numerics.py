@@ -152,7 +152,7 @@ def _print_narrow_figures() -> None:
 
 
 def spectra_avx2(folder: Path) -> Iterator[Figure]:
-    """In a process whose kernels are compiled for a processor with nothing wider."""
+    """Measure the spectra in a process whose kernels use nothing wider than AVX2."""
     code = "from bench.numerics import _print_narrow_figures; _print_narrow_figures()"
     environment = os.environ | ONLY_AVX2 | {"NUMBA_CACHE_DIR": str(folder)}
     for line in subprocess.check_output([sys.executable, "-c", code], env=environment).splitlines():

@@ -38,7 +38,7 @@ for _ in sys.stdin:
 
 
 def _trees(folder: Path) -> list[Path]:
-    """Ours, and the release's."""
+    """Return our source tree and the release's."""
     packed = subprocess.check_output(["git", "archive", RELEASE, "fieldd", "labsync"], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extractall(folder / RELEASE, filter="data")
@@ -71,7 +71,10 @@ def one_record(folder: Path) -> Iterator[Figure]:
 
 
 def _write_archive(folder: Path) -> int:
-    """Seven long records to each short one, at 20 stations on separate days. Gives its bytes."""
+    """Write the records to ingest, and return their size in bytes.
+
+    There are seven long records to each short one, at 20 stations on separate days.
+    """
     folder.mkdir()
     for number in range(RECORDS):
         record = read("asa/CUP50401.012" if number % 8 == 7 else "asa/PZPU1709.191")
@@ -89,7 +92,7 @@ def _write_archive(folder: Path) -> int:
 
 
 def archive(folder: Path) -> Iterator[Figure]:
-    """`labsync ingest` into a new lab, on every core, once each side's kernels are compiled."""
+    """Time `labsync ingest` into a new lab, on every core, once the kernels are compiled."""
     size, times = _write_archive(source := folder / "asa"), []
 
     def labsync(tree: Path, *words: object) -> bytes:

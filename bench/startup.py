@@ -22,7 +22,7 @@ _STATIONS = "code,lat,lon\nA,4.6,-74.1\nB,4.7,-74.1\nC,4.8,-74.1\n"
 
 
 def _small_lab(folder: Path) -> None:
-    """Three stations' 30-second records of one earthquake."""
+    """Make a lab with three stations' 30-second records of one earthquake."""
     origin = now() - timedelta(days=1)
     (folder / "stations.csv").write_text(_STATIONS)
     (folder / "quakes.csv").write_text(f"time,lat,lon,mag\n{origin:%Y-%m-%d %H:%M:%S},4.4,-74,5\n")

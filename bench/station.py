@@ -49,7 +49,10 @@ def serial_line(folder: Path) -> Iterator[Figure]:
 
 
 def upload(folder: Path) -> Iterator[Figure]:
-    """From connecting until the lab has archived the file, with the same renames and manifest."""
+    """Time an upload, from connecting until the lab has archived the file.
+
+    The client that it is compared with makes the same renames and writes the same manifest.
+    """
     chance = random.Random(0)
     with rig.serving(folder) as served:
         for number, (size, rate) in enumerate(
@@ -149,10 +152,11 @@ def _table(etna: Etna, poll_s: float) -> list[dict]:
     ]
 
 
-def first_word(folder: Path) -> Iterator[Figure]:
-    """At the default intervals, with 30 days' folders on the card and a link of 300 ms.
+def preliminary_peaks(folder: Path) -> Iterator[Figure]:
+    """Time a trigger notice and preliminary peaks, from the recorder to the lab's page.
 
-    The file closes just after a glance at the status, which is the worst moment.
+    The intervals are the defaults, the card has 30 days' folders, and the link takes 300 ms. The
+    file closes just after a look at the status, which is the worst moment.
     """
     with (
         rig.serving(folder) as served,
@@ -215,7 +219,11 @@ def idle(folder: Path) -> Iterator[Figure]:
 
 
 def daily_cost(folder: Path) -> Iterator[Figure]:
-    """Two hours with every interval a hundredth of its default, scaled to a day."""
+    """Measure a day's traffic and disk writes at an idle station.
+
+    It simulates two hours, with every interval a hundredth of its default, and scales them to a
+    day.
+    """
     with (
         rig.serving(folder) as served,
         Link(served.sftp_port) as link,
@@ -263,4 +271,13 @@ def help_time(folder: Path) -> Iterator[Figure]:
         yield Figure(f"{name} --help", seconds, "s", at_most=0.3)
 
 
-MEASUREMENTS = [serial_line, upload, resumption, first_word, idle, daily_cost, growth, help_time]
+MEASUREMENTS = [
+    serial_line,
+    upload,
+    resumption,
+    preliminary_peaks,
+    idle,
+    daily_cost,
+    growth,
+    help_time,
+]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 def wait_for(
     condition: Callable[[], object], seconds: float = 300, every: float = 0.02, what: str = ""
 ) -> float:
-    """How long it took for a condition to hold."""
+    """Wait for a condition to hold, and return the seconds that it took."""
     began = time.monotonic()
     while not condition():
         if time.monotonic() - began > seconds:

@@ -47,7 +47,7 @@ def windows_path(path: Path) -> str:
 
 
 def build() -> None:
-    """Made again only when what it is made from changes."""
+    """Build Windows' Python with our dependencies, unless nothing in them has changed."""
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     locked = (ROOT / "requirements.lock").read_text().splitlines()
     pins = [line.partition(";")[0] for line in locked if line.partition("=")[0] not in _OLDER]
@@ -114,13 +114,16 @@ def booted() -> Iterator[None]:
 
 
 def _stop_server() -> None:
-    """Only that of our own prefix."""
+    """Stop the Wine server of our own prefix, and no other."""
     _wine("wineserver", "--kill", check=False)
     _wine("wineserver", "--wait")
 
 
 def _python(arguments: list[str]) -> int:
-    """Through pipes: under Wine 8 it cannot start with a Linux file for its output."""
+    """Run Windows' Python through pipes.
+
+    Under Wine 8 it cannot start with a Linux file for its output.
+    """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen([*PYTHON, *arguments], env=os.environ | ENVIRONMENT, **pipes) as running:
         running.stdin.close()

@@ -27,7 +27,7 @@ _CLICK_MODULES = ("core", "decorators", "exceptions", "formatting", "parser", "t
 
 
 def messages() -> set[Key]:
-    """All that needs a translation: in the code, templates and scripts, the help, and click."""
+    """Collect all that needs a translation: from code, templates, scripts, the help and click."""
     in_pages = extract.extract_from_dir(ROOT / "labsync", _PAGES, _PAGE_OPTIONS, {"t": None})
     found: set[Key] = {message for _, _, message, _, _ in in_pages}
     for package in ("fieldd", "labsync"):
@@ -42,7 +42,10 @@ def messages() -> set[Key]:
 
 
 def _messages_in(path: Path) -> Iterator[str]:
-    """Babel's own reader of Python does not look inside f-strings before Python 3.12."""
+    """Find the messages in Python source.
+
+    Babel's own reader does not look inside f-strings before Python 3.12.
+    """
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Call) and (name := getattr(node.func, "id", "")) in _MESSAGE_AT:
             message = node.args[_MESSAGE_AT[name]]
@@ -76,7 +79,7 @@ def compiled(catalog: Catalog) -> bytes:
 
 
 def placeholders(text: str) -> list[str]:
-    """What a translation must keep: each value with its format, each flag, and table columns."""
+    """Return what a translation must keep: values with their formats, flags and table columns."""
     fields = [f"{{{n}!{c}:{s}}}" for _, n, s, c in Formatter().parse(text) if n is not None]
     columns = re.findall(r",(?=[^\s\d])", text)
     return sorted([*fields, *re.findall(r"%\(\w+\)\w|(?<!\w)--[a-z][a-z-]+", text), *columns])

@@ -1,4 +1,4 @@
-"""Dealing the events and the faults, and waiting for the verdict."""
+"""Triggering the events, injecting the faults, and waiting for the result."""
 
 import argparse
 import math
@@ -23,7 +23,7 @@ _OLD_BACKUPS = 8
 
 
 def deal(count: int, seed: int, only: list[str] | None) -> deque[str]:
-    """Each kind once, and the rest in proportion."""
+    """Return the faults in a shuffled order: each kind once, and the rest in proportion."""
     if unknown := set(only or ()) - KINDS.keys():
         raise CannotRun(f"no fault is called {min(unknown)!r}. There are: {'; '.join(KINDS)}.")
     chance, names = random.Random(seed), only or list(KINDS)
@@ -62,7 +62,7 @@ class Campaign:
             time.sleep(_TICK_S)
 
     def _wait_for(self, left: Callable[[], int], every_s: float = 0.1) -> bool:
-        """Until nothing is left. False if that has stopped falling."""
+        """Run until `left` gives zero. Return False if it has stopped falling."""
         least, moved = math.inf, time.monotonic()
         while (count := left()) > 0:
             if self._has_failed():
@@ -104,8 +104,10 @@ class Campaign:
         return False
 
     def play(self, deck: deque[str]) -> None:
-        """Faults wait while the recorders hold too many events. Otherwise a slow computer would
-        meet them all first, and deliver and erase afterwards, in peace.
+        """Trigger the events and inject the faults.
+
+        Faults wait while the recorders hold too many events. Otherwise a slow computer would meet
+        all the faults first, and deliver and erase afterwards with none.
         """
         net, oracle, options = self._net, self._net.oracle, self._options
         total, most_unerased = len(deck), max(16, options.events // 10)
@@ -138,7 +140,7 @@ class Campaign:
         self._wait_for(lambda: len(self._scripts))
 
     def settle(self) -> None:
-        """Nobody helps: whatever is still wrong, the programs must mend by themselves."""
+        """Wait, with no help, for the programs to repair whatever is still wrong."""
         oracle = self._net.oracle
 
         def wrong() -> int:
@@ -159,7 +161,7 @@ def run(folder: Path, options: argparse.Namespace) -> dict:
         net = Network(folder, logs, stack, options.seed, options.events, options.sabotage)
         campaign = Campaign(net, options, logs / "faults.log")
         campaign.play(deck)
-        erased_under_fire = len(net.oracle.erased)
+        erased_during_faults = len(net.oracle.erased)
         campaign.settle()
     failures = net.oracle.failures()
     for name, hashes in failures.items():
@@ -175,7 +177,7 @@ def run(folder: Path, options: argparse.Namespace) -> dict:
         | {"faults_not_dealt": len(deck)},
         "restarts": sum(machine.starts - 1 for machine in net.machines),
         "power_cuts": net.power_cuts,
-        "erased_before_the_last_fault": erased_under_fire,
+        "erased_before_the_last_fault": erased_during_faults,
         "left_only_in": net.left_only_in,
         "held_back": +campaign.held_back,
         "by_kind": dict(campaign.faults.most_common()),

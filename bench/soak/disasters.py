@@ -60,7 +60,7 @@ def _spare_the_last_copy_in_the_spool(net: Network, site: Site) -> None:
 
 
 def _spoil(net: Network, path: Path) -> None:
-    """A bit flips, the end is lost, or the whole file is. Its time stays, as with real rot."""
+    """Flip a bit of a file, cut its end, or delete it. Its time stays, as on a failing disk."""
     data, status, fate = path.read_bytes(), path.stat(), net.chance.random()
     if fate < 0.2 or not data:
         path.unlink()
@@ -76,11 +76,11 @@ def _spoil(net: Network, path: Path) -> None:
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
     sync(path)
     if path.suffix == ".json":
-        net.oracle.rotten.add(path.read_bytes())
+        net.oracle.corrupted.add(path.read_bytes())
 
 
-def rot(net: Network, *places: str) -> None:
-    """Of one event's original or arrival note: as often a recent one, still in custody, as any."""
+def corrupt_event(net: Network, *places: str) -> None:
+    """Corrupt one event's original or delivery note. Half the time the event is a recent one."""
     events = list(net.oracle.events.values())[net.chance.choice([0, -_RECENT]) :]
     fact = net.chance.choice([BYTES, BYTES, ORIGIN])
     for event in net.chance.sample(events, min(len(events), _RECENT)):
@@ -92,7 +92,7 @@ def rot(net: Network, *places: str) -> None:
     raise NotNow
 
 
-def rot_of_the_rest(net: Network) -> None:
+def corrupt_other_file(net: Network) -> None:
     home = net.homes[net.chance.choice(AT_THE_LAB)]
     kind = net.chance.choice(["archive/reports/*/*/*.json", "archive/inventory/*", "products/*/*z"])
     if not (paths := sorted(home.glob(kind))):
@@ -108,12 +108,12 @@ def fill(net: Network, disk: Disk) -> Script:
 
 
 def fill_card(net: Network, site: Site) -> Script:
-    """A station makes room by dropping files that have their receipts."""
+    """Fill a station's SD card. The station makes room by dropping files that have receipts."""
     _spare_the_last_copy_in_the_spool(net, site)
     yield from fill(net, site.machine.disks[0])
 
 
-def ruin(net: Network, machine: Machine, database: Path) -> None:
+def corrupt_database(net: Network, machine: Machine, database: Path) -> None:
     if not database.exists():
         raise NotNow
     machine.halt()
@@ -135,7 +135,7 @@ def replace_card(net: Network, site: Site) -> None:
 
 
 def keep_old_backup(net: Network) -> Script:
-    """No fault: the operator brings up to date the copy that is kept in a drawer."""
+    """Update the backup that the operator keeps in a drawer. This is not a fault."""
     with using(net, OLD_BACKUP):
         words = ("labsync", "backup", net.homes[OLD_BACKUP], "--home", net.homes[ARCHIVE])
         yield from finished(net.lab.run(*words))

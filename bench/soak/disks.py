@@ -40,7 +40,7 @@ class Disk:
         system("umount", self.path)
 
     def cut_power(self) -> None:
-        """Whatever had not reached the device is gone, whichever program or library wrote it."""
+        """Lose whatever had not reached the device, whichever program or library wrote it."""
         self._stop()
         self._mount()
 
@@ -51,7 +51,10 @@ class Disk:
         self.is_full = False
 
     def fill(self, spare_blocks: int) -> None:
-        """Until the kernel says ENOSPC. The spare blocks let it strike in the middle of a job."""
+        """Fill the disk until the kernel says ENOSPC.
+
+        The spare blocks let that happen in the middle of a job.
+        """
         self.is_full = True
         with self._filler.open("wb") as filler:
             try:
@@ -70,7 +73,7 @@ class Disk:
         self.is_full = False
 
     def prove_power_cuts(self) -> None:
-        """On a kernel where they lost nothing, a campaign would pass for no reason."""
+        """Check that a power cut loses unsynced data, or a campaign would pass for no reason."""
         synced, unsynced = self.path / "synced", self.path / "unsynced"
         for path in (synced, unsynced):
             path.write_text("written")

@@ -40,7 +40,10 @@ def _soon(net: Network, site: Site) -> int:
 
 
 def _die_at_a_step(net: Network, machine: Machine, cuts_power: bool = False) -> Script:
-    """It lasts until the program has died, so that no other order replaces this one."""
+    """Kill a program at a random step.
+
+    The fault lasts until the program has died, so that no other order replaces this one.
+    """
     with using(net, machine):
         starts = machine.starts
         machine.order(die_at_step=net.chance.randint(1, 40))
@@ -66,19 +69,22 @@ def _jump_clock(net: Network, site: Site) -> None:
     site.machine.order(clock_offset_s=net.chance.choice([-50, -1, 0, 0, 1, 30]) * 365 * 86400)
 
 
-def _misplace_stick(net: Network, site: Site, is_a_lab: bool) -> Script:
-    """With the link down, the stick's word is all that the station hears about a new event."""
+def _misplace_drive(net: Network, site: Site, is_a_lab: bool) -> Script:
+    """Ingest a station's USB drive into the wrong home, and take it back to the station.
+
+    The link is down, so the drive brings all that the station learns about a new event.
+    """
     with using(net, (site.link, "cut_after")):
         site.link.cut_after = 0
         if event := net.trigger(site):
             yield from until(lambda: net.oracle.has(event, BYTES, SPOOL), most_s=10)
         folder = Path(tempfile.mkdtemp(dir=net.folder))
-        (stick := folder / "stick").mkdir()
-        export, there = ("fieldd", "export", stick, "--home", site.home), ("--home", folder / "lab")
+        (drive := folder / "drive").mkdir()
+        export, there = ("fieldd", "export", drive, "--home", site.home), ("--home", folder / "lab")
         yield from finished(site.machine.run(*export))
         if is_a_lab:
             yield from finished(net.elsewhere.run("labsync", "init", *there))
-        yield from finished(net.elsewhere.run("labsync", "ingest", stick, *there))
+        yield from finished(net.elsewhere.run("labsync", "ingest", drive, *there))
         yield from finished(site.machine.run(*export))
         back = time.monotonic()
         yield from until(lambda: site.polled > back, most_s=5)
@@ -94,15 +100,19 @@ _AT_A_STATION = {
     "station power cut at a step": Kind(90, lambda n, s: _die_at_a_step(n, s.machine, True)),
     "station disk full": Kind(50, disasters.fill_card),
     "SD card replaced": Kind(16, disasters.replace_card),
-    "ledger corrupted": Kind(20, lambda n, s: disasters.ruin(n, s.machine, s.home / "ledger.db")),
+    "ledger corrupted": Kind(
+        20, lambda n, s: disasters.corrupt_database(n, s.machine, s.home / "ledger.db")
+    ),
     "clock jumped": Kind(60, _jump_clock),
     "serial noise": Kind(128, lambda net, site: _setting(net, site.recorder.wire, "noise", 1e-3)),
     "port unplugged": Kind(80, _unplug),
     "upload cut": Kind(90, lambda n, s: _setting(n, s.link, "cut_after", _soon(n, s))),
     "upload stalled": Kind(60, lambda n, s: _setting(n, s.link, "stall_after", _soon(n, s))),
     "link corrupted": Kind(70, lambda n, s: setattr(s.link, "corrupt_after", _soon(n, s))),
-    "stick ingested into no lab": Kind(4, lambda n, s: _misplace_stick(n, s, is_a_lab=False)),
-    "stick ingested into another lab": Kind(6, lambda n, s: _misplace_stick(n, s, is_a_lab=True)),
+    "USB drive ingested into no lab": Kind(4, lambda n, s: _misplace_drive(n, s, is_a_lab=False)),
+    "USB drive ingested into another lab": Kind(
+        6, lambda n, s: _misplace_drive(n, s, is_a_lab=True)
+    ),
 }
 _AT_THE_LAB = {
     "labsync killed": Kind(8, lambda net, _: net.lab.kill()),
@@ -115,13 +125,16 @@ _AT_THE_LAB = {
     "backup disk full": Kind(20, lambda net, _: disasters.fill(net, net.lab.disks[1])),
     "upload corrupted": Kind(70, lambda net, _: net.lab.order(corrupt_upload=1)),
     "receipts lost": Kind(80, _lose_receipts),
-    "rot in the archive": Kind(100, lambda net, _: disasters.rot(net, ARCHIVE)),
-    "rot in the backup": Kind(100, lambda net, _: disasters.rot(net, BACKUP)),
-    "rot in both": Kind(45, lambda net, _: disasters.rot(net, ARCHIVE, BACKUP)),
-    "rot in reports, inventory or products": Kind(30, lambda n, _: disasters.rot_of_the_rest(n)),
+    "archive corrupted": Kind(100, lambda net, _: disasters.corrupt_event(net, ARCHIVE)),
+    "backup corrupted": Kind(100, lambda net, _: disasters.corrupt_event(net, BACKUP)),
+    "archive and backup corrupted": Kind(
+        45, lambda net, _: disasters.corrupt_event(net, ARCHIVE, BACKUP)
+    ),
+    "other files corrupted": Kind(30, lambda n, _: disasters.corrupt_other_file(n)),
     # After each of these the lab may have to copy or process everything again.
     "catalog corrupted": Kind(
-        2, lambda net, _: disasters.ruin(net, net.lab, net.homes[ARCHIVE] / "catalog.db")
+        2,
+        lambda net, _: disasters.corrupt_database(net, net.lab, net.homes[ARCHIVE] / "catalog.db"),
     ),
     "lab disk replaced": Kind(2, lambda net, _: disasters.replace_lab_disks(net, ARCHIVE)),
     "lab disk replaced, and power cut in the restore": Kind(

@@ -23,7 +23,7 @@ def start_fork_server() -> None:
 
 
 def _share_fork_server(address: str) -> None:
-    """The lab would start one of its own for its workers, and load SciPy at every restart."""
+    """Make the lab use our fork server. Its own would load SciPy at every restart."""
     forkserver._forkserver._forkserver_address = address
     forkserver._forkserver.ensure_running = lambda: None
 

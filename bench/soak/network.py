@@ -105,7 +105,10 @@ class Network:
         stack.callback(self.halt)
 
     def _watch(self, site: Site) -> None:
-        """A poll begins with the status. One between a download and its erasure begins none."""
+        """Note when each poll of a recorder begins, and judge each erasure.
+
+        A poll begins with the status. A status between a download and its erasure begins none.
+        """
         status, erase = site.recorder._status, site.recorder.erase
 
         def noted_status() -> object:
@@ -125,7 +128,7 @@ class Network:
         site.recorder._status, site.recorder.erase = noted_status, judged_erase
 
     def install(self, site: Site) -> None:
-        """As a technician sets up a blank card: it has a new key, and remembers nothing."""
+        """Set up a blank card as a technician does: it has a new key, and remembers nothing."""
         pace = self._pace
         recorder = {"name": "r", "kind": "altus" if site.transfer else "smac", "baud": _BAUD}
         recorder |= {"port": str(site.recorder.wire.link), "poll_s": pace / 2}
@@ -140,11 +143,11 @@ class Network:
         self._keys[site.code] = self.unenrolled[site.code] = ensure_key(station.key_path)
 
     def enrol_all_again(self) -> None:
-        """An old backup lacks the keys of the cards that have been replaced since."""
+        """Enrol every station again, since an old backup lacks the keys of newer cards."""
         self.unenrolled |= self._keys
 
     def tend(self) -> None:
-        """What systemd does, and all that the operator does unasked."""
+        """Restart what has died, as systemd does, and enrol new cards, as the operator does."""
         for code in [] if self.lab.is_in_repair else list(self.unenrolled):
             with suppress(OSError):  # the disk is full
                 enrol(Lab(self.homes[ARCHIVE], LabConfig()), code, self.unenrolled[code])
@@ -156,21 +159,26 @@ class Network:
         if (number := len(self.oracle.events)) == self.events_wanted:
             return None
         [drawn] = self._shaking.choices(self.sites, [share for *_, share in _RECORDERS])
-        swarm, place = divmod(number, 4)  # in one endless swarm each would relink all the others
+        swarm, place = divmod(
+            number, 4
+        )  # in one endless swarm each would reassociate all the others
         site, start = site or drawn, _FIRST_EVENT + timedelta(minutes=90 * swarm + 2 * place)
         stored = site.recorder.shake(Shaking(5.0, 5.0, seed=number), start.timestamp(), 1)
         event = self.oracle.events[stored.data] = Event(site.code, start, stored.data)
         return event
 
     def cut_power(self, machine: Machine) -> None:
-        """An event whose copy at the lab does not survive this was erased too early."""
+        """Cut a machine's power.
+
+        An event whose copy at the lab does not survive this was erased too early.
+        """
         machine.halt()
         self.power_cuts["lab" if machine is self.lab else "stations"] += 1
         erased, oracle = [], self.oracle
         if machine is self.lab:
             erased, self._cut_at = oracle.erased[self._cut_at :], len(oracle.erased)
-        mended = {event for event in erased if event.destroyed}  # perhaps at this very instant
-        before = oracle.held(set(erased) - mended, AT_THE_LAB)
+        repaired = {event for event in erased if event.destroyed}  # perhaps at this very instant
+        before = oracle.held(set(erased) - repaired, AT_THE_LAB)
         for disk in machine.disks:
             disk.cut_power()
         for event, fact, place in before - oracle.held(erased, AT_THE_LAB):

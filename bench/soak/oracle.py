@@ -1,7 +1,7 @@
 """What is true, from the recorders' own bytes and from reading the disks. It asks neither program.
 
 An event is two facts, each of which can be lost: its bytes, and which station made it. A station
-knows both. At the lab the first is the original, and the second is its arrival note.
+knows both. At the lab the first is the original, and the second is its delivery note.
 """
 
 import hashlib
@@ -44,15 +44,15 @@ def _read(path: Path) -> bytes:
 
 class Oracle:
     def __init__(self, homes: dict[str, Path]) -> None:
-        """`homes` has the lab's three places, and each station's code."""
+        """Judge these `homes`: the lab's three places, and each station's by its code."""
         self.events: dict[bytes, Event] = {}
         self.erased: list[Event] = []
         self.erased_early: set[Event] = set()
-        self.rotten: set[bytes] = set()  # all that a fault has written
+        self.corrupted: set[bytes] = set()  # all that a fault has written
         self._homes = homes
 
     def files(self, event: Event, fact: str, place: str) -> list[Path]:
-        """Those at the lab that hold the fact, and are sound."""
+        """Return the intact files at the lab that hold a fact."""
         archive, sha256 = self._homes[place] / "archive", event.sha256
         if fact == BYTES:
             path = archive / "originals" / sha256[:2] / sha256
@@ -62,7 +62,7 @@ class Oracle:
 
     def _sender_in(self, note: bytes) -> str | None:
         with suppress(ValueError):
-            return None if note in self.rotten else json.loads(note).get("sender")
+            return None if note in self.corrupted else json.loads(note).get("sender")
         return None
 
     def has(self, event: Event, fact: str, place: str) -> bool:
@@ -78,8 +78,10 @@ class Oracle:
         return {copy for copy in every if self.has(*copy)}
 
     def note_erasure(self, data: bytes, polled: float) -> None:
-        """The archive and the backup must have it whole. A copy is excused only if a fault took it
-        after this poll of the recorder began, when the lab may truly have vouched for it.
+        """Check that the archive and the backup hold an event that is being erased.
+
+        A missing copy is excused only if a fault took it after this poll of the recorder began,
+        when the lab may truly have confirmed it.
         """
         event = self.events[data]
         event.is_erased = True
@@ -99,7 +101,7 @@ class Oracle:
         return []
 
     def failures(self) -> dict[str, list[str]]:
-        """The hashes that fail in each way."""
+        """Return the hashes that fail in each way."""
         events = {event.sha256: event for event in self.events.values()}
         records, held = self.records(), self.held(events.values(), AT_THE_LAB)
         done = {sha256: row for sha256, status, *row in records if status == "processed"}

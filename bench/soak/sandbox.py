@@ -45,7 +45,10 @@ def system(*words: object) -> None:
 
 
 def enter() -> Path:
-    """Returns in a child, with an empty folder in memory. The parent only waits for it."""
+    """Enter the namespaces, and return an empty folder in memory.
+
+    It returns in a child process. The parent only waits for that.
+    """
     if sys.platform != "linux":
         raise lacking("this is not Linux")
     libc = ctypes.CDLL(None, use_errno=True)

@@ -15,7 +15,7 @@ class NotNow(Exception):
 
 
 class HeldBack(NotNow):
-    """It would destroy the last copy of an event."""
+    """The fault would destroy the last copy of an event."""
 
 
 @contextmanager

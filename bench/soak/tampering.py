@@ -4,7 +4,7 @@ import os
 
 
 def let_uploads_be_corrupted(orders: dict[str, float]) -> None:
-    """The order `corrupt_upload` flips a bit in the next record that the SFTP server writes."""
+    """Make the order `corrupt_upload` flip a bit in the next record that SFTP writes."""
     from labsync.intake import sftp
 
     write = sftp._Folder.write
@@ -18,8 +18,8 @@ def let_uploads_be_corrupted(orders: dict[str, float]) -> None:
     sftp._Folder.write = corrupting_write
 
 
-def _vouch_for_anything() -> None:
-    """Or else the station would learn of the loss, and mend it."""
+def _confirm_anything() -> None:
+    """Make the lab confirm every file, or the station would learn of the loss and repair it."""
     from labsync.intake import sync_replies
 
     sync_replies.confirmations_of = lambda lab, hashes: dict.fromkeys(hashes, "safe")
@@ -27,10 +27,10 @@ def _vouch_for_anything() -> None:
 
 
 def _receipts() -> None:
-    """One file in four is receipted and never archived."""
+    """Give one file in four a receipt, and never archive it."""
     from labsync.intake import inbox
 
-    _vouch_for_anything()
+    _confirm_anything()
     take = inbox.take_delivery
     inbox.take_delivery = lambda lab, db, station, data, manifest: (
         [] if sum(data) % 4 == 0 else take(lab, db, station, data, manifest)
@@ -43,15 +43,15 @@ class _AnyHash:
 
 
 def _hashes() -> None:
-    """Any bytes pass for the ones that were named."""
+    """Let any bytes pass for the ones that were named."""
     from labsync.intake import inbox
 
-    _vouch_for_anything()
+    _confirm_anything()
     inbox.sha256_of = lambda data: _AnyHash()
 
 
 def _fsync() -> None:
-    """Our own files are never synced. Nothing else is changed."""
+    """Never sync our own files. Nothing else is changed."""
     os.fsync = lambda descriptor: None
 
 

@@ -53,7 +53,7 @@ class CountedWire(Wire):
 
 
 def guide(name: str, blocks: int) -> tuple[list[str], list[str]]:
-    """A guide's first commands: those that install the package, and those from `… install` on."""
+    """Return a guide's first commands: those that install the package, and from `… install` on."""
     text = (image.ROOT / "docs" / name).read_text()
     text = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)[:blocks])
     lines = [line.partition(" #")[0].strip() for line in text.splitlines()]
@@ -64,7 +64,7 @@ def guide(name: str, blocks: int) -> tuple[list[str], list[str]]:
 
 
 def apart(commands: list[str]) -> list[str]:
-    """The lab's packages go elsewhere, so that the station is shown to need none of them."""
+    """Install the lab's packages elsewhere, to show that the station needs none of them."""
     return [command.replace("/opt/fieldd-labsync", "/opt/lab") for command in commands]
 
 

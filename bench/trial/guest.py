@@ -16,7 +16,10 @@ class Failed(Exception):
 
 
 class Guest:
-    """The recorder is on an emulated FTDI adapter. The network reaches nothing but the lab."""
+    """A QEMU guest with its recorder on an emulated FTDI adapter.
+
+    Its network reaches nothing but the lab.
+    """
 
     def __init__(self, image: Image, recorder: Path, lab_port: int) -> None:
         self._folder = image.disk.parent
@@ -54,7 +57,7 @@ class Guest:
         self._give_the_time()
 
     def _give_the_time(self) -> None:
-        """Only once it has booted, as when a station's link is slow to come up."""
+        """Start the time server after the boot, as when a station's link is slow to come up."""
         guesses = []
         for _ in range(8):
             asked = time.time()
@@ -65,7 +68,7 @@ class Guest:
         self.run("until [ -e /run/systemd/timesync/synchronized ]; do sleep 2; done")
 
     def cut_power(self) -> None:
-        """Whatever the guest's kernel had not yet handed to the disk is lost."""
+        """Kill the guest, losing whatever its kernel had not yet handed to the disk."""
         if self._process:
             self._process.kill()
             self._process.wait()

@@ -27,11 +27,11 @@ import socket, struct, sys, time
 server = socket.socket(type=socket.SOCK_DGRAM)
 server.bind(("127.0.0.1", 123))
 while True:
-    question, client = server.recvfrom(99)
+    request, client = server.recvfrom(99)
     since_1900 = 2208988800 + float(sys.argv[1]) + time.clock_gettime(time.CLOCK_BOOTTIME)
     now = struct.pack(">Q", int(since_1900 * 2**32))
     head = bytes.fromhex("240106ec") + bytes(8) + b"LOCL"
-    server.sendto(head + now + question[40:48] + now + now, client)
+    server.sendto(head + now + request[40:48] + now + now, client)
 """
 _SETTINGS = {
     "etc/hostname": "station\n",
@@ -52,7 +52,7 @@ class Image:
 
 
 def build(folder: Path, commands: list[str]) -> Image:
-    """`commands` are run in it first, in a folder that holds our wheel."""
+    """Build the guest's disk. `commands` are run in it first, in a folder that holds our wheel."""
     root = _debian()
     _write(root, _SETTINGS)
     _run("systemctl", f"--root={root}", "-q", "enable", "systemd-networkd")

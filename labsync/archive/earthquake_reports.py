@@ -33,7 +33,7 @@ class EarthquakeReport(Issued, frozen=True):
     url: str
     is_synthetic: bool
     pdf_sha256: str | None
-    receivers: tuple[str, ...]  # the keys of the channels that it is owed to
+    recipients: tuple[str, ...] = msgspec.field(name="receivers")  # the keys of their queues
 
     @property
     def name(self) -> str:
@@ -42,7 +42,7 @@ class EarthquakeReport(Issued, frozen=True):
     @property
     def pdf_name(self) -> str:
         """Return the file name under which a reader gets the PDF."""
-        return f"report-{self.picture.earthquake}-{self.number}.pdf"
+        return f"report-{self.facts.earthquake}-{self.number}.pdf"
 
 
 class _Watch(msgspec.Struct, frozen=True):

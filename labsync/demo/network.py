@@ -37,9 +37,9 @@ from labsync.tables import read_table
 WHO = "demo"
 
 _RECORDED_IN_BOGOTA = ("19990601", "19991108")  # listed earthquakes that get synthetic records
-_FARTHEST_KM = 500
+_FARTHEST_KM = 500  # chosen: an earthquake in one country shakes only that country's stations
 _HISTORY_DAYS = 30
-_LIVE_BAUD = 115200  # so that the preliminary peaks stand for some seconds before the records come
+_LIVE_BAUD = 115200  # so that the preliminary peaks show for some seconds before the records come
 
 
 class _Cable(Wire):
@@ -52,7 +52,7 @@ class _Cable(Wire):
 
 
 @dataclass(frozen=True)
-class Cast:
+class Traits:
     site_period_s: float | None  # made up; None on rock
     sensors: int = 1
     clock_offset_s: float = 0.1
@@ -60,14 +60,14 @@ class Cast:
     failing_battery: bool = False
 
 
-CAST = {
-    "CBART": Cast(None, clock_offset_s=-0.04),
-    "CUAGR": Cast(2.2, sensors=2),
-    "CEING": Cast(1.6, clock_offset_s=37.4, drift_ppm=14),
-    "CNIÑO": Cast(1.1, failing_battery=True),
-    "CTIMI": Cast(0.6, clock_offset_s=0.31),
-    "ZARS": Cast(3.0, sensors=3),
-    "RMAS": Cast(2.0, clock_offset_s=-0.52),
+TRAITS = {
+    "CBART": Traits(None, clock_offset_s=-0.04),
+    "CUAGR": Traits(2.2, sensors=2),
+    "CEING": Traits(1.6, clock_offset_s=37.4, drift_ppm=14),
+    "CNIÑO": Traits(1.1, failing_battery=True),
+    "CTIMI": Traits(0.6, clock_offset_s=0.31),
+    "ZARS": Traits(3.0, sensors=3),
+    "RMAS": Traits(2.0, clock_offset_s=-0.52),
 }
 
 
@@ -87,23 +87,23 @@ def import_tables(lab: Lab, db: Database) -> None:
 def make_recorders(db: Database, folder: Path) -> dict[str, SimulatedRecorder]:
     table = latest_epochs(db)
     recorders: dict[str, SimulatedRecorder] = {}
-    for number, (code, cast) in enumerate(CAST.items()):
+    for number, (code, traits) in enumerate(TRAITS.items()):
         station = table[code]
         wire, clock = _Cable(folder / f"{code}.tty", BAUD), DriftingClock()
         recorder: SimulatedRecorder
         if station.key:
-            recorder = SmacMd(wire, clock, cast.sensors, station.key)
+            recorder = SmacMd(wire, clock, traits.sensors, station.key)
         else:
             recorder = Etna(
                 wire,
                 clock,
-                cast.sensors,
+                traits.sensors,
                 station=code,
                 latitude=station.latitude,
                 longitude=station.longitude,
             )
             recorder.state.serial += number
-        if cast.failing_battery:
+        if traits.failing_battery:
             FAULTS["battery"](recorder)
         recorders[code] = recorder
     return recorders
@@ -119,7 +119,7 @@ def shake(db: Database, recorders: dict[str, SimulatedRecorder], origin: Origin)
             shaking = Shaking(
                 origin.magnitude,
                 line.hypocentral_km,
-                CAST[code].site_period_s,
+                TRAITS[code].site_period_s,
                 int(origin.time.timestamp()),
             )
             recorder.shake(shaking, origin.time.timestamp() + shaking.p_travel_s)
@@ -132,7 +132,7 @@ def slow_down(recorders: dict[str, SimulatedRecorder], seconds: float) -> None:
 
 
 def publish(lab: Lab, db: Database, origin: Origin) -> None:
-    """As the agency would, some time after the shaking."""
+    """Import an earthquake's origin, as the agency would some time after the shaking."""
     table_import.import_earthquakes(lab, db, [Listed(origin)], WHO, "synthetic")
 
 
@@ -145,38 +145,31 @@ def record_the_past(lab: Lab, db: Database, recorders: dict[str, SimulatedRecord
     for origin in (*listed, guerrero):
         shake(db, recorders, origin)
     for code, recorder in recorders.items():  # the clocks went wrong only after those
-        recorder.clock = DriftingClock(CAST[code].clock_offset_s, CAST[code].drift_ppm)
+        recorder.clock = DriftingClock(TRAITS[code].clock_offset_s, TRAITS[code].drift_ppm)
 
 
 def new_earthquake(chance: random.Random) -> Origin:
-    """Near enough to Bogotá to be reported, and long enough ago for its records to have ended."""
+    """Return an earthquake near enough to Bogotá to be reported, whose records have ended."""
     time = (now() - timedelta(seconds=75)).replace(microsecond=400_000)
     place = round(chance.uniform(4.45, 4.55), 2), round(chance.uniform(-73.98, -73.92), 2)
-    return Origin(
-        time,
-        *place,
-        12.0,
-        round(chance.uniform(5.8, 6.2), 1),
-        "Mw",
-        WHO,
-        "Cundinamarca (synthetic)",
-    )
+    magnitude = round(chance.uniform(5.8, 6.2), 1)
+    return Origin(time, *place, 12.0, magnitude, "Mw", WHO, "Cundinamarca (synthetic)")
 
 
 def give_history(sites: Iterable[DemoStation]) -> None:
     """Queue a month of made-up readings at each station, so that the health plots have a past."""
     for site in sites:
-        cast, name = CAST[site.station.code], site.station.config.recorders[0].name
+        traits, name = TRAITS[site.station.code], site.station.config.recorders[0].name
         with open_ledger(site.station.home) as db, transaction(db):
             for hours in range(24 * _HISTORY_DAYS, 0, -2):
                 time, daylight = now() - timedelta(hours=hours), math.sin(hours * math.tau / 24)
-                volts = min(10.6 + hours / 60, 13.4) if cast.failing_battery else 13.4
+                volts = min(10.6 + hours / 60, 13.4) if traits.failing_battery else 13.4
                 status = Status(
                     battery_v=round(volts + 0.05 * daylight, 2),
                     temperature_c=round(21 + 2.5 * daylight, 1),
                 )
                 tell_lab(db, Reading(time, name, status))
-                offset = cast.clock_offset_s - cast.drift_ppm * 1e-6 * 3600 * hours
+                offset = traits.clock_offset_s - traits.drift_ppm * 1e-6 * 3600 * hours
                 tell_lab(
                     db,
                     ClockCheck(

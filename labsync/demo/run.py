@@ -111,17 +111,20 @@ def run_demo(
                     password=password,
                 )
             )
-        story = _Story(lab, db, sites, daemons, postbox, stop)
+        narrator = _Narrator(lab, db, sites, daemons, postbox, stop)
         if once:
-            story.until_cataloged()
+            narrator.until_cataloged()
         elif replay:
-            story.tell_until(float("inf"))
+            narrator.tell_until(float("inf"))
         else:
-            story.keep_alive(recorders)
+            narrator.keep_alive(recorders)
 
 
 def _demo_lab(home: Path, is_synthetic: bool) -> Lab:
-    """A real lab's stations and archive must never get the demo's keys or synthetic records."""
+    """Open the demo's lab, and refuse a real lab's home.
+
+    A real lab must never get the demo's keys or synthetic records.
+    """
     lab = Lab.ensure(home, tr("Demo network"))
     mark = home / "this-is-a-demo"
     if not mark.exists() and (enrolled(lab) or (is_synthetic and any(lab.archive.iterdir()))):
@@ -141,7 +144,7 @@ def _free_port() -> int:
 
 
 def _loaded_with(paths: Sequence[Path], folder: Path) -> dict[str, SimulatedRecorder]:
-    """A recorder for each station that the files name."""
+    """Return a simulated recorder for each station that the files name, holding its files."""
     recorders: dict[str, SimulatedRecorder] = {}
     for named in paths:
         found = [data for path in files_under(named) for _, data in cut_records(read_file(path))]
@@ -161,7 +164,7 @@ def _loaded_with(paths: Sequence[Path], folder: Path) -> dict[str, SimulatedReco
     return recorders
 
 
-class _Story:
+class _Narrator:
     """Prints each step as the lab sees it."""
 
     def __init__(
@@ -179,7 +182,7 @@ class _Story:
         self._last_news = time.monotonic()
 
     def tell_until(self, moment: float) -> bool:
-        """False if the demo was stopped."""
+        """Print what happens until that moment. Return False if the demo was stopped."""
         while not self._stop.wait(0.2):
             self._tell()
             if time.monotonic() >= moment:

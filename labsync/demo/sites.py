@@ -36,7 +36,7 @@ class DemoStation:
 def set_up(
     lab: Lab, sftp_port: int, folder: Path, code: str, recorder: SimulatedRecorder
 ) -> DemoStation:
-    """What `fieldd init` and `labsync enrol` do, with short intervals."""
+    """Do what `fieldd init` and `labsync enrol` do, with short intervals."""
     kind = "altus" if isinstance(recorder, Etna) else "smac"
     port: Table = {
         "name": kind,

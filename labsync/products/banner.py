@@ -88,16 +88,16 @@ def issued_on(lab: Lab, db: Database, earthquake: str) -> list[EarthquakeReport]
     series = {
         each.series
         for each in near
-        if each.picture.earthquake == quake.id or not own.isdisjoint(each.picture.records)
+        if each.facts.earthquake == quake.id or not own.isdisjoint(each.facts.records)
     }
     # A series that was split goes on with another earthquake.
     elsewhere = {
         key
-        for key in {each.picture.earthquake for each in near} - {quake.id}
+        for key in {each.facts.earthquake for each in near} - {quake.id}
         if earthquakes.get(db, key)
     }
     return [
         each
         for each in reversed(near)
-        if each.series in series and each.picture.earthquake not in elsewhere
+        if each.series in series and each.facts.earthquake not in elsewhere
     ]

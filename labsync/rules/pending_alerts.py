@@ -23,7 +23,6 @@ class PendingAlert(Struct, frozen=True):
     key: str
     alert: StationAlert
     pga: float  # in gal; zero once its record has refuted it
-    is_sent: bool
     time: datetime  # of the shaking
     queued: datetime
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple, get_args
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from fieldd.record import Origin
 from labsync.processing.intensity import level
@@ -68,7 +68,7 @@ class Issued(Struct, frozen=True):
     series: str
     number: int
     time: datetime
-    picture: ReportFacts
+    facts: ReportFacts = field(name="picture")
     changes: tuple[Change, ...]
     absorbed: tuple[str, ...]  # the series that end in this one
 
@@ -103,12 +103,12 @@ def drafts(
     `latest` has the last of each series. While one's records are `unsettled`, as in a rebuild,
     nothing is said of it or of its neighbours in time, which may be its parts.
     """
-    held = [last for last in latest if any(r in unsettled for r in last.picture.records)]
+    held = [last for last in latest if any(r in unsettled for r in last.facts.records)]
 
     def is_held(facts: ReportFacts) -> bool:
-        return any(apart(facts.origin, last.picture.origin) <= REACH for last in held)
+        return any(apart(facts.origin, last.facts.origin) <= REACH for last in held)
 
-    successors = {last.series: successor(last.picture, current) for last in latest}
+    successors = {last.series: successor(last.facts, current) for last in latest}
     first: list[Draft] = []
     later: list[Draft] = []
     for facts in (each for each in current if not is_held(each)):
@@ -116,12 +116,12 @@ def drafts(
         if own:
             later += _revision(own, facts, current, strong_gal)
         elif is_news(facts):
-            is_part = any(_shared(last.picture, facts) for last in latest)
+            is_part = any(_shared(last.facts, facts) for last in latest)
             first.append(Draft(facts, ("split",) if is_part else ()))
     return [*first, *later] + [
-        Draft(last.picture, ("withdrawn",), last)
+        Draft(last.facts, ("withdrawn",), last)
         for last in latest
-        if not (successors[last.series] or last.is_withdrawn or is_held(last.picture))
+        if not (successors[last.series] or last.is_withdrawn or is_held(last.facts))
     ]
 
 
@@ -158,13 +158,13 @@ def _revision(
         if facts.peaks:
             yield Draft(facts, ("restored",), last, tuple(others))
         return
-    found = changes(last.picture, facts, strong_gal)
+    found = changes(last.facts, facts, strong_gal)
     if any(not other.is_withdrawn for other in others):
         found.insert(0, "merged")
     has_heard = facts.heard is None or facts.heard > last.time
     if "added" in found and not has_heard and not set(found).isdisjoint(_REGROUPING):
         found.remove("added")  # they had reported already, and only joined it
-    if any(other is not facts and _shared(last.picture, other) for other in current):
+    if any(other is not facts and _shared(last.facts, other) for other in current):
         found.append("split")
     if found:
         yield Draft(facts, tuple(found), last, tuple(others))

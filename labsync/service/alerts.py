@@ -11,31 +11,21 @@ from fieldd.common.database import transaction
 from fieldd.common.language import tr
 from fieldd.common.times import iso, now, short_time
 from fieldd.finding import Finding, FindingKind
-from labsync.archive import earthquake_reports
 from labsync.archive.earthquake_reports import EarthquakeReport
 from labsync.catalog.alerting import alerts, news, pending_alerts, preliminary_peaks
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.formats.base import one_line
-from labsync.model.alerts import (
-    AlarmAlert,
-    Alert,
-    PreliminaryAlert,
-    RecordAlert,
-    ReportAlert,
-    SummaryAlert,
-)
+from labsync.model.alerts import AlarmAlert, Alert, PreliminaryAlert, RecordAlert
 from labsync.rules.ground import alerting_peak
-from labsync.service.outbox import Outbox
+from labsync.service.outbox import Outbox, compose
 from labsync.service.recipients.message import Message, Recipient
 from labsync.service.reporting import posting, scope
 from labsync.service.reporting.summaries import Summaries, key_of
 
 TRIAL = FindingKind("lab.trial_alert", "info", "This is a trial of the alerts.")
 STRONG_SHAKING = FindingKind(
-    "lab.strong_shaking",
-    "warning",
-    "Strong shaking: {pga:.1f} gal at {time} UTC.",
+    "lab.strong_shaking", "warning", "Strong shaking: {pga:.1f} gal at {time} UTC."
 )
 PRELIMINARY = FindingKind(
     "lab.preliminary_shaking",
@@ -59,9 +49,7 @@ class Alerter:
         self._keys = [recipient.key for recipient in recipients]
         self._summaries = Summaries(lab, db, site or scope.site_address(lab, lab.config.web.port))
         self._queued: list[EarthquakeReport] = []
-        self._outbox = Outbox(
-            db, recipients, partial(_compose, lab), self._config.retry_s, self._note_delivery
-        )
+        self._outbox = Outbox(lab, db, recipients)
 
     def step(self) -> bool:
         """Queue what is new, send some of it, and return whether more may be waiting."""
@@ -81,10 +69,6 @@ class Alerter:
                 posting.queue(self._lab, db, issued, self._keys)
                 self._queued = issued
         return self._outbox.send_some()
-
-    def _note_delivery(self, recipient: Recipient, alert: Alert) -> None:
-        if isinstance(alert, ReportAlert):
-            earthquake_reports.note_delivery(self._lab, alert.id, recipient.key)
 
     def _is_strong(self, record: RecordRow | preliminary_peaks.ArrivedRecord) -> bool:
         return record.attribute == "earthquake" and alerting_peak(record) >= self._config.pga_gal
@@ -107,7 +91,7 @@ class Alerter:
         # New peaks go first, since they may support an alert that another station's record refutes.
         for peaks, outcome in sorted(found, key=lambda pair: pair[1] is not None):
             if outcome and self._is_strong(outcome):
-                self._summaries.confirm(peaks)
+                pending_alerts.cancel(self._db, key_of(peaks))  # the record's alert replaces it
                 continue
             kind, state = (NOT_CONFIRMED, "cleared") if outcome else (PRELIMINARY, "raised")
             finding = kind(pga=alerting_peak(peaks), time=short_time(peaks.time))
@@ -120,7 +104,7 @@ class Alerter:
 
 
 def trial_message(lab: Lab) -> Message:
-    return _compose(lab, [AlarmAlert(**_fields("trial", "", TRIAL(), iso(now())))])
+    return compose(lab, [AlarmAlert(**_fields("trial", "", TRIAL(), iso(now())))])
 
 
 def _peaks(shaking: RecordRow | preliminary_peaks.Preliminary) -> dict[str, Any]:
@@ -134,13 +118,3 @@ def _fields(
     over = tr("cleared: ") if state == "cleared" else ""
     text = one_line(f"{station or 'labsync'}: {over}{finding.text}")
     return dict(id=key, state=state, station=station, time=time, text=text, **vars(finding))
-
-
-def _compose(lab: Lab, batch: list[Alert]) -> Message:
-    first, prefix = batch[0], f"[{lab.config.name}]"
-    if not isinstance(first, SummaryAlert | ReportAlert):
-        more = f" (+{len(batch) - 1})" if len(batch) > 1 else ""
-        text = "\n\n".join(f"{short_time(each.time)} UTC  {each.text}" for each in batch)
-        return Message(f"{prefix} {first.text[:120]}{more}", text, first.document())
-    message = Message(f"{prefix} {first.subject}", first.text, first.document())
-    return posting.with_report(lab, first, message) if isinstance(first, ReportAlert) else message

@@ -63,9 +63,8 @@ def look(lab: Lab, db: Database, listening_since: datetime) -> None:
     wrong += _missed(
         lab, db, {code: iso(contacts[code].first) for code in stations.keys() & contacts.keys()}
     )
-    for finding in _archive_findings(
-        lab, {key.partition(":")[0] for key in was_open}, listening_since
-    ):
+    open_codes = {key.partition(":")[0] for key in was_open}
+    for finding in _archive_findings(lab, open_codes, listening_since):
         keys = (key for key in was_open if key.startswith(f"{finding.code}:"))
         wrong.append((next(keys, f"{finding.code}:{iso(now())}"), "", finding))
     if was_open != {key for key, _, _ in wrong}:
@@ -101,16 +100,9 @@ def _missed(lab: Lab, db: Database, first_contacts: dict[str, str]) -> Iterator[
         for code in sorted(absent) if len(strong) > 1 else ():
             key = f"missed:{code}:{quake.id}"
             near = _neighbours(table[code], strong, config.neighbour_km)
-            if (
-                len(near) > 1
-                and first_contacts[code] < quake.time
-                and not _is_explained(db, key, code, quake)
-            ):
-                yield (
-                    key,
-                    code,
-                    MISSED(time=short_time(quake.time), neighbours=", ".join(near[:5])),
-                )
+            was_running = first_contacts[code] < quake.time
+            if len(near) > 1 and was_running and not _is_explained(db, key, code, quake):
+                yield key, code, MISSED(time=short_time(quake.time), neighbours=", ".join(near[:5]))
 
 
 def _neighbours(station: StationEpoch, found: list[RecordRow], within_km: float) -> list[str]:

@@ -3,18 +3,22 @@
 import json
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sqlite_utils import Database
 
 from fieldd.common.database import to_json, transaction
 from fieldd.common.language import tr
+from fieldd.common.times import short_time
 from fieldd.finding import FindingKind
+from labsync.archive.earthquake_reports import note_delivery
 from labsync.catalog import get_meta, set_meta
 from labsync.catalog.alerting import alerts, troubles
-from labsync.model.alerts import Alert, StationAlert, SummaryAlert
+from labsync.config import Lab
+from labsync.model.alerts import Alert, ReportAlert, StationAlert, SummaryAlert
 from labsync.service.recipients.message import Message, Recipient, Undelivered
+from labsync.service.reporting import posting
 
 log = logging.getLogger(__name__)
 
@@ -40,16 +44,8 @@ class _Outage:
 
 
 class Outbox:
-    def __init__(
-        self,
-        db: Database,
-        recipients: Sequence[Recipient],
-        compose: Callable[[list[Alert]], Message],
-        retry_s: float,
-        on_delivery: Callable[[Recipient, Alert], None],
-    ) -> None:
-        self._on_delivery = on_delivery
-        self._db, self._recipients, self._compose, self._retry_s = db, recipients, compose, retry_s
+    def __init__(self, lab: Lab, db: Database, recipients: Sequence[Recipient]) -> None:
+        self._lab, self._db, self._recipients = lab, db, recipients
         self._outages: dict[Recipient, _Outage] = {}
         self._knows_recipients = False
 
@@ -84,12 +80,12 @@ class Outbox:
         most = _MOST_IN_A_DIGEST if recipient.takes_digests else 1
         if not (batch := alerts.next_message(self._db, recipient.key, most)):
             return False
-        message = self._compose([each.alert for each in batch])
+        message = compose(self._lab, [each.alert for each in batch])
         try:
             _send(recipient, message, has_failed=recipient in self._outages)
         except Undelivered as error:
-            longest = self._retry_s * _LONGEST_BACKOFF
-            outage.pause_s = min(2 * outage.pause_s or self._retry_s, longest)
+            retry_s = self._lab.config.alerts.retry_s
+            outage.pause_s = min(2 * outage.pause_s or retry_s, retry_s * _LONGEST_BACKOFF)
             outage.reason, outage.retry_at = error.args[0], time.monotonic() + outage.pause_s
             self._outages[recipient] = outage
             log.warning(
@@ -99,7 +95,8 @@ class Outbox:
             return False
         self._outages.pop(recipient, None)
         try:
-            self._on_delivery(recipient, batch[0].alert)
+            if isinstance(report := batch[0].alert, ReportAlert):
+                note_delivery(self._lab, report.id, recipient.key)
         finally:
             alerts.mark_sent(self._db, batch)
         return True
@@ -122,6 +119,17 @@ class Outbox:
                         alerts.add(db, key, alert)
             set_meta(db, "receivers", to_json(keys))
         self._knows_recipients = True
+
+
+def compose(lab: Lab, batch: list[Alert]) -> Message:
+    """Return the message for one alert that has a subject, or a digest of those that have none."""
+    first, prefix = batch[0], f"[{lab.config.name}]"
+    if not isinstance(first, SummaryAlert | ReportAlert):
+        more = f" (+{len(batch) - 1})" if len(batch) > 1 else ""
+        text = "\n\n".join(f"{short_time(each.time)} UTC  {each.text}" for each in batch)
+        return Message(f"{prefix} {first.text[:120]}{more}", text, first.document())
+    message = Message(f"{prefix} {first.subject}", first.text, first.document())
+    return posting.with_report(lab, first, message) if isinstance(first, ReportAlert) else message
 
 
 def _send(recipient: Recipient, message: Message, has_failed: bool) -> None:

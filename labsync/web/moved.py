@@ -49,4 +49,4 @@ def _last_reported(name: str) -> ReportFacts | None:
         near = earthquake_reports.between(lab(), time - _RETIMED_WITHIN, time + _RETIMED_WITHIN)
     except (ValueError, OverflowError):
         return None
-    return next((each.picture for each in reversed(near) if each.picture.earthquake == name), None)
+    return next((each.facts for each in reversed(near) if each.facts.earthquake == name), None)

@@ -54,9 +54,9 @@ TRICKS = [
 
 
 @st.composite
-def spoilt(draw, sound):
-    """A sound file with a few bytes replaced, inserted or removed, mostly in its header."""
-    data = bytearray(sound)
+def corrupted(draw, intact):
+    """Draw an intact file with a few bytes replaced, inserted or removed, mostly in its header."""
+    data = bytearray(intact)
     for _ in range(draw(st.integers(1, 5))):
         at = draw(
             st.integers(0, min(len(data), draw(st.sampled_from([60, 1500, 6000, len(data)]))))
@@ -78,10 +78,10 @@ def sample(kind):
 
 
 def test_a_sac_file_that_begins_past_any_calendar_keeps_its_samples():
-    sound = sample("sac")
-    record = formats.read(sound[:20] + struct.pack("<f", 1e20) + sound[24:])
+    intact = sample("sac")
+    record = formats.read(intact[:20] + struct.pack("<f", 1e20) + intact[24:])
     assert record.start is None
-    assert record.channels[0].gal.tolist() == formats.read(sound).channels[0].gal.tolist()
+    assert record.channels[0].gal.tolist() == formats.read(intact).channels[0].gal.tolist()
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -108,7 +108,7 @@ def test_a_sac_file_that_begins_past_any_calendar_keeps_its_samples():
 def test_records(kind):
     options = ReadOptions(gal_per_count=1e-5 if kind == "mseed" else None)
 
-    @given(spoilt(sample(kind)))
+    @given(corrupted(sample(kind)))
     def check(data):
         cut_records(data)
         result, _ = work.process([work.Part(data, options)], (), work.JobSettings(RECIPES["auto"]))
@@ -126,7 +126,7 @@ def test_rubbish(data):
     assert isinstance(Deframer().feed(data), list)
 
 
-@given(spoilt(b" Directory of A:\\EVT\r\nSUB <DIR>\r\nGX175.EVT 64896 08-15-2013 09:20:28\r\n"))
+@given(corrupted(b" Directory of A:\\EVT\r\nSUB <DIR>\r\nGX175.EVT 64896 08-15-2013 09:20:28\r\n"))
 def test_listings(data):
     listing = parse_listing(data.decode("latin-1"))
     assert all(listed.name and (listed.size or 0) >= 0 for listed in listing.events)
@@ -134,7 +134,7 @@ def test_listings(data):
 
 
 @given(
-    spoilt(
+    corrupted(
         b"".join(
             b"\1" + bytes([n, 255 - n]) + bytes(128) + xmodem.trailer(bytes(128), True)
             for n in range(4)
@@ -159,7 +159,7 @@ REPORT = documents.StatusReport(
 
 
 @given(
-    spoilt(documents.encode(REPORT)),
+    corrupted(documents.encode(REPORT)),
     st.sampled_from([documents.StatusReport, documents.Manifest, documents.Receipt]),
 )
 def test_documents(data, kind):
@@ -169,7 +169,7 @@ def test_documents(data, kind):
 
 @pytest.mark.parametrize("name", ["bogota-earthquakes.csv", "cenapred-stations.csv"])
 def test_tables(name):
-    @given(spoilt((ROOT / "config" / "networks" / name).read_bytes()[:400]))
+    @given(corrupted((ROOT / "config" / "networks" / name).read_bytes()[:400]))
     def check(data):
         with suppress(Problem):
             assert isinstance(read_table(data), list)
@@ -178,8 +178,8 @@ def test_tables(name):
 
 
 @given(
-    spoilt(b'inspector = "x"\nbattery_in;12,6\nclock_in,2020-01-02 10:00\n')
-    | spoilt(b'{"voice": true}')
+    corrupted(b'inspector = "x"\nbattery_in;12,6\nclock_in,2020-01-02 10:00\n')
+    | corrupted(b'{"voice": true}')
 )
 def test_answers(data):
     with suppress(Problem):
@@ -203,7 +203,7 @@ LOOPED = (
 )
 
 
-@given(spoilt(zipped(a=b"abc" * 99, b=gzip.compress(b"x", mtime=0))) | spoilt(LOOPED))
+@given(corrupted(zipped(a=b"abc" * 99, b=gzip.compress(b"x", mtime=0))) | corrupted(LOOPED))
 def test_containers(data):
     assert all(isinstance(content, bytes | Unreadable) for _, content in containers.unpack(data))
     assert sum(len(content) for _, content in fat.files(data)) <= len(data)

@@ -8,19 +8,19 @@ from tests.support import real, run_fieldd
 
 @pytest.fixture
 def field(home, tmp_path):
-    """Imports a file on a new computer, and carries it to the lab."""
+    """Return a function that imports a file on a new computer, and carries it to the lab."""
     home("init", "--address", "127.0.0.1")
 
     def bring(computer, role, file, *options, before_leaving=lambda spool: None):
-        place, stick = tmp_path / computer, tmp_path / f"{computer}-stick"
+        place, drive = tmp_path / computer, tmp_path / f"{computer}-drive"
         if not place.exists():
-            stick.mkdir()
+            drive.mkdir()
             run_fieldd("init", *role, "--home", place)
         run_fieldd("card", "import", file, *options, "--home", place)
         before_leaving(place / "spool")
         for _ in range(2):
-            run_fieldd("export", stick, "--home", place, exits=None)
-            home("ingest", stick, exits=None)
+            run_fieldd("export", drive, "--home", place, exits=None)
+            home("ingest", drive, exits=None)
 
     return bring
 
@@ -48,8 +48,8 @@ def test_an_older_stations_typed_offset_stays_with_its_cards_records(home, field
     assert corrections(home) == {"IMPX": -45}
 
 
-def test_a_copy_that_rotted_in_the_spool_is_doubted_and_gives_way(home, field, tmp_path):
-    def rot(spool):
+def test_a_copy_corrupted_in_the_spool_is_doubtful_and_is_replaced(home, field, tmp_path):
+    def spoil(spool):
         path = max(spool.glob("*.data"), key=lambda path: path.stat().st_size)
         data = bytearray(path.read_bytes())
         data[9001] ^= 1
@@ -58,10 +58,10 @@ def test_a_copy_that_rotted_in_the_spool_is_doubted_and_gives_way(home, field, t
 
     role, file = ("--station", "ACAJ", "--path", tmp_path / "none"), real("smac/ACAJ0511.0S1")
     (tmp_path / "none").mkdir()
-    field("one", role, file, before_leaving=rot)
-    [rotten] = home.records()
-    assert rotten["quality"] == "doubtful"
-    assert "gate.rotted" in [finding["code"] for finding in rotten["findings"]]
+    field("one", role, file, before_leaving=spoil)
+    [corrupt] = home.records()
+    assert corrupt["quality"] == "doubtful"
+    assert "gate.rotted" in [finding["code"] for finding in corrupt["findings"]]
     field("one", role, file)
-    [sound] = home.records()
-    assert (sound["quality"], sound["sha256"] != rotten["sha256"]) == ("good", True)
+    [intact] = home.records()
+    assert (intact["quality"], intact["sha256"] != corrupt["sha256"]) == ("good", True)

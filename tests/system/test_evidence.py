@@ -20,6 +20,7 @@ from fieldd.store.ledger import open_ledger
 from labsync.archive.enrolment import enrol
 from labsync.catalog.alerting import preliminary_peaks
 from labsync.catalog.queries import overview
+from labsync.model.alerts import PreliminaryAlert, SummaryAlert
 from labsync.service.alerts import Alerter
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab
@@ -94,15 +95,16 @@ def test_a_record_that_failed_does_not_clear_its_preliminary_alert(lab, monkeypa
     start, alerts = now().replace(microsecond=0) - timedelta(minutes=1), []
     alerter = Alerter(lab.lab, lab.db, [])
     monkeypatch.setattr(alerter._outbox, "add", alerts.append)
-    word = PreliminaryPeaks("r", start, start, start + timedelta(seconds=30), {"L": 321.0})
-    lab.report("SYN", now(), first_words=(word,))
+    peaks = PreliminaryPeaks("r", start, start, start + timedelta(seconds=30), {"L": 321.0})
+    lab.report("SYN", now(), first_words=(peaks,))
     alerter.step()
     monkeypatch.setattr("labsync.jobs.work.analyse", lambda *given: 1 / 0)
     lab.deliver("SYN", synthetic_evt(start))
     assert [record.status for record in lab.records()] == ["failed"]
     alerter.step()
-    assert [alert["state"] for alert in alerts] == ["raised"]
-    assert [word.pga for word in preliminary_peaks.awaited(lab.db)] == [321.0]
+    assert [type(alert) for alert in alerts] == [PreliminaryAlert, SummaryAlert]
+    assert {alert.state for alert in alerts} == {"raised"}
+    assert [peaks.pga for peaks in preliminary_peaks.awaited(lab.db)] == [321.0]
 
 
 def test_a_station_is_unknown_until_heard_and_not_ok_once_silent(lab, monkeypatch):

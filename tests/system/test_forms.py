@@ -38,7 +38,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def duty(chromium, site):
-    """One browser on a phone, which has been sent to log in, and got it wrong once."""
+    """Log in on a phone's browser, after being sent to the login page and failing once."""
     context = chromium.new_context(base_url=site.url, viewport={"width": 390, "height": 800})
     page = context.new_page()
     page.goto("/upload?lang=es")

@@ -52,7 +52,7 @@ class Laptop:
 
     def __init__(self, name, lab, cable, is_windows):
         self.lab, self.is_windows = lab, is_windows
-        self.home, self.stick = lab.folder / f"técnico {name}", lab.folder / "stick"
+        self.home, self.drive = lab.folder / f"técnico {name}", lab.folder / "drive"
         self.python = windows.PYTHON if is_windows else [sys.executable]
         self.environment = os.environ | (
             windows.ENVIRONMENT if is_windows else {"LC_ALL": "C.UTF-8"}
@@ -77,16 +77,16 @@ class Laptop:
         return done.stdout.decode()
 
     def carry(self, and_back=True):
-        stick = "S:" if self.is_windows else self.stick
-        self("export", stick)
-        self.lab("ingest", self.stick)
+        drive = "S:" if self.is_windows else self.drive
+        self("export", drive)
+        self.lab("ingest", self.drive)
         if and_back:
-            self("export", stick)
+            self("export", drive)
 
     def visit(self, script, *flags):
-        """Answers each prompt from the first pattern that fits it, or with Enter. A tuple is keys.
+        """Make a visit, and return its prompts.
 
-        Gives the prompts.
+        Each is answered from the first pattern that fits it, or with Enter. A tuple is keys.
         """
         tmux = [program("tmux"), "-u", "-S", self.lab.folder / secrets.token_hex(2)]
 
@@ -95,7 +95,7 @@ class Laptop:
             return done.stdout.decode().rstrip()
 
         def next_prompt():
-            """The screen, once the cursor rests after a prompt that is below the last one."""
+            """Return the screen, once the cursor rests after a prompt below the last one."""
             *lines, row = run("capture-pane", "-p", ";", "display", "-p", "#{cursor_y}").split("\n")
             seen.append("\n".join(lines).rstrip())
             is_prompt = int(row) >= len(screen.splitlines()) and ":" in lines[int(row)]
@@ -133,7 +133,7 @@ def test_two_laptops_make_the_round(home, stack, is_windows):
     if is_windows and not os.environ.get(windows.BOOTED):
         pytest.skip("`make test-windows` runs it")
     lab, cable, card = home, home.folder / "cable", home.folder / "card"
-    for folder in (card, lab.folder / "stick"):
+    for folder in (card, lab.folder / "drive"):
         folder.mkdir()
     lab("init")
     lab.load(TABLE)
@@ -146,7 +146,7 @@ def test_two_laptops_make_the_round(home, stack, is_windows):
         cable.symlink_to(recorder.wire.link)
 
     def shake(on_card):
-        """Gives the hashes, by station."""
+        """Record an earthquake on both recorders and a card. Return the hashes by station."""
         made = [r.shake(Shaking(5, 5), time.time() + 1, duration_s=3).data for r in (etna, smac)]
         made.append(write_smac(ground_motion(Shaking(5, 30), 100, 2, 6), 100, on_card, key=2))
         (card / "CHIL0101.0S1").write_bytes(made[2])
@@ -160,7 +160,7 @@ def test_two_laptops_make_the_round(home, stack, is_windows):
         return [(found[h]["correction_s"], found[h]["time_basis"]) for h in hashes.values()]
 
     plug_in(etna)
-    links = {windows.COM5: cable, windows.DRIVE_S: lab.folder / "stick", windows.DRIVE_T: card}
+    links = {windows.COM5: cable, windows.DRIVE_S: lab.folder / "drive", windows.DRIVE_T: card}
     for link, target in links.items() if is_windows else ():
         link.unlink(missing_ok=True)
         link.symlink_to(target)

@@ -17,7 +17,10 @@ SOAK = [sys.executable, "-m", "bench.soak"]
 
 
 def as_root(*words):
-    """Only CI may ask for root by itself; there, nothing may be skipped."""
+    """Return the command, to be run as root.
+
+    Only CI may ask for root by itself; there, nothing may be skipped.
+    """
     if os.geteuid() == 0:
         return [*map(str, words)]
     if not os.environ.get("CI"):

@@ -204,13 +204,7 @@ def _note_checkup(
     checkup: Checkup,
     held_open: list[str],
 ) -> None:
-    key = [
-        stored.station,
-        to_json(sender),
-        checkup.recorder,
-        checkup.topic,
-        to_json(checkup.unknown),
-    ]
+    key = stored.station, to_json(sender), checkup.recorder, checkup.topic, to_json(checkup.unknown)
     db.execute(
         "INSERT INTO checkups VALUES (?, ?, ?, ?, ?, ?6, ?7) "
         "ON CONFLICT DO UPDATE SET time = ?6, open_alarms = ?7 WHERE time <= ?6",
@@ -227,25 +221,20 @@ def _clear_what_was_seen_gone(db: Database, stored: StoredStatusReport) -> None:
     sql = f"SELECT * FROM alarms WHERE {_AT_STATION} AND cleared IS NULL AND recorder NOT NULL"
     if not (found := rows(db, _OpenAlarm, sql, names)):
         return
-    checkups = rows(
-        db, _StoredCheckup, f"SELECT * FROM checkups WHERE {_AT_STATION} ORDER BY time", names
-    )
+    sql = f"SELECT * FROM checkups WHERE {_AT_STATION} ORDER BY time"
+    checkups = rows(db, _StoredCheckup, sql, names)
     for alarm in found:
         topic = alarm.topic or rules.topic_of(alarm.code)
         time, recorder = alarm.since or datetime.fromisoformat(alarm.raised), alarm.recorder or ""
         raised = Raised(alarm.code, topic, recorder, time, alarm.computer, alarm.by_visitor)
         for seen in checkups:
-            sender, held_open = (
-                from_json(seen.computer, ReportingComputer),
-                from_json(seen.open_alarms, set[str]),
-            )
+            sender = from_json(seen.computer, ReportingComputer)
+            held_open = from_json(seen.open_alarms, set[str])
             unknown = from_json(seen.unknown, tuple[str, ...])
             checkup = Checkup(seen.time, seen.recorder, seen.topic, unknown)
             recorders = {other.recorder for other in checkups if other.computer == seen.computer}
             if alarm.id not in held_open and rules.clears(checkup, sender, recorders, raised):
                 clear_alarm(db, alarm.id, min(seen.time, stored.received))
                 if any(other.id in held_open and other.code == alarm.code for other in found):
-                    update(
-                        db, "alarms", {"id": alarm.id}, {"told": 2}
-                    )  # replaced: send no clearing
+                    update(db, "alarms", {"id": alarm.id}, {"told": 2})  # replaced, so not over
                 break

@@ -35,12 +35,15 @@ def mark_sent(db: Database, due: Iterable[PendingAlert]) -> None:
         update(db, "alerts", {"recipient": PENDING, "key": each.key}, {"sent": iso(now())})
 
 
-def refute(db: Database, pending: PendingAlert) -> None:
+def cancel(db: Database, key: str) -> None:
+    """Drop a pending alert, unless it was sent."""
+    db.execute("DELETE FROM alerts WHERE recipient = '' AND key = ? AND sent IS NULL", [key])
+
+
+def refute(db: Database, key: str) -> None:
     """Take back preliminary peaks that their record did not confirm."""
-    if pending.is_sent:
-        update(db, "alerts", {"recipient": PENDING, "key": pending.key}, {"pga": 0})
-    else:
-        drop(db, [pending])
+    cancel(db, key)
+    update(db, "alerts", {"recipient": PENDING, "key": key}, {"pga": 0})
 
 
 def drop(db: Database, gone: Iterable[PendingAlert]) -> None:
@@ -50,10 +53,10 @@ def drop(db: Database, gone: Iterable[PendingAlert]) -> None:
 
 def _where(db: Database, condition: str, *values: str) -> list[PendingAlert]:
     sql = f"""
-        SELECT key, body, pga, sent NOT NULL, coalesce(json_extract(body, '$.time'), queued), queued
+        SELECT key, body, pga, coalesce(json_extract(body, '$.time'), queued), queued
         FROM alerts WHERE recipient = '' AND {condition} ORDER BY id
     """
     return [
-        PendingAlert(key, _decode(body), pga, bool(is_sent), *map(datetime.fromisoformat, times))
-        for key, body, pga, is_sent, *times in db.execute(sql, values)
+        PendingAlert(key, _decode(body), pga, *map(datetime.fromisoformat, times))
+        for key, body, pga, *times in db.execute(sql, values)
     ]

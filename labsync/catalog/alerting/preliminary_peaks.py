@@ -68,12 +68,10 @@ def add(db: Database, station: str, received: datetime, sent: Iterable[Prelimina
         if abs(received - peaks.time) > _SHOWN_FOR or abs(peaks.start - peaks.time).days > 36500:
             continue
         is_fresh = max(abs(received - peaks.time), now() - received) <= _FRESH_FOR
-        row = {"station": station, "recorder": peaks.recorder, "start": iso(peaks.start)}
-        row |= {"received": iso(received), "body": to_json(peaks)}
+        key = {"station": station, "recorder": peaks.recorder, "start": iso(peaks.start)}
+        row = {**key, "has_peaks": bool(peaks.peaks_gal), "received": iso(received)}
         told = _NEW if is_fresh and peaks.peaks_gal else _DONE
-        insert(
-            db, "first_words", row | {"has_peaks": bool(peaks.peaks_gal), "told": told}, "IGNORE"
-        )
+        insert(db, "first_words", row | {"body": to_json(peaks), "told": told}, "IGNORE")
 
 
 def awaited(
@@ -123,9 +121,8 @@ def take_news(db: Database, least_gal: float) -> list[tuple[Preliminary, Arrived
         if is_alert or row.told == _ALERTED:
             news.append((shown, record))
         key = {"station": row.station, "recorder": row.recorder, "start": row.start}
-        update(
-            db, "first_words", key | {"has_peaks": True}, {"told": _ALERTED if is_alert else _DONE}
-        )
+        told = _ALERTED if is_alert else _DONE
+        update(db, "first_words", key | {"has_peaks": True}, {"told": told})
     return news
 
 
@@ -150,13 +147,9 @@ def _record_of(db: Database, row: _PeaksRow) -> ArrivedRecord | None:
         AND id IN (SELECT record FROM claims JOIN files USING (sha256) WHERE station = ?)
     """
     earliest = peaks.start - (_SLACK if peaks.peaks_gal else _LONGEST_RECORD)
-    for record in rows(
-        db, _TimedRecord, sql, [iso(earliest), iso(peaks.start + _SLACK), row.station]
-    ):
-        if (
-            peaks.start
-            <= record.recorded_start + timedelta(seconds=record.duration_s or 0) + _SLACK
-        ):
+    span = iso(earliest), iso(peaks.start + _SLACK)
+    for record in rows(db, _TimedRecord, sql, [*span, row.station]):
+        if peaks.start - _SLACK <= record.recorded_start + timedelta(0, record.duration_s or 0):
             return record
     return None
 
@@ -168,9 +161,7 @@ def _peaks(row: _PeaksRow) -> PreliminaryPeaks:
 def _shown(db: Database, row: _PeaksRow) -> Preliminary:
     peaks, station = _peaks(row), renames(db).get(row.station, row.station)
     epoch = epoch_at(station_table(db), station, peaks.time)
-    channels = (
-        _HeaderPeak(gal, *peaks.axes.get(name, (0, None))) for name, gal in peaks.peaks_gal.items()
-    )
+    channels = (_HeaderPeak(v, *peaks.axes.get(k, (0, None))) for k, v in peaks.peaks_gal.items())
     ground = ground_horizontals(epoch.sensors if epoch else (), channels)
     return Preliminary(
         station=station,

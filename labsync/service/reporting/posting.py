@@ -38,7 +38,7 @@ def queue(
                 elif name in outdated:
                     alerts.cancel(db, queued)
             for last in latest:
-                is_owed = recipient in last.receivers and last.name not in waiting
+                is_owed = recipient in last.recipients and last.name not in waiting
                 if is_owed and not earthquake_reports.was_delivered(lab, last.name, recipient):
                     alerts.add(db, recipient, _alert(last))
 
@@ -63,13 +63,13 @@ def _alert(report: EarthquakeReport) -> ReportAlert:
         id=report.name,
         state="cleared" if report.is_withdrawn else "raised",
         station="",
-        time=iso(report.picture.origin.time),
+        time=iso(report.facts.origin.time),
         subject=report.subject,
         text=report.text,
         series=report.series,
         revision=report.number,
         issued=iso(report.time),
-        earthquake=report.picture.earthquake,
+        earthquake=report.facts.earthquake,
         url=report.url,
         has_pdf=report.pdf_sha256 is not None,
         synthetic=report.is_synthetic,

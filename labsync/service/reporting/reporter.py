@@ -75,8 +75,8 @@ class Reporter:
         db, stale = self._db, scope.stale_before(self._lab)
         awaited = preliminary_peaks.awaited(db)
         self._since = since = self._since or earthquake_reports.watched_since(self._lab)
-        known = {record for last in latest for record in last.picture.records}
-        chosen = {last.picture.earthquake for last in latest} | recent.earthquakes_of(db, known)
+        known = {record for last in latest for record in last.facts.records}
+        chosen = {last.facts.earthquake for last in latest} | recent.earthquakes_of(db, known)
         chosen |= {row.id for row in recent.near_preliminary_peaks(db, awaited)}
         chosen |= {
             row.id
@@ -136,7 +136,7 @@ class Reporter:
             series=last.series if last else earthquake_reports.new_series(draft.facts),
             number=draft.number,
             time=now(),
-            picture=draft.facts,
+            facts=draft.facts,
             changes=draft.changes,
             absorbed=tuple(other.series for other in draft.absorbs),
             subject=subject,
@@ -144,7 +144,7 @@ class Reporter:
             url=url,
             is_synthetic=is_synthetic,
             pdf_sha256=None if pdf is None else sha256_of(pdf),
-            receivers=self._recipients,
+            recipients=self._recipients,
         )
         earthquake_reports.store(self._lab, report, pdf)
         log.info("Issued: %s", subject)

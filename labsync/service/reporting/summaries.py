@@ -40,23 +40,16 @@ class Summaries:
         self._lab, self._db, self._site = lab, db, site
         self._started = now()
 
-    def confirm(self, peaks: Preliminary) -> None:
-        """Drop the pending alert of preliminary peaks, since their record's alert replaces it."""
-        if (pending := pending_alerts.get(self._db, key_of(peaks))) and not pending.is_sent:
-            pending_alerts.drop(self._db, [pending])
-
     def refute(self, alert: PreliminaryAlert) -> SummaryAlert | None:
         """Take back preliminary peaks. Return a retraction if no other station supports them."""
         db = self._db
         if (pending := pending_alerts.get(db, alert.id)) is None:
             return None
-        pending_alerts.refute(db, pending)
+        pending_alerts.refute(db, alert.id)
         group = rules.beside(pending, [*pending_alerts.held(db), *pending_alerts.sent(db)])
-        near = earthquakes.between(
-            db, pending.time - rules.ONE_EARTHQUAKE, pending.time + rules.ONE_EARTHQUAKE
-        )
-        is_reported = not self._reported().isdisjoint(quake.id for quake in near)
-        if not group or is_reported or any(each.pga for each in group):
+        first, last = pending.time - rules.ONE_EARTHQUAKE, pending.time + rules.ONE_EARTHQUAKE
+        reported = self._reported() & {quake.id for quake in earthquakes.between(db, first, last)}
+        if not group or reported or any(each.pga for each in group):
             return None
         pending_alerts.drop(db, group)
         subject = tr("Not confirmed: strong shaking at {station}", station=self._at(pending))
@@ -109,7 +102,7 @@ class Summaries:
         latest = []
         with suppress(OSError):  # which the reporter logs, and which must not stop an alert
             latest = earthquake_reports.latest_revisions(scope.followed(self._lab))
-        facts = [last.picture for last in latest if not last.is_withdrawn]
+        facts = [last.facts for last in latest if not last.is_withdrawn]
         provisional = {r for each in facts if each.source != "table" for r in each.records}
         return {each.earthquake for each in facts} | recent.earthquakes_of(self._db, provisional)
 

@@ -34,7 +34,7 @@ def _replaced(others: Iterable[Issued]) -> Iterator[str]:
         yield tr(
             "It also replaces revision {number} of the report on the earthquake of {time} UTC.",
             number=last.number,
-            time=short_time(last.picture.origin.time),
+            time=short_time(last.facts.origin.time),
         )
 
 

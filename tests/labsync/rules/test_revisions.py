@@ -159,7 +159,7 @@ def test_half_an_hours_trickle_of_strong_records_is_five_messages_and_ends_whole
                 latest = [Issued("x", draft.number, now, draft.facts, draft.changes, ())]
                 minutes.append(tick / 2)
     assert minutes == [0, 0.5, 2.5, 10.5, 42.5]
-    assert len(latest[0].picture.peaks) == 60
+    assert len(latest[0].facts.peaks) == 60
 
 
 def test_a_location_does_not_wait_behind_the_trickle():

@@ -34,7 +34,7 @@ STATIONS = "code,name,lat,lon\nA,Alto <b>,16.8,-99.9\nB,Bajo,16.85,-99.9\nC,Cerr
 
 
 class Listener:
-    label, takes_digests = "receiver", False
+    label, takes_digests = "listener", False
 
     def __init__(self, key, takes_each_station=False):
         self.key, self.takes_each_station = key, takes_each_station
