@@ -191,6 +191,8 @@ def _fill(lab: Lab) -> str:
                 "ground_pga": "i * 7919 % 5000 / 11.0",
                 "magnitude": "3 + i / 10 % 50 / 10.0",
                 "epicentral_km": "i * 31 % 400",
+                "arias_cm_s": "i * 7919 % 5000 / 20.0",
+                "duration_5_95_s": "i * 37 % 900 / 10.0",
                 "vs30": "100 + i % 200 * 5",
                 "site_class": "substr('EDCB', 1 + i % 200 / 50, 1)",
             }
@@ -239,6 +241,7 @@ def large_catalog(folder: Path) -> Iterator[Figure]:
         ),
         *("quality=doubtful", "link=doubtful", "min_magnitude=5&sort=-pga"),
         *("min_vs30=360&max_vs30=760", "site_class=d&sort=distance", "max_vs30=90&sort=-pga"),
+        *("min_arias_cm_s=1&sort=-pga", "min_arias_cm_s=249&max_duration_5_95_s=10"),
         *("min_ground_pga=400&max_distance=50", "min_magnitude=5&sort=-ground_pga"),
         *(
             f"sort={name}&offset=5000"

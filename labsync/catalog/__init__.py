@@ -8,6 +8,7 @@ from sqlite_utils import Database
 from fieldd.common.database import insert, open_database, value
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
+from labsync.catalog.database import measure_columns
 from labsync.catalog.database.schema import migrations
 from labsync.config import Lab
 
@@ -27,6 +28,7 @@ def open_catalog(lab: Lab, create: bool = False) -> Iterator[Database]:
         )
     db = open_database(lab.catalog_path, migrations)
     try:
+        measure_columns.add_missing(db)
         yield db
     finally:
         db.close()

@@ -22,6 +22,7 @@ from fieldd.common.times import iso, now
 from fieldd.finding import FindingKind
 from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, last_of
 from labsync.catalog import NotFound, earthquakes
+from labsync.catalog.database import measure_columns
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
 from labsync.catalog.rows import RecordRow
@@ -172,7 +173,9 @@ def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: st
         )
     state = {"status": "processed" if result.analysis else "failed", "processed": iso(now())}
     lacks_product = bool(result.analysis and result.analysis.missing)
-    update(db, "records", {"id": record}, state | {"lacks_product": lacks_product})
+    measured = [c.measures for c in result.analysis.channels] if result.analysis else []
+    largest = measure_columns.largest(measured)
+    update(db, "records", {"id": record}, state | {"lacks_product": lacks_product} | largest)
     refresh(lab, db, record, relink=True)
 
 

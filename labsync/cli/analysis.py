@@ -21,6 +21,7 @@ from labsync.cli.shared import (
 
 if TYPE_CHECKING:
     from labsync.formats.base import ReadOptions
+    from labsync.processing.measures import Measures
 
 
 @click.command()
@@ -123,8 +124,8 @@ def measure(
 
     The record is corrected first.
     """
-    import msgspec
     import numpy as np
+    from msgspec.structs import asdict
 
     from fieldd.files.examine import print_findings
     from labsync.formats.base import Export
@@ -133,16 +134,13 @@ def measure(
     record = load_judged(file, options)
     recipe, corrected = correct_as_asked(record, asked)
     distance = distance or ((line := Export(record).geometry) and line.hypocentral_km) or None
-    found = []
+    found, columns = [], []
     for item in corrected:
-        values = msgspec.to_builtins(item.measures())
-        has_magnitude = distance and values["wood_anderson_mm"] and item.channel.component != "V"
-        magnitude = (
-            measures.local_magnitude(values["wood_anderson_mm"], distance or 0)
-            if has_magnitude
-            else None
-        )
-        found.append({"name": item.channel.name} | values | {"local_magnitude": magnitude})
+        values, magnitude = item.measures(), None
+        if distance and values.wood_anderson_mm and item.channel.component != "V":
+            magnitude = measures.local_magnitude(values.wood_anderson_mm, distance)
+        found.append({"name": item.channel.name, **asdict(values), "local_magnitude": magnitude})
+        columns.append(_measure_rows(values, magnitude))
     if as_json:
         print_json(
             {
@@ -153,10 +151,9 @@ def measure(
             }
         )
     else:
-        columns = [dict(_flat(channel, measures.DISTRIBUTION_LEVELS)) for channel in found]
         print_table(
-            ["", *(c["name"] for c in found)],
-            ([key, *(c[key] for c in columns)] for key in columns[0]),
+            ["", *(item.channel.name for item in corrected), ""],
+            ([row[0][0], *(c[2] for c in row), row[0][1]] for row in zip(*columns, strict=True)),
         )
         several = dict.fromkeys(c.earthquakes.finding for c in corrected if c.earthquakes)
         print_findings([note for note in several if note.level == "info"])
@@ -181,19 +178,20 @@ def measure(
         plot_curves(plot, file.name, labels, curves, "y")
 
 
-def _flat(channel: dict[str, Any], levels: tuple[float, ...]) -> list[tuple[str, Any]]:
-    rows: list[tuple[str, Any]] = []
-    for key, value in channel.items():
-        if isinstance(value, dict):
-            rows += [(key, value["value"]), (f"{key}_time_s", value["time_s"])]
-        elif key == "distribution":
-            rows += [
-                (f"share_above_{level:g}_pga", share)
-                for level, share in zip(levels, value, strict=True)
-            ]
-        elif key not in ("name", "durations_within_s"):
-            rows.append((key, value))
-    return rows
+def _measure_rows(values: "Measures", magnitude: float | None) -> list[tuple[str, str, Any]]:
+    """Return the name, unit and value of each number that `measure` prints for one channel."""
+    from labsync.processing.measures import DISTRIBUTION_LEVELS, MEASURES, Peak
+
+    rows: list[tuple[str, str, Any]] = []
+    for each in MEASURES:
+        if each.name == "distribution":
+            shares = zip(DISTRIBUTION_LEVELS, values.distribution, strict=True)
+            rows += [(f"share_above_{level:g}_pga", "", share) for level, share in shares]
+        else:
+            rows.append((each.name, each.unit, each.of(values, signed=True)))
+        if each.kind is Peak:
+            rows.append((f"{each.name}_time_s", "s", getattr(values, each.name).time_s))
+    return [*rows, ("local_magnitude", "", magnitude)]
 
 
 @click.command()

@@ -144,10 +144,10 @@ def _write_zip(db: "Database", bundle: "Bundle", out: Path) -> None:
 def flatfile(home: Path, query: "Query", out: Path | None) -> None:
     """Write a CSV of metadata and measures, a row for each record."""
     from labsync.catalog.queries import details
-    from labsync.products.exporting import exports
+    from labsync.products.exporting import flatfile
 
     with reading(home) as (lab, db):
-        content = exports.flatfile(lab, details.processed_among(db, query))
+        content = flatfile.flatfile(lab, details.processed_among(db, query))
     if out:
         out.write_bytes(content)
     else:
@@ -202,7 +202,10 @@ def earthquake_map(earthquake: str, home: Path, quantity: str, component: str, o
     from labsync.products.printing import figures
 
     with reading(home) as (lab, db):
-        quake, measure = earthquakes.find(db, earthquake), shaking.Measure(quantity, component)
+        quake, measure = (
+            earthquakes.find(db, earthquake),
+            shaking.MappedMeasure(quantity, component),
+        )
         picture = pictures.earthquake_map(lab, db, quake, measure, figures.picture_format(out))
     out.write_bytes(picture)
     say(str(out))

@@ -170,9 +170,22 @@ read_options = gathered(
 )
 
 
-def _query(**given: Any) -> Any:
+def _query(ranges: tuple[str, ...], **given: Any) -> Any:
     from labsync.catalog.queries.search import parse_query
+    from labsync.processing.measures import SCALARS
 
+    for text in ranges:
+        name, _, bounds = text.partition("=")
+        low, dots, high = bounds.partition("..")
+        if name not in SCALARS or not dots or not (low or high) or high.startswith("."):
+            raise UsageProblem(
+                tr(
+                    "--measure needs a name and a range, such as pgv=5..20, pgv=5.. or pgv=..20. "
+                    "The names are: {names}.",
+                    names=", ".join(SCALARS),
+                )
+            )
+        given |= {key: end for key, end in ((f"min_{name}", low), (f"max_{name}", high)) if end}
     return parse_query(given)
 
 
@@ -195,6 +208,13 @@ query_options = gathered(
         "--min-ground-pga", metavar="GAL", help="The largest horizontal at ground level."
     ),
     max_ground_pga=click.option("--max-ground-pga", metavar="GAL"),
+    ranges=click.option(
+        "--measure",
+        "ranges",
+        multiple=True,
+        metavar="NAME=LOW..HIGH",
+        help="A range of any measure's largest value in a record, such as pgv=5..20.",
+    ),
     min_vs30=click.option("--min-vs30", type=NUMBER, help="The station's, in m/s."),
     max_vs30=click.option("--max-vs30", type=NUMBER),
     site_class=click.option("--site-class", help="As the station table has it."),

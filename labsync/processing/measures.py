@@ -1,10 +1,17 @@
-"""Single numbers that describe a motion."""
+"""The measures of a motion: how each is computed, and the table that declares them all.
+
+To add a measure, write its function and add a row at the end of `MEASURES`. The stored results,
+the flatfile, search, the JSON API and the record's page all follow that table.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, defstruct
 
 from fieldd.common.language import Phrase
 from fieldd.record import GAL_PER_G, Samples
@@ -15,11 +22,11 @@ from labsync.processing.operations import cut, rms, times_of
 from labsync.processing.spectra import peak_responses
 from labsync.processing.steps import Motion
 
-BRACKET_GAL = 0.05 * GAL_PER_G
+BRACKET_GAL = 0.05 * GAL_PER_G  # the customary level of the bracketed duration
 DISTRIBUTION_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # of the peak
 
-_HOUSNER_PERIODS = np.linspace(0.1, 2.5, 49)
-_WOOD_ANDERSON_GAIN = 2080
+_HOUSNER_PERIODS = np.linspace(0.1, 2.5, 49)  # the range that defines it; the step is chosen
+_WOOD_ANDERSON_GAIN = 2080  # the instrument's measured gain, not its nominal 2800
 
 
 class Peak(Struct, frozen=True):
@@ -27,57 +34,54 @@ class Peak(Struct, frozen=True):
     time_s: float
 
 
-class Measures(Struct, frozen=True):
-    pga: Peak
-    pgv: Peak
-    pgd: Peak
-    rms_gal: float
-    zero_crossings: int
-    arias_cm_s: float
-    cav_cm_s: float
-    housner_cm: float
-    duration_5_75_s: float
-    duration_5_95_s: float
-    bracketed_s: float
-    dominant_period_s: float | None
-    distribution: tuple[float, ...]  # the share of the record above each of DISTRIBUTION_LEVELS
-    intensity: float
-    wood_anderson_mm: float
-    # In a record of several earthquakes, the one that the three durations describe.
-    durations_within_s: tuple[float, float] | None = None
+@dataclass
+class MeasureInput:
+    """One corrected channel, with the values that several measures share."""
+
+    motion: Motion
+    acceleration: Samples  # gal
+    dt: float  # s
+    spectrum: Samples  # Fourier amplitude at STANDARD_HZ
+    strongest: Samples  # the acceleration of the strongest earthquake, if there are several
+
+    @cached_property
+    def pga(self) -> Peak:
+        return peak(self.acceleration, self.dt)
+
+    @cached_property
+    def pgv(self) -> Peak:
+        return peak(self.motion.velocity, self.dt)
+
+    @cached_property
+    def housner_and_wood_anderson(self) -> tuple[float, float]:
+        return _housner_and_wood_anderson(self.motion.padded_acceleration, self.dt)
 
 
-def measure(
-    motion: Motion,
-    spectrum: Samples | None = None,
-    durations_within_s: tuple[float, float] | None = None,
-) -> Measures:
-    """All of them. `spectrum` is the motion's standard spectrum, if that is at hand."""
-    a, dt = motion.acceleration, motion.dt
-    pga, pgv = peak(a, dt), peak(motion.velocity, dt)
-    spectrum = standard_spectrum(a, dt) if spectrum is None else spectrum
-    timed = cut(a, dt, *durations_within_s) if durations_within_s else a
-    start, most, end = _times_of_energy(timed, dt, (0.05, 0.75, 0.95))
-    housner, wood_anderson = _housner_and_wood_anderson(motion.padded_acceleration, dt)
-    levels = [level * abs(pga.value) for level in DISTRIBUTION_LEVELS]
-    return Measures(
-        pga=pga,
-        pgv=pgv,
-        pgd=peak(motion.displacement, dt),
-        rms_gal=rms(a),
-        zero_crossings=zero_crossings(a),
-        arias_cm_s=arias_intensity(a, dt),
-        cav_cm_s=cumulative_absolute_velocity(a, dt),
-        housner_cm=housner,
-        duration_5_75_s=float(most - start),
-        duration_5_95_s=float(end - start),
-        bracketed_s=bracketed_duration(timed, dt),
-        dominant_period_s=dominant_period(spectrum, motion.band_hz),
-        distribution=tuple(distribution(a, levels)),
-        intensity=instrumental_intensity(abs(pga.value), abs(pgv.value)),
-        wood_anderson_mm=wood_anderson,
-        durations_within_s=durations_within_s,
-    )
+class Measure(NamedTuple):
+    """The declaration of one measure."""
+
+    name: str  # its attribute, its JSON key and its column; never changed once released
+    label: Phrase | str  # an abbreviation needs no translation
+    unit: str
+    use: Literal["peaks", "spectra", "displacement", "durations"]  # unreliable when this use is
+    compute: Callable[[MeasureInput], Any]
+    kind: Any = float  # the type that `compute` returns, unless it returns None
+    digits: int = 3  # significant, on pages
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label}, {self.unit}" if self.unit else str(self.label)
+
+    def of(self, measures: "Measures", signed: bool = False) -> Any:
+        """Return one channel's value, or None if its result is older than this measure."""
+        value = getattr(measures, self.name)
+        if isinstance(value, Peak):
+            return value.value if signed else abs(value.value)
+        return value
+
+    def largest(self, channels: Iterable["Measures"]) -> float | None:
+        """Return the largest value of any channel, which is the record's value in a search."""
+        return max((value for c in channels if (value := self.of(c)) is not None), default=None)
 
 
 def peak(samples: Samples, dt: float) -> Peak:
@@ -90,7 +94,7 @@ def zero_crossings(samples: Samples) -> int:
 
 
 def arias_intensity(acceleration: Samples, dt: float) -> float:
-    """π ÷ 2g × ∫a² dt, in cm/s."""
+    """Return the Arias intensity, π ÷ 2g × ∫a² dt, in cm/s."""
     return math.pi / (2 * GAL_PER_G) * float(np.trapezoid(np.square(acceleration), dx=dt))
 
 
@@ -99,14 +103,14 @@ def cumulative_absolute_velocity(acceleration: Samples, dt: float) -> float:
 
 
 def housner_intensity(acceleration: Samples, dt: float, damping: float = 0.05) -> float:
-    """The area under PSV from 0.1 to 2.5 s, in cm."""
+    """Return the area under PSV from 0.1 to 2.5 s, in cm."""
     return _housner_and_wood_anderson(acceleration, dt, damping)[0]
 
 
 def _housner_and_wood_anderson(
     acceleration: Samples, dt: float, damping: float = 0.05
 ) -> tuple[float, float]:
-    """Together, because one more oscillator in a batch costs nothing."""
+    """Return both, because one more oscillator in a batch costs nothing."""
     dampings = np.r_[np.full(len(_HOUSNER_PERIODS), damping), 0.7]
     sd_cm = peak_responses(acceleration, dt, np.r_[_HOUSNER_PERIODS, 0.8], dampings)[0]
     area = np.trapezoid(sd_cm[:-1] * 2 * np.pi / _HOUSNER_PERIODS, _HOUSNER_PERIODS)
@@ -114,14 +118,10 @@ def _housner_and_wood_anderson(
 
 
 def significant_duration(acceleration: Samples, dt: float, first: float, last: float) -> float:
-    """The time in which the Arias intensity grows from one share of its total to another."""
-    start, end = _times_of_energy(acceleration, dt, (first, last))
-    return float(end - start)
-
-
-def _times_of_energy(acceleration: Samples, dt: float, shares: Sequence[float]) -> Samples:
+    """Return the seconds in which the Arias intensity grows between two shares of its total."""
     energy = trapezoid_sum(np.square(acceleration), dt)
-    return np.asarray(np.interp(np.multiply(shares, energy[-1]), energy, times_of(energy, dt)))
+    start, end = np.interp(np.multiply((first, last), energy[-1]), energy, times_of(energy, dt))
+    return float(end - start)
 
 
 def bracketed_duration(acceleration: Samples, dt: float, level_gal: float = BRACKET_GAL) -> float:
@@ -130,26 +130,140 @@ def bracketed_duration(acceleration: Samples, dt: float, level_gal: float = BRAC
 
 
 def dominant_period(spectrum: Samples, band_hz: tuple[float, float] | None = None) -> float | None:
-    """The period at the top of a curve given at STANDARD_HZ, within a band."""
+    """Return the period at the top of a curve given at STANDARD_HZ, within a band."""
     low, high = band_hz or (0, math.inf)
     inside = np.where((low <= STANDARD_HZ) & (high >= STANDARD_HZ), np.nan_to_num(spectrum), 0)
     return float(1 / STANDARD_HZ[np.argmax(inside)]) if inside.any() else None
 
 
 def distribution(acceleration: Samples, levels_gal: Sequence[float]) -> list[float]:
-    """The share of the record in which the absolute acceleration is above each level."""
+    """Return the share of the record in which the absolute acceleration is above each level."""
     size = np.abs(acceleration)
     return [int(np.count_nonzero(size > level)) / len(size) for level in levels_gal]
 
 
 def wood_anderson_amplitude(acceleration: Samples, dt: float) -> float:
-    """The peak, in mm, of a seismograph of 0.8 s, damping 0.7 and gain 2080."""
+    """Return the peak, in mm, of a seismograph of 0.8 s, damping 0.7 and gain 2080."""
     return _housner_and_wood_anderson(acceleration, dt)[1]
 
 
 def local_magnitude(wood_anderson_mm: float, hypocentral_km: float) -> float:
-    """With the attenuation of Hutton and Boore (1987), which was fitted in southern California."""
+    """Return the local magnitude that one horizontal channel gives.
+
+    The attenuation is that of Hutton and Boore (1987), which was fitted in southern California.
+
+    Parameters
+    ----------
+    wood_anderson_mm : float
+        The peak of a simulated Wood-Anderson seismograph, in mm, as `measure` gives it.
+    hypocentral_km : float
+        The distance from the hypocentre to the station, in km.
+
+    Returns
+    -------
+    float
+        The local magnitude, ML, with no station correction.
+
+    Raises
+    ------
+    ValueError
+        If the amplitude or the distance is not positive.
+    """
     if min(wood_anderson_mm, hypocentral_km) <= 0:
         raise ValueError(Phrase("a local magnitude needs a positive amplitude and distance"))
     attenuation = 1.110 * math.log10(hypocentral_km / 100) + 0.00189 * (hypocentral_km - 100) + 3
     return math.log10(wood_anderson_mm) + attenuation
+
+
+def _distribution_of(m: MeasureInput) -> tuple[float, ...]:
+    levels_gal = [level * abs(m.pga.value) for level in DISTRIBUTION_LEVELS]
+    return tuple(distribution(m.acceleration, levels_gal))
+
+
+# The order is that of the JSON keys and of the flatfile's last columns, so add only at the end.
+# fmt: off
+MEASURES = (
+    Measure("pga", "PGA", "gal", "peaks", lambda m: m.pga, Peak),
+    Measure("pgv", "PGV", "cm/s", "peaks", lambda m: m.pgv, Peak),
+    Measure("pgd", "PGD", "cm", "displacement", lambda m: peak(m.motion.displacement, m.dt), Peak),
+    Measure("rms_gal", "RMS", "gal", "durations", lambda m: rms(m.acceleration)),
+    Measure("zero_crossings", Phrase("Zero crossings"), "", "durations",
+            lambda m: zero_crossings(m.acceleration), int),
+    Measure("arias_cm_s", "Arias", "cm/s", "durations",
+            lambda m: arias_intensity(m.acceleration, m.dt)),
+    Measure("cav_cm_s", "CAV", "cm/s", "durations",
+            lambda m: cumulative_absolute_velocity(m.acceleration, m.dt)),
+    Measure("housner_cm", "Housner", "cm", "spectra", lambda m: m.housner_and_wood_anderson[0]),
+    Measure("duration_5_75_s", Phrase("Duration 5–75 %"), "s", "durations",
+            lambda m: significant_duration(m.strongest, m.dt, 0.05, 0.75)),
+    Measure("duration_5_95_s", Phrase("Duration 5–95 %"), "s", "durations",
+            lambda m: significant_duration(m.strongest, m.dt, 0.05, 0.95)),
+    Measure("bracketed_s", Phrase("Bracketed duration"), "s", "durations",
+            lambda m: bracketed_duration(m.strongest, m.dt)),
+    Measure("dominant_period_s", Phrase("Dominant period"), "s", "spectra",
+            lambda m: dominant_period(m.spectrum, m.motion.band_hz)),
+    Measure("distribution", Phrase("Share of the record above each level"), "", "durations",
+            _distribution_of, tuple[float, ...]),
+    Measure("intensity", "MMI", "", "peaks",
+            lambda m: instrumental_intensity(abs(m.pga.value), abs(m.pgv.value)), digits=2),
+    Measure("wood_anderson_mm", "Wood-Anderson", "mm", "spectra",
+            lambda m: m.housner_and_wood_anderson[1]),
+)
+# fmt: on
+# The measures that are one number, by name. Tables and searches take these.
+SCALARS = {each.name: each for each in MEASURES if each.kind in (Peak, float, int)}
+
+if TYPE_CHECKING:
+
+    class Measures(Struct, frozen=True):
+        pga: Peak
+        pgv: Peak
+        pgd: Peak
+
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    # One channel's values. A measure that a stored result lacks is read as None.
+    Measures = defstruct(
+        "Measures",
+        [(each.name, each.kind | None, None) for each in MEASURES]
+        + [("durations_within_s", tuple[float, float] | None, None)],
+        module=__name__,
+        frozen=True,
+    )
+
+
+def measure(
+    motion: Motion,
+    spectrum: Samples | None = None,
+    durations_within_s: tuple[float, float] | None = None,
+) -> Measures:
+    """Compute every measure of one corrected channel.
+
+    Parameters
+    ----------
+    motion : Motion
+        The corrected motion, in gal, cm/s and cm.
+    spectrum : ndarray, optional
+        Its smoothed Fourier amplitude in cm/s, as `analyse` stores it. Computed if not given.
+    durations_within_s : (float, float), optional
+        The part of the record in which the three durations are measured, in seconds from its
+        start. Give it for a record that holds several earthquakes.
+
+    Returns
+    -------
+    Measures
+        An attribute for each measure. `pga` (gal), `pgv` (cm/s) and `pgd` (cm) each have a signed
+        `value` and its `time_s`. `zero_crossings` is a count, `intensity` is Modified Mercalli,
+        and `distribution` is the share of the record above 0.1, 0.2 … 0.9 of its PGA. The other
+        names end in their unit: `rms_gal`, `arias_cm_s`, `cav_cm_s`, `housner_cm`,
+        `duration_5_75_s`, `duration_5_95_s`, `bracketed_s`, `wood_anderson_mm` and
+        `dominant_period_s`, which is None if the spectrum is zero throughout the filter's band.
+    """
+    a, dt = motion.acceleration, motion.dt
+    spectrum = standard_spectrum(a, dt) if spectrum is None else spectrum
+    strongest = cut(a, dt, *durations_within_s) if durations_within_s else a
+    given = MeasureInput(motion, a, dt, spectrum, strongest)
+    values = {each.name: each.compute(given) for each in MEASURES}
+    values["durations_within_s"] = durations_within_s
+    return Measures(**values)

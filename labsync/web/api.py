@@ -15,6 +15,7 @@ from labsync.catalog.queries import design, details, overview, search, station_d
 from labsync.catalog.queries.details import ChannelPeak, EarthquakeDetails
 from labsync.intake import editing
 from labsync.processing.fourier import STANDARD_HZ
+from labsync.processing.measures import MEASURES
 from labsync.processing.operations import thin
 from labsync.processing.spectra import DAMPINGS, PERIODS, pseudo_acceleration
 from labsync.processing.standard import ROTD_DAMPING
@@ -56,6 +57,14 @@ def site(code: str) -> Response:
     return json_reply(
         site_effects.as_json(code, site_effects.transfer_functions(lab(), db(), code))
     )
+
+
+@blueprint.get("/measures")
+def measures() -> Response:
+    declared = [
+        {"name": m.name, "label": str(m.label), "unit": m.unit, "use": m.use} for m in MEASURES
+    ]
+    return json_reply({"measures": declared})
 
 
 @blueprint.get("/records")

@@ -20,6 +20,7 @@ from fieldd.common.language import LANGUAGES, Phrase, catalog, choose_language, 
 from fieldd.common.times import short_time
 from labsync.catalog import NotFound
 from labsync.config import Lab
+from labsync.processing.measures import SCALARS
 from labsync.products.text import design_wording, wording
 from labsync.web import (
     advice,
@@ -87,6 +88,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         label_of=advice.label_of,
         limits=bulk.LIMITS,
         lab=lab,
+        measures=SCALARS,
         design_wording=design_wording,
         has_operators=lambda: bool(operators.hashes(lab)),
     )

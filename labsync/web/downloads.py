@@ -14,6 +14,7 @@ from labsync.catalog import NotFound, earthquakes, open_catalog, records
 from labsync.catalog.queries import details, search
 from labsync.products.exporting import exports
 from labsync.products.exporting.bundles import Bundle
+from labsync.products.exporting.flatfile import flatfile
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
 from labsync.web import maps
 from labsync.web.context import choice, db, lab, query_from_url, within
@@ -134,13 +135,11 @@ def earthquake_map(name: str, kind: str) -> Response:
 
 
 @blueprint.get("/flatfile.csv")
-def flatfile() -> Response:
+def search_flatfile() -> Response:
     query = query_from_url(paged=False)
     within(_count(query), MAX_FLATFILE_ROWS, tr("rows here; `labsync flatfile` has none"))
     with heavy():
-        return _attachment(
-            "flatfile.csv", exports.flatfile(lab(), details.processed_among(db(), query))
-        )
+        return _attachment("flatfile.csv", flatfile(lab(), details.processed_among(db(), query)))
 
 
 @blueprint.get("/catalog.pdf")

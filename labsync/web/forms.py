@@ -89,9 +89,7 @@ def search_query() -> search.Query | None:
 
 def _wrong_with(name: str, typed: str) -> str | None:
     try:
-        if name in search.Query.__struct_fields__ and (
-            date := search.parse_query({name: typed}).date
-        ):
+        if name in search.PARAMETERS and (date := search.parse_query({name: typed}).date):
             search.date_range(date)
     except UsageProblem as problem:
         is_no_number = name.startswith(("min_", "max_")) and not problem.fields

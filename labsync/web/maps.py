@@ -27,8 +27,8 @@ _MOST_KEPT = 32
 _kept: dict[str, dict[str, Any]] = {}  # placing a network's labels takes longer than any query
 
 
-def chosen_measure() -> shaking.Measure:
-    return shaking.Measure(
+def chosen_measure() -> shaking.MappedMeasure:
+    return shaking.MappedMeasure(
         choice("quantity", tuple(shaking.QUANTITIES)), choice("component", shaking.COMPONENTS)
     )
 

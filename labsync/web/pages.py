@@ -78,6 +78,7 @@ def catalog() -> ResponseReturnValue:
         query=query,
         codes=search.station_codes(db()),
         classes=site_classes(db()),
+        measure_bounds=search.MEASURE_BOUNDS,
         years=records.earthquake_years(db()),
         formats=exports.FORMATS,
         most_zipped=downloads.MAX_BUNDLE_FILES,

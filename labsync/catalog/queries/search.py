@@ -25,8 +25,10 @@ from fieldd.record import Origin, RecordType
 from labsync.catalog import NotFound, earthquakes, records
 from labsync.catalog.rows import EarthquakeRow, ListedRecord, RecordColumns, Status
 from labsync.catalog.stations.station_table import renames
+from labsync.notation.numbers import to_float
 from labsync.notation.units import gal_per
 from labsync.processing.intensity import instrumental_intensity
+from labsync.processing.measures import SCALARS
 from labsync.processing.quality import Verdict
 from labsync.processing.standard import OLDER_METHODS, older_products, product_titles
 from labsync.rules import association_findings
@@ -61,6 +63,7 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
     max_ground_pga: float | None = None
     min_vs30: float | None = None
     max_vs30: float | None = None
+    measure_bounds: dict[str, float] = {}  # such as {"min_arias_cm_s": 10}
     site_class: str | None = None
     quality: Verdict | None = None
     attribute: RecordType | None = None
@@ -69,6 +72,16 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
     sort: str = "-time"
     limit: Whole | None = None
     offset: Whole = 0
+
+
+# The bounds that `Query` has no field of its own for, and then all that a search takes.
+MEASURE_BOUNDS = [
+    bound
+    for name in SCALARS
+    for bound in (f"min_{name}", f"max_{name}")
+    if bound not in Query.__struct_fields__
+]
+PARAMETERS = [name for name in Query.__struct_fields__ if name != "measure_bounds"] + MEASURE_BOUNDS
 
 
 class Page(Struct, frozen=True):
@@ -83,7 +96,7 @@ class CountedEarthquake(EarthquakeRow, frozen=True):
 
 
 def parse_query(given: dict[str, Any]) -> Query:
-    """From command-line options or a URL's parameters. Blank ones are left out."""
+    """Return the search that options or a URL's parameters ask for. Blank ones are left out."""
     values = {
         name: _bound(name, typed)
         if name[:4] in ("min_", "max_") and isinstance(typed, str)
@@ -91,20 +104,27 @@ def parse_query(given: dict[str, Any]) -> Query:
         for name, typed in given.items()
         if typed not in (None, "")
     }
+    bounds = {name: _number(values.pop(name)) for name in MEASURE_BOUNDS if name in values}
     try:
         query = msgspec.convert(values, Query, strict=False)
     except msgspec.ValidationError as error:
-        known = ", ".join(Query.__struct_fields__)
+        known = ", ".join(PARAMETERS)
         raise UsageProblem(f"{explain(error)}. {tr('A search takes')}: {known}.") from None
     if query.sort.removeprefix("-") not in SORTS:
         raise UsageProblem(f"sort: {', '.join(SORTS)}; {tr('- before one reverses it')}.")
-    for quantity in ("ground_pga", "vs30"):  # scripts may rely on the others' finding nothing
-        _check_range(query, quantity)
+    query = msgspec.structs.replace(query, measure_bounds=bounds)
+    # Scripts may rely on an empty range of PGA, magnitude or distance finding nothing.
+    for quantity in ("ground_pga", "vs30", *(name for name in SCALARS if name != "pga")):
+        _check_range(_values(query), quantity)
     return query
 
 
-def _check_range(query: Query, quantity: str) -> None:
-    bounds = {name: getattr(query, name) for name in (f"min_{quantity}", f"max_{quantity}")}
+def _values(query: Query) -> dict[str, Any]:
+    return msgspec.structs.asdict(query) | query.measure_bounds
+
+
+def _check_range(values: dict[str, Any], quantity: str) -> None:
+    bounds = {name: values.get(name) for name in (f"min_{quantity}", f"max_{quantity}")}
     for name, bound in bounds.items():
         if bound is not None and not 0 <= bound < math.inf:
             raise refusal(**{name: tr("{name} must be a number, zero or more.", name=name)})
@@ -114,15 +134,20 @@ def _check_range(query: Query, quantity: str) -> None:
         raise refusal(**{least: text})
 
 
+def _number(typed: str | float) -> float:
+    """Return NaN, which the check of ranges refuses, for text that is not a number."""
+    return math.nan if (number := to_float(str(typed))) is None else number
+
+
 def _bound(name: str, typed: str) -> str | float:
-    """A peak is in gal, unless it gives its unit: 0.05 g."""
+    """Return a typed bound for conversion. A PGA is in gal, unless it gives its unit: 0.05 g."""
     text = typed.strip().replace(",", ".")
     sized = name.endswith("_pga") and re.fullmatch(r"(\d*\.?\d+) *([a-z%]\S*)", text.lower())
     return float(sized[1]) * unit if sized and (unit := gal_per(sized[2])) else text
 
 
 def date_range(text: str) -> tuple[str, str]:
-    """The times that begin with these digits, as a half-open range of stored text."""
+    """Return the times that begin with these digits, as a half-open range of stored text."""
     parts = re.findall(r"\d+", text, re.ASCII)
     digits = "".join([*parts[:1], *(part.zfill(2) for part in parts[1:])])
     if (
@@ -143,17 +168,12 @@ def date_range(text: str) -> tuple[str, str]:
     return prefix, prefix + "~"
 
 
-_BOUNDS = {
-    "min_magnitude": "magnitude >=",
-    "max_magnitude": "magnitude <=",
-    "min_distance": "epicentral_km >=",
-    "max_distance": "epicentral_km <=",
-    "min_pga": "pga >=",
-    "max_pga": "pga <=",
-    "min_ground_pga": "ground_pga >=",
-    "max_ground_pga": "ground_pga <=",
-    "min_vs30": "vs30 >=",
-    "max_vs30": "vs30 <=",
+_RANGES = {"distance": "epicentral_km"} | {
+    name: name for name in ("magnitude", "ground_pga", "vs30", *SCALARS)
+}
+_TESTS = {
+    **{f"min_{name}": f"{tested} >=" for name, tested in _RANGES.items()},
+    **{f"max_{name}": f"{tested} <=" for name, tested in _RANGES.items()},
     "site_class": "site_class =",
     "quality": "quality =",
     "attribute": "attribute =",
@@ -161,7 +181,7 @@ _BOUNDS = {
 }
 _ACCENTED = {"a": "á", "e": "é", "i": "í", "o": "ó", "u": "úü", "n": "ñ"}
 _PAGE = "LIMIT coalesce(:limit, -1) OFFSET :offset"
-_LINKS = {
+_ASSOCIATIONS = {
     "linked": "earthquake NOT NULL",
     "doubtful": "candidate NOT NULL",
     "none": "earthquake IS NULL",
@@ -169,8 +189,8 @@ _LINKS = {
 
 
 def _where(db: Database, query: Query) -> tuple[str, dict[str, Any]]:
-    values = msgspec.structs.asdict(query)
-    terms = [f"{test} :{name}" for name, test in _BOUNDS.items() if values[name] is not None]
+    values = _values(query)
+    terms = [f"{test} :{name}" for name, test in _TESTS.items() if values.get(name) is not None]
     if query.date:
         values["first"], values["after"] = date_range(query.date)
         in_range = "time >= :first AND time < :after"
@@ -181,7 +201,7 @@ def _where(db: Database, query: Query) -> tuple[str, dict[str, Any]]:
     if query.earthquake:
         terms.append("earthquake >= :earthquake AND earthquake < :earthquake || '~'")
     if query.link:
-        terms.append(_LINKS[query.link])
+        terms.append(_ASSOCIATIONS[query.link])
     if query.text:
         values |= {"pattern": _containing(query.text), "codes": to_json(station_codes(db))}
         terms.append(
@@ -196,24 +216,31 @@ def _where(db: Database, query: Query) -> tuple[str, dict[str, Any]]:
 
 
 def _source(query: Query) -> str:
-    """To test what its index lacks, SQLite would read every wide row: ten times a scan's cost."""
+    """Return the table to search, with the index that holds all that the query tests.
+
+    To test a column that its index lacks, SQLite would read every wide row, at ten times the cost.
+    """
+    if query.station or query.earthquake:
+        return "records"
+    if query.measure_bounds:
+        return "records INDEXED BY records_by_measures"
     tested = query.quality, query.attribute, query.site_class, query.min_vs30, query.max_vs30
-    is_narrow = query.station or query.earthquake or all(test is None for test in tested)
-    return "records" if is_narrow else "records INDEXED BY records_by_time"
+    return "records" + " INDEXED BY records_by_time" * any(test is not None for test in tested)
 
 
 def _containing(text: str) -> str:
-    """A GLOB pattern that takes the text literally, in any case and with or without accents."""
+    """Return a GLOB pattern that finds the literal text, in any case, with or without accents."""
     letters = (
         ascii_form(c) if c.lower() in "".join(_ACCENTED.values()) else c
         for c in text.strip()[:200].replace("\0", "")
     )
-    kin = (c.lower() + _ACCENTED.get(c.lower(), "") for c in letters)
-    return "*" + "".join(k if k in "^]" else f"[{k}{k.upper() * k.isalpha()}]" for k in kin) + "*"
+    variants = (c.lower() + _ACCENTED.get(c.lower(), "") for c in letters)
+    sets = (v if v in "^]" else f"[{v}{v.upper() * v.isalpha()}]" for v in variants)
+    return f"*{''.join(sets)}*"
 
 
 def station_codes(db: Database) -> list[str]:
-    """Every station that the catalog knows of, by any means."""
+    """Return the code of every station that the catalog knows of, by any means."""
     found = db.execute(
         """
         WITH RECURSIVE seen(code) AS (  -- skips through the index, a station at a time
@@ -229,7 +256,7 @@ def station_codes(db: Database) -> list[str]:
 
 
 def station_named(db: Database, text: str) -> str:
-    """A code as typed: in any case, with or without its accents, or as it was before a rename."""
+    """Return the code of a station typed in any case, without accents, or by a former code."""
     typed, codes = text.strip().upper(), station_codes(db)
     typed = renames(db).get(typed, typed)
     return (
@@ -258,7 +285,7 @@ def find_records(db: Database, query: Query) -> list[ListedRecord]:
 
 
 def page_of_records(db: Database, query: Query) -> Page:
-    """With the total, which a page that is not full shows without counting."""
+    """Return one page of records and the total. A page that is not full needs no count."""
     found = find_records(db, query)
     is_last = (found or not query.offset) and len(found) < (query.limit or 0)
     return Page(query.offset + len(found) if is_last else count_records(db, query), found)
@@ -270,7 +297,9 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
     sql = "SELECT findings, origin, versions FROM results WHERE id = ?"
     stored, header, versions = db.execute(sql, [record]).fetchone() or ("[]", None, None)
     quake = earthquakes.get(db, row.earthquake or row.candidate)
-    findings = from_json(stored, list[Finding]) + _about_link(db, record, row, header, quake)
+    findings = from_json(stored, list[Finding]) + _association_findings(
+        db, record, row, header, quake
+    )
     if versions and (older := older_products(from_json(versions, dict[str, int]))):
         findings.append(OLDER_METHODS(products=product_titles(older)))
     parts = "SELECT sha256 FROM files WHERE record = ? ORDER BY position"
@@ -287,11 +316,11 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
     )
 
 
-def _about_link(
+def _association_findings(
     db: Database, record: str, row: RecordColumns, header: str | None, quake: EarthquakeRow | None
 ) -> list[Finding]:
     start = datetime.fromisoformat(row.start) if row.start else None
-    linked = association_findings.AssociatedRecord(
+    associated = association_findings.AssociatedRecord(
         record,
         Association(row.earthquake, row.candidate, row.link),
         start,
@@ -303,24 +332,26 @@ def _about_link(
         row.duration_s or 0,
     )
     if quake:
-        return list(association_findings.doubts(linked, quake.origin))
+        return list(association_findings.doubts(associated, quake.origin))
     if row.status == "pending":
         return []
     near = earthquakes.between(db, start - REACH, start + REACH) if start else []
     return [
-        association_findings.why_none(linked, {q.id: datetime.fromisoformat(q.time) for q in near})
+        association_findings.why_none(
+            associated, {q.id: datetime.fromisoformat(q.time) for q in near}
+        )
     ]
 
 
 def record_named(db: Database, name: str) -> ListedRecord:
-    """By the start of any of its originals' hashes."""
+    """Return the record that has an original whose SHA-256 begins with `name`."""
     if (row := record_row(db, records.find(db, name))) is None:  # it has just been regrouped
         raise NotFound(tr("Record {record} has not been processed.", record=name[:12]))
     return row
 
 
 def _delay_s(row: RecordColumns) -> float | None:
-    """From the end of the shaking to the file's arrival, for one that a station delivered."""
+    """Return the seconds from a record's end to its delivery, if a station delivered it."""
     if not (row.sender and row.start):
         return None
     waited = datetime.fromisoformat(row.received) - datetime.fromisoformat(row.start)
@@ -332,7 +363,7 @@ def _earthquakes_where(query: Query, with_records: bool) -> tuple[str, dict[str,
     values["first"], values["after"] = date_range(query.date) if query.date else ("", "~")
     terms = ["time >= :first AND time < :after AND name GLOB :pattern"]
     terms += [
-        f"{_BOUNDS[name]} :{name}"
+        f"{_TESTS[name]} :{name}"
         for name in ("min_magnitude", "max_magnitude")
         if values[name] is not None
     ]
@@ -351,7 +382,7 @@ def count_earthquakes(db: Database, query: Query, with_records: bool = False) ->
 def find_earthquakes(
     db: Database, query: Query, with_records: bool = False
 ) -> list[CountedEarthquake]:
-    """Newest first. Of the query, only the date, text, magnitudes and paging count."""
+    """Return earthquakes, newest first, by the query's date, text, magnitudes and paging only."""
     where, values = _earthquakes_where(query, with_records)
     return rows(
         db,

@@ -14,8 +14,11 @@ from fieldd.common.language import tr
 from labsync.catalog.queries import details, search
 from labsync.config import Lab
 from labsync.formats.spreadsheet import write_csv
-from labsync.products.exporting import exports
+from labsync.products.exporting import exports, flatfile
 from labsync.products.exporting.exports import Wanted
+
+# Later columns stand after `files`, for programs that count columns.
+_INDEX_COLUMNS = [*flatfile.FIRST_COLUMNS, "files", "left_out", *flatfile.LATER_COLUMNS]
 
 
 @dataclass
@@ -44,7 +47,7 @@ class Bundle:
                 yield sink.drain()
             if self.left_out:
                 archive.writestr("left-out.txt", "".join(f"{line}\n" for line in self.left_out))
-            archive.writestr("index.csv", write_csv(_index_columns(), index))
+            archive.writestr("index.csv", write_csv(_INDEX_COLUMNS, index))
         yield sink.drain()
 
     def _take(self, db: Database, record: str) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -53,7 +56,7 @@ class Bundle:
         files: dict[str, bytes] = {}
         stem, causes = exports.stem_of(listed) if listed else record[:12], []
         try:
-            row = exports.flat_row(self.lab, details.processed(db, record))
+            row = flatfile.flat_row(self.lab, details.processed(db, record))
         except Problem as error:
             causes.append(str(error))
         for name in dict.fromkeys(self.formats):
@@ -72,11 +75,6 @@ class Bundle:
                 )
         self.written += bool(files)
         return row | {"left_out": " ".join(dict.fromkeys(causes))}, files
-
-
-def _index_columns() -> list[str]:
-    """What came later stands after `files`, for programs that count columns."""
-    return [*exports.first_flat_columns(), "files", "left_out", *exports.later_flat_columns()]
 
 
 class _Sink(io.RawIOBase):

@@ -1,96 +1,31 @@
 """A cataloged record in any format, made on request so that it is never out of date."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
 
 import numpy as np
-from msgspec.structs import asdict
 from sqlite_utils import Database
 
 from fieldd.common.text import ascii_form
-from fieldd.common.times import iso
-from fieldd.record import GAL_PER_G
 from labsync import formats
 from labsync.archive import arrays
 from labsync.archive.contents import read_original
 from labsync.catalog import files as originals
-from labsync.catalog.queries.details import Processed, processed, sensor_label
+from labsync.catalog.queries.details import Processed, processed
 from labsync.catalog.rows import ListedRecord
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.base import Export
 from labsync.formats.corrected import with_corrected
-from labsync.formats.spreadsheet import write_csv
 from labsync.jobs import work
 from labsync.jobs.work import with_station
 from labsync.processing.lead_in import Series
-from labsync.processing.spectra import PERIODS
 from labsync.products.exporting.spectra_tables import spectra_tables
 from labsync.rules.assignment import epoch_at
 
 FORMATS = (*formats.WRITERS, "spectra", "pdf", "original")
 CORRECTED_BY_DEFAULT = ("lis", "spa")  # as their users expect them
-
-_FLAT_PERIODS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
-_FLAT_MEASURES = (
-    "arias_cm_s",
-    "cav_cm_s",
-    "housner_cm",
-    "duration_5_75_s",
-    "duration_5_95_s",
-    "dominant_period_s",
-    "intensity",
-)
-_FLAT_ROW = (
-    "sha256",
-    "station",
-    "start",
-    "recorded_start",
-    "uncertainty_s",
-    "earthquake",
-    "epicentral_km",
-    "hypocentral_km",
-    "azimuth",
-    "attribute",
-    "quality",
-    "synthetic",
-    "format",
-    "name",
-    "sample_rate",
-    "duration_s",
-    "pga",
-    "pgv",
-    "pgd",
-)
-_FLAT_STATION = (
-    "name",
-    "latitude",
-    "longitude",
-    "elevation_m",
-    "soil",
-    "geology",
-    "topography",
-    "instrument",
-    "serial",
-)
-_FLAT_SITE = ("vs30", "site_class", "zone")
-_FLAT_IN_G = (
-    *("pga", "ground_pga", "L_pga", "V_pga", "T_pga"),
-    *(f"rotd50_psa_{period:g}s" for period in _FLAT_PERIODS),
-)
-_FLAT_ORIGIN = (
-    "name",
-    "time",
-    "latitude",
-    "longitude",
-    "depth_km",
-    "magnitude",
-    "magnitude_type",
-    "agency",
-)
 
 
 @dataclass(frozen=True)
@@ -177,73 +112,3 @@ def safe_name(text: str) -> str:
 def stem_of(row: ListedRecord) -> str:
     digits = "".join(filter(str.isdigit, row.time or ""))[:14]
     return safe_name(f"{digits}_{row.station}_{row.sha256[:6]}".lstrip("_"))
-
-
-def flatfile(lab: Lab, found: Iterable[Processed]) -> bytes:
-    columns = [*first_flat_columns(), *later_flat_columns()]
-    return write_csv(columns, (flat_row(lab, record) for record in found))
-
-
-def first_flat_columns() -> list[str]:
-    measures = ("azimuth", "highpass_hz", "lowpass_hz", "pga", "pgv", "pgd", *_FLAT_MEASURES)
-    return [
-        *_FLAT_ROW,
-        *(f"station_{name}" for name in _FLAT_STATION),
-        *(f"earthquake_{name}" for name in _FLAT_ORIGIN),
-        *("sensor", "recipe", "usable_low_hz", "usable_high_hz", "flags"),
-        *(f"{component}_{name}" for component in "LVT" for name in measures),
-        *(f"rotd50_psa_{period:g}s" for period in _FLAT_PERIODS),
-        *("longest_usable_period_s", "durations_from_s", "durations_to_s"),
-    ]
-
-
-def later_flat_columns() -> list[str]:
-    return [
-        *("ground_pga", "ground_pgv", "rotd50_longest_usable_period_s"),
-        *(f"station_{name}" for name in _FLAT_SITE),
-        *(f"{name}_g" for name in _FLAT_IN_G),
-        "sensors",
-    ]
-
-
-def flat_row(lab: Lab, found: Processed) -> dict[str, Any]:
-    """The components and the spectrum are of the sensor with the station's peak, or the first."""
-    analysis = found.analysis
-    leading = (found.ground or analysis.channels)[0]
-    sensor = leading.sensor
-    low, high = analysis.usable_hz or (None, None)
-    timed = leading.measures.durations_within_s or (None, None)
-    row: dict[str, Any] = asdict(found.row) | {
-        "sensor": sensor_label(found.station.sensors, sensor),
-        "sensors": " / ".join(
-            f"{at + 1}: {sensor_label(found.station.sensors, at)}"
-            for at in sorted({channel.sensor for channel in analysis.channels})
-        ),
-        "recipe": analysis.recipe,
-        "usable_low_hz": low,
-        "usable_high_hz": high,
-        "longest_usable_period_s": low and round(1 / low, 3),
-        "durations_from_s": timed[0],
-        "durations_to_s": timed[1],
-        "flags": " ".join(dict.fromkeys(f.code for f in found.row.findings if f.level != "info")),
-    }
-    row |= {f"station_{name}": getattr(found.station, name) for name in _FLAT_STATION + _FLAT_SITE}
-    row |= {f"earthquake_{name}": getattr(found.origin, name, None) for name in _FLAT_ORIGIN}
-    row["earthquake_time"] = iso(found.origin.time) if found.origin else None
-    for channel in (channel for channel in analysis.channels if channel.sensor == sensor):
-        low, high = channel.band_hz or (None, None)
-        values = {"azimuth": channel.azimuth, "highpass_hz": low, "lowpass_hz": high}
-        values |= {
-            name: abs(getattr(channel.measures, name).value) for name in ("pga", "pgv", "pgd")
-        }
-        values |= {name: getattr(channel.measures, name) for name in _FLAT_MEASURES}
-        row |= {f"{channel.component}_{name}": value for name, value in values.items()}
-    if (rotated := arrays.load(lab, found.id, "rotd/").get(f"rotd/{sensor}")) is not None:
-        values = {
-            f"rotd50_psa_{p:g}s": float(np.interp(p, PERIODS, rotated[0])) for p in _FLAT_PERIODS
-        }
-        band = analysis.rotd_hz(sensor)
-        row |= values | {"rotd50_longest_usable_period_s": band and round(1 / band[0], 3)}
-    return row | {
-        f"{name}_g": row[name] / GAL_PER_G for name in _FLAT_IN_G if row.get(name) is not None
-    }

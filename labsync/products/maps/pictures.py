@@ -62,7 +62,7 @@ def draw_map(lab: Lab, axes: Axes, subject: Subject) -> None:
 
 
 def earthquake_map(
-    lab: Lab, db: Database, quake: EarthquakeRow, measure: shaking.Measure, kind: str
+    lab: Lab, db: Database, quake: EarthquakeRow, measure: shaking.MappedMeasure, kind: str
 ) -> bytes:
     readings, silent = shaking.readings_of(lab, db, quake, measure)
     if not shaking.has_placed_record(db, quake) and not any(each.place for each in readings):

@@ -55,7 +55,7 @@ _SILENT = Symbol("cross", GREY, 3.2)
 _LEAST_REACH_KM = 60
 
 
-class Measure(NamedTuple):
+class MappedMeasure(NamedTuple):
     quantity: str = "pga"
     component: str = "peak"  # the largest horizontal at ground level
     in_g: bool = False
@@ -70,7 +70,7 @@ class Measure(NamedTuple):
         return self.component == "peak" and self.quantity in ("pga", "pgv")
 
 
-PEAK_ACCELERATION = Measure()
+PEAK_ACCELERATION = MappedMeasure()
 
 
 class MappedPeak(NamedTuple):
@@ -107,7 +107,7 @@ def peaks_of(stations: Sequence[StationShaking], quantity: str = "pga") -> list[
 
 
 def readings_of(
-    lab: Lab, db: Database, quake: EarthquakeRow, measure: Measure
+    lab: Lab, db: Database, quake: EarthquakeRow, measure: MappedMeasure
 ) -> tuple[list[MappedPeak], list[Silent]]:
     """The largest first, and then the stations that have none."""
     stations = shaking_of(db, quake.id)
@@ -141,7 +141,7 @@ def _of_ground(db: Database, reading: MappedPeak, quantity: str) -> MappedPeak:
 
 
 def _of_component(
-    db: Database, quake: EarthquakeRow, measure: Measure, names: dict[str, str]
+    db: Database, quake: EarthquakeRow, measure: MappedMeasure, names: dict[str, str]
 ) -> Iterator[MappedPeak]:
     found = details.earthquake_details(db, quake.id)
     on_ground = {peak.record for peak in found.peaks if peak.is_peak or not peak.place}
@@ -168,7 +168,7 @@ def subject_of(
     quake: EarthquakeRow,
     readings: Sequence[MappedPeak],
     silent: Sequence[Silent],
-    measure: Measure = PEAK_ACCELERATION,
+    measure: MappedMeasure = PEAK_ACCELERATION,
 ) -> Subject:
     epicentre = place_of(quake.latitude, quake.longitude)
     marks = [_mark(each, each.place, measure) for each in readings if each.place]
@@ -202,7 +202,7 @@ def dense_cities(
     return {inset.name: [mark.code for mark in inset.marks] for inset in reversed(insets)}
 
 
-def _mark(reading: MappedPeak, place: Place, measure: Measure) -> Mark:
+def _mark(reading: MappedPeak, place: Place, measure: MappedMeasure) -> Mark:
     value = reading.value and reading.value / measure.written.divisor
     tip = f"{reading.code} {reading.name}".strip() + f": {figure(value)} {measure.written.unit}"
     if reading.intensity is None:
@@ -240,7 +240,7 @@ def _silent_marks(
             yield Mark(code, place, _SILENT, code[:12], "", tip, station_link(code), bool(is_near))
 
 
-def _scale(measure: Measure) -> tuple[str, list[Step]]:
+def _scale(measure: MappedMeasure) -> tuple[str, list[Step]]:
     if measure.has_intensity:
         steps = [Step(each.colour, each.numeral, str(each.shaking)) for each in LEVELS]
         return tr("Instrumental intensity (Modified Mercalli)"), steps

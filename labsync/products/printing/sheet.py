@@ -21,6 +21,7 @@ from labsync.config import Lab
 from labsync.model.design import DesignSpectrum
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.processing.fourier import STANDARD_HZ, amplitude_spectrum
+from labsync.processing.measures import SCALARS
 from labsync.processing.operations import thin
 from labsync.processing.spectra import DAMPINGS, PERIODS, pseudo_acceleration
 from labsync.processing.standard import ChannelResult
@@ -219,15 +220,13 @@ def _processing(record: Processed, channel: ChannelResult) -> str:
 def _series(
     page: Figure, stored: dict[str, Samples], channel: ChannelResult, dt: float, units: str
 ) -> None:
-    measures = channel.measures
     traces = page.add_gridspec(
         3, left=_LEFT + 0.02, right=_RIGHT, top=0.738, bottom=0.436, hspace=0.3
     ).subplots(sharex=True, squeeze=False)[:, 0]
-    in_both = f"gal ({measures.pga.value / GAL_PER_G:.3g} g)"
-    peaks = (("A", measures.pga, in_both), ("V", measures.pgv, "cm/s"), ("D", measures.pgd, "cm"))
-    for axes, (kind, label), (letter, peak, unit) in zip(
-        traces, series_labels(units).items(), peaks, strict=True
-    ):
+    series = zip(traces, series_labels(units).items(), ("pga", "pgv", "pgd"), strict=True)
+    for axes, (kind, label), name in series:
+        peak, letter = getattr(channel.measures, name), name[-1].upper()
+        unit = SCALARS[name].unit + f" ({peak.value / GAL_PER_G:.3g} g)" * (name == "pga")
         draw_series(axes, stored[kind] / (GAL_PER_UNIT[units] if letter == "A" else 1), dt)
         axes.set_title(label, loc="left", pad=3)
         axes.set_title(

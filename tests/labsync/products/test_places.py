@@ -12,7 +12,7 @@ from labsync.catalog import earthquakes
 from labsync.catalog.database.upgrading import fill_ground_peaks
 from labsync.catalog.queries import absences, details, station_details
 from labsync.formats.base import Export
-from labsync.products.exporting import exports
+from labsync.products.exporting import exports, flatfile
 from labsync.products.maps import shaking
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import GAL, inline_lab
@@ -54,7 +54,7 @@ def test_a_row_of_only_the_ground_hides_nothing_that_headers_say(lab):
 
 
 def test_the_flatfile_is_of_the_sensor_on_the_ground(lab):
-    row = exports.flat_row(lab.lab, details.processed(lab.db, lab.ids["WELL"]))
+    row = flatfile.flat_row(lab.lab, details.processed(lab.db, lab.ids["WELL"]))
     assert (row["sensor"], row["sensors"]) == ("base", "1: borehole 83 m / 2: base")
     assert max(row["L_pga"], row["T_pga"]) == row["ground_pga"]
     assert row["rotd50_psa_0.01s"] == pytest.approx(row["ground_pga"], rel=0.3)
@@ -95,7 +95,7 @@ def test_a_search_is_typed_in_the_readers_unit(lab):
 
 
 def test_a_components_map_has_only_the_ground(lab):
-    quake, measure = earthquakes.find(lab.db, QUAKE), shaking.Measure("pga", "L")
+    quake, measure = earthquakes.find(lab.db, QUAKE), shaking.MappedMeasure("pga", "L")
     readings, silent = shaking.readings_of(lab.lab, lab.db, quake, measure)
     assert [each.code for each in readings] == ["WELL"]
     assert "TOP" in [code for code, *_ in silent]
