@@ -39,7 +39,7 @@ def get(db: Database, identifier: str | None) -> EarthquakeRow | None:
 
 
 def find(db: Database, identifier: str) -> EarthquakeRow:
-    """By its id, by enough of the start of it, or by the id of one that gave way to it."""
+    """Return an earthquake by its id, the start of its id, or the id of one that it replaced."""
     if heir := successor(db, identifier):
         return heir
     found = rows(
@@ -67,7 +67,7 @@ def kind_in_id(identifier: str) -> EarthquakeKind:
 
 
 def successor(db: Database, identifier: str) -> EarthquakeRow | None:
-    """Where the records of a provisional or a header's earthquake went, if it is gone.
+    """Return the earthquake that has the records of a provisional or a header's one that is gone.
 
     Nothing is remembered: its id is the second at which its first record began, or that their
     headers name. That record decides, or else most of those that began with it.
@@ -122,9 +122,10 @@ class ImportPlan(NamedTuple):
 
 
 def plan_import(db: Database, listed: Iterable[Listed], is_feed: bool = False) -> ImportPlan:
-    """No two rows of one import are taken for the same earthquake, however close they are.
+    """Match a list against the known earthquakes, and return what would change.
 
-    A feed gives all that its agency has, so an id that it lacks may have been changed.
+    No two rows of one import are taken for the same earthquake, however close they are. A feed
+    gives all that its agency has, so an id that it lacks may have been changed.
     """
     items = list(listed)
     sql = "SELECT earthquake, body FROM withdrawals"
@@ -164,7 +165,7 @@ def plan_import(db: Database, listed: Iterable[Listed], is_feed: bool = False) -
 
 
 def _was_overruled(db: Database, item: Listed) -> bool:
-    """Somebody's correction stands until the agency gives another solution."""
+    """Return whether somebody corrected this solution, and its agency has given no other since."""
     sql = """
         SELECT 1 FROM revisions WHERE body = ?2 AND rowid = (
             SELECT max(rowid) FROM revisions WHERE earthquake = ?1 AND who = (
@@ -180,7 +181,7 @@ def _as_listed(row: EarthquakeRow) -> Listed:
 
 
 def _near(db: Database, item: Listed, former: list[EarthquakeRow]) -> list[EarthquakeRow]:
-    """The listed and withdrawn earthquakes that share its id or nearly its time."""
+    """Return the listed and withdrawn earthquakes that share its id or nearly its time."""
     if item.origin is None or (time := item.origin.time) is None:
         return []
     first, last = iso(time - SAME_WITHIN), iso(time + SAME_WITHIN)
@@ -193,7 +194,7 @@ def _near(db: Database, item: Listed, former: list[EarthquakeRow]) -> list[Earth
 
 
 def given_only_by(db: Database, who: str, since: datetime) -> list[EarthquakeRow]:
-    """Those that nobody else has listed, nor brought back after their agency deleted them."""
+    """Return the earthquakes that only `who` has listed, and that were never restored by hand."""
     sql = """
         SELECT * FROM earthquakes e WHERE time >= ?1 AND source = 'table'
         AND NOT EXISTS (SELECT 1 FROM revisions WHERE earthquake = e.id AND who != ?2)

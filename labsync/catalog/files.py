@@ -1,4 +1,4 @@
-"""The originals that hold a record, or part of one, and what is said of each."""
+"""The originals that hold a record, or part of one, and the station evidence for each."""
 
 from collections.abc import Iterable
 
@@ -39,6 +39,7 @@ class FileRow(Struct, frozen=True):
 
     @property
     def options(self) -> str:
+        """Return the reading options in force, as JSON."""
         delivered = options_order(self.options_via, self.options_given)
         if self.uploaded_options and options_order("operator", self.uploaded_at) > delivered:
             return self.uploaded_options
@@ -64,7 +65,7 @@ def files_of(db: Database, record: str) -> list[FileRow]:
 
 
 def files_named(db: Database, start: str) -> list[FileRow]:
-    """Those whose SHA-256 begins so. Fewer than four digits name none."""
+    """Return the files whose SHA-256 begins with `start`. Fewer than four digits match none."""
     sql = f"{_FILES} WHERE sha256 >= ?1 AND sha256 < ?1 || 'g' LIMIT 100"
     return rows(db, FileRow, sql, [start.lower()]) if len(start) >= 4 else []
 
@@ -74,7 +75,7 @@ def all_hashes(db: Database) -> set[str]:
 
 
 def withdrawn_by(db: Database, sha256: str) -> int | None:
-    """The number of the edit that withdrew it, or that undid the only way in which it came."""
+    """Return the number of the edit that withdrew a file, or that undid its only upload."""
     sql = """
         SELECT coalesce(withdrawn_by, iif(
             EXISTS (SELECT 1 FROM claims WHERE sha256 = ?1), NULL, upload_undone_by
@@ -92,7 +93,7 @@ def evidence_of(db: Database, file: FileRow) -> AssignmentEvidence:
     return AssignmentEvidence(
         moved=value(db, str, "SELECT station FROM placements WHERE sha256 = ?", [file.sha256]),
         typed=file.read_options.station,
-        senders=tuple(claim.station for claim in station_evidence_of(db, file.sha256)),
+        senders=tuple(each.station for each in station_evidence_of(db, file.sha256)),
         renames=renames(db),
     )
 

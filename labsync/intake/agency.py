@@ -24,10 +24,10 @@ from labsync.intake.table_import import ImportedTable, outcome
 from labsync.model.listed import Listed
 from labsync.tables.cells import MAX_TABLE_BYTES
 
-_TIMEOUT_S = 60
-_AROUND = timedelta(minutes=10)
-_MOST_ASKED_AFTER = 50  # in one round
-_MOST_GONE_IN_SILENCE = 2  # an empty answer that would delete more is taken for an outage
+_TIMEOUT_S = 60  # chosen: an agency's service is slow after a large earthquake
+_AROUND = timedelta(minutes=10)  # assumed: no revision moves an origin time farther
+_MOST_CHECKED = 50  # in one round; chosen to keep the load on the agency small
+_MOST_DELETED_IF_EMPTY = 2  # chosen: an empty list that would delete more is an outage
 _NO_FILTERS = ("catalog", "contributor", "format", "nodata")
 
 _UNCONFIRMED = Phrase("Missing from the agency's answer, but kept until it confirms that")
@@ -39,32 +39,35 @@ def fetch_earthquakes(
     """Bring the last days' earthquakes up to date, in one entry."""
     since = now() - timedelta(days=days or service.days)
     who = urllib.parse.urlsplit(service.url).hostname or service.url
-    answer = _ask(service, {"starttime": since} | service.query)
-    plan = earthquakes.plan_import(db, answer.earthquakes, is_feed=True)
+    listing = _ask(service, {"starttime": since} | service.query)
+    plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True)
     missing = [q for q in earthquakes.given_only_by(db, who, since) if q.id not in plan.matched]
-    deleted = list(_deleted(service, missing, answer))
-    plan = earthquakes.plan_import(db, answer.earthquakes, is_feed=True) if missing else plan
+    deleted = list(_deleted(service, missing, listing))
+    plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True) if missing else plan
     gone = [Listed(None, id=quake.id) for quake in deleted if quake.id not in plan.matched]
     if changes := (*plan.changed, *gone):
         edit = EarthquakeImport(
             time=now(), who=who, why="FDSN", earthquakes=changes, by_agency=True
         )
         edits.make(lab, db, edit)
-    return outcome(plan, answer.left, len(gone))
+    return outcome(plan, listing.left, len(gone))
 
 
 def _deleted(
-    service: FdsnConfig, missing: list[EarthquakeRow], answer: tables.Contents
+    service: FdsnConfig, missing: list[EarthquakeRow], listing: tables.Contents
 ) -> Iterator[EarthquakeRow]:
-    """A missing one may only have left our query, by a revision or a limit, so it is asked after.
+    """Yield the missing earthquakes that the agency has really deleted.
 
-    One that is still there is added to the answer.
+    One may only have left our query, by a revision or a limit, so each is looked up. One that is
+    still there is added to `listing`.
     """
-    is_outage = not (answer.earthquakes or answer.rejected) and len(missing) > _MOST_GONE_IN_SILENCE
+    is_outage = (
+        not (listing.earthquakes or listing.rejected) and len(missing) > _MOST_DELETED_IF_EMPTY
+    )
     unfiltered = {key: value for key, value in service.query.items() if key in _NO_FILTERS}
-    asks_left = 0 if is_outage else _MOST_ASKED_AFTER
+    asks_left = 0 if is_outage else _MOST_CHECKED
     for quake in missing:
-        if quake.agency_id in answer.rejected:
+        if quake.agency_id in listing.rejected:
             yield quake
             continue
         time, around = datetime.fromisoformat(quake.time), None
@@ -75,9 +78,9 @@ def _deleted(
             except Problem:
                 asks_left = 0
         if around is None:
-            answer.left.add(_UNCONFIRMED, quake.id)
+            listing.left.add(_UNCONFIRMED, quake.id)
         elif still := [item for item in around if item.agency_id == quake.agency_id]:
-            answer.earthquakes += still[:1]
+            listing.earthquakes += still[:1]
         else:
             yield quake
 
@@ -97,12 +100,12 @@ def _ask(service: FdsnConfig, query: Mapping[str, object]) -> tables.Contents:
             return tables.read_file(content) if content.strip() else tables.Contents()
         except Problem as error:
             is_ours = b"quakeml" in content[:4000] or b"|" in content[:400]
-            reason = error if is_ours else _own_words(content)
+            reason = error if is_ours else _error_text(content)
     except urllib.error.HTTPError as error:
         with error:
             if error.code == 404 and _spelled(query.get("nodata")) == "404":
                 return tables.Contents()
-            reason = f"HTTP {error.code}: {_own_words(error.read(20_000)) or error.reason}"
+            reason = f"HTTP {error.code}: {_error_text(error.read(20_000)) or error.reason}"
     except (OSError, ValueError, http.client.HTTPException) as error:
         reason = os_reason(error)
     raise Problem(
@@ -115,14 +118,14 @@ def _ask(service: FdsnConfig, query: Mapping[str, object]) -> tables.Contents:
 
 
 def _spelled(value: object) -> str:
-    """Services refuse `limit=100.0`."""
+    """Return a value as a query writes it. Services refuse `limit=100.0`."""
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%dT%H:%M:%S}"
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _own_words(body: bytes) -> str:
-    """An FDSN error says what is wrong before it points to its manual."""
+def _error_text(body: bytes) -> str:
+    """Return what an FDSN error says is wrong, without its markup or its pointer to the manual."""
     text = decode_text(body[:20_000]).partition("Usage details")[0]
     text = re.sub(r"(?is)<(style|script|head)\b.*?</\1>|</?[a-z!?][^>]*>", " ", text)
     return printable(" ".join(text.split()))[:300].rstrip(".")

@@ -19,7 +19,9 @@ log = logging.getLogger(__name__)
 
 
 def options_for(data: bytes, path: Path, options: ReadOptions) -> ReadOptions:
-    """miniSEED takes its scale from the StationXML beside it, in its folder or its zip."""
+    """Return a file's reading options. miniSEED takes its scale from the StationXML beside it, in
+    its folder or its zip.
+    """
     if not seed.sniff(data):
         return replace(options, responses=())
     known = options.responses or _responses_near(path)

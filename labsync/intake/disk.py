@@ -1,4 +1,4 @@
-"""Ingesting files and folders on disk, and a station's USB stick."""
+"""Ingesting files and folders on disk, and a station's USB drive."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -45,13 +45,13 @@ class IngestTally:
         return [name for name, stations in self.described.items() if stations & self.scaled]
 
     def credit_stationxml(self) -> None:
-        """One that served a record was not passed over."""
+        """Stop listing as left out each StationXML file that gave a record its scale."""
         used = self.used_stationxml()
         self.skipped = [each for each in self.skipped if each[0] not in used]
         self.unreadable = [each for each in self.unreadable if each[0] not in used]
         self.notes += [GAVE_SCALE(name=name) for name in used]
 
-    def pass_over(self, name: str, why: Finding) -> None:
+    def leave_out(self, name: str, why: Finding) -> None:
         (self.unreadable if why.level == "error" else self.skipped).append((name, why))
 
 
@@ -66,8 +66,8 @@ def ingest(
     tally, paths = IngestTally(), list(paths)
     files = [(file, file == path) for path in paths for file in _files_in(lab, path, tally)]
     folders = {file: usb_drive.delivery_folder(file) for file, _ in files}
-    sticks = sorted(set(filter(None, folders.values())))
-    for folder in sticks:
+    drives = sorted(set(filter(None, folders.values())))
+    for folder in drives:
         carried = usb_drive.take(lab, db, folder)
         tally.taken += carried.taken
         tally.reports += carried.reports
@@ -77,7 +77,7 @@ def ingest(
             take_path(lab, db, path, options, tally, was_named)
         progress(done, len(files) - done)
     tally.credit_stationxml()
-    for folder in sticks:
+    for folder in drives:
         for name, why in usb_drive.reply_to_syncs(lab, folder):
             if why.level == "error":
                 tally.unreadable.append((name, why))
@@ -95,7 +95,7 @@ def _files_in(lab: Lab, path: Path, tally: IngestTally) -> Iterator[Path]:
         if is_at_home(file) and not is_at_home(path):
             tally.skipped += [own_home] * (own_home not in tally.skipped)
         elif not_entered:
-            tally.pass_over(display_name(file), not_entered)
+            tally.leave_out(display_name(file), not_entered)
         else:
             yield file
 
@@ -118,7 +118,10 @@ def take_path(
     was_named: bool = True,
     uploaded_as: str = "",
 ) -> None:
-    """An upload's options for a known file go in its entry instead, so that they can be undone."""
+    """Archive and catalog the records in one file, and add them to `tally`.
+
+    An upload's options for a known file go in its entry instead, so that they can be undone.
+    """
     for place, content in _members(path):
         name = (uploaded_as or display_name(path)) + (f"/{place}" if place else "")
         if isinstance(content, Unreadable):
@@ -136,4 +139,4 @@ def take_path(
             short = place.rpartition("/")[2] or outer
             tally.taken += take_file(lab, db, content, short, own, rereads=not uploaded_as)
         for inner, why in contents.leftovers(content):
-            tally.pass_over(containers.place_within(name, inner), why)
+            tally.leave_out(containers.place_within(name, inner), why)

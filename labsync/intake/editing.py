@@ -52,7 +52,7 @@ class _Signature(TypedDict):
 def change_record(
     lab: Lab, db: Database, name: str, action: str, given: Mapping[str, Any], who: str
 ) -> str:
-    """`given` holds "why", and the action's own values. Gives the record's id."""
+    """Make an edit to a record, and return its id. `given` holds "why", and the action's values."""
     record = records.find(db, name)
     text = {key: str(value).strip() for key, value in given.items() if value not in (None, "")}
     signature = signed(who, text.get("why", ""))
@@ -114,7 +114,10 @@ def _hour_shift(db: Database, record: str, is_for_all: bool, signature: _Signatu
 
 
 def _new_start(db: Database, record: str, text: Mapping[str, str]) -> datetime | None:
-    """From "start", or from "shift" in seconds added to the recorded time. Neither undoes it."""
+    """Return the corrected start, from "start" or from a "shift" in seconds to the recorded time.
+
+    With neither it is None, which undoes a correction.
+    """
     if not text.keys() & {"start", "shift"}:
         return None
     recorded = row.recorded_start if (row := records.get(db, record)) else None
@@ -138,7 +141,7 @@ def acknowledge(lab: Lab, db: Database, alarm: str, who: str, why: str = "") -> 
 
 
 def rename_station(lab: Lab, db: Database, old: str, new: str, who: str, why: str) -> str:
-    """Gives the new code. A station that has it already takes the other in, as after a typo."""
+    """Rename a station, and return its new code. If another has that code, the two are merged."""
     signature, retired = signed(who, why), renames(db)
     with concerning("new"):
         old, new = search.station_named(db, old), station_code(new)
@@ -166,11 +169,11 @@ def rename_station(lab: Lab, db: Database, old: str, new: str, who: str, why: st
 
 
 def earthquake_named(db: Database, name: str) -> EarthquakeRow:
-    """To change. What was meant for one that has given way is not done to its successor."""
+    """Return the earthquake to edit. One that was replaced is refused, to spare its successor."""
     quake = earthquakes.find(db, name)
     if not quake.id.startswith(name):
         raise UsageProblem(
-            tr("{old} has given way to {new}. Name that one.", old=name, new=quake.id)
+            tr("{old} was replaced by {new}. Name that one.", old=name, new=quake.id)
         )
     return quake
 
@@ -178,7 +181,7 @@ def earthquake_named(db: Database, name: str) -> EarthquakeRow:
 def withdraw_earthquake(lab: Lab, db: Database, name: str, who: str, why: str) -> None:
     quake = earthquake_named(db, name)
     if quake.source != "table":
-        raise UsageProblem(tr("It comes from its records: detach those instead."))
+        raise UsageProblem(tr("This earthquake comes from its records. Detach them instead."))
     gone = (Listed(None, id=quake.id),)
     edits.make(lab, db, EarthquakeImport(**signed(who, why), earthquakes=gone))
 
@@ -197,7 +200,7 @@ def withdraw_file(
 def withdraw_rows(
     lab: Lab, db: Database, station: str, start: str | None, who: str, why: str
 ) -> None:
-    """All of a station's rows, or the one that begins at `start`, which is "none" if blank."""
+    """Withdraw all of a station's rows, or the one that begins at `start` ("none" if blank)."""
     code = search.station_named(db, station)
     starts = [epoch.start for epoch in station_table(db) if epoch.code == code]
     if not starts:
@@ -231,7 +234,7 @@ def signed(who: str, why: str) -> _Signature:
 
 
 def refiltering(lab: Lab, db: Database, record: str, given: Mapping[str, str]) -> Refiltering:
-    """Unsigned. Corners that cannot work are refused, rather than leave it without results."""
+    """Return an unsigned edit of a record's filter. Corners that cannot work are refused."""
     typed = {name: text for name in _FILTER if (text := given.get(name, "").strip())}
     numbers: dict[str, Any] = {name: to_float(text) for name, text in typed.items()}
     if wrong := [name for name, size in numbers.items() if size is None]:

@@ -38,8 +38,8 @@ from labsync.intake.receive import Taken, take_delivery
 
 log = logging.getLogger(__name__)
 
-SMALLEST_CHARGE = 16384  # what a file costs against a quota, however small: it has its overheads
-_QUESTIONS_S = 0.5  # of each round, so that they never keep an earthquake's records waiting long
+SMALLEST_CHARGE = 16384  # bytes of quota for any file: about four disk blocks, with its notes
+_SYNCS_S = 0.5  # of each round; chosen so that syncs never delay an earthquake's records long
 
 
 class _Resend(Exception):
@@ -47,7 +47,7 @@ class _Resend(Exception):
 
 
 def ready(folder: Path) -> list[str]:
-    """The hashes whose manifest has come, oldest first."""
+    """Return the hashes of the uploads whose manifest has come, oldest first."""
     try:
         with os.scandir(folder / INCOMING) as entries:
             found = [
@@ -60,10 +60,10 @@ def ready(folder: Path) -> list[str]:
     return [sha256 for _, sha256 in sorted(found)]
 
 
-def answer(
+def take_upload(
     lab: Lab, db: Database, station: str, folder: Path, sha256: str
 ) -> tuple[Receipt, list[Taken]]:
-    """Judge one upload. A "stored" receipt is made only once the archive's copy is durable."""
+    """Check and archive one upload. Its receipt says "stored" only once the copy is durable."""
     stem = folder / INCOMING / sha256
     try:
         manifest = documents.decode(_read(stem.with_suffix(".json"), MAX_DOCUMENT_BYTES), Manifest)
@@ -91,30 +91,31 @@ def write_receipt(lab: Lab, folder: Path, receipt: Receipt) -> None:
 
 
 def sweep(lab: Lab, db: Database) -> Iterator[Receipt]:
-    """Answer the oldest waiting upload of each station, so that no backlog holds up the others,
-    and then their questions.
+    """Take each station's oldest upload, and then reply to the sync requests.
+
+    One upload at a time keeps a station's backlog from delaying the others.
     """
-    questions: list[Path] = []
+    sync_requests: list[Path] = []
     for folder in sorted(lab.inbox.iterdir()) if lab.inbox.is_dir() else ():
         try:
             waiting = ready(folder)
             if waiting and has_room(lab) and not _is_over_quota(lab, db, folder.name):
-                yield _take_upload(lab, db, folder, waiting[0])
-            questions += folder.glob(f"{INCOMING}/*{SYNC_REQUEST}")
+                yield _take_and_clear(lab, db, folder, waiting[0])
+            sync_requests += folder.glob(f"{INCOMING}/*{SYNC_REQUEST}")
         except OSError as error:
             log.error("%s: the upload waits, because: %s", folder.name, error)
-    deadline = time.monotonic() + _QUESTIONS_S
-    for path in questions:
+    deadline = time.monotonic() + _SYNCS_S
+    for path in sync_requests:
         folder = path.parents[1]
         try:
             if time.monotonic() < deadline and not (path.name == AFTER_UPLOADS and ready(folder)):
                 _take_question(lab, folder, path)
         except OSError as error:
-            log.error("%s: its question has no answer, because: %s", folder.name, error)
+            log.error("%s: its sync request gets no reply, because: %s", folder.name, error)
 
 
-def _take_upload(lab: Lab, db: Database, folder: Path, sha256: str) -> Receipt:
-    receipt, _ = answer(lab, db, folder.name, folder, sha256)
+def _take_and_clear(lab: Lab, db: Database, folder: Path, sha256: str) -> Receipt:
+    receipt, _ = take_upload(lab, db, folder.name, folder, sha256)
     # "Stored" is written before the inbox is cleared, so that a kill between them only repeats the
     # work. "Resend" is written after, so that the new upload is not cleared.
     if receipt.status == "stored":
@@ -130,20 +131,23 @@ def _take_question(lab: Lab, folder: Path, path: Path) -> None:
     try:
         signed = sync_replies.reply_to_sync(lab, folder.name, _read(path, MAX_DOCUMENT_BYTES))
     except (_Resend, documents.BadDocument) as error:
-        log.warning("%s: %s has no answer: %s", folder.name, path.name, error)
+        log.warning("%s: %s gets no reply: %s", folder.name, path.name, error)
         return
     finally:
-        _remove(path)  # first, because a station that has its answer may at once ask again
+        _remove(path)  # first, because a station that has its reply may at once ask again
     write_durably(folder / RECEIPTS / path.with_suffix(SYNC_REPLY).name, signed)
 
 
 def has_room(lab: Lab, share: float = 0.5) -> bool:
-    """Intake may use half of the reserve that uploads must leave, so that the inbox can drain."""
+    """Return whether the disk has this share of its reserve free.
+
+    Intake may use half of the reserve that uploads must leave, so that the inbox can drain.
+    """
     return shutil.disk_usage(lab.home).free > share * lab.config.sftp.reserve_mb * 1e6
 
 
 def _is_over_quota(lab: Lab, db: Database, station: str) -> bool:
-    """The laptops have one between them."""
+    """Return whether a station has sent more than its daily limit. All laptops share one."""
     since = now() - timedelta(days=1)
     if stations_of(lab, station) is None:
         used = health.bytes_delivered(db, station, since, SMALLEST_CHARGE)
@@ -153,7 +157,9 @@ def _is_over_quota(lab: Lab, db: Database, station: str) -> bool:
 
 
 def _read(path: Path, most_bytes: int) -> bytes:
-    """Only a plain file: under OpenSSH a station could leave a link or a pipe."""
+    """Read a plain file, and refuse any other: under OpenSSH a station could leave a link or a
+    pipe.
+    """
     try:
         descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
     except OSError as error:

@@ -16,7 +16,7 @@ HELD = "held"
 
 
 class NotAllowed(Exception):
-    """The laptop keeps the file and offers it again, and the lab holds a copy meanwhile."""
+    """A laptop may not deliver this file. It will offer it again, and the lab holds a copy."""
 
 
 def is_laptop(lab: Lab, sender: str, manifest: Manifest) -> bool:
@@ -24,17 +24,17 @@ def is_laptop(lab: Lab, sender: str, manifest: Manifest) -> bool:
 
 
 def limits_of(lab: Lab, laptop: str) -> list[str]:
-    """The stations that it may deliver for; empty for all. Raises NotAllowed.
+    """Return the stations that a laptop may deliver for; empty for all. Raises NotAllowed.
 
-    As with a station, a stick needs no enrolment: an operator has put it in. It is refused once
-    the key has been revoked.
+    As with a station, a USB drive needs no enrolment: an operator has put it in. It is refused
+    once the key has been revoked.
     """
     only = enrolment.stations_of(lab, laptop)
     if only is None and enrolment.key_of(lab, laptop):
         raise NotAllowed(
             Phrase(
-                "{name} is enrolled as a station, which speaks only for itself. If it is a laptop, "
-                "revoke it, and enrol it with --laptop",
+                "{name} is enrolled as a station, and may deliver only its own files. If it is a "
+                "laptop, revoke it, and enrol it with --laptop",
                 name=laptop,
             )
         )
@@ -44,7 +44,7 @@ def limits_of(lab: Lab, laptop: str) -> list[str]:
 
 
 def station_for(lab: Lab, db: Database, laptop: str, typed: str) -> str | None:
-    """The station that the laptop names, or None if it names none. Raises NotAllowed."""
+    """Return the station that a laptop names, or None if it names none. Raises NotAllowed."""
     only = limits_of(lab, laptop)
     try:
         code = station_code(typed)
@@ -65,7 +65,7 @@ def station_for(lab: Lab, db: Database, laptop: str, typed: str) -> str | None:
 
 
 def hold(lab: Lab, laptop: str, data: bytes, manifest: Manifest) -> None:
-    """Outside the archive, laid out as on a stick, so that `labsync ingest` can take it later."""
+    """Keep a refused file outside the archive, laid out as on a USB drive for `labsync ingest`."""
     stem = lab.home / HELD / USB_FOLDER / laptop / INCOMING / sha256_of(data)
     ensure_stored(stem.with_suffix(".data"), data)
     write_durably(stem.with_suffix(".json"), documents.encode(manifest))

@@ -24,7 +24,7 @@ from labsync.rules.magnitudes import times_off
 from labsync.rules.phase_arrivals import Trigger, hours_off, is_sign_wrong
 from labsync.tables.typed import read_origin
 
-_LAB_CLOCK_SLACK = timedelta(minutes=10)
+_LAB_CLOCK_SLACK = timedelta(minutes=10)  # assumed: the most that the lab's clock is behind
 _MOST_NAMED = 12
 _TOO_SMALL = Phrase(
     "That is too small for the recorded peaks, which reach {gal} gal at {km:.0f} km."
@@ -35,7 +35,10 @@ _TOO_LARGE = Phrase(
 
 
 def locate(lab: Lab, db: Database, name: str | None, given: Mapping[str, str], who: str) -> str:
-    """Gives its id. What looks like a slip is refused, until `given` has "insist"."""
+    """Store a typed origin, and return its earthquake's id.
+
+    What looks like a typing mistake is refused, unless `given` has "insist".
+    """
     quake = editing.earthquake_named(db, name) if name else None
     origin = _origin(given)
     item = _listed(db, origin, quake)
@@ -70,7 +73,7 @@ def _origin(given: Mapping[str, str]) -> Origin:
 
 
 def _listed(db: Database, origin: Origin, quake: EarthquakeRow | None) -> Listed:
-    """With the id that it has, or that an import would give it."""
+    """Return the origin as a list's row, with its id or the one that an import would give it."""
     if quake is None or quake.source != "table":
         plan = earthquakes.plan_import(db, [Listed(origin)])
         if plan.withdrawn:
@@ -84,14 +87,14 @@ def _listed(db: Database, origin: Origin, quake: EarthquakeRow | None) -> Listed
         if (quake := earthquakes.get(db, identifier)) is None:
             return Listed(origin, id=identifier)
     if quake.origin == origin:
-        raise UsageProblem(tr("Earthquake {id} has just these values already.", id=quake.id))
+        raise UsageProblem(tr("Earthquake {id} already has exactly these values.", id=quake.id))
     return Listed(origin, quake.agency_id, quake.id)
 
 
 def _slips(
     db: Database, origin: Origin, quake: EarthquakeRow | None, own: Sequence[RecordRow]
 ) -> Iterator[tuple[str, str]]:
-    """The fields that hold a wrong zone or sign, by the look of it."""
+    """Yield each field that seems to hold a wrong time zone or sign, with a message."""
     first = min((datetime.fromisoformat(row.start) for row in own if row.start), default=None)
     was = quake and quake.origin.time
     is_moved = was and origin.time and whole_hours(origin.time - was, LEEWAY)
@@ -139,7 +142,10 @@ def _wrong_size(origin: Origin, own: Sequence[RecordRow]) -> Iterator[tuple[str,
 
 
 def _records_after(lab: Lab, db: Database, edit: EarthquakeImport) -> list[RecordRow]:
-    """With those whose station has no position, which no origin could fit any better."""
+    """Return the records that the earthquake would have after this edit.
+
+    Those whose station has no position count too, because no origin could fit them any better.
+    """
     with edits.trial(lab, db, edit):
         unsure = records.perhaps_of_earthquake(db, key := edit.earthquakes[0].id)
         return records.of_earthquake(db, key) + [r for r in unsure if r.link == "no_position"]

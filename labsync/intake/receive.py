@@ -48,7 +48,7 @@ def take_file(
     manifest: Manifest | None = None,
     rereads: bool = True,
 ) -> list[Taken]:
-    """Archive a file, and each record in it if it is a card image. Gives the records.
+    """Archive a file, and each record in it if it is a card image. Return the records.
 
     Without `rereads`, a known one is still read as it was.
     """
@@ -72,15 +72,15 @@ def take_file(
     for place, piece in pieces:
         label = whole.name + ("/" + place if place[:1] not in ("", "@") else place)
         sha256 = whole.sha256 if piece is data else sha256_of(piece)
-        arrival = replace(whole, sha256=sha256, kind="record", name=label, size=len(piece))
-        known = file_row(db, arrival.sha256)
+        delivery = replace(whole, sha256=sha256, kind="record", name=label, size=len(piece))
+        known = file_row(db, delivery.sha256)
         if known and not rereads:
-            arrival = replace(arrival, options=ReadOptions())
+            delivery = replace(delivery, options=ReadOptions())
         # An operator's new options for a known file correct the old, so they take the present time.
-        is_other = known and arrival.options not in (ReadOptions(), known.read_options)
+        is_other = known and delivery.options not in (ReadOptions(), known.read_options)
         corrects = bool(is_other and whole.via == "operator")
-        add_delivery(lab, db, contents.store_original(lab, piece, arrival, corrects))
-        taken.append(Taken(arrival.sha256, label, known is None, options))
+        add_delivery(lab, db, contents.store_original(lab, piece, delivery, corrects))
+        taken.append(Taken(delivery.sha256, label, known is None, options))
     return taken
 
 
@@ -93,7 +93,7 @@ def take_delivery(
 ) -> list[Taken]:
     """Archive what a station or a laptop sent.
 
-    Raises NewerDocument for a report that we cannot read yet, and NotAllowed.
+    Raises NewerDocument for a status report that we cannot read yet, and NotAllowed.
     """
     report, is_laptop = _report_in(sender, data, manifest), laptops.is_laptop(lab, sender, manifest)
     station: str | None = sender
@@ -145,12 +145,15 @@ def _take_report(
     station: str,
     data: bytes,
     report: StatusReport,
-    mark: SenderRole,
+    role: SenderRole,
 ) -> None:
-    """One that comes again mends the archive's copy, which keeps the time of its first arrival."""
+    """Archive and index a status report.
+
+    One that comes again repairs the archive's copy, which keeps the time of its first delivery.
+    """
     sha256 = sha256_of(data)
     first = health.delivered_at(db, station, sha256)
-    stored = contents.store_status_report(lab, sender, first or now(), data, mark)
+    stored = contents.store_status_report(lab, sender, first or now(), data, role)
     if first is None:
         status_reports.add_status_report(lab, db, stored, len(data), report)
         for reply in report.replies:

@@ -1,4 +1,4 @@
-"""Leaving a request for a station. It is an entry in the history, so undoing it cancels it."""
+"""Leaving a remote request for a station. It is an edit, so undoing it cancels it."""
 
 import logging
 import secrets
@@ -26,7 +26,7 @@ from labsync.config import Lab
 
 log = logging.getLogger(__name__)
 
-MOST_WAITING = 20
+MOST_WAITING = 20  # chosen: all of them travel in every sync reply
 
 _LONGEST = {"recorder": 32, "event": 200, "limit": 32, "value": 64, "profile": 32_000, "why": 1000}
 _NEEDED = {"resend": ("event",), "limit": ("limit", "value"), "profile": ("profile",)}
@@ -35,7 +35,10 @@ _NEEDED = {"resend": ("event",), "limit": ("limit", "value"), "profile": ("profi
 def leave(
     lab: Lab, db: Database, typed: str, action: str, given: Mapping[str, object], who: str
 ) -> remote.Left:
-    """`given` holds the action's own values, and may hold "recorder" and "why"."""
+    """Leave a remote request for a station.
+
+    `given` holds the action's own values, and may hold "recorder" and "why".
+    """
     if action not in ACTIONS:
         raise UsageProblem(
             tr("{key} must be one of {choices}", key="action", choices=", ".join(ACTIONS))
@@ -80,14 +83,14 @@ def _text(key: str, value: object) -> str:
 
 
 def _addressee(lab: Lab, db: Database, typed: str) -> tuple[str, str]:
-    """The code that the station's computer delivers under, and the fingerprint of its key."""
+    """Return the code that the station's computer delivers under, and its key's fingerprint."""
     code, retired = search.station_named(db, typed), renames(db)
     heard = remote.computer_of(db, code)
     names = [name for name in enrolled(lab) if retired.get(name, name) == code]
     name = heard.station if heard and heard.station in names else next(iter(names), None)
     if name and (key := key_of(lab, name)):
         return name, fingerprint(key)
-    if heard:  # a station that is only ever reached by stick
+    if heard:  # a station that is only ever reached by USB drive
         return heard.station, heard.key
     raise UsageProblem(
         tr(

@@ -23,14 +23,14 @@ from labsync.intake.inbox import SMALLEST_CHARGE, has_room
 
 _UPLOAD = re.compile(rb"/incoming/[\w-][\w.-]{0,99}")
 _RECEIPT = re.compile(rb"/receipts/[\w-][\w.-]{0,99}")
-_MOST_OPEN_FILES = 8
-_LOGIN_S = 120
-_KEEPALIVE_S = 120
+_MOST_OPEN_FILES = 8  # on one connection; chosen so that no station uses up the lab's descriptors
+_LOGIN_S = 120  # OpenSSH's default LoginGraceTime
+_KEEPALIVE_S = 120  # chosen: it finds a dead link in minutes, and costs a metered one little
 
 _Connections = dict[asyncssh.SSHServerConnection, str | None]  # each with its station, once known
 
 
-class _Gate(asyncssh.SSHServer):
+class _Login(asyncssh.SSHServer):
     """Lets in enrolled stations, within the limits on connections."""
 
     def __init__(self, lab: Lab, connections: _Connections) -> None:
@@ -56,7 +56,7 @@ class _Gate(asyncssh.SSHServer):
         return True
 
     def auth_completed(self) -> None:
-        """Past its limit a station loses its oldest connection, which a cut link has left dead."""
+        """Close the station's oldest connections past its limit: a cut link has left them dead."""
         station = station_code(self._connection.get_extra_info("username"))
         self._connections[self._connection] = station
         own = [connection for connection, owner in self._connections.items() if owner == station]
@@ -65,7 +65,7 @@ class _Gate(asyncssh.SSHServer):
 
 
 class _Folder(asyncssh.SFTPServer):
-    """A station may list its folders, write in incoming, and read and remove its receipts."""
+    """One station's folder. It may list it, write in incoming, and read and remove its receipts."""
 
     def __init__(
         self,
@@ -130,7 +130,10 @@ class _Folder(asyncssh.SFTPServer):
             yield SFTPName(name, attrs=SFTPAttrs.from_local(status))
 
     def _ignore(self, *_: Any) -> None:
-        """Clients set times and modes unasked. None is needed, and a size could evade the quota."""
+        """Ignore the times and modes that clients set.
+
+        None is needed, and a size could evade the quota.
+        """
 
     def _refuse(self, *_: Any) -> NoReturn:
         raise SFTPPermissionDenied("a station may only upload to incoming and collect its receipts")
@@ -168,7 +171,7 @@ class _Folder(asyncssh.SFTPServer):
 
 
 def _files_in(folder: bytes) -> Iterator[tuple[bytes, os.stat_result]]:
-    """Intake removes files at any moment, which must not fail a listing."""
+    """Yield each name in a folder with its status, skipping any that intake removes meanwhile."""
     for entry in list(os.scandir(folder)):
         with suppress(FileNotFoundError):
             yield entry.name, entry.stat(follow_symlinks=False)
@@ -176,7 +179,7 @@ def _files_in(folder: bytes) -> Iterator[tuple[bytes, os.stat_result]]:
 
 @contextmanager
 def serve_sftp(lab: Lab, port: int, arrived: Callable[[], None]) -> Iterator[int]:
-    """Serve from a thread, and give the port."""
+    """Serve SFTP from a thread, and yield the port."""
     ensure_host_key(lab)
     connections: _Connections = {}
     used: dict[str, int] = {}
@@ -186,7 +189,7 @@ def serve_sftp(lab: Lab, port: int, arrived: Callable[[], None]) -> Iterator[int
         return await asyncssh.listen(
             host,
             port,
-            server_factory=lambda: _Gate(lab, connections),
+            server_factory=lambda: _Login(lab, connections),
             server_host_keys=[str(lab.host_key_path)],
             sftp_factory=lambda channel: _Folder(channel, lab, used, arrived),
             backlog=lab.config.sftp.connections,

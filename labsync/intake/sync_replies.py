@@ -1,4 +1,4 @@
-"""Answering a station's question: what the lab lacks of its files, and which it vouches for."""
+"""Replying to a sync request: which delivered files the lab lacks, and which it confirms."""
 
 import logging
 import os
@@ -35,26 +35,26 @@ log = logging.getLogger(__name__)
 
 
 def reply_to_sync(lab: Lab, station: str, data: bytes) -> bytes:
-    """Signed. Raises BadDocument."""
-    question = documents.decode(data, SyncRequest)
-    # The words first: hashing may find rot, which the comparison then knows of.
-    words = confirmations_of(lab, question.vouch_for[:MOST_CONFIRMATIONS])
-    listed = _whole_list(lab, station, question) if question.holdings else None
+    """Return the signed reply to a sync request. Raises BadDocument."""
+    request = documents.decode(data, SyncRequest)
+    # Confirmations come first: hashing may find a corrupt file, which the comparison then knows.
+    confirmations = confirmations_of(lab, request.vouch_for[:MOST_CONFIRMATIONS])
+    listed = _whole_list(lab, station, request) if request.holdings else None
     lacking = None if listed is None else _lacking(lab, station, listed)
-    answer = SyncReply(
+    reply = SyncReply(
         version=documents.VERSION,
         question=sha256_of(data),
         lacking=lacking,
-        words=words,
+        words=confirmations,
         no_backup=lab.backup_folder is None,
-        stations=_stations(lab, station) if question.wants_stations else None,
-        requests=_requests(lab, station, question.computer) if question.computer else (),
+        stations=_stations(lab, station) if request.wants_stations else None,
+        requests=_requests(lab, station, request.computer) if request.computer else (),
     )
-    return signing.sign(answer, lab.host_key_path)
+    return signing.sign(reply, lab.host_key_path)
 
 
 def _requests(lab: Lab, station: str, computer: str) -> tuple[RemoteRequest, ...]:
-    """With no catalog they wait; the rest of the answer needs none."""
+    """Return a computer's remote requests. With no catalog they wait, and the reply goes on."""
     try:
         with open_catalog(lab) as db:
             return remote.waiting(db, station, computer)
@@ -64,7 +64,7 @@ def _requests(lab: Lab, station: str, computer: str) -> tuple[RemoteRequest, ...
 
 
 def _stations(lab: Lab, laptop: str) -> StationList | None:
-    """The rest of the answer comes from the archive, and must not wait on a damaged catalog."""
+    """Return the station list for a laptop, or None. A damaged catalog must not stop the reply."""
     try:
         only = laptops.limits_of(lab, laptop)
         with open_catalog(lab) as db:
@@ -75,27 +75,28 @@ def _stations(lab: Lab, laptop: str) -> StationList | None:
 
 
 def confirmations_of(lab: Lab, hashes: Iterable[str]) -> dict[str, Confirmation]:
-    """Each is hashed now, with the notes of how it came."""
+    """Return the lab's confirmation of each file, hashing it and its delivery notes now."""
 
-    def word(sha256: str) -> Confirmation:
+    def confirm(sha256: str) -> Confirmation:
         if not (custody.has_intact(lab, sha256) and custody.intact_notes(lab, sha256)):
             return "lacking"
         return "not_backed_up" if custody.backup_has(lab, sha256) is False else "safe"
 
-    return {sha256: word(sha256) for sha256 in hashes}
+    return {sha256: confirm(sha256) for sha256 in hashes}
 
 
-def _whole_list(lab: Lab, station: str, question: SyncRequest) -> set[str] | None:
-    """A station sends only what its list has gained. None if our copy of the rest is not its own.
+def _whole_list(lab: Lab, station: str, request: SyncRequest) -> set[str] | None:
+    """Return all of a station's delivered files, or None if our copy of its list is wrong.
 
-    The copy only spares the link: the digest shows whether it is right, so it needs no care.
+    A station sends only what its list has gained. The copy only saves traffic: the digest shows
+    whether it is right, so it is not written durably.
     """
-    path, given = lab.home / "run" / "holdings" / station, set(question.files)
+    path, given = lab.home / "run" / "holdings" / station, set(request.files)
     known: set[str] = set()
     with suppress(OSError):
         known = set(path.read_text("latin-1").split())
     for listed in (known | given, given):
-        if documents.list_digest(listed) == question.holdings:
+        if documents.list_digest(listed) == request.holdings:
             listed = {sha256 for sha256 in listed if SHA256.fullmatch(sha256)}
             if listed != known and 65 * len(listed) <= MAX_DOCUMENT_BYTES:
                 with suppress(OSError):
@@ -106,12 +107,15 @@ def _whole_list(lab: Lab, station: str, question: SyncRequest) -> set[str] | Non
 
 
 def _lacking(lab: Lab, station: str, listed: set[str]) -> tuple[str, ...]:
-    """By what is on the disk and what the scrub has found. Hashing it all would take too long."""
-    arrivals = _Arrivals(lab)
+    """Return the short hashes of the listed files that are absent, or known to be damaged.
+
+    Hashing them all now would take too long.
+    """
+    noted = _Noted(lab)
     absent = {
         sha256
         for sha256 in listed - _reports_of(lab, station)
-        if not (sha256 in arrivals and os.path.isfile(contents.original_path(lab, sha256)))  # noqa: PTH113
+        if not (sha256 in noted and os.path.isfile(contents.original_path(lab, sha256)))  # noqa: PTH113
     }
     if absent:
         absent = _not_filed_elsewhere(lab, station, absent)
@@ -125,7 +129,10 @@ def _reports_of(lab: Lab, station: str) -> set[str]:
 
 
 def _not_filed_elsewhere(lab: Lab, station: str, hashes: set[str]) -> set[str]:
-    """A computer that was moved or cloned lists reports that must stay its former station's."""
+    """Return the hashes that are no other station's status reports.
+
+    A computer that was moved or cloned lists reports that must stay its former station's.
+    """
     left, searched = set(hashes), {station}
     with suppress(Problem, sqlite3.DatabaseError), open_catalog(lab) as db:
         for sha256 in (sha256 for sha256 in hashes if sha256 in left):
@@ -135,16 +142,16 @@ def _not_filed_elsewhere(lab: Lab, station: str, hashes: set[str]) -> set[str]:
     return left
 
 
-class _Arrivals:
-    """The originals with a note of how they came. One without has lost its sender and its clock."""
+class _Noted:
+    """The originals that have a delivery note. One without has lost its sender and its clock."""
 
     def __init__(self, lab: Lab) -> None:
         listed = (name for name in damage.listed(lab).files if name.startswith("arrivals/"))
-        rotten = {name.rpartition("/")[2] for name in listed if not is_repaired(lab, name)}
+        corrupt = {name.rpartition("/")[2] for name in listed if not is_repaired(lab, name)}
 
         @cache
         def under(start: str) -> set[str]:
-            return {name[:64] for name in {*_names_in(lab.archive / "arrivals" / start)} - rotten}
+            return {name[:64] for name in {*_names_in(lab.archive / "arrivals" / start)} - corrupt}
 
         self._under = under
 
@@ -153,7 +160,7 @@ class _Arrivals:
 
 
 def _names_in(folder: Path) -> list[str]:
-    """What cannot be read is not held."""
+    """Return the names in a folder. One that cannot be read counts as empty."""
     try:
         return [path.name for path in folder.iterdir()]
     except (FileNotFoundError, NotADirectoryError):

@@ -37,6 +37,7 @@ KINDS = {
     "design": Phrase("Design spectra"),
 }
 
+# Chosen: more than rounding moves a station, or than a revision usually moves an epicentre.
 _FAR_MOVE_KM = {"station": 2, "epicentre": 100}
 
 
@@ -59,7 +60,7 @@ class Planned(NamedTuple):
 
 
 def hints_from(given: Mapping[str, str | None]) -> Hints:
-    """From the command's options, or a form's fields."""
+    """Read a table's hints from the command's options, or from a form's fields."""
     said = {each.name: (given.get(each.name) or "").strip() or None for each in fields(Hints)}
     for name, choices in (("date_order", ("dmy", "mdy", "ymd")), ("units", GAL_PER_UNIT)):
         if said[name] not in (None, *choices):
@@ -91,7 +92,7 @@ def import_earthquakes(
 
 
 def plan_table(db: Database, table: Sequence[Row]) -> list[Planned]:
-    """Whatever can be refused is refused here, where nothing is stored."""
+    """Plan the import of each kind of row. All refusals happen here, before anything is stored."""
     epochs = [row for row in table if isinstance(row, StationEpoch)]
     listed = [row for row in table if isinstance(row, Listed)]
     spectra = [_filed(db, row, epochs) for row in table if isinstance(row, DesignSpectrum)]
@@ -101,7 +102,7 @@ def plan_table(db: Database, table: Sequence[Row]) -> list[Planned]:
 
 
 def carry_out(lab: Lab, db: Database, plans: Sequence[Planned], who: str, why: str) -> list[int]:
-    """An entry for each kind of row that changes. Gives their numbers."""
+    """Make an edit for each kind of row that changes, and return their numbers."""
     due = (plan.edit(time=now(), who=who, why=why) for plan in plans if plan.changes)
     return [edits.make(lab, db, edit) for edit in due]
 
@@ -138,7 +139,7 @@ def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
 def _station_moves(
     known: Sequence[StationEpoch], changes: Sequence[tuple[StationEpoch | None, StationEpoch]]
 ) -> Iterator[str]:
-    """A new row of a known station is held against that station's last."""
+    """Yield a warning for each station that moves far. A new row is compared with its last."""
     last = {epoch.code: epoch for epoch in known}
     for before, after in changes:
         if old := before or last.get(after.code):
@@ -172,7 +173,7 @@ def _resizing(name: str, old: Origin, new: Origin) -> Iterator[str]:
 
 
 def _filed(db: Database, spectrum: DesignSpectrum, new: Sequence[StationEpoch]) -> DesignSpectrum:
-    """Under its station's present code."""
+    """Return a design spectrum under its station's present code."""
     if not spectrum.station or spectrum.station in {epoch.code for epoch in new}:
         return spectrum
     if (code := search.station_named(db, spectrum.station)) not in search.station_codes(db):

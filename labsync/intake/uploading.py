@@ -26,7 +26,7 @@ from labsync.notation.numbers import to_float
 from labsync.notation.orientation import parse_direction, split_labels
 from labsync.notation.units import GAL_PER_UNIT
 
-_NUMBERS = {  # each with its kind and its bounds
+_NUMBERS = {  # each with its type, and bounds chosen to be wider than any real file needs
     "interval": (float, 1 / RATES_HZ[1], 1 / RATES_HZ[0]),
     "gal_per_count": (float, 1e-15, 1e6),
     "channels": (int, 1, 24),
@@ -37,7 +37,7 @@ HOLDS_NOTHING = FindingKind("upload.empty", "error", "There is no file inside it
 NOT_STORED = FindingKind(
     "upload.not_stored",
     "error",
-    "The lab could not store all of it ({reason}). Send it again once that is mended.",
+    "The lab could not store all of it ({reason}). Send it again once that is corrected.",
 )
 
 
@@ -53,7 +53,10 @@ def upload(
     given: Mapping[str, str],
     who: str,
 ) -> Uploaded:
-    """`given` holds "why", and any of the options that `labsync ingest` takes."""
+    """Ingest the files, and make one edit of what changed.
+
+    `given` holds "why", and any of the options that `labsync ingest` takes.
+    """
     options = read_options(given)
     signed = editing.signed(who, given.get("why", ""))
     tally = disk.IngestTally()
@@ -106,7 +109,7 @@ def read_options(given: Mapping[str, str]) -> ReadOptions:
 
 
 def _saved(folder: Path, at: int, name: str, content: IO[bytes]) -> Path:
-    """Under a name of our own: the sender's is only ever shown."""
+    """Save an uploaded file under a name of our own. The sender's name is only ever shown."""
     path = folder / f"{at}{'.xml' * name.lower().endswith('.xml')}"
     with path.open("wb") as file:
         copyfileobj(content, file)
@@ -153,7 +156,7 @@ def _fate(db: Database, taken: Taken, outer: str) -> UploadedFile:
 
 
 def _settled(file: UploadedFile, tally: disk.IngestTally, seen: set[str]) -> UploadedFile:
-    """With what only the whole upload shows."""
+    """Return a file's outcome, corrected by what only the whole upload shows."""
     if file.name in tally.used_stationxml():
         return UploadedFile(file.name, "used", finding=disk.GAVE_SCALE(name=file.name))
     if file.sha256 and file.sha256 in seen:

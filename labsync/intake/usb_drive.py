@@ -1,4 +1,4 @@
-"""A station's folder on a USB stick. Its files stay there until it has read their receipts."""
+"""A station's folder on a USB drive. Its files stay there until it has read their receipts."""
 
 import os
 from dataclasses import dataclass, field, replace
@@ -28,7 +28,7 @@ from labsync.intake.receive import Taken
 BAD_ON_DRIVE = FindingKind(
     "stick.resend",
     "error",
-    "It did not survive the stick ({reason}). The station will put it on again.",
+    "It was damaged on the USB drive ({reason}). The station will copy it again.",
 )
 HELD_BACK = FindingKind(
     "stick.not_allowed",
@@ -38,25 +38,25 @@ HELD_BACK = FindingKind(
 NO_RECEIPT = FindingKind(
     "stick.read_only",
     "error",
-    "It is archived, but its receipt could not be written to the stick ({reason}).",
+    "It is archived, but its receipt could not be written to the USB drive ({reason}).",
 )
-NO_ANSWER = FindingKind(
+NO_REPLY = FindingKind(
     "stick.no_answer",
     "error",
-    "The station's question could not be answered ({reason}). It will ask again.",
+    "The lab could not reply to the station's sync request ({reason}). It will ask again.",
 )
 NOT_A_LAB = FindingKind(
     "stick.not_a_lab",
     "warning",
     "No receipts were written: {home} has no host.key, so it is not a lab that `labsync init` "
-    "made. The files stay on the stick for the lab. If this is the lab, run `labsync init` here "
-    "and ingest the stick again.",
+    "made. The files stay on the USB drive for the lab. If this is the lab, run `labsync init` "
+    "here and ingest the drive again.",
 )
 A_BACKUP = FindingKind(
     "stick.into_backup",
     "warning",
-    "No receipts were written: {home} is a backup, not the lab's home. Ingest the stick there, or "
-    "make a home of this with `labsync restore`.",
+    "No receipts were written: {home} is a backup, not the lab's home. Ingest the USB drive "
+    "there, or make a home of this with `labsync restore`.",
 )
 
 
@@ -68,7 +68,7 @@ class Carried:
 
 
 def delivery_folder(file: Path) -> Path | None:
-    """The station's folder, if the file is part of the exchange. Any other is an ordinary file."""
+    """Return the station's folder that a file is part of, or None for an ordinary file."""
     file = file.absolute()
     if file.suffix in (SYNC_REQUEST, SYNC_REPLY):
         folder = file.parent
@@ -94,7 +94,7 @@ def take(lab: Lab, db: Database, folder: Path) -> Carried:
     can_list = os.access(folder / INCOMING, os.R_OK | os.X_OK)  # if not, the walk has named it
     for sha256 in inbox.ready(folder) if can_list else ():
         name = f"{display_name(folder)}: {sha256[:12]}"
-        receipt, taken = inbox.answer(lab, db, station, folder, sha256)
+        receipt, taken = inbox.take_upload(lab, db, station, folder, sha256)
         carried.taken += taken
         carried.reports += receipt.status == "stored" and not taken
         if receipt.held:
@@ -120,14 +120,17 @@ def _why_no_receipts(lab: Lab) -> Finding | None:
 
 
 def reply_to_syncs(lab: Lab, folder: Path) -> list[tuple[str, Finding]]:
-    """A question stays too, so that the lab can still answer after another home has."""
+    """Reply to the sync requests on a drive, and return what went wrong.
+
+    A request stays there, so that the lab can still reply after another home has.
+    """
     if refusal := _why_no_receipts(lab):
         return [(display_name(folder), refusal)]
     findings = []
     for path in sorted(folder.glob(f"*{SYNC_REQUEST}")):
         try:
-            answer = sync_replies.reply_to_sync(lab, station_code(folder.name), read_file(path))
-            write_durably(path.with_suffix(SYNC_REPLY), answer)
+            reply = sync_replies.reply_to_sync(lab, station_code(folder.name), read_file(path))
+            write_durably(path.with_suffix(SYNC_REPLY), reply)
         except (OSError, Unreadable, BadDocument) as error:
-            findings.append((display_name(path), NO_ANSWER(reason=os_reason(error))))
+            findings.append((display_name(path), NO_REPLY(reason=os_reason(error))))
     return findings

@@ -24,7 +24,7 @@ _UNREADABLE = (sqlite3.Error, msgspec.DecodeError, ValueError, OSError)
 
 
 def cataloged(lab: Lab) -> Cataloged | None:
-    """None if the catalog is missing or damaged."""
+    """Return what a home's catalog has indexed, or None if it is missing or damaged."""
     try:
         with closing(_connect(lab.catalog_path)) as connection:
             return _contents(connection)
@@ -34,7 +34,7 @@ def cataloged(lab: Lab) -> Cataloged | None:
 
 @contextmanager
 def copying(source: Lab, target: Lab, is_wanted: Callable[[], bool]) -> Iterator[Cataloged | None]:
-    """Gives what a snapshot holds, and afterwards makes it the target's catalog, if it is wanted.
+    """Yield what a snapshot holds, and afterwards make it the target's catalog, if it is wanted.
 
     Whichever catalog the target ends with is marked to take in the rest of its archive.
     """
@@ -65,7 +65,7 @@ def copying(source: Lab, target: Lab, is_wanted: Callable[[], bool]) -> Iterator
 
 
 def is_behind(found: Verification) -> bool:
-    """Whether the archive holds files or edits that the catalog has never seen."""
+    """Return whether the archive holds files or edits that the catalog has never seen."""
     if (known := cataloged(found.lab)) is None:
         return False
     notes = (n for n in found.intact_of("arrivals") if layout.hash_in(n) not in known.originals)
@@ -77,7 +77,7 @@ def is_behind(found: Verification) -> bool:
 
 
 def mark_unindexed(lab: Lab) -> None:
-    """Whatever next opens it for writing takes in the whole archive."""
+    """Make whatever next opens the catalog for writing index the whole archive."""
     with closing(sqlite3.connect(lab.catalog_path, timeout=60)) as connection, connection:
         connection.execute("DELETE FROM meta WHERE key = 'indexed'")
 
@@ -97,7 +97,7 @@ def _take(path: Path, snapshot: Path) -> Cataloged:
 
 
 def _connect(path: Path) -> sqlite3.Connection:
-    """SQLite cannot open a WAL database where it cannot write, unless told that none else can."""
+    """Open a catalog, as immutable on a read-only disk: SQLite opens WAL there in no other way."""
     uri = path.absolute().as_uri()
     connection = sqlite3.connect(f"{uri}?mode=rw", uri=True, timeout=60)
     try:
@@ -117,7 +117,7 @@ def _contents(connection: sqlite3.Connection) -> Cataloged:
 
 
 def contents_of(connection: sqlite3.Connection) -> Cataloged:
-    """It asks only for what every release's catalog has."""
+    """Return what a catalog has indexed, using only the tables that every release has."""
     ask = connection.execute
     return Cataloged(
         originals={sha256 for (sha256,) in ask("SELECT sha256 FROM files")},

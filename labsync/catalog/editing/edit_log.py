@@ -17,7 +17,7 @@ class HistoryEntry(Struct, frozen=True):
 
 
 def entries(db: Database, limit: int | None = None, offset: int = 0) -> list[HistoryEntry]:
-    """Newest first."""
+    """Return the history, newest first."""
     sql = "SELECT number, body, undone_by FROM edits ORDER BY number DESC LIMIT ? OFFSET ?"
     return [_entry(*row) for row in db.execute(sql, [-1 if limit is None else limit, offset])]
 
@@ -28,7 +28,7 @@ def entry(db: Database, number: int) -> HistoryEntry | None:
 
 
 def of_kinds(db: Database, kinds: Collection[str]) -> list[HistoryEntry]:
-    """Oldest first."""
+    """Return the entries of these kinds, oldest first."""
     sql = """
         SELECT number, body, undone_by FROM edits
         WHERE json_extract(body, '$.kind') IN (SELECT value FROM json_each(?)) ORDER BY number
@@ -37,7 +37,7 @@ def of_kinds(db: Database, kinds: Collection[str]) -> list[HistoryEntry]:
 
 
 def last_reversals(db: Database) -> dict[int, datetime]:
-    """When each edit was last undone or, by undoing that, done again."""
+    """Return when each edit was last undone or, by undoing that, done again."""
     first: dict[int, int] = {}
     times = {}
     for each in of_kinds(db, ["undo"]):
@@ -56,7 +56,7 @@ def _entry(number: int, body: str, undone_by: int | None) -> HistoryEntry:
 
 
 def edits_of(db: Database, record: str) -> list[RecordEdit]:
-    """Those in force, in order, including any made to a part before it was joined."""
+    """Return a record's edits in force, in order, with any made to a part before it was joined."""
     sql = """
         SELECT body FROM (
             SELECT number, body FROM edits JOIN files ON target = sha256 WHERE record = ?1

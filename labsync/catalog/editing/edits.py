@@ -36,14 +36,14 @@ from labsync.catalog.stations import station_table
 from labsync.catalog.stations.remote import target_for
 from labsync.config import Lab
 
-_RELINK_EDITED = (
+_QUEUE_EDITED = (
     "UPDATE records SET needs_link = 1 WHERE id IN "
     "(SELECT record FROM edits JOIN files ON sha256 = target)"
 )
 
 
 def make(lab: Lab, db: Database, edit: AnyEdit) -> int:
-    """Gives its number."""
+    """Apply an edit, store it in the archive, and return its number."""
     with transaction(db):  # which also keeps two editors from taking one number
         catch_up(lab, db)
         number = last_number(lab, db) + 1
@@ -67,7 +67,7 @@ def make(lab: Lab, db: Database, edit: AnyEdit) -> int:
 
 @contextmanager
 def trial(lab: Lab, db: Database, edit: AnyEdit) -> Iterator[None]:
-    """The catalog as this edit would leave it, until the block ends."""
+    """Apply an edit to the catalog only until the block ends, to see what it would do."""
     with transaction(db):
         _apply(lab, db, last_number(lab, db) + 1, edit)
         association.associate_changed(lab, db)
@@ -76,7 +76,7 @@ def trial(lab: Lab, db: Database, edit: AnyEdit) -> Iterator[None]:
 
 
 def catch_up(lab: Lab, db: Database) -> None:
-    """Apply the sound edits that the catalog lacks."""
+    """Apply the intact edits that the catalog lacks."""
     if _lacking(lab, db):
         with transaction(db):  # once any edit under way has been committed or taken back
             listed = checksum_list.load(lab, [checksum_list.EDITS])
@@ -92,7 +92,7 @@ def catch_up(lab: Lab, db: Database) -> None:
 
 
 def last_number(lab: Lab, db: Database) -> int:
-    """That was ever used, even by an edit that is now lost."""
+    """Return the highest number that was ever used, even by an edit that is now lost."""
     used = {
         *_stored(lab),
         *checksum_list.load(lab, [checksum_list.EDITS]).names,
@@ -113,7 +113,7 @@ def _lacking(lab: Lab, db: Database) -> list[str]:
 
 
 def _read(lab: Lab, name: str, listed: ChecksumList) -> AnyEdit | None:
-    """One that is altered has no effect until it is mended."""
+    """Return a stored edit, or None if it is altered: it has no effect until it is repaired."""
     if (data := read_or_none(lab.archive / name)) is None or not is_intact(name, data, listed):
         damage.note(lab, [name])
         return None
@@ -150,7 +150,7 @@ def _apply(lab: Lab, db: Database, number: int, edit: AnyEdit) -> None:
 def _replay(lab: Lab, db: Database) -> None:
     """Start again from no edit at all, and enact those that are in force."""
     db.execute("DELETE FROM edits WHERE body IS NULL")  # an import whose file is lost
-    db.execute(_RELINK_EDITED)
+    db.execute(_QUEUE_EDITED)
     entries, undone_by = edit_log.entries(db), {}
     for entry in entries:
         if isinstance(entry.edit, Undoing) and entry.number not in undone_by:
@@ -168,7 +168,7 @@ def _replay(lab: Lab, db: Database) -> None:
         update(db, "edits", {"number": entry.number}, state)
         if entry.number not in undone_by:
             _enact(db, entry.number, entry.edit)
-    db.execute(_RELINK_EDITED)
+    db.execute(_QUEUE_EDITED)
     for sha256 in {sha256 for sha256, _ in options ^ uploads.options_given(db)}:
         grouping.read_again(db, sha256)
     grouping.reconsider(lab, db)

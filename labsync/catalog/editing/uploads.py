@@ -40,7 +40,7 @@ def enact(db: Database, upload: Upload) -> None:
 
 
 def take_back(db: Database, upload: Upload, number: int) -> None:
-    """Before the entries in force are enacted, since one of those may bring a file again."""
+    """Mark an undone upload's files. Call it before `enact`: another upload may bring one again."""
     for file in upload.files:
         if file.fate == "taken":
             _place(db, file.sha256, {"upload_undone_by": number})
@@ -52,7 +52,7 @@ def _place(db: Database, sha256: str, said: Mapping[str, object]) -> None:
 
 
 def options_given(db: Database) -> set[tuple[str, str]]:
-    """For each file in the catalog that an upload has read in another way."""
+    """Return the hash and options of each cataloged file that an upload has read in another way."""
     sql = """
         SELECT sha256, p.options FROM placements p JOIN files USING (sha256)
         WHERE p.options NOT NULL
@@ -61,7 +61,7 @@ def options_given(db: Database) -> set[tuple[str, str]]:
 
 
 def is_only_undone(db: Database, sha256: str) -> bool:
-    """Whether another upload would bring it back."""
+    """Return whether a file is out only because its upload was undone, so another restores it."""
     sql = """
         SELECT 1 FROM placements JOIN files USING (sha256)
         WHERE sha256 = ? AND record = '' AND withdrawn_by IS NULL
@@ -70,7 +70,7 @@ def is_only_undone(db: Database, sha256: str) -> bool:
 
 
 def filed(db: Database, hashes: Iterable[str]) -> dict[str, Filed]:
-    """Of those that are in a record now."""
+    """Return the record of each of these files that is in one now."""
     sql = """
         SELECT sha256, record, status, quality, attribute, synthetic, station, r.start,
                iif(status = 'pending', '[]', coalesce(findings, '[]')) AS said

@@ -1,7 +1,7 @@
-"""Joining records to earthquakes.
+"""Associating records with earthquakes.
 
-Each burst of records is worked out afresh whenever anything in it changes, so the outcome does not
-depend on what came first. A record whose header names another time joins its burst to that one.
+Each cluster of records is associated afresh whenever anything in it changes, so the outcome does
+not depend on what came first. A header that names another time joins the two times' clusters.
 """
 
 from collections.abc import Iterator
@@ -40,13 +40,13 @@ class _WithHeader(RecordRow, frozen=True):
         return from_json(self.origin, Origin) if self.origin else None
 
     def anchors(self) -> list[datetime]:
-        """The times at which it bears on others. A clock never set would tie all together."""
+        """Return the times at which it affects others. A clock never set would tie all together."""
         times = [datetime.fromisoformat(time) for time in (self.named_time, self.time) if time]
         return [time for time in times if not is_never_set(time)] or times
 
 
 def associate_changed(lab: Lab, db: Database) -> None:
-    """Link the bursts in which a record or an earthquake has changed."""
+    """Associate again the clusters in which a record or an earthquake has changed."""
     changed = "SELECT time FROM records WHERE needs_link UNION SELECT time FROM association_queue"
     if not exists(db, changed):
         return
@@ -56,18 +56,18 @@ def associate_changed(lab: Lab, db: Database) -> None:
         for time in column(db, datetime, f"{changed} ORDER BY time"):
             done = [span for span in done if span[1] >= time + REACH] if time else done
             if time and not any(first <= time - REACH for first, _ in done):
-                spans, burst = _burst_around(db, time)
-                _link_burst(lab, db, spans, burst)
+                spans, cluster = _cluster_around(db, time)
+                _associate_cluster(lab, db, spans, cluster)
                 done += spans
         for row in rows(db, RecordRow, "SELECT * FROM records WHERE needs_link AND time IS NULL"):
             _store(lab, db, row, Association())
-        _link_attached(lab, db)
+        _associate_attached(lab, db)
         db.execute("UPDATE records SET needs_link = 0 WHERE needs_link")
         db.execute("DELETE FROM association_queue")
 
 
 def leave_named(db: Database, record: str) -> None:
-    """Before a record goes or its header changes: others may follow what that header said."""
+    """Queue the records that may follow this one's header, before it goes or its header changes."""
     sql = """
         SELECT named_time FROM records WHERE named_time NOT NULL
         AND (id = ?1 OR named_as = (SELECT named_as FROM records WHERE id = ?1))
@@ -88,10 +88,10 @@ def _note_headers(db: Database) -> None:
             earthquakes.mark_for_association(db, named)
 
 
-def _burst_around(db: Database, time: datetime) -> tuple[list[Span], list[_WithHeader]]:
-    """Spans and their records, such that nothing outside them bears on any."""
+def _cluster_around(db: Database, time: datetime) -> tuple[list[Span], list[_WithHeader]]:
+    """Return spans around a time, and their records, such that nothing outside affects them."""
     spans: list[Span] = []
-    burst: dict[str, _WithHeader] = {}
+    cluster: dict[str, _WithHeader] = {}
     waiting, signatures = [time], set[str | None]([None])
     while waiting:
         time = waiting.pop()
@@ -99,17 +99,17 @@ def _burst_around(db: Database, time: datetime) -> tuple[list[Span], list[_WithH
             continue
         spans.append(span := _span_around(db, time))
         for record in _records_in(db, span):
-            burst[record.id] = record
+            cluster[record.id] = record
             waiting += record.anchors()
             if record.named_as not in signatures:
                 signatures.add(record.named_as)
                 sql = "SELECT DISTINCT named_time FROM records WHERE named_as = ?"
                 waiting += column(db, datetime, sql, [record.named_as])
-    return spans, list(burst.values())
+    return spans, list(cluster.values())
 
 
 def _span_around(db: Database, time: datetime) -> Span:
-    """One that no record or header lies within two reaches of."""
+    """Return a span around a time, widened until no record or header is near its ends."""
     first, last = time - REACH, time + REACH
     sql = """
         SELECT min(time), max(time) FROM (
@@ -137,21 +137,23 @@ def _records_in(db: Database, span: Span) -> Iterator[_WithHeader]:
             yield record
 
 
-def _link_burst(lab: Lab, db: Database, spans: list[Span], burst: list[_WithHeader]) -> None:
-    triggers = [_trigger(db, record) for record in burst]
+def _associate_cluster(
+    lab: Lab, db: Database, spans: list[Span], cluster: list[_WithHeader]
+) -> None:
+    triggers = [_trigger(db, record) for record in cluster]
     stored = {row for span in spans for row in earthquakes.between(db, *span)}
     listed = {row.id: row.origin for row in stored if row.source == "table"}
     withdrawn = [gone for span in spans for gone in earthquakes.withdrawn_between(db, *span)]
-    links, found = association.associate_cluster(triggers, listed, withdrawn)
+    joined, found = association.associate_cluster(triggers, listed, withdrawn)
     derived = {key: EarthquakeRow.of(key, *quake) for key, quake in found.items()}  # type: ignore[arg-type]
     for row in stored:
         if row.source != "table" and derived.get(row.id) != row:
             db.execute("DELETE FROM earthquakes WHERE id = ?", [row.id])
     for row in derived.values():
         insert(db, "earthquakes", asdict(row), "IGNORE")
-    for record, trigger in zip(burst, triggers, strict=True):
+    for record, trigger in zip(cluster, triggers, strict=True):
         if not trigger.is_attached:
-            _store(lab, db, record, links[record.id])
+            _store(lab, db, record, joined[record.id])
 
 
 def _trigger(db: Database, record: _WithHeader) -> Trigger:
@@ -176,7 +178,7 @@ def _attachment(db: Database, record: RecordRow) -> Attachment | None:
     return None if edit is None or edit.automatic else edit
 
 
-def _link_attached(lab: Lab, db: Database) -> None:
+def _associate_attached(lab: Lab, db: Database) -> None:
     edited = "SELECT record FROM edits CROSS JOIN files ON sha256 = target"
     for record in rows(db, RecordRow, f"SELECT * FROM records WHERE id IN ({edited})"):
         if (edit := _attachment(db, record)) is None:
@@ -193,11 +195,11 @@ def _link_attached(lab: Lab, db: Database) -> None:
         _store(lab, db, record, Association(quake if is_used else None, None, "operator"))
 
 
-def _store(lab: Lab, db: Database, record: RecordRow, link: Association) -> None:
-    quake = earthquakes.get(db, link.earthquake) if link.earthquake else None
+def _store(lab: Lab, db: Database, record: RecordRow, found: Association) -> None:
+    quake = earthquakes.get(db, found.earthquake) if found.earthquake else None
     line = geometry(quake.origin, record.latitude, record.longitude) if quake else None
     names = ("earthquake", "candidate", "link", "epicentral_km", "hypocentral_km", "azimuth")
-    values = dict(zip(names, (*link, *(line or (None, None, None))), strict=True))
+    values = dict(zip(names, (*found, *(line or (None, None, None))), strict=True))
     values["magnitude"] = quake.magnitude if quake else None
     is_changed = any(getattr(record, name) != new for name, new in values.items())
     if is_changed:
@@ -205,5 +207,5 @@ def _store(lab: Lab, db: Database, record: RecordRow, link: Association) -> None
     # Its earthquake's magnitude can decide a corner, and its time can raise or settle a doubt.
     start = datetime.fromisoformat(record.start) if record.start else None
     is_off = quake and any(of_start(start, record.duration_s or 0, quake.origin, line))
-    if is_changed or is_off or (link.reason == "header" and record.quality == "doubtful"):
+    if is_changed or is_off or (found.reason == "header" and record.quality == "doubtful"):
         records.refresh(lab, db, record.id)

@@ -1,4 +1,4 @@
-"""Indexing the arrival of a file."""
+"""Indexing the delivery of a file."""
 
 from datetime import timedelta
 
@@ -50,8 +50,10 @@ def add_delivery(lab: Lab, db: Database, delivery: Delivery, alert: bool = True)
 
 
 def _add_station_evidence(db: Database, delivery: Delivery) -> None:
-    """Where it was fetched comes just ahead of who sent it, so that a cloned home moves nothing,
-    and a station that speaks for another shows as a conflict.
+    """Store the stations that a delivery names.
+
+    The station where the file was collected comes just ahead of its sender, so that a cloned home
+    moves nothing, and a station that delivers another's file shows as a conflict.
     """
     manifest = delivery.manifest or Manifest(version=1)
     serial = plain_serial(next((check.serial for check in manifest.clock_checks), ""))

@@ -26,12 +26,12 @@ from labsync.config import Lab
 log = logging.getLogger(__name__)
 
 
-_BATCH = 500
+_BATCH = 500  # files in one transaction; chosen so that other writers do not wait long
 
 
 @contextmanager
 def open_for_writing(lab: Lab) -> Iterator[Database]:
-    """The catalog, brought up to date with the archive and the config."""
+    """Open the catalog, and bring it up to date with the archive and the config."""
     with (
         locks.hold(lab.home / "run" / "catalog", wait=True, shared=True),
         open_catalog(lab, create=True) as db,
@@ -41,7 +41,7 @@ def open_for_writing(lab: Lab) -> Iterator[Database]:
 
 
 def catch_up(lab: Lab, db: Database, progress: Progress = quietly) -> None:
-    # An upgraded catalog lacks its claims, without which the edits would misplace its files.
+    # An upgraded catalog lacks station evidence, without which edits would misplace its files.
     if not get_meta(db, "upgrading"):
         edits.catch_up(lab, db)
     if get_meta(db, "indexed") is None:
@@ -63,7 +63,7 @@ def replace_if_damaged(lab: Lab) -> None:
 
 @contextmanager
 def alone(lab: Lab) -> Iterator[None]:
-    """While nothing else has the catalog open for writing. A damaged one is set aside."""
+    """Keep every other writer out of the catalog. A damaged one is set aside."""
     try:
         with locks.hold(lab.home / "run" / "catalog"):
             replace_if_damaged(lab)
@@ -76,9 +76,9 @@ def alone(lab: Lab) -> Iterator[None]:
 
 @contextmanager
 def open_for_rebuilding(lab: Lab, progress: Progress) -> Iterator[Database]:
-    """An emptied catalog with the archive indexed. An interrupted rebuild goes on where it was."""
+    """Empty the catalog and index the archive. An interrupted rebuild goes on where it was."""
     with alone(lab):
-        _hear_the_old_catalog(lab)
+        _check_against_old_catalog(lab)
         with open_catalog(lab, create=True) as db:
             resumes = get_meta(db, "rebuilding") is not None
             kept = alerts.all_rows(db)
@@ -93,8 +93,11 @@ def open_for_rebuilding(lab: Lab, progress: Progress) -> Iterator[Database]:
             set_meta(db, "rebuilding", None)
 
 
-def _hear_the_old_catalog(lab: Lab) -> None:
-    """It may be the last to know of a missing file, or hold the last sound copy of an edit."""
+def _check_against_old_catalog(lab: Lab) -> None:
+    """Note the files that only the old catalog knows to be missing.
+
+    Refuse to drop it if it may hold the last intact copy of an edit.
+    """
     if cataloged := snapshot.cataloged(lab):
         found = survey(lab, cataloged, rehash=()).keep()
         held = {layout.edit_name(number) for number in cataloged.edits}
@@ -110,7 +113,7 @@ def _hear_the_old_catalog(lab: Lab) -> None:
 
 
 def _index_archive(lab: Lab, db: Database, progress: Progress) -> None:
-    """Safe to repeat. Nothing in the past is alerted again, and nothing damaged is believed."""
+    """Index all intact delivery notes and status reports, with no alerts. It is safe to repeat."""
     found = survey(lab, snapshot.contents_of(db.conn), rehash=("arrivals", "reports")).keep()
     names = found.intact_of("arrivals") + found.intact_of("reports")
     is_upgrade = bool(get_meta(db, "upgrading"))
@@ -128,7 +131,7 @@ def _index_archive(lab: Lab, db: Database, progress: Progress) -> None:
 
 
 def _adopt_bare_originals(found: Verification, db: Database) -> None:
-    """An original whose arrival note is lost is still a record."""
+    """Index each original whose delivery note is lost, as an operator's delivery."""
     described = {*map(layout.hash_in, found.intact_of("arrivals")), *files.all_hashes(db)}
     for name in found.intact_of("originals"):
         if (sha256 := layout.own_hash(name)) not in described:

@@ -1,4 +1,4 @@
-"""Once a damaged file is sound again, however it was mended, the catalog recovers by itself."""
+"""Once a damaged file is intact again, however it was repaired, the catalog recovers."""
 
 import logging
 
@@ -27,7 +27,7 @@ def is_due(lab: Lab) -> bool:
 
 
 def recover(lab: Lab, db: Database) -> None:
-    """What must be processed again is left pending."""
+    """Index the files that were repaired. What must be processed again is left pending."""
     listed = damage.listed(lab)
     repaired = sorted(name for name in listed.files if is_repaired(lab, name))
     if any(name.startswith("edits/") for name in repaired):
@@ -50,7 +50,7 @@ def recover(lab: Lab, db: Database) -> None:
 
 
 def take_in(lab: Lab, db: Database, name: str, again: bool = False) -> None:
-    """Index a sound arrival note or report. `again` is for one that an older release indexed."""
+    """Index a delivery note or status report. `again` is for one that an older release indexed."""
     try:
         _take_in(lab, db, name, again)
     except documents.NewerDocument as error:
@@ -72,12 +72,13 @@ def _take_in(lab: Lab, db: Database, name: str, again: bool) -> None:
     file = file_row(db, delivery.sha256)
     if file and file.via == "operator" and file.name == delivery.sha256[:12] != delivery.name:
         # It was adopted without its note, under a time that must not outrank the true one.
+        # A tilde sorts after every time.
         db.execute("UPDATE files SET received = '~' WHERE sha256 = ?", [delivery.sha256])
     add_delivery(lab, db, delivery, alert=False)
 
 
 def _readable_again(lab: Lab, db: Database) -> list[str]:
-    """Those that failed for want of an original, and have it now."""
+    """Return the records that failed because an original was damaged, and have it now."""
     return [
         record
         for record in queue.lacking_originals(db)

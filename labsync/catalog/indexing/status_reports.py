@@ -1,4 +1,4 @@
-"""Indexing a report under its station, whoever brought it."""
+"""Indexing a status report under its station, whoever brought it."""
 
 from datetime import datetime
 
@@ -18,7 +18,7 @@ _NAMING_A_RECORDER = ("readings", "clock_checks", "alarms", "cards", "visits", "
 def add_status_report(
     lab: Lab, db: Database, stored: StoredStatusReport, size: int, report: StatusReport
 ) -> None:
-    """A laptop's lies in the archive under the laptop's name, which is no station's."""
+    """Index a status report. A laptop's is archived under its own name, but indexed by station."""
     if stored.role != "laptop":
         health.add_status_report(lab, db, stored, size, report)
         return
@@ -46,6 +46,6 @@ def add_status_report(
 
 
 def bytes_from_visitors(db: Database, since: datetime, smallest: int) -> float:
-    """With each file counted as at least `smallest`."""
+    """Return the bytes that all laptops have sent, with each file at least `smallest`."""
     sql = "SELECT total(max(size, ?)) FROM deliveries WHERE via = 'laptop' AND received > ?"
     return value(db, float, sql, [smallest, iso(since)]) or 0

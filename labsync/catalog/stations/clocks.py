@@ -18,8 +18,8 @@ from labsync.rules.assignment import Identity, homes_of_recorder, is_another_rec
 from labsync.rules.timing import TYPED, Clock
 
 _DAY_S = 86400
-_DRIFT_SPANS_S = (_DAY_S, 30 * _DAY_S)  # how far from a record to look, to learn the drift
-_TYPED_UNCERTAINTY_S = 1.0
+_DRIFT_SPANS_S = (_DAY_S, 30 * _DAY_S)  # chosen: a day shows a fast drift, and a month a slow one
+_TYPED_UNCERTAINTY_S = 1.0  # assumed: a person reads two clocks to the second
 _AMONG = "IN (SELECT value FROM json_each(?))"
 
 
@@ -32,7 +32,7 @@ class Dated(NamedTuple):
 
 
 def take_status_report(db: Database, station: str, report: StatusReport) -> set[str]:
-    """Gives the records whose time may change."""
+    """Store a status report's checks and corrections. Return the records whose time may change."""
     serials = {r.recorder: r.status.serial for r in report.readings}  # for older stations' checks
     changed: dict[int, list[float]] = {}
     for check in (check for check in report.clock_checks if check.reference != "none"):
@@ -49,7 +49,7 @@ def take_status_report(db: Database, station: str, report: StatusReport) -> set[
 
 
 def take_card(db: Database, station: str, card: CardLog) -> set[str]:
-    """The offset typed with a card is a check too. Gives the records whose time may change."""
+    """Store the offset typed with a card as a check. Return the records whose time may change."""
     if card.collected is None:
         return set()
     typed = "SELECT id FROM clocks WHERE station = ? AND computer = ?"
@@ -67,18 +67,18 @@ def take_card(db: Database, station: str, card: CardLog) -> set[str]:
 def corrections_for(
     db: Database, station: str, summary: Summary | Dated, files: Sequence[FileRow]
 ) -> Iterator[TimeCorrection]:
-    """What its senders worked out, and what follows from all the checks of its recorder."""
+    """Yield the corrections that a record's senders made, and the one that all checks give."""
     first = [file for file in files if file.start == files[0].start]
-    claims = [claim for file in first for claim in station_evidence_of(db, file.sha256)]
+    evidence = [each for file in first for each in station_evidence_of(db, file.sha256)]
     if summary.start is None or files[0].read_options.start:
         return
     sql = "SELECT body FROM corrections JOIN claims USING (sha256, station) WHERE sha256 = ?"
     for file in first:
         yield from bodies(db, TimeCorrection, sql, [file.sha256])
-    if not claims and summary.format not in ("evt", "smac"):
+    if not evidence and summary.format not in ("evt", "smac"):
         return  # whoever converted it may have corrected it
-    checks = _checks_of(db, station, summary.identity, claims, summary.start)
-    if elsewhere := {claim.station for claim in claims} - {station}:
+    checks = _checks_of(db, station, summary.identity, evidence, summary.start)
+    if elsewhere := {each.station for each in evidence} - {station}:
         checks = _typed_with_its_card(db, elsewhere, first[0].sha256) | checks
     arrived = min(datetime.fromisoformat(file.received) for file in first)
     if found := timing.measured_correction(summary.start, checks, arrived):
@@ -88,7 +88,10 @@ def corrections_for(
 def _typed_with_its_card(
     db: Database, stations: Iterable[str], sha256: str
 ) -> dict[Clock, set[ClockCheck]]:
-    """An older station does not say whose card it was, but its log lists the file."""
+    """Return the checks typed with the card that held a file.
+
+    An older station does not say whose card it was, but its log lists the file.
+    """
     typed = f"SELECT * FROM clocks WHERE station {_AMONG} AND computer = ?"
     sql = """
         SELECT c.body FROM clock_checks c
@@ -103,7 +106,7 @@ def _typed_with_its_card(
 
 
 def set_back_over(db: Database, station: str, file: Dated, sha256: str) -> float:
-    """The seconds of any setting by which its recorder's clock showed this file's start twice."""
+    """Return the seconds of any setting by which the recorder's clock showed this start twice."""
     checks = _checks_of(db, station, file.identity, station_evidence_of(db, sha256), file.start)
     return timing.set_back_over(file.start, checks)
 
@@ -112,16 +115,16 @@ def _checks_of(
     db: Database,
     station: str,
     identity: Identity,
-    claims: Sequence[StationEvidence],
+    evidence: Sequence[StationEvidence],
     shown: datetime,
 ) -> dict[Clock, set[ClockCheck]]:
     retired = renames(db)
     serials = {plain_serial(identity.serial or identity.key)}
     if identity.key is not None:  # the number that an SMAC-MD tells need not be its key
-        serials |= {claim.serial for claim in claims}
+        serials |= {each.serial for each in evidence}
     homes = homes_of_recorder(station_table(db), replace(identity, time=None))
     # A sender that called the station by another name still checked this recorder's clock.
-    senders = {retired.get(claim.station, claim.station) for claim in claims}
+    senders = {retired.get(each.station, each.station) for each in evidence}
     sql = f"SELECT * FROM clocks WHERE station {_AMONG}"
     known = [
         replace(clock, station=retired.get(clock.station, clock.station))
@@ -129,7 +132,7 @@ def _checks_of(
     ]
     if is_another_recorder(station_table(db), station, identity):
         known = [clock for clock in known if clock.serial]  # the rest are the listed recorder's
-    names = {claim.recorder for claim in claims}
+    names = {each.recorder for each in evidence}
     ours = timing.clocks_of(known, [station], serials - {""}, names, {*homes, *senders})
     return {clock: _checks_around(db, clock, shown.timestamp()) for clock in ours}
 
@@ -149,8 +152,10 @@ def _add(db: Database, clock: int, check: ClockCheck, card: str) -> float:
 
 
 def _checks_around(db: Database, clock: Clock, shown: float) -> set[ClockCheck]:
-    """Of years of checks, those that can bear on a record: its neighbours by the recorder's clock,
-    theirs by the true time, which show a step, and a few farther off, which show the drift.
+    """Return those of a clock's checks that can affect a record.
+
+    They are its neighbours by the recorder's clock, their neighbours by the true time, which show a
+    step, and a few farther off, which show the drift.
     """
 
     def beside(by: str, at: float, most: int) -> Iterator[ClockCheck]:
@@ -170,7 +175,7 @@ def _checks_around(db: Database, clock: Clock, shown: float) -> set[ClockCheck]:
 
 
 def _records_near(db: Database, clock: int, shown: Iterable[float]) -> set[str]:
-    """Those for which `_checks_around` may now answer otherwise."""
+    """Return the records for which `_checks_around` may now give other checks."""
     low, high = min(times := list(shown)), max(times)
     margin = _DRIFT_SPANS_S[-1] + 2 * _DAY_S
     sql = "SELECT shown FROM clock_checks WHERE clock = ? AND shown {} ? ORDER BY shown {} LIMIT 1"

@@ -1,4 +1,4 @@
-"""Stations' reports: readings, clock checks, alarms, time corrections, cards and visits."""
+"""Stations' status reports: readings, clock checks, alarms, corrections, cards and visits."""
 
 from datetime import UTC, datetime
 
@@ -69,7 +69,7 @@ def stations_that_sent(db: Database, sha256: str) -> list[str]:
 
 
 def bytes_delivered(db: Database, station: str, since: datetime, smallest: int) -> float:
-    """With each file counted as at least `smallest`."""
+    """Return the bytes that a station has sent, with each file counted as at least `smallest`."""
     sql = "SELECT total(max(size, ?)) FROM deliveries WHERE station = ? AND received > ?"
     return value(db, float, sql, [smallest, station, iso(since)]) or 0
 
@@ -90,7 +90,7 @@ def last_own_delivery(db: Database, station: str, not_after: datetime) -> dateti
 
 
 def contacts(db: Database) -> dict[str, Contact]:
-    """By today's code."""
+    """Return each station's first and last deliveries, by today's code."""
     retired, found = renames(db), dict[str, Contact]()
     for row in rows(db, Contact, "SELECT * FROM contacts"):
         known = found.get(code := retired.get(row.station, row.station), row)
@@ -104,7 +104,7 @@ def contacts(db: Database) -> dict[str, Contact]:
 def add_status_report(
     lab: Lab, db: Database, stored: StoredStatusReport, size: int, report: StatusReport
 ) -> None:
-    """Everything is filed under the station that it came for, so none can speak for another."""
+    """Index a status report, all under the station that it came for, whatever others it names."""
     station, via = stored.station, via_of(stored.station, stored.role)
     with transaction(db):
         note_delivery(db, station, stored.sha256, stored.received, size, via)
@@ -147,7 +147,11 @@ def add_status_report(
 def _keep_latest(
     db: Database, stored: StoredStatusReport, field: str, item: Reading | ClockCheck
 ) -> None:
-    """The last to arrive, unless both are believably dated and it is the older: one sent again."""
+    """Store a reading or a check as the latest.
+
+    It is skipped if the stored one is newer and both dates are believable, because then it is an
+    old one sent again.
+    """
     key = {"station": stored.station, "recorder": item.recorder}
     insert(db, "recorders", key, "IGNORE")
     sql = f"SELECT {field} FROM recorders WHERE station = :station AND recorder = :recorder"
@@ -166,13 +170,13 @@ def _keep_typed(db: Database, stored: StoredStatusReport, visit: Visit) -> None:
 
 
 def last_typed(db: Database, station: str, recorder: str) -> Reading | None:
-    """What was typed on the last visit's form."""
+    """Return the reading that was typed on the last visit's form."""
     sql = "SELECT body FROM documents WHERE station = ? AND kind = 'typed' AND id = ?"
     return next(iter(bodies(db, Reading, sql, [station, recorder])), None)
 
 
 def _keep(db: Database, station: str, kind: str, key: str, revision: int, document: Struct) -> bool:
-    """Whether it is the latest revision."""
+    """Store a document unless a later revision is there, and return whether it was stored."""
     sql = (
         "INSERT INTO documents VALUES (?1, ?2, ?3, ?4, ?5) "
         "ON CONFLICT DO UPDATE SET revision = ?4, body = ?5 WHERE revision <= ?4"

@@ -10,7 +10,7 @@ from labsync.model.epochs import StationEpoch
 
 
 def as_known(db: Database, row: StationEpoch) -> StationEpoch:
-    """A row with no position has its blanks filled from the header of its latest record."""
+    """Return a station's row. One with no position is filled in from its latest record's header."""
     if row.latitude is not None:
         return row
     sql = """

@@ -20,7 +20,7 @@ _REQUESTS = """
 
 
 class Computer(Struct, frozen=True):
-    """The station's own, as of its last report."""
+    """A station's own computer, as of its last status report."""
 
     station: str  # the code that it delivers under, which a renaming does not change
     key: str
@@ -34,6 +34,8 @@ class Computer(Struct, frozen=True):
 
 
 class Left(Struct, frozen=True):
+    """A remote request that an operator has left, with its state."""
+
     number: int  # in the history
     state: str  # "requested", "cancelled", or the reply's outcome
     why: str
@@ -42,7 +44,7 @@ class Left(Struct, frozen=True):
 
 
 def target_for(station: str) -> str:
-    """What its requests are indexed by among the edits."""
+    """Return the key under which a station's remote requests are indexed among the edits."""
     return f"request {station}"
 
 
@@ -59,7 +61,7 @@ def computer_of(db: Database, station: str) -> Computer | None:
 
 
 def requests(db: Database, station: str | None = None, limit: int = -1) -> list[Left]:
-    """Newest first."""
+    """Return the remote requests for one station or for all, newest first."""
     sql = (
         f"{_REQUESTS} WHERE json_extract(edits.body, '$.kind') = 'request' AND (?1 IS NULL OR "
         "json_extract(edits.body, '$.request.station') IN (SELECT value FROM json_each(?1))) "
@@ -74,7 +76,7 @@ def request(db: Database, number: int) -> Left | None:
 
 
 def waiting(db: Database, station: str, computer: str) -> tuple[RemoteRequest, ...]:
-    """For the computer with that key, delivering under that code. Oldest first."""
+    """Return the unanswered requests for the computer with that key and code, oldest first."""
     sql = (
         f"{_REQUESTS} WHERE target = ? AND undone_by IS NULL AND documents.body IS NULL "
         "ORDER BY number"
@@ -83,7 +85,7 @@ def waiting(db: Database, station: str, computer: str) -> tuple[RemoteRequest, .
     return tuple(each for each in found if each.computer == computer)
 
 
-def _left(number: int, body: str, undone_by: int | None, answer: str | None) -> Left:
-    edit, reply = from_json(body, Requesting), from_json(answer, RemoteReply) if answer else None
+def _left(number: int, body: str, undone_by: int | None, replied: str | None) -> Left:
+    edit, reply = from_json(body, Requesting), from_json(replied, RemoteReply) if replied else None
     state = reply.outcome if reply else "cancelled" if undone_by else "requested"
     return Left(number, state, edit.why, edit.request, reply)

@@ -26,17 +26,17 @@ _MAKES = {"evt": "altus", "altus": "altus", "smac": "smac", "smac-listen": "smac
 
 
 def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
-    """Those that report or are open in the table; all of them if `only` is empty."""
+    """Return the stations in `only`, or else all that report or are open in the table."""
     states = {state.code: state for state in station_states(lab, db)}
     table = {code: e for code, e in latest_epochs(db).items() if not e.end or e.end > now()}
     retired = renames(db)
     codes = sorted({retired.get(code, code) for code in only} or {*states, *table})
     last_visits = {code: next(iter(visits.visits_of(db, code)), None) for code in codes}
-    # The table's word stands. Any other recorder is where it was last seen.
+    # A recorder is where the table puts it, or else where it was last seen.
     plates = {code: _in_table(table[code]) if code in table else [] for code in codes}
     placed = {plate for epoch in table.values() for plate in _in_table(epoch)}
-    sightings = [(*seen, code) for code in codes for seen in _seen(db, code, last_visits[code])]
-    homes = {plate: code for _, plate, code in sorted(sightings, key=lambda seen: seen[0])}
+    observed = [(*seen, code) for code in codes for seen in _seen(db, code, last_visits[code])]
+    homes = {plate: code for _, plate, code in sorted(observed, key=lambda seen: seen[0])}
     for plate, code in homes.items():
         is_told = not plate.make and any(p.make and p.number == plate.number for p in homes)
         if plate.number and not is_told and placed.isdisjoint({plate, replace(plate, make="")}):

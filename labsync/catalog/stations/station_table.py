@@ -27,7 +27,7 @@ AT_STATION = "station IN (SELECT value FROM json_each(?))"  # given `names_of` a
 
 
 def station_table(db: Database) -> tuple[StationEpoch, ...]:
-    """Every epoch, by code and start."""
+    """Return every epoch, by code and start."""
     return _table(db).epochs
 
 
@@ -36,7 +36,7 @@ def latest_epochs(db: Database) -> Mapping[str, StationEpoch]:
 
 
 def _table(db: Database) -> _Table:
-    """Decoded again only after it has changed."""
+    """Return the station table, decoding it again only after it has changed."""
     global _cache
     stamp, cached = get_meta(db, "stations"), _cache
     if cached.stamp != stamp:
@@ -52,17 +52,17 @@ def site_classes(db: Database) -> list[str]:
 
 
 def renames(db: Database) -> dict[str, str]:
-    """Each retired code, with today's. Reports stay under the code that their station used."""
+    """Return today's code for each retired one. Status reports keep the code that they used."""
     return from_json(get_meta(db, "renames") or "{}", dict[str, str])
 
 
 def names_of(db: Database, *codes: str) -> str:
-    """All the codes of these stations, as a JSON list for `IN (SELECT value FROM json_each(?))`."""
+    """Return all these stations' codes, as a JSON list for `AT_STATION`."""
     return to_json([*codes, *(old for old, new in renames(db).items() if new in codes)])
 
 
 def apply(db: Database, edit: TableEdit) -> None:
-    """An imported row replaces the one with the same code and start."""
+    """Change the table by an edit. An imported row replaces one with the same code and start."""
     retired = renames(db)
     table = {(epoch.code, epoch.start): epoch for epoch in station_table(db)}
     if isinstance(edit, StationImport):

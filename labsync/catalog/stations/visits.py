@@ -40,7 +40,7 @@ BATTERY_DUE = FindingKind(
 
 
 def visits_of(db: Database, station: str) -> list[Visit]:
-    """Newest first."""
+    """Return a station's visits, newest first."""
     return _visits(db, names_of(db, station))
 
 
@@ -50,7 +50,7 @@ def _visits(db: Database, names: str) -> list[Visit]:
 
 
 def card_logs(db: Database, station: str) -> list[CardLog]:
-    """Newest first. A stay may pass from one computer to another; each knows its own events."""
+    """Return a station's card logs, newest first, with the events that any computer saw."""
     names = names_of(db, station)
     seen = bodies(db, CardLog, _DOCUMENTS, [names, "card seen"])
 
@@ -67,9 +67,10 @@ def _in_order(event: CardEvent) -> tuple[int, str, str]:
 
 
 def visit_due(lab: Lab, db: Database, station: str, delivered: datetime | None) -> Due | None:
-    """`delivered` is given for a station that is only visited: its last delivery.
+    """Return when a station's next visit is due, and why.
 
-    There any reading, or any card brought back, shows that somebody went.
+    `delivered` is the last delivery of a station that is only visited. There any reading, or any
+    card brought back, shows that somebody went.
     """
     names, epoch = names_of(db, station), latest_epochs(db).get(station)
     visits = [visit for visit in _visits(db, names) if visit.started <= now()][::-1]

@@ -92,7 +92,7 @@ def test_a_limit_or_an_outage_deletes_nothing(agency):
     assert "kept until" in agency.done.unused[0]
 
 
-def test_an_operator_has_the_last_word(agency):
+def test_an_operators_correction_outranks_the_agency(agency):
     lab, db = agency.lab.lab, agency.lab.db
     agency.events = {"a": event(0), "twice": event(0, second=4), "b": event(1)}
     first = agency.fetch()

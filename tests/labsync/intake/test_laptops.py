@@ -21,8 +21,8 @@ CHIL,Chilpancingo,17.47,-99.45,2
 
 class Laptop:
     def __init__(self, lab, name, *flags):
-        self.lab, self.home, self.stick = lab, lab.folder / name, lab.folder / f"{name}-stick"
-        self.stick.mkdir()
+        self.lab, self.home, self.drive = lab, lab.folder / name, lab.folder / f"{name}-drive"
+        self.drive.mkdir()
         printed = self("init", "--laptop", name, "--port", lab.folder / "no-cable", *flags)
         self.enrolment = shlex.split(
             next(line for line in printed.splitlines() if "enrol" in line)
@@ -32,9 +32,9 @@ class Laptop:
         return run_fieldd(*words, "--home", self.home, **options)
 
     def carry(self, exits=0):
-        self("export", self.stick)
-        said = self.lab("ingest", self.stick, exits=exits)
-        self("export", self.stick, exits=exits)
+        self("export", self.drive)
+        said = self.lab("ingest", self.drive, exits=exits)
+        self("export", self.drive, exits=exits)
         return said
 
     def visit(self, code, **answers):
@@ -112,10 +112,10 @@ def test_a_refusal_is_called_one_in_the_readers_language(lab):
     laptop = Laptop(lab, "norte")
     lab(*laptop.enrolment, "--stations", "acaj")
     laptop("card", "import", laptop.card(2), "--station", "CHIL")
-    laptop("export", laptop.stick)
-    at_lab = lab("ingest", laptop.stick, "--lang", "es", exits=1)
+    laptop("export", laptop.drive)
+    at_lab = lab("ingest", laptop.drive, "--lang", "es", exits=1)
     assert "RECHAZADO" in at_lab
-    for said in (at_lab, laptop("export", laptop.stick, "--lang", "es", exits=1)):
+    for said in (at_lab, laptop("export", laptop.drive, "--lang", "es", exits=1)):
         assert "CHIL" in said
         assert "may not deliver" not in said
 
@@ -151,7 +151,7 @@ def test_stations_and_laptops_cannot_pass_for_one_another(lab):
     assert "is a station" in lab("enrol", "ACAJ", *laptop.enrolment[2:], exits=2)
     lab(*as_station)
     laptop("card", "import", laptop.card(1), "--station", "ACAJ")
-    assert "speaks only for itself" in laptop.carry(exits=1)
+    assert "may deliver only its own files" in laptop.carry(exits=1)
     assert lab.records() == []
     lab("revoke", "norte")
     lab(*laptop.enrolment)

@@ -33,7 +33,7 @@ def test_an_address_follows_its_records_and_a_wrong_time_is_marked(home):
     for never in ("20210304040607P", "20211304050607P", "20210304050607H"):
         assert site.get(f"/earthquakes/{never}").status_code == 404
     assert home("earthquakes", OLD, "--json")[0]["id"] == NEW
-    assert "given way" in home("withdraw", OLD, "--why", "not that one", exits=2)
+    assert "was replaced by" in home("withdraw", OLD, "--why", "not that one", exits=2)
 
     records = {code: row["sha256"] for code, row in home.by_station().items()}
     home("edit", records["D"], "attach", "--earthquake", NEW, "--why", "same waveform")

@@ -37,7 +37,7 @@ def places(lab):
     return [(row.station, len(row.originals)) for row in lab.records()]
 
 
-def test_every_mend_from_the_command_line_is_in_the_history_and_can_be_undone(home, lab):
+def test_every_correction_from_the_command_line_is_in_the_history_and_can_be_undone(home, lab):
     lab.load("code,lat,lon,from\nA,4.6,-74.1,2000-01-01\nA,4.7,-74.1,2020-01-01\n")
     lab.ingest(OTHER)
     lab.settle()
@@ -176,7 +176,7 @@ def test_a_time_is_corrected_between_two_computers_checks_and_no_guess_replaces_
     assert lab.records()[0].correction_s == row.correction_s
 
 
-def test_every_mend_from_the_site(lab):
+def test_every_correction_from_the_site(lab):
     lab.load("code,lat,lon\nA,4.6,-74.1\n")
     lab.load(QUAKES + "a,2021-03-04 05:06:05,4.4,-74,10,5\n")
     lab.ingest(OTHER)
