@@ -36,11 +36,13 @@ class WebConfig(Settings, frozen=True):
 
     @property
     def proxy_address(self) -> str:
-        """Whose X-Forwarded-For is believed."""
+        """The address of the proxy whose X-Forwarded-For header is trusted."""
         return self.proxy or ("::1" if ":" in self.host else "127.0.0.1")
 
 
 class SftpConfig(Settings, frozen=True):
+    """The server for stations. The limits are chosen so that no station can fill the disk."""
+
     host: str = "127.0.0.1"
     port: Port = 2222
     address: str | None = None
@@ -52,6 +54,8 @@ class SftpConfig(Settings, frozen=True):
 
 
 class WatchConfig(Settings, frozen=True):
+    """When a station raises an alarm. The defaults are chosen, and each lab can change them."""
+
     silent_h: Positive = 3.0
     visit_days: Annotated[float, msgspec.Meta(gt=0, le=3660)] = 182.0
     neighbour_km: Positive = 30.0
@@ -70,6 +74,8 @@ class EmailConfig(Settings, frozen=True):
 
 
 class AlertsConfig(Settings, frozen=True):
+    """Where alerts go. The default threshold is chosen: shaking that people clearly feel."""
+
     pga_gal: Positive = 20.0
     retry_s: Positive = 30.0
     webhook: WebAddress | None = None
@@ -192,6 +198,7 @@ class Lab:
 
     @property
     def has_lost_settings(self) -> bool:
+        """Whether labsync.toml is missing or empty in a home that has made backups."""
         path = self.home / CONFIG_NAME
         return (self.home / BACKUP_LOG).exists() and not (path.exists() and path.stat().st_size)
 

@@ -1,4 +1,4 @@
-"""The rows that several parts of the catalog share. Times stay text, as they are stored."""
+"""Typed rows that several parts of the catalog share. Times stay text, as they are stored."""
 
 from dataclasses import asdict, fields
 from datetime import datetime
@@ -21,7 +21,7 @@ class RecordColumns(Struct, frozen=True):
     received: str
     processed: str | None
     station: str
-    time: str | None  # the start, or else its header's earthquake's time
+    time: str | None  # the start, or else the origin time in its header
     start: str | None
     recorded_start: str | None
     correction_s: float | None

@@ -1,4 +1,4 @@
-"""`labsync card`: cards on the lab's own desk."""
+"""`labsync card`: checking a memory card at the lab."""
 
 from pathlib import Path
 
@@ -33,7 +33,9 @@ def safe(path: Path, home: Path, as_json: bool) -> None:
     lab, place = Lab.load(home), path.resolve()
     for own in filter(None, (lab.archive, lab.backup_folder)):
         if place.is_relative_to(own.resolve()) or own.resolve().is_relative_to(place):
-            raise UsageProblem(tr("{path} is no card: it holds the lab's own copies.", path=path))
+            raise UsageProblem(
+                tr("{path} is not a card: it holds the lab's own copies.", path=path)
+            )
     items = card.items_on(path)
     verdict = card.judge(items, confirmations_of(lab, card.hashes_of(items)))
     if verdict.vouched and not lab.host_key_path.exists():

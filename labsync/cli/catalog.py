@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json: bool) -> None:
     """Archive, process and catalog records from disk.
 
-    It takes files, folders, zips, card images or a station's USB stick.
+    It takes files, folders, zips, card images or a station's USB drive.
     """
     from labsync.catalog import files, records
     from labsync.catalog.queries import search
@@ -84,7 +84,7 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
                 is_refused = why.code == usb_drive.HELD_BACK.code
                 say(f"{tr('REFUSED') if is_refused else label}: {name}: {why.text}")
         skipped, bad = len(tally.skipped), len(tally.unreadable) + len(damaged)
-        reports = tr(", {reports} station report(s)", reports=tally.reports) * bool(tally.reports)
+        reports = tr(", {reports} status report(s)", reports=tally.reports) * bool(tally.reports)
         say(
             tr(
                 "{new} file(s) taken{reports}, {known} known already, {skipped} skipped, {bad} "
@@ -114,10 +114,12 @@ _hint_options = gathered(
     date_order=click.option(
         "--date-order",
         type=click.Choice(["dmy", "mdy", "ymd"]),
-        help="For dates such as 01/02/2003.",
+        help="The order in dates such as 01/02/2003.",
     ),
     zone=click.option(
-        "--zone", metavar="ZONE", help="Of earthquakes' times that name none: UTC-5, America/Lima."
+        "--zone",
+        metavar="ZONE",
+        help="Time zone for origin times that have none: UTC-5, America/Lima.",
     ),
     for_station=click.option(
         "--for-station", metavar="CODE", help="A design spectrum: the station that it is for."
@@ -144,7 +146,7 @@ _hint_options = gathered(
     "--fdsn", "days", type=POSITIVE, metavar="DAYS", help="Ask the configured FDSN service instead."
 )
 @click.option("--dry-run", is_flag=True, help="Print what the files say, and change nothing.")
-@click.option("--why", default="", help="Kept with the change.")
+@click.option("--why", default="", help="The reason, for the history.")
 @who_option
 @json_option
 def import_(
@@ -252,7 +254,7 @@ def show(record: str, home: Path) -> None:
 @click.command()
 @click.argument("which", metavar="[ID]", required=False)
 @home_option
-@click.option("--date", help="YYYYMMDDhhmm or any start of it.")
+@click.option("--date", help="YYYYMMDDhhmm, or its first digits.")
 @json_option
 def earthquakes(which: str | None, home: Path, date: str | None, as_json: bool) -> None:
     """List the earthquakes, or print the table of one.

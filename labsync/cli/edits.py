@@ -1,4 +1,4 @@
-"""Commands that mend mistakes. Each adds an edit to the archive."""
+"""Commands that correct mistakes. Each adds an edit to the archive."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from fieldd.common.terminal import json_option, print_json, print_table, say
 from fieldd.common.times import short_time
 from labsync.cli.shared import changing, home_option, who_option
 
-_why_option = click.option("--why", required=True, help="Kept with the change.")
+_why_option = click.option("--why", required=True, help="The reason, for the history.")
 
 
 @click.command()
@@ -21,28 +21,27 @@ _why_option = click.option("--why", required=True, help="Kept with the change.")
     ),
 )
 @home_option
-@click.option("--earthquake", help="attach: its id.")
+@click.option("--earthquake", help="attach: the earthquake's id.")
 @click.option(
     "--attribute",
     type=click.Choice(["earthquake", "calibration", "test", "noise"]),
-    help="reclassify.",
+    help="reclassify: the record type.",
 )
 @click.option("--start", metavar="TIME", help="retime: the first sample's true UTC time.")
 @click.option("--shift", metavar="SECONDS", help="retime: add this to the recorded time.")
 @click.option("--all", is_flag=True, help="hours: every record that needs the same correction.")
 @click.option("--station", metavar="CODE", help="move: where it was recorded.")
-@click.option("--recipe", help="refilter.")
-@click.option("--highpass", metavar="HZ", help="refilter.")
-@click.option("--lowpass", metavar="HZ", help="refilter.")
-@click.option("--order", metavar="N", help="refilter.")
+@click.option("--recipe", help="refilter: the recipe's name.")
+@click.option("--highpass", metavar="HZ", help="refilter: the high-pass corner.")
+@click.option("--lowpass", metavar="HZ", help="refilter: the low-pass corner.")
+@click.option("--order", metavar="N", help="refilter: the filter's order.")
 @_why_option
 @who_option
 def edit(record: str, action: str, home: Path, who: str, **given: str | bool | None) -> None:
-    """Change a record's station, earthquake, kind, time or filter.
+    """Change a record's station, earthquake, type, time or filter.
 
-    With no value, retime and refilter go back to what the program finds.
-
-    The action hours corrects a clock that is whole hours from its header's earthquake.
+    With no value, retime and refilter go back to the automatic choice. The action hours corrects a
+    clock that is wrong by whole hours, judged by the earthquake in the header.
     """
     from labsync.catalog.queries import search
     from labsync.intake import editing
@@ -89,7 +88,12 @@ def rename(old: str, new: str, home: Path, why: str, who: str) -> None:
 @click.option("--record", metavar="ID", help="All the files of this record.")
 @click.option("--file", metavar="ID", help="One file of a record, by its SHA-256.")
 @click.option("--station", metavar="CODE", help="This station's rows in the table.")
-@click.option("--from", "start", metavar="DATE", help="Only its row that begins then, or none.")
+@click.option(
+    "--from",
+    "start",
+    metavar="DATE",
+    help="Only the station's row that begins on this date; write none for the row with no date.",
+)
 @_why_option
 @who_option
 def withdraw(

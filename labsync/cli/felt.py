@@ -1,4 +1,4 @@
-"""What the lab hands over after an earthquake."""
+"""Commands that write an earthquake's report and its input for ShakeMap."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

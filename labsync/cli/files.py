@@ -43,7 +43,7 @@ def examine(files: tuple[Path, ...], options: "ReadOptions", as_json: bool) -> N
 )
 @read_options
 def convert(files: tuple[Path, ...], kind: str, out: Path, options: "ReadOptions") -> None:
-    """Write the samples as they stand in another format."""
+    """Convert records to another format, without correcting them."""
     from fieldd.files.examine import records_in_file
     from fieldd.finding import Unreadable, has_error
     from labsync import formats

@@ -72,7 +72,7 @@ def _report_ratios(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    """The last ratio is the one that gives the site's period."""
+    """Print or plot spectral ratios. The last one gives the site's period."""
     from labsync.products.text.site_wording import pick_cells
 
     ratios = {name: replace(r, periods_s=search or r.periods_s) for name, r in ratios.items()}
@@ -99,12 +99,12 @@ def _report_ratios(
 @click.command()
 @click.argument("site", type=Path)
 @click.argument("reference", type=Path)
-@click.option("--sensor", type=click.IntRange(1), default=1, help="Of SITE. Default: 1.")
+@click.option("--sensor", type=click.IntRange(1), default=1, help="The sensor of SITE. Default: 1.")
 @click.option(
     "--reference-sensor",
     type=click.IntRange(1),
     default=1,
-    help="Of REFERENCE, which may be SITE again.",
+    help="The sensor of REFERENCE, which may be the same file as SITE.",
 )
 @_search_option
 @plot_option
@@ -191,7 +191,10 @@ def hv(
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
-    """Give the H/V ratio of an earthquake or of ambient noise, and the site's period if clear."""
+    """Give the H/V ratio of an earthquake or of ambient noise.
+
+    It also gives the site's period, if the peak is clear.
+    """
     from labsync.processing.ambient import ambient_ratio, is_ambient
     from labsync.processing.correction import doubts
     from labsync.processing.site import horizontal_to_vertical

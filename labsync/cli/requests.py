@@ -1,4 +1,4 @@
-"""Commands that ask things of a station, and show its answers."""
+"""Commands that send remote requests to a station, and show its replies."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ ACTIONS = click.Choice(["poll", "log", "probe", "resend", "limit", "profile"], c
 @click.argument("values", nargs=-1)
 @home_option
 @click.option("--recorder", help="Which recorder, if there are several.")
-@click.option("--why", default="", help="Kept with it.")
+@click.option("--why", default="", help="The reason, for the history.")
 @who_option
 @json_option
 def request(
@@ -32,10 +32,10 @@ def request(
     as_json: bool,
     **more: str,
 ) -> None:
-    """Leave a request for a station's next call or stick.
+    """Leave a remote request for a station's next sync.
 
-    VALUES: for resend, an event's name or SHA-256; for limit, its name and value; for profile, a
-    file.
+    It goes by the network or by USB drive. VALUES: for resend, an event's name or SHA-256; for
+    limit, its name and value; for profile, a file.
     """
     from fieldd.common.text import decode_text
     from fieldd.files.reading import read_file
@@ -75,9 +75,9 @@ def request(
 @home_option
 @json_option
 def requests(code: str | None, home: Path, as_json: bool) -> None:
-    """List the requests and their answers, newest first.
+    """List the remote requests and their replies, newest first.
 
-    With a station's CODE, it also says what that station has told of itself.
+    With a station's CODE, it also shows that station's version and recorders.
     """
     from labsync.catalog.queries import station_details
     from labsync.catalog.stations import remote

@@ -1,4 +1,4 @@
-"""Commands that check the archive, back it up and bring it back."""
+"""Commands that verify the archive, back it up and restore it."""
 
 import logging
 import os
@@ -24,7 +24,7 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 @click.command()
 @home_option
-@click.option("--repair", is_flag=True, help="Mend from the backup, or else ask the station.")
+@click.option("--repair", is_flag=True, help="Repair from the backup, or else ask the station.")
 @click.option(
     "--from",
     "sources",
@@ -33,15 +33,17 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
     metavar="BACKUP",
     help="Repair from this backup, before those that the home knows.",
 )
-@click.option("--write-off", is_flag=True, help="Repair, and give up for good what stays wrong.")
-@click.option("--why", default="", help="For --write-off; kept with it.")
+@click.option(
+    "--write-off", is_flag=True, help="Repair, and declare lost the files that cannot be repaired."
+)
+@click.option("--why", default="", help="The reason for --write-off, which is stored.")
 @who_option
 def verify(
     home: Path, repair: bool, sources: tuple[Path, ...], write_off: bool, why: str, who: str
 ) -> None:
     """Re-hash the archive, and name what is altered or missing."""
     from labsync.archive import arrays, damage, home_files, targets
-    from labsync.archive import repair as mending
+    from labsync.archive import repair as repairing
     from labsync.archive.verify import Cataloged, survey
     from labsync.catalog.database import snapshot
     from labsync.config import Lab
@@ -58,7 +60,7 @@ def verify(
     if repair:
         found = _repair(found, cataloged, backups)
     if write_off:
-        for path in mending.write_off(found, f"{iso(now())} {who}: {why}"):
+        for path in repairing.write_off(found, f"{iso(now())} {who}: {why}"):
             say(f"{tr('written off')}: {path}")
         found = survey(lab, cataloged, rehash=()).keep()
     wrong = _say_findings(found, home_files.faults(lab), repair)
@@ -69,7 +71,7 @@ def verify(
         damage.note(lab, products=stale)
         say(tr("The stored results of {count} record(s) must be made again.", count=len(stale)))
     if readable and not targets.is_backup(lab) and snapshot.is_behind(found):
-        say(tr("The catalog lacks part of the archive, and is taking it in."))
+        say(tr("The catalog lacks part of the archive, and is indexing it now."))
         snapshot.mark_unindexed(lab)
         with changing(lab.home):
             pass
@@ -110,7 +112,7 @@ def _repair(found: "Verification", cataloged: "Cataloged", backups: list["Lab"])
 
 
 def _say_findings(found: "Verification", others: Mapping[Path, object], repaired: bool) -> bool:
-    """Whether anything is wrong."""
+    """Print what the verification found, and return whether anything is wrong."""
     from labsync.archive import targets
     from labsync.archive.repair import senders
 
@@ -128,14 +130,14 @@ def _say_findings(found: "Verification", others: Mapping[Path, object], repaired
     if count := sum(map(found.checksums.is_written_off, found.checksums.names - found.intact)):
         say(tr("{count} file(s) have been written off.", count=count))
     if found.wrong and is_backup:
-        say(tr("This is a backup: `labsync backup`, run at the lab, mends it."))
+        say(tr("This is a backup. To repair it, run `labsync backup` at the lab."))
     elif found.wrong and not repaired:
-        say(tr("`labsync verify --repair` mends them from the backup."))
+        say(tr("`labsync verify --repair` repairs them from the backup."))
     elif found.wrong:
         say(
             tr(
-                "No sound copy of these is at hand. Name another backup with --from, or ingest the "
-                "files again. If they are lost for good, add --write-off."
+                "No intact copy of these files was found. Name another backup with --from, or "
+                "ingest the files again. If they are lost for good, add --write-off."
             )
         )
     if others:
@@ -155,11 +157,14 @@ def _recover(lab: "Lab") -> bool:
 @click.command()
 @click.argument("target", type=_FOLDER, required=False)
 @home_option
-@click.option("--new", "is_new", is_flag=True, help="Begin afresh where a backup used to be.")
+@click.option(
+    "--new", "is_new", is_flag=True, help="Start a new backup in a folder whose backup is gone."
+)
 def backup(target: Path | None, home: Path, is_new: bool) -> None:
     """Bring a copy of the home up to date in TARGET. Safe while serving.
 
-    Without TARGET, the folder in the settings. Both sides are re-hashed, and the copy is repaired.
+    The default TARGET is the folder in the settings. Both sides are re-hashed, and the copy is
+    repaired.
     """
     from labsync.archive.backup import backup
     from labsync.archive.home_files import load_anyway
@@ -173,7 +178,7 @@ def backup(target: Path | None, home: Path, is_new: bool) -> None:
         outcome = backup(lab, target, snapshot.copying, show, is_new=is_new)
     _say_outcome(outcome, target)
     if outcome.refused:
-        say(tr("`labsync verify --repair` mends them from the backup."))
+        say(tr("`labsync verify --repair` repairs them from the backup."))
     raise SystemExit(int(not outcome.is_whole))
 
 
@@ -227,7 +232,7 @@ def _say_outcome(outcome: "CopyOutcome", target: Path) -> None:
     for path, reason in sorted(outcome.refused.items()):
         say(tr("{reason}, so not copied: {path}", reason=reason, path=path))
     for path, reason in sorted(outcome.wrong.items()):
-        say(tr("{reason}, with no sound copy to mend it: {path}", reason=reason, path=path))
+        say(tr("{reason}, with no intact copy to repair it: {path}", reason=reason, path=path))
     for words in (*outcome.notes, *outcome.failures):
         say(str(words))
     say(tr("{copied} file(s) copied to {target}.", copied=outcome.copied, target=target))

@@ -67,7 +67,7 @@ def fourier(
 ) -> None:
     """Give Fourier amplitude spectra.
 
-    They are of the samples less their mean.
+    The mean is removed from the samples first.
     """
     import numpy as np
 

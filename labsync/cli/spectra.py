@@ -21,12 +21,12 @@ if TYPE_CHECKING:
 
 Entry = dict[str, Any]  # one channel at one damping
 
-_LARGE_OFFSET = 0.01  # of the peak
+_LARGE_OFFSET = 0.01  # of the peak; chosen, as about where it shows at long periods
 _ORDINATES = {"sd": "cm", "sv": "cm/s", "sa": "gal", "psv": "cm/s", "psa": "gal"}
 
 
 def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[float]:
-    """A comma parts numbers, unless a semicolon does, or the whole is one number such as 0,05."""
+    """Parse numbers separated by commas or by semicolons. A lone 0,05 is one number."""
     text = text or ""
     separator = ";" if ";" in text or re.fullmatch(r"0,\d+", text) else ","
     return [NUMBER.convert(part, option, context) for part in text.split(separator) if part.strip()]
@@ -66,9 +66,10 @@ def spectra(
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
-    """Give response spectra of the samples as they stand.
+    """Give response spectra of the samples, without correcting them.
 
-    Two files are two horizontals. Only --recipe or a corner corrects the record first.
+    Two files are taken as two horizontals. With --recipe or a corner, the record is corrected
+    first.
     """
     from labsync.processing.correction import padded_alike, usable_band
     from labsync.processing.fourier import band_of_all
@@ -114,7 +115,7 @@ def _prepared(record: "Record", asked: dict[str, Any]) -> list["Corrected"]:
     channels = correct_as_asked(record, asked | {"recipe": "as-is"})[1]
     if any(abs(c.recorded.mean()) > _LARGE_OFFSET * abs(c.recorded).max() for c in channels):
         warning = tr(
-            "The samples have an offset, which swells the spectrum. --recipe auto removes it."
+            "The samples have an offset, which raises the spectrum. --recipe auto removes it."
         )
         say(warning, err=True)
     return channels

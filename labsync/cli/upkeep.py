@@ -48,8 +48,8 @@ def rebuild(home: Path, scheduler: str | None) -> None:
     if count := count_damaged(lab):
         raise Problem(
             tr(
-                "The catalog lacks what {count} missing or altered file(s) held. `labsync verify "
-                "--repair` names them, and repairs those that it can.",
+                "The catalog lacks the contents of {count} missing or altered file(s). `labsync "
+                "verify --repair` names them, and repairs those that it can.",
                 count=count,
             )
         )
@@ -58,7 +58,9 @@ def rebuild(home: Path, scheduler: str | None) -> None:
 @click.command()
 @home_option
 @query_options
-@click.option("--older", is_flag=True, help="Only those whose results predate the present methods.")
+@click.option(
+    "--older", is_flag=True, help="Only records whose results predate the present methods."
+)
 @_scheduler_option
 def reprocess(home: Path, query: "Query", older: bool, scheduler: str | None) -> None:
     """Process every record again, or those that a search finds. Run it again to resume."""

@@ -1,1 +1,1 @@
-"""The work that a worker does, as pure functions of a record's bytes."""
+"""Pure functions from a record's bytes to its result, and from its result to its row."""

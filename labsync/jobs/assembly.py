@@ -1,4 +1,4 @@
-"""One record from its files: a version chosen, components aligned, parts joined."""
+"""Assembling one record from its files: choosing a version, aligning components, joining parts."""
 
 import hashlib
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from labsync.processing.joining import find_offset, splice
 from labsync.processing.operations import even_steps
 from labsync.rules.grouping import channel_keys
 
-_ONE_ORIGIN_WITHIN = timedelta(seconds=5)
-_SAME_SHAPE = 0.9999  # a correlation that two sensors side by side do not reach
+_ONE_ORIGIN_WITHIN = timedelta(seconds=5)  # chosen: two solutions of one earthquake differ by less
+_SAME_SHAPE = 0.9999  # assumed: two sensors side by side do not reach this correlation
 
 JOINED = FindingKind(
     "parts.joined",
@@ -49,7 +49,7 @@ VERSIONS_RESCALED = FindingKind(
 
 
 def samples_digest(record: Record) -> str:
-    """Equal for two files that hold the same record, whatever surrounds it."""
+    """Return a hash of a record's samples and timing, which is the same in any file format."""
     digest = hashlib.sha256(f"{record.start} {record.sample_rate}".encode())
     for channel in record.channels:
         digest.update(channel.name.encode() + np.ascontiguousarray(channel.gal).tobytes())
@@ -57,9 +57,10 @@ def samples_digest(record: Record) -> str:
 
 
 def belong_together(first: Record, second: Record) -> bool:
-    """Whether the second is another version of the first or, if they are whole, its next part.
+    """Return whether the second record is another version of the first, or its next part.
 
-    Windows cut around two earthquakes can overlap and match; their headers tell them apart.
+    Only records of three or more channels are joined as parts. Windows cut around two earthquakes
+    can overlap and match; their headers tell them apart.
     """
     one, other = (record.origin and record.origin.time for record in (first, second))
     if one and other and abs(one - other) > _ONE_ORIGIN_WITHIN:
@@ -77,7 +78,7 @@ def belong_together(first: Record, second: Record) -> bool:
 
 
 def _rescaling(first: Record, second: Record) -> Finding | None:
-    """Of a record that was issued again with another gain, unit or polarity."""
+    """Return a finding if the second record is the first with another gain, unit or polarity."""
     shapes = [[len(channel.gal) for channel in record.channels] for record in (first, second)]
     if first.start != second.start or shapes[0] != shapes[1] or not all(shapes[0]):
         return None
@@ -87,20 +88,20 @@ def _rescaling(first: Record, second: Record) -> Finding | None:
         a, b = a - a.mean(), b - b.mean()
         if (a @ b) ** 2 < _SAME_SHAPE**2 * (a @ a) * (b @ b) or a.any() != b.any():
             return None
-        if a.any() and abs(a @ b / (a @ a) - 1) > 0.02:
+        if a.any() and abs(a @ b / (a @ a) - 1) > 0.02:  # chosen: more than rounding explains
             at = np.argmax(np.abs(a))
             found = found or VERSIONS_RESCALED(channel=ours.name, used=a[at], other=b[at])
     return found
 
 
 def _overlap_in_time(first: Record, second: Record) -> bool:
-    """Two test pulses are alike too, but one follows the other."""
+    """Return whether the second starts before the first ends, which two test pulses do not."""
     assert first.start and second.start
     return (second.start - first.start).total_seconds() < first.duration_s
 
 
 def _is_version(first: Record, second: Record, offset: int | None) -> bool:
-    """One holds all of the other."""
+    """Return whether one record holds all of the other."""
     return offset is not None and (offset == 0 or offset + _length(second) <= _length(first))
 
 
@@ -109,7 +110,7 @@ def _length(record: Record) -> int:
 
 
 def offset_between(first: Record, second: Record) -> int | None:
-    """The sample of `first` at which `second` begins, if it is the same motion continued."""
+    """Return the sample of `first` at which `second` begins, or None if their motions differ."""
     same_shape = (first.sample_rate, len(first.channels)) == (
         second.sample_rate,
         len(second.channels),
@@ -130,7 +131,7 @@ def offset_between(first: Record, second: Record) -> int | None:
 
 
 def assemble(records: Sequence[Record]) -> Record:
-    """The first record leads, and the others come in order of time."""
+    """Combine the files of one record. The leading file comes first, and the others by time."""
     if len(records) == 1:
         return records[0]
     unique: dict[tuple[str, tuple[str, ...]], Record] = {}
@@ -150,7 +151,7 @@ def _keys(record: Record) -> tuple[str, ...]:
 
 
 def _one_version(parts: list[Record]) -> list[Record]:
-    """Each part once. Samples of two versions are never mixed, because their baselines differ."""
+    """Keep the best version of each part. Versions are never mixed: their baselines differ."""
     kept: list[Record] = []
     for part in parts:
         for at, other in enumerate(kept):
@@ -163,7 +164,7 @@ def _one_version(parts: list[Record]) -> list[Record]:
 
 
 def _better_version(first: Record, second: Record) -> Record | None:
-    """With the first one's start. None if they are not versions of one record."""
+    """Return the better version, with the first one's start, or None if they are not versions."""
     if not (first.start and second.start):
         return None
     if rescaled := _rescaling(first, second):
@@ -175,8 +176,8 @@ def _better_version(first: Record, second: Record) -> Record | None:
     if offset is None or not _is_version(first, second, offset):
         return None
     best = first if offset else min(first, second, key=_shortcomings)
-    quarrels = VERSIONS_DISAGREE.code, VERSIONS_RESCALED.code
-    notes = [VERSIONS(), *(f for f in first.findings if f.code in quarrels)]
+    conflicts = VERSIONS_DISAGREE.code, VERSIONS_RESCALED.code
+    notes = [VERSIONS(), *(f for f in first.findings if f.code in conflicts)]
     if (seconds := abs(stated - offset / first.sample_rate)) > 1.5 / first.sample_rate:
         notes.append(VERSIONS_DISAGREE(seconds=seconds))
     findings = tuple(dict.fromkeys((*best.findings, *notes)))
@@ -184,12 +185,14 @@ def _better_version(first: Record, second: Record) -> Record | None:
 
 
 def _shortcomings(record: Record) -> tuple[bool, int, float]:
-    sound = [channel.gal[~np.isnan(channel.gal)] for channel in record.channels]
-    offset = sum(abs(float(gal.mean())) for gal in sound if len(gal))
-    return any(f.code == CORRUPTED.code for f in record.findings), -sum(map(len, sound)), offset
+    """Return a sort key that prefers an intact record, then a longer one, then less offset."""
+    present = [channel.gal[~np.isnan(channel.gal)] for channel in record.channels]
+    offset = sum(abs(float(gal.mean())) for gal in present if len(gal))
+    return any(f.code == CORRUPTED.code for f in record.findings), -sum(map(len, present)), offset
 
 
 def _end_to_end(parts: list[Record]) -> Record:
+    """Join consecutive parts where their waveforms match."""
     whole, rate = parts[0], parts[0].sample_rate
     placed = [(whole, 0)]
     findings: list[Finding] = [finding for part in parts for finding in part.findings]

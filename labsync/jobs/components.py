@@ -27,7 +27,10 @@ ALIGNED = FindingKind(
 
 
 def side_by_side(files: Sequence[Record]) -> Record:
-    """The first leads and starts first. A seismometer beside an accelerometer is left out."""
+    """Combine files that hold different channels. The first file is the one that starts first.
+
+    A seismometer beside an accelerometer is left out.
+    """
     parts = [part for part in files if not _is_seismometer(part)] or list(files)
     start, rate = files[0].start, files[0].sample_rate
 
@@ -45,14 +48,14 @@ def side_by_side(files: Sequence[Record]) -> Record:
         channel.sensor: part.sensors[0] if part.sensors else Sensor()
         for (part, _), channel in zip(held, channels, strict=True)
     }
-    told = tuple(sensors[number] for number in sorted(sensors))
+    described = tuple(sensors[number] for number in sorted(sensors))
     on_surface = next((p for p in parts if not p.sensors or p.sensors[0] == Sensor()), parts[0])
     findings = (f for part in parts for f in part.findings if f.code not in _ORIENTED_AGAIN)
     return replace(
         parts[0],
         start=start,
         channels=channels,
-        sensors=sensors_at(channels) or (told if any(part.sensors for part in parts) else ()),
+        sensors=sensors_at(channels) or (described if any(part.sensors for part in parts) else ()),
         elevation_m=on_surface.elevation_m,
         origin=next((part.origin for part in parts if part.origin), None),
         findings=(*dict.fromkeys(findings), *notes),
@@ -64,7 +67,7 @@ def _is_seismometer(part: Record) -> bool:
 
 
 def _order(part: Record) -> tuple[float, str, bool, str, str]:
-    """At one location the standard accelerometer, N, comes first and so stands for the ground."""
+    """Return a sort key. A location's standard accelerometer, N, is first and gives its peak."""
     channel = part.channels[0]
     location, sensor = channel.name.rpartition(".")[0], sensor_name(channel.name)
     position = part.header.get("position") or 0
@@ -72,7 +75,7 @@ def _order(part: Record) -> tuple[float, str, bool, str, str]:
 
 
 def _delayed(channel: Channel, seconds: float, rate: float) -> Channel:
-    """What came before a channel began is unknown, as in any gap."""
+    """Return the channel with a gap before it, because those samples are unknown."""
     if channel.times is not None:
         return replace(channel, times=channel.times + seconds)
     if not (before := round(seconds * rate)):

@@ -1,4 +1,4 @@
-"""What a recipe would make of a record, beside the spectra that should decide its corners."""
+"""A preview of a record corrected with another recipe, for choosing its corners."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class FilterPreview(NamedTuple):
 def preview(
     parts: Sequence[Part], table: Sequence[StationEpoch], settings: JobSettings
 ) -> FilterPreview:
-    """Raises Unreadable, or ValueError if the recipe does not fit."""
+    """Correct a record without storing it. Raises Unreadable, or ValueError for a bad recipe."""
     read, identity = work.load(parts, table)
     where = assign_station(table, identity, settings.evidence)
     record = work.with_station(read, where.code, where.epoch)

@@ -1,7 +1,7 @@
-"""Imported only by the process that the workers are forked from, so that they share its modules.
+"""Load the modules that all workers share, in the process that they are forked from.
 
-The collector would walk these over and over as they load, again in each worker, whose pages it
-would thereby copy, and once more at the exit.
+The garbage collector is paused and then frozen. Otherwise it would scan these modules as they load,
+again in each worker (which copies their pages), and once more at the exit.
 """
 
 import gc

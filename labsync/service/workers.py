@@ -31,8 +31,8 @@ from labsync.jobs import work
 
 T = TypeVar("T")
 
-JOB_LIMIT_S = 600
-WORKER_WAIT_S = 20.0  # for a cluster's first worker, or for a dead one to be replaced
+JOB_LIMIT_S = 600  # chosen: far longer than any record needs, so that it only ends a hung job
+WORKER_WAIT_S = 20.0  # chosen: time for a cluster to start or replace a worker
 
 
 @dataclass(frozen=True)
@@ -44,41 +44,41 @@ class Pool:
 
 @contextmanager
 def open_pool(count: int, scheduler: str | None = None, warm: bool = False) -> Iterator[Pool]:
-    """A job whose worker dies raises, and no other job is touched."""
+    """Open a pool of workers. If a worker dies, only its own job raises an error."""
     if scheduler:
         with _dask(scheduler) as pool:
             yield pool
         return
     _keep_freed_memory()
-    lanes: SimpleQueue[Executor] = SimpleQueue()
+    idle: SimpleQueue[Executor] = SimpleQueue()
     for _ in range(count):
-        lanes.put(lane := _new_lane())
+        idle.put(worker := _new_worker())
         if warm:
-            threading.Thread(target=lane.submit, args=(work.prove,), daemon=True).start()
+            threading.Thread(target=worker.submit, args=(work.prove,), daemon=True).start()
 
     # Each worker is a pool of one, because a larger pool fails all its jobs when one process dies.
     def run(job: Callable[..., Any], *arguments: Any) -> Any:
-        lane = lanes.get()
+        worker = idle.get()
         try:
             try:
-                future = lane.submit(_limited, job, *arguments)
+                future = worker.submit(_limited, job, *arguments)
             except BrokenProcessPool:  # it died while idle, which is no fault of this job
-                future = (lane := _new_lane()).submit(_limited, job, *arguments)
+                future = (worker := _new_worker()).submit(_limited, job, *arguments)
             return future.result()
         finally:
-            lanes.put(lane)
+            idle.put(worker)
 
     threads = ThreadPoolExecutor(count)
     try:
         yield Pool(lambda *job: threads.submit(run, *job), 2 * count)
     finally:
         threads.shutdown(cancel_futures=True)
-        while not lanes.empty():
-            lanes.get().shutdown()
+        while not idle.empty():
+            idle.get().shutdown()
 
 
 def prove(pool: Pool) -> None:
-    """Before work that gives up good results: raises Problem unless the pool can make new ones."""
+    """Raise Problem unless the pool can process a record. Call it before replacing results."""
     try:
         future = pool.submit(work.prove)
         while not wait([future], 1.0).done:
@@ -107,10 +107,10 @@ def prove(pool: Pool) -> None:
 def run_apart(
     job: Callable[..., T], arguments: Sequence[Any], limit_s: float, stop: threading.Event
 ) -> T:
-    """In a new process, which is ended at the limit or on `stop`. Any failure raises Problem."""
+    """Run a job in a new process, until the time limit or `stop`. Any failure raises Problem."""
     context, deadline = _context(), time.monotonic() + limit_s
     ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_answer, args=(theirs, job, arguments), daemon=True)
+    process = context.Process(target=_run_and_send, args=(theirs, job, arguments), daemon=True)
     with ours:
         with theirs:
             process.start()
@@ -129,7 +129,7 @@ def run_apart(
     return outcome
 
 
-def _answer(pipe: Connection, job: Callable[..., object], arguments: Sequence[Any]) -> None:
+def _run_and_send(pipe: Connection, job: Callable[..., object], arguments: Sequence[Any]) -> None:
     _start_worker()
     try:
         pipe.send(job(*arguments))
@@ -137,7 +137,7 @@ def _answer(pipe: Connection, job: Callable[..., object], arguments: Sequence[An
         pipe.send(Problem(traceback.format_exc()))
 
 
-def _new_lane() -> Executor:
+def _new_worker() -> Executor:
     return ProcessPoolExecutor(1, _context(), _start_worker)
 
 
@@ -156,8 +156,10 @@ def _start_worker() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc keeps up to twice the largest block yet freed (mallopt(3)). With only a record's
-    arrays to go by, it would give their pages back after each job, and fault them all in again.
+    """Make glibc keep freed memory for the next job.
+
+    It keeps up to twice the largest block yet freed (mallopt(3)). Without one large block it would
+    return the pages after each job, and fault them all in again.
     """
     bytes(24 << 20)  # never touched, so it costs nothing
 
@@ -205,7 +207,7 @@ def _dask(address: str) -> Iterator[Pool]:
 
 
 def _threads_of(client: Any, address: str) -> int:
-    """Dask itself would wait for a worker for ever."""
+    """Return the cluster's number of threads, or raise Problem: Dask would wait for ever."""
     deadline = time.monotonic() + WORKER_WAIT_S
     with suppress(OSError, RuntimeError, CancelledError):  # the scheduler has gone
         while client.status == "running":

@@ -87,7 +87,7 @@ def test_verify_brings_an_old_catalog_up_to_the_archive(kept):
 
 
 def test_the_archive_is_no_card(kept):
-    assert "is no card" in kept("card", "safe", kept.path / "archive/originals", exits=2)
+    assert "is not a card" in kept("card", "safe", kept.path / "archive/originals", exits=2)
 
 
 def test_a_backup_gives_no_receipts(kept):

@@ -41,7 +41,7 @@ def test_the_sites_period_from_a_ratio(files):
     )
 
 
-def test_spectra_are_of_the_samples_as_they_stand_unless_a_recipe_is_asked_for():
+def test_spectra_are_of_the_uncorrected_samples_unless_a_recipe_is_asked_for():
     words = ["spectra", real("evt/BI008_MEMA-04823.evt"), "--periods", "0,5;1", "--damping", "0,05"]
 
     def psa(*more):
