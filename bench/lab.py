@@ -93,7 +93,7 @@ def latency(folder: Path) -> Iterator[Figure]:
     )
 
 
-def burst(folder: Path) -> Iterator[Figure]:
+def all_at_once(folder: Path) -> Iterator[Figure]:
     with rig.serving(folder) as served:
         with open_catalog(served.lab) as db:
             table_import.import_stations(served.lab, db, station_table(), "bench", "")
@@ -278,4 +278,4 @@ def large_catalog(folder: Path) -> Iterator[Figure]:
         yield Figure(f"  {path}"[:62], 1000 * found[path], "ms", at_most=200)
 
 
-MEASUREMENTS = [latency, burst, large_catalog]
+MEASUREMENTS = [latency, all_at_once, large_catalog]
