@@ -1,4 +1,16 @@
-"""The public Python API. These names keep working in later releases; all others may change."""
+"""The public Python API. These names keep working in later releases; all others may change.
+
+Attributes
+----------
+DAMPINGS : tuple of float
+    The standard dampings, as fractions of critical: 0, 0.02, 0.05, 0.10 and 0.20.
+GAL_PER_G : float
+    Standard gravity: 980.665 gal.
+PERIODS : array
+    The 98 standard periods, from 0.01 to 10 s.
+RECIPES : dict of str to Recipe
+    The standard recipes: "auto", "rab", "caltech" and "as-is".
+"""
 
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import cut_records

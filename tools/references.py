@@ -1,9 +1,10 @@
-"""Write the command and findings references from the code: `make docs`. A test compares them."""
+"""Write the manual's generated pages from the code: `make docs`. A test compares them."""
 
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from string import Formatter
 
@@ -12,6 +13,7 @@ import click
 import fieldd.cli
 import labsync.cli
 from fieldd.finding import FindingKind
+from labsync import api
 
 _COMMANDS = """# Commands
 
@@ -26,6 +28,11 @@ Scripts should rely on the code, since the wording may change.
 
 | Code | Level | Message |
 |---|---|---|"""
+_PYTHON = """# The Python API
+
+Import it with `from labsync import api`. These names keep working in later releases; all others may
+change. [Getting data](engineer.md#use-python) has an example. An *array* is a NumPy array.
+"""
 
 
 def _leaves(name: str, command: click.Command) -> Iterator[tuple[str, click.Command]]:
@@ -85,7 +92,55 @@ def findings() -> str:
     )
 
 
-PAGES = {"commands.md": commands, "findings.md": findings}
+def described(value: object) -> tuple[str, dict[str, list[tuple[str, str]]]]:
+    """Split a numpydoc docstring into its opening text and each section's (term, meaning) pairs."""
+    summary, *parts = re.split(r"\n\n(\w[\w ]*)\n-{3,}\n", inspect.cleandoc(value.__doc__ or ""))
+    entry = re.compile(r"^(\S.*)((?:\n+ +.*)*)", re.MULTILINE)
+    return summary, {
+        title: [(term, " ".join(text.split())) for term, text in entry.findall(body)]
+        for title, body in zip(parts[::2], parts[1::2], strict=True)
+    }
+
+
+def _signature(value: Callable[..., object]) -> str:
+    """Return the parameters without their types, and with constants as defaults by their names."""
+    names = {id(getattr(api, name)): name for name in api.__all__ if name.isupper()}
+    names |= {id(recipe): f"RECIPES[{name!r}]" for name, recipe in api.RECIPES.items()}
+    shown = []
+    for name, parameter in inspect.signature(value).parameters.items():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in shown:
+            shown.append("*")
+        default = names.get(id(parameter.default), repr(parameter.default))
+        if parameter.default is parameter.empty:
+            shown.append(name)
+        else:
+            shown.append(f"{name}={default if len(default) < 30 else '...'}")
+    return ", ".join(shown)
+
+
+def _table(title: str, entries: list[tuple[str, str]]) -> list[str]:
+    rows = [f"| {title} | Type | Meaning |", "|---|---|---|"]
+    for term, text in entries:
+        name, _, kind = term.partition(" : ") if title != "Returns" else term.rpartition(" : ")
+        cells = (name and f"`{name}`", kind, text)
+        rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
+    return [*rows, ""]
+
+
+def python() -> str:
+    lines = [_PYTHON, *_table("Constants", described(api)[1]["Attributes"])]
+    for name in (name for name in api.__all__ if not name.isupper()):
+        value = getattr(api, name)
+        summary, sections = described(value)
+        is_exception = inspect.isclass(value) and issubclass(value, Exception)
+        call = name if is_exception else f"{name}({_signature(value)})"
+        lines += [f"## {name}\n", f"`{call}`\n", f"{summary}\n"]
+        for title, entries in sections.items():
+            lines += _table(title, entries)
+    return "\n".join(lines)
+
+
+PAGES = {"commands.md": commands, "findings.md": findings, "python.md": python}
 
 if __name__ == "__main__":
     for name, write in PAGES.items():

@@ -219,4 +219,14 @@ def demo(
     run_demo(home, files, once, port, sftp_port, stop)
 
 
-COMMANDS = [install, init, enrol, revoke, laptops, password, serve, demo]
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+def example(folder: Path) -> None:
+    """Write synthetic records and tables to practise with."""
+    from labsync.demo.example import write_example
+
+    write_example(folder)
+    say(tr("The example files are in {folder}.", folder=folder))
+
+
+COMMANDS = [install, init, enrol, revoke, laptops, password, serve, demo, example]

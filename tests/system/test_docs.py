@@ -68,28 +68,31 @@ def test_every_command_in_the_guides_exists_with_its_flags():
         for name, command in references._leaves(program, main)
     }
     for page in set(PAGES) - {DOCS / name for name in references.PAGES}:
-        for line in re.findall(
-            r"(?:^|`)((?:fieldd|labsync) [a-z][^`#\n]*)", page.read_text(), re.MULTILINE
-        ):
-            name = max(
-                (name for name in reference if f"{line} ".startswith(f"{name} ")), default=None
-            )
-            is_prose = line.startswith(("fieldd never", "fieldd revisa"))
-            assert is_prose or set(re.findall(r"--[a-z0-9-]+", line)) <= reference[name], (
-                page,
-                line,
-            )
+        code = "\n".join(re.findall(r"```.*?```|`[^`]+`", page.read_text(), re.DOTALL))
+        for line in re.findall(r"(?:^ *|`)((?:fieldd|labsync) [a-z][^`#\n]*)", code, re.MULTILINE):
+            name = max((name for name in reference if f"{line} ".startswith(f"{name} ")), default="")
+            assert name, (page, line)
+            assert set(re.findall(r"--[a-z0-9-]+", line)) <= reference[name], (page, line)
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+def anchors(page):
+    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.+)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_a_file_and_its_heading(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
 
 
 def test_the_python_api_is_the_documented_one_and_its_example_runs(tmp_path):
+    named = re.findall(r"^(?:## |\| `(?=[A-Z_]+`))(\w+)", references.python(), re.MULTILINE)
+    assert sorted(named) == sorted(api.__all__)
     page = (DOCS / "engineer.md").read_text()
-    assert set(re.findall(r"`(\w+)`", page.partition("| For | Names |")[2])) == set(api.__all__)
     (tmp_path / "GX175.EVT").write_bytes(synthetic_evt())
     example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     assert b"Peak(value=" in subprocess.check_output([sys.executable, "-c", example], cwd=tmp_path)
