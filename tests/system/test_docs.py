@@ -70,7 +70,9 @@ def test_every_command_in_the_guides_exists_with_its_flags():
     for page in set(PAGES) - {DOCS / name for name in references.PAGES}:
         code = "\n".join(re.findall(r"```.*?```|`[^`]+`", page.read_text(), re.DOTALL))
         for line in re.findall(r"(?:^ *|`)((?:fieldd|labsync) [a-z][^`#\n]*)", code, re.MULTILINE):
-            name = max((name for name in reference if f"{line} ".startswith(f"{name} ")), default="")
+            name = max(
+                (name for name in reference if f"{line} ".startswith(f"{name} ")), default=""
+            )
             assert name, (page, line)
             assert set(re.findall(r"--[a-z0-9-]+", line)) <= reference[name], (page, line)
 

@@ -21,7 +21,9 @@ def test_the_tutorial_runs_as_written_and_prints_what_it_shows(
     assert (len(steps) + 1, sum(bool(shown) for _, shown in steps)) == (text.count("```sh"), 5)
     for command, shown in steps:
         printed = run_labsync(*shlex.split(command), "--lang", language)
-        assert not shown or f"\n{printed}".rstrip().endswith(f"\n{shown}"), command  # after progress
+        assert not shown or f"\n{printed}".rstrip().endswith(f"\n{shown}"), (
+            command
+        )  # after progress
     assert Path(re.search(r"`(\S+\.pdf)`", text)[1]).read_bytes().startswith(b"%PDF")
 
     any_ports = "--port", 0, "--sftp-port", 0
