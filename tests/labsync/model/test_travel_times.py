@@ -14,6 +14,7 @@ from labsync.catalog.queries import details, timeline
 from labsync.intake import editing
 from labsync.model.geodesy import Geometry
 from labsync.model.travel_times import hours_to_add, phase_arrivals
+from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab, naming
 from tests.support import WHEN, codes
 
@@ -101,3 +102,12 @@ def test_a_record_is_not_told_to_add_the_hours_that_its_header_is_wrong_by(tmp_p
         [odd] = [row for row in lab.records() if row.station == "C"]
         assert {"gate.start_far", "link.header_differs"} <= codes(odd.findings)
         assert not stated_hours(odd)
+
+
+def test_a_records_page_gives_its_hours_once(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        lab.ingest(naming(QUAKE, "A", WHEN + timedelta(hours=5, minutes=1)))
+        [row] = lab.records()
+        page = create_app(lab.lab).test_client().get(f"/records/{row.sha256}").text
+    assert {"gate.start_hours_off", "link.clock_hours"} <= codes(row.findings)
+    assert page.count("time needs -5 h") == 1
