@@ -36,8 +36,10 @@ class TransferFunction:
 
 
 def transfer_functions(lab: Lab, db: Database, station: str) -> list[TransferFunction]:
-    """For each earthquake's strongest record: H/V, and the ratios to the borehole, else to the set
-    reference, else to the nearest rock.
+    """Return the spectral ratios of each earthquake's strongest record at a station.
+
+    They are H/V, and the ratios to the borehole, else to the set reference, else to the nearest
+    rock.
     """
     query = search.Query(station=station, attribute="earthquake", sort="-pga")
     found: dict[str, TransferFunction] = {}

@@ -43,7 +43,7 @@ _ADVICE = re.compile(r"`labsync (\w+) ?([^`]*)`|(?<![\w-])--([a-z-]*[a-z])")
 
 
 def with_links(text: object) -> Markup:
-    """Whatever has no counterpart stays as it is."""
+    """Turn a message's commands and flags into links. One with no page or field stays as it is."""
     return Markup(_ADVICE.sub(_link, str(escape(str(text)))))
 
 
@@ -52,7 +52,7 @@ def label_of(name: str) -> Phrase:
 
 
 def fields_named(text: str) -> list[str]:
-    names = (said[3].replace("-", "_") for said in _ADVICE.finditer(text) if said[3])
+    names = (match[3].replace("-", "_") for match in _ADVICE.finditer(text) if match[3])
     return [name for name in names if name in _FIELDS[_form()]]
 
 
@@ -60,9 +60,9 @@ def _form() -> str:
     return "import" if request.path == "/import" else "upload"
 
 
-def _link(said: re.Match[str]) -> str:
-    command, rest, _ = said.groups()
-    if names := fields_named(said[0]):
+def _link(match: re.Match[str]) -> str:
+    command, rest, _ = match.groups()
+    if names := fields_named(match[0]):
         field = "files" if names[0] == "stationxml" else names[0]
         address, label = f"/{_form()}#{_form()}-{field}", label_of(names[0])
     elif command == "undo" and rest.isdigit():
@@ -72,5 +72,5 @@ def _link(said: re.Match[str]) -> str:
     elif command in _PAGES:
         address, label = _PAGES[command]
     else:
-        return said[0]
+        return match[0]
     return f'<a href="{address}">«{escape(str(label))}»</a>'

@@ -32,7 +32,6 @@ from labsync.web import (
     downloads,
     entering,
     fdsn,
-    felt,
     forms,
     maps,
     monitoring,
@@ -40,6 +39,7 @@ from labsync.web import (
     operators,
     pages,
     remote,
+    reports,
     units,
 )
 
@@ -55,7 +55,10 @@ _STATUS = ((NotFound, 404), (context.TooMuch, 413), (UsageProblem, 400))
 
 
 def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
-    """`stalled` names the parts of the service that have stopped making progress."""
+    """Create the site.
+
+    `stalled` names the parts of the service that have stopped making progress.
+    """
     app = Flask(__name__)
     app.config.update(
         LAB=lab,
@@ -102,7 +105,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         downloads,
         entering,
         fdsn,
-        felt,
+        reports,
         maps,
         corrections,
         monitoring,
@@ -125,13 +128,13 @@ def _secret(lab: Lab) -> bytes:
 
 @cache
 def _script_words(language: str) -> dict[str, str]:
-    """The translations of the messages that the scripts use."""
+    """Return the translations of the messages that the scripts use."""
     scripts = "".join(path.read_text() for path in Path(__file__).parent.glob("static/*.js"))
     return {text: catalog(language).gettext(text) for text in re.findall(r'\bt\("(.+?)"', scripts)}
 
 
 def _url_with(**changes: Any) -> str:
-    """This page's query with some values changed; None drops one."""
+    """Return this page's query with some values changed. None drops one."""
     values = request.args.to_dict() | {"lang": None, "show": None, "fragment": None} | changes
     return "?" + urlencode(
         {name: value for name, value in values.items() if value not in (None, "")}
@@ -194,7 +197,7 @@ def _packed_plotly() -> bytes:
 
 
 def _plotly() -> Response:
-    """From the installed package, so that the site needs no internet."""
+    """Serve Plotly from the installed package, so that the site needs no internet."""
     takes_gzip = bool(request.accept_encodings["gzip"])
     response = Response(
         _packed_plotly() if takes_gzip else gzip.decompress(_packed_plotly()),

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from typing import NamedTuple
 
+# Both chosen: many more than a person mistypes, and too few for guessing.
 MOST_FAILURES_A_MINUTE = 10
 MOST_FOR_ONE_NAME = 60  # a minute, from all addresses together
 
@@ -15,7 +16,7 @@ class _Failure(NamedTuple):
 
 
 class Attempts:
-    """An address of None is a proxy that did not say for whom it asks."""
+    """The recent attempts to log in. An address of None is a proxy that did not name its client."""
 
     def __init__(self) -> None:
         self._failures: deque[_Failure] = deque(maxlen=10_000)
@@ -25,9 +26,9 @@ class Attempts:
         recent = [each for each in list(self._failures) if each.at > time.monotonic() - 60]
         own = sum(f.address == address and (address is not None or f.name == name) for f in recent)
         # Addresses can be many, or forged. Where this operator has logged in before stays open.
-        is_besieged = sum(failure.name == name for failure in recent) >= MOST_FOR_ONE_NAME
+        is_under_attack = sum(failure.name == name for failure in recent) >= MOST_FOR_ONE_NAME
         return own >= MOST_FAILURES_A_MINUTE or (
-            is_besieged and (address, name) not in self._proven
+            is_under_attack and (address, name) not in self._proven
         )
 
     def note(self, address: str | None, name: str, was_right: bool) -> None:

@@ -63,7 +63,10 @@ def guard() -> ResponseReturnValue | None:
 
 
 def _admit_form(by_password: bool) -> None:
-    """What another site made the browser send is neither done, nor shown again in a form."""
+    """Refuse a form that another site made the browser send.
+
+    It is neither carried out, nor shown again.
+    """
     if limit := bulk.LIMITS.get(request.path):
         request.max_content_length = limit.request_size
     try:
@@ -82,7 +85,10 @@ def _admit_form(by_password: bool) -> None:
 
 
 def _check_host() -> None:
-    """On loopback, a strange name means that another site has pointed its own name at us."""
+    """Refuse an unknown host name.
+
+    On loopback, one means that another site has pointed its own name at us.
+    """
     config = lab().config.web
     name = urlsplit(f"//{request.host}").hostname or ""
     is_private = config.host in ("127.0.0.1", "::1", "localhost")
@@ -95,7 +101,7 @@ def _check_host() -> None:
 
 
 def _stamp(lab: Lab, name: str) -> str | None:
-    """Changes with the password, so that changing it ends every session."""
+    """Return a value that changes with the password, so that changing it ends every session."""
     stored = operators.hashes(lab).get(name)
     return hashlib.sha256(stored.encode()).hexdigest()[:16] if stored else None
 
@@ -106,13 +112,16 @@ def _operator_of(lab: Lab, kept: Mapping[str, Any]) -> str | None:
 
 
 def is_operators_cookie(app: Flask, header: str) -> bool:
-    """For the server, which must decide whether to take a body before there is a request."""
+    """Return whether a cookie is an operator's.
+
+    The server must decide whether to take a body before there is a request.
+    """
     kept = app.session_interface.open_session(app, Request({"HTTP_COOKIE": header}))
     return bool(kept and _operator_of(app.config["LAB"], kept))
 
 
 def _who() -> tuple[str | None, bool]:
-    """The operator, and whether by a password in the request."""
+    """Return the operator, and whether the request carried the password."""
     if name := _operator_of(lab(), session):
         return name, False
     basic = request.authorization
@@ -136,7 +145,7 @@ def _password_fits(name: str, password: str) -> bool:
 
 
 def local_path(target: str | None) -> str:
-    """Somewhere on this site to go back to."""
+    """Return a path on this site to go back to. Any other target gives the Now page."""
     is_local = (
         target
         and target.startswith("/")

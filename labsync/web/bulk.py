@@ -12,7 +12,8 @@ from fieldd.common.limits import MAX_FILE_BYTES, MIB
 from labsync.tables.cells import MAX_TABLE_BYTES
 from labsync.web.context import TooMuch
 
-MAX_REQUEST_BYTES = 100_000  # of any other
+# Chosen: ample for any form that sends no file.
+MAX_REQUEST_BYTES = 100_000
 
 
 class Limit(NamedTuple):

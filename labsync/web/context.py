@@ -14,6 +14,7 @@ from labsync.catalog import open_catalog
 from labsync.catalog.queries import search
 from labsync.config import Lab
 
+# Both chosen to keep pages quick.
 PAGE_ROWS = 50
 MAX_ROWS = 1000
 
@@ -53,7 +54,7 @@ def number(name: str, default: float) -> float:
 
 
 def choice(name: str, options: tuple[str, ...]) -> str:
-    """The first option is the default."""
+    """Return a parameter that must be one of the options. The first is the default."""
     if (value := request.args.get(name) or options[0]) not in options:
         raise UsageProblem(f"{name}: {', '.join(options)}.")
     return value

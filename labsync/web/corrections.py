@@ -1,4 +1,4 @@
-"""Mending mistakes, from a page's form or from the API."""
+"""Correcting mistakes, from a page's form or from the API."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,7 @@ from labsync.web import pages, refiltering
 from labsync.web.api import json_body
 from labsync.web.context import db, json_reply, lab, query_from_url
 
-blueprint = Blueprint("mending", __name__)
+blueprint = Blueprint("corrections", __name__)
 
 
 @blueprint.get("/api/history")
@@ -27,13 +27,13 @@ def entries() -> Response:
 
 @blueprint.post("/api/<any(rename, undo, withdraw):action>")
 def by_api(action: str) -> Response:
-    _mend(action, json_body())
+    _correct(action, json_body())
     return json_reply(history(db(), 1)[0])
 
 
 @blueprint.post("/history")
 def undo() -> ResponseReturnValue:
-    return redirect(_mend("undo", request.form), 303)
+    return redirect(_correct("undo", request.form), 303)
 
 
 @blueprint.post("/records/<name>")
@@ -43,7 +43,7 @@ def record(name: str) -> ResponseReturnValue:
     if "preview" in given:
         return pages.record(name, refiltering.preview_of(name, given))
     if (action := given.get("action", "")) == "withdraw":
-        return redirect(_mend(action, given.to_dict() | {"record": name}), 303)
+        return redirect(_correct(action, given.to_dict() | {"record": name}), 303)
     changed = editing.change_record(lab(), db(), name, action, given, g.operator)
     return redirect(url_for("pages.record", name=changed), 303)
 
@@ -51,7 +51,7 @@ def record(name: str) -> ResponseReturnValue:
 @blueprint.post("/earthquakes/<name>")
 def earthquake(name: str) -> ResponseReturnValue:
     if request.form.get("action") == "withdraw":
-        return redirect(_mend("withdraw", request.form.to_dict() | {"earthquake": name}), 303)
+        return redirect(_correct("withdraw", request.form.to_dict() | {"earthquake": name}), 303)
     located = locating.locate(lab(), db(), name, request.form, g.operator)
     return redirect(url_for("pages.earthquake", name=located), 303)
 
@@ -59,13 +59,15 @@ def earthquake(name: str) -> ResponseReturnValue:
 @blueprint.post("/stations/<code>")
 def station(code: str) -> ResponseReturnValue:
     if (action := request.form.get("action", "")) in ("rename", "withdraw"):
-        return redirect(_mend(action, request.form.to_dict() | {"old": code, "station": code}), 303)
+        return redirect(
+            _correct(action, request.form.to_dict() | {"old": code, "station": code}), 303
+        )
     requesting.leave(lab(), db(), code, action, request.form, g.operator)
     return redirect(url_for("pages.station", code=code, _anchor="requests"), 303)
 
 
-def _mend(action: str, given: Mapping[str, Any]) -> str:
-    """Gives the page that shows the result."""
+def _correct(action: str, given: Mapping[str, Any]) -> str:
+    """Rename, undo or withdraw, and return the page that shows the result."""
     text = {key: str(value).strip() for key, value in given.items() if value not in (None, "")}
     signed = g.operator, text.get("why", "")
     if action == "rename":

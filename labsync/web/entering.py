@@ -16,13 +16,14 @@ from labsync.archive.edit_kinds import Upload, UploadedFile
 from labsync.catalog.editing import edit_log, uploads
 from labsync.intake import editing, locating, table_import, uploading
 from labsync.notation.units import GAL_PER_UNIT
-from labsync.products.text import changes
+from labsync.products.text import import_changes
 from labsync.tables import zones
 from labsync.web import advice, bulk, forms
 from labsync.web.context import db, lab, number
 
 blueprint = Blueprint("entering", __name__)
 
+# Chosen to keep the preview quick to load and to read.
 MOST_ROWS_SHOWN = 300
 
 _WORST_FIRST = ("refused", "skipped", "taken", "reread", "used", "known")
@@ -40,7 +41,7 @@ _SPELLED = {  # a zone's name is English, and has no accents
 
 @blueprint.app_template_global()
 def zone_choices() -> list[tuple[str, str]]:
-    """The lab's own local time comes first."""
+    """Return the time zones to choose from. The lab's own is the first local one."""
     local = dict.fromkeys(filter(None, (lab().config.report.timezone, *zones.USUAL)))
     places = {zone: zone.rpartition("/")[2].replace("_", " ") for zone in local if "/" in zone}
     names = {
@@ -64,13 +65,16 @@ def add_epicentre() -> ResponseReturnValue:
 
 @blueprint.get("/import")
 def table(**shown: Any) -> str:
-    known = {"kinds": table_import.KINDS, "changes": changes, "most_shown": MOST_ROWS_SHOWN}
+    known = {"kinds": table_import.KINDS, "changes": import_changes, "most_shown": MOST_ROWS_SHOWN}
     return render_template("import.html", units=GAL_PER_UNIT, **known, **shown)
 
 
 @blueprint.post("/import")
 def import_table() -> ResponseReturnValue:
-    """Only what the preview showed is imported: if the plan differs, it is shown again."""
+    """Preview or import a table.
+
+    Only what the preview showed is imported: if the plan differs, it is shown again.
+    """
     given, [file] = request.form, _files()
     contents = _read_table(file)
     with concerning("files"):
@@ -118,7 +122,10 @@ def take_upload() -> str:
 
 
 def _is_settled(file: UploadedFile) -> bool:
-    """Unless it was left out for want of something that the form can give."""
+    """Return whether a file need not be sent again.
+
+    It must be if it lacked something that the form can give.
+    """
     return not (file.finding and advice.fields_named(file.finding.message))
 
 

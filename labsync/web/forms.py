@@ -19,7 +19,7 @@ from labsync.web.context import TooMuch, query_from_url
 
 @dataclass
 class Form:
-    """As a template sees one."""
+    """A form, as a template sees it."""
 
     id: str
     typed: Mapping[str, str] | None = None  # if it is the one that was sent
@@ -39,7 +39,7 @@ class Form:
         return self.errors.pop(name, None)
 
     def take_focus(self) -> bool:
-        """True once, so that the browser scrolls to the first error."""
+        """Return True only once, so that the browser scrolls to the first error."""
         is_first, self._has_focus = not self._has_focus, True
         return is_first
 
@@ -61,7 +61,10 @@ def forget() -> None:
 
 
 def show_again(errors: Mapping[str, str], status: int) -> ResponseReturnValue | None:
-    """The page of the form that was refused. None if there is none, or it has lost that form."""
+    """Return the page of the form that was refused.
+
+    Return None if there is no such page, or it no longer has that form.
+    """
     if request.method != "POST" or "form" not in g:
         return None
     g.form.errors = dict(errors)
@@ -74,7 +77,10 @@ def show_again(errors: Mapping[str, str], status: int) -> ResponseReturnValue | 
 
 
 def search_query() -> search.Query | None:
-    """None if it is refused, for all its wrong fields at once."""
+    """Return the search in the address, or None if it is refused.
+
+    Errors are kept for all its wrong fields at once.
+    """
     given, query = request.args, None
     wrong = {name: why for name in given if (why := _wrong_with(name, given[name]))}
     try:

@@ -20,6 +20,7 @@ from labsync.web.units import unit
 blueprint = Blueprint("maps", __name__, url_prefix="/api")
 blueprint.add_app_template_global(place_in_words)
 
+# Chosen: widths in points from a phone to a monitor, and scales from the globe to a street.
 _WIDTHS, _SCALES = (180, 1200), (2.5, 200_000)
 _SMALL_HEIGHT = 190
 _MOST_KEPT = 32
@@ -63,8 +64,8 @@ def station(code: str) -> Response:
 def _drawn(subject: Subject, height: float | None = None) -> dict[str, Any]:
     web, view = lab().config.web, None
     if "scale" in request.args:
-        view = View(_held("x", -540, 540), _held("y", -170, 170), _held("scale", *_SCALES))
-    width = _held("width", *_WIDTHS, 520)
+        view = View(_clamped("x", -540, 540), _clamped("y", -170, 170), _clamped("scale", *_SCALES))
+    width = _clamped("width", *_WIDTHS, 520)
     ground = Ground(base_map(lab()), web.tiles, web.tiles_credit, (72 if view else 48, 26))
     lines = hash(tuple(line.tobytes() for line in ground.lines))
     key = repr((subject, lines, ground[1:], width, height, view, current_language()))
@@ -77,5 +78,5 @@ def _drawn(subject: Subject, height: float | None = None) -> dict[str, Any]:
     return drawn
 
 
-def _held(name: str, least: float, most: float, default: float = 0) -> float:
+def _clamped(name: str, least: float, most: float, default: float = 0) -> float:
     return min(max(number(name, default), least), most)

@@ -24,7 +24,7 @@ _GAUGES = {
     "backup_state": "1 for the backup's present state: ok, late, failed, missing or none.",
     "backup_last_success_timestamp_seconds": "When the last whole backup was made; 0 if never.",
     "scrub_last_timestamp_seconds": "When the archive and its backup were re-hashed; 0 if never.",
-    "archive_damaged_files": "Files found missing, altered or unreadable, and not mended yet.",
+    "archive_damaged_files": "Files found missing, altered or unreadable, and not repaired yet.",
     "open_alarms": "Open warnings and errors of a station.",
     "last_contact_timestamp_seconds": "When a station last delivered anything.",
     "battery_volts": "A recorder's battery at its last reading.",

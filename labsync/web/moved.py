@@ -1,4 +1,4 @@
-"""Every address under an earthquake that is gone leads on to its records, or says that it is."""
+"""The addresses of an earthquake that is gone: each leads to its records, or says so."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -13,6 +13,7 @@ from labsync.web.context import db, lab
 
 blueprint = Blueprint("moved", __name__)
 
+# Assumed: no revision moves an origin time by more than this.
 _RETIMED_WITHIN = timedelta(days=1)
 
 
@@ -26,10 +27,12 @@ def to_successor() -> ResponseReturnValue | None:
     if request.path.startswith("/api/") or earthquakes.get(db(), name):
         return None
     # An import that was undone leaves no withdrawal, but its report may have gone out.
-    told = _last_reported(name)
-    if (origin := told.origin if told else earthquakes.withdrawn_origin(db(), name)) is None:
+    reported = _last_reported(name)
+    if (
+        origin := reported.origin if reported else earthquakes.withdrawn_origin(db(), name)
+    ) is None:
         return None
-    own = told.records if told and told.records else recent.triggered_by(db(), origin)
+    own = reported.records if reported and reported.records else recent.triggered_by(db(), origin)
     if quake := recent.holder_of(db(), own):
         return _lead_to(quake.id)
     return render_template("withdrawn.html", origin=origin), 410

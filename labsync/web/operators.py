@@ -9,6 +9,7 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from labsync.config import Lab
 
+# Chosen: a common minimum. Guessing is also slowed.
 SHORTEST_PASSWORD = 8
 
 
@@ -18,7 +19,7 @@ def hashes(lab: Lab) -> dict[str, str]:
 
 
 def set_password(lab: Lab, name: str, password: str | None) -> None:
-    """None removes the operator."""
+    """Set an operator's password. None removes the operator."""
     known = hashes(lab)
     if password is None:
         if known.pop(name, None) is None:

@@ -18,9 +18,9 @@ from labsync.notation.codes import seed_code
 from labsync.processing.intensity import level
 from labsync.processing.peaks import REASONS
 from labsync.products import site_effects
-from labsync.products.banner import banner, issued_on
 from labsync.products.exporting import exports
 from labsync.products.exporting.exports import network_code
+from labsync.products.report.banner import banner, issued_on
 from labsync.products.report.changes import CHANGES
 from labsync.products.report.situation import situation_of
 from labsync.products.text import history as edits

@@ -23,13 +23,17 @@ from labsync.web.api import MOTIONS
 from labsync.web.context import db, lab, within
 from labsync.web.downloads import heavy
 
+# Both chosen to keep a preview quick.
 MAX_SECONDS = 3600
 
 _POINTS = 600
 
 
 def check_lowpass(name: str, given: Mapping[str, str]) -> None:
-    """A command or the API has such a corner lowered, with a finding. Typed here, it is a slip."""
+    """Refuse a low-pass corner at or above half the sampling rate.
+
+    A command or the API lowers such a corner, with a finding; in a form it is a typing mistake.
+    """
     row, hz = (
         records.get(db(), records.find(db(), name)),
         to_float(given.get("lowpass", "").strip()),

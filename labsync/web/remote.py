@@ -1,4 +1,4 @@
-"""Requests to a station: what its page shows of them, and their API."""
+"""Remote requests: what a station's page shows of them, and their API."""
 
 from typing import Any
 
@@ -50,7 +50,7 @@ def by_api(code: str) -> Response:
 
 @blueprint.get("/api/requests/<int:number>/text")
 def text(number: int) -> Response:
-    """Only for operators: a log names paths and hosts."""
+    """Serve the text of a reply. It is only for operators, because a log names paths and hosts."""
     if not g.operator:
         raise Unauthorized(tr("Log in first."))
     left = remote.request(db(), number)

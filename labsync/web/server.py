@@ -19,6 +19,7 @@ from labsync.products.geography.towns import gazetteer
 from labsync.web import auth, bulk
 from labsync.web.app import create_app
 
+# Chosen so that pages still answer while three long downloads are being made.
 _THREADS = 8
 _CONNECTIONS = 200
 
@@ -68,7 +69,10 @@ def serve_web(lab: Lab, port: int, stalled: Callable[[], list[str]]) -> Iterator
 
 
 def _channel_for(app: Flask) -> type[HTTPChannel]:
-    """Waitress stores a whole body before the site sees it, so a stranger's must stay small."""
+    """Return a connection class that takes large bodies only from operators.
+
+    Waitress stores a whole body before the site sees it.
+    """
 
     class Parser(HTTPRequestParser):
         path: str

@@ -37,7 +37,7 @@ def acceleration(gal: float | None, asked: str | None = None) -> str:
 
 
 def spelled_out(search: Mapping[str, str], meant: str) -> dict[str, str]:
-    """With this unit after each peak that is a bare number."""
+    """Return a search with this unit after each PGA that is a bare number."""
     return {
         name: f"{text.strip()} {meant}" if name.endswith("_pga") and to_float(text) else text
         for name, text in search.items()
@@ -46,7 +46,7 @@ def spelled_out(search: Mapping[str, str], meant: str) -> dict[str, str]:
 
 @blueprint.before_app_request
 def put_unit_in_address() -> ResponseReturnValue | None:
-    """A search typed in g gets an address that means the same to everybody."""
+    """Redirect a search typed in g to an address that means the same to everybody."""
     search = request.args.to_dict()
     if request.endpoint == "pages.catalog" and search.pop("typed_in", None) == "g":
         return redirect(f"{request.path}?{urlencode(spelled_out(search, 'g'))}")

@@ -26,9 +26,9 @@ Reason = Literal[
     "not_ground", "unusable", "hours_off", "triggered", "in_touch", "not_heard", "no_link"
 ]
 
-_ANY_ZONE = timedelta(hours=15)
-_UNSIZED = 6.0  # a magnitude to go by until there is one
-_TIME_TO_FETCH = timedelta(minutes=15)  # a call sooner than this may precede its record
+_ANY_ZONE = timedelta(hours=15)  # no time zone is farther than 14 h from UTC
+_ASSUMED_MAGNITUDE = 6.0  # chosen, for an earthquake that has none yet
+_TIME_TO_FETCH = timedelta(minutes=15)  # assumed: an earlier sync may precede the record
 
 
 class Absence(Struct, frozen=True):
@@ -45,18 +45,18 @@ class Absence(Struct, frozen=True):
 
 
 def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) -> list[Absence]:
-    """Of the stations that stood then and within its reach, the nearest first."""
+    """Return the stations that existed then, were within reach and gave no peak, nearest first."""
     time, retired = datetime.fromisoformat(quake.time), renames(db)
     table, contacts = station_table(db), health.contacts(db)
-    linked = {retired.get(code, code) for code in enrolled(lab)}
+    with_link = {retired.get(code, code) for code in enrolled(lab)}
     recorded = records.of_earthquake(db, quake.id)
     is_usable = {record.station: record.quality != "rejected" for record in recorded}
-    triggered = {word.station for word in shaking.awaited_of(db, quake)}
-    unlisted = {*linked, *contacts} - {epoch.code for epoch in table}
-    stood = {code: StationEpoch(code) for code in {*unlisted, *is_usable, *triggered} - {""}}
+    triggered = {awaited.station for awaited in shaking.awaited_of(db, quake)}
+    unlisted = {*with_link, *contacts} - {epoch.code for epoch in table}
+    existing = {code: StationEpoch(code) for code in {*unlisted, *is_usable, *triggered} - {""}}
     described = {epoch.code for epoch in table if epoch.is_described}
-    telling = (epoch for epoch in table if epoch.is_described or epoch.code not in described)
-    stood |= {epoch.code: epoch for epoch in telling if epoch.covers(time)}
+    informative = (epoch for epoch in table if epoch.is_described or epoch.code not in described)
+    existing |= {epoch.code: epoch for epoch in informative if epoch.covers(time)}
 
     def reason(code: str) -> Reason:
         if is_usable.get(code):
@@ -65,19 +65,19 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
             return "unusable"
         if code in triggered:
             return "triggered"
-        strays = records.without_earthquake(db, code, time - _ANY_ZONE, time + _ANY_ZONE)
-        if any(_fits_but_for_hours(record, quake.origin) for record in strays):
+        unassociated = records.without_earthquake(db, code, time - _ANY_ZONE, time + _ANY_ZONE)
+        if any(_fits_but_for_hours(record, quake.origin) for record in unassociated):
             return "hours_off"
-        if code not in linked:
+        if code not in with_link:
             return "no_link"
         heard = contacts[code].last_own if code in contacts else None
         return "in_touch" if heard and heard > time + _TIME_TO_FETCH else "not_heard"
 
-    heart, reach_km = _reach(quake, recorded)
+    centre, reach_km = _reach(quake, recorded)
     found = []
-    for code in stood.keys() - present:
-        epoch = as_known(db, stood[code])
-        apart, why = _km(heart, epoch.latitude, epoch.longitude), reason(code)
+    for code in existing.keys() - present:
+        epoch = as_known(db, existing[code])
+        apart, why = _km(centre, epoch.latitude, epoch.longitude), reason(code)
         if apart is None or apart <= reach_km or why in ("not_ground", "unusable", "triggered"):
             km = None if quake.latitude is None else apart
             absence = Absence(code, epoch.name, epoch.latitude, epoch.longitude, km, why)
@@ -97,15 +97,18 @@ def _fits_but_for_hours(record: RecordRow, quake: Origin) -> bool:
 
 
 def _reach(quake: EarthquakeRow, recorded: Sequence[RecordRow]) -> tuple[Origin, float]:
-    """From where, and how far, it could trigger. With no epicentre, from its strongest record."""
-    heart, placed = quake.origin, [record for record in recorded if record.latitude is not None]
-    if heart.latitude is None and placed:
+    """Return the centre and the radius, in km, of the area in which it could trigger a recorder.
+
+    With no epicentre, the centre is its strongest record.
+    """
+    centre, placed = quake.origin, [record for record in recorded if record.latitude is not None]
+    if centre.latitude is None and placed:
         strongest = max(placed, key=alerting_peak)
-        heart = Origin(None, strongest.latitude, strongest.longitude)
-    farthest = max((_km(heart, r.latitude, r.longitude) or 0 for r in placed), default=0)
-    return heart, max(farthest_km(quake.magnitude or _UNSIZED), 1.5 * farthest)
+        centre = Origin(None, strongest.latitude, strongest.longitude)
+    farthest = max((_km(centre, r.latitude, r.longitude) or 0 for r in placed), default=0)
+    return centre, max(farthest_km(quake.magnitude or _ASSUMED_MAGNITUDE), 1.5 * farthest)
 
 
-def _km(heart: Origin, latitude: float | None, longitude: float | None) -> float | None:
-    line = geometry(heart, latitude, longitude)
+def _km(centre: Origin, latitude: float | None, longitude: float | None) -> float | None:
+    line = geometry(centre, latitude, longitude)
     return line.epicentral_km if line else None

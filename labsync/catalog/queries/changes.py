@@ -23,7 +23,9 @@ _OF_WHERE_AND_WHEN = ("move", "retime", "hours", "withdraw-file")
 
 
 def table_edit_times(db: Database) -> dict[str, list[datetime]]:
-    """For each station, when its rows were imported, renamed or withdrawn, or that was undone."""
+    """Return, for each station, when its rows were imported, renamed or withdrawn, and when any of
+    that was undone.
+    """
     reversals, retired = edit_log.last_reversals(db), renames(db)
     times: dict[str, list[datetime]] = {}
     for entry in edit_log.of_kinds(db, _OF_THE_TABLE):
@@ -42,13 +44,16 @@ def _stations_in(edit: AnyEdit) -> Iterable[str]:
 
 
 def last_refiling(db: Database) -> datetime | None:
-    """When an operator last changed where or when some record was made."""
+    """Return when an operator last changed where or when some record was made."""
     reversals, found = edit_log.last_reversals(db), edit_log.of_kinds(db, _OF_WHERE_AND_WHEN)
     return max((reversals.get(entry.number, entry.edit.time) for entry in found), default=None)
 
 
 def earthquakes_changed_after(db: Database, time: datetime) -> set[str]:
-    """One that only headers tell of is as new as its latest record."""
+    """Return the ids of the earthquakes that changed after a time.
+
+    One that is known only from headers is as new as its latest record.
+    """
     sql = """
         SELECT earthquake, max(made) FROM revisions GROUP BY earthquake
         UNION ALL SELECT e.id, max(received) FROM earthquakes e JOIN records ON earthquake = e.id
@@ -63,7 +68,7 @@ def earthquakes_changed_after(db: Database, time: datetime) -> set[str]:
 
 
 def revisions_of(db: Database, earthquake: str) -> list[Revision]:
-    """Oldest first, without withdrawals."""
+    """Return an earthquake's revisions, oldest first, without withdrawals."""
     sql = "SELECT made, who, body FROM revisions WHERE earthquake = ? ORDER BY rowid"
     found = db.execute(sql, [earthquake])
     return [Revision(made, who, from_json(body, Origin)) for made, who, body in found if body]

@@ -1,4 +1,4 @@
-"""The design spectra in force, and how records stand against them."""
+"""The design spectra in force, and how records compare with them."""
 
 from collections.abc import Sequence
 
@@ -37,7 +37,7 @@ class Check(Struct, frozen=True):
 
 
 def design_spectra(db: Database) -> list[DesignSpectrum]:
-    """The last imported for each station and each zone."""
+    """Return the last spectrum imported for each station and each zone."""
     sql = "SELECT body FROM edits WHERE target = ? ORDER BY number"
     retired = renames(db)
     every = (
@@ -53,13 +53,16 @@ def design_spectrum_for(db: Database, station: StationFacts) -> DesignSpectrum |
 
 
 def check_record(lab: Lab, db: Database, found: Processed) -> Check | None:
-    """None if its station has no design spectrum."""
+    """Compare a record with its station's design spectrum. Return None if it has none."""
     spectrum = design_spectrum_for(db, found.station)
     return _check(lab, found, spectrum) if spectrum else None
 
 
 def checks(lab: Lab, db: Database, earthquake: str) -> list[Check]:
-    """For each station with a design spectrum, that of its worst record. The worst come first."""
+    """Return the check of each station's worst record, worst first.
+
+    Only stations with a design spectrum have one.
+    """
     if not (spectra := design_spectra(db)):
         return []
     done = []
@@ -75,7 +78,10 @@ def checks(lab: Lab, db: Database, earthquake: str) -> list[Check]:
 def compare_channels(
     lab: Lab, found: Processed, spectrum: DesignSpectrum, channels: Sequence[ChannelResult]
 ) -> Comparison | None:
-    """A rejected record is evidence of nothing, and nor is one whose results are being remade."""
+    """Compare some channels' spectra with a design spectrum.
+
+    Return None for a rejected record, or for one whose results are being made again.
+    """
     if found.row.quality == "rejected" or found.missing("response"):
         return None
     try:

@@ -64,7 +64,7 @@ class Processed:
 
     @property
     def ground(self) -> list[ChannelResult]:
-        """The channels that give the station's peak, the one that holds it first."""
+        """Return the channels that give the station's peak, the one that holds it first."""
         found = ground_horizontals(self.station.sensors, self.analysis.channels)
         return sorted(found, key=lambda channel: -abs(channel.measures.pga.value))
 
@@ -137,7 +137,10 @@ class EarthquakeDetails(EarthquakeRow, frozen=True):
     revisions: list[Revision]
 
     def along(self, component: str) -> list[ChannelPeak]:
-        """Each record's channel of this direction, or its "peak"; on the ground, if any is."""
+        """Return each record's channel of this direction, or its "peak".
+
+        A sensor on the ground is used if the record has one.
+        """
         ground = {peak.record: peak for peak in self.peaks if peak.is_peak}
         if component == "peak":
             return list(ground.values())
@@ -147,7 +150,7 @@ class EarthquakeDetails(EarthquakeRow, frozen=True):
 
 
 def station_for(db: Database, code: str, summary: Summary) -> StationEpoch:
-    """The table's row, with the file's header filling what it leaves blank."""
+    """Return the station table's row, with the file's header filling what it leaves blank."""
     epoch = epoch_at(station_table(db), code, summary.identity.time)
     return filled_in(epoch or StationEpoch(code), summary)
 
@@ -165,7 +168,7 @@ def filled_in(epoch: StationEpoch, summary: Summary) -> StationEpoch:
         "sensors": summary.sensors,
     }
     blank = {
-        name: told for name, told in from_header.items() if getattr(epoch, name) in (None, "", ())
+        name: value for name, value in from_header.items() if getattr(epoch, name) in (None, "", ())
     }
     return msgspec.structs.replace(epoch, **blank)
 
@@ -195,7 +198,11 @@ def processed_among(db: Database, query: search.Query) -> Iterator[Processed]:
 
 
 def sensor_label(sensors: Sequence[Sensor], index: int) -> str:
-    """One that nothing places goes by its number, unless it is the first that may be the ground."""
+    """Return a sensor's name for readers, such as "borehole 30 m".
+
+    A sensor with no known place goes by its number, unless it is the first that may be on the
+    ground.
+    """
     sensor = sensors[index] if index < len(sensors) else Sensor()
     is_first = index < max(len(sensors), 1) and all(s.place != "surface" for s in sensors[:index])
     place = {
@@ -262,7 +269,7 @@ def _placed(channel: ChannelResult, station: StationEpoch, row: ListedRecord) ->
 
 
 def earthquake_details(db: Database, identifier: str) -> EarthquakeDetails:
-    """With a row of peaks for each channel of each record, nearest station first."""
+    """Return an earthquake with the peaks of each channel of each record, nearest first."""
     quake = earthquakes.find(db, identifier)
     peaks = rows(
         db,

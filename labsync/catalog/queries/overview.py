@@ -1,4 +1,4 @@
-"""The state of the network: each station's health, the open alarms and the latest arrivals."""
+"""The state of the network: each station's health, the open alarms and the latest deliveries."""
 
 from datetime import timedelta
 
@@ -62,12 +62,12 @@ class Overview(Struct, frozen=True):
     older_products: dict[str, str]  # the name and title of each product that is older in those
 
 
-def overview(lab: Lab, db: Database, arrivals: int = 15) -> Overview:
+def overview(lab: Lab, db: Database, deliveries: int = 15) -> Overview:
     return Overview(
         time=iso(now()),
         stations=station_states(lab, db),
         alarms=alarms.shown(db),
-        arrivals=search.find_records(db, search.Query(sort="-received", limit=arrivals)),
+        arrivals=search.find_records(db, search.Query(sort="-received", limit=deliveries)),
         earthquakes=search.find_earthquakes(db, search.Query(limit=5), with_records=True),
         preliminary=preliminary_peaks.awaited(db),
         pending=queue.pending_count(db),
@@ -78,7 +78,7 @@ def overview(lab: Lab, db: Database, arrivals: int = 15) -> Overview:
 
 
 def station_states(lab: Lab, db: Database) -> list[StationState]:
-    """The stations that report, or should, the worst first."""
+    """Return the stations that send status reports, or should, the worst first."""
     contacts, table, retired = health.contacts(db), latest_epochs(db), renames(db)
     keys = {retired.get(code, code) for code in enrolled(lab)}
     states = {
@@ -117,7 +117,7 @@ def _recorder_state(
     reading = from_json(read, Reading) if read else None
     status = reading.status if reading else Status()
     backlog = reading.backlog if reading else None
-    if reading and backlog:  # a stick brings the records together with the reading that counts them
+    if reading and backlog:  # a USB drive brings the records with the reading that counts them
         backlog = max(backlog - health.records_since(db, station, reading.time), 0)
     taken = filter(None, (reading, health.last_typed(db, station, name)))
     newest_first = [each.status for each in sorted(taken, key=lambda r: r.time, reverse=True)]

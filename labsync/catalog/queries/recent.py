@@ -17,7 +17,7 @@ from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.rules.phase_arrivals import REACH, could_have_triggered
 from labsync.rules.revisions import ReportedPeak, ReportFacts
 
-AHEAD = timedelta(days=1)  # of a clock set to another time zone
+AHEAD = timedelta(days=1)  # chosen to allow for a clock that is set to another time zone
 
 _AMONG = "IN (SELECT value FROM json_each(?))"
 
@@ -28,7 +28,10 @@ class ShakenEarthquake(EarthquakeRow, frozen=True):
 
 @contextmanager
 def at_one_instant(db: Database) -> Iterator[int]:
-    """For reading only. Gives a number that changes when another connection has written."""
+    """Hold one view of the catalog for reading.
+
+    Yield a number that changes when another connection has written.
+    """
     db.conn.execute("BEGIN")
     try:
         db.execute("SELECT 1 FROM meta LIMIT 1").fetchall()
@@ -38,7 +41,7 @@ def at_one_instant(db: Database) -> Iterator[int]:
 
 
 def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
-    """Those with a record, the newest first."""
+    """Return the earthquakes since a time that have a record, newest first."""
     sql = """
         SELECT e.*, max(ground_pga) FILTER (WHERE quality != 'rejected') AS pga
         FROM earthquakes e CROSS JOIN records ON earthquake = e.id
@@ -47,30 +50,35 @@ def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
     return rows(db, ShakenEarthquake, sql, [iso(since), iso(now() + AHEAD)])
 
 
-def near_preliminary_peaks(db: Database, words: Sequence[Preliminary]) -> set[EarthquakeRow]:
-    """Those that could be the cause of any."""
-    times = {datetime.fromisoformat(word.time).replace(second=0, microsecond=0) for word in words}
+def near_preliminary_peaks(db: Database, awaited: Sequence[Preliminary]) -> set[EarthquakeRow]:
+    """Return the earthquakes that could have caused any of these peaks or trigger notices."""
+    times = {datetime.fromisoformat(each.time).replace(second=0, microsecond=0) for each in awaited}
     return {row for time in times for row in earthquakes.between(db, time - REACH, time + REACH)}
 
 
 def shaken_since(
-    db: Database, since: datetime, words: Sequence[Preliminary]
+    db: Database, since: datetime, awaited: Sequence[Preliminary]
 ) -> list[ShakenEarthquake]:
-    """With those too that have as yet only preliminary peaks or triggers."""
+    """Return the earthquakes since a time that have a record, preliminary peaks or a trigger
+    notice.
+    """
     found = {quake.id: quake for quake in recorded_since(db, since)}
-    for quake in near_preliminary_peaks(db, words):
+    for quake in near_preliminary_peaks(db, awaited):
         if quake.time >= iso(since) and (own := list(shaking.awaited_of(db, quake))):
-            peaks = [word.ground_pga for word in own]
+            peaks = [each.ground_pga for each in own]
             peaks += [found[quake.id].pga] if quake.id in found else []
             pga = max(filter(None, peaks), default=None)
             found[quake.id] = ShakenEarthquake(**asdict(quake), pga=pga)
     return sorted(found.values(), key=lambda quake: quake.time, reverse=True)
 
 
-def strays_since(
+def unassociated_since(
     db: Database, since: datetime, least_gal: float, shown: str | None
 ) -> list[RecordRow]:
-    """Strong records of no earthquake, the strongest first, less the candidates of that `shown`."""
+    """Return the strong records that have no earthquake, strongest first.
+
+    Candidates for the earthquake `shown` are left out.
+    """
     sql = """
         SELECT * FROM records WHERE time BETWEEN ? AND ? AND +earthquake IS NULL
         AND attribute = 'earthquake' AND quality != 'rejected' AND coalesce(ground_pga, pga) >= ?
@@ -80,7 +88,7 @@ def strays_since(
 
 
 def holder_of(db: Database, files: Collection[str]) -> EarthquakeRow | None:
-    """The earthquake that has most of these files' records now."""
+    """Return the earthquake that has most of these files' records now."""
     sql = f"""
         SELECT coalesce(earthquake, candidate) AS holder FROM files JOIN records ON id = record
         WHERE sha256 {_AMONG} AND holder NOT NULL GROUP BY holder
@@ -90,7 +98,7 @@ def holder_of(db: Database, files: Collection[str]) -> EarthquakeRow | None:
 
 
 def triggered_by(db: Database, origin: Origin) -> list[str]:
-    """The records that began as this origin's waves passed, whatever they belong to."""
+    """Return the records that began as this origin's waves passed, whatever they belong to."""
     assert origin.time
     sql = "SELECT * FROM records WHERE time BETWEEN ? AND ?"
     return [
@@ -104,13 +112,13 @@ def triggered_by(db: Database, origin: Origin) -> list[str]:
 
 
 def earthquakes_of(db: Database, files: Collection[str]) -> set[str]:
-    """Of the records that these files are in now."""
+    """Return the earthquakes of the records that these files are in now."""
     sql = f"SELECT earthquake FROM files JOIN records ON id = record WHERE sha256 {_AMONG}"
     return set(column(db, str, sql, [to_json(list(files))]))
 
 
 def unsettled(db: Database, among: Collection[str]) -> set[str]:
-    """The records whose earthquake or peak is about to be worked out again."""
+    """Return the records whose earthquake or peak is about to be worked out again."""
     if exists(db, "SELECT 1 FROM association_queue"):
         return set(among)
     sql = f"""

@@ -19,7 +19,7 @@ from labsync.rules.phase_arrivals import REACH, could_have_triggered
 
 
 class StationShaking(Struct, frozen=True):
-    """Peaks are the largest horizontal at ground level."""
+    """The shaking at one station. Its peaks are the largest horizontal at ground level."""
 
     code: str
     name: str
@@ -37,7 +37,7 @@ class StationShaking(Struct, frozen=True):
 
 
 def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
-    """One for each station that has a peak: the strongest first, but those out of line last.
+    """Return the shaking at each station that has a peak: strongest first, but outliers last.
 
     Rejected records give none. A record that only may be of this earthquake stands in, as
     doubtful, where its station has no other.
@@ -45,18 +45,18 @@ def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
     if (quake := earthquakes.get(db, earthquake)) is None:
         return []
     # A weak record may be only the first part of a strong one that is still on its way.
-    sure = [*_recorded(db, quake, records.of_earthquake(db, quake.id)), *_preliminary(db, quake)]
-    unsure = _recorded(db, quake, records.perhaps_of_earthquake(db, quake.id))
-    best_last = [*sorted(unsure, key=_strength), *sorted(sure, key=_strength)]
+    own = [*_recorded(db, quake, records.of_earthquake(db, quake.id)), *_preliminary(db, quake)]
+    candidates = _recorded(db, quake, records.perhaps_of_earthquake(db, quake.id))
+    best_last = [*sorted(candidates, key=_strength), *sorted(own, key=_strength)]
     stations = sorted({each.code: each for each in best_last}.values(), key=_strength, reverse=True)
-    wild = [each for each in stations if is_out_of_line(each, stations)]
-    return [each for each in stations if each not in wild] + [
-        replace(each, quality="doubtful", is_out_of_line=True) for each in wild
+    outliers = [each for each in stations if is_out_of_line(each, stations)]
+    return [each for each in stations if each not in outliers] + [
+        replace(each, quality="doubtful", is_out_of_line=True) for each in outliers
     ]
 
 
 def _strength(shaking: StationShaking) -> tuple[int, float, str]:
-    """By the figures that a reader sees: the degree, and then the acceleration."""
+    """Return a sort key from the figures that a reader sees: the degree, then the acceleration."""
     return level(shaking.intensity).degree, shaking.pga, shaking.record or shaking.code
 
 
@@ -86,36 +86,36 @@ def _recorded(
 
 
 def awaited_of(db: Database, quake: EarthquakeRow) -> Iterator[preliminary_peaks.Preliminary]:
-    """What stations have told of it, ahead of their records."""
+    """Yield the earthquake's preliminary peaks and trigger notices whose records have not come."""
     time = datetime.fromisoformat(quake.time)
     near = earthquakes.between(db, time - 2 * REACH, time + 2 * REACH)
-    for word in preliminary_peaks.awaited(db, near=time):
-        trigger = datetime.fromisoformat(word.time)
-        epoch = epoch_at(station_table(db), word.station, trigger)
+    for awaited in preliminary_peaks.awaited(db, near=time):
+        trigger = datetime.fromisoformat(awaited.time)
+        epoch = epoch_at(station_table(db), awaited.station, trigger)
         place = (epoch.latitude, epoch.longitude) if epoch else (None, None)
         causes = [each for each in near if could_have_triggered(each.origin, trigger, *place)]
         if causes and causes[-1].id == quake.id:
-            yield word
+            yield awaited
 
 
 def _preliminary(db: Database, quake: EarthquakeRow) -> Iterator[StationShaking]:
-    for word in awaited_of(db, quake):
-        if word.ground_pga is None:
+    for awaited in awaited_of(db, quake):
+        if awaited.ground_pga is None:
             continue
-        epoch = epoch_at(station_table(db), word.station, datetime.fromisoformat(word.time))
+        epoch = epoch_at(station_table(db), awaited.station, datetime.fromisoformat(awaited.time))
         latitude, longitude = (epoch.latitude, epoch.longitude) if epoch else (None, None)
         line = geometry(quake.origin, latitude, longitude)
         yield StationShaking(
-            code=word.station,
+            code=awaited.station,
             name=epoch.name if epoch else "",
             latitude=latitude,
             longitude=longitude,
-            pga=word.ground_pga,
+            pga=awaited.ground_pga,
             pgv=None,
-            intensity=instrumental_intensity(word.ground_pga),
+            intensity=instrumental_intensity(awaited.ground_pga),
             epicentral_km=line.epicentral_km if line else None,
             record=None,
             quality=None,
             preliminary=True,
-            synthetic=word.synthetic,
+            synthetic=awaited.synthetic,
         )

@@ -38,6 +38,7 @@ from labsync.rules.visits import Due
 
 QUANTITIES = ("offset_s", "battery_v", "temperature_c")
 
+# Chosen: about the width of a health plot in pixels.
 _PLOTTED_POINTS = 400
 _TO_BRING = {
     "health.battery_low": Phrase("a charged battery"),
@@ -54,10 +55,10 @@ _TO_BRING = {
     "clock.no_reference": Phrase("a time reference"),
     "clock.reset": Phrase("a clock cell and a time reference"),
     "recorder.unreachable": Phrase("a serial cable and adapter"),
-    "computer.disk_low": Phrase("a USB stick"),
+    "computer.disk_low": Phrase("a USB drive"),
     "lab.visit_due_card": Phrase("an empty card"),
     "lab.visit_due_battery": Phrase("a charged battery"),
-    "lab.silent": Phrase("a USB stick, a modem and a spare computer"),
+    "lab.silent": Phrase("a USB drive, a modem and a spare computer"),
 }
 
 
@@ -102,7 +103,7 @@ class Curve(Struct, frozen=True):
 
 
 def station_list(lab: Lab, db: Database) -> list[ListedStation]:
-    """Every station: those in the table, and those known only from a header or a key."""
+    """Return every station: those in the table, and those known only from a header or a key."""
     states = {state.code: state.state for state in station_states(lab, db)}
     sql = "SELECT station, count(*), max(time) FROM records GROUP BY station"
     counts = {code: (count, last) for code, count, last in db.execute(sql)}
@@ -126,7 +127,7 @@ def _station_fields(db: Database, code: str) -> dict[str, Any]:
 
 
 def known_station(lab: Lab, db: Database, typed: str) -> tuple[str, StationState | None]:
-    """Its code, and its state if it reports. Raises NotFound."""
+    """Return a station's code, and its state if it sends status reports. Raises NotFound."""
     code = search.station_named(db, typed)
     state = next((state for state in station_states(lab, db) if state.code == code), None)
     if state is None and code not in search.station_codes(db):
@@ -154,8 +155,11 @@ def station_details(lab: Lab, db: Database, typed: str) -> StationDetails:
 
 
 def learned_history(db: Database, code: str) -> list[Span]:
-    """Its recorders and positions by its records, for the dates at which the table lacks either."""
-    told = [
+    """Return a station's recorders and positions according to its records.
+
+    Only the dates at which the table lacks either are included.
+    """
+    described = [
         epoch
         for epoch in station_table(db)
         if epoch.code == code and epoch.serial and epoch.latitude is not None
@@ -166,14 +170,14 @@ def learned_history(db: Database, code: str) -> list[Span]:
     """
     seen = []
     for text, identity, *place in db.execute(sql, [code]):
-        time, said = datetime.fromisoformat(text), from_json(identity, Identity)
-        if not is_never_set(time) and not any(epoch.covers(time) for epoch in told):
-            seen.append((time, Setup(said.instrument, said.serial, *place)))
+        time, header = datetime.fromisoformat(text), from_json(identity, Identity)
+        if not is_never_set(time) and not any(epoch.covers(time) for epoch in described):
+            seen.append((time, Setup(header.instrument, header.serial, *place)))
     return spans(seen)
 
 
 def cards_of(db: Database, station: str) -> list[CardLog]:
-    """Newest first. Whether an event is backed up is for the lab to say."""
+    """Return a station's cards, newest first, with each event marked if the lab has its file."""
 
     def current(event: CardEvent) -> CardEvent:
         file = file_row(db, event.sha256)
@@ -199,8 +203,8 @@ def _next_visit(
 
 def to_do(open_alarms: list[ShownAlarm], state: StationState | None) -> list[Finding]:
     wrong = [alarm.finding for alarm in open_alarms if alarm.level != "info"]
-    is_untold = state and state.overdue and all(f.code != state.overdue.code for f in wrong)
-    return [*wrong, state.overdue] if state and state.overdue and is_untold else wrong
+    has_no_alarm = state and state.overdue and all(f.code != state.overdue.code for f in wrong)
+    return [*wrong, state.overdue] if state and state.overdue and has_no_alarm else wrong
 
 
 def to_bring(wrong: list[Finding]) -> list[Phrase]:
@@ -209,7 +213,7 @@ def to_bring(wrong: list[Finding]) -> list[Phrase]:
 
 
 def health_series(db: Database, station: str, days: float) -> list[Curve]:
-    """Each quantity of each recorder, thinned so that its extremes stay."""
+    """Return a curve for each quantity of each recorder, thinned so that its extremes stay."""
     since, curves = now().timestamp() - days * 86400, []
     names, sql = (
         names_of(db, station),

@@ -1,4 +1,4 @@
-"""Where a record lies in time, for all that draws or dates it: nowhere, if its time is wrong."""
+"""Where a record lies in time, for plots and pages. A record with a wrong time has no place."""
 
 from datetime import datetime, timedelta
 
@@ -7,11 +7,15 @@ from labsync.catalog.rows import EarthquakeRow
 from labsync.formats.base import is_never_set
 from labsync.rules.phase_arrivals import Trigger, seconds_after
 
+# Chosen to allow for a lab computer that is set to any time zone.
 _LAB_CLOCK_SLACK = timedelta(days=1)
 
 
 def seconds_from_origin(record: Processed | RecordDetails, quake: EarthquakeRow) -> float | None:
-    """To its first sample. None if it has no time, or one that cannot be right."""
+    """Return the seconds from the origin to a record's first sample.
+
+    Return None if it has no time, or one that cannot be right.
+    """
     row, channels = (
         (record.row, record.analysis.channels)
         if isinstance(record, Processed)
@@ -33,7 +37,7 @@ def seconds_from_origin(record: Processed | RecordDetails, quake: EarthquakeRow)
 
 
 def has_wrong_time(record: RecordDetails) -> bool:
-    """Whether it has a time, and that cannot be right."""
+    """Return whether a record has a time that cannot be right."""
     if not record.start:
         return False
     if record.earthquake_info:

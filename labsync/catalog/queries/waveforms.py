@@ -24,7 +24,7 @@ class ChannelUse(Struct, frozen=True, array_like=True):
 
     @property
     def slot(self) -> tuple[int, str | int]:
-        """Its sensor and axis, which stay whatever its rate and azimuth."""
+        """Return its sensor and axis, which stay the same whatever its rate and azimuth."""
         return self.sensor, self.component or self.position % 3
 
 
@@ -50,7 +50,7 @@ def _bounds(station: str, first: datetime | None, last: datetime | None) -> dict
 def recordings(
     db: Database, station: str, first: datetime | None, last: datetime | None
 ) -> list[Recording]:
-    """Those with samples between two times, in order.
+    """Return a station's records that have samples between two times, in order.
 
     A channel that two records hold from the same instant is the first one's alone, and a copy as
     recorded comes before a corrected one.
@@ -100,7 +100,7 @@ def last_record(db: Database, station: str, first: datetime, last: datetime | No
 def positions(
     db: Database, station: str, first: datetime | None, last: datetime | None
 ) -> list[Position]:
-    """That of the first record between two times, and of each that differs from the one before."""
+    """Return the position of the first record between two times, and each later change."""
     sql = f"""
         SELECT since, latitude, longitude FROM (
             SELECT start AS since, latitude, longitude, lag(latitude) OVER past AS was_latitude,

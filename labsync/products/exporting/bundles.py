@@ -23,7 +23,9 @@ _INDEX_COLUMNS = [*flatfile.FIRST_COLUMNS, "files", "left_out", *flatfile.LATER_
 
 @dataclass
 class Bundle:
-    """index.csv has a row for every record: the flatfile's, its files, and why any is left out.
+    """A zip of many records in several formats, with an index.
+
+    index.csv has a row for every record: the flatfile's, its files, and why any is left out.
 
     left-out.txt is there only if something is.
     """
@@ -36,7 +38,7 @@ class Bundle:
     left_out: list[str] = field(default_factory=list)
 
     def pieces(self, db: Database) -> Iterator[bytes]:
-        """One record is in memory at a time."""
+        """Yield the zip's bytes piece by piece, with one record in memory at a time."""
         index, sink = [], _Sink()
         with zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
             for record in self.records:
@@ -78,7 +80,7 @@ class Bundle:
 
 
 class _Sink(io.RawIOBase):
-    """It cannot seek, so zipfile never goes back to what has been sent."""
+    """A stream that cannot seek, so that zipfile never goes back to what has been sent."""
 
     def __init__(self) -> None:
         self._held = bytearray()

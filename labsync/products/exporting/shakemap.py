@@ -26,7 +26,7 @@ from labsync.products.exporting.exports import network_code
 from labsync.products.report.situation import Situation
 
 _PERIODS_S = {"psa03": 0.3, "psa10": 1.0, "psa30": 3.0}
-_SOUND, _DISTRUSTED = "0", "G"  # ShakeMap shows a flagged station, but does not use it
+_TRUSTED, _DISTRUSTED = "0", "G"  # ShakeMap shows a flagged station, but does not use it
 
 
 class Input(NamedTuple):
@@ -46,7 +46,7 @@ def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
         elif station.latitude is None or station.longitude is None:
             left_out.append(tr("{station}: left out; it has no position.", station=station.code))
         else:
-            flag = _SOUND if station.quality == "good" else _DISTRUSTED
+            flag = _TRUSTED if station.quality == "good" else _DISTRUSTED
             listing.append(_station(lab, record := details.processed(db, station.record), flag))
             if missing := record.missing("response"):
                 left_out.append(f"{station.code}: {missing}")
@@ -116,7 +116,10 @@ def _station(lab: Lab, record: Processed, flag: str) -> ElementTree.Element:
 def _amplitudes(
     channel: ChannelResult, displacement: Samples | None
 ) -> Iterator[tuple[str, float]]:
-    """In per cent of g, and cm/s. A period outside the usable band is left out."""
+    """Yield a channel's amplitudes, in per cent of g and cm/s.
+
+    A period outside the usable band is left out.
+    """
     yield "acc", 100 * abs(channel.measures.pga.value) / GAL_PER_G
     yield "vel", abs(channel.measures.pgv.value)
     if displacement is None:

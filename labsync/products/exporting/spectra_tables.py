@@ -38,7 +38,10 @@ KINDS = tuple(_COLUMNS)
 
 
 def spectra_tables(lab: Lab, db: Database, found: Processed) -> dict[str, bytes]:
-    """By kind. There is no "rotd" unless a sensor has two horizontals."""
+    """Return a record's CSV tables by kind.
+
+    There is no "rotd" unless a sensor has two horizontals.
+    """
     stored = arrays.load(lab, found.id, "fourier/", "sd/", "sv/", "sa/", "rotd/")
     design = design_spectrum_for(db, found.station)
     tables = {

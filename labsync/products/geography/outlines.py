@@ -21,7 +21,7 @@ _POINT_BYTES = 8
 
 
 class Box(NamedTuple):
-    """In degrees. It may reach past 180° east or west."""
+    """A range of longitudes and latitudes, in degrees. It may reach past 180° east or west."""
 
     west: float
     south: float
@@ -66,7 +66,10 @@ _outlines = cache(_Outlines)
 
 
 def shores(box: Box, resolution: Resolution) -> list[tuple[int, Points]]:
-    """Rings, each with its level. Odd levels enclose land, and even ones water."""
+    """Return the shores' rings, each with its level.
+
+    Odd levels enclose land, and even ones water.
+    """
     return list(_outlines("gshhs", resolution).around(box))
 
 
@@ -76,7 +79,7 @@ def lines(kind: Kind, box: Box, resolution: Resolution) -> list[Points]:
 
 
 def pieces_within(line: Points, box: Box) -> list[Points]:
-    """The stretches that may cross the box."""
+    """Return the parts of a line that may cross the box."""
     sides = _sides_of(line, box)
     gaps = np.flatnonzero(sides[:-1] & sides[1:]) + 1
     firsts, ends = np.append(0, gaps), np.append(gaps, len(line))
@@ -85,7 +88,7 @@ def pieces_within(line: Points, box: Box) -> list[Points]:
 
 
 def _sides_of(points: NDArray[np.floating], box: Box) -> NDArray[np.uint8]:
-    """For each point, a bit for each side of the box that it lies beyond."""
+    """Return, for each point, a bit for each side of the box that it lies beyond."""
     x, y = points.T
     west, south, east, north = (
         beyond.view(np.uint8)
@@ -95,7 +98,10 @@ def _sides_of(points: NDArray[np.floating], box: Box) -> NDArray[np.uint8]:
 
 
 def _shortened(points: NDArray[np.float32], box: Box) -> Points:
-    """Each run beyond the same sides keeps only its ends, which changes nothing in the box."""
+    """Drop points outside the box.
+
+    Each run beyond the same sides keeps its ends, so nothing changes inside.
+    """
     sides = _sides_of(points, box)
     kept = sides == 0
     changes = sides[:-1] != sides[1:]

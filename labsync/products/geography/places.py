@@ -16,6 +16,7 @@ from labsync.products.geography.towns import (
     towns_within,
 )
 
+# These distances and populations are chosen, to name places as a news report would.
 _SEARCHES_KM = 120, 800
 _MOST_TOWNS = 300
 _IN_TOWN_KM = 2
@@ -37,7 +38,9 @@ _DIRECTIONS = (
 
 
 def nearest_town(latitude: float, longitude: float) -> Town | None:
-    """The town to tell a place by. A city counts as nearer than a village, and its suburbs as it.
+    """Return the town by which to describe a place.
+
+    A city counts as nearer than a village, and its suburbs count as the city.
 
     There is none in the open ocean.
     """
@@ -56,7 +59,7 @@ def _nearest_town(latitude: float, longitude: float, _language: str) -> Town | N
 
 
 def _best_landmark(towns: list[Town], latitude: float, longitude: float) -> Town:
-    """`towns` has the best known first. Only the few best are tried as suburbs, for speed."""
+    """Return the nearest well-known town that is not a suburb. `towns` has the best known first."""
     latitudes, longitudes, fames = np.array([(t.latitude, t.longitude, t.fame) for t in towns]).T
     km = km_apart(latitude, longitude, latitudes, longitudes)
     felt_km = 10 + km + 2 * np.maximum(km - _AROUND_KM, 0)
@@ -70,7 +73,7 @@ def _best_landmark(towns: list[Town], latitude: float, longitude: float) -> Town
 
 
 def place_in_words(latitude: float | None, longitude: float | None) -> str | None:
-    """Such as "12 km south of Acapulco". A small town is given with its state."""
+    """Describe a place, such as "12 km south of Acapulco". A small town is given with its state."""
     if latitude is None or longitude is None or not (town := nearest_town(latitude, longitude)):
         return None
     is_known = town.is_capital or town.fame >= _KNOWN_WITHOUT_ITS_STATE

@@ -15,7 +15,7 @@ from labsync.products.maps.scene import Rect, Shape, Tile
 SEA, LAND = "#d5e7f3", "#f7f4ec"
 _SHORE, _RIVER, _STATE, _BORDER, _LOCAL = "#7fa6c4", "#c0d9ea", "#ab9e89", "#7d7266", "#9aa7b4"
 
-# In kilometres to a point.
+# In kilometres to a point. Chosen for legibility.
 _COARSE, _FINE, _MOST_FOR_RIVERS, _MOST_FOR_STATES = 6.0, 0.5, 2.5, 9.0
 _COAST_KM = 2  # more than the error of the middling outlines
 
@@ -61,7 +61,7 @@ def local_lines(frame: Frame, lines: Sequence[Points]) -> Shape:
 
 
 def _projected(frame: Frame, lines: Sequence[Points], fewest: int = 2) -> list[Points]:
-    """Those that reach the panel, without the points that would not show."""
+    """Project the lines that reach the panel, without the points that would not show."""
     if not lines:
         return []
     points = frame.project(np.vstack(lines))

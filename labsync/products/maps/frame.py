@@ -13,6 +13,7 @@ Place = tuple[float, float]  # latitude and longitude
 
 KM_PER_DEGREE = 111.32  # of longitude, at the equator
 
+# The latitude, in degrees, near which Mercator map tiles end.
 _HIGHEST = 85.0
 _MARGIN = 24.0
 
@@ -26,7 +27,7 @@ def latitude_of(y: float) -> float:
 
 
 def beside(longitude: Any, other: float) -> Any:
-    """The same meridian, numbered within 180° of the other."""
+    """Return the same meridian, numbered within 180° of the other."""
     return (longitude - other + 180) % 360 + other - 180
 
 
@@ -54,7 +55,7 @@ class Frame(NamedTuple):
         return self.rect.width, self.rect.height
 
     def project(self, outline: Points) -> Points:
-        """From longitudes and latitudes, as they stand."""
+        """Convert longitudes and latitudes to points, without wrapping them around the globe."""
         x, y = self.rect.centre
         across = x + (outline[:, 0] - self.x) * self.scale
         return np.column_stack([across, y - (northing(outline[:, 1]) - self.y) * self.scale])
@@ -65,7 +66,10 @@ class Frame(NamedTuple):
 
 
 def frame_around(places: Sequence[Place], rect: Rect, least_km: float) -> Frame:
-    """Its centre depends on the places alone, so every size of map measures from the same spot."""
+    """Return the frame that holds some places.
+
+    Its centre depends on the places alone, so every size of map measures from the same spot.
+    """
     latitudes, longitudes = np.array(places, float).T
     sides = beside(longitudes, longitudes[0]), northing(latitudes)
     x, y = (float(side.min() + side.max()) / 2 for side in sides)

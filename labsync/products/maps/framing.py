@@ -1,5 +1,6 @@
-"""What a map holds, and which crowds get an inset. It is settled on the ground, in kilometres,
-so that a map of any size makes the same choices.
+"""What a map holds, and which crowds of stations get an inset.
+
+Both are decided in kilometres, so that a map of any size makes the same choices.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from labsync.products.geography.towns import km_apart
 from labsync.products.maps.frame import Place
 from labsync.products.maps.subject import Mark, Subject
 
+# All of these are chosen for legibility.
 _FARTHEST_KM = 1500  # from the rest; beyond it a mark is off the map, and an epicentre an arrow
 _SAME_SITE_KM = 0.3
 _CITY_KM = 30
@@ -39,12 +41,12 @@ def distances(places: Sequence[Place]) -> NDArray[np.float64]:
     return km_apart(latitudes[:, None], longitudes[:, None], latitudes, longitudes)
 
 
-def chains(linked: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
-    """The groups that links join, the largest first."""
-    groups, left = [], np.ones(len(linked), bool)
+def chains(connected: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
+    """Return the groups of points that are connected to each other, the largest first."""
+    groups, left = [], np.ones(len(connected), bool)
     while left.any():
-        group = np.arange(len(linked)) == left.argmax()
-        while (wider := linked[group].any(axis=0) | group).sum() > group.sum():
+        group = np.arange(len(connected)) == left.argmax()
+        while (wider := connected[group].any(axis=0) | group).sum() > group.sum():
             group = wider
         groups.append(np.flatnonzero(group))
         left &= ~group
@@ -81,15 +83,15 @@ def _insets(stations: list[Mark], side_km: float) -> list[Inset]:
 
 
 def _crowd(stations: list[Mark], side_km: float) -> list[Mark]:
-    """The largest chain of touching symbols, as far as it lies near its thickest part."""
+    """Return the largest chain of touching symbols, as far as it lies near its densest part."""
     if not stations:
         return []
     apart = distances([mark.place for mark in stations])
     chain = chains(apart <= side_km * _TOUCHING)[0]
     within = apart[np.ix_(chain, chain)]
-    from_heart = within[np.median(within, axis=1).argmin()]
-    reach = min(side_km * _REACH, max(4.2 * float(np.median(from_heart)), side_km * _HIDING))
-    return [stations[at] for at in chain[from_heart <= reach]]
+    from_centre = within[np.median(within, axis=1).argmin()]
+    reach = min(side_km * _REACH, max(4.2 * float(np.median(from_centre)), side_km * _HIDING))
+    return [stations[at] for at in chain[from_centre <= reach]]
 
 
 def _name_of(crowd: list[Mark]) -> str:

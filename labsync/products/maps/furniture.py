@@ -1,4 +1,4 @@
-"""What gives a panel its bearings: scale, degrees, rings, and the way to the epicentre."""
+"""What helps to read a panel: its scale, degrees, distance rings and arrow to the epicentre."""
 
 import math
 from collections.abc import Iterator
@@ -15,18 +15,19 @@ from labsync.products.maps.labels import Board
 from labsync.products.maps.scene import ACCENT, GREY, INK, WHITE, Item, Rect, Shape, Text
 
 _RING, _RING_WORDS = "#dba98c", "#b4683f"
+# Chosen: the projection distorts wider rings too much.
 _WIDEST_RING_KM = 2000
 _ARROW = np.array([(0, -1), (11, -1), (11, -3.6), (19, 0), (11, 3.6), (11, 1), (0, 1)])
 
 
 def round_below(value: float) -> float:
-    """1, 2 or 5, times a power of ten."""
+    """Round down to 1, 2 or 5, times a power of ten."""
     decade = 10.0 ** math.floor(math.log10(value))
     return decade * max(step for step in (1, 2, 5) if step * decade <= value * 1.0001)
 
 
 def _in_a_corner(frame: Frame, board: Board, width: float, height: float, top: bool) -> Rect:
-    """The one that covers least."""
+    """Take room in the corner where it covers least."""
     inner = frame.rect.grown(-4)
     tops = inner.top, inner.bottom - height
     corners = [
@@ -45,7 +46,7 @@ def title(frame: Frame, board: Board, words: str) -> list[Item]:
 
 
 def scale_bar(frame: Frame, board: Board) -> list[Item]:
-    """True at the panel's centre."""
+    """Return a scale bar, which is true at the panel's centre."""
     km = round_below(min(75, frame.rect.width / 3.5) * frame.km_per_point)
     length = km / frame.km_per_point
     rect = _in_a_corner(frame, board, max(length, 26) + 8, 17, top=False)
@@ -55,7 +56,7 @@ def scale_bar(frame: Frame, board: Board) -> list[Item]:
 
 
 def degrees(frame: Frame, board: Board) -> Iterator[Item]:
-    """Ticks along the top and the left."""
+    """Yield the ticks of longitude and latitude, along the top and the left."""
     box, rect, ticks = frame.box(), frame.rect, []
     step = round_below(130 / frame.scale)
     for low, high, is_across in ((box.west, box.east, True), (box.south, box.north, False)):
@@ -77,14 +78,14 @@ def degrees(frame: Frame, board: Board) -> Iterator[Item]:
 
 @lru_cache(maxsize=64)
 def _ring(centre: Place, km: float) -> Points:
-    """On the ellipsoid, as the tables' distances are."""
+    """Return a ring of one distance, measured on the ellipsoid as the tables' distances are."""
     wanted = Geodesic.LATITUDE | Geodesic.LONGITUDE | Geodesic.LONG_UNROLL
     ends = [Geodesic.WGS84.Direct(*centre, turn, km * 1000, wanted) for turn in range(0, 361, 5)]
     return np.array([(end["lon2"], end["lat2"]) for end in ends])
 
 
 def rings(frame: Frame, epicentre: Place) -> dict[float, Points]:
-    """By their distance from an epicentre that the panel holds."""
+    """Return rings around an epicentre that the panel holds, by their distance in km."""
     spot = frame.locate([epicentre])[0]
     reach = float(np.hypot(*(frame.rect.corners - spot).T).max()) * frame.km_per_point
     step = round_below(reach / 3.3)
@@ -98,7 +99,7 @@ def ring_lines(found: dict[float, Points]) -> Shape:
 
 
 def ring_labels(frame: Frame, board: Board, found: dict[float, Points]) -> Iterator[Text]:
-    """Towards the farthest corner, where most rings show."""
+    """Yield the rings' labels, placed towards the farthest corner, where most rings show."""
     for km, ring in found.items():
         corner = frame.rect.corners[np.hypot(*(frame.rect.corners - ring.mean(axis=0)).T).argmax()]
         text = Text(0, 0, f"{km:g} km", 5.6, _RING_WORDS, halo=True)
@@ -107,7 +108,10 @@ def ring_labels(frame: Frame, board: Board, found: dict[float, Points]) -> Itera
 
 
 def way_to(frame: Frame, board: Board, epicentre: Place) -> list[Item]:
-    """An arrow at the edge, on the true bearing from the centre, with the distance from there."""
+    """Return an arrow at the edge that points to the epicentre.
+
+    Its bearing and distance are from the panel's centre.
+    """
     km, azimuth = distance_and_azimuth(*frame.centre, *epicentre)
     heading = np.array([math.sin(math.radians(azimuth)), -math.cos(math.radians(azimuth))])
     to_edge = float(((np.array(frame.size) / 2 - 3) / np.maximum(abs(heading), 1e-9)).min())

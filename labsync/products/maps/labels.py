@@ -17,13 +17,14 @@ Disc = tuple[float, Spot]  # its radius and centre
 # In the order that map makers prefer.
 _SIDES = (1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (-1, -1), (1, 1), (-1, 1)
 _ALIGNED: dict[int, Align] = {1: "left", 0: "center", -1: "right"}
+# Chosen: two sizes in points, and enough steps to separate a crowd of symbols.
 _CELL = 40
 _NUDGES = 40
 _CLEARANCE = 3.0
 
 
 class Board:
-    """What is taken already. Whoever asks first is served first."""
+    """The room that is already taken on a panel. Whoever asks first is served first."""
 
     def __init__(self, rect: Rect) -> None:
         self._rect = rect.grown(-2)
@@ -47,7 +48,7 @@ class Board:
         return self._holds(rect) and not any(self._met(rect))
 
     def covered(self, rect: Rect) -> float:
-        """The area of it that is taken, which is infinite if it runs off the panel."""
+        """Return how much of a rectangle's area is taken, or infinity if it runs off the panel."""
         if not self._holds(rect):
             return math.inf
         return sum(
@@ -57,7 +58,7 @@ class Board:
         )
 
     def put(self, text: Text, centres: Iterable[Sequence[float]]) -> Text | None:
-        """At the first of the centres that is free."""
+        """Place a text at the first of the centres that is free."""
         size = room_for(text)
         for x, y in centres:
             if self.is_free(rect := around(x, y, *size)):
@@ -68,7 +69,9 @@ class Board:
     def beside(
         self, text: Text, *gaps: float, must: bool = False, led_from: float = 0
     ) -> Text | None:
-        """Next to the text's own point, as near as the gaps allow; if it must, over something.
+        """Place a text next to its own point, as near as the gaps allow.
+
+        With `must`, it may cover something.
 
         Where a line is to lead to it, the way must be clear beyond the radius `led_from`.
         """
@@ -108,14 +111,14 @@ def room_for(text: Text) -> tuple[float, float]:
 
 
 def leader(spot: Spot, label: Text, radius: float = 0) -> Points:
-    """A line to the near side of a label that stands apart from what it names."""
+    """Return a line to the near side of a label that stands apart from what it names."""
     rise = math.copysign(0.6 * label.size, spot[1] - label.y) * (label.align == "center")
     end = np.array([label.x, label.y + rise])
     return np.array([spot + (end - spot) * radius / max(math.dist(spot, end), radius, 1), end])
 
 
 def _arrays(discs: Sequence[Disc]) -> tuple[Points, NDArray[np.float64]]:
-    """The centres, and how far apart each pair should be."""
+    """Return the discs' centres, and how far apart each pair should be."""
     radii = np.array([radius for radius, _ in discs])
     wanted = radii[:, None] + radii
     np.fill_diagonal(wanted, 0)
@@ -128,7 +131,7 @@ def touching(discs: Sequence[Disc]) -> int:
 
 
 def spread(loose: Sequence[Disc], fixed: Sequence[Disc]) -> list[Spot]:
-    """The loose ones, nudged just clear of all the others."""
+    """Return the loose discs' centres, moved just clear of all the others."""
     (points, wanted), count = _arrays([*loose, *fixed]), len(loose)
     turns = np.arange(count) * 2.4  # so that those on one spot part in different directions
     points[:count] += 0.01 * np.column_stack([np.cos(turns), np.sin(turns)])

@@ -11,6 +11,7 @@ from labsync.products.maps.panel import Ground, border, draw_panel
 from labsync.products.maps.scene import GREY, Item, Layer, Rect, Shape, Text
 from labsync.products.maps.subject import Subject
 
+# Sizes in points, shares of the width and spans in km, all chosen for legibility.
 _NARROW = 340  # insets go below
 _GAP = 6.0
 _SHARES = 0.54, 0.5, 0.58, 0.62, 0.46
@@ -18,7 +19,7 @@ _LEAST_KM, _LEAST_INSET_KM, _ALONE_KM = 15.0, 2.0, 200.0
 
 
 class View(NamedTuple):
-    """Where a reader has zoomed to, as a Frame has it."""
+    """The place and scale that a reader has zoomed to, as a Frame has them."""
 
     x: float
     y: float
@@ -40,7 +41,7 @@ def compose(
     height: float | None = None,
     view: View | None = None,
 ) -> Scene:
-    """Without a height, it takes what suits the width."""
+    """Lay out a subject as a scene. Without a height, it takes one that suits the width."""
     framing = framing_of(subject)
     credit = tr("Coasts and borders: GSHHG (LGPL). Towns: GeoNames (CC BY 4.0).")
     credit = f"{credit} {ground.credit}"
@@ -73,7 +74,7 @@ def _natural_height(width: float, insets: int) -> float:
 
 
 def _frames(framing: Framing, area: Rect, least_km: float) -> list[Frame]:
-    """Of the ways to share the width, that which lets the region and its inset be largest."""
+    """Return the frames, sharing the width so that the region and its inset are largest."""
     if not framing.places:
         return []
 
@@ -94,7 +95,10 @@ def _frames(framing: Framing, area: Rect, least_km: float) -> list[Frame]:
 
 
 def _divided(area: Rect, insets: list[Inset], share: float) -> list[Rect]:
-    """An inset never covers the region. A larger crowd gets more room."""
+    """Divide the area between the region and its insets.
+
+    An inset never covers the region, and a larger crowd gets more room.
+    """
     if not insets:
         return [area]
     if area.width < _NARROW and area.height > area.width:
@@ -111,7 +115,7 @@ def _divided(area: Rect, insets: list[Inset], share: float) -> list[Rect]:
 
 
 def _off_the_map(subject: Subject, frames: list[Frame]) -> str:
-    """Names those that it was meant to hold and cannot."""
+    """Return a note that names the stations that the map should hold and cannot."""
     if not frames:
         return ""
     marks = [mark for mark in subject.marks if mark.is_framed]

@@ -11,7 +11,7 @@ _LINE = 10.0
 
 
 def draw_legend(legend: Legend, credit: str, width: float, top: float) -> tuple[list[Item], float]:
-    """With the height that it takes."""
+    """Return the legend's items, and the height that they take."""
     items: list[Item] = []
     y = top + 4
     if legend.title:

@@ -16,7 +16,7 @@ from labsync.products.geography.outlines import Points
 
 
 def base_map(lab: Lab) -> list[Points]:
-    """As longitude and latitude."""
+    """Return the lab's own lines, as longitudes and latitudes."""
     if not lab.config.web.base_map:
         return []
     path = lab.home / lab.config.web.base_map

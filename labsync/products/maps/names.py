@@ -17,6 +17,7 @@ from labsync.products.maps.scene import Item, Shape, Text, around
 from labsync.products.maps.subject import Symbol
 
 _TOWN, _REGION = "#4f555c", "#968872"
+# All of these are chosen for legibility.
 _MOST_FOR_SUBURBS, _MOST_FOR_STATES = 0.25, 3.0  # kilometres to a point
 _CANDIDATES = 250
 _MOST_COVERED = 6  # only the first few towns are named though a station stands on them
@@ -25,7 +26,10 @@ _SPOTS_TRIED = 24
 
 
 class PlaceNames:
-    """Towns go on in rounds, so that the best known may choose before the stations' labels."""
+    """The names on one panel.
+
+    Towns are placed in rounds, so that the best known get room before the stations' labels.
+    """
 
     def __init__(self, frame: Frame, board: Board) -> None:
         self._frame, self._board = frame, board
@@ -41,7 +45,7 @@ class PlaceNames:
         self._named.add(name)
 
     def landmark(self, town: Town) -> list[Item]:
-        """The town that the epicentre is told by. It is named even from outside a crowd."""
+        """Name the town by which the epicentre is described, even from outside a crowd."""
         x, y = self._frame.locate([(town.latitude, town.longitude)])[0].tolist()
         if not self._frame.rect.holds(x, y) or town.name in self._named:
             return []
@@ -77,7 +81,7 @@ class PlaceNames:
         return items
 
     def regions(self, borders: Borders) -> Iterator[Text]:
-        """Countries if the panel holds several, and states if it is close enough."""
+        """Yield the names of countries if the panel holds several, and of states if it is close."""
         if len({town.country for town in self._all}) > 1:
             style = Text(0, 0, "", 8, _REGION, bold=True)
             yield from self._name(lambda town: country_name(town.country), style, borders.countries)
@@ -88,7 +92,10 @@ class PlaceNames:
     def _name(
         self, region_of: Callable[[Town], str], style: Text, lines: Sequence[Points]
     ) -> Iterator[Text]:
-        """Borders carry no names, so a name goes among its own towns, with no border between."""
+        """Yield the names of regions.
+
+        Borders carry no names, so each name goes among its own towns, with no border between.
+        """
         points = self._frame.locate([(town.latitude, town.longitude) for town in self._all])
         steps = np.vstack([np.empty((0, 4)), *(np.hstack([li[:-1], li[1:]]) for li in lines)])
         members = defaultdict(list)
@@ -113,7 +120,7 @@ class PlaceNames:
 
 
 def _cross(starts: Points, ends: Points, steps: Points) -> NDArray[np.bool_]:
-    """Whether each stretch meets any of the steps, which are rows of x, y, x, y."""
+    """Return whether each segment meets any of the steps, which are rows of x, y, x, y."""
     if not len(starts):
         return np.zeros(0, bool)
     every = np.vstack([starts, ends])

@@ -16,15 +16,19 @@ _COLOURS = {"ok": "#2e9e5b", "warning": "#f0a929", "error": "#d6392e"}
 _UNKNOWN = "#cfd8e1"
 _RADIUS, _CHOSEN_RADIUS = 4.3, 6.5
 _RECORDED = Symbol("triangle", "#7aa6cf", 3.6)
+# Chosen: stations farther apart than this are easier to read on separate maps.
 _REGION_KM = 600
 
 
 def regions_of(stations: Sequence[ListedStation]) -> list[Subject]:
-    """Groups far apart get a map each. Those with no live station get none, if others have."""
+    """Return a map for each group of stations that lies far from the others.
+
+    A group with no live station gets none, if other groups have one.
+    """
     marks = _marks(stations)
     live = {station.code for station in stations if station.is_live}
-    linked = distances([mark.place for mark in marks]) < _REGION_KM
-    groups = [[marks[at] for at in chain] for chain in chains(linked)]
+    connected = distances([mark.place for mark in marks]) < _REGION_KM
+    groups = [[marks[at] for at in chain] for chain in chains(connected)]
     groups = [group for group in groups if any(mark.code in live for mark in group)] or groups
     return [Subject(_framing(marks, group), _legend(group)) for group in groups]
 
@@ -40,13 +44,16 @@ def surroundings_of(stations: Sequence[ListedStation], code: str) -> Subject:
 
 
 def _framing(marks: Sequence[Mark], framed: Sequence[Mark]) -> list[Mark]:
-    """The others show when a reader zooms out."""
+    """Return all the marks, with only some framed. The others show when a reader zooms out."""
     codes = {mark.code for mark in framed}
     return [*framed, *(m._replace(is_framed=False) for m in marks if m.code not in codes)]
 
 
 def year_of(stations: Sequence[StationEpoch], origins: Sequence[Origin | None]) -> Subject:
-    """Each epicentre bears its number in the list."""
+    """Return the map of a year's stations and epicentres.
+
+    Each epicentre bears its number in the list.
+    """
     stars = [
         Mark(f"#{number}", place, _star(origin.magnitude), str(number))
         for number, origin in enumerate(origins, 1)
@@ -68,7 +75,7 @@ def _star(magnitude: float | None) -> Symbol:
 
 
 def _marks(stations: Sequence[ListedStation]) -> list[Mark]:
-    """Those in trouble first."""
+    """Return a mark for each station that has a position, those in trouble first."""
     ranks = {state: -rank for rank, state in enumerate(_COLOURS, 1)}
     return [
         Mark(

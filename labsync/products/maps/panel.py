@@ -17,6 +17,7 @@ from labsync.products.maps.names import PlaceNames
 from labsync.products.maps.scene import GREY, INK, Hyperlink, Item, Layer, Rect, Shape, Text, around
 from labsync.products.maps.subject import EPICENTRE, Mark, Subject, Symbol
 
+# Sizes in points, and counts, all chosen for legibility.
 _AREA_PER_SYMBOL = 650  # with less, symbols shrink to dots
 _CROWD, _CROWDED_SIZE = 8, 0.85  # with more than so many touching, symbols are a little smaller
 _LEAST_BOX = 9.0
@@ -47,7 +48,10 @@ def draw_panel(
     insets: Sequence[tuple[Inset, Frame]] = (),
     title: str = "",
 ) -> Layer:
-    """Things are given room in order of importance, and then stacked in order of drawing."""
+    """Draw one panel.
+
+    Things get room in order of importance, and are then stacked in order of drawing.
+    """
     board, epicentre = Board(frame.rect), subject.epicentre
     if not title:
         (_, top, right, _), (width, height) = frame.rect, ground.buttons
@@ -143,7 +147,10 @@ def _place(
 
 
 def _labels(board: Board, placed: Sequence[_Placed], gaps: Sequence[float]) -> Iterator[Item]:
-    """Those with no room beside their symbols then try farther out, at the end of a line."""
+    """Yield the symbols' labels.
+
+    Those with no room beside their symbols go farther out, at the end of a line.
+    """
     left = []
     for each in placed:
         if label := _label(board, each, 0.3):
@@ -156,7 +163,7 @@ def _labels(board: Board, placed: Sequence[_Placed], gaps: Sequence[float]) -> I
 
 
 def _label(board: Board, placed: _Placed, *gaps: float) -> Text | None:
-    """The code alone, if there is no room for more."""
+    """Place a symbol's label, or its code alone if there is no room for more."""
     mark, radius, is_faint = placed.mark, placed.symbol.radius, placed.symbol.form == "cross"
     for words in dict.fromkeys((f"{mark.label} {mark.value}".strip(), mark.label)):
         text = Text(*placed.shown, printable(words), 5.8, GREY if is_faint else INK, not is_faint)

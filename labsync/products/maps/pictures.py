@@ -46,13 +46,13 @@ def draw_shaking_map(
     stations: Sequence[StationShaking],
     silent: Sequence[shaking.Silent],
 ) -> None:
-    """Fills the figure with the map, its insets and its legend."""
+    """Fill the figure with the map of shaking, its insets and its legend."""
     subject = shaking.subject_of(quake, shaking.peaks_of(stations), silent)
     draw_map(lab, figure.add_axes((0, 0, 1, 1)), subject)
 
 
 def draw_map(lab: Lab, axes: Axes, subject: Subject) -> None:
-    """As part of a document, which a base map that cannot be read never holds up."""
+    """Draw a map as part of a document. A base map that cannot be read is logged and left out."""
     try:
         lines = base_map(lab)
     except UsageProblem as problem:
@@ -101,7 +101,7 @@ def _paint(axes: Axes, subject: Subject, ground: Ground) -> None:
 
 
 def _artists(items: Iterable[Item]) -> Iterator[Artist]:
-    """All at one height, so that they stack in their order."""
+    """Yield Matplotlib's artists for the items, all at one level so that they stack in order."""
     for item in items:
         if isinstance(item, Hyperlink):
             yield from _artists(item.parts)
@@ -132,7 +132,10 @@ def _patch(shape: Shape) -> PathPatch:
 
 
 def _halo(text: Text, font: FontProperties) -> PathPatch:
-    """Apart from the lettering, because a path effect would leave no text to search or copy."""
+    """Return the white outline of a text.
+
+    It is a separate patch, because a path effect would leave no text to search or copy.
+    """
     width = text_to_path.get_text_width_height_descent(text.words, font, ismath=False)[0]
     letters = TextPath((0, 0), text.words.replace("$", r"\$"), prop=font)
     move = Affine2D().scale(1, -1).translate(text.x - width * _LEADS[text.align], text.baseline)

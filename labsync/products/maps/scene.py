@@ -56,7 +56,7 @@ def around(x: float, y: float, width: float, height: float) -> Rect:
 
 
 class Shape(NamedTuple):
-    """With a fill its outlines are closed."""
+    """Lines or areas of one style. If it has a fill, its outlines are closed."""
 
     outlines: Sequence[Points]
     fill: str | None = None
@@ -66,7 +66,7 @@ class Shape(NamedTuple):
 
 
 class Text(NamedTuple):
-    """`y` is the middle of a capital letter."""
+    """A label. `y` is the middle of a capital letter."""
 
     x: float
     y: float
@@ -92,7 +92,7 @@ def _ems(words: str) -> float:
 
 
 class Tile(NamedTuple):
-    """Only the site draws these."""
+    """A picture from a tile server. Only the site draws these."""
 
     address: str
     rect: Rect

@@ -36,6 +36,7 @@ class _Quantity(NamedTuple):
     divisor: float = 1
 
 
+# The bounds between colours are chosen to span weak to damaging motion.
 QUANTITIES = {
     "pga": _Quantity(Phrase("Peak acceleration, gal"), "gal", (1, 3, 10, 30, 100, 300)),
     "pgv": _Quantity(Phrase("Peak velocity, cm/s"), "cm/s", (0.1, 0.3, 1, 3, 10, 30)),
@@ -52,6 +53,7 @@ _COMPONENT_NAMES = {
 _SHADES = ("#faf3f8", "#ecd5e8", "#dbb0d7", "#c287c3", "#a05eab", "#763a8c", "#451a5e")
 _RADIUS = 6.3
 _SILENT = Symbol("cross", GREY, 3.2)
+# Chosen: a station this near is always on the map, even with no reading.
 _LEAST_REACH_KM = 60
 
 
@@ -62,7 +64,7 @@ class MappedMeasure(NamedTuple):
 
     @property
     def written(self) -> _Quantity:
-        """As figures are given. Colours keep to the units of QUANTITIES."""
+        """Return the quantity in the unit of the labels. Colours keep to that of QUANTITIES."""
         return _IN_G if self.in_g and self.quantity == "pga" else QUANTITIES[self.quantity]
 
     @property
@@ -109,7 +111,7 @@ def peaks_of(stations: Sequence[StationShaking], quantity: str = "pga") -> list[
 def readings_of(
     lab: Lab, db: Database, quake: EarthquakeRow, measure: MappedMeasure
 ) -> tuple[list[MappedPeak], list[Silent]]:
-    """The largest first, and then the stations that have none."""
+    """Return the stations' readings, largest first, and the stations that have none."""
     stations = shaking_of(db, quake.id)
     absent = absences(lab, db, quake, {each.code for each in stations})
     known: list[StationShaking | Absence] = [*stations, *absent]
@@ -132,7 +134,7 @@ def _size(reading: MappedPeak) -> float:
 
 
 def _of_ground(db: Database, reading: MappedPeak, quantity: str) -> MappedPeak:
-    """The period is that of the channel with the peak."""
+    """Return a reading with the ground's PGD, or the period of the channel with the peak."""
     if not (ground := reading.record and details.processed(db, reading.record).ground):
         return reading
     pgd = max(abs(channel.measures.pgd.value) for channel in ground)
@@ -197,7 +199,7 @@ def subject_of(
 def dense_cities(
     quake: EarthquakeRow, stations: Sequence[StationShaking], silent: Sequence[Silent]
 ) -> dict[str, list[str]]:
-    """The name of each inset of the report's map, with the codes of its stations."""
+    """Return the name of each inset of the report's map, with the codes of its stations."""
     insets = framing_of(subject_of(quake, peaks_of(stations), silent)).insets
     return {inset.name: [mark.code for mark in inset.marks] for inset in reversed(insets)}
 
@@ -230,12 +232,15 @@ def station_link(code: str) -> str:
 def _silent_marks(
     silent: Sequence[Silent], epicentre: Place | None, marks: list[Mark]
 ) -> Iterator[Mark]:
-    """The map stretches for one only if stations as far away have reported."""
-    heart = epicentre or (marks[0].place if marks else None)
-    reach = max((float(km_apart(*heart, *mark.place)) for mark in marks if heart), default=0)
+    """Yield marks for the stations with no reading.
+
+    The map stretches to hold one only if stations as far away have a reading.
+    """
+    centre = epicentre or (marks[0].place if marks else None)
+    reach = max((float(km_apart(*centre, *mark.place)) for mark in marks if centre), default=0)
     for code, latitude, longitude in silent:
         if place := place_of(latitude, longitude):
-            is_near = not heart or km_apart(*heart, *place) < max(1.1 * reach, _LEAST_REACH_KM)
+            is_near = not centre or km_apart(*centre, *place) < max(1.1 * reach, _LEAST_REACH_KM)
             tip = f"{code}: {tr('No reading')}"
             yield Mark(code, place, _SILENT, code[:12], "", tip, station_link(code), bool(is_near))
 

@@ -48,7 +48,10 @@ class Symbol(NamedTuple):
         return parts
 
     def shrunk(self) -> "Symbol":
-        """Among many. A star keeps its size, which tells its magnitude."""
+        """Return the smaller symbol that is used in a crowd.
+
+        A star keeps its size, which tells its magnitude.
+        """
         radius = self.radius if self.form == "star" else min(self.radius * 0.55, 2.3)
         return Symbol(self.form, self.colour, radius)
 
@@ -73,7 +76,7 @@ class Mark(NamedTuple):
 
 
 class Step(NamedTuple):
-    """Of a scale of colours."""
+    """One step of a scale of colours."""
 
     colour: str
     inside: str

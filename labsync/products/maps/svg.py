@@ -9,7 +9,10 @@ _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 
 
 def as_svg(scene: Scene) -> str:
-    """Each panel is an inner <svg>, which clips it, around a <g> that a reader's hand may move."""
+    """Return a scene as SVG.
+
+    Each panel is an inner <svg>, which clips it, around a <g> that a reader may drag.
+    """
     panels = "".join(
         f'<svg x="{rect.left:.1f}" y="{rect.top:.1f}" width="{rect.width:.1f}" '
         f'height="{rect.height:.1f}" '

@@ -1,4 +1,4 @@
-"""What every figure shares, and the plots that commands draw with --plot."""
+"""What every figure shares: its style, its labels, and ways to draw traces and axes."""
 
 import io
 import threading
@@ -60,7 +60,7 @@ def ratio_labels() -> tuple[str, str]:
 
 
 def draw_series(axes: Axes, samples: Samples, dt: float) -> None:
-    """A trace, with a ring on its peak."""
+    """Draw a trace, with a ring on its peak."""
     kept, peak = thin(samples, 1500), int(np.argmax(np.abs(samples)))
     axes.plot(kept * dt, samples[kept], color=INK, linewidth=0.45)
     axes.plot(
@@ -77,7 +77,7 @@ def draw_series(axes: Axes, samples: Samples, dt: float) -> None:
 
 
 def use_log(axes: Axes, which: str) -> None:
-    """With ticks as plain numbers."""
+    """Make axes logarithmic, with their ticks as plain numbers."""
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         axis = axes.xaxis if name == "x" else axes.yaxis
@@ -92,7 +92,7 @@ def _minor_label(axis: Axis, value: float, _position: int | None) -> str:
 
 
 def shade_unusable(axes: Axes, usable: tuple[float, float]) -> None:
-    """Grey over what lies outside these values of x. Call it once the limits are set."""
+    """Shade in grey what lies outside these values of x. Call it once the limits are set."""
     left, right = axes.get_xlim()
     outside = [
         span for span in ((left, usable[0]), (max(usable[1], left), right)) if span[0] < span[1]

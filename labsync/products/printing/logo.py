@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def draw_logo(
     page: PrintedPage, lab: Lab, x: float, y: float, widest: float, height: float
 ) -> float:
-    """Gives the width that it took, which is 0 if there is none."""
+    """Draw the lab's logo, and return its width, which is 0 if there is none."""
     if (logo := _logo(lab)) is None:
         return 0
     width = min(height * logo.shape[1] / logo.shape[0], widest)
@@ -28,7 +28,7 @@ def draw_logo(
 
 
 def _logo(lab: Lab) -> NDArray[np.uint8] | None:
-    """A logo that cannot be read never holds the report up."""
+    """Read the lab's logo. One that cannot be read is logged, and never stops the report."""
     if not lab.config.report.logo:
         return None
     path = lab.home / lab.config.report.logo

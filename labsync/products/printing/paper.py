@@ -33,7 +33,7 @@ class PrintedColumn(NamedTuple):
 
 
 class Chip(NamedTuple):
-    """A cell on a colour."""
+    """A table cell with a coloured background."""
 
     text: str
     colour: str
@@ -57,7 +57,7 @@ def width_of(text: str, size: float, bold: bool = False) -> float:
 
 
 def fitted(text: str, room: float, size: float, bold: bool = False) -> str:
-    """On one line, cut short if need be."""
+    """Return the text on one line, cut short if it does not fit."""
     text = printable(" ".join(text.split()))
     if width_of(text, size, bold) <= room:
         return text
@@ -68,7 +68,7 @@ def fitted(text: str, room: float, size: float, bold: bool = False) -> str:
 
 
 def wrapped(text: str, room: float, size: float, bold: bool = False, most: int = 0) -> list[str]:
-    """With `most`, the last line shows that it is cut."""
+    """Break text into lines that fit. With `most`, the last line shows that it is cut."""
     lines: list[str] = []
     for word in text.split():
         if lines and (len(lines) == most or width_of(f"{lines[-1]} {word}", size, bold) <= room):
@@ -83,7 +83,7 @@ def height_of(lines: int, size: float) -> float:
 
 
 class PrintedPage:
-    """`y` is where the next thing goes."""
+    """One page, filled from the top down. `y` is where the next thing goes."""
 
     def __init__(self) -> None:
         self.figure = Figure((WIDTH / 72, HEIGHT / 72))
@@ -119,7 +119,7 @@ class PrintedPage:
         self.y += 2
 
     def table(self, columns: Sequence[PrintedColumn], rows: Iterable[Row]) -> None:
-        """It takes a ROW for each row, and one for the headings."""
+        """Draw a table. It takes the height ROW for each row, and for the headings."""
         self._row(columns, [column.heading for column in columns], 7, color=GREY)
         self.rule(self.y, 0.8)
         for count, row in enumerate(rows):
@@ -175,14 +175,14 @@ class Flow:
 
 
 def area(x: float, y: float, width: float, height: float) -> tuple[float, float, float, float]:
-    """As Matplotlib places axes."""
+    """Convert a rectangle in points to the fractions by which Matplotlib places axes."""
     return x / WIDTH, 1 - (y + height) / HEIGHT, width / WIDTH, height / HEIGHT
 
 
 def write_pdf(
     pages: Iterator[Figure], count: int, author: str, out: IO[bytes], title: str = ""
 ) -> None:
-    """Each page is drawn as it is needed, and gets a foot with its number."""
+    """Write pages as a PDF, each with a numbered foot. A page is drawn only when it is needed."""
     foot = " · ".join(filter(None, (author, title)))
     with drawing(), PdfPages(out, metadata={"Author": author, "Title": title or None}) as pdf:
         for number, page in enumerate(pages, 1):

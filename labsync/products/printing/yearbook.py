@@ -64,7 +64,7 @@ Group = list[Processed]
 
 
 def records_of_year(db: Database, year: int) -> list[Processed]:
-    """Its earthquake records in order of time. Tests, noise and rejected records stay out."""
+    """Return a year's earthquake records in order of time, without the rejected ones."""
     query = search.Query(date=f"{year:04}", attribute="earthquake", sort="time")
     found = [r for r in processed_among(db, query) if r.analysis.verdict != "rejected"]
     if not found:
@@ -86,7 +86,7 @@ def year_pdf(
     out: IO[bytes],
     progress: Callable[[int, int], None] = lambda done, left: None,
 ) -> int:
-    """Gives the number of pages."""
+    """Write a year's catalog, and return its number of pages."""
     quakes = _grouped([r for r in records if r.row.earthquake], lambda r: r.row.earthquake)
     with drawing():
         flow, contents = _front_matter(lab, records, quakes)
@@ -153,7 +153,7 @@ def _cover(
 def _front_matter(
     lab: Lab, records: Sequence[Processed], quakes: list[Group]
 ) -> tuple[Flow, dict[str, int]]:
-    """With the page of each heading, counting the cover."""
+    """Return the pages before the index, and each heading's page number, counting the cover."""
     flow, contents = Flow(), {}
 
     def section(name: str) -> PrintedPage:
@@ -179,7 +179,10 @@ def _front_matter(
 
 
 def _site_of(record: Processed) -> Hashable:
-    """A station that moved, or changed its recorder or ground, has a row for each state."""
+    """Return the key of a station's row.
+
+    A station that moved, or changed its recorder or ground, has a row for each state.
+    """
     station = record.station
     place = _fixed(station.latitude, 2), _fixed(station.longitude, 2)
     return record.row.station, place, station.instrument, station.vs30, station.site_class
@@ -190,7 +193,7 @@ def _fixed(value: float | None, decimals: int) -> str:
 
 
 def _largest(records: Sequence[Processed]) -> tuple[str, Chip | str]:
-    """The peak and the intensity, of those whose scale is not in doubt."""
+    """Return the largest peak and intensity of the records whose scale is not in doubt."""
     group = [r for r in records if not any(f.code in ABOUT_SCALE for f in r.row.findings)]
     peak = max((r.row.ground_pga for r in group if r.row.ground_pga is not None), default=None)
     intensity = max((r.row.intensity for r in group if r.row.intensity), default=None)

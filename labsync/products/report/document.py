@@ -49,7 +49,10 @@ def report_pdf(lab: Lab, db: Database, situation: Situation, revision: int | Non
 
 
 def _distance(motion: StationMotion) -> tuple[bool, float, str]:
-    """With no epicentre, the order of triggering is the best guess."""
+    """Return a sort key by distance.
+
+    With no epicentre, the order of triggering is the best guess.
+    """
     km = motion.station.epicentral_km
     return km is None, km or 0, motion.record.row.start or "~"
 

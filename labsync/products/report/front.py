@@ -31,6 +31,7 @@ from labsync.products.report.situation import Situation, some_of
 from labsync.products.report.tables import peak_columns, peak_row
 from labsync.products.text import design_wording
 
+# Sizes in points, and counts, all chosen so that the report's summary fits one page.
 _ROOM = RIGHT - LEFT
 _HEAD, _WIDEST_LOGO = 36.0, 120.0
 _MAP_HEIGHTS = 310.0, 400.0
@@ -126,7 +127,7 @@ def _map(page: PrintedPage, lab: Lab, situation: Situation, height: float) -> No
 
 
 def _panel(page: PrintedPage, height: float) -> SubFigure:
-    """A subfigure is placed by its grid's ratios alone."""
+    """Return the map's place on the page. A subfigure is placed by its grid's ratios alone."""
     grid = page.figure.add_gridspec(
         3,
         3,
@@ -137,7 +138,7 @@ def _panel(page: PrintedPage, height: float) -> SubFigure:
 
 
 def _notes(situation: Situation, checks: Sequence[Check]) -> list[str]:
-    """As many names as there is room for. The later pages have them all."""
+    """Return the first page's notes, with as many names as fit. The later pages have them all."""
     for most in (16, 10, 6, 3, 1):
         notes = [*situation.not_reported(most)]
         if situation.stations and not notes:

@@ -26,7 +26,7 @@ class StationMotion(NamedTuple):
 def motion_of(
     lab: Lab, station: StationShaking, record: Processed, design: DesignSpectrum | None
 ) -> StationMotion:
-    """Raises Problem if its arrays are missing or damaged."""
+    """Load a station's trace and spectra. Raises Problem if its arrays are missing or damaged."""
     if missing := record.missing("response"):
         raise Problem(missing)
     strongest = f"acceleration/{record.ground[0].index}"

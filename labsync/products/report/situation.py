@@ -20,6 +20,7 @@ from labsync.products.geography import nearest_town, place_in_words
 from labsync.products.maps.shaking import Silent, dense_cities, place_of
 from labsync.products.text.wording import figure
 
+# Chosen so that a message fits a phone's screen.
 _STRONGEST_IN_A_SUMMARY = 5
 
 _known_zones = cache(available_timezones)
@@ -95,7 +96,10 @@ class Situation:
         )
 
     def cities(self) -> Iterator[str]:
-        """A far city's shaking matters, though none of its stations is among the strongest."""
+        """Yield a sentence for each city with many stations.
+
+        A far city's shaking matters, even if none of its stations is among the strongest.
+        """
         for city, codes in dense_cities(self.quake, self.stations, self.silent).items():
             there = [each for each in self.stations if each.code in codes]
             if there and there[0] != self.stations[0]:
@@ -117,7 +121,7 @@ class Situation:
         )
 
     def not_reported(self, most: int) -> Iterator[str]:
-        """Each sentence names up to `most` stations."""
+        """Yield sentences about the stations with no peak. Each names up to `most` stations."""
         if silent := [each for each in self.absent if not each.has_record]:
             yield tr(
                 "Not reported ({count}): {stations}. The shaking there is unknown.",
@@ -132,29 +136,29 @@ class Situation:
             )
 
     def preliminary(self, most: int) -> Iterator[str]:
-        """All that may yet change, in a sentence each."""
+        """Yield a sentence for each thing that may yet change."""
         if not self.is_located:
             yield tr("The epicentre is not known yet.")
         if self.quake.magnitude is None:
             yield tr("The magnitude is not known yet.")
         if self.quake.source == "header":
             yield tr("The location comes from a record's header, and not from an agency's list.")
-        if early := [each for each in self.stations if each.preliminary]:
+        if awaited := [each for each in self.stations if each.preliminary]:
             yield tr(
                 "Preliminary peaks, from the recorder's header while its record is on the way "
                 "({count}): {stations}.",
-                count=len(early),
-                stations=some_of([*map(named, early)], most),
+                count=len(awaited),
+                stations=some_of([*map(named, awaited)], most),
             )
-        if wild := [each for each in self.stations if each.is_out_of_line]:
+        if outliers := [each for each in self.stations if each.is_out_of_line]:
             yield tr(
-                "Listed last, as far out of line with stations at like distances; a unit or a "
-                "sensor may be wrong: {stations}.",
+                "These stations are listed last, because their peaks differ greatly from those at "
+                "similar distances. A unit or a sensor may be wrong: {stations}.",
                 stations=some_of(
-                    [f"{named(each)} ({figure(each.pga)} gal)" for each in wild], most
+                    [f"{named(each)} ({figure(each.pga)} gal)" for each in outliers], most
                 ),
             )
-        if doubtful := [s for s in self.stations if s.quality == "doubtful" and s not in wild]:
+        if doubtful := [s for s in self.stations if s.quality == "doubtful" and s not in outliers]:
             yield tr(
                 "Doubtful records ({count}): {stations}.",
                 count=len(doubtful),
@@ -164,7 +168,7 @@ class Situation:
             yield tr("Files still being processed: {count}.", count=self.pending)
 
     def summary(self) -> str:
-        """For a message."""
+        """Return the situation as the text of a message."""
         peaks = [
             f"{level(each.intensity).numeral:<5}{named(each)}: {figure(each.pga)} gal"
             + f", {figure(each.pgv)} cm/s" * (each.pgv is not None)
@@ -193,7 +197,10 @@ def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
 
 
 def _zone_near(quake: EarthquakeRow, stations: Sequence[StationShaking]) -> str | None:
-    """The stations' first: an epicentre may lie across a border."""
+    """Return the local time zone.
+
+    The stations' is preferred, since an epicentre may lie across a border.
+    """
     nearest_first = sorted(stations, key=lambda station: station.epicentral_km or 0)
     near: list[EarthquakeRow | StationShaking] = [*nearest_first, quake]
     for each in near:
@@ -213,7 +220,7 @@ def remark(station: StationShaking, pattern: str = "{}") -> str:
 
 
 def some_of(stations: Sequence[str], most: int) -> str:
-    """Parted by semicolons, since names hold commas."""
+    """List up to `most` stations. Semicolons separate them, since names hold commas."""
     names = "; ".join(stations[:most])
     if len(stations) <= most:
         return names

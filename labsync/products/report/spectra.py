@@ -14,6 +14,7 @@ from labsync.products.report.motions import DAMPING, StationMotion
 from labsync.products.report.tables import labelled
 from labsync.rules.design import curve
 
+# Chosen: five rows of four plots fill a page.
 MOST_ON_A_PAGE = 20
 
 _COLOURS = INK, "#7aa6cf"
@@ -47,7 +48,7 @@ def spectra(page: PrintedPage, motions: Sequence[StationMotion], of_all: int) ->
 
 
 def _grid(count: int) -> tuple[int, float]:
-    """Its columns, and the height of a row."""
+    """Return the number of columns and the height of a row, for so many plots."""
     return (3, 160.0) if count <= 12 else (4, 130.0)
 
 

@@ -18,16 +18,19 @@ from labsync.products.text.wording import figure
 _REASONS: dict[Reason, Phrase] = {
     "not_ground": Phrase("Its record has no horizontal at ground level"),
     "unusable": Phrase("Its record of about that time is rejected or does not fit"),
-    "hours_off": Phrase("It has a record whole hours away: check its clock"),
+    "hours_off": Phrase("Its record is off by whole hours: check its clock"),
     "triggered": Phrase("It triggered, and its record is on the way"),
-    "in_touch": Phrase("In touch since, with no record; it may not have triggered"),
-    "not_heard": Phrase("No word of this earthquake yet"),
+    "in_touch": Phrase("It called later but sent no record; it may not have triggered"),
+    "not_heard": Phrase("Nothing has come from it about this earthquake"),
     "no_link": Phrase("It has no link, and no record of this time has come"),
 }
 
 
 def labelled(station: StationShaking, room: float, size: float, lead: str = "") -> str:
-    """Long names often begin alike, so one that is cut short gets its code."""
+    """Return a station's name, cut to fit.
+
+    Long names often begin alike, so one that is cut gets its code.
+    """
     name = lead + named(station)
     is_cut = fitted(name, room, size).endswith("…")
     return fitted(f"{lead}{station.code} {station.name}" if is_cut else name, room, size)
@@ -83,7 +86,7 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
         for station in doubtful:
             findings = records[station.code].row.findings if station.record else []
             reasons = [finding.text for finding in findings if finding.level != "info"]
-            reasons += [tr("Its peak is far out of line with the others.")] * station.is_out_of_line
+            reasons += [tr("Its peak differs greatly from the others.")] * station.is_out_of_line
             flow.paragraph(f"{named(station)}: {' '.join(reasons)}")
 
 

@@ -16,6 +16,7 @@ from labsync.products.report.situation import Situation
 from labsync.products.report.tables import labelled
 from labsync.products.text.wording import figure
 
+# Chosen so that each trace has room for its two lines of labels.
 MOST_ON_A_PAGE = 30
 
 _LABELS, _TALLEST_ROW, _AXIS = 150.0, 70.0, 30.0

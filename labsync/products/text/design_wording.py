@@ -1,4 +1,4 @@
-"""Design spectra, and how a record stands against one, in the reader's language."""
+"""Design spectra, and how a record compares with one, in the reader's language."""
 
 from fieldd.common.language import tr
 from labsync.model.design import DesignSpectrum
@@ -12,23 +12,26 @@ def subject(spectrum: DesignSpectrum) -> str:
 
 
 def title(spectrum: DesignSpectrum) -> str:
-    """Such as "NTC 2017, zone IIIa, 5 % damping"."""
+    """Return a spectrum's title, such as "NTC 2017, zone IIIa, 5 % damping"."""
     damping = tr("{percent:g} % damping", percent=100 * spectrum.damping)
     return ", ".join(filter(None, (spectrum.name, subject(spectrum), damping)))
 
 
 def periods(*spans: Span) -> str:
-    """Such as "0.2–0.45, 1.1 s"."""
+    """Return spans of periods as text, such as "0.2–0.45, 1.1 s"."""
     return ", ".join(f"{a:g}" if a == b else f"{a:g}–{b:g}" for a, b in spans) + " s"
 
 
 def times(ratio: float) -> str:
-    """Never rounded to 1 from above, nor from below."""
+    """Return a ratio as text. It is never rounded to 1, from above or from below."""
     return f"{max(ratio, 1.01) if ratio > 1 else min(ratio, 0.99) if ratio < 1 else 1:.2f}"
 
 
 def exceeded(comparison: Comparison, most: int | None = None) -> str:
-    """Its periods; but of more than `most` spans, only where they begin and end."""
+    """Return the periods at which the design is exceeded.
+
+    For more than `most` spans, only the first and last period are given.
+    """
     spans = comparison.exceeded_s
     if most is None or len(spans) <= most:
         return periods(*spans)

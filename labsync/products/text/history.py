@@ -28,7 +28,7 @@ class HistoryLine(Struct, frozen=True):
 
 
 def history(db: Database, limit: int | None = None, offset: int = 0) -> list[HistoryLine]:
-    """Newest first."""
+    """Return the imports and edits as lines of text, newest first."""
     return [
         HistoryLine(
             number=entry.number,

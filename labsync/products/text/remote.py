@@ -1,4 +1,4 @@
-"""Requests, and a station's account of itself, as people read them."""
+"""Remote requests, and what a station says about itself, as people read them."""
 
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import now, short_time

@@ -12,7 +12,7 @@ def usable_text(band: Band | None) -> str:
 
 
 def pick_cells(pick: Pick) -> tuple[float | None, float | None, str]:
-    """The period, the height, and why there is no period."""
+    """Return a peak's period, its height, and the reason if there is no period."""
     why = tr("No clear peak: {reason}.", reason=REASONS[pick.reason]) if pick.reason else ""
     return pick.period_s, pick.peak, why
 

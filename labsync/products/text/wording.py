@@ -52,7 +52,7 @@ def word(key: str | None) -> str:
 
 
 def figure(value: float | None, digits: int = 3) -> str:
-    """To so many significant digits, but never cutting whole units."""
+    """Return a number to so many significant digits, but never round away whole units."""
     if value is None:
         return "—"
     return (

@@ -23,6 +23,7 @@ from labsync.web import operators
 from labsync.web.context import lab
 
 REALM = "labsync"
+# Chosen: long enough for a slow client's second request.
 NONCE_LIFE_S = 300
 
 _answered_lock = threading.Lock()
@@ -34,7 +35,7 @@ class Credentials(NamedTuple):
 
 
 def credentials_of(operator: str) -> Credentials:
-    """In ASCII, since Python's digest client can send nothing else."""
+    """Return an operator's name and key, in ASCII, as Python's digest client needs."""
     stored = operators.hashes(lab())[operator]
     key = hmac.digest(current_app.config["SECRET_KEY"], f"fdsn\n{stored}".encode(), "sha256")
     user = "".join(c for c in ascii_form(operator) if c.isalnum() or c in "._-@")
@@ -42,7 +43,7 @@ def credentials_of(operator: str) -> Credentials:
 
 
 def challenges() -> list[str]:
-    """Digest comes first, because ObsPy reads only the first."""
+    """Return the ways to log in. Digest comes first, because ObsPy reads only the first."""
     nonce = _signer().sign(secrets.token_hex(8)).decode()
     is_stale = ", stale=true" if g.get("is_nonce_stale") else ""
     return [
@@ -52,7 +53,7 @@ def challenges() -> list[str]:
 
 
 def demand_login() -> None:
-    """An operator's session or password serves too."""
+    """Refuse a request that has no valid digest, operator's session or password."""
     if g.operator:
         return
     given = request.authorization
@@ -95,7 +96,7 @@ def _fits(given: Authorization, key: str) -> bool:
 
 
 def _is_fresh(given: Authorization) -> bool:
-    """Its nonce is ours and recent, and this very answer to it has not been heard before."""
+    """Return whether a digest's nonce is ours and recent, and the digest was not used before."""
     try:
         _signer().unsign(given.nonce or "", max_age=NONCE_LIFE_S)
     except BadSignature:

@@ -21,6 +21,7 @@ from labsync.web.downloads import heavy
 from labsync.web.fdsn import replies
 from labsync.web.fdsn.query import Selection, read_query
 
+# Chosen, because the whole reply is made in memory.
 MAX_RECORDS = 200
 
 _NOT_OURS = ("R", "Q")  # of SEED's marks of quality
@@ -67,7 +68,7 @@ def _seconds(trace: Any) -> float:
 
 
 def _wanted(selections: Sequence[Selection]) -> Iterator[_Wanted]:
-    """Each record once, however many lines ask for it."""
+    """Yield each record that is asked for, once, however many lines ask for it."""
     for code in search.station_codes(db()):
         short, rows = seed_code(code), [row for row in station_table(db()) if row.code == code]
         if not (own := [selection for selection in selections if selection.takes(None, short)]):
@@ -84,7 +85,10 @@ def _wanted(selections: Sequence[Selection]) -> Iterator[_Wanted]:
 def _windows(
     recording: Recording, asked: Sequence[Selection]
 ) -> dict[tuple[str, str], list[Window]]:
-    """Overlapping ones are joined, so that no sample is sent twice."""
+    """Return the time windows asked of each channel.
+
+    Overlapping ones are joined, so that no sample is sent twice.
+    """
     found: dict[tuple[str, str], list[Window]] = {}
     for use in recording.channels:
         channel = seed.describe(

@@ -50,7 +50,10 @@ class ChannelEpoch:
 
 
 def station_epochs(lab: Lab, db: Database) -> list[Epoch]:
-    """By code and time. StationXML demands a position, so a time without one is left out."""
+    """Return every station's epochs, by code and time.
+
+    StationXML demands a position, so a time without one is left out.
+    """
     table, edited = station_table(db), changes.table_edit_times(db)
     found: list[Epoch] = []
     for code in search.station_codes(db):
@@ -63,7 +66,7 @@ def station_epochs(lab: Lab, db: Database) -> list[Epoch]:
 def _stretches(
     code: str, rows: Sequence[StationEpoch]
 ) -> Iterator[tuple[StationEpoch, datetime | None, datetime | None]]:
-    """All of time, parted by which row is in force. Rows may overlap, or leave gaps."""
+    """Divide all of time by which row is in force. Rows may overlap, or leave gaps."""
     edges = sorted({time for row in rows for time in (row.start, row.end) if time})
 
     def in_force(span: tuple[datetime | None, datetime | None]) -> StationEpoch:
@@ -86,8 +89,10 @@ def _epochs_of(
     last = end and end - _INSTANT
     places: list[tuple[datetime | None, float | None, float | None]]
     if row.latitude is None:
-        told = waveforms.positions(db, row.code, first, last)
-        stays = spans((p.since, Setup(latitude=p.latitude, longitude=p.longitude)) for p in told)
+        recorded = waveforms.positions(db, row.code, first, last)
+        stays = spans(
+            (p.since, Setup(latitude=p.latitude, longitude=p.longitude)) for p in recorded
+        )
         places = [(stay.first, stay.latitude, stay.longitude) for stay in stays]
     else:
         places = [(None, row.latitude, row.longitude)]
@@ -121,7 +126,7 @@ def recordings_in(db: Database, epoch: Epoch) -> list[Recording]:
 
 
 def facts_of(db: Database, epoch: Epoch) -> StationEpoch:
-    """Its row, with the header of its latest record filling what that leaves blank."""
+    """Return an epoch's row, with the header of its latest record filling the blanks."""
     record = waveforms.last_record(db, epoch.row.code, epoch.start, epoch.last)
     result = records.result_of(db, record) if record else None
     return details.filled_in(epoch.row, result.summary) if result and result.summary else epoch.row
@@ -130,7 +135,10 @@ def facts_of(db: Database, epoch: Epoch) -> StationEpoch:
 def channel_epochs(
     epoch: Epoch, facts: StationEpoch, recordings: Sequence[Recording]
 ) -> list[ChannelEpoch]:
-    """A channel lasts as its station does, unless a record shows another rate or direction."""
+    """Return a station's channel epochs.
+
+    A channel lasts as its station does, unless a record shows another rate or direction.
+    """
     histories: dict[tuple[int, str | int], list[_Run]] = {}
     for (rate, uses), group in groupby(recordings, lambda each: (each.sample_rate, each.channels)):
         alike = list(group)

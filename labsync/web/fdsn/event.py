@@ -19,6 +19,7 @@ from labsync.web.downloads import heavy
 from labsync.web.fdsn import quakeml, replies
 from labsync.web.fdsn.query import EARLIEST, LATEST, FdsnQuery, matches, read_query
 
+# Chosen, because the whole reply is made in memory.
 MAX_EVENTS = 10_000
 
 _HEADING = (

@@ -34,7 +34,7 @@ def _flag(name: str, meaning: Phrase, default: str = "false") -> Parameter:
 
 
 def _choice(name: str, meaning: Phrase, *options: str) -> Parameter:
-    """The first option is the default."""
+    """Return a parameter that takes one of some options. The first is the default."""
     return Parameter(name, "string", meaning, default=options[0], options=options)
 
 

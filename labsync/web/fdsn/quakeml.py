@@ -25,7 +25,10 @@ def event_of(
     all_origins: bool,
     all_magnitudes: bool,
 ) -> Any:
-    """What is in force comes first and is preferred. Earlier revisions add only what differs."""
+    """Return an earthquake as an ObsPy event.
+
+    The solution in force comes first and is preferred; earlier revisions add only what differs.
+    """
     from obspy.core.event import Event, EventDescription
 
     event = Event(
@@ -35,10 +38,12 @@ def event_of(
     )
     if quake.name:
         event.event_descriptions.append(EventDescription(printable(quake.name), "region name"))
-    told = [(quake.id, quake.origin, revisions[-1].made if revisions else None)]
-    told += [(f"{quake.id}/{n}", r.origin, r.made) for n, r in enumerate(revisions[:-1], 1)][::-1]
+    solutions = [(quake.id, quake.origin, revisions[-1].made if revisions else None)]
+    solutions += [(f"{quake.id}/{n}", r.origin, r.made) for n, r in enumerate(revisions[:-1], 1)][
+        ::-1
+    ]
     places, sizes = set(), set()
-    for name, origin, made in told:
+    for name, origin, made in solutions:
         place = origin.time, origin.latitude, origin.longitude, origin.depth_km
         if None not in place[:3] and place not in places and (all_origins or name == quake.id):
             places.add(place)

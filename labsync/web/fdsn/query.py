@@ -16,6 +16,7 @@ from labsync.formats.waveforms.seed_inventory import east_of_greenwich
 from labsync.web.context import within
 from labsync.web.fdsn.parameters import CODES, SERVICES, SPAN, Parameter
 
+# Both chosen to bound the work of one request.
 MAX_LINES = 1000
 MAX_ADDRESS_BYTES = 8000
 
@@ -35,7 +36,7 @@ class Selection:
     end: datetime
 
     def takes(self, *codes: str | None) -> bool:
-        """Whether the first few codes fit. None fits anything."""
+        """Return whether the first few codes fit. None fits anything."""
         pairs = zip(codes, self.codes, strict=False)
         return all(code is None or matches(code or "--", pattern) for code, pattern in pairs)
 
@@ -76,7 +77,7 @@ class FdsnQuery:
 
 
 def matches(text: str, patterns: str) -> bool:
-    """In any case. Of the wildcards, only ? and * are such."""
+    """Return whether a text fits any of the patterns, in any case. Only ? and * are wildcards."""
     options = (option.strip().replace("[", "[[]") for option in patterns.upper().split(","))
     return any(fnmatchcase(text.upper(), option or "--") for option in options)
 

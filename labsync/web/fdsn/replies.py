@@ -23,7 +23,7 @@ def is_ours() -> bool:
 
 
 def public(address: str) -> str:
-    """As clients reach it, which behind a proxy may be by HTTPS."""
+    """Return an address as clients reach it, which behind a proxy may be by HTTPS."""
     return address.replace("http:", "https:", 1) if lab().config.web.https else address
 
 
@@ -51,7 +51,7 @@ def nothing(query: FdsnQuery) -> Response:
 
 
 def error(status: int, message: str) -> Response:
-    """With the body that the specification lays down."""
+    """Return an error, with the body that the specification lays down."""
     status = 500 if status == 409 else status  # it has no code for "not possible now"
     service = next((name for name in SERVICES if request.path.startswith(f"{ROOT}/{name}")), None)
     paragraphs = (

@@ -1,4 +1,4 @@
-"""fdsnws-station."""
+"""fdsnws-station: networks, stations and channels, as StationXML or text."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
@@ -59,7 +59,11 @@ def _selections_for(query: FdsnQuery, epoch: Epoch) -> list[Selection]:
 def _stations(
     query: FdsnQuery, asked: Sequence[tuple[Epoch, list[Selection]]]
 ) -> Iterator[tuple[str, SeedStation]]:
-    """Limits on an epoch's start and end are the channels' at their levels, else the station's."""
+    """Yield the stations that fit, each with its network.
+
+    Limits on an epoch's start and end apply to channels at the channel and response levels, and
+    otherwise to stations.
+    """
     of_channels, after = query["level"] in ("channel", "response"), query["updatedafter"]
     edited = changes.table_edit_times(db()) if after else {}
     refiled = (after and changes.last_refiling(db())) or EARLIEST
@@ -111,7 +115,10 @@ def _is_selected(query: FdsnQuery, selection: Selection, each: ChannelEpoch) -> 
 
 
 def _is_within_limits(query: FdsnQuery, start: datetime, end: datetime | None) -> bool:
-    """These four are strict, and an open epoch ends after any time."""
+    """Return whether an epoch starts and ends within the query's limits.
+
+    The four limits are strict, and an open epoch ends after any time.
+    """
     after, before = query["endafter"], query["endbefore"]
     return (
         (query["startafter"] or EARLIEST) < start < (query["startbefore"] or LATEST)
@@ -132,7 +139,10 @@ def _extent(query: FdsnQuery, recordings: Sequence[Recording]) -> tuple[datetime
 
 
 def _network(code: str, stations: list[SeedStation], known: Sequence[Epoch]) -> SeedNetwork:
-    """Its dates and its count are those of all its stations, whichever were asked for."""
+    """Return a network.
+
+    Its dates and its count are those of all its stations, whichever were asked for.
+    """
     own = [epoch for epoch in known if epoch.network == code]
     ends = [epoch.end for epoch in own if epoch.end]
     return SeedNetwork(

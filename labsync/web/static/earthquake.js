@@ -33,8 +33,9 @@ async function drawPeaks(drawMap) {
   }));
 }
 
-// Nearest at the top, evenly spaced, each scaled to its own peak. One whose time is unknown or
-// cannot be right is grey, and has an axis of its own, which counts from its first sample.
+// Draws the traces, with the nearest at the top, evenly spaced, each scaled to its own peak.
+// One whose time is unknown or cannot be right is grey, and has an axis of its own, which counts
+// from its first sample.
 async function drawTraces() {
   const { traces, total } = await api(`${path}/traces`, { component: chosen("component") });
   byId("traces").style.height = `${90 + 56 * Math.max(traces.length, 1)}px`;

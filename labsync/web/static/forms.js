@@ -11,7 +11,7 @@ function refuse(place, text) {
   place.append(said);
 }
 
-// Before minutes are spent sending what the server would refuse.
+// Refuses too many or too large files, before minutes are spent sending them.
 function passesLimits(input) {
   const { mostFiles, mostBytes, limits } = input.dataset;
   const bytes = [...input.files].reduce((sum, file) => sum + file.size, 0);
@@ -20,7 +20,7 @@ function passesLimits(input) {
   return passes;
 }
 
-// The server lists the files that are settled, so that new values go only to the rest.
+// Keeps only the chosen files that must be sent again, so that new values apply only to them.
 function carryFiles(old, input) {
   const settled = JSON.parse(input.dataset.settled ?? "[]");
   const kept = new DataTransfer();

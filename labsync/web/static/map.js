@@ -6,7 +6,7 @@ const DRAG_PIXELS = 4;
 
 const add = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
 
-// Gives a function that draws the map, with the parameters given, and gives the server's reply.
+// Returns a function that draws the map with the parameters given, and returns the server's reply.
 export function mapIn(box, path) {
   let parameters, frames, view, width, canvas, buttons, reset, asked = 0;
   const pixelsPerPoint = () => (box.clientWidth < 480 ? 1.36 : 1.5);

@@ -9,7 +9,7 @@ export const t = (message, values = {}) => (WORDS[message] ?? message).replace(/
 export const byId = (id) => document.getElementById(id);
 export const subject = document.querySelector("h1").dataset;
 
-// The API speaks gal; the reader may have chosen g.
+// The API gives gal; the reader may have chosen g.
 export const UNIT = document.body.dataset.unit;
 export const inUnit = (gal) => gal && gal / document.body.dataset.galPerUnit;
 export const shownAs = (unit, value) => (unit === UNIT ? inUnit(value) : value);
@@ -53,7 +53,7 @@ export const note = (text, more = {}) => ({ text, xref: "paper", yref: "paper", 
 
 const shade = (x0, x1) => ({ type: "rect", x0, x1, y0: 0, y1: 1, yref: "paper", fillcolor: "#5d6b7a29", line: { width: 0 }, layer: "below" });
 
-// Grey over the parts of an axis, from `first` to `last`, that lie outside `low` to `high`.
+// Shades the parts of an axis, from `first` to `last`, that lie outside `low` to `high`.
 export const outside = (first, last, low, high) =>
   [[first, Math.min(low, last)], [Math.max(high, first), last]].filter(([x0, x1]) => x0 < x1).map((span) => shade(...span));
 

@@ -7,7 +7,7 @@ const TITLES = {
   temperature_c: t("Temperature, °C"),
 };
 
-// So that a healthy line looks flat.
+// The least range of each axis, chosen so that a healthy line looks flat.
 const ALWAYS_SHOWN = { offset_s: [-1, 1], battery_v: [11, 14], temperature_c: [10, 30] };
 
 async function drawHealth() {

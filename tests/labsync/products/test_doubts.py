@@ -16,8 +16,8 @@ from labsync.tables import read_table
 from tests.labsync.catalog.inline import inline_lab
 from tests.support import WHEN, run_labsync
 
-SOUND = ground_motion(Shaking(5, 30), 100, 5, 30)
-CLIPPED = np.clip(SOUND, *np.abs(SOUND).max() * np.array([-0.3, 0.3]))
+UNCLIPPED = ground_motion(Shaking(5, 30), 100, 5, 30)
+CLIPPED = np.clip(UNCLIPPED, *np.abs(UNCLIPPED).max() * np.array([-0.3, 0.3]))
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def lab(tmp_path_factory):
         lab.load("T,Station NEAR (g),Station FAR (g)\n0.1,2,2\n5,2,2\n")
         for days, stations in enumerate((["SOFT", "NEAR", "FAR"], ["SOFT", "NEAR"])):
             for station in stations:
-                gal = CLIPPED if station == "NEAR" else SOUND
+                gal = CLIPPED if station == "NEAR" else UNCLIPPED
                 lab.ingest(write_evt(gal, 100, WHEN + timedelta(days=days), station=station))
         lab.settle()
         yield lab
@@ -88,6 +88,6 @@ def test_whole_numbers_do_not_overflow():
 
 
 def test_a_lis_file_gives_axes_that_its_titles_do_not():
-    record = api.read(write_evt(SOUND, 100, WHEN), api.ReadOptions(orientation="N30E,-V,S60E"))
+    record = api.read(write_evt(UNCLIPPED, 100, WHEN), api.ReadOptions(orientation="N30E,-V,S60E"))
     [data] = api.write(api.Export(record), "lis").values()
     assert "(true axes: N30E -V S60E)" in data.decode().split("\n")[1]

@@ -31,7 +31,7 @@ STATIONS = """code,name,latitude,longitude,sensors
 TOWER,Torre <b>$x$ & Peña,16.86,-99.88,roof / surface
 UP,Upright,16.95,-99.8,
 ROOF,Azotea,16.9,-99.9,roof
-EARLY,Early Word,17.0,-99.9,
+EARLY,Early Peak,17.0,-99.9,
 MUTE,Mute Hill,17.1,-99.7,
 FAR,Out of reach,4.6,-74.1,
 """
@@ -56,8 +56,8 @@ def felt(tmp_path_factory):
         lab.ingest(evt("ROOF", 700, 700, 100))
         axes = {"L": (0, "L"), "V": (0, "V")}
         trigger = ORIGIN + timedelta(seconds=6)
-        word = PreliminaryPeaks("r", trigger, trigger, trigger, {"L": 75.0, "V": 900.0}, axes=axes)
-        lab.report("EARLY", now(), first_words=(word,))
+        peaks = PreliminaryPeaks("r", trigger, trigger, trigger, {"L": 75.0, "V": 900.0}, axes=axes)
+        lab.report("EARLY", now(), first_words=(peaks,))
         lab.settle()
     flat = home.file("T,Sa (g)\n0,0.3\n4,0.3")
     for code in ("TOWER", "UP"):
@@ -115,7 +115,7 @@ def test_the_first_page_stands_alone(felt):
         f"{ORIGIN:%H:%M:%S} UTC",
         "en Torre <b>$x$ & Peña.",
         f"TOWER 12 {tower['ground_pga']:.0f} 0.20 {tower['ground_pgv']:.3g}",
-        "(preliminar) Early Word EARLY 28 75.0",
+        "(preliminar) Early Peak EARLY 28 75.0",
         "Estaciones con datos: 3 de 5",
         "Sin reportar (1): Mute Hill.",
         "a nivel del terreno (1): Azotea.",

@@ -47,7 +47,7 @@ def test_a_proxy_that_names_no_client_locks_only_the_name_tried(site):
     assert ask("luis:right") == 200
 
 
-def test_many_addresses_gain_little_and_leave_the_operator_in(site):
+def test_many_addresses_are_slowed_and_do_not_lock_the_operator_out(site):
     ask = site()
     assert ask("ana:right", "192.0.2.1") == 200
     assert [ask("ana:wrong", f"198.51.100.{n}") for n in range(61)][-2:] == [401, 429]

@@ -43,7 +43,7 @@ def desk(tmp_path_factory):
         yield desk
 
 
-def test_it_says_where_and_when_and_what_stands_on_a_roof(desk):
+def test_the_page_gives_place_and_time_and_marks_a_roof_sensor(desk):
     page = desk.site.get(PAGE).text
     local = ORIGIN - timedelta(hours=5)
     assert f"24 km southeast of Bogotá {local:%Y-%m-%d %H:%M:%S} local time" in plain(page)
@@ -55,7 +55,7 @@ def test_it_says_where_and_when_and_what_stands_on_a_roof(desk):
     assert [each["code"] for each in mapped] == ["A"]
 
 
-def test_only_clearly_later_shaking_goes_above_it(desk):
+def test_only_clearly_later_shaking_goes_above_the_banner(desk):
     def above_and_below():
         page = desk.site.get("/?fragment").text
         parts = page[: page.index('class="tiles"')].split('id="leading"')
@@ -73,7 +73,7 @@ def test_only_clearly_later_shaking_goes_above_it(desk):
     assert "Weaker records with no earthquake: 1." in desk.site.get("/?fragment").text
 
 
-def test_once_withdrawn_it_leads_to_its_records_or_says_so(desk):
+def test_a_withdrawn_earthquake_leads_to_its_records_or_says_so(desk):
     unfelt = locate(desk, "/earthquakes/new", ORIGIN - timedelta(days=3))
     for page in (PAGE, unfelt):
         desk.send(page, "withdraw", action="withdraw")
@@ -85,9 +85,9 @@ def test_once_withdrawn_it_leads_to_its_records_or_says_so(desk):
     assert desk.site.get(PAGE).status_code == 200
 
 
-def test_a_reported_one_whose_entry_is_undone_leads_to_its_records(desk):
-    picture = recent.report_facts_of(desk.lab.db, earthquakes.find(desk.lab.db, PAGE[-14:]))
-    issued = earthquake_reports.new_series(picture), 1, now(), picture, (), ()
+def test_a_reported_earthquake_whose_entry_is_undone_leads_to_its_records(desk):
+    facts = recent.report_facts_of(desk.lab.db, earthquakes.find(desk.lab.db, PAGE[-14:]))
+    issued = earthquake_reports.new_series(facts), 1, now(), facts, (), ()
     earthquake_reports.store(
         desk.lab.lab,
         earthquake_reports.EarthquakeReport(*issued, "", "", "", False, None, ()),

@@ -76,7 +76,7 @@ def test_a_tables_question_is_answered_in_the_form(desk, table, field, answer, s
     assert shown in plain(preview(desk, table, **{field: answer})[0].text)
 
 
-def test_every_file_has_its_fate(desk):
+def test_an_upload_says_what_became_of_each_file(desk):
     desk.lab.ingest(known := synthetic_evt(station="A", seed=1))
     assert upload(
         desk,

@@ -11,7 +11,7 @@ from labsync.products.report.situation import situation_of
 from labsync.web.context import db, lab
 from labsync.web.downloads import heavy
 
-blueprint = Blueprint("felt", __name__)
+blueprint = Blueprint("reports", __name__)
 
 
 @blueprint.get("/earthquakes/<name>/report.pdf")
@@ -26,12 +26,12 @@ def report(name: str) -> Response:
 
 @blueprint.get("/reports/<name>.pdf")
 def issued(name: str) -> Response:
-    bulletin = earthquake_reports.named(lab(), name)
-    if bulletin is None or bulletin.pdf_sha256 is None:
+    found = earthquake_reports.named(lab(), name)
+    if found is None or found.pdf_sha256 is None:
         abort(404)
-    if (content := earthquake_reports.pdf_of(lab(), bulletin)) is None:
+    if (content := earthquake_reports.pdf_of(lab(), found)) is None:
         abort(410, tr("This report's file is missing or altered. The backup may have it."))
-    return send_file(io.BytesIO(content), download_name=bulletin.pdf_name)
+    return send_file(io.BytesIO(content), download_name=found.pdf_name)
 
 
 @blueprint.get("/download/earthquakes/<name>/shakemap.zip")

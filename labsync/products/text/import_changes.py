@@ -41,7 +41,7 @@ def differences(before: Row | None, after: Row) -> list[Difference]:
 
 
 def _values(row: Row) -> dict[str, object]:
-    """Less what `subject` says."""
+    """Return a row's values by name, except those that `subject` already gives."""
     if isinstance(row, Listed):
         return (dataclasses.asdict(row.origin) if row.origin else {}) | {"agency_id": row.agency_id}
     said = ("station", "zone") if isinstance(row, DesignSpectrum) else ("code", "start")

@@ -19,9 +19,11 @@ from labsync.config import Lab
 from labsync.products.report.situation import Situation, situation_of
 from labsync.rules.ground import alerting_peak
 
+# Both chosen: an earthquake is news for a day, and the banner must fit one screen.
 _RECENT = timedelta(hours=24)
 _MOST_OTHERS = 3
 _CLEARLY_LATER = timedelta(minutes=3)  # sooner, it may be a far station, or a clock that is off
+# Chosen: the error that an unchecked clock may have.
 _CLOCK_SLACK = timedelta(minutes=10)
 
 
@@ -31,19 +33,24 @@ class Banner:
     report: EarthquakeReport | None  # the last that was issued on it
     others: list[ShakenEarthquake]  # the strongest first
     # Of no earthquake that is known yet, and the strongest first:
-    strays: list[RecordRow]
-    words: list[Preliminary]
+    unassociated: list[RecordRow]
+    awaited: list[Preliminary]
     names: dict[str, str]  # of the stations
 
     def unexplained(self, is_later: bool) -> tuple[list[RecordRow], list[Preliminary]]:
-        """Those that are clearly of later shaking than the leading earthquake, or the rest."""
+        """Return the unassociated records and preliminary peaks that are, or are not, clearly later
+        than the leading earthquake.
+        """
         return (
-            [row for row in self.strays if self._is_later(row) == is_later],
-            [word for word in self.words if self._is_later(word) == is_later],
+            [row for row in self.unassociated if self._is_later(row) == is_later],
+            [each for each in self.awaited if self._is_later(each) == is_later],
         )
 
     def _is_later(self, shaken: RecordRow | Preliminary) -> bool:
-        """A time after its own arrival at the lab shows only that a clock is wrong."""
+        """Return whether some shaking came clearly after the leading earthquake.
+
+        A time after its own delivery shows only that a clock is wrong.
+        """
         if not (self.leading and shaken.time):
             return True
         origin, time, received = map(
@@ -52,34 +59,40 @@ class Banner:
         return origin + _CLEARLY_LATER < time <= received + _CLOCK_SLACK
 
 
-def banner(lab: Lab, db: Database, words: Sequence[Preliminary]) -> Banner:
-    """The newest earthquake past the threshold leads, so that no slight aftershock displaces it."""
+def banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
+    """Return what leads the Now page.
+
+    The newest earthquake past the threshold leads, so that no slight aftershock displaces it.
+    """
     with recent.at_one_instant(db):  # in a burst, earthquakes come and go between two queries
-        return _banner(lab, db, words)
+        return _banner(lab, db, awaited)
 
 
-def _banner(lab: Lab, db: Database, words: Sequence[Preliminary]) -> Banner:
+def _banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
     since, threshold = now() - _RECENT, earthquake_reports.threshold_of(lab)
-    shaken = recent.shaken_since(db, since, words)
+    shaken = recent.shaken_since(db, since, awaited)
     strong = [quake for quake in shaken if threshold.is_passed(quake.pga, quake.magnitude)]
     leading = next(iter(strong or shaken), None)
     situation = situation_of(lab, db, leading.id) if leading else None
-    shown = list(shaking.awaited_of(db, leading)) if leading and words else []
+    shown = list(shaking.awaited_of(db, leading)) if leading and awaited else []
     others = sorted((q for q in shaken if q is not leading), key=lambda q: -(q.pga or 0))
     return Banner(
         leading=situation,
         report=next(iter(issued_on(lab, db, leading.id)), None) if leading else None,
         others=others[:_MOST_OTHERS],
-        strays=recent.strays_since(
+        unassociated=recent.unassociated_since(
             db, since, lab.config.alerts.pga_gal, leading.id if leading else None
         ),
-        words=sorted((w for w in words if w not in shown), key=alerting_peak, reverse=True),
+        awaited=sorted((w for w in awaited if w not in shown), key=alerting_peak, reverse=True),
         names={code: epoch.name for code, epoch in latest_epochs(db).items()},
     )
 
 
 def issued_on(lab: Lab, db: Database, earthquake: str) -> list[EarthquakeReport]:
-    """The newest first, with those from before it was located, merged or split off."""
+    """Return the reports issued on an earthquake, newest first.
+
+    Those from before it was located, merged or split off are included.
+    """
     quake = earthquakes.find(db, earthquake)
     time = datetime.fromisoformat(quake.time)
     if not (near := earthquake_reports.between(lab, time - _RECENT, time + _RECENT)):
