@@ -218,6 +218,6 @@ class Record:
         return max((len(channel.gal) for channel in self.channels), default=0) / self.sample_rate
 
 
-def record_type_name(attribute: str) -> str:
+def record_type_name(record_type: str) -> str:
     """Return the name of a record type in the reader's language."""
-    return str(_RECORD_TYPES.get(attribute, attribute))
+    return str(_RECORD_TYPES.get(record_type, record_type))

@@ -70,13 +70,13 @@ def set_conditions(
 
 def note_happenings(db: Database, recorder: str, findings: Iterable[Finding]) -> None:
     """Raise alarms for things that are over once seen, such as a restart. Each lasts a day."""
-    news = {finding.code: finding for finding in findings}
+    by_code = {finding.code: finding for finding in findings}
     with transaction(db):
         _note_checkup(db, Checkup(now(), recorder, _HAPPENING))
         for alarm in open_alarms(db, recorder, _HAPPENING):
-            if alarm.finding.code in news or abs(now() - alarm.raised) > _HAPPENING_SHOWN:
+            if alarm.finding.code in by_code or abs(now() - alarm.raised) > _HAPPENING_SHOWN:
                 _clear(db, alarm)
-        for finding in news.values():
+        for finding in by_code.values():
             _raise(db, recorder, _HAPPENING, finding)
 
 

@@ -51,7 +51,7 @@ def note_setting(db: Database, recorder: str) -> None:
 
 
 def awaits_check(db: Database, recorder: str) -> bool:
-    """Whether the clock has been set since it was last checked."""
+    """Return whether the clock has been set since it was last checked."""
     return bool(recall(db, f"{recorder}/clock_was_set", bool))
 
 

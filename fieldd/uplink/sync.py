@@ -33,7 +33,7 @@ Signed = TypeVar("Signed", Receipt, SyncReply)
 
 _NAMED = 10  # the most file names in one message
 
-SPOILT = FindingKind(
+UNUSABLE = FindingKind(
     "receipt.spoilt",
     "warning",
     "{name} from the lab was not used: {reason}.",
@@ -238,7 +238,7 @@ class Sync:
         try:
             return documents.decode(data, kind), signing.signer_of(data, kind)
         except documents.BadDocument as error:
-            self.note(SPOILT(name=name, reason=error))
+            self.note(UNUSABLE(name=name, reason=error))
         except signing.BadSignature:
             self.note(ALTERED(name=name))
         return None, None

@@ -17,7 +17,7 @@ from fieldd.store.ledger import copy_of_ledger
 from fieldd.store.recovery import CANNOT_READ, UNKNOWN_FILE
 from fieldd.store.spool import Spool
 from fieldd.store.spool_folder import SpoolFolder
-from fieldd.uplink.sync import SPOILT, Delivery, Sync
+from fieldd.uplink.sync import UNUSABLE, Delivery, Sync
 
 RESCUED = FindingKind(
     "stick.rescue",
@@ -111,5 +111,5 @@ def _read(sync: Sync, path: Path) -> bytes:
     try:
         return read_file(path)
     except Unreadable as error:
-        sync.note(SPOILT(name=path.name, reason=error))
+        sync.note(UNUSABLE(name=path.name, reason=error))
         return b""
