@@ -92,15 +92,8 @@ def _unpack(data: bytes, place: str, depth: int, budget: _Budget) -> Iterator[Me
             yield from _unpack(content, inner, depth + 1, budget)
 
 
-_FAILURES = (
-    zipfile.BadZipFile,
-    zlib.error,
-    OSError,
-    EOFError,
-    RuntimeError,
-    ValueError,
-    OverflowError,
-)
+_BAD_STREAM = (zipfile.BadZipFile, zlib.error, EOFError)
+_FAILURES = (*_BAD_STREAM, OSError, RuntimeError, ValueError, OverflowError)
 
 
 def _zip_members(data: bytes, budget: _Budget) -> Iterator[Member]:

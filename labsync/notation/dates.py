@@ -7,9 +7,7 @@ from fieldd.common.text import ascii_form
 from fieldd.common.times import now
 from labsync.notation.zones import fixed_zone, lowered
 
-_MONTHS = (
-    "ene jan|feb|mar|abr apr|may|jun|jul|ago aug|sep set|oct|nov|dic dec"
-)  # fmt: skip
+_MONTHS = "ene jan|feb|mar|abr apr|may|jun|jul|ago aug|sep set|oct|nov|dic dec"
 _MONTH_NUMBERS = {
     name: number for number, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()
 }

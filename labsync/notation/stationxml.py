@@ -15,11 +15,7 @@ VS30, SITE_CLASS = "Vs30", "Site class"
 
 _SAYS_NOTHING = ("count", "counts", "v", "volts", "unknown", "none")  # of the sensor
 
-DAMAGED = FindingKind(
-    "file.damaged",
-    "error",
-    "The {format} file is damaged: {reason}",
-)
+DAMAGED = FindingKind("file.damaged", "error", "The {format} file is damaged: {reason}")
 
 
 def is_stationxml(data: bytes) -> bool:

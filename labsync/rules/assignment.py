@@ -20,14 +20,7 @@ UNKNOWN = "UNKNOWN"
 Basis = Literal["edit", "recorder", "operator", "sender", "header"]
 
 _EARLIEST = datetime.min.replace(tzinfo=UTC)
-ALTUS = {
-    "altus",
-    "etna",
-    "k2",
-    "makalu",
-    "qdr",
-    "whitney",
-}  # their files do not tell them apart
+ALTUS = {"altus", "etna", "k2", "makalu", "qdr", "whitney"}  # their files do not tell them apart
 _SOURCES: dict[Basis, Phrase] = {
     "edit": Phrase("an operator's edit"),
     "recorder": Phrase("the station table's row for its recorder"),

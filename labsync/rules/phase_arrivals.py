@@ -56,10 +56,7 @@ def mirrors(origin: Origin) -> list[Origin]:
     """Return the origin with the other sign of longitude, and with the other sign of latitude."""
     if origin.latitude is None or origin.longitude is None:
         return []
-    return [
-        replace(origin, longitude=-origin.longitude),
-        replace(origin, latitude=-origin.latitude),
-    ]
+    return [replace(origin, **{axis: -getattr(origin, axis)}) for axis in ("longitude", "latitude")]
 
 
 def miss_s(record: Trigger, quake: Origin, line: Geometry) -> tuple[float, float]:

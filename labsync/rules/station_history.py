@@ -58,13 +58,8 @@ def _goes_on(old: Setup, new: Setup) -> bool:
 
 
 def _is_same_place(old: Setup, new: Setup) -> bool:
-    if (
-        old.latitude is None
-        or old.longitude is None
-        or new.latitude is None
-        or new.longitude is None
-    ):
+    both = [x for x in (old.latitude, old.longitude, new.latitude, new.longitude) if x is not None]
+    if len(both) < 4:
         return True
-    both = (old.latitude, old.longitude, new.latitude, new.longitude)
     is_coarse = any(all(round(x, 2) == x for x in half) for half in (both[:2], both[2:]))
     return distance_and_azimuth(*both)[0] <= (0.8 if is_coarse else _SAME_PLACE_KM)

@@ -16,22 +16,8 @@ from labsync.tables.headings import Column, Table
 from labsync.tables.unused import Unused
 
 _MOST_NAMED = 10  # chosen, to keep a message readable
-_BLANKS = (
-    "",
-    "-",
-    "--",
-    "—",
-    "na",
-    "n/a",
-    "nan",
-    "none",
-    "null",
-    "nd",
-    "n/d",
-    "s/d",
-    "#n/a",
-    "#n/d",
-)
+_DASHES = ("-", "--", "—")
+_BLANKS = ("", *_DASHES, "na", "n/a", "nan", "none", "null", "nd", "n/d", "s/d", "#n/a", "#n/d")
 _METRES = {
     name: metres
     for names, metres in {

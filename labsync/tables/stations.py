@@ -44,18 +44,8 @@ _COLUMNS = PLACE_COLUMNS | {
     "start": "(start(date|time)?|from|since|desde|(fecha(de)?)?(inicio|instalacion))[dmay]*",
     "end": "(end(date|time)?|to|until|hasta|(fecha(de)?)?(fin|retiro))[dmay]*",
 }
-_TEXTS = (
-    "network",
-    "soil",
-    "geology",
-    "topography",
-    "shelter",
-    "instrument",
-    "serial",
-    "orientation",
-    "site_class",
-    "zone",
-)
+_OF_SITE = ("soil", "geology", "topography", "shelter", "site_class", "zone")
+_TEXTS = ("network", *_OF_SITE, "instrument", "serial", "orientation")
 
 
 def _is_heading(found: Collection[str]) -> bool:
@@ -114,14 +104,10 @@ def _epoch(line: TableRow, order: str | None) -> StationEpoch:
     latitude, longitude = line.place()
     if (latitude is None) != (longitude is None):
         raise line.bad(
-            "longitude" if longitude is None else "latitude",
-            tr("give both coordinates"),
+            "longitude" if longitude is None else "latitude", tr("give both coordinates")
         )
     if None in map(parse_direction, split_labels(line.text("orientation"))):
-        raise line.bad(
-            "orientation",
-            tr("write directions such as N00E V N90E"),
-        )
+        raise line.bad("orientation", tr("write directions such as N00E V N90E"))
     try:
         code = station_code(line.text("code" if has_code else "station"))
         reference = line.text("reference") and station_code(line.text("reference"))

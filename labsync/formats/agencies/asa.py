@@ -211,9 +211,8 @@ def _place(label: str, text: str, findings: list[Finding]) -> tuple[float | None
     latitude, longitude = degrees("", match[1]), degrees("", match[3])
     if latitude is None or longitude is None or not (latitude or longitude):
         return None, None
-    return -abs(latitude) if match[2] == "S" else latitude, abs(longitude) * (-1) ** (
-        match[4] != "E"
-    )
+    longitude = abs(longitude) if match[4] == "E" else -abs(longitude)
+    return -abs(latitude) if match[2] == "S" else latitude, longitude
 
 
 def _origin(head: Labels, time: datetime | None, findings: list[Finding]) -> Origin | None:

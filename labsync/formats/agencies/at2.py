@@ -35,10 +35,8 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         raise Unreadable(base.NOT_ACCELERATION(what=other[1]))
     # Older files put the two numbers first, and their names after.
     bare = [*map(to_float, re.findall(NUMBER, lines[at].replace(",", " "), re.ASCII)), None, None]
-    count, interval = (
-        number_after("NPTS", lines[at]) or bare[0],
-        number_after("DT", lines[at]) or bare[1],
-    )
+    count = number_after("NPTS", lines[at]) or bare[0]
+    interval = number_after("DT", lines[at]) or bare[1]
     event, station, component = _title(head[1] if len(head) > 1 else "")
     findings: list[Finding] = []
     samples = read_block(lines[at + 1 :], at + 2, findings)

@@ -34,16 +34,9 @@ def _parameters(lines: list[str]) -> tuple[int, float] | None:
     if len(parts) != 3:
         parts = [line[at : at + _WIDTH] for at in range(0, len(line.rstrip()), _WIDTH)]
     count, rate, interval = map(to_float, parts) if len(parts) == 3 else (None, None, None)
-    if (
-        count
-        and rate
-        and interval
-        and count % 1 == 0
-        and rate >= 1
-        and abs(rate * interval - 1) < 0.05
-    ):
-        return int(count), rate
-    return None
+    if not (count and rate and interval) or count % 1 or rate < 1:
+        return None
+    return (int(count), rate) if abs(rate * interval - 1) < 0.05 else None
 
 
 def read(text: str, options: ReadOptions) -> ParsedFile:
