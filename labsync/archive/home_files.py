@@ -95,11 +95,8 @@ def copy(source: Lab, target: Lab, replace: bool) -> Copied:
     A key that either side has revoked stays revoked, unless the side that holds it knew of that,
     and so enrolled it again.
     """
-    done, revoked_here, revoked_there = (
-        Copied(),
-        _revoked_only_in(target, source),
-        _revoked_only_in(source, target),
-    )
+    done, revoked_here = Copied(), _revoked_only_in(target, source)
+    revoked_there = _revoked_only_in(source, target)
     for path in sorted(target.home.glob("keys/*.pub")):
         theirs = read_or_none(source.home / "keys" / path.name)
         if (key := read_or_none(path)) != theirs and (path.stem, key) in revoked_there:

@@ -25,13 +25,11 @@ from fieldd.record import Origin
 from labsync.archive.edit_kinds import EarthquakeImport
 from labsync.catalog import NotFound
 from labsync.catalog.rows import EarthquakeRow
-from labsync.model.listed import EarthquakeKind, Listed
+from labsync.model.listed import Listed, kind_in_id
 from labsync.rules import matching
 from labsync.rules.association import TOGETHER
 from labsync.rules.matching import SAME_WITHIN, Withdrawn
 from labsync.rules.phase_arrivals import REACH
-
-_KIND_BY_SUFFIX: dict[str, EarthquakeKind] = {"H": "header", "P": "provisional"}
 
 
 def get(db: Database, identifier: str | None) -> EarthquakeRow | None:
@@ -56,14 +54,6 @@ def find(db: Database, identifier: str) -> EarthquakeRow:
             )
         )
     return found[0]
-
-
-def kind_in_id(identifier: str) -> EarthquakeKind:
-    """Return the kind that an id was made for, where only the id is left.
-
-    That is so for the address of an earthquake that is gone, and for an edit that gives no kind.
-    """
-    return _KIND_BY_SUFFIX.get(identifier[-1:], "table")
 
 
 def successor(db: Database, identifier: str) -> EarthquakeRow | None:

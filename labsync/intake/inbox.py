@@ -109,7 +109,7 @@ def sweep(lab: Lab, db: Database) -> Iterator[Receipt]:
         folder = path.parents[1]
         try:
             if time.monotonic() < deadline and not (path.name == AFTER_UPLOADS and ready(folder)):
-                _take_question(lab, folder, path)
+                _take_sync_request(lab, folder, path)
         except OSError as error:
             log.error("%s: its sync request gets no reply, because: %s", folder.name, error)
 
@@ -127,7 +127,7 @@ def _take_and_clear(lab: Lab, db: Database, folder: Path, sha256: str) -> Receip
     return receipt
 
 
-def _take_question(lab: Lab, folder: Path, path: Path) -> None:
+def _take_sync_request(lab: Lab, folder: Path, path: Path) -> None:
     try:
         signed = sync_replies.reply_to_sync(lab, folder.name, _read(path, MAX_DOCUMENT_BYTES))
     except (_Resend, documents.BadDocument) as error:

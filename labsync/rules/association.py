@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fieldd.record import Origin
 from labsync.formats.checks.plausibility import usual_peak_gal
 from labsync.model.geodesy import geometry
+from labsync.model.listed import EarthquakeKind, derived_id
 from labsync.model.travel_times import FARTHEST_KM, phase_arrivals
 from labsync.rules import headers
 from labsync.rules.matching import Withdrawn, apart, passed_over
@@ -37,7 +38,7 @@ class Association(NamedTuple):
 class Derived(NamedTuple):
     """An earthquake that is known only from its records."""
 
-    source: str
+    kind: EarthquakeKind
     origin: Origin
 
 
@@ -59,7 +60,7 @@ def associate_cluster(
         record for record in timed if found[record.id] == Association() and not record.is_attached
     ]
     for group in _triggered_together(alone):
-        key = f"{group[0].time:%Y%m%d%H%M%S}P"
+        key = derived_id("provisional", group[0].time)
         derived[key] = Derived("provisional", Origin(group[0].time))
         found |= {record.id: Association(key, None, "together") for record in group}
     return found, derived

@@ -7,6 +7,7 @@ from datetime import timedelta
 
 from fieldd.record import Origin
 from labsync.formats.base import is_never_set
+from labsync.model.listed import derived_id
 from labsync.model.travel_times import whole_hours
 from labsync.rules.matching import (
     AGREE_WITHIN,
@@ -71,7 +72,7 @@ class _Known:
         key = self.agreeing(origin, records) or self._near(origin, records)
         key = key or self._mistyped(origin, records)
         if key is None and origin.latitude is not None:
-            self.quakes[key := f"{origin.time:%Y%m%d%H%M%S}H"] = origin
+            self.quakes[key := derived_id("header", origin.time)] = origin
         if key:
             self._members[key] += records
             self.quake_of |= {record.id: key for record in records}

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, get_args
 from msgspec import Struct, field
 
 from fieldd.record import Origin
+from labsync.model.listed import EarthquakeKind
 from labsync.processing.intensity import level
 from labsync.rules.matching import apart, is_same, km_apart
 from labsync.rules.phase_arrivals import REACH
@@ -39,7 +40,7 @@ class ReportFacts(Struct, frozen=True):
     """The facts of an earthquake that decide whether to report it."""
 
     earthquake: str
-    source: str
+    source: EarthquakeKind
     origin: Origin
     peaks: dict[str, ReportedPeak]  # by station
     records: dict[str, str]  # each one's station

@@ -21,7 +21,7 @@ class _Channel(NamedTuple):
 
 
 def fill_ground_peaks(db: Database) -> None:
-    """So that a command which only reads finds them at the first opening."""
+    """Fill in each record's ground peaks, so that a command which only reads finds them."""
     table = defaultdict(list)
     for row in bodies(db, StationEpoch, "SELECT body FROM stations"):
         table[row.code].append(row)

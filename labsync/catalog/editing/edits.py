@@ -188,8 +188,7 @@ def _enact(db: Database, number: int, edit: AnyEdit) -> None:
     elif isinstance(edit, Move | FileWithdrawal):
         said = {"station": edit.station} if isinstance(edit, Move) else {"withdrawn_by": number}
         for sha256 in edit.files:
-            insert(db, "placements", {"sha256": sha256}, "IGNORE")
-            update(db, "placements", {"sha256": sha256}, said)
+            uploads.place(db, sha256, said)
     target = edit.alarm if isinstance(edit, Acknowledgement) else getattr(edit, "record", None)
     if isinstance(edit, Requesting):
         target = target_for(edit.request.station)

@@ -36,17 +36,18 @@ def enact(db: Database, upload: Upload) -> None:
             update(db, "placements", {"sha256": file.sha256}, {"upload_undone_by": None})
         if file.options is not None:
             given = {"options": to_json(file.options), "options_given": iso(upload.time)}
-            _place(db, file.sha256, given)
+            place(db, file.sha256, given)
 
 
 def take_back(db: Database, upload: Upload, number: int) -> None:
     """Mark an undone upload's files. Call it before `enact`: another upload may bring one again."""
     for file in upload.files:
         if file.fate == "taken":
-            _place(db, file.sha256, {"upload_undone_by": number})
+            place(db, file.sha256, {"upload_undone_by": number})
 
 
-def _place(db: Database, sha256: str, said: Mapping[str, object]) -> None:
+def place(db: Database, sha256: str, said: Mapping[str, object]) -> None:
+    """Store what an edit says of a file."""
     insert(db, "placements", {"sha256": sha256}, "IGNORE")
     update(db, "placements", {"sha256": sha256}, said)
 

@@ -21,6 +21,7 @@ from labsync.config import Lab
 from labsync.formats.base import is_never_set
 from labsync.formats.checks.plausibility import of_start
 from labsync.model.geodesy import geometry
+from labsync.model.listed import kind_in_id
 from labsync.rules import association, headers
 from labsync.rules.association import TOGETHER, Association
 from labsync.rules.phase_arrivals import REACH, Trigger
@@ -145,7 +146,7 @@ def _associate_cluster(
     listed = {row.id: row.origin for row in stored if row.source == "table"}
     withdrawn = [gone for span in spans for gone in earthquakes.withdrawn_between(db, *span)]
     joined, found = association.associate_cluster(triggers, listed, withdrawn)
-    derived = {key: EarthquakeRow.of(key, *quake) for key, quake in found.items()}  # type: ignore[arg-type]
+    derived = {key: EarthquakeRow.of(key, *quake) for key, quake in found.items()}
     for row in stored:
         if row.source != "table" and derived.get(row.id) != row:
             db.execute("DELETE FROM earthquakes WHERE id = ?", [row.id])
@@ -184,7 +185,7 @@ def _associate_attached(lab: Lab, db: Database) -> None:
         if (edit := _attachment(db, record)) is None:
             continue
         quake = edit.earthquake if earthquakes.get(db, edit.earthquake) else None
-        kind = edit.earthquake_kind or earthquakes.kind_in_id(edit.earthquake or "")
+        kind = edit.earthquake_kind or kind_in_id(edit.earthquake or "")
         if quake is None and kind != "table" and (time := edit.earthquake_time):
             span = time - 2 * TOGETHER, time + TOGETHER
             found = earthquakes.between(db, *span)

@@ -1,10 +1,10 @@
-"""Keeping files in the records that the rules give them. They part as readily as they join."""
+"""Grouping files into records by the rules. New evidence can separate files, or join them."""
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, field
 from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json, one_row, rows, to_json, transaction, update
@@ -28,7 +28,7 @@ class _Described(Struct, frozen=True):
     sha256: str
     record: str
     identity: str
-    family: str  # a JSON list, led by its station
+    group_key: str = field(name="family")  # a JSON list, led by its station
     start: str
     end: str
     channels: str
@@ -39,7 +39,7 @@ class _Described(Struct, frozen=True):
         start, end = (datetime.fromisoformat(t) if t else None for t in (self.start, self.end))
         channels = from_json(self.channels, tuple[str, ...])
         return Piece(
-            self.sha256, self.family, start, end, channels, self.samples_digest, self.flaws
+            self.sha256, self.group_key, start, end, channels, self.samples_digest, self.flaws
         )
 
 
@@ -53,10 +53,10 @@ def describe_file(db: Database, sha256: str, result: Result) -> None:
         # Files with no time belong together only if they name the same earthquake.
         event = "" if start else summary.header.get("event") or (origin and origin.time) or sha256
         station = _station_of(db, sha256, summary.identity)
-        family = [station, summary.format, summary.sample_rate, summary.corrected, str(event)]
+        group_key = [station, summary.format, summary.sample_rate, summary.corrected, str(event)]
         described = {
             "identity": to_json(summary.identity),
-            "family": to_json(family),
+            "family": to_json(group_key),
             "start": iso(start) or "",
             "end": iso(start + timedelta(seconds=summary.duration_s)) if start else "",
             "channels": to_json(
@@ -95,17 +95,17 @@ def read_again(db: Database, sha256: str, alert: bool = False) -> None:
 
 
 def reconsider(lab: Lab, db: Database, hashes: Iterable[str] | None = None) -> None:
-    """Follow a change in the evidence of these files, or of all."""
+    """Group and derive again after a change in the station evidence of these files, or of all."""
     chosen = column(db, str, "SELECT sha256 FROM files") if hashes is None else list(hashes)
     moved: list[_Described] = []
     for file in filter(None, (file_row(db, sha256) for sha256 in chosen)):
         if (withdrawn_by(db, file.sha256) is None) != bool(file.record):
             read_again(db, file.sha256)
         elif old := _described(db, file.sha256):
-            family = from_json(old.family, list[Any])
+            group_key = from_json(old.group_key, list[Any])
             station = _station_of(db, old.sha256, from_json(old.identity, Identity))
-            if station != family[0]:
-                new = {"family": to_json([station, *family[1:]])}
+            if station != group_key[0]:
+                new = {"family": to_json([station, *group_key[1:]])}
                 update(db, "files", {"sha256": old.sha256}, new)
                 moved += filter(None, (old, _described(db, old.sha256)))
     _regroup(db, moved)
@@ -122,7 +122,7 @@ def _records_holding(db: Database, hashes: Sequence[str]) -> set[str]:
 
 
 def follow_clocks(db: Database, retimed: Collection[str]) -> None:
-    """News of a clock may part these records' files, or join them again."""
+    """Group these records' files again: new clock checks may separate them, or join them."""
     sql = """
         WITH ours AS (SELECT sha256 FROM files WHERE record IN (SELECT value FROM json_each(?)))
         SELECT * FROM files WHERE family NOT NULL AND sha256 IN (
@@ -134,7 +134,10 @@ def follow_clocks(db: Database, retimed: Collection[str]) -> None:
 
 
 def remove_stale_arrays(lab: Lab, db: Database) -> None:
-    """Apart from the change that orphaned them, which could yet have been rolled back."""
+    """Delete the arrays of records that are gone.
+
+    It runs apart from the change that removed them, which could still have been rolled back.
+    """
     for record in column(db, str, "SELECT record FROM stale_arrays"):
         with transaction(db):
             if records.get(db, record) is None:
@@ -157,7 +160,7 @@ def _regroup(db: Database, places: Iterable[_Described]) -> None:
     """Group afresh all the files around where these are, or were."""
     done: set[tuple[str, str]] = set()
     for place in places:
-        if (place.family, place.sha256) in done:
+        if (place.group_key, place.sha256) in done:
             continue
         files = {file.sha256: file for file in _around(db, place)}
         pieces = [file.piece() for file in files.values()]
@@ -172,8 +175,11 @@ def _regroup(db: Database, places: Iterable[_Described]) -> None:
 
 
 def _are_parted_by_clock(db: Database, first: _Described, second: _Described) -> bool:
-    """A clock that was set back can make a later record begin just where an earlier one ended."""
-    station, kind, rate, *_ = from_json(first.family, list[Any])
+    """Return whether two files only seem consecutive.
+
+    A clock that was set back can make a later record begin just where an earlier one ended.
+    """
+    station, kind, rate, *_ = from_json(first.group_key, list[Any])
     earlier, later = first.piece(), second.piece()
     if not (earlier.start and later.start and grouping.only_abut(earlier, later, rate)):
         return False
@@ -191,15 +197,15 @@ def _are_parted_by_clock(db: Database, first: _Described, second: _Described) ->
 
 
 def _around(db: Database, place: _Described) -> list[_Described]:
-    """The files of its family, out to where a gap keeps any others from bearing on them."""
+    """Return the files with the same group key, out to a gap beyond which none can affect them."""
     sql = "SELECT * FROM files WHERE family = ? AND start BETWEEN ? AND ? AND end >= ?"
     if not place.start:
-        return rows(db, _Described, sql, [place.family, "", "", ""])
+        return rows(db, _Described, sql, [place.group_key, "", "", ""])
     span = place.start, place.end
     while True:
         first, last = map(datetime.fromisoformat, span)
         bounds = first - grouping.LONGEST_PART, last + grouping.SLACK, first - grouping.SLACK
-        found = rows(db, _Described, sql, [place.family, *map(iso, bounds)])
+        found = rows(db, _Described, sql, [place.group_key, *map(iso, bounds)])
         wider = min([span[0], *(f.start for f in found)]), max([span[1], *(f.end for f in found)])
         if wider == span:
             return found
@@ -207,7 +213,10 @@ def _around(db: Database, place: _Described) -> list[_Described]:
 
 
 def _joined_among(db: Database, pieces: Sequence[Piece]) -> list[Pair]:
-    """Also queues the comparisons that are wanted, and forgets those that no longer are."""
+    """Return the pairs that were found to join.
+
+    It also queues the comparisons that are wanted, and forgets those that no longer are.
+    """
     wanted = grouping.pairs_to_compare(pieces)
     ours = "SELECT value FROM json_each(?1)"
     sql = f"SELECT first, second, joined FROM pairs WHERE first IN ({ours}) OR second IN ({ours})"

@@ -63,7 +63,7 @@ def _take_in(lab: Lab, db: Database, name: str, again: bool) -> None:
     data = (lab.archive / name).read_bytes()
     if name.startswith("reports/"):
         stored = contents.stored_status_report(lab, name)
-        if again or not health.has_status_report(db, stored.station, stored.sha256):
+        if again or not health.delivered_at(db, stored.station, stored.sha256):
             status_reports.add_status_report(
                 lab, db, stored, len(data), documents.decode(data, StatusReport)
             )

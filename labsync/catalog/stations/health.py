@@ -5,17 +5,7 @@ from datetime import UTC, datetime
 from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.common.database import (
-    bodies,
-    column,
-    exists,
-    insert,
-    rows,
-    to_json,
-    transaction,
-    update,
-    value,
-)
+from fieldd.common.database import bodies, column, insert, rows, to_json, transaction, update, value
 from fieldd.common.times import iso
 from fieldd.documents import ClockCheck, Reading, StatusReport, Visit
 from fieldd.forms.typed import typed_status
@@ -51,11 +41,6 @@ def note_delivery(
         "last_own = coalesce(max(last_own, ?3), last_own, ?3)",
         [station, time, time if DELIVERY_RULES[via].is_contact else None],
     )
-
-
-def has_status_report(db: Database, station: str, sha256: str) -> bool:
-    sql = "SELECT 1 FROM deliveries WHERE station = ? AND sha256 = ?"
-    return exists(db, sql, [station, sha256])
 
 
 def delivered_at(db: Database, station: str, sha256: str) -> datetime | None:

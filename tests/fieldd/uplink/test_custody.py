@@ -131,7 +131,7 @@ def test_a_lab_that_signs_nothing_gets_each_file_once_and_frees_none(
     take_card(station := make_station(lab=desk))
     with monkeypatch.context() as patch, desk.serving():
         patch.setattr(inbox, "write_receipt", write_unsigned)
-        patch.setattr(inbox, "_take_question", lambda lab, folder, path: None)
+        patch.setattr(inbox, "_take_sync_request", lambda lab, folder, path: None)
         patch.setattr("fieldd.uplink.push._RECEIPT_WAIT_S", 0.5)
         said = ""
         while "Upgrade labsync" not in said or RECORD not in desk.originals():

@@ -68,9 +68,7 @@ def test_a_records_earthquake_and_the_reason(trigger, listed, association):
     ],
 )
 def test_which_records_trigger_together(other, sources):
-    assert [
-        found.source for found in associate_cluster([other, record()], {})[1].values()
-    ] == sources
+    assert [found.kind for found in associate_cluster([other, record()], {})[1].values()] == sources
 
 
 @pytest.mark.parametrize(("listed_beside_it", "heir"), [(("r",), None), ((), "r")])

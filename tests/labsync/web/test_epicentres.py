@@ -101,7 +101,7 @@ def test_locating_correcting_and_undoing(desk):
     assert (page, quake.origin, quake.records) == ("/earthquakes/20210304050603", ORIGIN, 2)
     assert desk.history()[0] == ("duty", "a test", "Typed the epicentre of 20210304050603")
     assert "was replaced by" in errors(desk.send(PROVISIONAL, "epicentre", **TYPED))[""]
-    assert "these values already" in errors(desk.send(page, "epicentre", **TYPED))[""]
+    assert "already has exactly these values" in errors(desk.send(page, "epicentre", **TYPED))[""]
 
     other = TYPED | {"time": "2021-03-04 00:06:01,25"}
     assert "would replace" in errors(desk.send("/earthquakes/new", "epicentre", **other))[""]
