@@ -107,7 +107,7 @@ def process(
 @click.option(
     "--distance",
     type=POSITIVE,
-    help="Hypocentral, km, for the local magnitude. Default: the header's.",
+    help="Hypocentral distance in km, for the local magnitude. Default: from the header.",
 )
 @plot_option
 @read_options

@@ -85,7 +85,7 @@ def init(home: Path, name: str, address: str | None) -> None:
     "--laptop", is_flag=True, help="CODE is the name of a laptop, which serves many stations."
 )
 @click.option(
-    "--stations", metavar="CODE,CODE", help="The only ones for that laptop. Default: all."
+    "--stations", metavar="CODE,CODE", help="The stations that the laptop may serve. Default: all."
 )
 def enrol(code: str, key: tuple[str, ...], home: Path, laptop: bool, stations: str | None) -> None:
     """Let a station or a laptop deliver. KEY is its public key, or a file that holds it."""

@@ -1,4 +1,4 @@
-"""Commands that hand over what the catalog holds."""
+"""Commands that export what the catalog holds."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -37,7 +37,10 @@ _formats_option = click.option(
     help="May be given several times. Default: asa.",
 )
 _units_option = click.option(
-    "--units", type=click.Choice(["gal", "g"]), default="gal", help="Of csv and pdf. Default: gal."
+    "--units",
+    type=click.Choice(["gal", "g"]),
+    default="gal",
+    help="The unit in csv and pdf. Default: gal.",
 )
 _file_option = click.option("--out", type=click.Path(dir_okay=False, path_type=Path), required=True)
 

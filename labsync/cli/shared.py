@@ -31,7 +31,7 @@ Command = Callable[..., Any]
 
 
 class LazyChoice(click.Choice[str]):
-    """Its choices are looked up when first needed, so that `labsync --help` loads no NumPy."""
+    """A choice whose values are imported on first use, so that `labsync --help` loads no NumPy."""
 
     def __init__(self, module: str, name: str) -> None:
         self._module, self._name, self.case_sensitive = module, name, False
@@ -71,7 +71,7 @@ NUMBER, POSITIVE = Number(), Number(positive=True)
 
 home_option = home_option_for("labsync", "lab")
 who_option = click.option(
-    "--who", default=lambda: _user(), help="Kept with the change. Default: you."
+    "--who", default=lambda: _user(), help="Who makes the change, for the history. Default: you."
 )
 file_argument = click.argument("file", type=Path)
 plot_option = click.option(
@@ -165,7 +165,7 @@ read_options = gathered(
     stationxml=click.option(
         "--stationxml",
         type=click.Path(exists=True, dir_okay=False, path_type=Path),
-        help="miniSEED: where the scale is, if not beside it.",
+        help="miniSEED: the StationXML file with its scale, if that is not in the same folder.",
     ),
 )
 
@@ -193,16 +193,19 @@ query_options = gathered(
     "query",
     _query,
     date=click.option(
-        "--date", help="YYYYMMDDhhmm or any start of it: the record's or its earthquake's."
+        "--date",
+        help="The date of the record or its earthquake: YYYYMMDDhhmm, or its first digits.",
     ),
-    station=click.option("--station", help="Its code, with or without accents."),
-    earthquake=click.option("--earthquake", help="Its id, or the start of it."),
+    station=click.option("--station", help="The station's code, with or without accents."),
+    earthquake=click.option("--earthquake", help="The earthquake's id, or the start of it."),
     text=click.option("--text", help="Part of a station's, earthquake's or file's name."),
     min_magnitude=click.option("--min-magnitude", type=NUMBER),
     max_magnitude=click.option("--max-magnitude", type=NUMBER),
-    min_distance=click.option("--min-distance", type=NUMBER, help="Epicentral, km."),
-    max_distance=click.option("--max-distance", type=NUMBER, help="Epicentral, km."),
-    min_pga=click.option("--min-pga", metavar="GAL", help="Of any channel. For g, write 0.05g."),
+    min_distance=click.option("--min-distance", type=NUMBER, help="Epicentral distance, km."),
+    max_distance=click.option("--max-distance", type=NUMBER, help="Epicentral distance, km."),
+    min_pga=click.option(
+        "--min-pga", metavar="GAL", help="The PGA of any channel. For g, write 0.05g."
+    ),
     max_pga=click.option("--max-pga", metavar="GAL"),
     min_ground_pga=click.option(
         "--min-ground-pga", metavar="GAL", help="The largest horizontal at ground level."
@@ -215,16 +218,18 @@ query_options = gathered(
         metavar="NAME=LOW..HIGH",
         help="A range of any measure's largest value in a record, such as pgv=5..20.",
     ),
-    min_vs30=click.option("--min-vs30", type=NUMBER, help="The station's, in m/s."),
+    min_vs30=click.option("--min-vs30", type=NUMBER, help="The station's Vs30, in m/s."),
     max_vs30=click.option("--max-vs30", type=NUMBER),
-    site_class=click.option("--site-class", help="As the station table has it."),
+    site_class=click.option("--site-class", help="The site class in the station table."),
     quality=click.option("--quality", type=click.Choice(["good", "doubtful", "rejected"])),
     attribute=click.option(
         "--attribute", type=click.Choice(["earthquake", "calibration", "test", "noise"])
     ),
     status=click.option("--status", type=click.Choice(["pending", "processed", "failed"])),
     link=click.option(
-        "--link", type=click.Choice(["linked", "doubtful", "none"]), help="To an earthquake."
+        "--link",
+        type=click.Choice(["linked", "doubtful", "none"]),
+        help="Association with an earthquake.",
     ),
     sort=click.option(
         "--sort",
@@ -235,7 +240,7 @@ query_options = gathered(
 
 
 def load_record(path: Path, options: "ReadOptions") -> "Record":
-    """The one record in a file. Its findings, other than notes, go to standard error."""
+    """Read the one record in a file, and print its warnings and errors on standard error."""
     from fieldd.files.reading import read_file
     from fieldd.finding import Unreadable, has_error
     from labsync import formats
@@ -264,7 +269,7 @@ def load_record(path: Path, options: "ReadOptions") -> "Record":
 
 
 def load_judged(path: Path, options: "ReadOptions") -> "Record":
-    """As `load_record`, with what is doubtful in its waveform too."""
+    """Read a record as `load_record` does, and also print the defects of its waveform."""
     from labsync.processing.correction import doubts
 
     record = load_record(path, options)
@@ -275,7 +280,7 @@ def load_judged(path: Path, options: "ReadOptions") -> "Record":
 
 @contextmanager
 def bad_values_as_usage() -> Iterator[None]:
-    """The numerical functions refuse a parameter with a ValueError that says what would do."""
+    """Turn a numerical function's ValueError, which names the valid values, into a usage error."""
     try:
         yield
     except ValueError as error:
@@ -294,7 +299,7 @@ def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
 
 @contextmanager
 def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
-    """The catalog for a change. What it leaves to redo is done before the block ends."""
+    """Open the catalog for a change, and process what the change queued before the block ends."""
     from labsync.catalog.indexing import queue
     from labsync.catalog.indexing.rebuilding import open_for_writing
     from labsync.config import Lab
@@ -316,10 +321,10 @@ def proven_pool(lab: "Lab", scheduler: str | None) -> Iterator["Pool"]:
 
 
 def process_pending(lab: "Lab", db: "Database", pool: "Pool | None" = None) -> int:
-    """Gives the number of records processed, and names each that we failed on.
+    """Process the pending records, print each fault, and return how many were processed.
 
-    That fails the command, unless it was known before and the command, having brought no pool,
-    is about something else.
+    A fault fails the command, unless it is an old one and the command is about something else. A
+    command that is about processing passes its own `pool`.
     """
     from labsync.catalog.indexing import association, queue
     from labsync.service.pipeline import Pipeline
@@ -336,8 +341,9 @@ def process_pending(lab: "Lab", db: "Database", pool: "Pool | None" = None) -> i
 
 @contextmanager
 def archiving(lab: "Lab", db: "Database") -> Iterator[Callable[[int, int], None]]:
-    """As `progress`, for files being archived. Meanwhile the workers process those that are in,
-    and the block ends as `process_pending` does.
+    """Show progress while files are archived, and process those that are already in.
+
+    The block ends as `process_pending` does.
     """
     from labsync.service.pipeline import Pipeline
     from labsync.service.workers import open_pool
@@ -371,7 +377,7 @@ def _drain(pipeline: "Pipeline", any_fault_fails: bool) -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """On standard error: a bar in a terminal, and otherwise a line every few seconds."""
+    """Show progress on standard error: a bar in a terminal, or else a line every few seconds."""
     is_live, shown_at = sys.stderr.isatty(), time.monotonic()
 
     def show(done: int, left: int) -> None:
@@ -394,7 +400,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def write_files(folder: Path, files: dict[str, bytes]) -> list[Path]:
-    """A different file of the same name is never replaced: the new one takes a number."""
+    """Write files in a folder. If a different file has the name, the new one gets a number."""
     from fieldd.common.durable import write_durably
 
     written = []

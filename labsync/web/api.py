@@ -104,11 +104,10 @@ def spectra(name: str) -> Response:
     stored = arrays.load(lab(), found.id, "fourier/", "sd/", "sv/", "sa/", "rotd/")
     channels = []
     for channel in found.analysis.channels:
-        own = {kind: stored[f"{kind}/{channel.index}"] for kind in ("fourier", "sd", "sv", "sa")}
-        own |= {
-            "psv": own["sd"] * 2 * np.pi / PERIODS,
-            "psa": pseudo_acceleration(own["sd"]),
-        }
+        names = {kind: f"{kind}/{channel.index}" for kind in ("fourier", "sd", "sv", "sa")}
+        own = {kind: stored[name] for kind, name in names.items() if name in stored}
+        if "sd" in own:
+            own |= {"psv": own["sd"] * 2 * np.pi / PERIODS, "psa": pseudo_acceleration(own["sd"])}
         channels.append(
             {"index": channel.index, "usable_hz": channel.usable_hz}
             | {kind: _brief(values) for kind, values in own.items()}
@@ -129,7 +128,10 @@ def spectra(name: str) -> Response:
     if checked := design.check_record(lab(), db(), found):
         periods, gal = map(_brief, curve(checked.spectrum))
         check = asdict(checked) | {"curve": {"periods": periods, "gal": gal}}
-    return json_reply(axes | {"channels": channels, "rotated": rotated, "design": check})
+    missing = {name: found.missing(name) for name in found.analysis.missing}
+    return json_reply(
+        axes | {"channels": channels, "rotated": rotated, "design": check, "missing": missing}
+    )
 
 
 @blueprint.get("/design-spectra")

@@ -83,7 +83,10 @@ def record(name: str, kind: str) -> Response:
 def spectra(name: str, kind: str) -> Response:
     found = details.processed(db(), records.find(db(), name))
     if not (table := spectra_tables(lab(), db(), found).get(kind)):
-        raise NotFound(tr("Rotation needs two horizontal channels with one sample rate."))
+        raise NotFound(
+            found.missing(kind)
+            or tr("Rotation needs two horizontal channels with one sample rate.")
+        )
     return _attachment(f"{exports.stem_of(found.row)}_{kind}.csv", table)
 
 

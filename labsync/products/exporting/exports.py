@@ -21,7 +21,7 @@ from labsync.formats.corrected import with_corrected
 from labsync.jobs import work
 from labsync.jobs.work import with_station
 from labsync.processing.lead_in import Series
-from labsync.products.exporting.spectra_tables import spectra_tables
+from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
 from labsync.rules.assignment import epoch_at
 
 FORMATS = (*formats.WRITERS, "spectra", "pdf", "original")
@@ -95,7 +95,10 @@ def files_of(lab: Lab, db: Database, record: str, name: str, wanted: Wanted) -> 
         return {f"{stem}.pdf": record_pdf(lab, db, found, wanted.units)}
     if name == "spectra":
         tables = spectra_tables(lab, db, found)
-        return {f"{stem_of(found.row)}_{kind}.csv": table for kind, table in tables.items()}
+        files = {f"{stem_of(found.row)}_{kind}.csv": table for kind, table in tables.items()}
+        if missing := found.missing(*KINDS):
+            files[f"{stem_of(found.row)}_missing.txt"] = f"{missing}\n".encode()
+        return files
     corrected = name in CORRECTED_BY_DEFAULT if wanted.corrected is None else wanted.corrected
     export = export_of(lab, db, found, corrected)
     return formats.write_apart(replace(export, units=wanted.units), name)

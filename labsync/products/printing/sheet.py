@@ -89,7 +89,10 @@ def sheets(lab: Lab, db: Database, record: Processed, units: str = "gal") -> Ite
             design if channel in record.ground else None,
         )
         _series(page, own, channel, dt, units)
-        _spectra(page, own, channel, dt, units, own_design)
+        if missing := record.missing("response", "fourier"):
+            page.text(_LEFT, 0.34, missing, size=8, color=ACCENT)
+        else:
+            _spectra(page, own, channel, dt, units, own_design)
         if own_design:
             said = design_wording.outcome(compare_channels(lab, record, own_design, [channel]), 5)
             title = tr("Design spectrum: {title}.", title=design_wording.title(own_design))

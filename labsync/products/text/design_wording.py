@@ -40,7 +40,7 @@ def exceeded(comparison: Comparison, most: int | None = None) -> str:
 
 def outcome(comparison: Comparison | None, most: int | None = None) -> str:
     if comparison is None:
-        return tr("Not compared: no usable horizontal at ground level covers its periods.")
+        return tr("Not compared: no usable horizontal spectrum at ground level covers its periods.")
     if comparison.is_doubtful:
         return f"{tr('Unproven, since the record is doubtful.')} {_found(comparison, most)}"
     return _found(comparison, most)

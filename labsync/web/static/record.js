@@ -109,6 +109,8 @@ if (byId("series")) {
     drawSeries();
   });
   const spectra = await api(`${path}/spectra`);
-  follow(["kind", "damping"], () => drawResponse(spectra));
-  drawFourier(spectra);
+  if (spectra.missing.response) byId("response").textContent = spectra.missing.response;
+  else follow(["kind", "damping"], () => drawResponse(spectra));
+  if (spectra.missing.fourier) byId("fourier").textContent = spectra.missing.fourier;
+  else drawFourier(spectra);
 }

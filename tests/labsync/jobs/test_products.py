@@ -122,10 +122,19 @@ def test_a_record_keeps_its_other_products_when_one_fails(home, name):
     site = create_app(Lab.load(home.path)).test_client()
     record, quake = f"records/{row['sha256']}", f"earthquakes/{row['earthquake']}"
     assert title in site.get(f"/{record}").text
+    assert title in site.get(f"/api/{record}/spectra").json["missing"][name]
     assert "product.missing" in site.get("/download/flatfile.csv").text
-    for path in (f"/{quake}", "/api/stations/SYN/site-effects"):
+    for path in (f"/{quake}", f"/download/{record}/pdf", "/api/stations/SYN/site-effects"):
         assert site.get(path).status_code == 200
-    out = home.folder / "out"
+    for kind in ("response", "rotd", "fourier"):
+        reply = site.get(f"/download/{record}/spectra/{kind}.csv")
+        assert (reply.status_code, title in reply.text) == (
+            404 if kind == name else 200,
+            kind == name,
+        )
+    home("export", row["sha256"], "--to", "spectra", "--out", out := home.folder / "out")
+    notes = [title in path.read_text() for path in out.glob("*_missing.txt")]
+    assert notes == [True] * (name in ("response", "rotd", "fourier"))
     said = home("shakemap", row["earthquake"], "--out", out)
     data = (out / "labsync_dat.xml").read_text()
     assert "<acc " in data and (title in said) == ("<psa03 " not in data) == (name == "response")
