@@ -75,25 +75,25 @@ class Known:
     stops: Mapping[str, StationSummary]  # the lab's list
     seen: Mapping[Nameplate, str]  # where this laptop last met each recorder
 
-    def stations_of(self, evidence: StationEvidence) -> list[str]:
+    def stations_of(self, item: StationEvidence) -> list[str]:
         """Return the stations that the evidence points to.
 
         The lab's list is tried first, then this laptop's memory, then the code that the recorder
         gives.
         """
-        make, number = evidence.plate.make, evidence.plate.number
+        make, number = item.plate.make, item.plate.number
         listed = [
             code
             for code, stop in self.stops.items()
             if any(p.number == number and p.make in ("", make) for p in stop.recorders)
         ]
-        named = [code for code in self.codes if evidence.stated in (code, ascii_form(code))]
+        named = [code for code in self.codes if item.stated in (code, ascii_form(code))]
         if listed:  # two stations may share a key
             return [code for code in listed if code in named] * (make != "smac") or listed
-        return [self.seen[evidence.plate]] if evidence.plate in self.seen else named
+        return [self.seen[item.plate]] if item.plate in self.seen else named
 
-    def stations(self, all_evidence: Iterable[StationEvidence]) -> list[str]:
-        return sorted({code for evidence in all_evidence for code in self.stations_of(evidence)})
+    def stations(self, evidence: Iterable[StationEvidence]) -> list[str]:
+        return sorted({code for item in evidence for code in self.stations_of(item)})
 
     @property
     def codes(self) -> set[str]:
@@ -115,7 +115,7 @@ class Known:
             if is_like(stop)
         ]
 
-    def doubts(self, code: str, all_evidence: Collection[StationEvidence]) -> list[Finding]:
+    def doubts(self, code: str, evidence: Collection[StationEvidence]) -> list[Finding]:
         """Return findings against assigning these to `code`. An error means another station's."""
         found = []
         if self.stops and code not in self.stops:
@@ -126,18 +126,16 @@ class Known:
         numbers = (
             [plate.number for plate in self.stops[code].recorders] if code in self.stops else []
         )
-        for evidence in all_evidence:
-            stations = self.stations_of(evidence)
+        for item in evidence:
+            stations = self.stations_of(item)
             if stations and code not in stations:
-                found.append(ELSEWHERE(code=code, what=evidence.words, others=PhraseList(stations)))
-            elif numbers and evidence.plate.number and evidence.plate.number not in numbers:
-                found.append(
-                    OTHER_RECORDER(code=code, known=PhraseList(numbers), what=evidence.words)
-                )
+                found.append(ELSEWHERE(code=code, what=item.words, others=PhraseList(stations)))
+            elif numbers and item.plate.number and item.plate.number not in numbers:
+                found.append(OTHER_RECORDER(code=code, known=PhraseList(numbers), what=item.words))
             elif stations:
                 continue
-            if evidence.stated and not ascii_form(code).startswith(ascii_form(evidence.stated)):
-                found.append(OTHER_NAME(code=code, what=evidence.words, stated=evidence.stated))
+            if item.stated and not ascii_form(code).startswith(ascii_form(item.stated)):
+                found.append(OTHER_NAME(code=code, what=item.words, stated=item.stated))
         return list(dict.fromkeys(found))
 
 

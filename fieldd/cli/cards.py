@@ -45,7 +45,7 @@ def card() -> None:
 def import_(
     path: Path,
     home: Path,
-    options: "StationOptions",
+    args: "StationOptions",
     serial: str | None,
     slot: int | None,
     installed: datetime | None,
@@ -82,7 +82,7 @@ def import_(
     known = {key: value for key, value in facts.items() if value is not None}
     serial = serial or display_name(platform.volume_name(path))
     with open_station(home) as (computer, spool):
-        finder = StationFinder(computer, spool.db, options, may_ask=not as_json)
+        finder = StationFinder(computer, spool.db, args, may_ask=not as_json)
         done = import_card(
             spool, *finder.one(finder.by_card(path)), path, serial, known, everything
         )

@@ -61,7 +61,7 @@ def run(home: Path) -> None:
     "is not ready is empty, and that its directory hides no event.",
 )
 @json_option
-def poll(home: Path, options: "StationOptions", accept: bool, as_json: bool) -> None:
+def poll(home: Path, args: "StationOptions", accept: bool, as_json: bool) -> None:
     """Inspect each recorder once and fetch its new events."""
     from fieldd.files.examine import print_findings
     from fieldd.finding import has_error
@@ -74,7 +74,7 @@ def poll(home: Path, options: "StationOptions", accept: bool, as_json: bool) -> 
     start_logging(logging.ERROR)
     failed = False
     with open_station(home) as (computer, spool):
-        finder = StationFinder(computer, spool.db, options, may_ask=not as_json)
+        finder = StationFinder(computer, spool.db, args, may_ask=not as_json)
         for recorder in finder.recorders(station := finder.by_cable()):
             if not as_json:
                 say(recorder.name)

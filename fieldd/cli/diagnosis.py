@@ -24,10 +24,8 @@ def examine(files: tuple[Path, ...], layout: str | None, as_json: bool) -> None:
         raise UsageProblem(
             tr("{key} must be one of {choices}", key="--layout", choices=", ".join(LAYOUTS))
         )
-    intact = examine_files(
-        files, contents.split, lambda data, _: read_record(data, layout), as_json
-    )
-    raise SystemExit(0 if intact else 1)
+    valid = examine_files(files, contents.split, lambda data, _: read_record(data, layout), as_json)
+    raise SystemExit(0 if valid else 1)
 
 
 @click.command()

@@ -23,7 +23,7 @@ port_option = click.option(
 
 
 def where_options(command: Command) -> Command:
-    """Give the command one `options` for --station, --recorder, --anyway and any --port."""
+    """Give the command one `args` for --station, --recorder, --anyway and any --port."""
 
     @click.option("--station", "code", help="On a laptop: the station. Default: it is recognised.")
     @recorder_option
@@ -32,9 +32,7 @@ def where_options(command: Command) -> Command:
     def gathered(code: str | None, name: str | None, anyway: bool, **others: Any) -> Any:
         from fieldd.visit.station_finder import StationOptions
 
-        return command(
-            options=StationOptions(code, name, others.pop("port", None), anyway), **others
-        )
+        return command(args=StationOptions(code, name, others.pop("port", None), anyway), **others)
 
     return gathered
 

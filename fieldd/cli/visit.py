@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 @click.option("--blank", is_flag=True, help="Print an empty file for --answers.")
 @click.option("--restart", is_flag=True, help="Drop an interrupted visit instead of resuming it.")
 def visit(
-    home: Path, options: "StationOptions", answers_path: Path | None, blank: bool, restart: bool
+    home: Path, args: "StationOptions", answers_path: Path | None, blank: bool, restart: bool
 ) -> None:
     """Fill in the station inspection form."""
     from dataclasses import replace
@@ -57,9 +57,9 @@ def visit(
     )
     with open_station(home) as (computer, spool):
         if computer.is_laptop and given:
-            options = replace(options, code=options.code or given.get("station") or None)
+            args = replace(args, code=args.code or given.get("station") or None)
             given.pop("station", None)
-        finder = StationFinder(computer, spool.db, options, may_ask=given is None)
+        finder = StationFinder(computer, spool.db, args, may_ask=given is None)
         station, recorder = finder.one(finder.by_cable(or_without=True))
         if restart:
             remember(spool.db, draft_key(recorder), None)
@@ -131,7 +131,7 @@ def visits(which: str | None, home: Path, as_json: bool) -> None:
 @click.option("--set", "set_it", is_flag=True, help="Also set the recorder's clock.")
 @json_option
 def clock(
-    home: Path, options: "StationOptions", reference: str | None, set_it: bool, as_json: bool
+    home: Path, args: "StationOptions", reference: str | None, set_it: bool, as_json: bool
 ) -> None:
     """Measure the recorder's clock against a reference."""
     from fieldd.visit.clock import check_clock
@@ -139,7 +139,7 @@ def clock(
 
     start_logging(logging.ERROR)
     with open_station(home) as (computer, spool):
-        finder = StationFinder(computer, spool.db, options, may_ask=not as_json)
+        finder = StationFinder(computer, spool.db, args, may_ask=not as_json)
         station, chosen = finder.one(finder.by_cable())
         check = check_clock(station, chosen, spool.db, reference, set_it, download_display(as_json))
     if as_json:

@@ -21,7 +21,7 @@ from fieldd.uplink.confirmation import fresh_confirmations
 log = logging.getLogger(__name__)
 
 # Chosen. Reading events again is slow, so a long list needs several confirmations.
-_CONFIRMATION_LASTS_S = 600
+_FRESH_FOR_S = 600
 _LONGEST_PAUSE_S = 3600  # chosen: the lab is asked at least hourly
 
 ERASED = FindingKind(
@@ -54,20 +54,16 @@ def _spellings(entry: Entry) -> set[str]:
 def _reasons_to_keep(
     listed: Iterable[Entry],
     receipted: Mapping[Entry, str],
-    confirmations: Mapping[str, Confirmation],
+    fresh: Mapping[str, Confirmation],
 ) -> dict[Entry, Phrase]:
     """Return the receipted entries that must not be erased, each with its reason.
 
     The erase command has no checksum, so whatever noise could turn it into must be safe to erase
     too.
     """
-    safe = [entry for entry, sha256 in receipted.items() if confirmations.get(sha256) == "safe"]
+    safe = [entry for entry, sha256 in receipted.items() if fresh.get(sha256) == "safe"]
     at_risk = {text for entry in set(listed).difference(safe) for text in _spellings(entry)}
-    unsafe = {
-        e: WHY_KEEP[confirmations.get(h)]
-        for e, h in receipted.items()
-        if confirmations.get(h) != "safe"
-    }
+    unsafe = {e: WHY_KEEP[fresh.get(h)] for e, h in receipted.items() if fresh.get(h) != "safe"}
     # Its own name is at risk too, in a folder to which a garbled CD could lead.
     return unsafe | {e: _LOOKALIKE for e in safe if {e.name, *_garbled(e)} & at_risk}
 
@@ -95,19 +91,14 @@ class Eraser:
         other check has seen that event's name.
         """
         receipted = listing.receipted(spool.db, self._name)
-        confirmations = fresh_confirmations(
-            self._station, spool, list(receipted.values()), attended=False
-        )
+        fresh = fresh_confirmations(self._station, spool, list(receipted.values()), attended=False)
         self._asked_at = time.monotonic()
-        kept = _reasons_to_keep(listing.listed(spool.db, self._name), receipted, confirmations.on)
+        kept = _reasons_to_keep(listing.listed(spool.db, self._name), receipted, fresh.on)
         is_as_before = self._tried.issuperset(receipted.values())
         self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S) if is_as_before else self._poll_s
         self._tried = {receipted[entry] for entry in kept}
         for entry, sha256 in receipted.items():
-            if (
-                self._observer.should_stop()
-                or time.monotonic() - self._asked_at > _CONFIRMATION_LASTS_S
-            ):
+            if self._observer.should_stop() or time.monotonic() - self._asked_at > _FRESH_FOR_S:
                 break
             if entry in kept:
                 continue
@@ -119,7 +110,7 @@ class Eraser:
             except DownloadFailed as error:
                 log.warning("%s: %s", self._name, error)
             self._tried.add(sha256)
-        notes = confirmations.findings
+        notes = fresh.findings
         for entry, reason in list(kept.items())[:1]:
             notes.append(KEPT(count=len(kept), reason=about(entry.name, reason)))
         for note in notes * (not is_as_before):

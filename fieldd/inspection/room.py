@@ -66,29 +66,25 @@ class Room:
             # Confirmations that came by USB drive cost nothing to look up.
             count = _ASKED_AT_ONCE if self._station.config.lab else len(files)
             batch, files = files[:count], files[count:]
-            confirmations = self._confirmations(spool, batch)
-            spool.prune(
-                keep, wanted, [f for f in batch if confirmations.on.get(f.sha256) == "safe"]
-            )
+            fresh = self._confirmations(spool, batch)
+            spool.prune(keep, wanted, [f for f in batch if fresh.on.get(f.sha256) == "safe"])
             # A lab whose backup lags would hash the whole spool for nothing.
-            if confirmations.why_not_asked or (
-                can_wait and "safe" not in confirmations.on.values()
-            ):
+            if fresh.why_not_asked or (can_wait and "safe" not in fresh.on.values()):
                 return
 
     def _confirmations(self, spool: Spool, files: list[SpoolFile]) -> Confirmations:
         if time.monotonic() < self._ask_after:
             return Confirmations(why_not_asked=self._why_not_asked)
         try:
-            confirmations = fresh_confirmations(
+            fresh = fresh_confirmations(
                 self._station, spool, [f.sha256 for f in files], attended=False
             )
         except (OSError, sqlite3.OperationalError) as error:  # asking takes a little room too
-            confirmations = Confirmations(why_not_asked=NOT_ASKED(reason=os_reason(error)))
-        self._why_not_asked = confirmations.why_not_asked
-        if confirmations.why_not_asked:
+            fresh = Confirmations(why_not_asked=NOT_ASKED(reason=os_reason(error)))
+        self._why_not_asked = fresh.why_not_asked
+        if fresh.why_not_asked:
             self._ask_after = time.monotonic() + _ASKING_PAUSE_S
-        return confirmations
+        return fresh
 
     def _drop_unconfirmed(self, spool: Spool, wanted: float) -> None:
         """Drop receipted records with no recent confirmation, because the disk is full.

@@ -44,13 +44,13 @@ class StationFinder:
     """
 
     def __init__(
-        self, home: Station, db: Database, options: StationOptions, may_ask: bool = True
+        self, home: Station, db: Database, args: StationOptions, may_ask: bool = True
     ) -> None:
-        self._home, self._db, self._options = home, db, options
-        self._code = station_code(options.code) if options.code else None
+        self._home, self._db, self._args = home, db, args
+        self._code = station_code(args.code) if args.code else None
         self._known = rounds.known(db)
         self._asker = asker if (asker := Asker()).on_screen and may_ask else None
-        if not home.is_laptop and (options.port or self._code not in (None, home.code)):
+        if not home.is_laptop and (args.port or self._code not in (None, home.code)):
             raise UsageProblem(
                 tr(
                     "{home} is the home of {code} alone. For a home that serves any station on any "
@@ -63,19 +63,19 @@ class StationFinder:
     def by_cable(self, or_without: bool = False) -> Station:
         if not self._home.is_laptop:
             return self._home
-        if self._options.port == NO_CABLE and or_without:
+        if self._args.port == NO_CABLE and or_without:
             return self._without_cable([])
         _tell(tr("Looking for the recorder…"))
-        found, problems = search.find(self._home, self._kinds(self._make()), self._options.port)
+        found, problems = search.find(self._home, self._kinds(self._make()), self._args.port)
         if found:
             status, kind = found.status, found.recorder
             _tell(tr("It answers on {port} at {baud} baud.", port=kind.port, baud=kind.baud))
-            evidence = StationEvidence(
+            item = StationEvidence(
                 nameplate(kind.kind, status.serial), status.settings.get("station", "")
             )
-            return self._at(self._station([evidence]), kind)
+            return self._at(self._station([item]), kind)
         why = "\n".join(map(str, problems)) or tr("No serial port was found. Plug in the adapter.")
-        if self._options.port or not or_without:
+        if self._args.port or not or_without:
             raise Problem(why)
         _tell(why)
         question = Phrase("Go on with no cable?")
@@ -86,32 +86,28 @@ class StationFinder:
     def by_card(self, path: Path) -> Station:
         if not self._home.is_laptop:
             return self._home
-        all_evidence = []
+        evidence = []
         for _, part, _ in read_card(path):
             with suppress(Unreadable):
-                all_evidence += (
-                    [evidence_in(read_record(part.data))] if part.finding is None else []
-                )
-        return self._without_cable(list(dict.fromkeys(all_evidence)))
+                evidence += [evidence_in(read_record(part.data))] if part.finding is None else []
+        return self._without_cable(list(dict.fromkeys(evidence)))
 
     def recorders(self, station: Station) -> list[RecorderConfig]:
         """Return the recorders that the command line means."""
-        is_chosen = self._options.recorder and not station.is_laptop
-        return (
-            [station.recorder(self._options.recorder)] if is_chosen else [*station.config.recorders]
-        )
+        is_chosen = self._args.recorder and not station.is_laptop
+        return [station.recorder(self._args.recorder)] if is_chosen else [*station.config.recorders]
 
     def one(self, station: Station) -> tuple[Station, RecorderConfig]:
-        return station, station.recorder(None if station.is_laptop else self._options.recorder)
+        return station, station.recorder(None if station.is_laptop else self._args.recorder)
 
     def last_visit(self, station: Station) -> Visit | None:
         """Return the station's last visit according to the lab's list."""
         return stop.last_visit if (stop := self._known.stops.get(station.code)) else None
 
-    def _without_cable(self, all_evidence: Sequence[StationEvidence]) -> Station:
-        self._code = self._station(all_evidence)
-        make = all_evidence[0].plate.make if all_evidence else self._make()
-        while not (make or self._options.recorder) and self._asker:
+    def _without_cable(self, evidence: Sequence[StationEvidence]) -> Station:
+        self._code = self._station(evidence)
+        make = evidence[0].plate.make if evidence else self._make()
+        while not (make or self._args.recorder) and self._asker:
             with suppress(GoBack):
                 make = self._asker.field(Field("", Phrase("Its recorder"), choices=_MAKES))
         return self._at(self._code, replace(self._kinds(make)[0], port=NO_CABLE))
@@ -138,19 +134,19 @@ class StationFinder:
 
         The default is the SMAC-MD: it is quicker to rule out, and its form has every field.
         """
-        if self._options.recorder:
-            return [self._home.recorder(self._options.recorder)]
+        if self._args.recorder:
+            return [self._home.recorder(self._args.recorder)]
         kinds = self._home.config.recorders
         return sorted(kinds, key=lambda kind: kind.kind != (likeliest or "smac"))
 
-    def _station(self, all_evidence: Collection[StationEvidence]) -> str:
-        code = self._code or self._recognised(all_evidence)
+    def _station(self, evidence: Collection[StationEvidence]) -> str:
+        code = self._code or self._recognised(evidence)
         while True:
-            code = code or self._asked(all_evidence)
-            doubts = self._known.doubts(code, all_evidence)
+            code = code or self._asked(evidence)
+            doubts = self._known.doubts(code, evidence)
             for finding in doubts:
                 _tell(f"{finding.text} [{finding.code}]")
-            if self._options.anyway or not doubts or (not self._asker and not contradict(doubts)):
+            if self._args.anyway or not doubts or (not self._asker and not contradict(doubts)):
                 break
             if not self._asker:
                 raise Problem(tr("Nothing was filed. If you are right, add --anyway."))
@@ -159,33 +155,28 @@ class StationFinder:
                 break
             code = None
         if not doubts:  # otherwise one mistake would teach the laptop the wrong station
-            rounds.note_seen(self._db, code, (evidence.plate for evidence in all_evidence))
+            rounds.note_seen(self._db, code, (item.plate for item in evidence))
         return code
 
-    def _recognised(self, all_evidence: Collection[StationEvidence]) -> str | None:
-        stations, what = (
-            self._known.stations(all_evidence),
-            PhraseList(evidence.words for evidence in all_evidence),
-        )
-        if len(stations) > 1:
-            _tell(tr("By {what}, this may be: {codes}.", what=what, codes=PhraseList(stations)))
-        if len(stations) != 1:
+    def _recognised(self, evidence: Collection[StationEvidence]) -> str | None:
+        codes, what = self._known.stations(evidence), PhraseList(item.words for item in evidence)
+        if len(codes) > 1:
+            _tell(tr("By {what}, this may be: {codes}.", what=what, codes=PhraseList(codes)))
+        if len(codes) != 1:
             return None
-        name = stop.name if (stop := self._known.stops.get(stations[0])) else ""
-        where = f"{stations[0]} ({name})" if name else stations[0]
+        name = stop.name if (stop := self._known.stops.get(codes[0])) else ""
+        where = f"{codes[0]} ({name})" if name else codes[0]
         _tell(tr("By {what}, this is {station}.", what=what, station=where))
         is_right = not self._asker or self._asker.confirm(Phrase("Is that right?"), "yes")
-        return stations[0] if is_right else None
+        return codes[0] if is_right else None
 
-    def _asked(self, all_evidence: Collection[StationEvidence]) -> str:
+    def _asked(self, evidence: Collection[StationEvidence]) -> str:
         if not self._asker:
             raise UsageProblem(tr("Say which station this is, with --station CODE."))
         stated = [
-            evidence.stated
-            for evidence in all_evidence
-            if evidence.stated and not self._known.stations(all_evidence)
+            item.stated for item in evidence if item.stated and not self._known.stations(evidence)
         ]
-        unfinished = [] if all_evidence else [*map(station_of, rounds.unfinished_visits(self._db))]
+        unfinished = [] if evidence else [*map(station_of, rounds.unfinished_visits(self._db))]
         offered = next(iter(stated + unfinished), "")
         while True:
             try:

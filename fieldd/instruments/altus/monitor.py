@@ -45,7 +45,7 @@ class Monitor:
         self._password = line.secret = password
         self._login = found.password or WITH_COMMAND
         self._prompt = Prompt(found.prompt or "")
-        self._separator = block.TextSeparator()
+        self._splitter = block.TextSeparator()
         self._echoes = False
         self._is_blind = False  # it answers commands, and shows no prompt
         self._space_may_quit = False  # the last listing ended at a space given to a bare `More`
@@ -66,7 +66,7 @@ class Monitor:
         """Send one of the wake strings, and return whether the monitor answered."""
         self.wakes += 1
         self.is_open = self._is_blind = False
-        self._separator = block.TextSeparator()
+        self._splitter = block.TextSeparator()
         self.drain(0)
         began = time.monotonic()
         self._line.write(WAKES[turn])
@@ -151,7 +151,7 @@ class Monitor:
 
     def resume(self, heard: bytes) -> None:
         """Wait for the prompt after a transfer, of which `heard` may be the beginning."""
-        said = self._separator.feed(heard)[0].decode("latin-1")
+        said = self._splitter.feed(heard)[0].decode("latin-1")
         self.is_open = self._read(self._reply_s / 5, text=said)[1] is not None
 
     def is_prompt(self, heard: bytes) -> bool:
@@ -192,14 +192,14 @@ class Monitor:
         deadline = time.monotonic() + wait_s
         latest = deadline + self._line.seconds_for(block.MAX_DATA_BYTES)
         while True:
-            grace_s = 0.1 if self._separator.is_inside_packet else 0
+            grace_s = 0.1 if self._splitter.is_inside_packet else 0
             data = self._line.read(max(deadline - time.monotonic(), grace_s))
-            if not data and self._separator.is_inside_packet:
-                self._separator = block.TextSeparator()  # it was noise
-            text, packets = self._separator.feed(data)
+            if not data and self._splitter.is_inside_packet:
+                self._splitter = block.TextSeparator()  # it was noise
+            text, packets = self._splitter.feed(data)
             self.notices += [packet.data for packet in packets if packet.kind == block.TEXT]
             if text or time.monotonic() >= (
-                latest if self._separator.is_inside_packet else deadline
+                latest if self._splitter.is_inside_packet else deadline
             ):
                 return text.decode("latin-1")
 

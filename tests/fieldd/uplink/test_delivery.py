@@ -227,7 +227,7 @@ def test_a_card_is_logged_once_and_safe_only_after_its_receipts(tmp_path, make_s
     assert (card["clock_offset_s"], card["fill_percent"]) == (-2.5, 51.6)
     run_fieldd("export", drive, *home)
     assert "DO NOT ERASE" in run_fieldd("card", "safe", image, *home, exits=1)
-    assert "3 file(s) taken, 1 station report" in run_labsync("ingest", drive, *lab_home)
+    assert "3 file(s) taken, 1 status report" in run_labsync("ingest", drive, *lab_home)
     assert {row["station"] for row in run_labsync("records", *lab_home, "--json")} == {"STA"}
     run_fieldd("export", drive, *home)
     assert not list(drive.glob("*/*/*/*"))
@@ -251,6 +251,8 @@ def test_a_file_damaged_on_the_usb_drive_gets_no_receipt(tmp_path, make_station)
     [path] = drive.glob(f"*/*/*/{sha256}.data")
     shutil.copy(station.key_path.with_name("fieldd.toml"), path.with_suffix(".new"))
     path.with_suffix(".new").replace(path)
-    assert "did not survive" in run_labsync("ingest", drive, "--home", tmp_path / "lab", exits=1)
+    assert "It was damaged on the USB drive" in run_labsync(
+        "ingest", drive, "--home", tmp_path / "lab", exits=1
+    )
     assert run_fieldd("export", drive, "--home", station.home, "--json")[0]["sent"] == [sha256]
     assert receipted(station) == []
