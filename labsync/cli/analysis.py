@@ -92,7 +92,7 @@ def process(
         files = formats.write_apart(export, kind)
         say("\n".join(map(str, write_files(out, files))), err=as_json)
     if plot:
-        from labsync.products.printing.figures import plot_series
+        from labsync.products.printing.plots import plot_series
 
         traces = [
             (item.channel.name, {name: getattr(item.motion, name) for name in peaks.values()})
@@ -158,7 +158,7 @@ def measure(
         several = dict.fromkeys(c.earthquakes.finding for c in corrected if c.earthquakes)
         print_findings([note for note in several if note.level == "info"])
     if plot:
-        from labsync.products.printing.figures import plot_curves
+        from labsync.products.printing.plots import plot_curves
 
         curves = []
         for item in corrected:

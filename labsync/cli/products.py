@@ -235,7 +235,7 @@ def site_effects(
 
     from labsync.catalog.queries import search
     from labsync.products import site_effects
-    from labsync.products.printing import figures
+    from labsync.products.printing import plots
     from labsync.products.text.site_wording import period_text, pick_cells
     from labsync.products.text.wording import word
 
@@ -280,7 +280,7 @@ def site_effects(
         lines = [("_" * bool(base) + name, ratio.hz, ratio.smooth) for name, base, ratio in curves]
         marks = [(f"{s:.3g} s", 1 / s) for s in [periods[component].period_s] if s]
         title = f"{station} {component}"
-        figures.plot_curves(plot, title, figures.ratio_labels(), lines, "xy", marks=marks)
+        plots.plot_curves(plot, title, plots.ratio_labels(), lines, "xy", marks=marks)
 
 
 COMMANDS = [export, bundle, zip_, flatfile, yearbook, earthquake_map, site_effects]

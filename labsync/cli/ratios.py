@@ -91,9 +91,9 @@ def _report_ratios(
         if span := last.pick.searched_s:
             say(tr("Searched from {first:.3g} to {last:.3g} s.", first=span[0], last=span[1]))
     if plot:
-        from labsync.products.printing import figures
+        from labsync.products.printing import plots
 
-        figures.plot_ratios(plot, title, ratios)
+        plots.plot_ratios(plot, title, ratios)
 
 
 @click.command()

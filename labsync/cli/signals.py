@@ -104,7 +104,7 @@ def fourier(
         for (name, _), band in zip(channels, bands, strict=True):
             say(f"{name}: {usable_text(band)}", err=True)
     if plot:
-        from labsync.products.printing.figures import plot_curves
+        from labsync.products.printing.plots import plot_curves
 
         unit = {"physical": "cm/s", "amplitude": "gal", "density": "gal/√Hz", "none": "|DFT|"}[
             normalisation
@@ -156,7 +156,7 @@ def spectrogram(
             zip(found[0][1].tolist(), *strongest, strict=False),
         )
     if plot:
-        from labsync.products.printing.figures import plot_spectrograms
+        from labsync.products.printing.plots import plot_spectrograms
 
         plot_spectrograms(plot, file.name, found)
 
@@ -222,7 +222,7 @@ def ops(
             err=as_json,
         )
     if plot:
-        from labsync.products.printing.figures import plot_series
+        from labsync.products.printing.plots import plot_series
 
         plot_series(
             plot,

@@ -147,7 +147,7 @@ def _print(periods: Sequence[float], entries: Sequence[Entry]) -> None:
 def _plot(path: Path, title: str, periods: Sequence[float], entries: Sequence[Entry]) -> None:
     import numpy as np
 
-    from labsync.products.printing.figures import plot_curves
+    from labsync.products.printing.plots import plot_curves
 
     curves = [
         (f"{e['channel']}, {e['damping']:.0%}", np.array(periods), np.array(e["psa"]))

@@ -25,6 +25,7 @@ from labsync.web.context import choice, db, json_reply, lab, number, query_from_
 
 blueprint = Blueprint("api", __name__, url_prefix="/api")
 
+# Both chosen to keep a reply small enough for a browser to draw quickly.
 MAX_POINTS = 20_000
 MAX_TRACES = 60
 MOTIONS = ("acceleration", "velocity", "displacement")
@@ -191,7 +192,7 @@ def json_body() -> dict[str, Any]:
 
 
 def _brief(values: Samples) -> Any:
-    """Nested lists, to the six digits that are stored. NaN becomes null."""
+    """Return nested lists, to the six digits that are stored. NaN becomes null."""
     return (
         [_brief(row) for row in values]
         if values.ndim > 1

@@ -21,6 +21,7 @@ from labsync.web.context import choice, db, lab, query_from_url, within
 
 blueprint = Blueprint("downloads", __name__, url_prefix="/download")
 
+# Chosen so that no download holds a thread for long. The commands have no such limits.
 MAX_BUNDLE_FILES = 600  # records × formats
 MAX_FLATFILE_ROWS = 10_000
 MAX_YEAR_RECORDS = 60
@@ -30,7 +31,7 @@ _heavy_work = threading.BoundedSemaphore(3)
 
 @contextmanager
 def heavy() -> Iterator[None]:
-    """Long downloads may take only a few of the server's threads, so that pages still answer."""
+    """Take one of the few places for long downloads, so that pages still have threads to answer."""
     if not _heavy_work.acquire(blocking=False):
         abort(
             503,
@@ -55,7 +56,10 @@ def _count(query: search.Query) -> int:
 
 
 def _wanted(*samples: str) -> exports.Wanted:
-    """By the address alone: the unit that a reader has chosen for pages changes no file."""
+    """Return the export options in the address.
+
+    The unit that a reader has chosen for pages changes no file.
+    """
     corrected = {"default": None, "corrected": True, "recorded": False}
     return exports.Wanted(
         corrected[choice("samples", samples or tuple(corrected))], choice("units", ("gal", "g"))
@@ -107,7 +111,7 @@ def found_records() -> Response:
 
 
 def _zip_of(query: search.Query, wanted: exports.Wanted, stem: str, limit: str) -> Response:
-    """Sent as it is made, so that no proxy gives up waiting and no disk fills."""
+    """Return a zip that is sent as it is made, so that no proxy stops waiting and no disk fills."""
     kinds = list(dict.fromkeys(request.args.getlist("format"))) or ["asa"]
     if not set(kinds) <= set(exports.FORMATS):
         raise UsageProblem(f"format: {', '.join(exports.FORMATS)}.")

@@ -39,7 +39,10 @@ class Wanted:
 
 
 def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Export:
-    """With its corrected time, its station and its earthquake; as recorded, or filtered."""
+    """Return a record ready to write, with its corrected time, its station and its earthquake.
+
+    Its samples are as recorded, unless `corrected` is set.
+    """
     table = station_table(db)
     record, identity = work.load(originals.load_parts(lab, originals.files_of(db, found.id)), table)
     start = datetime.fromisoformat(found.row.start) if found.row.start else None
@@ -60,7 +63,7 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
 
 
 def network_code(lab: Lab, stated: str) -> str:
-    """A station's own, if the table gives it one that SEED allows; else the lab's."""
+    """Return a station's own network code if SEED allows it, and otherwise the lab's."""
     return stated.upper() if re.fullmatch("[A-Za-z0-9]{1,2}", stated) else lab.config.network
 
 
@@ -105,7 +108,7 @@ def files_of(lab: Lab, db: Database, record: str, name: str, wanted: Wanted) -> 
 
 
 def safe_name(text: str) -> str:
-    """A file name with no folder in it, and nothing that a shell or a header would trip on."""
+    """Return a file name with no folder, and nothing that a shell or a header would misread."""
     last = ascii_form(text).replace("\\", "/").rpartition("/")[2]
     return (
         "".join(c if c.isalnum() or c in "._-" else "_" for c in last).strip(".-")[-80:] or "file"

@@ -48,7 +48,7 @@ async function drawSeries() {
   await draw("series", traces, layout, { doubleClick: "autosize" });
 }
 
-// With a dot at each period where it is exceeded.
+// Returns the design spectrum's curve, with a dot at each period where it is exceeded.
 function designTraces({ curve, comparison }) {
   const isExceeded = (period) => comparison?.exceeded_s.some(([first, last]) => first <= period && period <= last);
   const y = curve.gal.map(inUnit);
