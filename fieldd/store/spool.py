@@ -106,16 +106,17 @@ class Spool:
         outline = None if record else standard.outline(data)
         findings = outline.findings if outline else findings
         instrument = f"{record.instrument} {record.serial}".strip() if record else ""
+        peak = max((c.peak_gal or 0.0 for c in record.channels), default=None) if record else None
         manifest = msgspec.structs.replace(
             manifest,
             size=len(data),
+            peak_gal=peak if record and record.attribute == "earthquake" else None,
             findings=findings,
             instrument=instrument,
             computer=manifest.computer or self.computer(),
             role=self._role,
         )
         self.files.write(sha256, data, manifest)
-        peaks = [channel.peak_gal or 0.0 for channel in record.channels] if record else []
         start = iso(record.start if record else outline.start if outline else None)
         with transaction(self.db):
             self.add_row(sha256, manifest, start)
@@ -128,7 +129,7 @@ class Spool:
                 "start": start,
                 "duration_s": record.duration_s if record else None,
                 "attribute": record.attribute if record else "earthquake" if outline else "noise",
-                "peak_gal": max(peaks, default=None),
+                "peak_gal": peak,
                 "gps_locked": bool(record and record.gps_locked),
                 "findings": to_json(findings),
                 "fetched": iso(now()),
