@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
+from msgspec import convert
 from msgspec.structs import asdict
 from sqlite_utils import Database
 
@@ -22,7 +24,6 @@ from fieldd.common.times import iso, now
 from fieldd.finding import FindingKind
 from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, last_of
 from labsync.catalog import NotFound, earthquakes
-from labsync.catalog.database import measure_columns
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
 from labsync.catalog.rows import RecordRow
@@ -140,6 +141,11 @@ def station_name_in(db: Database, record: str) -> str:
     return value(db, str, sql, [record]) or ""
 
 
+def channel_names(db: Database, record: str) -> list[str]:
+    sql = "SELECT json_extract(body, '$.summary.channel_names') FROM results WHERE id = ?"
+    return from_json(value(db, str, sql, [record]) or "[]", list[str])
+
+
 def settings_for(
     lab: Lab, db: Database, record: str, edit: Refiltering | None = None
 ) -> JobSettings:
@@ -173,9 +179,7 @@ def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: st
         )
     state = {"status": "processed" if result.analysis else "failed", "processed": iso(now())}
     lacks_product = bool(result.analysis and result.analysis.missing)
-    measured = [c.measures for c in result.analysis.channels] if result.analysis else []
-    largest = measure_columns.largest(measured)
-    update(db, "records", {"id": record}, state | {"lacks_product": lacks_product} | largest)
+    update(db, "records", {"id": record}, state | {"lacks_product": lacks_product})
     refresh(lab, db, record, relink=True)
 
 
@@ -186,24 +190,27 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
     together.
     """
     sql = "SELECT * FROM records JOIN results USING (id) WHERE id = ?"
-    if (stored := one_row(db, _WithResult, sql, [record])) is None:
+    if (columns := one_row(db, dict[str, Any], sql, [record])) is None:
         return False
+    stored = convert(columns, _WithResult, strict=False)
     result, files = from_json(stored.body, Result), files_of(db, record)
     table, settings = station_table(db), settings_for(lab, db, record)
     identity = result.summary.identity if result.summary else Identity()
     where = assign_station(table, identity, settings.evidence)
-    derived, findings = derive_row(_facts(db, stored, result, where, files))
-    values = asdict(derived) | {n: getattr(files[0], n) for n in ("name", "sender", "received")}
+    derived = derive_row(_facts(db, stored, result, where, files))
+    values = asdict(derived.values) | derived.measures
+    values |= {name: getattr(files[0], name) for name in ("name", "sender", "received")}
+    values["unreliable_json"] = to_json(derived.unreliable)
     is_stale = inputs_digest(result, reading_inputs(files), table, settings) != stored.inputs
     if is_stale:
         values["status"] = "pending"
-    changed = {name: new for name, new in values.items() if getattr(stored, name) != new}
+    changed = {name: new for name, new in values.items() if columns[name] != new}
     if relink or changed.keys() & _ASSOCIATION_INPUTS:
         changed["needs_link"] = True
         leave_neighbours(db, stored)
     if changed:
         update(db, "records", {"id": record}, changed)
-    if (text := to_json(findings)) != stored.findings:
+    if (text := to_json(derived.findings)) != stored.findings:
         update(db, "results", {"id": record}, {"findings": text})
     return is_stale and len(files) > 1 and stored.format == "mseed"  # the table holds its scale
 

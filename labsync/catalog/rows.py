@@ -1,15 +1,19 @@
 """Typed rows that several parts of the catalog share. Times stay text, as they are stored."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from datetime import datetime
 from typing import Any, Literal, Self
 
 from msgspec import Struct
 
+from fieldd.common.database import from_json
 from fieldd.common.times import iso
-from fieldd.finding import Finding
+from fieldd.finding import Finding, Use
 from fieldd.record import Origin, RecordType
 from labsync.model.listed import EarthquakeKind
+from labsync.model.marks import Mark
+from labsync.model.reliability import Unreliable
 
 Status = Literal["pending", "processed", "failed"]
 
@@ -36,8 +40,11 @@ class RecordColumns(Struct, frozen=True):
     pga: float | None  # these three are the largest of any channel
     pgv: float | None
     pgd: float | None
+    peak_mark: Mark | None  # of `pga` and `pgv`
+    pgd_mark: Mark | None
     ground_pga: float | None  # the station's peak: the largest horizontal at ground level
     ground_pgv: float | None
+    ground_mark: Mark | None  # of those two, and of the intensity
     latitude: float | None
     longitude: float | None
     vs30: float | None
@@ -53,6 +60,24 @@ class RecordColumns(Struct, frozen=True):
 
 class RecordRow(RecordColumns, frozen=True):
     id: str
+    unreliable_json: str
+
+    @property
+    def unreliable(self) -> list[Unreliable]:
+        return from_json(self.unreliable_json, list[Unreliable])
+
+
+class UnreliableUse(Struct, frozen=True):
+    """An `Unreliable` as JSON shows it, with its channel's name."""
+
+    channel: str | None  # None for every channel
+    use: Use
+    code: str
+
+    @classmethod
+    def named(cls, found: Iterable[Unreliable], names: Sequence[str]) -> list[Self]:
+        named = (cls(None if at is None else names[at], use, code) for at, use, code in found)
+        return list(dict.fromkeys(named))
 
 
 class ListedRecord(RecordColumns, frozen=True):
@@ -64,6 +89,7 @@ class ListedRecord(RecordColumns, frozen=True):
     delay_s: float | None
     originals: list[str]
     findings: list[Finding]
+    unreliable: list[UnreliableUse]
 
 
 class EarthquakeRow(Struct, frozen=True):

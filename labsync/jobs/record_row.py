@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -11,6 +12,9 @@ from fieldd.finding import Finding
 from fieldd.record import RecordType
 from labsync.jobs.results import Result
 from labsync.model.doubt import casts_doubt
+from labsync.model.marks import Mark, Marked, largest
+from labsync.model.reliability import Unreliable, unreliable
+from labsync.processing.measures import SCALARS
 from labsync.processing.quality import CALIBRATION, verdict
 from labsync.processing.standard import ChannelResult
 from labsync.rules.assignment import StationAssignment
@@ -46,23 +50,31 @@ class RowValues(Struct, frozen=True):
     attribute: RecordType | None = None
     quality: str | None = None
     synthetic: bool = False
-    pga: float | None = None
-    pgv: float | None = None
-    pgd: float | None = None
+    peak_mark: Mark | None = None
+    pgd_mark: Mark | None = None
     ground_pga: float | None = None
     ground_pgv: float | None = None
+    ground_mark: Mark | None = None
     latitude: float | None = None
     longitude: float | None = None
     vs30: float | None = None
     site_class: str | None = None
 
 
-def derive_row(facts: RecordFacts) -> tuple[RowValues, list[Finding]]:
-    """Return a record's column values, and the findings that stand once the facts are applied."""
+class DerivedRow(NamedTuple):
+    values: RowValues
+    findings: list[Finding]  # those that stand once the facts are applied
+    unreliable: list[Unreliable]
+    measures: dict[str, float | None]  # the largest of any channel, by the measure's name
+
+
+def derive_row(facts: RecordFacts) -> DerivedRow:
+    """Return everything that the catalog stores about a record, apart from its earthquake."""
     summary, analysis, where = facts.result.summary, facts.result.analysis, facts.assignment
     as_processed = [*facts.result.findings, *(analysis.findings if analysis else ())]
     if summary is None:
-        return RowValues("" if where.basis == "header" else where.code), as_processed
+        station = "" if where.basis == "header" else where.code
+        return DerivedRow(RowValues(station), as_processed, [], dict.fromkeys(SCALARS))
     epoch, channels = where.epoch, analysis.channels if analysis else ()
     start, uncertainty, basis = timing = true_start(
         summary.start,
@@ -71,7 +83,7 @@ def derive_row(facts: RecordFacts) -> tuple[RowValues, list[Finding]]:
         utc_offset_h=epoch.utc_offset_h if epoch else None,
         gps_locked=summary.gps_locked,
     )
-    pga = _largest(channels, "pga")
+    pga = _largest(channels, "pga", []).value
     read = AsRead(summary.origin, summary.latitude, summary.longitude, summary.duration_s, pga)
     findings = revised_findings(
         [*as_processed, *where.findings], read, where, timing, facts.earthquake
@@ -79,10 +91,13 @@ def derive_row(facts: RecordFacts) -> tuple[RowValues, list[Finding]]:
     quality = analysis.verdict if analysis else None
     if analysis and any(map(casts_doubt, findings)) != any(map(casts_doubt, as_processed)):
         quality = verdict(findings, len(channels))
+    found = unreliable(findings)
+    measures = {name: _largest(channels, name, found) for name in SCALARS}
     record_type = summary.attribute
     if record_type == "earthquake" and any(f.code == CALIBRATION.code for f in findings):
         record_type = "calibration"
     ground = ground_horizontals((epoch and epoch.sensors) or summary.sensors, channels)
+    ground_pga = _largest(ground, "pga", found)
     place = epoch if epoch and epoch.latitude is not None else summary
     moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
     values = RowValues(
@@ -99,18 +114,20 @@ def derive_row(facts: RecordFacts) -> tuple[RowValues, list[Finding]]:
         attribute=facts.edited_type or record_type,
         quality=quality,
         synthetic=summary.synthetic,
-        pga=pga,
-        pgv=_largest(channels, "pgv"),
-        pgd=_largest(channels, "pgd"),
-        ground_pga=_largest(ground, "pga"),
-        ground_pgv=_largest(ground, "pgv"),
+        peak_mark=measures["pga"].mark,
+        pgd_mark=measures["pgd"].mark,
+        ground_pga=ground_pga.value,
+        ground_pgv=_largest(ground, "pgv", found).value,
+        ground_mark=ground_pga.mark,
         latitude=place.latitude,
         longitude=place.longitude,
         vs30=epoch.vs30 if epoch else None,
         site_class=(epoch.site_class if epoch else "") or None,
     )
-    return values, findings
+    return DerivedRow(values, findings, found, {name: m.value for name, m in measures.items()})
 
 
-def _largest(channels: Sequence[ChannelResult], peak: str) -> float | None:
-    return max((abs(getattr(channel.measures, peak).value) for channel in channels), default=None)
+def _largest(channels: Sequence[ChannelResult], name: str, found: list[Unreliable]) -> Marked:
+    measure = SCALARS[name]
+    values = {c.index: value for c in channels if (value := measure.of(c.measures)) is not None}
+    return largest(values, found, measure.use)

@@ -117,4 +117,5 @@ def _fields(
     """Return the fields that every kind of alert has."""
     over = tr("cleared: ") if state == "cleared" else ""
     text = one_line(f"{station or 'labsync'}: {over}{finding.text}")
-    return dict(id=key, state=state, station=station, time=time, text=text, **vars(finding))
+    said = {name: getattr(finding, name) for name in ("level", "code", "message", "message_es")}
+    return dict(id=key, state=state, station=station, time=time, text=text, **said)

@@ -122,13 +122,17 @@ def raise_alarm(
     db: Database, key: str, station: str, recorder: str | None, finding: Finding, raised: datetime
 ) -> None:
     row = {"id": key, "station": station, "recorder": recorder, "raised": iso(raised)}
-    insert(db, "alarms", row | vars(finding), "IGNORE")
+    insert(db, "alarms", row | _wording(finding), "IGNORE")
+
+
+def _wording(finding: Finding) -> dict[str, str]:
+    return {name: getattr(finding, name) for name in ("level", "code", "message", "message_es")}
 
 
 def reword(db: Database, key: str, finding: Finding) -> None:
     if exists(db, "SELECT 1 FROM alarms WHERE id = ? AND message != ?", [key, finding.message]):
         with transaction(db):
-            update(db, "alarms", {"id": key}, vars(finding))
+            update(db, "alarms", {"id": key}, _wording(finding))
 
 
 def clear_alarm(db: Database, key: str, cleared: datetime) -> None:

@@ -4,18 +4,10 @@ They follow the table of measures instead of a migration, so a new measure needs
 index holds them all: a search scans it, and reads neither the stored results nor the wide rows.
 """
 
-from collections.abc import Iterable, Sequence
-
 from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json, transaction, update
 from labsync.processing.measures import SCALARS, Measures
-
-
-def largest(
-    channels: Sequence[Measures], names: Iterable[str] = SCALARS
-) -> dict[str, float | None]:
-    return {name: SCALARS[name].largest(channels) for name in names}
 
 
 def add_missing(db: Database) -> None:
@@ -33,7 +25,8 @@ def add_missing(db: Database) -> None:
         for name in missing:
             db.execute(f"ALTER TABLE records ADD COLUMN {name} REAL")
         for record, channels in db.execute(stored) if missing else ():
-            values = largest(from_json(channels, list[Measures]), missing)
+            measured = from_json(channels, list[Measures])
+            values = {name: SCALARS[name].largest(measured) for name in missing}
             update(db, "records", {"id": record}, values)
         indexed = ", ".join(dict.fromkeys([*_indexed(db, "records_by_time"), *SCALARS]))
         db.execute("DROP INDEX IF EXISTS records_by_measures")

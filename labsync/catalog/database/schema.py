@@ -433,4 +433,13 @@ CREATE INDEX records_to_retry ON records (needs_retry, lacks_product)
 -- Findings about a record's time are judged again, so that they agree with its association.
 UPDATE records SET needs_link = 1
 WHERE id IN (SELECT id FROM results WHERE findings GLOB '*gate.start_*');
+
+ALTER TABLE records ADD COLUMN unreliable_json TEXT NOT NULL DEFAULT '[]';
+ALTER TABLE records ADD COLUMN peak_mark TEXT;
+ALTER TABLE records ADD COLUMN pgd_mark TEXT;
+ALTER TABLE records ADD COLUMN ground_mark TEXT;
+-- Every row is derived again at the first write. Until then a doubt marks all of a record's peaks.
+DELETE FROM meta WHERE key = 'recipes';
+UPDATE records SET peak_mark = 'unreliable', pgd_mark = 'unreliable', ground_mark = 'unreliable'
+WHERE quality = 'doubtful';
 """

@@ -17,6 +17,7 @@ from fieldd.common.database import (
 )
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
+from fieldd.finding import Use
 from fieldd.record import Origin, Sensor
 from labsync.archive.edit_kinds import RecordEdit
 from labsync.catalog import earthquakes, records
@@ -28,6 +29,8 @@ from labsync.catalog.rows import EarthquakeRow, ListedRecord
 from labsync.catalog.stations.station_table import station_table
 from labsync.jobs.results import Result, Summary
 from labsync.model.epochs import StationEpoch
+from labsync.model.marks import Mark, mark_of
+from labsync.model.reliability import Unreliable
 from labsync.processing.measures import local_magnitude
 from labsync.processing.standard import Analysis, ChannelResult, product_titles
 from labsync.rules.assignment import epoch_at
@@ -44,6 +47,7 @@ class Processed:
     station: StationEpoch
     origin: Origin | None
     program: str
+    unreliable: list[Unreliable]
 
     @property
     def id(self) -> str:
@@ -51,6 +55,10 @@ class Processed:
 
     def sensor(self, index: int) -> Sensor:
         return self.station.sensor(index)
+
+    def mark(self, use: Use, *channels: ChannelResult) -> Mark | None:
+        """Return the mark of a number that is computed from these channels, or from all."""
+        return mark_of(self.unreliable, use, [channel.index for channel in channels] or None)
 
     def missing(self, *products: str) -> str:
         """Return a sentence that says which of these products are missing, or "" if none is."""
@@ -66,7 +74,9 @@ class Processed:
     def ground(self) -> list[ChannelResult]:
         """Return the channels that give the station's peak, the one that holds it first."""
         found = ground_horizontals(self.station.sensors, self.analysis.channels)
-        return sorted(found, key=lambda channel: -abs(channel.measures.pga.value))
+        return sorted(
+            found, key=lambda c: (self.mark("peaks", c) == "unreliable", -abs(c.measures.pga.value))
+        )
 
 
 class PlacedChannel(ChannelResult, frozen=True, kw_only=True):
@@ -175,7 +185,8 @@ def filled_in(epoch: StationEpoch, summary: Summary) -> StationEpoch:
 
 def processed(db: Database, record: str) -> Processed:
     row, result = search.record_row(db, record), records.result_of(db, record)
-    if not (row and result and result.summary and result.analysis):
+    stored = records.get(db, record)
+    if not (row and stored and result and result.summary and result.analysis):
         raise Problem(tr("Record {record} has not been processed.", record=record[:12]))
     quake = earthquakes.get(db, row.earthquake)
     origin = quake.origin if quake and quake.source != "provisional" else None
@@ -188,6 +199,7 @@ def processed(db: Database, record: str) -> Processed:
         station_for(db, row.station, result.summary),
         origin,
         result.program,
+        stored.unreliable,
     )
 
 

@@ -12,7 +12,6 @@ from sqlite_utils import Database
 from fieldd.common.database import (
     column,
     from_json,
-    one_row,
     rows,
     to_json,
 )
@@ -23,8 +22,9 @@ from fieldd.common.validation import explain
 from fieldd.finding import Finding
 from fieldd.record import Origin, RecordType
 from labsync.catalog import NotFound, earthquakes, records
-from labsync.catalog.rows import EarthquakeRow, ListedRecord, RecordColumns, Status
+from labsync.catalog.rows import EarthquakeRow, ListedRecord, RecordColumns, Status, UnreliableUse
 from labsync.catalog.stations.station_table import renames
+from labsync.model.reliability import unreliable
 from labsync.notation.numbers import to_float
 from labsync.notation.units import gal_per
 from labsync.processing.intensity import instrumental_intensity
@@ -292,19 +292,20 @@ def page_of_records(db: Database, query: Query) -> Page:
 
 
 def record_row(db: Database, record: str) -> ListedRecord | None:
-    if (row := one_row(db, RecordColumns, "SELECT * FROM records WHERE id = ?", [record])) is None:
+    if (row := records.get(db, record)) is None:
         return None
     sql = "SELECT findings, origin, versions FROM results WHERE id = ?"
     stored, header, versions = db.execute(sql, [record]).fetchone() or ("[]", None, None)
     quake = earthquakes.get(db, row.earthquake or row.candidate)
-    findings = from_json(stored, list[Finding]) + _association_findings(
-        db, record, row, header, quake
-    )
+    of_association = _association_findings(db, record, row, header, quake)
+    findings = from_json(stored, list[Finding]) + of_association
+    found = row.unreliable + unreliable(of_association)
+    names = records.channel_names(db, record) if any(u.channel is not None for u in found) else ()
     if versions and (older := older_products(from_json(versions, dict[str, int]))):
         findings.append(OLDER_METHODS(products=product_titles(older)))
     parts = "SELECT sha256 FROM files WHERE record = ? ORDER BY position"
     return ListedRecord(
-        **msgspec.structs.asdict(row),
+        **{name: getattr(row, name) for name in RecordColumns.__struct_fields__},
         sha256=record,
         earthquake_name=quake.name if quake and row.earthquake else None,
         intensity=instrumental_intensity(row.ground_pga, row.ground_pgv)
@@ -313,6 +314,7 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
         delay_s=_delay_s(row),
         originals=column(db, str, parts, [record]),
         findings=findings,
+        unreliable=UnreliableUse.named(found, names),
     )
 
 

@@ -1,0 +1,46 @@
+"""The mark that a number carries wherever it is shown: none, "at least" or "unreliable"."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Literal, NamedTuple
+
+from fieldd.finding import Use
+from labsync.model.reliability import Unreliable
+
+Mark = Literal["at_least", "unreliable"]
+
+
+class Marked(NamedTuple):
+    value: float | None
+    mark: Mark | None
+
+
+def affecting(
+    found: Iterable[Unreliable], use: Use, channels: Collection[int] | None = None
+) -> list[Unreliable]:
+    """Return the reasons why a use is unreliable in these channels, or in any if none are given."""
+    return [
+        each
+        for each in found
+        if each.use == use and (channels is None or each.channel in (None, *channels))
+    ]
+
+
+def mark_of(
+    found: Iterable[Unreliable], use: Use, channels: Collection[int] | None = None
+) -> Mark | None:
+    """Return the mark of a number that is computed from these channels."""
+    if not (reasons := affecting(found, use, channels)):
+        return None
+    return "at_least" if all(each.is_lower_bound for each in reasons) else "unreliable"
+
+
+def largest(values: Mapping[int, float], found: Collection[Unreliable], use: Use) -> Marked:
+    """Return the largest of some channels' values, which are given by the channel's index.
+
+    An unreliable channel is left out if there are others. It may have been the largest, so the
+    result is then "at least".
+    """
+    marks = {channel: mark_of(found, use, [channel]) for channel in values}
+    if trusted := [values[channel] for channel, mark in marks.items() if mark != "unreliable"]:
+        return Marked(max(trusted), "at_least" if any(marks.values()) else None)
+    return Marked(max(values.values(), default=None), "unreliable" if values else None)
