@@ -19,7 +19,7 @@ from labsync.processing.quality import CALIBRATION, verdict
 from labsync.processing.standard import ChannelResult
 from labsync.rules.assignment import StationAssignment
 from labsync.rules.doubts import AsRead, JoinedEarthquake, revised_findings
-from labsync.rules.ground import ground_horizontals
+from labsync.rules.ground import ground_horizontals, sensors_of
 from labsync.rules.timing import true_start
 
 
@@ -85,8 +85,9 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     )
     pga = _largest(channels, "pga", []).value
     read = AsRead(summary.origin, summary.latitude, summary.longitude, summary.duration_s, pga)
+    sensors, about_place = sensors_of(epoch, summary.sensors, summary.station_name)
     findings = revised_findings(
-        [*as_processed, *where.findings], read, where, timing, facts.earthquake
+        [*as_processed, *where.findings, *about_place], read, where, timing, facts.earthquake
     )
     quality = analysis.verdict if analysis else None
     if analysis and any(map(casts_doubt, findings)) != any(map(casts_doubt, as_processed)):
@@ -96,7 +97,7 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     record_type = summary.attribute
     if record_type == "earthquake" and any(f.code == CALIBRATION.code for f in findings):
         record_type = "calibration"
-    ground = ground_horizontals((epoch and epoch.sensors) or summary.sensors, channels)
+    ground = ground_horizontals(sensors, channels)
     ground_pga = _largest(ground, "pga", found)
     place = epoch if epoch and epoch.latitude is not None else summary
     moved = (start - summary.start).total_seconds() if basis and start and summary.start else None

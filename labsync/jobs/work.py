@@ -21,6 +21,7 @@ from labsync.processing.correction import recipe_for
 from labsync.processing.recipes import RECIPES
 from labsync.processing.standard import analyse
 from labsync.rules.assignment import Identity, assign_station
+from labsync.rules.ground import sensors_of
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +47,8 @@ def load(parts: Sequence[Part], table: Sequence[StationEpoch]) -> tuple[Record, 
 
 def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Record:
     """Return the record with the station table's values in place of the file's."""
-    record = dataclasses.replace(record, station=code)
+    sensors, _ = sensors_of(epoch, record.sensors, record.station_name)
+    record = dataclasses.replace(record, station=code, sensors=sensors)
     if epoch is None:
         return record
     if epoch.orientation:
@@ -58,7 +60,6 @@ def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Recor
         latitude=epoch.latitude if located else record.latitude,
         longitude=epoch.longitude if located else record.longitude,
         elevation_m=record.elevation_m if epoch.elevation_m is None else epoch.elevation_m,
-        sensors=epoch.sensors or record.sensors,
         findings=tuple(f for f in record.findings if f.code != "smac.unknown_key" or not epoch.key),
     )
 

@@ -3,7 +3,17 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeVar
 
+from fieldd.finding import Finding, FindingKind
 from fieldd.record import Sensor
+from labsync.model.epochs import StationEpoch
+from labsync.notation.locations import sensor_in_name
+
+PLACE_IN_NAME = FindingKind(
+    "station.place_in_name",
+    "warning",
+    "Is this sensor off the ground, as the station's name says ({name})? It is taken to be, so it "
+    "gives no ground peak. Give its place in the station table's column `sensors`.",
+)
 
 
 class Oriented(Protocol):
@@ -21,6 +31,22 @@ class Measured(Protocol):
 
 
 Channel = TypeVar("Channel", bound=Oriented)
+
+
+def sensors_of(
+    epoch: StationEpoch | None, stated: tuple[Sensor, ...] = (), stated_name: str = ""
+) -> tuple[tuple[Sensor, ...], list[Finding]]:
+    """Return where sensors stand: by the table, else by the header, else by the station's name.
+
+    A name is weak evidence, so it comes with a finding that asks.
+    """
+    if epoch and epoch.sensors:
+        return epoch.sensors, []
+    if all(sensor == Sensor() for sensor in stated):
+        for name in (epoch.name if epoch else "", stated_name):
+            if sensor := sensor_in_name(name):
+                return (sensor,), [PLACE_IN_NAME(name=name)]
+    return stated, []
 
 
 def ground_horizontals(sensors: Sequence[Sensor], channels: Iterable[Channel]) -> list[Channel]:

@@ -11,7 +11,7 @@ from fieldd.common.times import iso, now
 from fieldd.documents import PreliminaryPeaks
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.rules.assignment import epoch_at
-from labsync.rules.ground import alerting_peak, ground_horizontals
+from labsync.rules.ground import alerting_peak, ground_horizontals, sensors_of
 from labsync.rules.phase_arrivals import REACH
 
 _SHOWN_FOR = timedelta(hours=24)  # chosen: as long as the Now page looks back
@@ -162,7 +162,7 @@ def _shown(db: Database, row: _PeaksRow) -> Preliminary:
     peaks, station = _peaks(row), renames(db).get(row.station, row.station)
     epoch = epoch_at(station_table(db), station, peaks.time)
     channels = (_HeaderPeak(v, *peaks.axes.get(k, (0, None))) for k, v in peaks.peaks_gal.items())
-    ground = ground_horizontals(epoch.sensors if epoch else (), channels)
+    ground = ground_horizontals(sensors_of(epoch)[0], channels)
     return Preliminary(
         station=station,
         recorder=row.recorder,

@@ -34,7 +34,7 @@ from labsync.model.reliability import Unreliable
 from labsync.processing.measures import local_magnitude
 from labsync.processing.standard import Analysis, ChannelResult, product_titles
 from labsync.rules.assignment import epoch_at
-from labsync.rules.ground import ground_horizontals
+from labsync.rules.ground import ground_horizontals, sensors_of
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,7 @@ def filled_in(epoch: StationEpoch, summary: Summary) -> StationEpoch:
         or summary.header.get("Soil type (ATC 1985)", ""),
         "instrument": summary.instrument,
         "serial": summary.serial,
-        "sensors": summary.sensors,
+        "sensors": sensors_of(epoch, summary.sensors, summary.station_name)[0],
     }
     blank = {
         name: value for name, value in from_header.items() if getattr(epoch, name) in (None, "", ())

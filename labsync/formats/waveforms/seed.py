@@ -28,6 +28,7 @@ from labsync.formats.waveforms.seed_inventory import (
     midnight_before,
 )
 from labsync.notation.codes import seed_code
+from labsync.notation.locations import sensor_at_depth
 from labsync.notation.orientation import Direction, orient, parse_direction
 from labsync.notation.stationxml import DAMAGED
 
@@ -81,8 +82,13 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
         raise Unreadable(*findings, base.NOT_ACCELERATION(what=Phrase("only text or nothing")))
     [(network, code)] = names
     station = StationResponses(network, code, _span(traces.values())[0], options)
-    # A sensor's channels come together.
-    kept = station.accelerometers(sorted(traces, key=lambda name: name[:-1]), findings)
+
+    def order(name: str) -> tuple[str, float, str]:
+        """Keep a sensor's channels together, with its fastest stream first to give its peak."""
+        stream = (traces[other][0].stats for other in traces if other[:-1] == name[:-1])
+        return name.partition(".")[0], -max(each.sampling_rate for each in stream), name[:-1]
+
+    kept = station.accelerometers(sorted(traces, key=order), findings)
     start, seconds = _span(traces[name] for name in kept)
     rate = max(trace.stats.sampling_rate for name in kept for trace in traces[name])
     if len(kept) > MAX_CHANNELS or seconds * rate * len(kept) > MAX_SAMPLES:
@@ -102,7 +108,7 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
         channels=channels,
         header={"network": network},
         findings=(*findings, *notes),
-        sensors=tuple(Sensor("", "borehole", m) if m else Sensor() for m in depths.values()),
+        sensors=tuple(map(sensor_at_depth, depths.values())),
         latitude=known[0].latitude,
         longitude=known[0].longitude,
     )

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldd.finding import Finding, FindingKind, Unreadable
-from fieldd.record import GAL_PER_G, Channel, Record, Sensor
+from fieldd.record import GAL_PER_G, Channel, Record
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
@@ -36,6 +36,7 @@ from labsync.formats.text.labelled.scale import (
 )
 from labsync.formats.text.layout import Heading, NumberTable
 from labsync.notation.labels import Labels
+from labsync.notation.locations import sensor_at_depth
 from labsync.notation.numbers import NUMBER, first_number
 from labsync.notation.orientation import orient
 
@@ -110,7 +111,7 @@ def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
         channels=channels,
         header=head.values,
         findings=(*findings, *notes),
-        sensors=(Sensor("", "borehole", depth_m),) if depth_m and depth_m > 0 else (),
+        sensors=(sensor_at_depth(depth_m),) if depth_m and depth_m > 0 else (),
         station_name=head.get("stationn(ame|ombre)|nombredelaestacion"),
         latitude=station_degrees(head, "latitud"),
         longitude=station_degrees(head, "longitud"),
