@@ -1,7 +1,7 @@
 """How often the flags, the site periods and the exports are right, where the truth is known."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,11 +17,17 @@ from fieldd.record import Record
 from labsync import formats
 from labsync.formats.base import Export, ReadOptions
 from labsync.formats.corrected import with_corrected
+from labsync.model.reliability import verdict
 from labsync.processing import correction, quality, site
 from labsync.processing.lead_in import Series
-from labsync.processing.recipes import RECIPES
+from labsync.processing.recipes import RECIPES, correct
+from labsync.processing.traces import count_size
 
 SEED = 3  # the methods were worked out on others
+
+# What a defect must mark. What a spike or a step harms is measured, and may be nothing.
+_MUST_MARK = {"clipped": {"peaks", "spectra"}, "multiple_events": {"durations"}}
+_FEWEST_COUNTS = 100  # in a channel's peak; with fewer, a step of 2 % is hardly more than rounding
 
 _DEFECTS = (
     *(
@@ -44,8 +50,9 @@ _DEFECTS = (
 )
 
 
-def _findings(record: Record, recipe: str = "auto") -> list[Finding]:
-    return correction.check_quality(record, correction.correct_record(record, RECIPES[recipe]))
+def _findings(record: Record) -> list[Finding]:
+    corrected = correction.correct_record(record, RECIPES["auto"])
+    return quality.findings_of(record, quality.checked(record, corrected))
 
 
 def _share(what: str, hits: list[bool], note: str = "", **target: float) -> Figure:
@@ -54,21 +61,57 @@ def _share(what: str, hits: list[bool], note: str = "", **target: float) -> Figu
     )
 
 
-def defects(folder: Path) -> Iterator[Figure]:
-    """Caught means one warning of that kind more than the record had without the defect."""
-    random = np.random.default_rng(SEED)
-    sound = [motions.turned(earthquake(name), random) for name in EARTHQUAKES for _ in range(5)]
-    before = [_findings(record, "as-is") for record in sound]
+def injected_defects(records: Sequence[Record], seed: int = SEED) -> Iterator[Figure]:
+    """Put each defect into each record, and count how often it is named and rightly marked.
+
+    A record takes part if it has three components of enough counts, and is good without the
+    defect. It is left out for a defect that it already has.
+    """
+    random = np.random.default_rng(seed)
+    whole = [r for r in records if {"L", "T", "V"} <= {c.component for c in r.channels}]
+    cases = [
+        (record, had)
+        for record in map(motions.bare, whole)
+        if all(c.peak_gal > _FEWEST_COUNTS * count_size(c.gal) for c in record.channels)
+        and verdict(had := _findings(record), 3) == "good"
+    ]
     for what, code, inject in _DEFECTS:
-        warned, noted = [], 0
-        for record, had in zip(sound, before, strict=True):
-            old, new = (
-                Counter(f.level for f in found if f.code == f"quality.{code}")
-                for found in (had, _findings(inject(record, random), "as-is"))
-            )
-            warned.append(new["warning"] > old["warning"])
-            noted += not warned[-1] and new["info"] > old["info"]
-        yield _share(f"caught: {what}", warned, f"and {noted} as notes", at_least=90)
+        hits = [
+            _is_named(code, sound, inject(sound, random))
+            for record, had in cases
+            if f"quality.{code}" not in {finding.code for finding in had}
+            for sound in [_strong(record) if code == "clipped" else record]
+        ]
+        yield _share(f"named: {what}", hits, at_least=90)
+
+
+def _strong(record: Record) -> Record:
+    """Return the record scaled up, if it is far too weak for any accelerograph to clip."""
+    weakest = min(channel.peak_gal for channel in record.channels)
+    return motions.with_rows(record, rows_of(record) * max(50 / weakest, 1))
+
+
+def _is_named(code: str, record: Record, damaged: Record) -> bool:
+    """Return whether a finding names the defect, on the damaged channels, with the right uses."""
+    pairs = enumerate(zip(record.channels, damaged.channels, strict=True))
+    changed = {index for index, (a, b) in pairs if not np.array_equal(a.gal, b.gal)}
+    found = [finding for finding in _findings(damaged) if finding.code == f"quality.{code}"]
+    needed = _MUST_MARK.get(code, set())
+    if code == "spike" and _pga(damaged, *changed) > 1.25 * _pga(record, *changed):
+        needed = {"peaks"}
+    channels = {index for finding in found for index in finding.channels or range(3)}
+    return channels == changed and all(needed <= set(finding.affects) for finding in found)
+
+
+def _pga(record: Record, index: int) -> float:
+    motion = correct(record.channels[index].gal, 1 / record.sample_rate)
+    return np.abs(motion.acceleration).max()
+
+
+def defects(folder: Path) -> Iterator[Figure]:
+    random = np.random.default_rng(SEED)
+    turned = [motions.turned(earthquake(name), random) for name in EARTHQUAKES for _ in range(5)]
+    return injected_defects(turned)
 
 
 def false_alarms(folder: Path) -> Iterator[Figure]:
@@ -82,7 +125,7 @@ def false_alarms(folder: Path) -> Iterator[Figure]:
         found = [_findings(record) for record in records]
         codes = Counter(c for own in found for c in {f.code for f in own if f.level != "info"})
         note = ", ".join(f"{code.partition('.')[2]} {count}" for code, count in codes.most_common())
-        doubtful = [quality.verdict(own, 3) != "good" for own in found]
+        doubtful = [verdict(own, 3) != "good" for own in found]
         yield _share(f"doubtful: {what}", doubtful, note, at_most=15)
 
 

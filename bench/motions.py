@@ -35,13 +35,16 @@ def read(name: str) -> Record:
 
 @cache
 def earthquake(name: str) -> Record:
-    """In the order L, T, V, on even steps, of one length, with no offset and no full scale."""
-    record = read(name)
-    found = {channel.component: samples for _, channel, samples in motion_channels(record)}
-    length = min(map(len, found.values()))
+    return bare(read(name))
+
+
+def bare(record: Record) -> Record:
+    """Return its first sensor as L, T and V, on even steps, with no offset and no full scale."""
+    found = {c.component: samples for _, c, samples in reversed(motion_channels(record))}
+    length = min(len(found[component]) for component in "LTV")
     rows = np.array([found[component][:length] for component in "LTV"])
-    bare = replace(record, findings=(), corrected=False, band_hz=None)
-    return with_rows(bare, rows - np.median(rows, axis=1, keepdims=True))
+    plain = replace(record, findings=(), corrected=False, band_hz=None)
+    return with_rows(plain, rows - np.median(rows, axis=1, keepdims=True))
 
 
 def rows_of(record: Record) -> Samples:

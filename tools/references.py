@@ -26,8 +26,13 @@ _FINDINGS = """# Findings
 What each check can report. In JSON a finding has `level`, `code`, `message` and `message_es`.
 Scripts should rely on the code, since the wording may change.
 
-| Code | Level | Message |
-|---|---|---|"""
+"Affects" lists the uses that a finding of that kind can make unreliable. Each finding's own
+`affects` holds those that it does, `channels` the indices of its channels (none for all), and
+`span_s` the seconds that it is about. A defect that is measured to harm nothing is only a note. A
+record is doubtful when the peaks or spectra of one of its channels are unreliable.
+
+| Code | Level | Affects | Message |
+|---|---|---|---|"""
 _PYTHON = """# The Python API
 
 Import it with `from labsync import api`. These names keep working in later releases; all others may
@@ -87,9 +92,11 @@ def findings() -> str:
             for text, name, _, _ in Formatter().parse(kind.message)
         )
 
-    return "\n".join(
-        [_FINDINGS, *(f"| `{k.code}` | {k.level} | {wording(k)} |" for k in finding_kinds()), ""]
+    rows = (
+        f"| `{k.code}` | {k.level} | {', '.join(k.affects)} | {wording(k)} |"
+        for k in finding_kinds()
     )
+    return "\n".join([_FINDINGS, *rows, ""])
 
 
 def described(value: object) -> tuple[str, dict[str, list[tuple[str, str]]]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.formats import evt_header
 from fieldd.formats.evt_frames import TAG, TAG_BYTES, Frames, read_frames
 from fieldd.formats.evt_header import LAYOUTS, MARK, altus_time, parse_header, slots_in
@@ -31,16 +31,19 @@ NO_HEADER = FindingKind(
     "evt.header_size",
     "error",
     "The header at byte {offset} is cut short, or is neither 2040 nor 2736 bytes long.",
+    MOTION,
 )
 HEADER_TAG = FindingKind(
     "evt.header_tag",
     "error",
     "The header's tag at byte {offset} is damaged: it disagrees with the header or the frames.",
+    MOTION,
 )
 HEADER_CHECKSUM = FindingKind(
     "evt.header_checksum",
     "error",
     "The header at byte {offset} fails its checksum: its scale and station may be wrong.",
+    MOTION,
 )
 MISMATCH = FindingKind(
     "evt.header_mismatch",
@@ -52,11 +55,13 @@ TRUNCATED = FindingKind(
     "error",
     "The header's scans field promises {stated} samples a channel; the file, of {size} bytes, "
     "holds {found}.",
+    MOTION,
 )
 PEAKS = FindingKind(
     "evt.peaks",
     "error",
     "Channel {slot}: the header's min and max are {stated} counts, but the data's are {found}.",
+    MOTION,
 )
 NO_SCALE = FindingKind(
     "evt.no_scale",
@@ -84,6 +89,7 @@ UTC_OFFSET = FindingKind(
     "warning",
     "The recorder is set {offset} from UTC (hours below 24, else minutes), so its times may be "
     "local. They are kept as recorded; the station table can correct them.",
+    ("time",),
 )
 RECORDER_ERRORS = FindingKind(
     "evt.recorder_errors",

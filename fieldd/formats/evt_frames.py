@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fieldd.common.limits import MAX_SAMPLES
-from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 
 TAG = "cBBBIHHHH"  # K, byte order, version, instrument, type, two lengths, serial, checksum
 FRAME = "BBHHIHHBBHB13x"
@@ -40,6 +40,7 @@ BAD_SHAPE = FindingKind(
     "error",
     "The frame at byte {offset} has {length} data bytes, which do not fit its channel bitmap, "
     "sample size and rate, or the file passes the limit of {limit} samples.",
+    MOTION,
 )
 BAD_CHECKSUM = FindingKind(
     "evt.checksum",
@@ -60,11 +61,13 @@ TIME_STEP = FindingKind(
     "evt.time_step",
     "warning",
     "The time jumps by {seconds:+.1f} s at the frame at byte {offset}; samples keep their order.",
+    ("time",),
 )
 MORE_DAMAGE = FindingKind(
     "evt.more_damage",
     "error",
     "The frames have more faults than are listed here.",
+    MOTION,
 )
 
 

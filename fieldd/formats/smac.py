@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldd.common.times import iso
-from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.formats.smac_header import (
     BOF_BYTES,
     CHANNEL_COUNTS,
@@ -50,6 +50,7 @@ TRUNCATED = FindingKind(
     "smac.truncated",
     "error",
     "The BOF's last_address promises {stated} bytes, but the record ends at byte {size}.",
+    MOTION,
 )
 EXTRA_BYTES = FindingKind(
     "smac.extra_bytes",
@@ -71,11 +72,13 @@ PEAKS = FindingKind(
     "error",
     "The header's peaks, at byte 30, are {stated} gal, but the samples give {found} as {layout}, "
     "and no layout tried agrees. The samples are damaged or coded in an unknown way.",
+    MOTION,
 )
 ASSUMED = FindingKind(
     "smac.assumed_field",
     "warning",
     "To salvage the samples, {field} is assumed to be {value}.",
+    MOTION,
 )
 UNKNOWN_KEY = FindingKind(
     "smac.unknown_key",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from fieldd.common.times import full_year
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, Finding, FindingKind
 
 MARK = b"****"
 BOF_BYTES = 36
@@ -21,6 +21,7 @@ BAD_FIELD = FindingKind(
     "smac.bad_field",
     "error",
     "The BOF field {field}, at byte {offset}, holds {found}; it must be {legal}.",
+    ("time", *MOTION),
 )
 ODD_COUNTER = FindingKind(
     "smac.counter",

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from math import ceil
 
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, Finding, FindingKind
 
 HEAD_BYTES = 8192  # enough to recognise any of them
 
@@ -32,6 +32,7 @@ STOPS_SHORT = FindingKind(
     "file.stops_short",
     "error",
     "The {format} file stops in the middle of its data. It is kept as it is.",
+    MOTION,
 )
 
 

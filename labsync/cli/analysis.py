@@ -11,10 +11,10 @@ from labsync.cli.recipes import correct_as_asked, recipe_options
 from labsync.cli.shared import (
     POSITIVE,
     file_argument,
-    load_judged,
     load_record,
     plot_option,
     read_options,
+    warn_of_defects,
     write_files,
     write_options,
 )
@@ -48,8 +48,10 @@ def process(
     from labsync import formats
     from labsync.formats.base import Export
     from labsync.formats.corrected import with_corrected
-    from labsync.processing.correction import doubts, usable_band
+    from labsync.processing.correction import usable_band
+    from labsync.processing.gaps import GAP
     from labsync.processing.lead_in import Series
+    from labsync.processing.quality import findings_of
 
     record = load_record(file, options)
     recipe, corrected = correct_as_asked(record, asked)
@@ -61,8 +63,12 @@ def process(
         | {"corner_from": item.motion.corner_from, "usable_hz": usable_band(item, record)}
         for item in corrected
     ]
-    of_filter = (finding for item in corrected for finding in item.motion.findings)
-    findings = list(dict.fromkeys((*of_filter, *doubts(record, corrected))))
+    # Of the notes, only those about what was done to the samples.
+    findings = [
+        finding
+        for finding in findings_of(record, corrected)
+        if finding.level != "info" or finding.code.startswith(("processing.", GAP.code))
+    ]
     export = Export(record, usable_hz=tuple(channel["usable_hz"] for channel in channels))
     if kinds:
         export = with_corrected(export, {c.index: Series.of(c.motion) for c in corrected})
@@ -130,9 +136,11 @@ def measure(
     from fieldd.files.examine import print_findings
     from labsync.formats.base import Export
     from labsync.processing import measures
+    from labsync.processing.envelope import MULTIPLE_EVENTS
 
-    record = load_judged(file, options)
+    record = load_record(file, options)
     recipe, corrected = correct_as_asked(record, asked)
+    warn_of_defects(file, record, corrected)
     distance = distance or ((line := Export(record).geometry) and line.hypocentral_km) or None
     found, columns = [], []
     for item in corrected:
@@ -155,8 +163,8 @@ def measure(
             ["", *(item.channel.name for item in corrected), ""],
             ([row[0][0], *(c[2] for c in row), row[0][1]] for row in zip(*columns, strict=True)),
         )
-        several = dict.fromkeys(c.earthquakes.finding for c in corrected if c.earthquakes)
-        print_findings([note for note in several if note.level == "info"])
+        notes = dict.fromkeys(f for item in corrected for f in item.findings if f.level == "info")
+        print_findings([note for note in notes if note.code == MULTIPLE_EVENTS.code])
     if plot:
         from labsync.products.printing.plots import plot_curves
 

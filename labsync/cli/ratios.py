@@ -14,10 +14,10 @@ from labsync.cli.shared import (
     POSITIVE,
     bad_values_as_usage,
     file_argument,
-    load_judged,
     load_record,
     plot_option,
     read_options,
+    warn_of_defects,
 )
 
 if TYPE_CHECKING:
@@ -127,7 +127,9 @@ def ratio(
     """
     from labsync.processing.site import mean_horizontal, over_reference
 
-    top, bottom = load_judged(site, options), load_judged(reference, options)
+    top, bottom = load_record(site, options), load_record(reference, options)
+    warn_of_defects(site, top)
+    warn_of_defects(reference, bottom)
     above, below = _by_component(top, sensor), _by_component(bottom, reference_sensor)
     if len(above) == len(below) == 1:
         below = dict(zip(above, below.values(), strict=True))
@@ -196,7 +198,6 @@ def hv(
     It also gives the site's period, if the peak is clear.
     """
     from labsync.processing.ambient import ambient_ratio, is_ambient
-    from labsync.processing.correction import doubts
     from labsync.processing.site import horizontal_to_vertical
 
     if window and ambient is False:
@@ -220,8 +221,8 @@ def hv(
         )
         say(said, err=as_json)
     else:
-        for finding in () if in_counts else doubts(record):
-            say(f"{file}: {finding.text}", err=True)
+        if not in_counts:
+            warn_of_defects(file, record)
         result = horizontal_to_vertical(first, second, vertical, dt)
     _report_ratios(file.name, {"H/V": result}, search, plot, as_json)
 

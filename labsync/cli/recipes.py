@@ -33,8 +33,9 @@ recipe_options = gathered(
 
 
 def correct_as_asked(record: "Record", asked: dict[str, Any]) -> tuple[str, list["Corrected"]]:
+    """Return the recipe's name, and the channels corrected by it and checked."""
     from labsync.config import Lab, LabConfig
-    from labsync.processing import correction
+    from labsync.processing import correction, quality
 
     config = Lab.load(asked["home"]).config if asked["home"] else LabConfig()
     corners = asked["highpass"], asked["lowpass"], asked["order"]
@@ -44,4 +45,5 @@ def correct_as_asked(record: "Record", asked: dict[str, Any]) -> tuple[str, list
     )
     with bad_values_as_usage():
         recipe = recipe.with_filter(*corners).with_integration(asked["integration"])
-        return recipe.name, correction.correct_record(record, recipe, asked["magnitude"])
+        corrected = correction.correct_record(record, recipe, asked["magnitude"])
+    return recipe.name, quality.checked(record, corrected)

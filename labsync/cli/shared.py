@@ -19,11 +19,14 @@ from fieldd.common.text import printable
 from fieldd.common.times import now
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from sqlite_utils import Database
 
     from fieldd.record import Record
     from labsync.config import Lab
     from labsync.formats.base import ReadOptions
+    from labsync.processing.correction import Corrected
     from labsync.service.pipeline import Pipeline
     from labsync.service.workers import Pool
 
@@ -268,14 +271,18 @@ def load_record(path: Path, options: "ReadOptions") -> "Record":
     return record
 
 
-def load_judged(path: Path, options: "ReadOptions") -> "Record":
-    """Read a record as `load_record` does, and also print the defects of its waveform."""
-    from labsync.processing.correction import doubts
+def warn_of_defects(path: Path, record: "Record", channels: "Sequence[Corrected]" = ()) -> None:
+    """Print the warnings of the quality checks, beside numbers that come with no verdict.
 
-    record = load_record(path, options)
-    for finding in doubts(record):
-        say(f"{path}: {finding.text}", err=True)
-    return record
+    `channels` are the record's, if they are corrected and checked already.
+    """
+    from labsync.processing.correction import correct_record, recipe_for
+    from labsync.processing.quality import checked, findings_of
+
+    channels = channels or checked(record, correct_record(record, recipe_for(record, None)))
+    for finding in findings_of(record, channels):
+        if finding.level != "info":
+            say(f"{path}: {finding.text}", err=True)
 
 
 @contextmanager

@@ -11,7 +11,14 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
 from labsync.cli.recipes import correct_as_asked, recipe_options
-from labsync.cli.shared import NUMBER, bad_values_as_usage, load_judged, plot_option, read_options
+from labsync.cli.shared import (
+    NUMBER,
+    bad_values_as_usage,
+    load_record,
+    plot_option,
+    read_options,
+    warn_of_defects,
+)
 
 if TYPE_CHECKING:
     from fieldd.record import Record
@@ -75,8 +82,11 @@ def spectra(
     from labsync.processing.fourier import band_of_all
     from labsync.processing.spectra import DAMPINGS, PERIODS, response_spectra, rotated_spectra
 
-    records = [load_judged(file, options) for file in files]
-    channels = {c: usable_band(c, record) for record in records for c in _prepared(record, asked)}
+    channels: dict[Corrected, tuple[float, float] | None] = {}
+    for file in files:
+        prepared = _prepared(record := load_record(file, options), asked)
+        warn_of_defects(file, record, prepared)
+        channels |= {item: usable_band(item, record) for item in prepared}
     periods, dampings = periods or PERIODS.tolist(), damping or DAMPINGS
     tables = []
     with bad_values_as_usage():
@@ -122,6 +132,10 @@ def _prepared(record: "Record", asked: dict[str, Any]) -> list["Corrected"]:
 
 
 def _pair(channels: Sequence["Corrected"]) -> tuple["Motion", "Motion"]:
+    from labsync.processing.correction import are_skew
+
+    if are_skew(channels):
+        raise UsageProblem(tr("Rotation needs two horizontal channels at a right angle."))
     if len(channels) != 2 or channels[0].motion.dt != channels[1].motion.dt:
         raise UsageProblem(tr("Rotation needs two horizontal channels with one sample rate."))
     return channels[0].motion, channels[1].motion

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from fieldd.common.limits import MAX_CHANNELS, MAX_SAMPLES
 from fieldd.common.text import ascii_form
-from fieldd.finding import FindingKind, Unreadable
+from fieldd.finding import MOTION, FindingKind, Unreadable
 from fieldd.record import Channel, Record, Samples, Sensor
 from labsync.model.epochs import Response
 from labsync.model.geodesy import Geometry, geometry
@@ -32,6 +32,7 @@ SHORT = FindingKind(
     "text.truncated",
     "error",
     "{channel}: the header promises {stated} samples, but the file has {found}.",
+    MOTION,
 )
 DISAGREES = FindingKind(
     "text.header_mismatch",
@@ -64,6 +65,7 @@ CLOCK_NEVER_SET = FindingKind(
     "warning",
     "The record is dated {time:%Y-%m-%d}: the clock was never set. It joins no earthquake until an "
     "operator corrects its time or attaches it.",
+    ("time",),
 )
 NO_START = FindingKind(
     "time.unknown",

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Record
 from labsync.formats.checks.validation import CORRUPTED
 from labsync.jobs.components import side_by_side
@@ -39,12 +39,14 @@ VERSIONS_DISAGREE = FindingKind(
     "parts.versions_disagree",
     "warning",
     "Two versions of this record differ by {seconds:.2f} s in their time. The earlier is used.",
+    ("time",),
 )
 VERSIONS_RESCALED = FindingKind(
     "gate.two_scales",
     "warning",
     "Two versions of this record differ in scale or sign: their {channel} peaks at {used:.4g} gal, "
     "which is used, and at {other:.4g}. Withdraw the file that is wrong.",
+    MOTION,
 )
 
 

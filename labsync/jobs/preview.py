@@ -9,6 +9,7 @@ from labsync.jobs.results import JobSettings, Part
 from labsync.model.epochs import StationEpoch
 from labsync.processing.correction import Corrected, correct_record, recipe_for, usable_band
 from labsync.processing.fourier import Band
+from labsync.processing.quality import checked
 from labsync.rules.assignment import assign_station
 
 
@@ -25,6 +26,6 @@ def preview(
     where = assign_station(table, identity, settings.evidence)
     record = work.with_station(read, where.code, where.epoch)
     recipe = recipe_for(record, settings.asked, settings.default)
-    corrected = correct_record(record, recipe, settings.magnitude)
+    corrected = checked(record, correct_record(record, recipe, settings.magnitude))
     findings = dict.fromkeys(finding for item in corrected for finding in item.motion.findings)
     return FilterPreview([(item, usable_band(item, record)) for item in corrected], list(findings))

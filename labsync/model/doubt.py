@@ -1,11 +1,8 @@
-"""Which findings say that a record's numbers cannot be believed as they stand."""
+"""Which findings make a record doubtful."""
 
 from fieldd.finding import Finding
-
-# Scripts know some by codes that are older than the gate.
-_GATE_CODES = ("gate.", "text.peak_mismatch", "units.overruled", "mseed.seismometer_code")
+from labsync.model.reliability import unreliable
 
 
 def casts_doubt(finding: Finding) -> bool:
-    """A record with such a finding is never good, however clean its waveform."""
-    return finding.level != "info" and finding.code.startswith(_GATE_CODES)
+    return any(each.use in ("peaks", "spectra") for each in unreliable([finding]))

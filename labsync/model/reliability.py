@@ -3,15 +3,37 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
-from fieldd.finding import Finding, Use
+from fieldd.finding import MOTION, Finding, Use
 
 Verdict = Literal["good", "doubtful", "rejected"]
 
 # After these, the ground moved at least as much as the record shows.
 _LOWER_BOUNDS = ("quality.clipped", "quality.late_trigger", "quality.cut_short")
-# What each kind declares, for stored findings that do not say what they affect. The catalog reads
-# those without loading the modules that declare the kinds. A test keeps the two equal.
-DECLARED: dict[str, tuple[Use, ...]] = {}
+# What the kinds declare, for findings that were stored before a finding said what it affects. The
+# catalog reads those without loading the modules that declare the kinds. New kinds are not added.
+_STORED_CODES: dict[tuple[Use, ...], str] = {
+    ("position",): ("asa.place gate.distance gate.position"),
+    MOTION: (
+        "evt.frame_shape evt.header_checksum evt.header_size evt.header_tag evt.more_damage "
+        "evt.peaks evt.truncated file.stops_short gate.count gate.factor gate.gravity_unit "
+        "gate.not_counts gate.peak_for_distance gate.quantity gate.rate gate.rotted "
+        "gate.too_strong gate.too_weak gate.two_rates gate.two_scales gate.two_units gate.unit "
+        "mseed.seismometer_code processing.above_resonance processing.no_motion "
+        "quality.baseline_shift quality.baseline_step quality.calibration quality.clipped "
+        "quality.cut_short quality.dead quality.gap quality.late_trigger quality.low_signal "
+        "quality.spike quality.stuck smac.assumed_field smac.peaks smac.truncated "
+        "text.peak_mismatch text.truncated units.overruled"
+    ),
+    ("time",): (
+        "evt.time_step evt.utc_offset gate.start_far gate.start_hours_off gate.two_starts "
+        "link.clock_apart link.clock_hours parts.versions_disagree time.local time.never_set "
+        "time.unreadable"
+    ),
+    ("displacement",): ("processing.corner_raised processing.drift"),
+    ("durations",): ("quality.multiple_events"),
+    ("time", *MOTION): ("smac.bad_field"),
+}
+DECLARED = {code: uses for uses, codes in _STORED_CODES.items() for code in codes.split()}
 
 
 class Unreliable(NamedTuple):

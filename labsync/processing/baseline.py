@@ -6,15 +6,16 @@ from functools import cache
 import numpy as np
 import scipy
 
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, FindingKind
 from fieldd.record import Samples
-from labsync.processing.weight import weighed
+from labsync.processing.traces import Defect, Trace
 
+# These describe what is expected before the record is seen. They were chosen on real records
+# with steps of known size put in.
 _CELLS = 32
 _THERMAL_GAL = 0.15  # the drift over one record that would be no surprise
-_LIKELY_STEP = 0.03  # of the peak
-_HARMFUL_STEP = 0.012  # of the peak
-_ODDS_TO_WARN, _ODDS_TO_NOTE, _ODDS_IF_UNLIKE_TILT = 3.0, 30.0, 1e5
+_LIKELY_STEP, _LEAST_STEP = 0.03, 0.004  # of the peak
+_ODDS_IF_PLAIN, _ODDS, _ODDS_IF_UNLIKE_TILT = 3.0, 30.0, 1e5
 # Sizes that are tried, as shares of the levels' range: of the ground's motion, and of the sensor's
 # random walk with its white noise.
 _GROUND = (0.01, 0.04, 0.15, 0.5)
@@ -25,6 +26,7 @@ BASELINE_STEP = FindingKind(
     "warning",
     "The baseline of {channel} steps by {gal:+.3g} gal near {time:.0f} s. The sensor may have "
     "tilted.",
+    MOTION,
 )
 BASELINE_DRIFT = FindingKind(
     "quality.baseline_drift",
@@ -37,11 +39,12 @@ BASELINE_SHIFT = FindingKind(
     "warning",
     "The baseline of {channel} shifts by {gal:+.3g} gal, and wanders too much to tell a step from "
     "a drift. The sensor may have tilted.",
+    MOTION,
 )
 
 
 def drift(samples: Samples, dt: float) -> float:
-    """The change of level from one sample to the next; 0 if the motion at the ends hides it."""
+    """Return the change of level from one sample to the next, or 0 if motion hides it."""
     width = len(samples) // 6
     if width * dt < 1 or width < 3:
         return 0.0
@@ -54,41 +57,40 @@ def drift(samples: Samples, dt: float) -> float:
 
 
 def _weighted_mean(windows: Samples) -> Samples:
-    """Under a bell, through which little of an oscillation leaks."""
+    """Return each mean under a bell, through which little of an oscillation leaks."""
     count = windows.shape[-1]
     bell = np.square(np.arange(1.0, count + 1) * np.arange(count, 0.0, -1))
     return np.asarray(np.einsum("...k,k", windows, bell) / bell.sum())
 
 
-def check_baseline(name: str, samples: Samples, dt: float) -> Iterator[Finding]:
-    peak = float(np.abs(samples).max())
+def check_baseline(trace: Trace) -> Iterator[Defect]:
+    """Find a step or a drift in the zero level. Either is only rounding if it is under a count."""
+    samples, dt, name = trace.samples, trace.dt, trace.channel.name
     is_long = len(samples) * dt >= 6 and len(samples) >= 2 * _CELLS
-    gal = drift(samples, dt) * len(samples)
-    is_large = abs(gal) >= max(3 * _THERMAL_GAL, _HARMFUL_STEP * peak)  # for temperature
-    if is_long and (step := _step(samples, peak)):
-        share, at, is_harmful = step
-        found = BASELINE_STEP(channel=name, gal=share * peak, time=at * len(samples) * dt)
-        is_borne_out = is_large and share * np.sign(gal) >= _HARMFUL_STEP
-        yield weighed(found, is_harmful or is_borne_out)
-    elif abs(gal) > 0.01 * peak:
-        is_unsure = is_long and is_large and _may_hide_a_rise(samples * np.sign(gal) / peak)
-        yield (BASELINE_SHIFT if is_unsure else BASELINE_DRIFT)(channel=name, gal=gal)
+    gal, at = _step(samples, trace.peak) if is_long else (0.0, 0)
+    kind = BASELINE_STEP
+    if abs(gal) <= trace.count_gal:
+        gal = drift(samples, dt) * len(samples)
+        if abs(gal) <= max(0.01 * trace.peak, trace.count_gal):
+            return
+        if not is_long or abs(gal) < 3 * _THERMAL_GAL or _wander(samples) < abs(gal) / 4:
+            yield Defect(BASELINE_DRIFT(channel=name, gal=gal).at(trace.index))
+            return
+        kind, at = BASELINE_SHIFT, int(np.abs(samples).argmax())  # weighed as a step at the peak
+    half = len(samples) / _CELLS / 2
+    found = kind(channel=name, gal=gal, time=at * dt)
+    found = found.at(trace.index, span_s=(max(at - half, 0) * dt, (at + half) * dt))
+    yield Defect(found, samples - gal * (np.arange(len(samples)) >= at))
 
 
-def _may_hide_a_rise(shares: Samples) -> bool:
-    """Whether the level rises by a harmful step across the strongest shaking, and is rough enough
-    to hold one: about half of a step is left when a smooth curve is fitted out.
-    """
-    levels, energy = _levels(shares), np.cumsum(np.square(shares))
-    middle = np.searchsorted(energy, energy[-1] / 2) / len(shares)
-    before, after = np.split(levels, [np.clip(round(middle * _CELLS) - 1, 2, len(levels) - 2)])
-    along = np.linspace(-1, 1, len(levels))
-    rough = _range(levels - np.polyval(np.polyfit(along, levels, 2), along))
-    return bool(min(np.median(after) - np.median(before), 2 * rough) >= _HARMFUL_STEP)
+def _wander(samples: Samples) -> float:
+    """Return the range of the zero level about a parabola, which leaves about half of a step."""
+    along = np.linspace(-1, 1, len(levels := _levels(samples)))
+    return _range(levels - np.polyval(np.polyfit(along, levels, 2), along))
 
 
 def _levels(samples: Samples) -> Samples:
-    """The mean acceleration around each inner cell, from the cells' mean displacements."""
+    """Return the mean acceleration around each inner cell, from the cells' mean displacements."""
     width = samples.shape[-1] // _CELLS
     cells = samples[..., : _CELLS * width].reshape(*samples.shape[:-1], _CELLS, width)
     left = np.arange(width, 0.0, -1)
@@ -102,13 +104,13 @@ def _levels(samples: Samples) -> Samples:
 
 @cache
 def _unit_steps() -> tuple[Samples, Samples]:
-    """Times, as shares of the record, and the levels that a step of 1 at each would give."""
+    """Return times, as shares of the record, and the levels that a step of 1 at each would give."""
     times = np.arange(7, 4 * _CELLS - 8) / (4 * _CELLS)
     return times, _levels((np.arange(8 * _CELLS) >= 8 * _CELLS * times[:, None]).astype(float))
 
 
-def _step(samples: Samples, peak: float) -> tuple[float, float, bool] | None:
-    """Its size as a share of the peak, its time as a share of the record, and whether it matters.
+def _step(samples: Samples, peak: float) -> tuple[float, int]:
+    """Return the size of a step in gal, or 0 if none is shown, and the sample at which it comes.
 
     The ground's displacement stays bounded, whereas a step bends it into a parabola (Boore 2001).
     So the levels are taken as ground motion + a smooth drift + the sensor's noise, each of unknown
@@ -116,31 +118,31 @@ def _step(samples: Samples, peak: float) -> tuple[float, float, bool] | None:
     """
     levels = _levels(samples) / peak
     levels -= levels.mean()
-    if _range(levels) < _HARMFUL_STEP / 3:
-        return None
+    if (reach := _range(levels)) < _LEAST_STEP:
+        return 0.0, 0
+    likely = max(_LIKELY_STEP, reach / 2)
     shaking = samples[: len(samples) // _CELLS * _CELLS].reshape(_CELLS, -1).std(axis=1)
     shaking = shaking / max(shaking.max(), 1e-30) + 0.02
     covariances = _covariances(shaking, float(np.ptp(levels)), _THERMAL_GAL / peak)
     inverses, (times, steps) = np.linalg.inv(covariances), _unit_steps()
     whitened = inverses @ levels
     without = -0.5 * (whitened @ levels + np.linalg.slogdet(covariances)[1])
-    precision = ((steps @ inverses) * steps).sum(axis=-1) + _LIKELY_STEP**-2
+    precision = ((steps @ inverses) * steps).sum(axis=-1) + likely**-2
     sizes = whitened @ steps.T / precision
     when = shaking[(times * _CELLS).astype(int)] + 0.1  # a sensor tilts while it is shaken
-    gain = 0.5 * (sizes**2 * precision - np.log(precision * _LIKELY_STEP**2))
+    gain = 0.5 * (sizes**2 * precision - np.log(precision * likely**2))
     with_step = without[:, None] + gain + np.log(when / when.sum())
     odds = np.logaddexp.reduce(with_step.ravel()) - np.logaddexp.reduce(without)
     model, at = np.unravel_index(with_step.argmax(), with_step.shape)
     is_before = np.arange(len(levels)) + 1.5 < times[at] * _CELLS
     lasting = np.median(levels[~is_before]) - np.median(levels[is_before])
     size = float(sizes[model, at])
-    wander = _range(scipy.signal.detrend(levels - size * steps[at]))
-    is_harmful = abs(size) >= max(_HARMFUL_STEP, 3 * wander)
-    least = _ODDS_TO_WARN if is_harmful else _ODDS_TO_NOTE
     # Film wanders off and comes back, and also when nothing shakes it.
-    if lasting / size < 0.5 or when[max(at - 4, 0) : at + 5].max() < 0.35:
-        least = _ODDS_IF_UNLIKE_TILT
-    return (size, float(times[at]), is_harmful) if odds > np.log(least) else None
+    is_like_tilt = lasting / size >= 0.5 and when[max(at - 4, 0) : at + 5].max() >= 0.35
+    is_plain = abs(size) >= 3 * _range(scipy.signal.detrend(levels - size * steps[at]))
+    least = _ODDS_IF_PLAIN if is_plain else _ODDS
+    is_shown = odds > np.log(least if is_like_tilt else _ODDS_IF_UNLIKE_TILT)
+    return size * peak * bool(is_shown), round(float(times[at]) * len(samples))
 
 
 def _range(levels: Samples) -> float:
@@ -148,7 +150,7 @@ def _range(levels: Samples) -> float:
 
 
 def _covariances(shaking: Samples, reach: float, thermal: float) -> Samples:
-    """Of the levels with no step: one for each size of the ground motion and of the noise."""
+    """Return the levels' covariance with no step, for each size of ground motion and noise."""
     along, bend = np.linspace(-0.5, 0.5, _CELLS - 2), np.diff(np.eye(_CELLS), 2, axis=0)
     smooth = (10 * reach) ** 2 + thermal**2 * sum(np.outer(along**n, along**n) for n in (1, 2, 3))
     ground = (bend * shaking**2) @ bend.T

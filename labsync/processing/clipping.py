@@ -5,17 +5,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy
 
-from fieldd.finding import Finding, FindingKind
-from fieldd.record import Channel, Samples
-from labsync.processing.operations import resolution, runs
+from fieldd.finding import MOTION, Finding, FindingKind
+from fieldd.record import Samples
+from labsync.processing.operations import runs
+from labsync.processing.traces import Defect, Trace
 
+# Chosen on real records that were clipped on purpose, ahead of a decimation filter and after it.
 _LOBE = 0.35  # of the peak: what rises above this is one lobe
 _AT_RAIL = 0.88  # of the peak: a decimation filter overshoots the rail by less than the rest
 _CROWDED = 0.75  # of the peak: so low may the rail lie, if it cuts deep into quick motion
-_RIPPLES = np.array([0.001, 0.004, 0.01, 0.025, 0.06])  # of the peak
+_RIPPLES = (0.001, 0.004, 0.01, 0.025, 0.06)  # of the peak
 _ROUND_TOP = 20.0  # the flatness that a natural peak seldom passes; a parabola has 10
 _MOST_LOBES = 12
-_LEAST_EVIDENCE = 2.2
+_LEAST_EVIDENCE, _PLAIN_EVIDENCE = 2.2, 5.0
+_LOWEST_RAIL_GAL = 5.0  # a fiftieth of the least full scale in use, ¼ g: only plain evidence counts
+_FEWEST_COUNTS = 5  # rounding flattens every peak lower than this
 _NEAR_TOP = 0.2  # of a side's height: the samples that show how often its top would be repeated
 _CHANCE_OF_TIES = 1e-3
 
@@ -23,30 +27,37 @@ CLIPPED = FindingKind(
     "quality.clipped",
     "warning",
     "{channel} is clipped at {gal:.4g} gal: the true motion went beyond that.",
+    MOTION,
 )
 CALIBRATION = FindingKind(
     "quality.calibration",
     "warning",
     "Every channel holds a flat pulse at {time:.1f} s: this is a calibration, not an earthquake.",
+    MOTION,
 )
 
 
-def check_clipping(channel: Channel, raw: Samples, centred: Samples) -> Iterator[Finding]:
-    largest = float(np.abs(raw).max())
-    step = max(resolution(raw if channel.times is None else channel.gal), _hidden_step(raw))
-    is_full = largest >= 0.98 * (channel.full_scale_gal or np.inf)
-    if is_full or _has_rail(centred, np.abs(centred), step):
-        yield CLIPPED(channel=channel.name, gal=largest)
-        return
+def check_clipping(trace: Trace) -> Iterator[Defect]:
+    """Find a rail: the sensor's full scale, or a height at which the peaks are cut off."""
+    samples, size = trace.samples, np.abs(trace.samples)
+    step = max(trace.count_gal, _hidden_step(samples))
+    top, bottom = float(samples.max()), float(samples.min())
+    full = 0.98 * (trace.channel.full_scale_gal or np.inf)
+    is_full = max(top + trace.level, -bottom - trace.level) >= full
     # A sensor with an offset reaches one rail first, and the other side rises past that height.
-    peak = float(np.abs(centred).max())
-    for side in (centred, -centred):
-        if (height := side[at := side.argmax()]) < 0.1 * peak:
-            continue
-        if _repeats_its_top(side, step) or (
-            height < _AT_RAIL * peak and _has_rail(side, side, step)
-        ):
-            yield CLIPPED(channel=channel.name, gal=float(raw[at]))
+    for side, height in ((size, trace.peak), (samples, top), (-samples, -bottom)):
+        if side is size:
+            is_clipped = is_full or _has_rail(samples, size, step)
+        else:
+            is_clipped = height >= 0.1 * trace.peak and (
+                _repeats_its_top(side, step)
+                or (height < _AT_RAIL * trace.peak and _has_rail(side, side, step))
+            )
+        if is_clipped and height > _FEWEST_COUNTS * trace.count_gal:
+            gal = samples[side.argmax()] + trace.level
+            found = CLIPPED(channel=trace.channel.name, gal=abs(gal) if side is size else gal)
+            first, last = np.flatnonzero(side > _AT_RAIL * height)[[0, -1]] * trace.dt
+            yield Defect(found.at(trace.index, span_s=(first, last + trace.dt)))
             return
 
 
@@ -112,30 +123,35 @@ def _has_rail(samples: Samples, size: Samples, step: float) -> bool:
     can_see_tops = np.median(lengths[order[:at_rail]]) >= 10 or at_rail == len(heights)
     if can_see_tops and max(highest) < _ROUND_TOP:
         return False  # a steady oscillation: its peaks are alike, but all of them round
-    if evidence(_ROUND_TOP) < _LEAST_EVIDENCE:
+    needed = _LEAST_EVIDENCE if top > _LOWEST_RAIL_GAL else _PLAIN_EVIDENCE
+    if evidence(_ROUND_TOP) < needed:
         return False
     # A digitiser that flattens the lesser peaks too has no rail.
     lesser = flatness(order[at_rail:])
     usual = float(np.percentile(lesser, 75)) if len(lesser) > 3 else 0.0
-    return evidence(max(_ROUND_TOP, 2 * usual)) >= _LEAST_EVIDENCE
+    return evidence(max(_ROUND_TOP, 2 * usual)) >= needed
 
 
 def _flatness(samples: Samples, start: int, end: int, top: float, step: float) -> float:
-    """How far a lobe falls beside its top, in standard deviations of that top."""
+    """Return how far a lobe falls beside its top, in standard deviations of that top."""
     first = max(start - (end - start), 0)
-    around = samples[first : end + (end - start)]
-    peak = start - first + int(np.argmax(np.abs(samples[start:end])))
-    around, best = around * np.sign(around[peak]), 0.0
-    for floor in around[peak] - _RIPPLES * top - step / 2:
-        lower = np.flatnonzero(around < floor)
-        if not 0 < (side := int(np.searchsorted(lower, peak))) < len(lower):
+    peak = start + int(np.argmax(np.abs(samples[start:end])))
+    # A list, because NumPy is slow on so few samples.
+    around = (samples[first : end + (end - start)] * np.sign(samples[peak])).tolist()
+    left, right, best = peak - first, peak - first + 1, 0.0
+    for floor in [around[left] - ripple * top - step / 2 for ripple in _RIPPLES]:
+        while left and around[left - 1] >= floor:
+            left -= 1
+        while right < len(around) and around[right] >= floor:
+            right += 1
+        if not left or right == len(around):
             break
-        left, right = lower[side - 1] + 1, lower[side]
-        if right - left >= 3:
-            flat, reach = around[left:right], (right - left + 1) // 2
-            sides = around[max(left - reach, 0) : left], around[right : right + reach]
-            scatter = np.sqrt(flat.var(ddof=1) + step**2 / 12 + (3e-4 * top) ** 2)
-            best = max(best, (flat.mean() - max(sides[0].min(), sides[1].min())) / scatter)
+        if (count := right - left) >= 3:
+            flat, reach = around[left:right], (count + 1) // 2
+            mean = sum(flat) / count
+            foot = max(min(around[max(left - reach, 0) : left]), min(around[right : right + reach]))
+            variance = sum([(value - mean) ** 2 for value in flat]) / (count - 1)
+            best = max(best, (mean - foot) / (variance + step**2 / 12 + (3e-4 * top) ** 2) ** 0.5)
     return best
 
 
@@ -154,11 +170,12 @@ def _crowding(heights: Samples, step: float) -> float:
     return -float(np.log10(max(chance.min(initial=1), 1e-300)))
 
 
-def calibration(channels: Sequence[Samples], dt: float) -> Finding | None:
-    """Where every channel leaps from rest to near its peak, and stays level for 0.3 s.
+def calibration(sensor: Sequence[Trace]) -> Finding | None:
+    """Find where every channel leaps from rest to near its peak, and stays level for 0.3 s.
 
     An earthquake that holds them all at their rails was already shaking them just before.
     """
+    dt, channels = sensor[0].dt, [trace.samples for trace in sensor]
     width, length = max(round(0.3 / dt), 5), min(map(len, channels))
     held, rests = np.ones((2, length), bool)
     for whole in channels:
@@ -176,5 +193,5 @@ def calibration(channels: Sequence[Samples], dt: float) -> Finding | None:
     for start, count in zip(*runs(held), strict=True):
         # A shift that never returns is a step.
         if start + count < length and rests[max(start - 3 * width, 0) : start].any():
-            return CALIBRATION(time=start * dt)
+            return CALIBRATION(time=start * dt).at(span_s=(start * dt, (start + count) * dt))
     return None

@@ -7,11 +7,10 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from fieldd.finding import FindingKind
+from fieldd.finding import MOTION, FindingKind
 from labsync.processing.fourier import Band, common_band
 from labsync.processing.noise import Noise, Source
 from labsync.processing.steps import Motion
-from labsync.processing.weight import weighed
 
 USABLE_MARGIN = 1.25  # inside each corner, where the filter hardly bends the spectrum
 DEFAULT_HIGHPASS_HZ = 0.2  # with no magnitude
@@ -31,18 +30,21 @@ STILL_DRIFTS = FindingKind(
     "processing.drift",
     "warning",
     "The displacement still drifts with the high-pass corner at {hz:g} Hz. Do not rely on it.",
+    ("displacement",),
 )
 RAISED_FAR = FindingKind(
     "processing.corner_raised",
     "warning",
     "The high-pass corner was raised from {first:g} to {hz:g} Hz to stop the displacement "
     "drifting. The usable band allows for this.",
+    ("displacement",),
 )
 ABOVE_RESONANCE = FindingKind(
     "processing.above_resonance",
     "warning",
     "The high-pass corner of {hz:g} Hz cuts into the site's resonance, near {resonance:.2g} Hz. "
     "To keep it, reprocess with a lower corner.",
+    MOTION,
 )
 
 Basis = Source | Literal["magnitude", "default", "resonance", "duration", "drift"]
@@ -109,7 +111,8 @@ def without_drift(
         hz, basis = float(f"{hz * _RAISE:.3g}"), "drift"
     if hz >= _FAR * first:
         raised = RAISED_FAR(first=first, hz=hz)
-        motions = [motion.noting(weighed(raised, hz > _HARMLESS_HZ)) for motion in motions]
+        raised = raised if hz > _HARMLESS_HZ else raised.weighed([])
+        motions = [motion.noting(raised) for motion in motions]
     return [replace(motion, corner_from=basis) for motion in motions]
 
 

@@ -1,55 +1,68 @@
-"""Correcting all channels of a record with a recipe, and checking their quality."""
+"""Correcting all channels of a record with a recipe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
-from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.record import Channel, Record, Samples
-from labsync.processing import noise, peaks, quality
+from labsync.processing import noise, peaks
 from labsync.processing.corners import usable_hz
-from labsync.processing.envelope import Earthquakes, several_earthquakes
-from labsync.processing.fourier import Band
-from labsync.processing.measures import Measures, dominant_period, measure
-from labsync.processing.operations import even_steps
+from labsync.processing.fourier import Band, common_band
+from labsync.processing.gaps import bridged, without_filling
+from labsync.processing.measures import Measures, measure
 from labsync.processing.recipes import RECIPES, Recipe, correct_together
 from labsync.processing.steps import Motion
 
-_FEWEST_SAMPLES = 16
-
+_FEWEST_SAMPLES = 16  # chosen: fewer give no spectrum
+_DEAD_SHARE = 0.005  # of the liveliest channel's RMS; chosen far under any ratio of real motion
+_MOST_SKEW = 10  # degrees off a right angle; chosen, as it changes a rotated peak by under 10 %
 
 NO_MOTION = FindingKind(
     "processing.no_motion",
     "error",
     "No channel holds {count} or more samples of acceleration, so nothing can be computed.",
+    MOTION,
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
+    """One channel, as recorded and as corrected."""
+
     index: int
     channel: Channel
     recorded: Samples  # on even steps, with gaps bridged
     noise: noise.Noise
     motion: Motion
-    earthquakes: Earthquakes | None = None  # if its sensor recorded several
+    recipe: Recipe
+    is_alive: bool = True
+    # The quality checks set these.
+    findings: tuple[Finding, ...] = ()  # about this channel, or its whole sensor
+    lowest_hz: float = 0.0  # a defect spoils the spectra below this
+    strongest_s: tuple[float, float] | None = None  # if its sensor recorded several earthquakes
 
     def measures(self, spectrum: Samples | None = None) -> Measures:
-        within_s = self.earthquakes.strongest_s if self.earthquakes else None
-        return measure(self.motion, spectrum, within_s)
+        return measure(self.motion, spectrum, self.strongest_s)
+
+    def corrected_alike(self, samples: Samples) -> Motion:
+        """Return other samples, corrected with this channel's recipe and corners."""
+        start = Motion(samples, self.motion.dt, self.noise.samples, self.motion.sensor)
+        settled = self.recipe.with_filter(*self.motion.band_hz or ())
+        return correct_together([start], [self.noise], settled, None)[0]
 
 
 def recipe_for(record: Record, asked: Recipe | None, default: Recipe = RECIPES["auto"]) -> Recipe:
-    """A record that arrives corrected is not filtered again unless asked."""
+    """Return the recipe to use. A record that arrives corrected is not filtered unless asked."""
     return asked or (RECIPES["as-is"] if record.corrected else default)
 
 
 def motion_channels(record: Record) -> list[tuple[int, Channel, Samples]]:
-    """The channels of acceleration, each with its index and its samples on even steps."""
+    """Return the channels of acceleration, each with its index and its samples on even steps."""
+    dt = 1 / record.sample_rate
     found = [
-        (index, channel, even_steps(channel.gal, 1 / record.sample_rate, channel.times))
+        (index, known := without_filling(channel, dt), bridged(known, dt))
         for index, channel in enumerate(record.channels)
         if channel.is_acceleration and len(channel.gal) >= _FEWEST_SAMPLES
     ]
@@ -61,6 +74,7 @@ def motion_channels(record: Record) -> list[tuple[int, Channel, Samples]]:
 def correct_record(
     record: Record, recipe: Recipe, magnitude: float | None = None
 ) -> list[Corrected]:
+    """Return each channel corrected by the recipe, in the record's order."""
     if magnitude is None and record.origin:
         magnitude = record.origin.magnitude
     dt, items = 1 / record.sample_rate, []
@@ -69,33 +83,29 @@ def correct_record(
         sensor = (hz, damping) if hz and damping and not record.corrected else None
         quiet = noise.assess(samples, dt)
         start = Motion(samples, dt, quiet.samples, sensor)
-        items.append(Corrected(index, channel, samples, quiet, start))
+        items.append(Corrected(index, channel, samples, quiet, start, recipe))
     groups = by_sensor(items).values()
-    done = (item for group in groups for item in _correct_sensor(group, recipe, magnitude))
+    done = (item for group in groups for item in _correct_sensor(group, magnitude))
     return sorted(done, key=lambda item: item.index)
 
 
-def _correct_sensor(
-    group: list[Corrected], recipe: Recipe, magnitude: float | None
-) -> Iterator[Corrected]:
-    series = [item.recorded for item in group]
-    spectrum = np.sum([item.noise.signal for item in group if item.noise.signal is not None], 0)
-    period_s, dt = dominant_period(spectrum, (0.15, np.inf)) or 0, group[0].motion.dt
-    earthquakes = several_earthquakes([item.channel for item in group], series, dt, period_s)
-    live = list(compress(group, quality.are_alive(series)))
-    horizontals = [item for item in live if item.channel.component in ("L", "T")]
+def _correct_sensor(group: list[Corrected], magnitude: float | None) -> Iterator[Corrected]:
+    sizes = [float(item.recorded.std()) for item in group]
+    least = max(_DEAD_SHARE * max(sizes), 1e-9)
+    live = [item for item, size in zip(group, sizes, strict=True) if size > least]
+    horizontals = horizontals_of(live)
     resonance_hz = _resonance(horizontals, [i for i in live if i.channel.component == "V"])
     alone = [[item] for item in group if item not in horizontals]
     for items in filter(None, [horizontals, *alone]):
         starts, noises = [item.motion for item in items], [item.noise for item in items]
         guarded = resonance_hz if items is horizontals else None
-        motions = correct_together(starts, noises, recipe, magnitude, guarded)
+        motions = correct_together(starts, noises, items[0].recipe, magnitude, guarded)
         for item, motion in zip(items, motions, strict=True):
-            yield replace(item, motion=motion, earthquakes=earthquakes)
+            yield replace(item, motion=motion, is_alive=item in live)
 
 
 def _resonance(horizontals: list[Corrected], verticals: list[Corrected]) -> float | None:
-    """Whatever excites it, the earthquake or the town."""
+    """Return the frequency of a soft site, whether the earthquake or the town excites it."""
     above, below = (
         [item.noise.signal for item in items if item.noise.signal is not None]
         for items in (horizontals, verticals)
@@ -107,25 +117,18 @@ def _resonance(horizontals: list[Corrected], verticals: list[Corrected]) -> floa
     return peaks.resonance_hz(ratio, lowest_hz=6 / (seconds * horizontals[0].motion.dt))
 
 
-def check_quality(record: Record, corrected: list[Corrected]) -> list[Finding]:
-    findings = [finding for item in corrected for finding in item.motion.findings]
-    for group in by_sensor(corrected).values():
-        channels, series = [item.channel for item in group], [item.recorded for item in group]
-        noises = [item.noise for item in group]
-        findings += quality.check_sensor(channels, series, noises, 1 / record.sample_rate)
-        if group[0].earthquakes and quality.CALIBRATION.code not in {f.code for f in findings}:
-            findings.append(group[0].earthquakes.finding)
-    return list(dict.fromkeys(findings))
+def horizontals_of(sensor: Sequence[Corrected]) -> list[Corrected]:
+    return [item for item in sensor if item.channel.component in ("L", "T")]
 
 
-def doubts(record: Record, corrected: list[Corrected] | None = None) -> list[Finding]:
-    """What makes its waveform doubtful, for those who ask for its numbers and not its verdict."""
-    found = check_quality(record, corrected or correct_record(record, RECIPES["as-is"]))
-    return [finding for finding in found if finding.level != "info"]
+def are_skew(pair: Sequence[Corrected]) -> bool:
+    """Return whether two channels' azimuths are known, and are not at a right angle."""
+    known = [item.channel.azimuth for item in pair if item.channel.azimuth is not None]
+    return len(pair) == len(known) == 2 and abs((known[0] - known[1]) % 180 - 90) > _MOST_SKEW
 
 
 def padded_alike(*motions: Motion) -> tuple[Samples, Samples]:
-    """Two channels' accelerations, in step although their filters gave them different pads."""
+    """Return two channels' accelerations in step, although their pads may differ."""
     widest = max(motion.pad for motion in motions)
     first, second = (np.pad(m.padded_acceleration, widest - m.pad) for m in motions)
     return first, second
@@ -140,4 +143,5 @@ def by_sensor(corrected: list[Corrected]) -> dict[int, list[Corrected]]:
 
 def usable_band(item: Corrected, record: Record) -> Band | None:
     filtered = item.motion.band_hz or record.band_hz
-    return usable_hz(item.noise, len(item.recorded), item.motion.dt, filtered)
+    band = usable_hz(item.noise, len(item.recorded), item.motion.dt, filtered)
+    return band and common_band([band, (item.lowest_hz, np.inf)])

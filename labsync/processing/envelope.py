@@ -7,85 +7,98 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from fieldd.finding import Finding, FindingKind
-from fieldd.record import Channel, Samples
+from fieldd.finding import MOTION, Finding, FindingKind
+from fieldd.record import Samples
 from labsync.processing.noise import second_by_second
-from labsync.processing.weight import weighed
+from labsync.processing.traces import Trace
 
-_SHAKING_SHARE = 0.3  # of the strongest second's RMS
-_MOST_LOST = 0.1  # of the Arias intensity
+# Shares of the strongest RMS, chosen on real records: an end that is still shaking, and one so
+# strong that the peak may lie beyond it.
+_SHAKING_SHARE, _PEAK_SHARE = 0.3, 0.8
+_MOST_LOST = 0.1  # of the Arias intensity: the tolerance for any defect
 _STRONG_GAL = 25.0  # RMS at which peaks pass 0.05 g, so that the bracketed duration is cut
-_LEAST_CONTRAST = 3.0  # of the strongest second's RMS to that of the quietest ones
+_LEAST_CONTRAST = 3.0  # of signal to noise, as for the usable band
+_AMBIENT_GAL = 0.5  # assumed: the RMS that a town's steady noise does not pass
 
 _BLOCK_S, _PARTS = 0.5, 10
-_RENEWAL = 2.5  # the RMS between two earthquakes is this many times under the lesser's
-_PLAIN_RENEWAL = 6.0  # no beat, nor any but a plain S wave, follows so deep a lull
-_LONGEST_S_DELAY_S = 60
-_NOTED, _HARMFUL = 0.05, 0.15  # the lesser's RMS, as a share of the greater's
-_P_WAVE = 0.25  # a burst under this share, shortly before the greater, may well be its P wave
+# Chosen on real records. The RMS between two earthquakes is _RENEWAL times under the lesser's. No
+# beat, nor any but a plain S wave, follows a lull _PLAIN_RENEWAL times under.
+_RENEWAL, _PLAIN_RENEWAL = 2.0, 6.0
+_S_DELAY_S, _FAR_S_DELAY_S = 60, 150  # from the P wave to the strongest, 250 and 600 km away
+_NOTED, _HARMFUL = 0.05, 0.1  # chosen: the lesser's RMS, as a share of the greater's
 
 LATE_TRIGGER = FindingKind(
     "quality.late_trigger",
     "warning",
     "The record begins during the shaking: its first second has {share:.0%} of the "
     "strongest's RMS.",
+    MOTION,
 )
 CUT_SHORT = FindingKind(
     "quality.cut_short",
     "warning",
     "The record ends during the shaking: its last second has {share:.0%} of the strongest's RMS.",
+    MOTION,
 )
 LOW_SIGNAL = FindingKind(
     "quality.low_signal",
     "warning",
     "The signal hardly stands above the noise.",
+    MOTION,
 )
 MULTIPLE_EVENTS = FindingKind(
     "quality.multiple_events",
     "warning",
     "The record holds {count} earthquakes. The durations are those of the strongest, between "
     "{first:.0f} and {last:.0f} s; peaks, spectra and intensities are of the whole record.",
+    ("durations",),
 )
 
 
 @dataclass(frozen=True)
 class Earthquakes:
-    """Several in one record."""
+    """The earthquakes of a record that holds several."""
 
-    count: int
+    finding: Finding
     strongest_s: tuple[float, float]  # from lull to lull
-    next_share: float  # the second's RMS, of the strongest's
-    may_be_p_wave: bool = False
-
-    @property
-    def finding(self) -> Finding:
-        first, last = self.strongest_s
-        found = MULTIPLE_EVENTS(count=self.count, first=first, last=last)
-        return weighed(found, is_harmful=self.next_share >= _HARMFUL and not self.may_be_p_wave)
 
 
-def check_envelope(series: Sequence[Samples], dt: float, has_band: bool) -> Iterator[Finding]:
-    length = min(map(len, series))
-    power = np.sum([second_by_second(samples[:length], dt) ** 2 for samples in series], axis=0)
-    if not has_band or power.max() <= _LEAST_CONTRAST**2 * np.percentile(power, 5):
+def check_envelope(sensor: Sequence[Trace], has_band: bool) -> Iterator[Finding]:
+    """Find a signal that is lost in noise, or shaking that goes on beyond an end of the record."""
+    dt, length = sensor[0].dt, min(len(trace.samples) for trace in sensor)
+    power = np.sum([second_by_second(t.samples[:length], dt) ** 2 for t in sensor], axis=0)
+    noise = np.percentile(power, 5)
+    # The quietest seconds are shaking too, if they are too strong for a town and too smooth for
+    # a recorder's hiss, whose neighbouring samples are unrelated.
+    if noise > _AMBIENT_GAL**2 and sum(np.diff(t.samples).var() for t in sensor) < noise:
+        noise = 0
+    if not has_band or power.max() <= _LEAST_CONTRAST**2 * noise:
         yield LOW_SIGNAL()
         return
-    for kind, inward in ((LATE_TRIGGER, power), (CUT_SHORT, power[::-1])):
-        if (share := float(np.sqrt(inward[0] / power.max()))) > _SHAKING_SHARE:
-            # What is lost, if the power goes on falling as it has since the strongest second.
-            fading_s = (inward.argmax() + 1) / max(-2 * np.log(share), 0.1)
-            is_strong = share > 0.6 or inward[0] > _STRONG_GAL**2
-            is_harmful = is_strong or inward[0] * fading_s > _MOST_LOST * power.sum()
-            yield weighed(kind(share=share), is_harmful)
+    # The longer the shaking, the longer its beats: an end is judged over a tenth of its duration.
+    first, last = np.searchsorted(np.cumsum(power), np.multiply((0.05, 0.95), power.sum()))
+    width, end_s = max((last - first) // 10, 1), length * dt
+    ends = (LATE_TRIGGER, power, (0, width)), (CUT_SHORT, power[::-1], (end_s - width, end_s))
+    for kind, inward, span_s in ends:
+        share = float(np.sqrt(inward[0] / power.max()))
+        if share <= _SHAKING_SHARE or inward[0] < 4 * noise:
+            continue
+        steady = np.convolve(inward, np.ones(width), "valid")
+        # What is lost, if the power goes on falling as it has since the strongest second.
+        lost = inward[0] * (inward.argmax() + 1) / max(-2 * np.log(share), 0.1)
+        found = kind(share=share).at(span_s=span_s)
+        if steady[0] < _PEAK_SHARE**2 * steady.max():
+            is_cut = inward[0] > _STRONG_GAL**2 or lost > _MOST_LOST * power.sum()
+            found = found.weighed(["durations"] if is_cut else [])
+        yield found
 
 
-def several_earthquakes(
-    channels: Sequence[Channel], series: Sequence[Samples], dt: float, period_s: float
-) -> Earthquakes | None:
-    """Bursts of shaking with a lull between: two rises, and a plateau, of the Husid plot.
+def several_earthquakes(sensor: Sequence[Trace], period_s: float) -> Earthquakes | None:
+    """Find bursts of shaking with a lull between: two rises, and a plateau, of the Husid plot.
 
     `period_s` is the dominant one. The beats of a soft site are evened out over five of them.
     """
+    dt, channels, series = sensor[0].dt, [t.channel for t in sensor], [t.samples for t in sensor]
     width = _PARTS * max(round(_BLOCK_S / _PARTS / dt), 1)
     if (count := min(map(len, series)) // width) < 16:
         return None
@@ -121,10 +134,11 @@ def several_earthquakes(
         lull = before + int(whole[before:after].argmin())
         is_plain = min(whole[before], whole[after]) > _PLAIN_RENEWAL * whole[lull]
         vertical = upright[[before, after]] / whole[[before, after]]
-        is_soon = (after - before) * width * dt < _LONGEST_S_DELAY_S
-        is_s_wave = is_soon and vertical[0] > max(1.5 * vertical[1], 0.5)
+        delay_s = (after - before) * width * dt
+        is_s_wave = delay_s < _S_DELAY_S and vertical[0] > max(1.5 * vertical[1], 0.5)
         # Soft ground makes even a P wave mostly horizontal, and a short one dies before its S.
-        if is_soon and min(vertical[0] / vertical[1], whole[after] / whole[before]) > 2:
+        contrast = min(vertical[0] / vertical[1], whole[after] / whole[before])
+        if delay_s < _FAR_S_DELAY_S and contrast > 2:
             continue
         later = sharp[before : after + window]
         is_beat = (later / np.minimum.accumulate(later)).max() < 2  # no new high frequencies
@@ -133,14 +147,13 @@ def several_earthquakes(
     if len(lulls) < 2:
         return None
     strongest = int(np.add.reduceat(whole**2, lulls).argmax())
-    *_, lesser, greater = np.sort(np.maximum.reduceat(whole, lulls))
-    ends = [*(lull * width for lull in lulls), max(map(len, series))]
-    first, last = (round(float(end * dt), 3) for end in ends[strongest : strongest + 2])
-    early, main = whole[: lulls[1]].argmax(), whole.argmax()
-    is_p_wave = (
-        len(lulls) == 2
-        and 0 < (main - early) * width * dt < _LONGEST_S_DELAY_S
-        and lesser < _P_WAVE * greater
-        and upright[early] / whole[early] > upright[main] / whole[main]
-    )
-    return Earthquakes(len(lulls), (first, last), float(lesser / greater), bool(is_p_wave))
+    heights = np.maximum.reduceat(whole, lulls)
+    lesser, greater = np.argsort(heights)[-2:]
+    longest = max(map(len, series))
+    ends = [round(float(end * dt), 3) for end in (*np.multiply(lulls, width), longest)]
+    first, last = ends[strongest : strongest + 2]
+    other = lesser if greater == strongest else greater
+    found = MULTIPLE_EVENTS(count=len(lulls), first=first, last=last)
+    found = found.at(span_s=(ends[other], ends[other + 1]))
+    is_harmful = heights[lesser] >= _HARMFUL * heights[greater]
+    return Earthquakes(found if is_harmful else found.weighed([]), (first, last))

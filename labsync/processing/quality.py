@@ -1,85 +1,129 @@
-"""Defects of a record as it was recorded, and the verdict that they add up to."""
+"""The quality checks of a record's waveforms, each weighed by what it does to the numbers."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from fieldd.finding import Finding, FindingKind
-from fieldd.record import Channel, Samples
-from labsync.model.doubt import casts_doubt
+from fieldd.finding import MOTION, Finding, FindingKind
+from fieldd.record import Record
+from labsync.model.reliability import Verdict, verdict
 from labsync.processing.baseline import check_baseline
 from labsync.processing.clipping import CALIBRATION, calibration, check_clipping
-from labsync.processing.envelope import check_envelope
-from labsync.processing.noise import Noise
-from labsync.processing.operations import median
-from labsync.processing.spikes import check_spikes, check_sticking
+from labsync.processing.correction import (
+    Corrected,
+    are_skew,
+    by_sensor,
+    horizontals_of,
+    usable_band,
+)
+from labsync.processing.envelope import check_envelope, several_earthquakes
+from labsync.processing.gaps import check_gaps
+from labsync.processing.measures import dominant_period
+from labsync.processing.near_fault import check_velocity
+from labsync.processing.spikes import SPIKE, check_spikes
+from labsync.processing.traces import Defect, Trace
+from labsync.processing.traffic import DISTURBANCE, check_traffic
+from labsync.processing.weight import harm
 
-__all__ = ["CALIBRATION", "Verdict", "are_alive", "check_sensor", "verdict"]
+__all__ = ["CALIBRATION", "Verdict", "verdict"]
 
-Verdict = Literal["good", "doubtful", "rejected"]
+_FEW_COUNTS = 5  # beside horizontals so weak, the vertical may well stay within one count
 
 DEAD = FindingKind(
     "quality.dead",
     "warning",
     "{channel} shows no motion. Check the sensor and its cable.",
+    MOTION,
 )
-GAP = FindingKind(
-    "quality.gap",
+NARROWED = FindingKind(
+    "processing.band_narrowed",
+    "info",
+    "A defect of {channel} changes its spectra at periods over {seconds:.2g} s, so its usable band "
+    "ends there.",
+)
+NOT_PERPENDICULAR = FindingKind(
+    "orientation.not_perpendicular",
     "warning",
-    "{channel} lacks {seconds:.2f} s of samples, from {time:.2f} s; straight lines bridge them.",
+    "The horizontals {first} and {second} have azimuths of {one:g}° and {other:g}°, which are not "
+    "at a right angle, so no RotD is given. Correct them in the station table or with "
+    "--orientation.",
 )
 
-_QUIET_SHARE = 0.1  # of a channel's range
+
+def checked(record: Record, corrected: list[Corrected]) -> list[Corrected]:
+    """Return the channels with their findings, usable bands and strongest earthquakes."""
+    done = (item for sensor in by_sensor(corrected).values() for item in _check(record, sensor))
+    return sorted(done, key=lambda item: item.index)
 
 
-def are_alive(series: Sequence[Samples]) -> list[bool]:
-    """Of one sensor's channels."""
-    sizes = [float(samples.std()) for samples in series]
-    return [size > max(0.005 * max(sizes), 1e-9) for size in sizes]
+def findings_of(record: Record, channels: Sequence[Corrected]) -> list[Finding]:
+    """Return the findings of checked channels. One that several share is given once."""
+    shared: dict[Finding, list[int]] = {}
+    for item in channels:
+        for finding in item.findings:
+            shared.setdefault(finding.at(), []).append(item.index)
+    return [
+        finding.at(*indices) if len(indices) < len(record.channels) else finding
+        for finding, indices in shared.items()
+    ]
 
 
-def check_sensor(
-    channels: Sequence[Channel], series: Sequence[Samples], noises: Sequence[Noise], dt: float
-) -> list[Finding]:
-    """The defects of one sensor. `series` are its channels on even steps, with gaps bridged."""
-    findings: list[Finding] = []
-    live, has_band = [], False
-    for channel, raw, noise, is_alive in zip(
-        channels, series, noises, are_alive(series), strict=True
-    ):
-        if len(lost := _lost(channel, channels)):
-            findings.append(GAP(channel=channel.name, seconds=len(lost) * dt, time=lost[0] * dt))
-        if not is_alive:
-            findings.append(DEAD(channel=channel.name))
-            continue
-        live.append(samples := raw - median(raw))
-        has_band |= noise.usable_hz is not None
-        findings += check_clipping(channel, raw, samples)
-        for check in (check_spikes, check_sticking, check_baseline):
-            findings += check(channel.name, samples, dt)
-    if not live:
-        return findings
-    if pulse := calibration(live, dt):
-        return [pulse]
-    return [*findings, *check_envelope(live, dt, has_band)]
+def _check(record: Record, sensor: list[Corrected]) -> Iterator[Corrected]:
+    traces = {
+        item: Trace.of(item.index, item.channel, item.recorded, item.motion.dt) for item in sensor
+    }
+    live = [item for item in sensor if item.is_alive]
+    moving = [traces[item] for item in live]
+    if moving and (pulse := calibration(moving)):
+        yield from (replace(item, findings=(*item.motion.findings, pulse)) for item in sensor)
+        return
+    defects = list(_defects(list(traces.values()), moving))
+    shared, strongest_s = list[Finding](), None
+    if live:
+        shaking = [_undisturbed(trace, defects) for trace in moving]
+        shared += check_envelope(shaking, any(item.noise.usable_hz for item in live))
+        spectrum = np.sum([item.noise.signal for item in live if item.noise.signal is not None], 0)
+        if several := several_earthquakes(shaking, dominant_period(spectrum, (0.15, np.inf)) or 0):
+            shared, strongest_s = [*shared, several.finding], several.strongest_s
+    if are_skew(pair := horizontals_of(sensor)):
+        a, b = (item.channel for item in pair)
+        skew = NOT_PERPENDICULAR(first=a.name, second=b.name, one=a.azimuth, other=b.azimuth)
+        defects += [Defect(skew.at(item.index)) for item in pair]
+    for item, trace in traces.items():
+        findings = list(item.motion.findings)
+        for finding, without in (d for d in defects if d.finding.channels == (item.index,)):
+            if without is not None and finding.affects:
+                usable_from = (usable_band(item, record) or (np.inf,))[0]
+                mended = item.corrected_alike(without + trace.level)
+                harmed, lowest_hz = harm(item.motion, mended, usable_from)
+                finding = finding.weighed(harmed)
+                if lowest_hz > usable_from:
+                    item = replace(item, lowest_hz=lowest_hz)
+            findings.append(finding)
+        if item.lowest_hz:
+            findings.append(NARROWED(channel=item.channel.name, seconds=1 / item.lowest_hz))
+        findings += check_velocity(trace, item.motion)
+        yield replace(item, findings=(*findings, *shared), strongest_s=strongest_s)
 
 
-def _lost(channel: Channel, sensor: Sequence[Channel]) -> np.ndarray:
-    """Its missing samples. A late start loses nothing, if the others show quiet until then."""
-    lost = np.flatnonzero(np.isnan(channel.gal))
-    if late := int(np.sum(lost == np.arange(len(lost)))):
-        whole = [c.gal for c in sensor if len(c.gal) > late and not np.isnan(c.gal).any()]
-        if whole and all(np.ptp(gal[:late]) < _QUIET_SHARE * np.ptp(gal) for gal in whole):
-            return lost[late:]
-    return lost
+def _defects(sensor: Sequence[Trace], moving: Sequence[Trace]) -> Iterator[Defect]:
+    for trace in sensor:
+        if trace in moving:
+            yield from check_gaps(trace, moving)
+            for check in (check_clipping, check_spikes, check_baseline):
+                yield from check(trace)
+        elif not moving or any(other.peak > _FEW_COUNTS * other.count_gal for other in moving):
+            yield Defect(DEAD(channel=trace.channel.name).at(trace.index))
+    if moving:
+        yield from check_traffic(moving)
 
 
-def verdict(findings: Sequence[Finding], channel_count: int) -> Verdict:
-    """Rejected means that no ground motion is in it. A doubtful record is used, with its flags."""
-    codes = [finding.code for finding in findings if finding.level != "info"]
-    if CALIBRATION.code in codes or codes.count(DEAD.code) >= channel_count:
-        return "rejected"
-    is_damaged = any(finding.level == "error" or casts_doubt(finding) for finding in findings)
-    is_flagged = any(code.startswith(("quality.", "processing.")) for code in codes)
-    return "doubtful" if is_damaged or is_flagged else "good"
+def _undisturbed(trace: Trace, defects: Sequence[Defect]) -> Trace:
+    """Return the trace without its spikes and traffic, which are no part of the shaking."""
+    samples = trace.samples
+    for finding, without in defects:
+        is_foreign = finding.code in (SPIKE.code, DISTURBANCE.code)
+        if is_foreign and without is not None and finding.channels == (trace.index,):
+            samples = np.where(without == trace.samples, samples, without)
+    return replace(trace, samples=samples)

@@ -11,15 +11,17 @@ import numpy as np
 from msgspec import Struct
 
 from fieldd.common.language import Phrase, PhraseList
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Component, Record, Samples
+from labsync.model.reliability import Verdict, verdict
 from labsync.processing import quality, site
 from labsync.processing.corners import CornerEvidence
 from labsync.processing.correction import (
     Corrected,
+    are_skew,
     by_sensor,
-    check_quality,
     correct_record,
+    horizontals_of,
     padded_alike,
     usable_band,
 )
@@ -54,6 +56,7 @@ UNCHECKED = FindingKind(
     "quality.unchecked",
     "warning",
     "The quality checks could not be run, so the record may have defects that are not listed.",
+    MOTION,
 )
 
 
@@ -130,7 +133,7 @@ class Analysis(Struct, frozen=True):
 
     recipe: str
     channels: tuple[ChannelResult, ...]
-    verdict: quality.Verdict
+    verdict: Verdict
     usable_hz: tuple[float, float] | None
     findings: tuple[Finding, ...]
     used_magnitude: bool
@@ -179,9 +182,15 @@ def _fourier(corrected: list[Corrected]) -> Output:
 
 
 def _measures(
-    record: Record, corrected: list[Corrected], fourier: dict[int, Samples] | None
+    record: Record,
+    corrected: list[Corrected],
+    checked: list[Corrected] | None,
+    fourier: dict[int, Samples] | None,
 ) -> Output:
-    """Measure each channel. Without the Fourier spectra, only the dominant period is lost."""
+    """Measure each channel. Without the Fourier spectra, only the dominant period is lost.
+
+    The checks may narrow the usable band, and choose the earthquake that the durations describe.
+    """
     channels = tuple(
         ChannelResult(
             index=item.index,
@@ -197,13 +206,14 @@ def _measures(
             corner_from=item.motion.corner_from,
             corner_evidence=CornerEvidence.of(item.noise) if item.motion.corner_from else None,
         )
-        for item in corrected
+        for item in checked or corrected
     )
     return Output(value=channels)
 
 
 def _quality(record: Record, corrected: list[Corrected]) -> Output:
-    return Output(findings=check_quality(record, corrected))
+    checked = quality.checked(record, corrected)
+    return Output(findings=quality.findings_of(record, checked), value=checked)
 
 
 def _response(corrected: list[Corrected]) -> Output:
@@ -217,10 +227,9 @@ def _response(corrected: list[Corrected]) -> Output:
 def _rotd(corrected: list[Corrected]) -> Output:
     arrays: dict[str, Samples] = {}
     for sensor, group in by_sensor(corrected).items():
-        horizontals = [item.motion for item in group if item.channel.component in ("L", "T")]
-        if len(horizontals) == 2:
-            first, second = padded_alike(*horizontals)
-            arrays[f"rotd/{sensor}"] = np.vstack(rotated_spectra(first, second, horizontals[0].dt))
+        if len(pair := horizontals_of(group)) == 2 and not are_skew(pair):
+            first, second = padded_alike(*(item.motion for item in pair))
+            arrays[f"rotd/{sensor}"] = np.vstack(rotated_spectra(first, second, pair[0].motion.dt))
     return Output(arrays)
 
 
@@ -236,19 +245,19 @@ def _site_windows(corrected: list[Corrected]) -> Output:
 
 PRODUCTS = {
     "motion": Product(
-        Phrase("corrected motion"), 2, _motion, ("record", "recipe", "magnitude"), is_essential=True
+        Phrase("corrected motion"), 3, _motion, ("record", "recipe", "magnitude"), is_essential=True
     ),
     "fourier": Product(Phrase("Fourier spectra"), 2, _fourier, ("motion",)),
+    "quality": Product(Phrase("quality checks"), 3, _quality, ("record", "motion")),
     "measures": Product(
         Phrase("peaks and measures"),
-        2,
+        3,
         _measures,
-        ("record", "motion", "fourier"),
+        ("record", "motion", "quality", "fourier"),
         is_essential=True,
     ),
-    "quality": Product(Phrase("quality checks"), 2, _quality, ("record", "motion")),
     "response": Product(Phrase("response spectra"), 2, _response, ("motion",)),
-    "rotd": Product(Phrase("RotD spectra"), 2, _rotd, ("motion",)),
+    "rotd": Product(Phrase("RotD spectra"), 3, _rotd, ("motion",)),
     "site_windows": Product(Phrase("spectra for site effects"), 2, _site_windows, ("motion",)),
 }
 
@@ -306,7 +315,7 @@ def analyse(
     analysis = Analysis(
         recipe=recipe.name,
         channels=channels,
-        verdict=quality.verdict([*record.findings, *findings], len(channels)),
+        verdict=verdict([*record.findings, *findings], len(channels)),
         usable_hz=common_band(channel.usable_hz for channel in channels),
         findings=tuple(findings),
         used_magnitude=any(c.corner_from in ("magnitude", "default") for c in channels),

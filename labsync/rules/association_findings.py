@@ -49,12 +49,14 @@ CLOCK_HOURS = FindingKind(
     "The record's time needs {hours:+d} h to fit earthquake {id}, which its header names. Correct "
     "it on its page, or with `labsync edit {record} hours`; --all corrects every record that needs "
     "the same.",
+    ("time",),
 )
 CLOCK_APART = FindingKind(
     "link.clock_apart",
     "warning",
     "It joins earthquake {id} by its header, though its clock gives another time. Correct its "
     "time, or detach it if the header is wrong.",
+    ("time",),
 )
 HEADER_DIFFERS = FindingKind(
     "link.header_differs",

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.formats.evt import SYNTHETIC_LABEL
 from fieldd.record import GAL_PER_G, Channel, Origin, Record, Samples
 from labsync.formats import base
@@ -31,6 +31,7 @@ UNREAD_PLACE = FindingKind(
     "warning",
     "{field}: {text!r} is not used, since it does not say which is the latitude and which the "
     "longitude. Write it as 19.33 LAT. N, 99.18 LONG. W, or import it from a table.",
+    ("position",),
 )
 TITLE_DISAGREES = FindingKind(
     "orientation.disagrees",
@@ -49,6 +50,7 @@ RATES_DISAGREE = FindingKind(
     "{channel} is read at the {own:g} samples a second that the header gives it, and so lasts "
     "{seconds:.1f} s, but the first channel lasts {first:.1f} s. Correct the wrong rate in the "
     "file.",
+    MOTION,
 )
 
 

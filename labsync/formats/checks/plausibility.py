@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import GAL_PER_G, Channel, Origin
 from labsync.formats.base import is_never_set
 from labsync.model.geodesy import Geometry
@@ -29,12 +29,14 @@ TOO_STRONG = FindingKind(
     "warning",
     "{channel} reaches {gal:.4g} gal, more than its accelerograph can record. The samples are "
     "probably counts, or in a smaller unit: give --units or --gal-per-count.",
+    MOTION,
 )
 TOO_WEAK = FindingKind(
     "gate.too_weak",
     "warning",
     "The largest motion is {gal:.2g} gal, too little for an accelerograph to record. The samples "
     "are probably in a larger unit, such as g or m/s2: give --units.",
+    MOTION,
 )
 GRAVITY = FindingKind(
     "gate.gravity",
@@ -47,12 +49,14 @@ GRAVITY_IN_OTHER_UNIT = FindingKind(
     "warning",
     "{channel} rests at {gal:.3g} gal, which looks like gravity in another unit. Give --units "
     "{unit} if the samples are in that.",
+    MOTION,
 )
 UNLIKE_EARTHQUAKE = FindingKind(
     "gate.peak_for_distance",
     "warning",
     "The peak is {gal:.4g} gal, where magnitude {magnitude:g} at {km:.0f} km gives about "
     "{usual:.2g}. Check the unit (--units), the magnitude, and the signs of both positions.",
+    MOTION,
 )
 HOURS_OFF = FindingKind(
     "gate.start_hours_off",
@@ -60,6 +64,7 @@ HOURS_OFF = FindingKind(
     "The record's time needs {hours:+d} h to fit its earthquake, so one of the two is probably in "
     "local time. If it is the record, correct its time, or give the station's UTC offset in the "
     "station table.",
+    ("time",),
 )
 START_FAR = FindingKind(
     "gate.start_far",
@@ -67,6 +72,7 @@ START_FAR = FindingKind(
     "The record begins at {start:%Y-%m-%d %H:%M:%S}, but its earthquake is at "
     "{origin:%Y-%m-%d %H:%M:%S}. The clock was wrong or the origin is mistyped: check both "
     "against an agency's list, and correct the record's time.",
+    ("time",),
 )
 BAD_MAGNITUDE = FindingKind(
     "gate.magnitude",

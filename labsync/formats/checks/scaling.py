@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldd.common.language import Phrase
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Channel, Samples
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
@@ -17,23 +17,30 @@ from labsync.formats.checks.stated import ParsedFile, Stated
 from labsync.model.geodesy import Geometry
 from labsync.notation.units import GAL_PER_UNIT, gal_per
 
+# Chosen: a peak that was rounded, or taken after filtering, may be so far off. A wrong gain or
+# unit is off by two times or more.
+_SAME_SCALE = 0.2
+
 UNKNOWN_UNIT = FindingKind(
     "gate.unit",
     "warning",
     "The unit {unit!r} is not a known one of acceleration, so the samples are taken as gal. Give "
     "--units.",
+    MOTION,
 )
 TWO_UNITS = FindingKind(
     "gate.two_units",
     "warning",
     "The file gives two units: {unit!r}, which is used, and {other!r}. If the other is right, give "
     "it with --units.",
+    MOTION,
 )
 NOT_COUNTS = FindingKind(
     "gate.not_counts",
     "warning",
     "{channel} holds small fractions, not counts: it may be converted already, and is then scaled "
     "twice. If so, give --units.",
+    MOTION,
 )
 UNIT_REPLACED = FindingKind(
     "units.replaced",
@@ -50,11 +57,13 @@ OVERRULED = FindingKind(
     "warning",
     "The file says {stated}, but it is read in {given}, as was asked. If the file is right, read "
     "it again with --units set to its own.",
+    MOTION,
 )
 PEAK_DISAGREES = FindingKind(
     "text.peak_mismatch",
     "warning",
     "{channel}: the header's peak is {stated:.5g} gal and the data's {found:.5g}. {advice}",
+    MOTION,
 )
 
 ABOUT_SCALE = {
@@ -180,4 +189,5 @@ def _against_peak(channel: Channel, size: Size, stated: Stated, scale: float) ->
         if fitting
         else Phrase("One of the two was changed or mistyped: get the file again from its source.")
     )
-    yield PEAK_DISAGREES(channel=channel.name, stated=gal, found=size.peak, advice=advice)
+    found = PEAK_DISAGREES(channel=channel.name, stated=gal, found=size.peak, advice=advice)
+    yield replace(found, affects=()) if abs(gal - size.peak) < _SAME_SCALE * gal else found

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fieldd.common.limits import MAX_CHANNELS, MAX_SAMPLES
-from fieldd.finding import Finding, FindingKind
+from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Channel, Origin, Record
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
@@ -25,30 +25,35 @@ SURPLUS = FindingKind(
     "warning",
     "{channel}: the header promises {stated} samples, but the file has {found}. Other numbers may "
     "have been taken for samples: look at the record, and correct the file.",
+    MOTION,
 )
 RATE_DISAGREES = FindingKind(
     "gate.rate",
     "warning",
     "The record is read at {found:.6g} samples a second, but the file also implies {stated:.6g}. "
     "Check its interval, duration and times, and correct the wrong one.",
+    MOTION,
 )
 STARTS_DISAGREE = FindingKind(
     "gate.two_starts",
     "warning",
     "The header puts the first sample at {found:%Y-%m-%d %H:%M:%S} UTC, which is used, and also at "
     "{stated:%Y-%m-%d %H:%M:%S}. If the other is right, correct the record's time.",
+    ("time",),
 )
 DISTANCE_DISAGREES = FindingKind(
     "gate.distance",
     "warning",
     "The header puts the epicentre {stated:.0f} km away, but its positions are {found:.0f} km "
     "apart. Check their signs; the station table can correct the station's.",
+    ("position",),
 )
 BAD_POSITION = FindingKind(
     "gate.position",
     "warning",
     "The station's position {latitude:g}, {longitude:g} is not on Earth, so it is not used. The "
     "two may be swapped: give them in the station table.",
+    ("position",),
 )
 NO_STATION = FindingKind(
     "gate.no_station",
@@ -60,17 +65,20 @@ CORRUPTED = FindingKind(
     "error",
     "This is a copy of file {sha256} that was damaged on the station's disk, so any of its numbers "
     "may be wrong. Withdraw it once that file has come, from the recorder or its card.",
+    MOTION,
 )
 UNKNOWN_ZONE = FindingKind(
     "time.local",
     "warning",
     "The file gives only a time marked {zone!r}. It is kept as if UTC; the station table can "
     "correct it.",
+    ("time",),
 )
 UNREAD_START = FindingKind(
     "time.unreadable",
     "warning",
     "The first sample's time, {text!r}, cannot be read as just one date and time. Give --start.",
+    ("time",),
 )
 UNREAD_ORIGIN = FindingKind(
     "time.origin_unreadable",
@@ -156,12 +164,18 @@ def _timed(record: Record, parsed: ParsedFile, options: ReadOptions) -> Record:
 
 def _against_length(channel: Channel, stated: Stated, rate: float) -> Iterator[Finding]:
     found, count = len(channel.gal), int(stated.samples or 0)
+    # A few samples at the end harm nothing, nor does a count that the duration shows is mistyped.
+    is_harmless = abs(found - count) <= 0.01 * count + 10 or (
+        stated.duration_s and abs(stated.duration_s - found / rate) <= 0.01 * stated.duration_s
+    )
     if found < count:
-        yield base.SHORT(channel=channel.name, stated=count, found=found)
+        short = base.SHORT(channel=channel.name, stated=count, found=found)
+        yield replace(short, affects=()) if is_harmless else short
         return
     if count and found > count + 1:  # many writers count the intervals, not the samples
         if found > 1.01 * count + 10:
-            yield SURPLUS(channel=channel.name, stated=count, found=found)
+            surplus = SURPLUS(channel=channel.name, stated=count, found=found)
+            yield replace(surplus, affects=()) if is_harmless else surplus
             return
         yield base.DISAGREES(field=f"{channel.name}, N", stated=count, found=found)
     if channel.times is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from fieldd.common.language import Phrase
 from fieldd.common.limits import MAX_SAMPLES
 from fieldd.common.text import ascii_form
-from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.record import Channel, Origin, Record, Samples
 from labsync.formats import base
 from labsync.formats.base import Export, ReadOptions
@@ -46,6 +46,7 @@ MARKED_OTHERWISE = FindingKind(
     "warning",
     "The file is marked as {what}, but is read as acceleration in the unit given. Check that it "
     "comes from an accelerometer, and correct its field idep.",
+    MOTION,
 )
 
 

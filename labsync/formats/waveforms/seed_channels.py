@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from fieldd.common.language import Phrase
-from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import Stated
@@ -38,6 +38,7 @@ SEISMOMETER_CODE = FindingKind(
     "warning",
     "By its code, {channel} is no accelerometer. Unless it is misnamed, no scale makes it "
     "acceleration: get the station's accelerometer channels, such as HNZ.",
+    MOTION,
 )
 
 

@@ -13,6 +13,7 @@ import pytest
 from fieldd.record import Origin
 from labsync.catalog.queries import details
 from labsync.intake import editing
+from labsync.model.reliability import unreliable
 from tests.labsync.catalog.inline import GAL, inline_lab, naming
 from tests.labsync.formats import texts
 from tests.labsync.formats.texts import Told
@@ -129,24 +130,26 @@ def test_a_rescaled_version_is_one_doubtful_record_until_one_is_withdrawn(lab, f
     assert "gate.two_scales" not in codes(shown(lab).findings)
 
 
-def test_a_record_that_is_misdated_with_its_header_is_not_good(lab):
+def test_a_record_that_is_misdated_with_its_header_has_an_unreliable_time(lab):
     year = timedelta(days=365)
     lab.ingest(naming(replace(QUAKE, time=QUAKE.time - year), "X", WHEN - year))
     assert [row.quality for row in lab.records()] == ["good"]
     for station in "AB":
         lab.ingest(naming(QUAKE, station, WHEN))
-    assert {row.station: row.quality for row in lab.records()} == {
-        "X": "doubtful",
-        "A": "good",
-        "B": "good",
-    }
+    uses = {row.station: {u.use for u in unreliable(row.findings)} for row in lab.records()}
+    assert uses == {"X": {"time"}, "A": set(), "B": set()}
+    assert {row.quality for row in lab.records()} == {"good"}
 
 
 @pytest.mark.parametrize("typo", [{"magnitude": 55}, {"depth_km": 20000}, {"latitude": 171}])
 def test_importing_the_earthquake_settles_a_typo_in_the_header_until_it_is_undone(lab, typo):
+    def state():
+        row = shown(lab)
+        return row.quality, sum(finding.code.startswith("gate.") for finding in row.findings)
+
     lab.ingest(naming(replace(QUAKE, **typo), "A", WHEN))
-    assert shown(lab).quality == "doubtful"
+    assert state() == ("good", 1)
     lab.load(f"date,lat,lon,depth,mag\n{QUAKE.time:%Y-%m-%d %H:%M:%S},17.1,-99.2,20,5.5\n")
-    assert shown(lab).quality == "good"
+    assert state() == ("good", 0)
     editing.undo(lab.lab, lab.db, 1, "test", "wrong list")
-    assert shown(lab).quality == "doubtful"
+    assert state() == ("good", 1)

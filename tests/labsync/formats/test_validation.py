@@ -11,10 +11,9 @@ from labsync import formats
 from labsync.formats.agencies import asa
 from labsync.formats.base import Export, ReadOptions
 from labsync.formats.checks import plausibility, validation
-from labsync.model.doubt import casts_doubt
 from labsync.model.geodesy import geometry
+from labsync.model.reliability import verdict
 from labsync.notation.units import gal_per
-from labsync.processing.quality import verdict
 from tests.labsync.formats import texts
 from tests.labsync.formats.texts import FORMATS, GAL, ORIGIN, START, Told
 from tests.support import WHEN, Home, codes, real
@@ -41,7 +40,9 @@ def read(text, **options):
 
 
 def doubts(record):
-    return {finding.code for finding in record.findings if casts_doubt(finding)}
+    """The codes of the header checks' warnings, and of any other finding that doubts the scale."""
+    warnings = (finding for finding in record.findings if finding.level == "warning")
+    return {f.code for f in warnings if f.code.startswith("gate.") or "peaks" in f.affects}
 
 
 def time_error_h(record):
@@ -178,7 +179,7 @@ def test_what_is_no_unit_of_acceleration(text):
     assert gal_per(text) is None
 
 
-def test_a_doubt_keeps_a_record_from_good_until_the_lab_corrects_it(tmp_path):
+def test_a_finding_about_time_or_name_spares_the_record_and_goes_once_corrected(tmp_path):
     intact = real("asa/CUP50401.012").read_text().replace(": 00:00:01", ": 18:00:01")
     nameless = intact.replace(": CUP5\n", ":\n").replace(": 18:00:01", ": 00:00:01")
     home = Home(tmp_path)
@@ -188,11 +189,27 @@ def test_a_doubt_keeps_a_record_from_good_until_the_lab_corrects_it(tmp_path):
         return row["quality"], {code for code in codes(row["findings"]) if "gate" in code}
 
     home.ingest(intact, nameless)
-    assert state("CUP5") == ("doubtful", {"gate.start_hours_off"})
-    assert state("UNKNOWN") == ("doubtful", {"gate.no_station"})
+    assert state("CUP5") == ("good", {"gate.start_hours_off"})
+    assert state("UNKNOWN") == ("good", {"gate.no_station"})
     home("edit", home.by_station()["UNKNOWN"]["sha256"], "move", "--station", "B", "--why", "log")
     home.load("code,latitude,longitude,utc_offset\nCUP5,19.33,-99.18,-6\n")
     assert state("CUP5") == state("B") == ("good", set())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "quality"),
+    [
+        ("/17500/17500/17500", "/17507/17507/17507", "good"),
+        ("/0.47", "/0.52", "good"),
+        ("/0.47", "/4.70", "doubtful"),
+    ],
+)
+def test_a_header_that_differs_from_the_data_is_weighed(old, new, quality):
+    text = real("asa/CUP50401.012").read_text()
+    assert old in text
+    found = read(text.replace(old, new)).findings
+    assert codes(found) & {"text.truncated", "text.peak_mismatch"}
+    assert verdict(found, 3) == quality
 
 
 def test_of_two_doubtful_units_the_one_with_fewer_doubts_is_used():

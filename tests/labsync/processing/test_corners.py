@@ -6,7 +6,7 @@ import pytest
 from fieldd.record import Channel, Record
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from labsync import formats
-from labsync.processing import corners, correction, standard
+from labsync.processing import corners, correction, recipes
 from labsync.processing.recipes import RECIPES
 from tests.support import codes, real
 
@@ -69,7 +69,7 @@ def test_a_corner_raised_far_is_a_finding(hz, level):
 
     def run(corner):
         recipe = RECIPES["auto"].with_filter(corner)
-        return standard.correct_together([start], [], recipe, None)
+        return recipes.correct_together([start], [], recipe, None)
 
     [motion] = corners.without_drift(run, 0.05, "pre_event", 20)
     assert [(f.code, f.level) for f in motion.findings] == [("processing.corner_raised", level)]

@@ -82,7 +82,7 @@ def test_no_real_record_drifts_or_is_rejected(name):
     analysis, arrays = standard.analyse(record, correction.recipe_for(record, None))
     assert analysis.verdict != "rejected"
     if name.startswith(("asa", "csmip", "v1")):
-        assert analysis.verdict == ("doubtful" if "curico" in name else "good")
+        assert analysis.verdict == "good"
     assert not {
         "quality.clipped",
         "quality.spike",

@@ -2,7 +2,7 @@
 
 import re
 
-from fieldd.finding import FindingKind
+from fieldd.finding import MOTION, FindingKind
 from labsync.formats.base import ReadOptions
 from labsync.formats.text.labelled.header import SCALE, UNIT
 from labsync.formats.text.layout import NumberTable
@@ -17,6 +17,7 @@ UNAPPLIED_SCALE = FindingKind(
     "warning",
     "The file states a scale, {text!r}, but not whether or how to apply it, so it is not applied. "
     "Give --gal-per-count with the gal that a 1 in the file stands for.",
+    MOTION,
 )
 
 
