@@ -21,6 +21,7 @@ class Finding:
     Attributes
     ----------
     level : {"info", "warning", "error"}
+        How serious it is. The manual calls "info" a note.
     code : str
         A stable name, such as ``"quality.clipped"``. The wording of the message may change.
     message, message_es : str

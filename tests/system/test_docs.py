@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from inspect import signature
 
 import pytest
 from msgspec import NODEFAULT, inspect
@@ -113,3 +114,19 @@ def test_help_loads_nothing_heavy(program):
     heavy = {"numpy", "paramiko", "sqlite_utils", "flask"}
     code = f"import sys, {program}.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"set()"
+
+
+@pytest.mark.parametrize("name", [name for name in api.__all__ if not name.isupper()])
+def test_each_name_of_the_python_api_describes_its_parameters_and_result(name):
+    value = getattr(api, name)
+    summary, sections = references.described(value)
+    assert summary.endswith(".")
+    entries = [*sections.get("Parameters", []), *sections.get("Attributes", [])]
+    described = {
+        each for term, text in entries if text for each in term.partition(" : ")[0].split(", ")
+    }
+    if isinstance(value, type):
+        assert issubclass(value, Exception) or described >= set(signature(value).parameters)
+    else:
+        assert described == set(signature(value).parameters)
+        assert [text for _, text in sections["Returns"] if text]
