@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-station wheel docs words lock
+.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-station wheel docs words lock
 
 install: .venv/installed
 
@@ -57,6 +57,10 @@ wheel: install
 
 trial-dialects: install
 	$(BIN)/python -m bench.dialects
+
+# CORPUS is a folder of public records; docs/performance.md lists them.
+trial-real: install
+	$(BIN)/python -m bench.real "$(CORPUS)"
 
 docs: install
 	$(BIN)/python -m tools.references
