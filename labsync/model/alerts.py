@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 from msgspec import UNSET, Struct, UnsetType, to_builtins
 
 from fieldd.finding import Finding, Level
+from labsync.model.marks import Mark
 
 
 class _Alert(Struct, frozen=True, kw_only=True, tag_field="kind"):
@@ -25,13 +26,16 @@ class _Alert(Struct, frozen=True, kw_only=True, tag_field="kind"):
         return Finding(self.level, self.code, self.message, self.message_es)
 
     def document(self) -> dict[str, Any]:
-        """Return what a webhook gets."""
-        return {key: value for key, value in to_builtins(self).items() if key != "kind"}
+        """Return what a webhook gets. It has a `mark` only if its peak has one."""
+        fields = to_builtins(self)
+        del fields["kind"]
+        return {key: value for key, value in fields.items() if value or key != "mark"}
 
 
 class _Shaking(_Alert, frozen=True, kw_only=True):
     pga: float | None  # in gal, of any channel
     ground_pga: float | None = None  # the first release queued none
+    mark: Mark | None = None  # of `ground_pga`, or of `pga` if that is None
     synthetic: bool
 
 

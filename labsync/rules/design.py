@@ -22,7 +22,7 @@ class Comparison(Struct, frozen=True):
     exceeded_s: tuple[Span, ...]  # empty if it is nowhere passed
     ratio: float  # the largest of recorded ÷ design
     period_s: float  # of that ratio
-    is_doubtful: bool = False  # the record; a clipped one may have passed it unseen
+    is_doubtful: bool = False  # a compared channel's spectrum is unreliable
 
 
 def spectrum_for(spectra: Sequence[DesignSpectrum], station: StationFacts) -> DesignSpectrum | None:

@@ -12,9 +12,11 @@ from msgspec import Struct, field
 
 from fieldd.record import Origin
 from labsync.model.listed import EarthquakeKind
+from labsync.model.marks import Mark, Marked
 from labsync.processing.intensity import level
 from labsync.rules.matching import apart, is_same, km_apart
 from labsync.rules.phase_arrivals import REACH
+from labsync.rules.strongest import strongest
 
 _OfTheSeries = Literal["withdrawn", "restored", "merged"]
 _OfTheHeadline = Literal["located", "unlocated", "moved", "magnitude", "strongest"]
@@ -34,6 +36,7 @@ class ReportedPeak(Struct, frozen=True):
     pga: float
     intensity: float
     preliminary: bool = False
+    mark: Mark | None = None
 
 
 class ReportFacts(Struct, frozen=True):
@@ -47,8 +50,12 @@ class ReportFacts(Struct, frozen=True):
     heard: datetime | None = None  # when the last of its records or peaks arrived
 
     @property
+    def peak(self) -> Marked:
+        return strongest((peak.pga, peak.mark) for peak in self.peaks.values())
+
+    @property
     def pga(self) -> float | None:
-        return max((peak.pga for peak in self.peaks.values()), default=None)
+        return self.peak.value
 
 
 class Threshold(Struct, frozen=True):
@@ -206,7 +213,7 @@ def _in_the_shaking(old: ReportFacts, new: ReportFacts, strong_gal: float) -> It
     if before.keys() - after.keys() - lapsed:
         yield "removed"
     both = {code: (before[code], after[code]) for code in before.keys() & after.keys()}
-    if any(max(a.pga, b.pga) > _PEAK_RATIO * min(a.pga, b.pga) for a, b in both.values()):
+    if any(_is_corrected(*pair) for pair in both.values()):
         yield "corrected"
 
     def matter(codes: set[str]) -> bool:
@@ -219,8 +226,13 @@ def _in_the_shaking(old: ReportFacts, new: ReportFacts, strong_gal: float) -> It
         yield "confirmed"
 
 
+def _is_corrected(old: ReportedPeak, new: ReportedPeak) -> bool:
+    is_judged_anew = (old.mark == "unreliable") != (new.mark == "unreliable")
+    return is_judged_anew or max(old.pga, new.pga) > _PEAK_RATIO * min(old.pga, new.pga)
+
+
 def _highest_degree(facts: ReportFacts, *more: ReportedPeak) -> int:
-    peaks = (*facts.peaks.values(), *more)
+    peaks = (peak for peak in (*facts.peaks.values(), *more) if peak.mark != "unreliable")
     return max((level(peak.intensity).degree for peak in peaks), default=0)
 
 

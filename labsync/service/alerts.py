@@ -17,6 +17,7 @@ from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.formats.base import one_line
 from labsync.model.alerts import AlarmAlert, Alert, PreliminaryAlert, RecordAlert
+from labsync.products.text.wording import marked_phrase
 from labsync.rules.ground import alerting_peak
 from labsync.service.outbox import Outbox, compose
 from labsync.service.recipients.message import Message, Recipient
@@ -25,7 +26,7 @@ from labsync.service.reporting.summaries import Summaries, key_of
 
 TRIAL = FindingKind("lab.trial_alert", "info", "This is a trial of the alerts.")
 STRONG_SHAKING = FindingKind(
-    "lab.strong_shaking", "warning", "Strong shaking: {pga:.1f} gal at {time} UTC."
+    "lab.strong_shaking", "warning", "Strong shaking: {peak} at {time} UTC."
 )
 PRELIMINARY = FindingKind(
     "lab.preliminary_shaking",
@@ -83,9 +84,11 @@ class Alerter:
             if alarm.cleared:
                 yield AlarmAlert(**fields(alarm.cleared, "cleared"))
         for record in filter(self._is_strong, records):
-            finding = STRONG_SHAKING(pga=alerting_peak(record), time=short_time(record.start))
+            mark = record.peak_mark if record.ground_pga is None else record.ground_mark
+            peak = marked_phrase(f"{alerting_peak(record):.1f} gal", mark)
+            finding = STRONG_SHAKING(peak=peak, time=short_time(record.start))
             shared = _fields(record.id, record.station, finding, record.start) | _peaks(record)
-            yield (strong := RecordAlert(record=record.id, **shared))
+            yield (strong := RecordAlert(record=record.id, mark=mark, **shared))
             alerts.add(self._db, alerts.PENDING, strong, alerting_peak(record))
         found = preliminary_peaks.take_news(self._db, self._config.pga_gal)
         # New peaks go first, since they may support an alert that another station's record refutes.

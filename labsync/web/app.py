@@ -73,7 +73,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
     app.jinja_env.filters.update(
         {
             name: getattr(wording, name)
-            for name in ("word", "figure", "span", "ago", "clock_state", "card_state")
+            for name in ("word", "figure", "span", "ago", "clock_state", "card_state", "marked")
         },
         when=short_time,
         with_links=advice.with_links,
@@ -92,6 +92,8 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         limits=bulk.LIMITS,
         lab=lab,
         measures=SCALARS,
+        uses=wording.USES,
+        mark_legend=wording.mark_legend,
         design_wording=design_wording,
         has_operators=lambda: bool(operators.hashes(lab)),
     )

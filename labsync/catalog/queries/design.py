@@ -59,7 +59,7 @@ def check_record(lab: Lab, db: Database, found: Processed) -> Check | None:
 
 
 def checks(lab: Lab, db: Database, earthquake: str) -> list[Check]:
-    """Return the check of each station's worst record, worst first.
+    """Return the check of each station's worst record, worst first, but the unreliable last.
 
     Only stations with a design spectrum have one.
     """
@@ -91,7 +91,7 @@ def compare_channels(
     row = DAMPINGS.index(spectrum.damping)
     recorded = [(pseudo_acceleration(stored[f"sd/{c.index}"][row]), c.usable_hz) for c in channels]
     comparison = compare(spectrum, recorded)
-    return comparison and replace(comparison, is_doubtful=found.row.quality == "doubtful")
+    return comparison and replace(comparison, is_doubtful=bool(found.mark("spectra", *channels)))
 
 
 def _check(lab: Lab, found: Processed, spectrum: DesignSpectrum) -> Check:
@@ -106,5 +106,7 @@ def _check(lab: Lab, found: Processed, spectrum: DesignSpectrum) -> Check:
     )
 
 
-def _severity(check: Check) -> tuple[float, str]:
-    return check.comparison.ratio if check.comparison else -1, check.record
+def _severity(check: Check) -> tuple[bool, float, str]:
+    if (found := check.comparison) is None:
+        return False, -1, check.record
+    return not found.is_doubtful, found.ratio, check.record

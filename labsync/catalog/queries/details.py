@@ -84,6 +84,7 @@ class PlacedChannel(ChannelResult, frozen=True, kw_only=True):
     depth_m: float | None
     floor: int | None
     local_magnitude: float | None
+    marks: dict[Use, Mark]
 
 
 class Original(Struct, frozen=True):
@@ -133,6 +134,7 @@ class ChannelPeak(Struct, frozen=True):
     is_peak: bool  # its PGA is the record's `ground_pga`
     place: str = ""  # blank for a lone sensor on the surface
     name: str = ""  # the station's
+    marks: dict[Use, Mark] = {}
 
 
 class Revision(Struct, frozen=True):
@@ -246,6 +248,7 @@ def record_details(db: Database, name: str) -> RecordDetails:
         WHERE ours.record = ?1 AND other.record != ?1
     """
     off = hours.of(db, row.sha256)
+    found = stored.unreliable if (stored := records.get(db, row.sha256)) else []
     return RecordDetails(
         **asdict(row),
         station_info=station,
@@ -254,7 +257,7 @@ def record_details(db: Database, name: str) -> RecordDetails:
         recipe=analysis.recipe if analysis else None,
         program=result.program,
         usable_hz=analysis.usable_hz if analysis else None,
-        channels=[_placed(c, station, row) for c in (analysis.channels if analysis else ())],
+        channels=[_placed(c, station, row, found) for c in (analysis.channels if analysis else ())],
         files=[
             Original(file.sha256, file.name, file.sender, file.received, file.card)
             for file in files_of(db, row.sha256)
@@ -266,7 +269,14 @@ def record_details(db: Database, name: str) -> RecordDetails:
     )
 
 
-def _placed(channel: ChannelResult, station: StationEpoch, row: ListedRecord) -> PlacedChannel:
+def _marks(found: list[Unreliable], channel: int) -> dict[Use, Mark]:
+    """Return the mark of each use of one channel that has a mark."""
+    return {each.use: mark for each in found if (mark := mark_of(found, each.use, [channel]))}
+
+
+def _placed(
+    channel: ChannelResult, station: StationEpoch, row: ListedRecord, found: list[Unreliable]
+) -> PlacedChannel:
     sensor, amplitude = station.sensor(channel.sensor), channel.measures.wood_anderson_mm
     magnitude = None
     if amplitude and row.hypocentral_km and channel.component != "V":
@@ -277,6 +287,7 @@ def _placed(channel: ChannelResult, station: StationEpoch, row: ListedRecord) ->
         depth_m=sensor.depth_m,
         floor=sensor.floor,
         local_magnitude=magnitude,
+        marks=_marks(found, channel.index),
     )
 
 
@@ -297,14 +308,15 @@ def earthquake_details(db: Database, identifier: str) -> EarthquakeDetails:
         [quake.id],
     )
     has_several = {peak.record for peak in peaks if peak.sensor}
-    stations = {key: processed(db, key).station for key in {peak.record for peak in peaks}}
+    found = {key: processed(db, key) for key in {peak.record for peak in peaks}}
 
     def placed(peak: ChannelPeak) -> ChannelPeak:
-        station = stations[peak.record]
+        station = found[peak.record].station
         sensor = station.sensor(peak.sensor)
         is_plain = sensor.place == "surface" and peak.record not in has_several
         place = "" if is_plain else sensor_label(station.sensors, peak.sensor)
-        return msgspec.structs.replace(peak, place=place, name=station.name)
+        marks = _marks(found[peak.record].unreliable, peak.position)
+        return msgspec.structs.replace(peak, place=place, name=station.name, marks=marks)
 
     history = "SELECT made, who, body FROM revisions WHERE earthquake = ? ORDER BY rowid"
     doubtful = "SELECT id FROM records WHERE candidate = ? ORDER BY time LIMIT 100"

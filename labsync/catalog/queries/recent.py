@@ -14,8 +14,10 @@ from labsync.catalog import earthquakes, records
 from labsync.catalog.alerting.preliminary_peaks import Preliminary
 from labsync.catalog.queries import shaking
 from labsync.catalog.rows import EarthquakeRow, RecordRow
+from labsync.model.marks import Mark, Marked
 from labsync.rules.phase_arrivals import REACH, could_have_triggered
 from labsync.rules.revisions import ReportedPeak, ReportFacts
+from labsync.rules.strongest import strongest
 
 AHEAD = timedelta(days=1)  # chosen to allow for a clock that is set to another time zone
 
@@ -24,6 +26,7 @@ _AMONG = "IN (SELECT value FROM json_each(?))"
 
 class ShakenEarthquake(EarthquakeRow, frozen=True):
     pga: float | None  # the largest of its stations' peaks
+    mark: Mark | None
 
 
 @contextmanager
@@ -42,10 +45,11 @@ def at_one_instant(db: Database) -> Iterator[int]:
 
 def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
     """Return the earthquakes since a time that have a record, newest first."""
-    sql = """
-        SELECT e.*, max(ground_pga) FILTER (WHERE quality != 'rejected') AS pga
-        FROM earthquakes e CROSS JOIN records ON earthquake = e.id
-        WHERE e.time BETWEEN ? AND ? GROUP BY e.id ORDER BY e.time DESC
+    sql = f"""
+        SELECT *, {shaking.of_strongest("ground_pga")} AS pga,
+                  {shaking.of_strongest("ground_mark")} AS mark
+        FROM earthquakes e WHERE time BETWEEN ? AND ?
+        AND EXISTS (SELECT 1 FROM records WHERE earthquake = e.id) ORDER BY time DESC
     """
     return rows(db, ShakenEarthquake, sql, [iso(since), iso(now() + AHEAD)])
 
@@ -65,10 +69,11 @@ def shaken_since(
     found = {quake.id: quake for quake in recorded_since(db, since)}
     for quake in near_preliminary_peaks(db, awaited):
         if quake.time >= iso(since) and (own := list(shaking.awaited_of(db, quake))):
-            peaks = [each.ground_pga for each in own]
-            peaks += [found[quake.id].pga] if quake.id in found else []
-            pga = max(filter(None, peaks), default=None)
-            found[quake.id] = ShakenEarthquake(**asdict(quake), pga=pga)
+            peaks = [Marked(each.ground_pga, None) for each in own]
+            if recorded := found.get(quake.id):
+                peaks.append(Marked(recorded.pga, recorded.mark))
+            pga, mark = strongest(peaks)
+            found[quake.id] = ShakenEarthquake(**asdict(quake), pga=pga, mark=mark)
     return sorted(found.values(), key=lambda quake: quake.time, reverse=True)
 
 
@@ -82,7 +87,8 @@ def unassociated_since(
     sql = """
         SELECT * FROM records WHERE time BETWEEN ? AND ? AND +earthquake IS NULL
         AND attribute = 'earthquake' AND quality != 'rejected' AND coalesce(ground_pga, pga) >= ?
-        AND coalesce(candidate != ?, 1) ORDER BY coalesce(ground_pga, pga) DESC
+        AND coalesce(candidate != ?, 1)
+        ORDER BY coalesce(ground_mark, peak_mark) IS 'unreliable', coalesce(ground_pga, pga) DESC
     """
     return rows(db, RecordRow, sql, [iso(since), iso(now() + AHEAD), least_gal, shown])
 
@@ -136,7 +142,7 @@ def report_facts_of(db: Database, quake: EarthquakeRow) -> ReportFacts:
         source=quake.source,
         origin=quake.origin,
         peaks={
-            each.code: ReportedPeak(each.pga, each.intensity, each.preliminary)
+            each.code: ReportedPeak(each.pga, each.intensity, each.preliminary, each.mark)
             for each in shaking.shaking_of(db, quake.id)
         },
         records={row.id: row.station for row in own},

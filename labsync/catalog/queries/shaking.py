@@ -12,6 +12,7 @@ from labsync.catalog.alerting import preliminary_peaks
 from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.catalog.stations.station_table import station_table
 from labsync.model.geodesy import geometry
+from labsync.model.marks import Mark, mark_of
 from labsync.processing.intensity import instrumental_intensity, level
 from labsync.rules.assignment import epoch_at
 from labsync.rules.outliers import is_out_of_line
@@ -30,17 +31,23 @@ class StationShaking(Struct, frozen=True):
     intensity: float
     epicentral_km: float | None
     record: str | None
-    quality: str | None
-    preliminary: bool  # from the recorder's header, so with no velocity, record or quality
+    mark: Mark | None  # of its peaks and its intensity
+    preliminary: bool  # from the recorder's header, so with no velocity or record
     synthetic: bool
+    position_mark: Mark | None = None  # of its position and its distance
+    is_candidate: bool = False  # its record may be of another earthquake
     is_out_of_line: bool = False
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.mark != "unreliable"
 
 
 def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
-    """Return the shaking at each station that has a peak: strongest first, but outliers last.
+    """Return the shaking at each station that has a peak: strongest first, but unreliable last.
 
-    Rejected records give none. A record that only may be of this earthquake stands in, as
-    doubtful, where its station has no other.
+    Rejected records give none. A record that only may be of this earthquake stands in where
+    its station has no other.
     """
     if (quake := earthquakes.get(db, earthquake)) is None:
         return []
@@ -49,10 +56,24 @@ def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
     candidates = _recorded(db, quake, records.perhaps_of_earthquake(db, quake.id))
     best_last = [*sorted(candidates, key=_strength), *sorted(own, key=_strength)]
     stations = sorted({each.code: each for each in best_last}.values(), key=_strength, reverse=True)
-    outliers = [each for each in stations if is_out_of_line(each, stations)]
-    return [each for each in stations if each not in outliers] + [
-        replace(each, quality="doubtful", is_out_of_line=True) for each in outliers
-    ]
+    judged = (
+        replace(each, mark="unreliable", is_out_of_line=True)
+        if is_out_of_line(each, stations)
+        else each
+        for each in stations
+    )
+    return sorted(judged, key=lambda each: not each.is_reliable)
+
+
+def of_strongest(wanted: str, peak: str = "ground_pga", mark: str = "ground_mark") -> str:
+    """Return SQL for a column of the strongest record of the earthquake `e`.
+
+    A record with an unreliable peak is chosen only if there is no other.
+    """
+    return f"""(
+        SELECT {wanted} FROM records WHERE earthquake = e.id AND quality != 'rejected'
+        AND {peak} NOT NULL ORDER BY {mark} IS 'unreliable', {peak} DESC, id LIMIT 1
+    )"""
 
 
 def _strength(shaking: StationShaking) -> tuple[int, float, str]:
@@ -79,9 +100,11 @@ def _recorded(
             intensity=instrumental_intensity(row.ground_pga, row.ground_pgv),
             epicentral_km=line.epicentral_km if line else None,
             record=row.id,
-            quality=row.quality if row.earthquake else "doubtful",
+            mark=row.ground_mark,
             preliminary=False,
             synthetic=row.synthetic,
+            position_mark=mark_of(row.unreliable, "position"),
+            is_candidate=not row.earthquake,
         )
 
 
@@ -115,7 +138,7 @@ def _preliminary(db: Database, quake: EarthquakeRow) -> Iterator[StationShaking]
             intensity=instrumental_intensity(awaited.ground_pga),
             epicentral_km=line.epicentral_km if line else None,
             record=None,
-            quality=None,
+            mark=None,
             preliminary=True,
             synthetic=awaited.synthetic,
         )

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from labsync.catalog.queries.details import Processed, RecordDetails
-from labsync.catalog.rows import EarthquakeRow
+from labsync.catalog.rows import EarthquakeRow, ListedRecord
 from labsync.formats.base import is_never_set
 from labsync.rules.phase_arrivals import Trigger, seconds_after
 
@@ -21,7 +21,7 @@ def seconds_from_origin(record: Processed | RecordDetails, quake: EarthquakeRow)
         if isinstance(record, Processed)
         else (record, record.channels)
     )
-    if not row.start:
+    if not row.start or _is_time_unreliable(row):
         return None
     trigger = Trigger(
         row.sha256,
@@ -34,6 +34,10 @@ def seconds_from_origin(record: Processed | RecordDetails, quake: EarthquakeRow)
     )
     peak = max((c.measures.pga for c in channels), key=lambda pga: abs(pga.value), default=None)
     return seconds_after(quake.origin, trigger, peak.time_s if peak else trigger.duration_s)
+
+
+def _is_time_unreliable(record: ListedRecord) -> bool:
+    return any(each.use == "time" for each in record.unreliable)
 
 
 def has_wrong_time(record: RecordDetails) -> bool:

@@ -12,6 +12,7 @@ from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.common.text import printable
 from fieldd.common.times import now
+from fieldd.finding import Use
 from fieldd.record import GAL_PER_G, Samples
 from labsync.archive import arrays
 from labsync.catalog.queries import details
@@ -26,7 +27,7 @@ from labsync.products.exporting.exports import network_code
 from labsync.products.report.situation import Situation
 
 _PERIODS_S = {"psa03": 0.3, "psa10": 1.0, "psa30": 3.0}
-_TRUSTED, _DISTRUSTED = "0", "G"  # ShakeMap shows a flagged station, but does not use it
+_TRUSTED, _DISTRUSTED = "0", "G"  # ShakeMap shows a flagged amplitude, but does not use it
 
 
 class Input(NamedTuple):
@@ -46,8 +47,9 @@ def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
         elif station.latitude is None or station.longitude is None:
             left_out.append(tr("{station}: left out; it has no position.", station=station.code))
         else:
-            flag = _TRUSTED if station.quality == "good" else _DISTRUSTED
-            listing.append(_station(lab, record := details.processed(db, station.record), flag))
+            record = details.processed(db, station.record)
+            is_placed = not (station.position_mark or station.is_candidate)
+            listing.append(_station(lab, record, is_placed and not station.is_out_of_line))
             if missing := record.missing("response"):
                 left_out.append(f"{station.code}: {missing}")
     left_out += [
@@ -87,7 +89,8 @@ def _event(lab: Lab, situation: Situation) -> ElementTree.Element:
     )
 
 
-def _station(lab: Lab, record: Processed, flag: str) -> ElementTree.Element:
+def _station(lab: Lab, record: Processed, is_usable: bool) -> ElementTree.Element:
+    """Return a station's element, with each unreliable amplitude flagged."""
     row, station = record.row, record.station
     element = _element(
         "station",
@@ -107,7 +110,8 @@ def _station(lab: Lab, record: Processed, flag: str) -> ElementTree.Element:
         )
         orientation = {"V": "v", "L": "h", "T": "h"}.get(channel.component or "")
         component = _element("comp", name=described.code, orientation=orientation)
-        for tag, value in _amplitudes(channel, stored.get(f"sd/{channel.index}")):
+        for tag, use, value in _amplitudes(channel, stored.get(f"sd/{channel.index}")):
+            flag = _TRUSTED if is_usable and not record.mark(use, channel) else _DISTRUSTED
             component.append(_element(tag, value=f"{value:.6g}", flag=flag))
         element.append(component)
     return element
@@ -115,19 +119,19 @@ def _station(lab: Lab, record: Processed, flag: str) -> ElementTree.Element:
 
 def _amplitudes(
     channel: ChannelResult, displacement: Samples | None
-) -> Iterator[tuple[str, float]]:
+) -> Iterator[tuple[str, Use, float]]:
     """Yield a channel's amplitudes, in per cent of g and cm/s.
 
     A period outside the usable band is left out.
     """
-    yield "acc", 100 * abs(channel.measures.pga.value) / GAL_PER_G
-    yield "vel", abs(channel.measures.pgv.value)
+    yield "acc", "peaks", 100 * abs(channel.measures.pga.value) / GAL_PER_G
+    yield "vel", "peaks", abs(channel.measures.pgv.value)
     if displacement is None:
         return
     gal = pseudo_acceleration(displacement[DAMPINGS.index(0.05)])
     for tag, period_s in _PERIODS_S.items():
         if channel.usable_hz and 1 / period_s >= channel.usable_hz[0]:
-            yield tag, 100 * float(np.interp(period_s, PERIODS, gal)) / GAL_PER_G
+            yield tag, "spectra", 100 * float(np.interp(period_s, PERIODS, gal)) / GAL_PER_G
 
 
 def _element(tag: str, /, **attributes: object) -> ElementTree.Element:

@@ -16,13 +16,16 @@ from labsync.catalog.queries.absences import Absence, absences
 from labsync.catalog.queries.shaking import StationShaking, shaking_of
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
+from labsync.model import marks as marking
 from labsync.processing.intensity import LEVELS, level
+from labsync.processing.measures import SCALARS
 from labsync.products.geography.towns import km_apart
 from labsync.products.maps.frame import Place
 from labsync.products.maps.framing import framing_of
 from labsync.products.maps.scene import GREY, WHITE
 from labsync.products.maps.subject import EPICENTRE, Legend, Mark, Step, Subject, Symbol
-from labsync.products.text.wording import figure
+from labsync.products.text.wording import figure, mark_legend, marked, marked_in_words
+from labsync.rules.strongest import rank
 
 Silent = tuple[str, float | None, float | None]  # code, latitude and longitude
 
@@ -43,6 +46,7 @@ QUANTITIES = {
     "pgd": _Quantity(Phrase("Peak displacement, cm"), "cm", (0.03, 0.1, 0.3, 1, 3, 10)),
     "period_s": _Quantity(Phrase("Dominant period, s"), "s", (0.2, 0.5, 1, 1.5, 2, 3)),
 }
+_MEASURES = SCALARS | {"period_s": SCALARS["dominant_period_s"]}
 _IN_G = _Quantity(Phrase("Peak acceleration, g"), "g", divisor=GAL_PER_G)
 _COMPONENT_NAMES = {
     "L": Phrase("L, longitudinal"),
@@ -53,6 +57,7 @@ _COMPONENT_NAMES = {
 _SHADES = ("#faf3f8", "#ecd5e8", "#dbb0d7", "#c287c3", "#a05eab", "#763a8c", "#451a5e")
 _RADIUS = 6.3
 _SILENT = Symbol("cross", GREY, 3.2)
+_UNRELIABLE = Symbol("disc", WHITE, _RADIUS - 1, "?")
 # Chosen: a station this near is always on the map, even with no reading.
 _LEAST_REACH_KM = 60
 
@@ -83,8 +88,9 @@ class MappedPeak(NamedTuple):
     intensity: float | None
     epicentral_km: float | None
     record: str | None
-    is_unsure: bool
+    is_unsure: bool  # its earthquake or its position is not certain, or it is preliminary
     is_synthetic: bool
+    mark: marking.Mark | None = None
 
 
 def place_of(latitude: float | None, longitude: float | None) -> Place | None:
@@ -98,11 +104,12 @@ def peaks_of(stations: Sequence[StationShaking], quantity: str = "pga") -> list[
             each.name,
             place_of(each.latitude, each.longitude),
             getattr(each, quantity, None),
-            each.intensity,
+            each.intensity if each.is_reliable else None,
             each.epicentral_km,
             each.record,
-            each.preliminary or each.quality == "doubtful",
+            each.preliminary or each.is_candidate or bool(each.position_mark),
             each.synthetic,
+            each.mark,
         )
         for each in stations
     ]
@@ -129,17 +136,19 @@ def readings_of(
     return readings, [(each.code, each.latitude, each.longitude) for each in others]
 
 
-def _size(reading: MappedPeak) -> float:
-    return reading.value or 0
+def _size(reading: MappedPeak) -> tuple[bool, bool, float]:
+    return rank(reading.value, reading.mark)
 
 
 def _of_ground(db: Database, reading: MappedPeak, quantity: str) -> MappedPeak:
     """Return a reading with the ground's PGD, or the period of the channel with the peak."""
-    if not (ground := reading.record and details.processed(db, reading.record).ground):
+    if not (found := details.processed(db, reading.record) if reading.record else None):
         return reading
-    pgd = max(abs(channel.measures.pgd.value) for channel in ground)
-    value = pgd if quantity == "pgd" else ground[0].measures.dominant_period_s
-    return reading._replace(value=value, intensity=None)
+    measure = _MEASURES[quantity]
+    channels = found.ground if quantity == "pgd" else found.ground[:1]
+    values = {channel.index: measure.of(channel.measures) or 0 for channel in channels}
+    value, mark = marking.largest(values, found.unreliable, measure.use)
+    return reading._replace(value=value, intensity=None, mark=mark)
 
 
 def _of_component(
@@ -157,8 +166,9 @@ def _of_component(
                 None,
                 peak.epicentral_km,
                 peak.record,
-                peak.quality == "doubtful",
+                "position" in peak.marks,
                 bool(peak.synthetic),
+                peak.marks.get(_MEASURES[measure.quantity].use),
             )
 
 
@@ -179,15 +189,18 @@ def subject_of(
         (EPICENTRE, tr("Epicentre"), epicentre),
         (
             Symbol("disc", WHITE, _RADIUS, is_unsure=True),
-            tr("Preliminary or doubtful"),
+            tr("Preliminary, or its position or earthquake is uncertain"),
             any(mark.symbol.is_unsure for mark in marks),
         ),
+        (_UNRELIABLE, tr("Unreliable"), any(r.mark == "unreliable" and r.place for r in readings)),
         (_SILENT, tr("No reading"), any(mark.is_framed for mark in quiet)),
     ]
     quantity = measure.written
     notes = [tr("Beside each code: {quantity}.", quantity=str(quantity.title).lower())] * bool(
         marks
     )
+    if any(each.mark == "at_least" and each.place for each in readings):
+        notes.append(mark_legend(["at_least"]))
     if not epicentre:
         notes.append(tr("The epicentre is not known yet."))
     if unplaced := sum(not each.place for each in readings):
@@ -206,8 +219,11 @@ def dense_cities(
 
 def _mark(reading: MappedPeak, place: Place, measure: MappedMeasure) -> Mark:
     value = reading.value and reading.value / measure.written.divisor
-    tip = f"{reading.code} {reading.name}".strip() + f": {figure(value)} {measure.written.unit}"
-    if reading.intensity is None:
+    amount = marked_in_words(f"{figure(value)} {measure.written.unit}", reading.mark)
+    tip = f"{reading.code} {reading.name}".strip() + f": {amount}"
+    if reading.mark == "unreliable":
+        symbol = _UNRELIABLE
+    elif reading.intensity is None:
         step = bisect_right(QUANTITIES[measure.quantity].bounds, reading.value or 0)
         symbol = Symbol("disc", _SHADES[step], _RADIUS - 1)
     else:
@@ -219,7 +235,7 @@ def _mark(reading: MappedPeak, place: Place, measure: MappedMeasure) -> Mark:
         place,
         symbol._replace(is_unsure=reading.is_unsure),
         reading.code[:12],
-        figure(value, 2) if value else "",
+        marked(figure(value, 2), reading.mark) if value else "",
         tip,
         f"/records/{reading.record}" if reading.record else station_link(reading.code),
     )

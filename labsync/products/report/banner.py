@@ -18,6 +18,7 @@ from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.products.report.situation import Situation, situation_of
 from labsync.rules.ground import alerting_peak
+from labsync.rules.strongest import rank
 
 # Both chosen: an earthquake is news for a day, and the banner must fit one screen.
 _RECENT = timedelta(hours=24)
@@ -72,10 +73,11 @@ def _banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
     since, threshold = now() - _RECENT, earthquake_reports.threshold_of(lab)
     shaken = recent.shaken_since(db, since, awaited)
     strong = [quake for quake in shaken if threshold.is_passed(quake.pga, quake.magnitude)]
-    leading = next(iter(strong or shaken), None)
+    reliable = [quake for quake in strong if quake.mark != "unreliable"]
+    leading = next(iter(reliable or strong or shaken), None)
     situation = situation_of(lab, db, leading.id) if leading else None
     shown = list(shaking.awaited_of(db, leading)) if leading and awaited else []
-    others = sorted((q for q in shaken if q is not leading), key=lambda q: -(q.pga or 0))
+    others = sorted((q for q in shaken if q is not leading), key=_strength, reverse=True)
     return Banner(
         leading=situation,
         report=next(iter(issued_on(lab, db, leading.id)), None) if leading else None,
@@ -86,6 +88,10 @@ def _banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
         awaited=sorted((w for w in awaited if w not in shown), key=alerting_peak, reverse=True),
         names={code: epoch.name for code, epoch in latest_epochs(db).items()},
     )
+
+
+def _strength(quake: ShakenEarthquake) -> tuple[bool, bool, float]:
+    return rank(quake.pga, quake.mark)
 
 
 def issued_on(lab: Lab, db: Database, earthquake: str) -> list[EarthquakeReport]:

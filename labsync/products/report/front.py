@@ -28,7 +28,7 @@ from labsync.products.printing.paper import (
     wrapped,
 )
 from labsync.products.report.situation import Situation, some_of
-from labsync.products.report.tables import peak_columns, peak_row
+from labsync.products.report.tables import legend_of, peak_columns, peak_row
 from labsync.products.text import design_wording
 
 # Sizes in points, and counts, all chosen so that the report's summary fits one page.
@@ -112,7 +112,7 @@ def _verdict(page: PrintedPage, situation: Situation) -> None:
     height = height_of(len(wrapped(words, RIGHT - left, 10, True)), 10) + 9
     height += height_of(len(wrapped(more, RIGHT - left, 9)), 9)
     page.box(LEFT, page.y, _ROOM, height, SHADE)
-    if situation.stations:
+    if situation.stations and situation.stations[0].is_reliable:
         page.box(LEFT, page.y, 10, height, colour(situation.stations[0].intensity))
     page.y += 4
     page.paragraph(words, 10, bold=True, left=left)
@@ -144,6 +144,7 @@ def _notes(situation: Situation, checks: Sequence[Check]) -> list[str]:
         if situation.stations and not notes:
             notes.append(tr("Every known station within its reach has reported."))
         notes += filter(None, (_exceeded(checks, most), " ".join(situation.preliminary(most))))
+        notes += filter(None, [legend_of(situation.stations[:_MOST_STATIONS])])
         if _lines(notes, _NOTE_SIZE) <= _MOST_NOTE_LINES:
             break
     return notes
@@ -151,7 +152,7 @@ def _notes(situation: Situation, checks: Sequence[Check]) -> list[str]:
 
 def _exceeded(checks: Sequence[Check], most: int) -> str:
     names = [
-        f"{check.station_name or check.station} (×{design_wording.times(check.comparison.ratio)})"
+        f"{check.station_name or check.station} ({design_wording.factor(check.comparison)})"
         for check in checks
         if check.comparison and check.comparison.exceeded_s
     ]

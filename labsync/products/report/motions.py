@@ -22,6 +22,11 @@ class StationMotion(NamedTuple):
     spectra: list[tuple[ChannelResult, Samples]]  # each horizontal's pseudo-acceleration
     design: DesignSpectrum | None  # the spectra are at its damping
 
+    @property
+    def is_unreliable(self) -> bool:
+        """Whether its spectra are unreliable."""
+        return self.station.is_out_of_line or bool(self.record.mark("spectra", *self.record.ground))
+
 
 def motion_of(
     lab: Lab, station: StationShaking, record: Processed, design: DesignSpectrum | None

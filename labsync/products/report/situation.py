@@ -18,7 +18,7 @@ from labsync.config import Lab
 from labsync.processing.intensity import level
 from labsync.products.geography import nearest_town, place_in_words
 from labsync.products.maps.shaking import Silent, dense_cities, place_of
-from labsync.products.text.wording import figure
+from labsync.products.text.wording import figure, marked_in_words
 
 # Chosen so that a message fits a phone's screen.
 _STRONGEST_IN_A_SUMMARY = 5
@@ -30,7 +30,7 @@ _known_zones = cache(available_timezones)
 class Situation:
     quake: EarthquakeRow
     zone: tzinfo | None  # None is this computer's
-    stations: list[StationShaking]  # the strongest first
+    stations: list[StationShaking]  # the strongest first, but the unreliable last
     absent: list[Absence]  # the nearest first
     pending: int  # files in the queue, of whatever earthquake
 
@@ -87,10 +87,16 @@ class Situation:
         if not self.stations:
             return tr("No station has given a peak, so the shaking is unknown.")
         station = self.stations[0]
+        if not station.is_reliable:
+            return tr(
+                "No station has given a reliable peak. The largest is {peak}, at {station}.",
+                peak=acceleration_of(station),
+                station=named(station),
+            )
         degree = level(station.intensity)
         return tr(
             "Strongest shaking recorded: intensity {numeral} ({shaking}) at {station}.",
-            numeral=degree.numeral,
+            numeral=marked_in_words(degree.numeral, station.mark),
             shaking=degree.shaking,
             station=named(station) + remark(station, " ({})"),
         )
@@ -101,15 +107,15 @@ class Situation:
         A far city's shaking matters, even if none of its stations is among the strongest.
         """
         for city, codes in dense_cities(self.quake, self.stations, self.silent).items():
-            there = [each for each in self.stations if each.code in codes]
+            there = [each for each in self.stations if each.code in codes and each.is_reliable]
             if there and there[0] != self.stations[0]:
                 degree = level(there[0].intensity)
                 yield tr(
-                    "In {city}: up to {numeral} ({shaking}), {pga} gal at {station}.",
+                    "In {city}: up to {numeral} ({shaking}), {peak} at {station}.",
                     city=city,
                     numeral=degree.numeral,
                     shaking=degree.shaking,
-                    pga=figure(there[0].pga),
+                    peak=acceleration_of(there[0]),
                     station=named(there[0]) + remark(there[0], " ({})"),
                 )
 
@@ -150,19 +156,18 @@ class Situation:
                 count=len(awaited),
                 stations=some_of([*map(named, awaited)], most),
             )
-        if outliers := [each for each in self.stations if each.is_out_of_line]:
+        if unreliable := [each for each in self.stations if not each.is_reliable]:
             yield tr(
-                "These stations are listed last, because their peaks differ greatly from those at "
-                "similar distances. A unit or a sensor may be wrong: {stations}.",
-                stations=some_of(
-                    [f"{named(each)} ({figure(each.pga)} gal)" for each in outliers], most
-                ),
+                "These peaks are unreliable, so they are listed last and give no intensity "
+                "({count}): {stations}.",
+                count=len(unreliable),
+                stations=some_of([f"{named(s)}, {acceleration_of(s)}" for s in unreliable], most),
             )
-        if doubtful := [s for s in self.stations if s.quality == "doubtful" and s not in outliers]:
+        if candidates := [each for each in self.stations if each.is_candidate]:
             yield tr(
-                "Doubtful records ({count}): {stations}.",
-                count=len(doubtful),
-                stations=some_of([*map(named, doubtful)], most),
+                "These records may be of another earthquake ({count}): {stations}.",
+                count=len(candidates),
+                stations=some_of([*map(named, candidates)], most),
             )
         if self.pending:
             yield tr("Files still being processed: {count}.", count=self.pending)
@@ -170,8 +175,11 @@ class Situation:
     def summary(self) -> str:
         """Return the situation as the text of a message."""
         peaks = [
-            f"{level(each.intensity).numeral:<5}{named(each)}: {figure(each.pga)} gal"
-            + f", {figure(each.pgv)} cm/s" * (each.pgv is not None)
+            f"{level(each.intensity).numeral if each.is_reliable else '?':<5}{named(each)}: "
+            + marked_in_words(
+                f"{figure(each.pga)} gal" + f", {figure(each.pgv)} cm/s" * (each.pgv is not None),
+                each.mark,
+            )
             + remark(each, " ({})")
             for each in self.stations[:_STRONGEST_IN_A_SUMMARY]
         ]
@@ -213,10 +221,14 @@ def named(station: StationShaking | Absence) -> str:
     return " ".join((station.name or station.code).split()) or tr("an unknown station")
 
 
+def acceleration_of(station: StationShaking) -> str:
+    return marked_in_words(f"{figure(station.pga)} gal", station.mark)
+
+
 def remark(station: StationShaking, pattern: str = "{}") -> str:
     if station.preliminary:
         return pattern.format(tr("preliminary"))
-    return pattern.format(tr("doubtful")) if station.quality == "doubtful" else ""
+    return pattern.format(tr("unconfirmed")) if station.is_candidate else ""
 
 
 def some_of(stations: Sequence[str], most: int) -> str:

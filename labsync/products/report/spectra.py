@@ -12,6 +12,7 @@ from labsync.products.printing.figures import ACCENT, INK
 from labsync.products.printing.paper import GREY, LEFT, RIGHT, PrintedPage, area
 from labsync.products.report.motions import DAMPING, StationMotion
 from labsync.products.report.tables import labelled
+from labsync.products.text.wording import mark_legend
 from labsync.rules.design import curve
 
 # Chosen: five rows of four plots fill a page.
@@ -36,13 +37,15 @@ def spectra(page: PrintedPage, motions: Sequence[StationMotion], of_all: int) ->
     )
     if any(motion.design for motion in motions):
         caption += " " + tr("The design spectrum is in red.")
+    if any(motion.is_unreliable for motion in motions):
+        caption += " " + mark_legend(["unreliable"])
     page.paragraph(caption, 8, colour=GREY)
     columns, height = _grid(of_all)
     width, top = (RIGHT - LEFT) / columns, page.y + 6
     for at, motion in enumerate(motions):
         x, y = LEFT + width * (at % columns), top + height * (at // columns)
         damping = motion.design.damping if motion.design else DAMPING
-        lead = f"({100 * damping:g} %) " * (damping != DAMPING)
+        lead = f"({100 * damping:g} %) " * (damping != DAMPING) + "(?) " * motion.is_unreliable
         page.text(x + 24, y + 9, labelled(motion.station, width - 28, 7.5, lead), 7.5)
         _draw(page.figure.add_axes(area(x + 24, y + 13, width - 32, height - 31)), motion)
 

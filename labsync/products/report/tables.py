@@ -3,18 +3,21 @@
 from collections.abc import Mapping, Sequence
 
 from fieldd.common.language import Phrase, tr
+from fieldd.finding import Use
 from fieldd.record import GAL_PER_G
 from labsync.catalog.queries.absences import Reason
 from labsync.catalog.queries.design import Check
 from labsync.catalog.queries.details import Processed
 from labsync.catalog.queries.shaking import StationShaking
+from labsync.model.marks import affecting
 from labsync.processing.intensity import level
 from labsync.products.printing.figures import ACCENT
-from labsync.products.printing.paper import Chip, Flow, PrintedColumn, Row, fitted
+from labsync.products.printing.paper import GREY, Chip, Flow, PrintedColumn, Row, fitted
 from labsync.products.report.situation import Situation, named, remark
 from labsync.products.text import design_wording
-from labsync.products.text.wording import figure
+from labsync.products.text.wording import figure, mark_legend, marked
 
+_USES_SHOWN: tuple[Use, ...] = "position", "peaks", "spectra"
 _REASONS: dict[Reason, Phrase] = {
     "not_ground": Phrase("Its record has no horizontal at ground level"),
     "unusable": Phrase("Its record of about that time is rejected or does not fit"),
@@ -51,22 +54,29 @@ def peak_columns() -> list[PrintedColumn]:
 
 def peak_row(station: StationShaking) -> Row:
     degree, caution = level(station.intensity), remark(station, "({}) ")
+    g, mark = station.pga / GAL_PER_G, station.mark
     return (
-        Chip(degree.numeral, degree.colour),
-        str(degree.shaking),
+        Chip(degree.numeral, degree.colour) if station.is_reliable else "?",
+        str(degree.shaking) if station.is_reliable else tr("unreliable"),
         caution + named(station),  # first, so that a long name cannot push it out
         station.code,
-        _km(station.epicentral_km),
-        figure(station.pga),
-        f"{g:.2f}" if (g := station.pga / GAL_PER_G) >= 0.1 else f"{g:.3f}",
-        figure(station.pgv),
+        marked(_km(station.epicentral_km), station.position_mark),
+        marked(figure(station.pga), mark),
+        marked(f"{g:.2f}" if g >= 0.1 else f"{g:.3f}", mark),
+        marked(figure(station.pgv), mark),
     )
+
+
+def legend_of(stations: Sequence[StationShaking]) -> str:
+    return mark_legend(mark for each in stations for mark in (each.mark, each.position_mark))
 
 
 def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Processed]) -> None:
     if situation.stations:
         flow.heading(tr("All stations, the strongest first"))
         flow.table(peak_columns(), list(map(peak_row, situation.stations)))
+    if legend := legend_of(situation.stations):
+        flow.paragraph(legend, colour=GREY)
     if situation.absent:
         flow.heading(tr("Stations with no peak, the nearest first"))
         columns = (
@@ -81,13 +91,32 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
             for each in situation.absent
         ]
         flow.table(columns, rows)
-    if doubtful := [each for each in situation.stations if each.quality == "doubtful"]:
-        flow.heading(tr("Why some records are doubtful"))
-        for station in doubtful:
-            findings = records[station.code].row.findings if station.record else []
-            reasons = [finding.text for finding in findings if finding.level != "info"]
-            reasons += [tr("Its peak differs greatly from the others.")] * station.is_out_of_line
-            flow.paragraph(f"{named(station)}: {' '.join(reasons)}")
+    reasons = [(s, _why_marked(s, records.get(s.code))) for s in situation.stations]
+    if any(why for _, why in reasons):
+        flow.heading(tr("Why some stations are marked"))
+    for station, why in reasons:
+        if why:
+            flow.paragraph(f"{named(station)}: {why}")
+
+
+def _why_marked(station: StationShaking, record: Processed | None) -> str:
+    """Return the findings that affect what the report shows of a station."""
+    reasons = []
+    if record:
+        found = (
+            each
+            for use in _USES_SHOWN
+            for each in affecting(record.unreliable, use, [c.index for c in record.ground])
+        )
+        codes = {each.code for each in found}
+        reasons = [
+            finding.text
+            for finding in record.row.findings
+            if finding.code in codes or (station.is_candidate and finding.code.startswith("link."))
+        ]
+    if station.is_out_of_line:
+        reasons.append(tr("Its peak differs greatly from those at similar distances."))
+    return " ".join(reasons)
 
 
 def design(flow: Flow, checks: Sequence[Check]) -> None:

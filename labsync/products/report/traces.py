@@ -14,7 +14,7 @@ from labsync.products.printing.paper import GREY, LEFT, RIGHT, PrintedPage, area
 from labsync.products.report.motions import StationMotion
 from labsync.products.report.situation import Situation
 from labsync.products.report.tables import labelled
-from labsync.products.text.wording import figure
+from labsync.products.text.wording import figure, mark_legend, marked
 
 # Chosen so that each trace has room for its two lines of labels.
 MOST_ON_A_PAGE = 30
@@ -42,8 +42,8 @@ def traces(page: PrintedPage, situation: Situation, motions: Sequence[StationMot
         height = 0.47 * motion.acceleration[kept] / (station.pga or 1)
         axes.plot(times[kept], height - at, color=INK if is_timed else "#9aa7b4", linewidth=0.35)
         middle, km = page.y + row * (at + 0.5), station.epicentral_km
-        facts = [f"{km:.0f} km"] if km is not None else []
-        facts.append(f"{figure(station.pga)} gal")
+        facts = [marked(f"{km:.0f} km", station.position_mark)] if km is not None else []
+        facts.append(marked(f"{figure(station.pga)} gal", station.mark))
         facts += [] if is_timed else [tr("time unknown")]
         page.text(LEFT, middle - 1, labelled(station, _LABELS - 6, 7.5), 7.5)
         page.text(LEFT, middle + 7.5, " · ".join(facts), 6.5, color=GREY if is_timed else ACCENT)
@@ -58,6 +58,7 @@ def _caption(placed: Sequence[_Trace]) -> Iterator[str]:
     yield tr("The larger horizontal of each station, drawn to its own peak.")
     if not all(trace.is_timed for trace in placed):
         yield tr("A grey trace has a time that cannot be right, and is drawn from zero.")
+    yield mark_legend(trace.motion.station.mark for trace in placed)
 
 
 def _placed(situation: Situation, motion: StationMotion) -> _Trace:

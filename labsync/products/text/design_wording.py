@@ -2,6 +2,8 @@
 
 from fieldd.common.language import tr
 from labsync.model.design import DesignSpectrum
+from labsync.model.marks import Mark
+from labsync.products.text.wording import marked_in_words
 from labsync.rules.design import Comparison, Span
 
 
@@ -27,6 +29,12 @@ def times(ratio: float) -> str:
     return f"{max(ratio, 1.01) if ratio > 1 else min(ratio, 0.99) if ratio < 1 else 1:.2f}"
 
 
+def factor(comparison: Comparison) -> str:
+    """Return the largest ratio for a list of stations, such as "×1.20"."""
+    mark: Mark | None = "unreliable" if comparison.is_doubtful else None
+    return marked_in_words(f"×{times(comparison.ratio)}", mark)
+
+
 def exceeded(comparison: Comparison, most: int | None = None) -> str:
     """Return the periods at which the design is exceeded.
 
@@ -42,7 +50,7 @@ def outcome(comparison: Comparison | None, most: int | None = None) -> str:
     if comparison is None:
         return tr("Not compared: no usable horizontal spectrum at ground level covers its periods.")
     if comparison.is_doubtful:
-        return f"{tr('Unproven, since the record is doubtful.')} {_found(comparison, most)}"
+        return f"{tr('Unproven, since the spectrum is unreliable.')} {_found(comparison, most)}"
     return _found(comparison, most)
 
 

@@ -1,5 +1,6 @@
 """How the site and the terminal show values, in the reader's language."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -7,7 +8,9 @@ from fieldd.checks.clock import special_name, verdict_name
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import now
 from fieldd.documents import ClockCheck
+from fieldd.finding import Use
 from fieldd.record import record_type_name
+from labsync.model.marks import Mark
 
 if TYPE_CHECKING:
     from labsync.catalog.queries.overview import RecorderState
@@ -45,6 +48,19 @@ _WORDS = {
     "linked": Phrase("with an earthquake"),
     "none": Phrase("without an earthquake"),
 }
+USES: dict[Use, Phrase] = {
+    "time": Phrase("time"),
+    "position": Phrase("position"),
+    "peaks": Phrase("peaks"),
+    "spectra": Phrase("spectra"),
+    "displacement": Phrase("displacement"),
+    "durations": Phrase("durations"),
+}
+_SIGNS: dict[Mark | None, str] = {None: "{}", "at_least": "≥ {}", "unreliable": "{} (?)"}
+_MEANINGS: dict[Mark, Phrase] = {
+    "at_least": Phrase("≥ means at least: the true value may be larger."),
+    "unreliable": Phrase("(?) marks an unreliable number: the record's findings say why."),
+}
 
 
 def word(key: str | None) -> str:
@@ -62,6 +78,33 @@ def figure(value: float | None, digits: int = 3) -> str:
         if value
         else "0"
     )
+
+
+def marked(number: str, mark: Mark | None) -> str:
+    """Return a number with its mark, for a table or a plot: "≥ 980" or "8763 (?)".
+
+    The sign of a lower bound is dropped, because it is the size that may be larger.
+    """
+    if number == "—":
+        return number
+    return _SIGNS[mark].format(number.lstrip("-") if mark == "at_least" else number)
+
+
+def marked_phrase(amount: str, mark: Mark | None) -> Phrase | str:
+    """Return an amount with its mark, to be said in any language: "at least 980 gal"."""
+    if mark == "at_least":
+        return Phrase("at least {amount}", amount=amount)
+    return Phrase("{amount} (unreliable)", amount=amount) if mark else amount
+
+
+def marked_in_words(amount: str, mark: Mark | None) -> str:
+    return str(marked_phrase(amount, mark))
+
+
+def mark_legend(marks: Iterable[Mark | None]) -> str:
+    """Return a sentence that explains each of these marks, or "" if there is none."""
+    shown = set(marks)
+    return " ".join(str(meaning) for mark, meaning in _MEANINGS.items() if mark in shown)
 
 
 def span(seconds: float | None) -> str:

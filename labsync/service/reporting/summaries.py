@@ -19,11 +19,12 @@ from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.base import one_line
 from labsync.model.alerts import PreliminaryAlert, StationAlert, SummaryAlert
-from labsync.products.text.wording import figure
+from labsync.products.text.wording import figure, marked_in_words
 from labsync.rules import pending_alerts as rules
 from labsync.rules.assignment import epoch_at
 from labsync.rules.pending_alerts import PendingAlert
 from labsync.rules.phase_arrivals import REACH
+from labsync.rules.strongest import rank
 from labsync.service.reporting import scope, wording
 
 _MOST_NAMED = 12  # chosen, to fit a telephone's screen
@@ -80,18 +81,20 @@ class Summaries:
     def summarise(self, due: Sequence[PendingAlert]) -> SummaryAlert:
         """Mark these pending alerts as sent, and return their summary."""
         pending_alerts.mark_sent(self._db, due)
+        due = sorted(due, key=lambda each: rank(each.pga, each.alert.mark), reverse=True)
         strongest = due[0]
-        values = {"pga": figure(strongest.pga), "station": self._at(strongest)}
+        peak = marked_in_words(f"{figure(strongest.pga)} gal", strongest.alert.mark)
+        values = {"peak": peak, "station": self._at(strongest)}
         if strongest.is_preliminary:
-            subject = tr("Preliminary: strong shaking, {pga} gal at {station}", **values)
+            subject = tr("Preliminary: strong shaking, {peak} at {station}", **values)
         elif all(each.time < scope.stale_before(self._lab) for each in due):
             subject = tr(
-                "A record of {day} has arrived late: {pga} gal at {station}",
+                "A record of {day} has arrived late: {peak} at {station}",
                 day=short_time(strongest.time)[:10],
                 **values,
             )
         else:
-            subject = tr("Strong shaking: {pga} gal at {station}", **values)
+            subject = tr("Strong shaking: {peak} at {station}", **values)
         lines = [self._line(each, each.alert) for each in due[:_MOST_NAMED]]
         if len(due) > _MOST_NAMED:
             lines.append(tr("And {count} more.", count=len(due) - _MOST_NAMED))

@@ -6,7 +6,7 @@ from fieldd.common.language import tr
 from fieldd.common.times import short_time
 from labsync.products.report.changes import CHANGES
 from labsync.products.report.situation import Situation
-from labsync.products.text.wording import figure
+from labsync.products.text.wording import figure, marked_in_words
 from labsync.rules.revisions import Draft, Issued
 
 
@@ -47,8 +47,8 @@ def withdrawal(draft: Draft, url: str, is_synthetic: bool) -> tuple[str, str]:
     lines = [marked(subject, is_synthetic), tr("That earthquake is no longer in the catalog.")]
     if draft.facts.pga is not None:
         lines[1] += " " + tr(
-            "The shaking that was reported, up to {pga} gal, may still be real.",
-            pga=figure(draft.facts.pga),
+            "The shaking that was reported, up to {peak}, may still be real.",
+            peak=marked_in_words(f"{figure(draft.facts.pga)} gal", draft.facts.peak.mark),
         )
     return lines[0], "\n\n".join([*lines, site_link(url)])
 

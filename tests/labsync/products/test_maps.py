@@ -31,7 +31,7 @@ def quake_at(latitude, longitude):
 
 def stations_at(places, intensity=4):
     return [
-        StationShaking(code, "", *place, 12, 1, intensity, 50, "r", "good", False, False)
+        StationShaking(code, "", *place, 12, 1, intensity, 50, "r", None, False, False)
         for code, *place in places
     ]
 

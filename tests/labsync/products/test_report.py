@@ -188,7 +188,7 @@ def test_an_earthquake_that_nobody_has_located(home):
     assert "needs the epicentre" in home("shakemap", f"{QUAKE}P", "--out", home.folder, exits=1)
 
 
-def test_doubtful_peaks_are_shown_but_never_lead_nor_feed_shakemap(home):
+def test_unreliable_peaks_are_shown_but_never_lead_nor_feed_shakemap(home):
     with inline_lab(home.path) as lab:
         lab.load("code,latitude,longitude\nAAA,17,-99.9\nBBB,17,-99.8\nWILD,17.05,-99.85")
         lab.load(f"time,latitude,longitude,depth,magnitude\n{ORIGIN.isoformat()},16.7,-99.9,9,6")
@@ -197,8 +197,9 @@ def test_doubtful_peaks_are_shown_but_never_lead_nor_feed_shakemap(home):
         assert [row.station for row in lab.records() if row.candidate] == ["LOST"]
     said = home("report", QUAKE, "--out", home.folder / "r.pdf")
     assert "(light) at AAA." in said
-    assert re.search(r"LOST: 3\.0\d gal, \S+ cm/s \(doubtful\)\n\w+ +WILD: 1\d{3} gal", said)
-    assert re.search(r"may be wrong: WILD \(1\d{3} gal\)", said)
+    assert re.search(r"LOST: 3\.0\d gal, \S+ cm/s \(unconfirmed\)\n", said)
+    assert re.search(r"\n\? +WILD: 1\d{3} gal, \S+ cm/s \(unreliable\)", said)
+    assert re.search(r"no intensity \(1\): WILD, 1\d{3} gal \(unreliable\)", said)
     assert "with no coordinates" in " ".join(pages_of(home.folder / "r.pdf"))
     assert "LOST: left out; it has no position" in home("shakemap", QUAKE, "--out", home.folder)
     stations = ElementTree.parse(home.folder / "labsync_dat.xml").iter("station")
