@@ -13,6 +13,7 @@ from labsync.formats.base import ReadOptions
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.listed import EarthquakeKind, Listed
+from labsync.model.review import Basis, Decision
 
 
 class Edit(Struct, frozen=True, kw_only=True, tag_field="kind"):
@@ -82,6 +83,15 @@ class Refiltering(Edit, frozen=True, tag="refilter"):
     order: int | None = None
 
 
+class Reviewing(Edit, frozen=True, tag="review"):
+    """An analyst's verdict. It applies for as long as the record's result has this basis."""
+
+    record: str
+    verdict: Decision
+    channels: tuple[int, ...]  # their indices; empty for the whole record
+    basis: Basis
+
+
 class Move(Edit, frozen=True, tag="move"):
     record: str
     files: tuple[str, ...]  # all that made the record then
@@ -133,7 +143,7 @@ class Requesting(Edit, frozen=True, tag="request"):
     request: documents.RemoteRequest
 
 
-RecordEdit = Attachment | Reclassification | Retiming | Refiltering | Move
+RecordEdit = Attachment | Reclassification | Retiming | Refiltering | Reviewing | Move
 TableEdit = StationImport | RowWithdrawal | Renaming
 AnyEdit = (
     RecordEdit

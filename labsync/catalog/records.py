@@ -22,7 +22,7 @@ from fieldd.common.database import (
 from fieldd.common.language import tr
 from fieldd.common.times import iso, now
 from fieldd.finding import FindingKind
-from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, last_of
+from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, Reviewing, last_of
 from labsync.catalog import NotFound, earthquakes
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
@@ -33,6 +33,7 @@ from labsync.config import Lab
 from labsync.formats.base import ReadOptions
 from labsync.jobs.record_row import RecordFacts, derive_row
 from labsync.jobs.results import JobSettings, Result, inputs_digest
+from labsync.model.review import Review
 from labsync.processing.standard import versions_of
 from labsync.rules.assignment import AssignmentEvidence, Identity, StationAssignment, assign_station
 from labsync.rules.doubts import JoinedEarthquake
@@ -201,6 +202,7 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
     values = asdict(derived.values) | derived.measures
     values |= {name: getattr(files[0], name) for name in ("name", "sender", "received")}
     values["unreliable_json"] = to_json(derived.unreliable)
+    values["reviews_json"] = to_json(values.pop("reviews"))
     is_stale = inputs_digest(result, reading_inputs(files), table, settings) != stored.inputs
     if is_stale:
         values["status"] = "pending"
@@ -239,6 +241,11 @@ def _facts(
         edited_type=reclassified.attribute if reclassified else None,
         corrections=list(clocks.corrections_for(db, where.code, result.summary, files)),
         earthquake=JoinedEarthquake(quake.origin, quake.source == "table") if quake else None,
+        reviews=[
+            convert(edit, Review, from_attributes=True)
+            for edit in edits
+            if isinstance(edit, Reviewing)
+        ],
     )
 
 

@@ -14,6 +14,7 @@ from fieldd.record import Origin, RecordType
 from labsync.model.listed import EarthquakeKind
 from labsync.model.marks import Mark
 from labsync.model.reliability import Unreliable
+from labsync.model.review import Change, Decision, Review
 
 Status = Literal["pending", "processed", "failed"]
 
@@ -56,11 +57,14 @@ class RecordColumns(Struct, frozen=True):
     epicentral_km: float | None
     hypocentral_km: float | None
     azimuth: float | None
+    review: Decision | None  # an analyst's verdict on the whole record
+    needs_review: bool
 
 
 class RecordRow(RecordColumns, frozen=True):
     id: str
     unreliable_json: str
+    reviews_json: str
 
     @property
     def unreliable(self) -> list[Unreliable]:
@@ -80,6 +84,28 @@ class UnreliableUse(Struct, frozen=True):
         return list(dict.fromkeys(named))
 
 
+class ListedReview(Struct, frozen=True):
+    """An analyst's verdict as JSON shows it, once for each channel that it names."""
+
+    verdict: Decision
+    channel: str | None  # None for the whole record
+    channel_number: int | None  # from 1
+    who: str
+    why: str
+    time: str
+    lapsed: Change | None
+
+    @classmethod
+    def named(cls, reviews: Iterable[Review], names: Sequence[str]) -> list[Self]:
+        by_index = dict(enumerate(names))
+        listed = []
+        for each in reviews:
+            said = each.who, each.why, iso(each.time), each.lapsed
+            own = [cls(each.verdict, by_index.get(c), c + 1, *said) for c in each.channels]
+            listed += own or [cls(each.verdict, None, None, *said)]
+        return listed
+
+
 class ListedRecord(RecordColumns, frozen=True):
     """A record as lists and the API show it."""
 
@@ -90,6 +116,7 @@ class ListedRecord(RecordColumns, frozen=True):
     originals: list[str]
     findings: list[Finding]
     unreliable: list[UnreliableUse]
+    reviews: list[ListedReview]
 
 
 class EarthquakeRow(Struct, frozen=True):

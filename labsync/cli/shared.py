@@ -225,6 +225,11 @@ query_options = gathered(
     max_vs30=click.option("--max-vs30", type=NUMBER),
     site_class=click.option("--site-class", help="The site class in the station table."),
     quality=click.option("--quality", type=click.Choice(["good", "doubtful", "rejected"])),
+    review=click.option(
+        "--review",
+        type=click.Choice(["accepted", "rejected", "none", "needed"]),
+        help="An analyst's verdict on the whole record, or the need for one.",
+    ),
     attribute=click.option(
         "--attribute", type=click.Choice(["earthquake", "calibration", "test", "noise"])
     ),

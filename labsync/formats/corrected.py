@@ -15,6 +15,6 @@ def with_corrected(export: Export, series: Mapping[int, Series]) -> Export:
         export,
         record=record,
         lead_s=lead_s,
-        comment=moved if lead_s else "",
+        comment=". ".join(filter(None, (moved * bool(lead_s), export.comment))),
         before_correction=tuple(export.record.channels[index] for index in series),
     )

@@ -10,13 +10,15 @@ from fieldd.common.times import iso
 from fieldd.documents import TimeCorrection
 from fieldd.finding import Finding
 from fieldd.record import RecordType
-from labsync.jobs.results import Result
+from labsync.jobs.results import Result, basis_of
 from labsync.model.doubt import casts_doubt
 from labsync.model.marks import Mark, Marked, largest
 from labsync.model.reliability import Unreliable, unreliable
+from labsync.model.review import Decision, Review
 from labsync.processing.measures import SCALARS
 from labsync.processing.quality import CALIBRATION, verdict
 from labsync.processing.standard import ChannelResult
+from labsync.rules import review
 from labsync.rules.assignment import StationAssignment
 from labsync.rules.doubts import AsRead, JoinedEarthquake, revised_findings
 from labsync.rules.ground import ground_horizontals, sensors_of
@@ -32,6 +34,7 @@ class RecordFacts(Struct, frozen=True):
     edited_type: RecordType | None = None  # set by an operator
     corrections: Sequence[TimeCorrection] = ()  # from checks of the recorder's clock
     earthquake: JoinedEarthquake | None = None
+    reviews: Sequence[Review] = ()  # analysts' verdicts, in order
 
 
 class RowValues(Struct, frozen=True):
@@ -59,6 +62,9 @@ class RowValues(Struct, frozen=True):
     longitude: float | None = None
     vs30: float | None = None
     site_class: str | None = None
+    review: Decision | None = None
+    needs_review: bool = False
+    reviews: Sequence[Review] = ()  # those that no later one replaces
 
 
 class DerivedRow(NamedTuple):
@@ -92,7 +98,10 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     quality = analysis.verdict if analysis else None
     if analysis and any(map(casts_doubt, findings)) != any(map(casts_doubt, as_processed)):
         quality = verdict(findings, len(channels))
-    found = unreliable(findings)
+    reviews = review.latest(facts.reviews, basis_of(summary, analysis)) if analysis else []
+    judged = review.judge(quality, unreliable(findings), reviews, [c.index for c in channels])
+    found = judged.unreliable
+    findings += review.findings_of(reviews, summary.channel_names)
     measures = {name: _largest(channels, name, found) for name in SCALARS}
     record_type = summary.attribute
     if record_type == "earthquake" and any(f.code == CALIBRATION.code for f in findings):
@@ -113,7 +122,10 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
         sample_rate=summary.sample_rate,
         format=summary.format,
         attribute=facts.edited_type or record_type,
-        quality=quality,
+        quality=judged.quality,
+        review=judged.review,
+        needs_review=judged.needs_review,
+        reviews=reviews,
         synthetic=summary.synthetic,
         peak_mark=measures["pga"].mark,
         pgd_mark=measures["pgd"].mark,

@@ -13,6 +13,7 @@ from fieldd.finding import Finding
 from fieldd.record import Origin, RecordType, Sensor
 from labsync.formats.base import ReadOptions
 from labsync.model.epochs import StationEpoch
+from labsync.model.review import Basis
 from labsync.processing.corners import highpass_for
 from labsync.processing.recipes import Recipe
 from labsync.processing.standard import PRODUCTS, Analysis
@@ -64,6 +65,11 @@ class Result(Struct, frozen=True):
     summary: Summary | None = None
     analysis: Analysis | None = None
     program: str = __version__
+
+
+def basis_of(summary: Summary, analysis: Analysis) -> Basis:
+    """Return what an analyst's verdict on this result rests on."""
+    return Basis.of(summary.samples_digest, {c.index: c.band_hz for c in analysis.channels}, None)
 
 
 def inputs_digest(

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from fieldd.finding import Use
 from labsync.model.reliability import Unreliable
+from labsync.model.review import REJECTED_CODE
 
 Mark = Literal["at_least", "unreliable"]
 
@@ -38,9 +39,11 @@ def largest(values: Mapping[int, float], found: Collection[Unreliable], use: Use
     """Return the largest of some channels' values, which are given by the channel's index.
 
     An unreliable channel is left out if there are others. It may have been the largest, so the
-    result is then "at least".
+    result is then "at least". A channel that an analyst rejected is always left out.
     """
     marks = {channel: mark_of(found, use, [channel]) for channel in values}
     if trusted := [values[channel] for channel, mark in marks.items() if mark != "unreliable"]:
         return Marked(max(trusted), "at_least" if any(marks.values()) else None)
-    return Marked(max(values.values(), default=None), "unreliable" if values else None)
+    rejected = {each.channel for each in found if each.code == REJECTED_CODE}
+    kept = [value for channel, value in values.items() if channel not in rejected]
+    return Marked(max(kept, default=None), "unreliable" if kept else None)

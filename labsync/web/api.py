@@ -11,9 +11,17 @@ from fieldd.common.language import tr
 from fieldd.record import Samples
 from labsync.archive import arrays
 from labsync.catalog import records
-from labsync.catalog.queries import design, details, overview, search, station_details, timeline
+from labsync.catalog.queries import (
+    design,
+    details,
+    overview,
+    review_queue,
+    search,
+    station_details,
+    timeline,
+)
 from labsync.catalog.queries.details import ChannelPeak, EarthquakeDetails
-from labsync.intake import editing
+from labsync.intake import editing, reviewing
 from labsync.processing.fourier import STANDARD_HZ
 from labsync.processing.measures import MEASURES
 from labsync.processing.operations import thin
@@ -138,6 +146,22 @@ def spectra(name: str) -> Response:
 @blueprint.get("/design-spectra")
 def design_spectra() -> Response:
     return json_reply({"spectra": design.design_spectra(db())})
+
+
+@blueprint.get("/review")
+def queue() -> Response:
+    query = query_from_url()
+    return json_reply(review_queue.page(db(), query.earthquake, query.limit, query.offset))
+
+
+@blueprint.post("/records/<name>/<any(accept, reject):action>")
+def verdict(name: str, action: str) -> Response:
+    given = json_body()
+    named = given.get("channel")
+    channels = named if isinstance(named, list) else [] if named in (None, "") else [named]
+    why = str(given.get("why") or "")
+    reviewing.give_verdict(lab(), db(), name, action, list(map(str, channels)), g.operator, why)
+    return json_reply(details.record_details(db(), name))
 
 
 @blueprint.post("/records/<name>/<action>")

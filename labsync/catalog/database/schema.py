@@ -442,4 +442,12 @@ ALTER TABLE records ADD COLUMN ground_mark TEXT;
 DELETE FROM meta WHERE key = 'recipes';
 UPDATE records SET peak_mark = 'unreliable', pgd_mark = 'unreliable', ground_mark = 'unreliable'
 WHERE quality = 'doubtful';
+
+ALTER TABLE records ADD COLUMN review TEXT;     -- an analyst's verdict on the whole record
+ALTER TABLE records ADD COLUMN reviews_json TEXT NOT NULL DEFAULT '[]';
+ALTER TABLE records ADD COLUMN needs_review INTEGER NOT NULL DEFAULT 0;
+UPDATE records SET needs_review = 1 WHERE quality = 'doubtful';
+CREATE INDEX records_reviewed ON records (review, id) WHERE review NOT NULL;
+CREATE INDEX records_to_review ON records (earthquake, ground_pga, pga, id, needs_review, status)
+    WHERE needs_review AND status = 'processed';
 """

@@ -20,7 +20,9 @@ from labsync.archive.edit_kinds import (
     FileWithdrawal,
     HourShift,
     Move,
+    Refiltering,
     Requesting,
+    Reviewing,
     TableEdit,
     Undoing,
     Upload,
@@ -128,10 +130,14 @@ def _read(lab: Lab, name: str, listed: ChecksumList) -> AnyEdit | None:
 
 def _apply(lab: Lab, db: Database, number: int, edit: AnyEdit) -> None:
     insert(db, "edits", {"number": number, "body": to_json(edit)})
-    if isinstance(edit, Undoing):
+    if not isinstance(edit, Undoing):
+        _enact(db, number, edit)
+    elif (undone := edit_log.entry(db, edit.undoes)) and _is_self_contained(undone):
+        update(db, "edits", {"number": undone.number}, {"target": None, "undone_by": number})
+        edit = undone.edit
+    else:
         _replay(lab, db)
         return
-    _enact(db, number, edit)
     if isinstance(edit, TableEdit):
         grouping.reconsider(lab, db)
     elif isinstance(edit, Move | FileWithdrawal):
@@ -145,6 +151,11 @@ def _apply(lab: Lab, db: Database, number: int, edit: AnyEdit) -> None:
         grouping.reconsider(lab, db, edit.starts)
     elif (target := getattr(edit, "record", None)) and (file := file_row(db, target)):
         records.refresh(lab, db, file.record, relink=True)
+
+
+def _is_self_contained(entry: edit_log.HistoryEntry) -> bool:
+    """Return whether undoing an entry changes only its own record, so that no replay is needed."""
+    return isinstance(entry.edit, Reviewing | Refiltering) and entry.undone_by is None
 
 
 def _replay(lab: Lab, db: Database) -> None:

@@ -22,9 +22,17 @@ from fieldd.common.validation import explain
 from fieldd.finding import Finding
 from fieldd.record import Origin, RecordType
 from labsync.catalog import NotFound, earthquakes, records
-from labsync.catalog.rows import EarthquakeRow, ListedRecord, RecordColumns, Status, UnreliableUse
+from labsync.catalog.rows import (
+    EarthquakeRow,
+    ListedRecord,
+    ListedReview,
+    RecordColumns,
+    Status,
+    UnreliableUse,
+)
 from labsync.catalog.stations.station_table import renames
 from labsync.model.reliability import unreliable
+from labsync.model.review import Review
 from labsync.notation.numbers import to_float
 from labsync.notation.units import gal_per
 from labsync.processing.intensity import instrumental_intensity
@@ -69,6 +77,7 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
     attribute: RecordType | None = None
     status: Status | None = None
     link: Literal["linked", "doubtful", "none"] | None = None
+    review: Literal["accepted", "rejected", "none", "needed"] | None = None
     sort: str = "-time"
     limit: Whole | None = None
     offset: Whole = 0
@@ -186,6 +195,13 @@ _ASSOCIATIONS = {
     "doubtful": "candidate NOT NULL",
     "none": "earthquake IS NULL",
 }
+# Each reads a small index of its own, so that the search's own index need not hold the columns.
+_REVIEWS = {
+    "accepted": "id IN (SELECT id FROM records WHERE review = 'accepted')",
+    "rejected": "id IN (SELECT id FROM records WHERE review = 'rejected')",
+    "none": "id NOT IN (SELECT id FROM records WHERE review NOT NULL)",
+    "needed": "id IN (SELECT id FROM records WHERE needs_review AND status = 'processed')",
+}
 
 
 def _where(db: Database, query: Query) -> tuple[str, dict[str, Any]]:
@@ -202,6 +218,8 @@ def _where(db: Database, query: Query) -> tuple[str, dict[str, Any]]:
         terms.append("earthquake >= :earthquake AND earthquake < :earthquake || '~'")
     if query.link:
         terms.append(_ASSOCIATIONS[query.link])
+    if query.review:
+        terms.append(_REVIEWS[query.review])
     if query.text:
         values |= {"pattern": _containing(query.text), "codes": to_json(station_codes(db))}
         terms.append(
@@ -300,7 +318,9 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
     of_association = _association_findings(db, record, row, header, quake)
     findings = from_json(stored, list[Finding]) + of_association
     found = row.unreliable + unreliable(of_association)
-    names = records.channel_names(db, record) if any(u.channel is not None for u in found) else ()
+    reviews = from_json(row.reviews_json, list[Review])
+    names_channels = reviews or any(each.channel is not None for each in found)
+    names = records.channel_names(db, record) if names_channels else ()
     if versions and (older := older_products(from_json(versions, dict[str, int]))):
         findings.append(OLDER_METHODS(products=product_titles(older)))
     parts = "SELECT sha256 FROM files WHERE record = ? ORDER BY position"
@@ -315,6 +335,7 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
         originals=column(db, str, parts, [record]),
         findings=findings,
         unreliable=UnreliableUse.named(found, names),
+        reviews=ListedReview.named(reviews, names),
     )
 
 

@@ -1,5 +1,6 @@
 """Writing ASA 2.0, with the 109 lines of header that older programs expect."""
 
+import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
@@ -126,4 +127,6 @@ def _header(export: Export, channels: list[Channel], name: str) -> Iterator[str]
     # Blank comment lines bring the header to the 109 lines that older programs skip.
     yield from (*section("COMENTARIOS"), SYNTHETIC_LABEL * record.synthetic)
     lead = f"EMPIEZA {export.lead_s or 0:g} s ANTES DE LO REGISTRADO, PARA INTEGRAR DESDE EL REPOSO"
-    yield from (lead * bool(export.lead_s), *[""] * 12, "=" * 80)
+    # The comment begins with that same sentence in English.
+    remarks = textwrap.wrap(export.comment.partition(". ")[2] if export.lead_s else export.comment)
+    yield from (lead * bool(export.lead_s), *[*remarks, *[""] * 12][:12], "=" * 80)

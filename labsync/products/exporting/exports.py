@@ -22,6 +22,7 @@ from labsync.jobs import work
 from labsync.jobs.work import with_station
 from labsync.processing.lead_in import Series
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
+from labsync.products.text.review_wording import header_comment
 from labsync.rules.assignment import epoch_at
 
 FORMATS = (*formats.WRITERS, "spectra", "pdf", "original")
@@ -57,6 +58,7 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
         network=network_code(lab, station.network),
         soil=station.soil or station.geology,
         shelter=station.shelter,
+        comment=header_comment(found.row),
         usable_hz=tuple(channel.usable_hz for channel in found.analysis.channels),
     )
     return with_corrected(export, _stored_series(lab, found)) if corrected else export

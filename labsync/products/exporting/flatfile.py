@@ -17,6 +17,7 @@ from labsync.config import Lab
 from labsync.formats.spreadsheet import write_csv
 from labsync.processing.measures import SCALARS
 from labsync.processing.spectra import PERIODS
+from labsync.products.text.review_wording import review_columns
 
 _PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
 _ROTD = {f"rotd50_psa_{period:g}s": period for period in _PERIODS_S}
@@ -52,6 +53,7 @@ LATER_COLUMNS = (
     *(f"station_{name}" for name in _SITE),
     *(f"{name}_g" for name in _IN_G),
     "sensors",
+    *("review", "reviewed_channels", "reviewed_by", "review_reason"),
     *(f"{component}_{name}" for name in SCALARS if name not in _COMPONENT for component in "LVT"),
 )
 
@@ -84,6 +86,7 @@ def flat_row(lab: Lab, found: Processed) -> dict[str, Any]:
         "durations_to_s": timed[1],
         "flags": " ".join(dict.fromkeys(f.code for f in found.row.findings if f.level != "info")),
     }
+    row |= review_columns(found.row)
     row |= {f"station_{name}": getattr(found.station, name) for name in _STATION + _SITE}
     row |= {f"earthquake_{name}": getattr(found.origin, name, None) for name in _ORIGIN}
     row["earthquake_time"] = iso(found.origin.time) if found.origin else None

@@ -12,6 +12,7 @@ from labsync.catalog.editing import edit_log
 from labsync.products.text.design_wording import subject
 from labsync.products.text.remote import asked
 from labsync.products.text.wording import word
+from labsync.rules.review import channels_text
 
 _NAMED = 4
 
@@ -91,6 +92,11 @@ def record_change(edit: kinds.RecordEdit) -> str:
             new = short_time(edit.start)
         case kinds.Move():
             new = edit.station
+        case kinds.Reviewing():
+            what = channels_text(edit.channels)
+            if edit.verdict == "accepted":
+                return tr("accepted {what}", what=what)
+            return tr("rejected {what}", what=what)
         case kinds.Refiltering():
             given = (edit.recipe, edit.highpass, edit.lowpass, edit.order)
             new = ", ".join(str(value) for value in given if value)

@@ -1,0 +1,91 @@
+"""The command with which an analyst reviews records."""
+
+from pathlib import Path
+
+import click
+
+from fieldd.common.language import tr
+from fieldd.common.terminal import json_option, print_json, print_table, say
+from fieldd.common.times import short_time
+from labsync.cli.shared import changing, home_option, process_pending, reading, who_option
+
+
+@click.command()
+@click.argument("record", required=False)
+@click.argument("action", type=click.Choice(["accept", "reject"]), required=False)
+@home_option
+@click.option(
+    "--channel",
+    "channels",
+    multiple=True,
+    metavar="NAME",
+    help="Only this channel, by its name or its number from 1. May be given several times.",
+)
+@click.option("--why", default="", help="The reason, which is kept with the verdict.")
+@who_option
+@click.option("--earthquake", help="With no record: list only this earthquake's records.")
+@json_option
+def review(
+    record: str | None,
+    action: str | None,
+    home: Path,
+    channels: tuple[str, ...],
+    why: str,
+    who: str,
+    earthquake: str | None,
+    as_json: bool,
+) -> None:
+    """Accept or reject a record, or list those that need review.
+
+    A verdict outranks the automatic one. It lapses if the record's samples, corners or window
+    change afterwards.
+    """
+    from labsync.catalog.queries import search
+    from labsync.intake import reviewing
+    from labsync.products.text.history import history
+
+    if not (record or channels or why):
+        _print_queue(home, earthquake, as_json)
+        return
+    if not (record and action) or earthquake:
+        raise click.UsageError(
+            tr("Write `labsync review RECORD accept --why TEXT`, or reject, or no record at all.")
+        )
+    with changing(home) as (lab, db):
+        process_pending(lab, db)
+        numbers = reviewing.give_verdict(lab, db, record, action, channels, who, why)
+        row, lines = search.record_named(db, record), history(db, len(numbers))
+    if as_json:
+        print_json(row)
+        return
+    for line in reversed(lines):
+        say(
+            tr("{what}. `labsync undo {number}` takes it back.", what=line.what, number=line.number)
+        )
+
+
+def _print_queue(home: Path, earthquake: str | None, as_json: bool) -> None:
+    from labsync.catalog.queries import review_queue
+    from labsync.products.text.review_wording import reasons
+
+    with reading(home) as (_, db):
+        found = review_queue.page(db, earthquake).records
+    if as_json:
+        for row in found:
+            print_json(row)
+    elif found:
+        body = (
+            (
+                *(row.sha256[:10], row.earthquake, short_time(row.time), row.station),
+                row.ground_pga or row.pga,
+                " ".join(dict.fromkeys(finding.code for finding in reasons(row))),
+            )
+            for row in found
+        )
+        headings = tr("id,earthquake,start (UTC),station,PGA under review (gal),findings")
+        print_table(headings.split(","), body)
+    else:
+        say(tr("No record needs review."))
+
+
+COMMANDS = [review]

@@ -1,0 +1,49 @@
+"""An analyst's verdict on a record, and the result that it was given for."""
+
+import hashlib
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+Decision = Literal["accepted", "rejected"]
+Change = Literal["samples", "window", "corners"]
+Corners = tuple[float, float] | None  # Hz; None if it was not filtered
+Span = tuple[float, float]  # seconds from the first sample
+
+REJECTED_CODE = "review.rejected"
+
+
+class Basis(Struct, frozen=True):
+    """What a verdict rests on. Edits store it, so its fields never change."""
+
+    samples: str  # their digest
+    corners: dict[int, Corners]  # by the channel's index
+    window_s: Span | None
+
+    @classmethod
+    def of(cls, samples: str, corners: Mapping[int, Corners], window_s: Span | None) -> "Basis":
+        """Round the corners, so that another computer's arithmetic does not lapse a verdict."""
+        rounded = {
+            index: band and (float(f"{band[0]:.4g}"), float(f"{band[1]:.4g}"))
+            for index, band in corners.items()
+        }
+        return cls(samples, rounded, window_s)
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()[:16]
+
+
+class Review(Struct, frozen=True):
+    """One verdict by an analyst."""
+
+    verdict: Decision
+    channels: tuple[int, ...]  # their indices; empty for the whole record
+    who: str
+    why: str
+    time: datetime
+    basis: Basis
+    lapsed: Change | None = None  # what has changed since
