@@ -13,7 +13,7 @@ from labsync.formats.base import ReadOptions
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.listed import EarthquakeKind, Listed
-from labsync.model.review import Basis, Decision
+from labsync.model.review import Basis, Decision, Window
 
 
 class Edit(Struct, frozen=True, kw_only=True, tag_field="kind"):
@@ -74,13 +74,14 @@ class HourShift(Edit, frozen=True, tag="hours"):
 
 
 class Refiltering(Edit, frozen=True, tag="refilter"):
-    """A record's own filter. With nothing set, the record goes back to the lab's recipe."""
+    """A record's own filter and window. With nothing set, it goes back to the lab's recipe."""
 
     record: str
     recipe: str | None = None
     highpass: float | None = None
     lowpass: float | None = None
     order: int | None = None
+    window_s: Window | UnsetType = UNSET
 
 
 class Reviewing(Edit, frozen=True, tag="review"):

@@ -158,7 +158,7 @@ def settings_for(
         asked = recipe.with_filter(edit.highpass, edit.lowpass, edit.order)
     magnitude = value(db, float, "SELECT magnitude FROM records WHERE id = ?", [record])
     evidence = next((evidence_of(db, file) for file in files_of(db, record)), AssignmentEvidence())
-    return JobSettings(default, asked, magnitude, evidence)
+    return JobSettings(default, asked, magnitude, evidence, (edit and edit.window_s) or None)
 
 
 def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: str) -> None:

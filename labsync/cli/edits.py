@@ -35,6 +35,8 @@ _why_option = click.option("--why", required=True, help="The reason, for the his
 @click.option("--highpass", metavar="HZ", help="refilter: the high-pass corner.")
 @click.option("--lowpass", metavar="HZ", help="refilter: the low-pass corner.")
 @click.option("--order", metavar="N", help="refilter: the filter's order.")
+@click.option("--from", metavar="SECONDS", help="refilter: process only from this time on.")
+@click.option("--to", metavar="SECONDS", help="refilter: process only up to this time.")
 @_why_option
 @who_option
 def edit(record: str, action: str, home: Path, who: str, **given: str | bool | None) -> None:

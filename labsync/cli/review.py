@@ -21,7 +21,11 @@ from labsync.cli.shared import changing, home_option, process_pending, reading, 
     metavar="NAME",
     help="Only this channel, by its name or its number from 1. May be given several times.",
 )
-@click.option("--why", default="", help="The reason, which is kept with the verdict.")
+@click.option("--highpass", metavar="HZ", help="First move the high-pass corner, or write auto.")
+@click.option("--lowpass", metavar="HZ", help="First move the low-pass corner, or write auto.")
+@click.option("--from", metavar="SECONDS", help="First cut the window: its start, or auto.")
+@click.option("--to", metavar="SECONDS", help="First cut the window: its end, or auto.")
+@click.option("--why", help="The reason, which is kept with the verdict.")
 @who_option
 @click.option("--earthquake", help="With no record: list only this earthquake's records.")
 @json_option
@@ -30,10 +34,10 @@ def review(
     action: str | None,
     home: Path,
     channels: tuple[str, ...],
-    why: str,
     who: str,
     earthquake: str | None,
     as_json: bool,
+    **typed: str | None,
 ) -> None:
     """Accept or reject a record, or list those that need review.
 
@@ -44,20 +48,24 @@ def review(
     from labsync.intake import reviewing
     from labsync.products.text.history import history
 
-    if not (record or channels or why):
+    given = {name: text for name, text in typed.items() if text is not None}
+    if not (record or channels or given):
         _print_queue(home, earthquake, as_json)
         return
-    if not (record and action) or earthquake:
+    if earthquake or not (record and (action or (given.keys() - {"why"} and not channels))):
         raise click.UsageError(
             tr("Write `labsync review RECORD accept --why TEXT`, or reject, or no record at all.")
         )
     with changing(home) as (lab, db):
         process_pending(lab, db)
-        numbers = reviewing.give_verdict(lab, db, record, action, channels, who, why)
+        numbers = reviewing.review(lab, db, record, action, channels, given, who)
+        process_pending(lab, db)
         row, lines = search.record_named(db, record), history(db, len(numbers))
     if as_json:
         print_json(row)
         return
+    if not lines:
+        say(tr("The record has those corners and that window already."))
     for line in reversed(lines):
         say(
             tr("{what}. `labsync undo {number}` takes it back.", what=line.what, number=line.number)

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any, TypedDict
 
 import msgspec
+from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 from sqlite_utils import Database
 
@@ -33,6 +34,7 @@ from labsync.catalog.rows import EarthquakeRow
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
 from labsync.model.listed import Listed
+from labsync.model.review import Window
 from labsync.notation.dates import moment_or_none
 from labsync.notation.numbers import to_float
 
@@ -41,6 +43,8 @@ NO_REASON = Phrase("Say why: the reason is kept with the change.")
 
 _LONGEST_REASON = 1000
 _FILTER = ("order", "lowpass", "highpass")
+_WINDOW = ("from", "to")
+_SHORTEST_WINDOW_S = 1.0  # chosen: a shorter one has no useful spectrum
 
 
 class _Signature(TypedDict):
@@ -234,24 +238,41 @@ def signed(who: str, why: str) -> _Signature:
 
 
 def refiltering(lab: Lab, db: Database, record: str, given: Mapping[str, str]) -> Refiltering:
-    """Return an unsigned edit of a record's filter. Corners that cannot work are refused."""
-    typed = {name: text for name in _FILTER if (text := given.get(name, "").strip())}
+    """Return an unsigned edit of a record's filter and window. What cannot work is refused."""
+    typed = {name: text for name in (*_FILTER, *_WINDOW) if (text := given.get(name, "").strip())}
     numbers: dict[str, Any] = {name: to_float(text) for name, text in typed.items()}
     if wrong := [name for name, size in numbers.items() if size is None]:
         raise refusal(**{name: tr("{text!r} is not a number.", text=typed[name]) for name in wrong})
+    row = records.get(db, record)
+    length = (row.duration_s if row else None) or 0.0
+    window = _window(numbers.pop("from", 0.0), numbers.pop("to", None), length)
     if "order" in numbers:
         if numbers["order"] not in range(1, 13):
             raise refusal(order=tr("Write a whole number from {low} to {high}.", low=1, high=12))
         numbers["order"] = int(numbers["order"])
     with concerning("recipe"):
         recipe = lab.config.recipe_named(given.get("recipe") or lab.config.recipe)
-    rate = (row.sample_rate if (row := records.get(db, record)) else None) or 200.0
+    rate = (row.sample_rate if row else None) or 200.0
     try:
         recipe.with_filter(**numbers).try_out(rate)
     except ValueError as error:
         said = tr("That filter cannot be used: {error}", error=error)
         is_lowpass = "highpass" not in numbers or not 0 <= numbers.get("lowpass", 0) < rate / 2
         raise refusal(**{"lowpass" if is_lowpass else "highpass": said}) from None
-    return Refiltering(
-        time=now(), who="", record=record, recipe=given.get("recipe") or None, **numbers
-    )
+    name = given.get("recipe") or None
+    return Refiltering(time=now(), who="", record=record, recipe=name, window_s=window, **numbers)
+
+
+def _window(first: float, last: float | None, length: float) -> Window | UnsetType:
+    """Return the window between two times, or UNSET if it is the whole record."""
+    last = None if last is not None and last >= length else last
+    if not first and last is None:
+        return UNSET
+    if not 0 <= first <= (length if last is None else last) - _SHORTEST_WINDOW_S:
+        said = tr(
+            "The window must lie between 0 and {length:g} s, and last {least:g} s or more.",
+            length=length,
+            least=_SHORTEST_WINDOW_S,
+        )
+        raise refusal(**{"from" if first else "to": said})
+    return first, last

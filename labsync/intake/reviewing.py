@@ -1,37 +1,104 @@
-"""An analyst's verdict, from the site, the API or the command line, as an edit."""
+"""An analyst's verdict, and the corners and window that go with it, as edits."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Mapping, Sequence
 
+import msgspec
+from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.common.errors import Problem, refusal
+from fieldd.common.errors import Problem, UsageProblem, refusal
 from fieldd.common.language import tr
-from labsync.archive.edit_kinds import Reviewing
+from labsync.archive.edit_kinds import Refiltering, Reviewing, last_of
 from labsync.catalog import records
 from labsync.catalog.editing import edits
+from labsync.catalog.editing.edit_log import edits_of
+from labsync.catalog.files import files_of, load_parts
 from labsync.catalog.queries import details
+from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
-from labsync.intake.editing import signed
-from labsync.jobs.results import basis_of
-from labsync.model.review import Decision
+from labsync.intake import editing
+from labsync.jobs.preview import FilterPreview, preview
+from labsync.jobs.results import JobSettings, basis_of
+from labsync.model.review import Basis, Decision
 
 DECISIONS: dict[str, Decision] = {"accept": "accepted", "reject": "rejected"}
+ADJUSTABLE = ("highpass", "lowpass", "from", "to")
 
 
-def give_verdict(
-    lab: Lab, db: Database, name: str, action: str, channels: Sequence[str], who: str, why: str
+def review(
+    lab: Lab,
+    db: Database,
+    name: str,
+    action: str | None,
+    channels: Sequence[str],
+    given: Mapping[str, str],
+    who: str,
 ) -> list[int]:
-    """Accept or reject a record or some of its channels. Return the numbers of the edits."""
-    signature, found = signed(who, why), details.processed(db, records.find(db, name))
-    if found.row.status == "pending":
-        raise Problem(tr("Record {record} has not been processed.", record=found.id[:12]))
-    basis = basis_of(found.summary, found.analysis)
-    names = {index: found.summary.channel_names[index] for index in basis.corners}
-    chosen = tuple(sorted({_channel(typed.strip(), names) for typed in channels}))
-    verdict = Reviewing(
-        **signature, record=found.id, verdict=DECISIONS[action], channels=chosen, basis=basis
-    )
-    return [edits.make(lab, db, verdict)]
+    """Store new corners or a new window, a verdict, or both. Return the numbers of the edits.
+
+    `given` holds "why", any of `ADJUSTABLE`, and perhaps "seen": the `fingerprint` of the result
+    that the analyst looked at. The verdict is for the new result, even before that is stored.
+    """
+    signature = editing.signed(who, given.get("why", ""))
+    found = details.processed(db, records.find(db, name))
+    adjusted = adjustment(lab, db, found.id, given)
+    settings = records.settings_for(lab, db, found.id, adjusted)
+    if adjusted or found.row.status == "pending":
+        basis = preview_with(lab, db, found.id, settings).basis
+    else:
+        basis = basis_of(found.summary, found.analysis)
+    if given.get("seen") and given["seen"] != fingerprint(basis, settings):
+        raise Problem(
+            tr("This record changed while you looked at it, so nothing was stored. Look again.")
+        )
+    made: list[Refiltering | Reviewing] = [replace(adjusted, **signature)] if adjusted else []
+    if action:
+        names = dict(enumerate(found.summary.channel_names))
+        names = {index: names.get(index, "") for index in basis.corners}
+        chosen = tuple(sorted({_channel(typed.strip(), names) for typed in channels}))
+        verdict = DECISIONS[action]
+        made.append(
+            Reviewing(**signature, record=found.id, verdict=verdict, channels=chosen, basis=basis)
+        )
+    return [edits.make(lab, db, edit) for edit in made]
+
+
+def asked_for(db: Database, record: str) -> dict[str, str]:
+    """Return a record's own recipe, corners and window, as they would be typed."""
+    return _typed(last_of(edits_of(db, record), Refiltering))
+
+
+def _typed(edit: Refiltering | None) -> dict[str, str]:
+    if edit is None:
+        return {}
+    values = {name: getattr(edit, name) for name in ("recipe", "order", "highpass", "lowpass")}
+    values |= dict(zip(("from", "to"), edit.window_s or (), strict=False))
+    return {name: str(value) for name, value in values.items() if value}
+
+
+def adjustment(lab: Lab, db: Database, record: str, given: Mapping[str, str]) -> Refiltering | None:
+    """Return an unsigned edit that changes only the given values, or None if none changes.
+
+    A value that is blank or "auto" goes back to the automatic choice.
+    """
+    before = asked_for(db, record)
+    changes = {name: given[name].replace("auto", "") for name in ADJUSTABLE if name in given}
+    edit = editing.refiltering(lab, db, record, before | changes) if changes else None
+    return edit if edit and _typed(edit) != before else None
+
+
+def preview_with(lab: Lab, db: Database, record: str, settings: JobSettings) -> FilterPreview:
+    try:
+        return preview(load_parts(lab, files_of(db, record)), station_table(db), settings)
+    except ValueError as error:
+        raise UsageProblem(tr("That filter cannot be used: {error}", error=error)) from None
+
+
+def fingerprint(basis: Basis, settings: JobSettings) -> str:
+    """Return a hash that changes with a result's samples, corners, window or recipe."""
+    shown = basis, settings.asked or settings.default
+    return hashlib.sha256(msgspec.json.encode(shown)).hexdigest()[:16]
 
 
 def _channel(typed: str, names: dict[int, str]) -> int:

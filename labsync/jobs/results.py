@@ -13,7 +13,7 @@ from fieldd.finding import Finding
 from fieldd.record import Origin, RecordType, Sensor
 from labsync.formats.base import ReadOptions
 from labsync.model.epochs import StationEpoch
-from labsync.model.review import Basis
+from labsync.model.review import Basis, Window
 from labsync.processing.corners import highpass_for
 from labsync.processing.recipes import Recipe
 from labsync.processing.standard import PRODUCTS, Analysis
@@ -32,6 +32,7 @@ class JobSettings(Struct, frozen=True):
     asked: Recipe | None = None  # by an operator, for this record
     magnitude: float | None = None  # of its earthquake in the catalog
     evidence: AssignmentEvidence = AssignmentEvidence()  # of its station
+    window_s: Window | None = None  # by an operator
 
 
 class Summary(Struct, frozen=True):
@@ -69,7 +70,8 @@ class Result(Struct, frozen=True):
 
 def basis_of(summary: Summary, analysis: Analysis) -> Basis:
     """Return what an analyst's verdict on this result rests on."""
-    return Basis.of(summary.samples_digest, {c.index: c.band_hz for c in analysis.channels}, None)
+    corners = {channel.index: channel.band_hz for channel in analysis.channels}
+    return Basis.of(summary.samples_digest, corners, analysis.window_s)
 
 
 def inputs_digest(
@@ -88,6 +90,7 @@ def inputs_digest(
         used += [epoch.orientation, epoch.key if summary.format == "smac" else None]
         used += [(epoch.gal_per_count, epoch.responses)] * (summary.format == "mseed")
         used.append(settings.asked or (None if summary.corrected else settings.default))
+        used += [settings.window_s] * bool(settings.window_s)
         own = summary.origin.magnitude if summary.origin else None
         magnitude = own if settings.magnitude is None else settings.magnitude
         if analysis:

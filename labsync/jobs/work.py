@@ -14,6 +14,7 @@ from fieldd.finding import FindingKind, Unreadable
 from fieldd.record import Channel, Record
 from labsync import formats
 from labsync.formats.waveforms import seed
+from labsync.jobs import window
 from labsync.jobs.assembly import assemble, belong_together, samples_digest
 from labsync.jobs.results import JobSettings, Part, Result, Summary
 from labsync.model.epochs import Response, StationEpoch
@@ -74,6 +75,7 @@ def process(
         summary = _summarise(read, identity)
         where = assign_station(table, identity, settings.evidence)
         record = with_station(read, where.code, where.epoch)
+        record = window.cut(record, span := window.span_of(record, settings.window_s))
         recipe = recipe_for(record, settings.asked, settings.default)
         try:
             analysis, arrays = analyse(record, recipe, settings.magnitude)
@@ -86,7 +88,7 @@ def process(
         return Result((FAILED(reason=repr(error)[:200]),), summary), None
     packed: dict[str, Any] = {name: array.astype(np.float32) for name, array in arrays.items()}
     np.savez(out := io.BytesIO(), **packed)
-    return Result(record.findings, summary, analysis), out.getvalue()
+    return Result(record.findings, summary, window.placed(analysis, span)), out.getvalue()
 
 
 def prove() -> str:

@@ -1,17 +1,16 @@
 """An analyst's verdict on a record, and the result that it was given for."""
 
-import hashlib
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
 
-import msgspec
 from msgspec import Struct
 
 Decision = Literal["accepted", "rejected"]
 Change = Literal["samples", "window", "corners"]
 Corners = tuple[float, float] | None  # Hz; None if it was not filtered
 Span = tuple[float, float]  # seconds from the first sample
+Window = tuple[float, float | None]  # a span as it was asked for; None is the record's end
 
 REJECTED_CODE = "review.rejected"
 
@@ -31,10 +30,6 @@ class Basis(Struct, frozen=True):
             for index, band in corners.items()
         }
         return cls(samples, rounded, window_s)
-
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()[:16]
 
 
 class Review(Struct, frozen=True):

@@ -129,6 +129,9 @@ class Analysis(Struct, frozen=True):
         The version of each product, by its name.
     missing : tuple of str
         The names of the products that failed. Their arrays are absent, and a finding says why.
+    window_s : (float, float) or None
+        The part of the record that an analyst chose to process, in s from its first sample. The
+        series cover only that part. None if they cover the whole record.
     """
 
     recipe: str
@@ -140,6 +143,12 @@ class Analysis(Struct, frozen=True):
     methods: int = 1
     versions: dict[str, int] = {}
     missing: tuple[str, ...] = ()
+    window_s: tuple[float, float] | None = None
+
+    @property
+    def first_s(self) -> float:
+        """The time at which the series begin, in s from the record's first sample."""
+        return self.window_s[0] if self.window_s else 0.0
 
     def rotd_hz(self, sensor: int) -> Band | None:
         """Return the usable band of a sensor's rotated spectra, in Hz."""

@@ -92,7 +92,9 @@ def series(name: str) -> Response:
     motion, points = choice("motion", MOTIONS), max(int(number("points", 2000)), 10)
     within(points, MAX_POINTS, "points")
     rate, stored = found.summary.sample_rate, arrays.load(lab(), found.id, f"{motion}/")
-    first, last = max(int(number("from", 0) * rate), 0), max(int(number("to", 1e6) * rate) + 2, 0)
+    first_s = found.analysis.first_s
+    first = max(int((number("from", 0) - first_s) * rate), 0)
+    last = max(int((number("to", 1e6) - first_s) * rate) + 2, 0)
     channels = []
     for channel in found.analysis.channels:
         window = stored[f"{motion}/{channel.index}"][first:last]
@@ -100,7 +102,7 @@ def series(name: str) -> Response:
         channels.append(
             {
                 "index": channel.index,
-                "times": ((first + kept) / rate).round(5).tolist(),
+                "times": (first_s + (first + kept) / rate).round(5).tolist(),
                 "values": _brief(window[kept]),
             }
         )
@@ -154,14 +156,15 @@ def queue() -> Response:
     return json_reply(review_queue.page(db(), query.earthquake, query.limit, query.offset))
 
 
-@blueprint.post("/records/<name>/<any(accept, reject):action>")
-def verdict(name: str, action: str) -> Response:
-    given = json_body()
-    named = given.get("channel")
-    channels = named if isinstance(named, list) else [] if named in (None, "") else [named]
-    why = str(given.get("why") or "")
-    reviewing.give_verdict(lab(), db(), name, action, list(map(str, channels)), g.operator, why)
-    return json_reply(details.record_details(db(), name))
+@blueprint.post("/records/<name>/<any(accept, reject, adjust):action>")
+def review(name: str, action: str) -> Response:
+    body = json_body()
+    named = body.pop("channel", None)
+    listed = named if isinstance(named, list) else [] if named in (None, "") else [named]
+    given = {key: "" if value is None else str(value) for key, value in body.items()}
+    verdict, channels = None if action == "adjust" else action, list(map(str, listed))
+    numbers = reviewing.review(lab(), db(), name, verdict, channels, given, g.operator)
+    return json_reply(asdict(details.record_details(db(), name)) | {"entries": numbers})
 
 
 @blueprint.post("/records/<name>/<action>")
@@ -200,9 +203,10 @@ def acknowledge(alarm: str) -> Response:
 def _trace(quake: EarthquakeDetails, peak: ChannelPeak) -> dict[str, Any]:
     name = f"acceleration/{peak.position}"
     samples = arrays.load(lab(), peak.record, name)[name]
-    lead = timeline.seconds_from_origin(details.processed(db(), peak.record), quake)
+    found = details.processed(db(), peak.record)
+    lead = timeline.seconds_from_origin(found, quake)
     kept = thin(samples, 400)
-    times = kept / peak.sample_rate + (lead or 0)
+    times = kept / peak.sample_rate + found.analysis.first_s + (lead or 0)
     keys = "record", "station", "epicentral_km", "hypocentral_km", "pga", "place"
     facts = {key: getattr(peak, key) for key in keys} | {"is_timed": lead is not None}
     return facts | {"times": times.round(3).tolist(), "values": _brief(samples[kept])}

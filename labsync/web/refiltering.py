@@ -1,19 +1,16 @@
 """The preview of a refiltering, as the record's page draws it. Nothing is stored."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from fieldd.common.errors import UsageProblem, refusal
+from fieldd.common.errors import refusal
 from fieldd.common.language import tr
 from fieldd.record import Samples
 from labsync.archive import arrays
 from labsync.catalog import records
-from labsync.catalog.files import files_of, load_parts
-from labsync.catalog.stations.station_table import station_table
-from labsync.intake import editing
-from labsync.jobs.preview import preview
+from labsync.intake import editing, reviewing
 from labsync.notation.numbers import to_float
 from labsync.processing.correction import Corrected
 from labsync.processing.fourier import STANDARD_HZ, Band
@@ -53,32 +50,43 @@ def preview_of(name: str, given: Mapping[str, str]) -> dict[str, Any]:
     within(row.duration_s or 0, MAX_SECONDS, tr("seconds of record for a preview"))
     settings = records.settings_for(lab(), db(), record, edit)
     with heavy():
-        try:
-            made = preview(load_parts(lab(), files_of(db(), record)), station_table(db()), settings)
-        except ValueError as error:
-            raise UsageProblem(tr("That filter cannot be used: {error}", error=error)) from None
-    stored = arrays.load(lab(), record, *MOTIONS) if row.pga is not None else {}
+        made = reviewing.preview_with(lab(), db(), record, settings)
+    result = records.result_of(db(), record)
+    analysis = result.analysis if result else None
+    stored = arrays.load(lab(), record, *MOTIONS) if analysis else {}
+    starts = made.first_s, analysis.first_s if analysis else 0.0
     return {
         "findings": made.findings,
         "plotted": {
-            "hz": _listed(STANDARD_HZ),
-            "least_ratio": LEAST_RATIO,
-            "channels": [_channel(item, usable, stored) for item, usable in made.channels],
+            **spectral_axes(),
+            "channels": [_channel(item, usable, stored, starts) for item, usable in made.channels],
         },
     }
 
 
-def _channel(item: Corrected, usable: Band | None, stored: Mapping[str, Samples]) -> dict[str, Any]:
-    motion, noise = item.motion, item.noise
-    scale = np.sqrt(len(item.recorded) - noise.samples)  # to cm/s, over the signal's length
+def spectral_axes() -> dict[str, Any]:
+    return {"hz": _listed(STANDARD_HZ), "least_ratio": LEAST_RATIO}
+
+
+def _channel(
+    item: Corrected, usable: Band | None, stored: Mapping[str, Samples], starts: Sequence[float]
+) -> dict[str, Any]:
+    motion, (new_s, old_s) = item.motion, starts
     series = {
         name: {
-            "new": _series(getattr(motion, name), motion.dt),
-            "old": _series(stored.get(f"{name}/{item.index}"), motion.dt),
+            "new": thinned(getattr(motion, name), motion.dt, new_s),
+            "old": thinned(stored.get(f"{name}/{item.index}"), motion.dt, old_s),
         }
         for name in MOTIONS
     }
-    return series | {
+    return series | spectra_of(item, usable)
+
+
+def spectra_of(item: Corrected, usable: Band | None) -> dict[str, Any]:
+    """Return a channel's signal and noise spectra, with its corners."""
+    motion, noise = item.motion, item.noise
+    scale = np.sqrt(len(item.recorded) - noise.samples)  # to cm/s, over the signal's length
+    return {
         "index": item.index,
         "name": item.channel.name,
         "band_hz": motion.band_hz,
@@ -89,12 +97,12 @@ def _channel(item: Corrected, usable: Band | None, stored: Mapping[str, Samples]
     }
 
 
-def _series(samples: Samples | None, dt: float) -> dict[str, Any] | None:
+def thinned(samples: Samples | None, dt: float, first_s: float) -> dict[str, Any] | None:
     if samples is None:
         return None
     kept = thin(samples, _POINTS)
     peak = float(np.abs(samples).max())
-    return {"x": _listed(kept * dt), "y": _listed(samples[kept]), "peak": peak}
+    return {"x": _listed(first_s + kept * dt), "y": _listed(samples[kept]), "peak": peak}
 
 
 def _listed(values: Any) -> list[float | None]:

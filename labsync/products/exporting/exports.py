@@ -18,7 +18,7 @@ from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.base import Export
 from labsync.formats.corrected import with_corrected
-from labsync.jobs import work
+from labsync.jobs import window, work
 from labsync.jobs.work import with_station
 from labsync.processing.lead_in import Series
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
@@ -42,7 +42,7 @@ class Wanted:
 def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Export:
     """Return a record ready to write, with its corrected time, its station and its earthquake.
 
-    Its samples are as recorded, unless `corrected` is set.
+    Its samples are as recorded, unless `corrected` is set: then they are those of its window.
     """
     table = station_table(db)
     record, identity = work.load(originals.load_parts(lab, originals.files_of(db, found.id)), table)
@@ -51,14 +51,17 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
     record = replace(
         with_station(record, found.row.station, epoch), start=start, origin=found.origin
     )
-    station = found.station
+    station, remarks = found.station, [header_comment(found.row)]
+    if span := found.analysis.window_s if corrected else None:
+        record = window.cut(record, span)
+        remarks.append(f"Cut to the window from {span[0]:g} to {span[1]:g} s of the recording")
     export = Export(
         record,
         agency=lab.config.name,
         network=network_code(lab, station.network),
         soil=station.soil or station.geology,
         shelter=station.shelter,
-        comment=header_comment(found.row),
+        comment=". ".join(filter(None, remarks)),
         usable_hz=tuple(channel.usable_hz for channel in found.analysis.channels),
     )
     return with_corrected(export, _stored_series(lab, found)) if corrected else export

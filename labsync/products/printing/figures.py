@@ -52,12 +52,12 @@ def series_labels(units: str = "gal") -> dict[str, str]:
     }
 
 
-def draw_series(axes: Axes, samples: Samples, dt: float) -> None:
+def draw_series(axes: Axes, samples: Samples, dt: float, first_s: float = 0.0) -> None:
     """Draw a trace, with a ring on its peak."""
     kept, peak = thin(samples, 1500), int(np.argmax(np.abs(samples)))
-    axes.plot(kept * dt, samples[kept], color=INK, linewidth=0.45)
+    axes.plot(first_s + kept * dt, samples[kept], color=INK, linewidth=0.45)
     axes.plot(
-        peak * dt,
+        first_s + peak * dt,
         samples[peak],
         "o",
         color=ACCENT,
@@ -66,7 +66,7 @@ def draw_series(axes: Axes, samples: Samples, dt: float) -> None:
         markeredgewidth=1.1,
     )
     reach = 1.2 * abs(samples[peak]) or 1.0
-    axes.set(xlim=(0, max(len(samples) - 1, 1) * dt), ylim=(-reach, reach))
+    axes.set(xlim=(first_s, first_s + max(len(samples) - 1, 1) * dt), ylim=(-reach, reach))
 
 
 def use_log(axes: Axes, which: str) -> None:

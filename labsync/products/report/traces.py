@@ -64,4 +64,6 @@ def _caption(placed: Sequence[_Trace]) -> Iterator[str]:
 def _placed(situation: Situation, motion: StationMotion) -> _Trace:
     lead_s = seconds_from_origin(motion.record, situation.quake)
     times = np.arange(len(motion.acceleration)) / motion.record.summary.sample_rate
-    return _Trace(motion, times + (lead_s or 0), lead_s is not None)
+    return _Trace(
+        motion, times + motion.record.analysis.first_s + (lead_s or 0), lead_s is not None
+    )

@@ -99,7 +99,12 @@ def record_change(edit: kinds.RecordEdit) -> str:
             return tr("rejected {what}", what=what)
         case kinds.Refiltering():
             given = (edit.recipe, edit.highpass, edit.lowpass, edit.order)
-            new = ", ".join(str(value) for value in given if value)
+            parts = [str(value) for value in given if value]
+            if edit.window_s:
+                first, last = edit.window_s
+                parts.append(tr("from {first:g} s", first=first))
+                parts += [tr("to {last:g} s", last=last)] if last else []
+            new = ", ".join(parts)
     return f"{word(edit.kind)} → {new or '—'}"
 
 

@@ -38,8 +38,8 @@ def lab(tmp_path):
         yield lab
 
 
-def give(lab, action, *channels, why="I looked"):
-    reviewing.give_verdict(lab.lab, lab.db, lab.id, action, channels, "ana", why)
+def give(lab, action, *channels, why="I looked", **given):
+    reviewing.review(lab.lab, lab.db, lab.id, action, channels, given | {"why": why}, "ana")
     return lab.records()[0]
 
 
