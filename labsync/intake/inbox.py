@@ -1,6 +1,7 @@
 """A station's delivery folder: check each whole upload, archive it, and answer with a receipt."""
 
 import logging
+import math
 import os
 import shutil
 import stat
@@ -8,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
+from functools import lru_cache
 from pathlib import Path
 
 from sqlite_utils import Database
@@ -34,7 +36,7 @@ from labsync.catalog.stations import health
 from labsync.config import Lab
 from labsync.intake import sync_replies
 from labsync.intake.laptops import NotAllowed
-from labsync.intake.receive import Taken, take_delivery
+from labsync.intake.receive import HEADER_BYTES, Taken, expected_peak, take_delivery
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,11 @@ class _Resend(Exception):
 
 
 def ready(folder: Path) -> list[str]:
-    """Return the hashes of the uploads whose manifest has come, oldest first."""
+    """Return the hashes of the uploads whose manifest has come.
+
+    Status reports go first, oldest first, since they are small and bring preliminary peaks. The
+    records follow, strongest first.
+    """
     try:
         with os.scandir(folder / INCOMING) as entries:
             found = [
@@ -57,7 +63,21 @@ def ready(folder: Path) -> list[str]:
             ]
     except (FileNotFoundError, NotADirectoryError):
         return []
-    return [sha256 for _, sha256 in sorted(found)]
+    found.sort(key=lambda upload: (-_urgency(folder, *upload), upload))
+    return [sha256 for _, sha256 in found]
+
+
+@lru_cache(maxsize=2**15)  # a backlog is sorted again after each upload that is taken
+def _urgency(folder: Path, written_ns: int, sha256: str) -> float:
+    stem = folder / INCOMING / sha256
+    try:
+        manifest = documents.decode(_read(stem.with_suffix(".json"), MAX_DOCUMENT_BYTES), Manifest)
+        if manifest.kind == "report":
+            return math.inf
+        header = _read(stem.with_suffix(".data"), MAX_FILE_BYTES, HEADER_BYTES)
+    except (_Resend, documents.BadDocument):
+        return math.inf  # so that its station is soon asked to send it again
+    return expected_peak(manifest, header)
 
 
 def take_upload(
@@ -91,7 +111,7 @@ def write_receipt(lab: Lab, folder: Path, receipt: Receipt) -> None:
 
 
 def sweep(lab: Lab, db: Database) -> Iterator[Receipt]:
-    """Take each station's oldest upload, and then reply to the sync requests.
+    """Take each station's most urgent upload, and then reply to the sync requests.
 
     One upload at a time keeps a station's backlog from delaying the others.
     """
@@ -156,7 +176,7 @@ def _is_over_quota(lab: Lab, db: Database, station: str) -> bool:
     return used > lab.config.sftp.daily_mb * 1e6
 
 
-def _read(path: Path, most_bytes: int) -> bytes:
+def _read(path: Path, most_bytes: int, only_first: int | None = None) -> bytes:
     """Read a plain file, and refuse any other: under OpenSSH a station could leave a link or a
     pipe.
     """
@@ -169,7 +189,7 @@ def _read(path: Path, most_bytes: int) -> bytes:
         if not stat.S_ISREG(status.st_mode) or status.st_size > most_bytes:
             raise _Resend(f"{path.suffix} must be a plain file of at most {most_bytes} bytes")
         with open(descriptor, "rb", closefd=False) as file:
-            return file.read(status.st_size)
+            return file.read(only_first or status.st_size)
     finally:
         os.close(descriptor)
 

@@ -13,6 +13,7 @@ from fieldd.common.times import now
 from fieldd.documents import Manifest, StatusReport
 from fieldd.finding import Unreadable
 from fieldd.formats import cut_records
+from fieldd.formats.preview import preview
 from fieldd.formats.smac import LAYOUTS
 from labsync.archive import contents
 from labsync.archive.contents import Delivery, SenderRole
@@ -28,6 +29,9 @@ from labsync.model.epochs import Response
 from labsync.notation.stationxml import read_responses
 
 log = logging.getLogger(__name__)
+
+HEADER_BYTES = 16384  # an EVT file's header and first frame end well before this
+_UNKNOWN_GAL = 20.0  # chosen: an unknown peak goes after strong ones, and before weak ones
 
 
 @dataclass(frozen=True)
@@ -79,9 +83,20 @@ def take_file(
         # An operator's new options for a known file correct the old, so they take the present time.
         is_other = known and delivery.options not in (ReadOptions(), known.read_options)
         corrects = bool(is_other and whole.via == "operator")
-        add_delivery(lab, db, contents.store_original(lab, piece, delivery, corrects))
+        stored = contents.store_original(lab, piece, delivery, corrects)
+        expected_gal = expected_peak(manifest, piece) if manifest else None
+        add_delivery(lab, db, stored, expected_gal=expected_gal)
         taken.append(Taken(delivery.sha256, label, known is None, options))
     return taken
+
+
+def expected_peak(manifest: Manifest, data: bytes) -> float:
+    """Return a file's peak in gal, by its manifest or its header. It only orders the queues."""
+    if manifest.peak_gal is not None:
+        return manifest.peak_gal
+    if (seen := preview(data[:HEADER_BYTES])) is None:
+        return _UNKNOWN_GAL
+    return max(seen.peaks_gal.values(), default=_UNKNOWN_GAL) if seen.is_earthquake else 0.0
 
 
 def _role_of(lab: Lab, station: str, manifest: Manifest) -> SenderRole:

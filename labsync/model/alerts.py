@@ -8,6 +8,11 @@ from fieldd.finding import Finding, Level
 from labsync.model.marks import Mark
 
 
+def finding_fields(finding: Finding) -> dict[str, Any]:
+    """Return the fields that an alert takes from its finding."""
+    return {name: getattr(finding, name) for name in ("level", "code", "message", "message_es")}
+
+
 class _Alert(Struct, frozen=True, kw_only=True, tag_field="kind"):
     priority: ClassVar[int] = 0  # above zero, it goes first and in a message of its own
 

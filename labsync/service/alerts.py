@@ -16,7 +16,7 @@ from labsync.catalog.alerting import alerts, news, pending_alerts, preliminary_p
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.formats.base import one_line
-from labsync.model.alerts import AlarmAlert, Alert, PreliminaryAlert, RecordAlert
+from labsync.model.alerts import AlarmAlert, Alert, PreliminaryAlert, RecordAlert, finding_fields
 from labsync.products.text.wording import marked_phrase
 from labsync.rules.ground import alerting_peak
 from labsync.service.outbox import Outbox, compose
@@ -120,5 +120,6 @@ def _fields(
     """Return the fields that every kind of alert has."""
     over = tr("cleared: ") if state == "cleared" else ""
     text = one_line(f"{station or 'labsync'}: {over}{finding.text}")
-    said = {name: getattr(finding, name) for name in ("level", "code", "message", "message_es")}
-    return dict(id=key, state=state, station=station, time=time, text=text, **said)
+    return dict(
+        id=key, state=state, station=station, time=time, text=text, **finding_fields(finding)
+    )

@@ -17,6 +17,7 @@ from labsync.catalog import get_meta, set_meta
 from labsync.catalog.alerting import alerts, troubles
 from labsync.config import Lab
 from labsync.model.alerts import Alert, ReportAlert, StationAlert, SummaryAlert
+from labsync.rules.ground import alerting_peak
 from labsync.service.recipients.message import Message, Recipient, Undelivered
 from labsync.service.reporting import posting
 
@@ -41,6 +42,7 @@ class _Outage:
     reason: object = None
     pause_s: float = 0.0
     retry_at: float = 0.0
+    pga: float = 0.0  # of the message that failed
 
 
 class Outbox:
@@ -54,7 +56,7 @@ class Outbox:
         for recipient in self._recipients:
             unwanted = SummaryAlert if recipient.takes_each_station else StationAlert
             if not isinstance(alert, unwanted):
-                alerts.add(self._db, recipient.key, alert)
+                alerts.add(self._db, recipient.key, alert, _peak_of(alert))
 
     def send_some(self) -> bool:
         """Send one message to each recipient, and return whether any went.
@@ -75,11 +77,13 @@ class Outbox:
 
     def _send_next(self, recipient: Recipient) -> bool:
         outage = self._outages.get(recipient) or _Outage(time.monotonic())
-        if time.monotonic() < outage.retry_at:
-            return False
         most = _MOST_IN_A_DIGEST if recipient.takes_digests else 1
         if not (batch := alerts.next_message(self._db, recipient.key, most)):
             return False
+        pga = batch[0].pga or 0.0
+        if time.monotonic() < outage.retry_at and pga <= outage.pga:
+            return False  # only stronger shaking is tried before the pause ends
+        outage.pga = pga
         message = compose(self._lab, [each.alert for each in batch])
         try:
             _send(recipient, message, has_failed=recipient in self._outages)
@@ -108,7 +112,7 @@ class Outbox:
             new = set(keys) - set(json.loads(get_meta(db, "receivers") or "[]"))
             passed_on: set[tuple[str, Alert]] = set()
             for queued in alerts.waiting_for_others(db, keys):
-                _, gone, alert = queued
+                gone, alert = queued.recipient, queued.alert
                 alerts.cancel(db, queued)
                 successors = [key for key in new if key.partition(":")[0] == gone.partition(":")[0]]
                 if not successors:
@@ -116,9 +120,16 @@ class Outbox:
                 for key in successors:
                     if (key, alert) not in passed_on:
                         passed_on.add((key, alert))
-                        alerts.add(db, key, alert)
+                        alerts.add(db, key, alert, queued.pga)
             set_meta(db, "receivers", to_json(keys))
         self._knows_recipients = True
+
+
+def _peak_of(alert: Alert) -> float | None:
+    """Return the peak that gives an alert its place in a queue. A retraction has none."""
+    if isinstance(alert, StationAlert | SummaryAlert) and alert.state == "raised":
+        return alerting_peak(alert)
+    return None
 
 
 def compose(lab: Lab, batch: list[Alert]) -> Message:

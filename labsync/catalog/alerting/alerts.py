@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import timedelta
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from msgspec.json import Decoder
@@ -24,6 +25,7 @@ class Queued(NamedTuple):
     row: int
     recipient: str
     alert: Alert
+    pga: float | None
 
 
 def add(db: Database, recipient: str, alert: Alert, pga: float | None = None) -> None:
@@ -35,9 +37,13 @@ def add(db: Database, recipient: str, alert: Alert, pga: float | None = None) ->
 
 
 def next_message(db: Database, recipient: str, most: int) -> list[Queued]:
-    """Return the alerts of the next message: one that has priority, or else up to `most`."""
-    found = _waiting(db, "recipient = ? ORDER BY priority DESC, id LIMIT ?", recipient, most)
-    return found[:1] if found and found[0].alert.priority else found
+    """Return the alerts of the next message: one that has priority, or else up to `most`.
+
+    The strongest shaking goes first. Alarms go last, in the order in which they came.
+    """
+    order = "ORDER BY pga DESC, priority DESC, id"
+    found = _waiting(db, f"recipient = ? {order} LIMIT ?", recipient, most)
+    return list(takewhile(lambda each: not each.alert.priority, found)) or found[:1]
 
 
 def reports_waiting(db: Database, recipient: str) -> dict[str, Queued]:
@@ -74,5 +80,5 @@ def put_back(db: Database, kept: Iterable[dict[str, Any]]) -> None:
 
 
 def _waiting(db: Database, condition: str, *values: object) -> list[Queued]:
-    found = db.execute(f"SELECT id, recipient, body {_WAITING} AND {condition}", values)
-    return [Queued(row, recipient, _decode(body)) for row, recipient, body in found]
+    found = db.execute(f"SELECT id, recipient, body, pga {_WAITING} AND {condition}", values)
+    return [Queued(row, recipient, _decode(body), pga) for row, recipient, body, pga in found]

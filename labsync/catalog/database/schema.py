@@ -450,4 +450,9 @@ UPDATE records SET needs_review = 1 WHERE quality = 'doubtful';
 CREATE INDEX records_reviewed ON records (review, id) WHERE review NOT NULL;
 CREATE INDEX records_to_review ON records (earthquake, ground_pga, pga, id, needs_review, status)
     WHERE needs_review AND status = 'processed';
+
+-- The peak that a station's delivery announced, which orders the processing queue.
+ALTER TABLE records ADD COLUMN expected_pga REAL;
+CREATE INDEX records_urgent ON records (status, received, expected_pga)
+    WHERE status = 'pending' AND expected_pga NOT NULL;
 """

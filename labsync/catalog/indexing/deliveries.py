@@ -19,8 +19,17 @@ from labsync.rules.deliveries import DELIVERY_RULES, naming_order, options_order
 _INSTANT = timedelta(microseconds=1)
 
 
-def add_delivery(lab: Lab, db: Database, delivery: Delivery, alert: bool = True) -> None:
-    """Index one delivery of a file. The order in which deliveries are indexed changes nothing."""
+def add_delivery(
+    lab: Lab,
+    db: Database,
+    delivery: Delivery,
+    alert: bool = True,
+    expected_gal: float | None = None,
+) -> None:
+    """Index one delivery of a file. The order in which deliveries are indexed changes nothing.
+
+    `expected_gal` gives a new file its place in the processing queue.
+    """
     sha256, received, via = delivery.sha256, iso(delivery.received), delivery.via
     rule, given = DELIVERY_RULES[via], received if delivery.options != ReadOptions() else ""
     with transaction(db):
@@ -37,6 +46,7 @@ def add_delivery(lab: Lab, db: Database, delivery: Delivery, alert: bool = True)
         if (known := file_row(db, sha256)) is None:
             insert(db, "files", {"sha256": sha256, "record": ""} | naming | options)
             grouping.read_again(db, sha256, alert=alert and rule.raises_alerts)
+            update(db, "records", {"id": sha256}, {"expected_pga": expected_gal})
             return
         if naming_order(via, received) < naming_order(known.via, known.received):
             update(db, "files", {"sha256": sha256}, naming)

@@ -1,12 +1,12 @@
 """The work that waits: records to process, and pairs of files to compare."""
 
 from collections.abc import Collection, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlite_utils import Database
 
 from fieldd.common.database import column, exists, from_json, to_json, transaction, update, value
-from fieldd.common.times import iso
+from fieldd.common.times import iso, now
 from labsync.archive.contents import CORRUPT
 from labsync.catalog import get_meta, set_meta
 from labsync.catalog.files import FileRow, files_of
@@ -14,6 +14,9 @@ from labsync.catalog.indexing import grouping
 from labsync.catalog.queries import search
 from labsync.processing.standard import PRODUCTS, older_products, present_versions
 from labsync.rules.grouping import Pair
+
+# Chosen: a record keeps its place this long, as a revised magnitude may queue it again.
+_URGENT_FOR = timedelta(days=3)
 
 _HAS_FINDING = """EXISTS (
     SELECT 1 FROM results, json_each(findings)
@@ -24,9 +27,15 @@ _LACKS_ORIGINAL = "needs_retry AND " + _HAS_FINDING.format(code=f"'{CORRUPT.code
 
 
 def pending_records(db: Database, most: int) -> list[str]:
-    """Return records to process, newest first, so that a delivery precedes a reprocessing."""
-    sql = "SELECT id FROM records WHERE status = 'pending' ORDER BY received DESC LIMIT ?"
-    return column(db, str, sql, [most])
+    """Return records to process: what stations have just sent, strongest first, then the newest.
+
+    So a delivery never waits behind a reprocessing of the archive.
+    """
+    sql = "SELECT id FROM records WHERE status = 'pending' {} DESC LIMIT ?"
+    just_sent = "AND expected_pga NOT NULL AND received > ? ORDER BY expected_pga DESC, received"
+    found = column(db, str, sql.format(just_sent), [iso(now() - _URGENT_FOR), most])
+    found += column(db, str, sql.format("ORDER BY received"), [most])
+    return list(dict.fromkeys(found))[:most]
 
 
 def pending_pairs(db: Database, most: int) -> list[Pair]:
@@ -129,7 +138,7 @@ def _queue_afresh(db: Database, chosen: Collection[str]) -> None:
     present = PRODUCTS["motion"].version
     files = [each for record in chosen for each in column(db, str, compared, [record, present])]
     for record in chosen:
-        update(db, "records", {"id": record}, {"status": "pending"})
+        update(db, "records", {"id": record}, {"status": "pending", "expected_pga": None})
     for sha256 in files:
         grouping.read_again(db, sha256)
 

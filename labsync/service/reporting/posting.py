@@ -13,7 +13,7 @@ from labsync.archive import earthquake_reports
 from labsync.archive.earthquake_reports import EarthquakeReport
 from labsync.catalog.alerting import alerts
 from labsync.config import Lab
-from labsync.model.alerts import ReportAlert
+from labsync.model.alerts import ReportAlert, finding_fields
 from labsync.service.recipients.message import AttachedFile, Message
 
 REPORT = FindingKind("lab.earthquake_report", "warning", "Earthquake report, revision {number}.")
@@ -40,7 +40,7 @@ def queue(
             for last in latest:
                 is_owed = recipient in last.recipients and last.name not in waiting
                 if is_owed and not earthquake_reports.was_delivered(lab, last.name, recipient):
-                    alerts.add(db, recipient, _alert(last))
+                    alerts.add(db, recipient, _alert(last), last.facts.pga)
 
 
 def with_report(lab: Lab, alert: ReportAlert, message: Message) -> Message:
@@ -58,8 +58,9 @@ def with_report(lab: Lab, alert: ReportAlert, message: Message) -> Message:
 
 
 def _alert(report: EarthquakeReport) -> ReportAlert:
+    finding = WITHDRAWN() if report.is_withdrawn else REPORT(number=report.number)
     return ReportAlert(
-        **vars(WITHDRAWN() if report.is_withdrawn else REPORT(number=report.number)),
+        **finding_fields(finding),
         id=report.name,
         state="cleared" if report.is_withdrawn else "raised",
         station="",
