@@ -244,7 +244,11 @@ class Daemon:
                 self._batch_report(spool, lab)
                 return not self._is_stopping()
 
-            self._batch_report(spool, lab)
+            # While the link is down, news waits in the outbox. A status report for each aftershock
+            # would put hundreds of files ahead of the main shock.
+            is_recent = time.monotonic() - self._reported_at < lab.report_s
+            if not (self._push_failures and is_recent and spool.waiting()):
+                self._batch_report(spool, lab)
             # Even with nothing to send, in case the lab has lost something.
             is_due = time.monotonic() - self._synced_at >= lab.report_s
             if not (spool.waiting() or is_due or time.monotonic() < self._attentive_until):

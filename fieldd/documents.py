@@ -249,7 +249,7 @@ class Manifest(Struct, frozen=True, kw_only=True):
     rotted_from: str = ""  # its earlier SHA-256, if it became corrupt in the spool
     clock_checks: tuple[ClockCheck, ...] = ()
     findings: tuple[Finding, ...] = ()
-    peak_gal: float | None = None  # of an earthquake's record, so that the strongest can go first
+    peak_gal: float | None = None  # about the mean, so the strongest can go first; 0 for a test
 
 
 class Receipt(Struct, frozen=True, kw_only=True):

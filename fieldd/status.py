@@ -52,6 +52,7 @@ class Entry(Struct, frozen=True):
     number: int | None = None
     series: str = ""  # event numbers are consecutive within one series
     slot: int | None = None
+    peak_gal: float | None = None  # its place in the queue, while it waits to be fetched
 
 
 class Discovered(Struct, omit_defaults=True):

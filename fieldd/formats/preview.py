@@ -1,13 +1,19 @@
-"""Preliminary peaks from the first blocks of an EVT file, whose header holds the extremes."""
+"""A record's preliminary peaks, from all of it or from the first blocks of an EVT file."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from fieldd.finding import Unreadable
-from fieldd.formats import evt
-from fieldd.formats.evt_header import altus_time
+import numpy as np
 
-_LATEST_BYTES = 16384  # the header and a frame end well before this
+from fieldd.finding import Unreadable, has_error
+from fieldd.formats import evt, read_record
+from fieldd.formats.evt_header import altus_time
+from fieldd.record import Record
+
+PREVIEW_BYTES = 16384  # an EVT file's header and first frame end well before this
+# Chosen: shaking that people clearly feel. A record whose peak is unknown is queued as if it had
+# this one, so that it waits only for records that are known to be strong.
+STRONG_GAL = 20.0
 
 
 @dataclass(frozen=True)
@@ -22,13 +28,44 @@ class Preview:
     is_earthquake: bool
     synthetic: bool
 
+    @property
+    def peak_gal(self) -> float | None:
+        """The peak that places the record in a queue. A test's pulse counts as 0."""
+        return max(self.peaks_gal.values(), default=None) if self.is_earthquake else 0.0
+
+
+def strength(peak_gal: float | None) -> float:
+    """Return the peak by which a record is queued."""
+    return STRONG_GAL if peak_gal is None else peak_gal
+
+
+def peak_of(record: Record) -> float | None:
+    """Return what `Preview.peak_gal` would be, even for a damaged record."""
+    return max(_peaks(record).values(), default=None) if record.attribute == "earthquake" else 0.0
+
+
+def whole_preview(data: bytes, smac_layout: str | None = None) -> Preview | None:
+    """Return the preview of a whole file, or None if its peaks cannot be trusted."""
+    try:
+        record = read_record(data, smac_layout)
+    except Unreadable:
+        return None
+    if record.start is None or has_error(record.findings):
+        return preview(data[:PREVIEW_BYTES])
+    return _preview(record, record.start, record.duration_s, _peaks(record))
+
+
+def _peaks(record: Record) -> dict[str, float]:
+    kept = {c.name: c.gal[np.isfinite(c.gal)] for c in record.channels if c.is_acceleration}
+    return {name: float(np.abs(gal - gal.mean()).max()) for name, gal in kept.items() if gal.size}
+
 
 def preview(data: bytes | bytearray) -> Preview | None:
     """Return the preview of a partial download, or None until it can be made.
 
-    It needs an intact header, and one frame to name the channels.
+    It needs an intact EVT header, which holds the extremes, and one frame to name the channels.
     """
-    if len(data) > _LATEST_BYTES or not evt.sniff(head := bytes(data)):
+    if len(data) > PREVIEW_BYTES or not evt.sniff(head := bytes(data)):
         return None
     try:
         record = evt.read(head)
@@ -46,11 +83,15 @@ def preview(data: bytes | bytearray) -> Preview | None:
         for channel, fields in zip(record.channels, header["channels"], strict=False)
         if channel.is_acceleration and channel.gal_per_count and fields["max"] > fields["min"]
     }
-    end = record.start + timedelta(seconds=header["scans"] / record.sample_rate)
-    trigger = altus_time(header["trigger_time"], header["trigger_ms"])
+    return _preview(record, record.start, header["scans"] / record.sample_rate, peaks)
+
+
+def _preview(record: Record, start: datetime, seconds: float, peaks: dict[str, float]) -> Preview:
+    header, end = record.header, start + timedelta(seconds=seconds)
+    trigger = altus_time(header.get("trigger_time", 0), header.get("trigger_ms", 0))
     return Preview(
-        start=record.start,
-        trigger=trigger if record.start <= trigger <= end else record.start,
+        start=start,
+        trigger=trigger if start <= trigger <= end else start,
         end=end,
         peaks_gal=peaks,
         axes={channel.name: (channel.sensor, channel.component) for channel in record.channels},

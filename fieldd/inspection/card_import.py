@@ -14,6 +14,7 @@ from fieldd.config import RecorderConfig, Station
 from fieldd.files.card import Item, Verdict, hashes_of, items_on, judge, read_card
 from fieldd.finding import Unreadable
 from fieldd.formats import read_record
+from fieldd.formats.preview import strength, whole_preview
 from fieldd.inspection.collect import spool_event
 from fieldd.instruments.folder import entry_for
 from fieldd.store import cards, clock_log
@@ -55,6 +56,7 @@ def import_card(
             "{path} holds no EVT or SMAC-MD record. Is it the card, and is it mounted?", path=path
         )
         raise Problem("\n  ".join([nothing, *map(str, left)]))
+    events.sort(key=lambda event: _strength(event[1]), reverse=True)  # in case the disk fills
     spooled = [spool_event(spool, station, recorder, *event, serial) for event in events]
     hashes = {sha256 for sha256, _ in spooled}
     # Each station numbers its own cards, and a laptop meets many.
@@ -73,6 +75,10 @@ def import_card(
     cards.revise(db, card, **facts, imported=iso(now()))
     clock_log.update_corrections(db, recorder.name)
     return ImportedCard(card, len(hashes), sum(is_new for _, is_new in spooled), left)
+
+
+def _strength(data: bytes) -> float:
+    return strength(header.peak_gal if (header := whole_preview(data)) else None)
 
 
 def _maker(files: Iterable[bytes]) -> str:

@@ -233,12 +233,21 @@ class Poller:
             may_look = self._is_watching and self._is_due("quick_status", self._recorder.watch_s)
             return self._observer.should_stop() or (may_look and has_changed())
 
-        observer = dataclasses.replace(self._observer, should_stop=should_stop)
-        outcome.fetched = collect.fetch_events(
-            spool, self._station, self._recorder, recorder, waiting, observer, self._room, []
-        )
+        observer = dataclasses.replace(self._announcing(db), should_stop=should_stop)
+        self._cache.is_watched = self._is_watching
+        try:
+            outcome.fetched = collect.fetch_events(
+                spool, self._station, self._recorder, recorder, waiting, observer, self._room, []
+            )
+        finally:
+            self._cache.is_watched = False
         if waiting:
             has_changed()  # which also leaves an Altus in block mode, where it may be streaming
+
+    def _announcing(self, db: Database) -> Observer:
+        """Return the caller's observer, made to tell the lab of the peaks in a backlog."""
+        previewed = partial(self._notifier.note_header, db)
+        return dataclasses.replace(self._observer, previewed=previewed)
 
     def _read_status(self, spool: Spool, recorder: Recorder, outcome: PollOutcome) -> Status:
         db = spool.db
@@ -336,7 +345,7 @@ class Poller:
             self._recorder,
             self._folder,
             listing.unfetched(db, self._name),
-            self._observer,
+            self._announcing(db),
             self._room,
             list(self._folder.unreadable),
         )

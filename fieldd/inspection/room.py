@@ -59,6 +59,11 @@ class Room:
             self._drop_unconfirmed(spool, wanted)
         return spool.free_bytes() >= wanted
 
+    def will_fit(self, spool: Spool, size: int) -> bool:
+        """Return whether a file of this size will fit once the spool has been delivered."""
+        reserve = self._station.config.spool.reserve_mb * 1e6
+        return spool.free_bytes() + spool.used_bytes() >= reserve + size
+
     def _drop_confirmed(self, spool: Spool, keep: float, wanted: float, can_wait: bool) -> None:
         spool.prune(keep, wanted, spool.kept("report"))  # the ledger can rebuild these
         files = spool.kept("record")

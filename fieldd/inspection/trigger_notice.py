@@ -1,6 +1,7 @@
 """The first messages to the lab: a trigger notice, and then the header's preliminary peaks."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
@@ -10,17 +11,19 @@ from fieldd.checks import clock
 from fieldd.common.times import now
 from fieldd.config import StationConfig
 from fieldd.documents import PreliminaryPeaks
-from fieldd.formats.preview import Preview
+from fieldd.formats.preview import STRONG_GAL, Preview, strength
 from fieldd.inspection.timekeeping import computer_reference
 from fieldd.status import Status
 from fieldd.store.ledger import tell_lab
 
-_URGENT_FOR = timedelta(minutes=15)  # chosen: an older event is a backlog, and is not urgent
+_URGENT_FOR = timedelta(minutes=15)  # chosen: an older event is urgent only if it is strong
+_STRONG_URGENT_FOR = timedelta(days=7)  # chosen: power may take this long to return
+_REMEMBERED = 100  # events; chosen. The lab ignores peaks that come twice.
 _CLOCK_SLACK = timedelta(minutes=2)  # chosen margin for the age of the last status
 
 
 class TriggerNotifier:
-    """Sends trigger notices and preliminary peaks for new events.
+    """Sends trigger notices and preliminary peaks for new events, and for strong ones in a backlog.
 
     An event's age is judged by the recorder's own clock, which gives the right age even when it
     shows the wrong time.
@@ -30,13 +33,16 @@ class TriggerNotifier:
         self._config = config
         self._recorder = recorder
         self._send_now = send_now
-        self._status = Status()
+        self._is_triggered = False
+        self._clock: datetime | None = None
         self._read_at = 0.0
-        self._last_told: datetime | None = None
+        self._told: deque[datetime] = deque(maxlen=_REMEMBERED)
 
     def note_status(self, db: Database, status: Status) -> None:
-        is_news = status.triggered and not self._status.triggered
-        self._status, self._read_at = status, time.monotonic()
+        is_news = status.triggered and not self._is_triggered
+        self._is_triggered = status.triggered
+        if status.clock:
+            self._clock, self._read_at = status.clock, time.monotonic()
         if is_news and status.clock:
             shown = status.clock
             self._tell(
@@ -44,12 +50,14 @@ class TriggerNotifier:
             )
 
     def note_header(self, db: Database, header: Preview) -> None:
-        if not (self._status.clock and header.is_earthquake and header.peaks_gal):
+        is_strong = strength(header.peak_gal) >= STRONG_GAL
+        if not (header.is_earthquake and header.peaks_gal and (self._clock or is_strong)):
             return
-        shown = self._status.clock + timedelta(seconds=time.monotonic() - self._read_at)
-        is_fresh = header.start - _CLOCK_SLACK <= shown <= header.end + _URGENT_FOR
-        if is_fresh and header.start != self._last_told:
-            self._last_told = header.start
+        since_read = timedelta(seconds=time.monotonic() - self._read_at)
+        shown = self._clock + since_read if self._clock else now()
+        urgent_until = header.end + (_STRONG_URGENT_FOR if is_strong else _URGENT_FOR)
+        if header.start - _CLOCK_SLACK <= shown <= urgent_until and header.start not in self._told:
+            self._told.append(header.start)
             peaks = {name: round(gal, 3) for name, gal in header.peaks_gal.items()}
             when = self._true_time(header.trigger, shown)
             span = when, header.start, header.end

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from fieldd.checks.clock import ClockReading
 from fieldd.common.errors import Problem
+from fieldd.formats.preview import Preview
 from fieldd.status import Entry, Status
 
 Progress = Callable[[int], None]  # called with the bytes of a download so far
@@ -28,6 +29,10 @@ class DownloadFailed(RecorderProblem):
     """One event could not be read; others may."""
 
 
+class Interrupted(Exception):
+    """A download was ended on purpose. It can be repeated."""
+
+
 @dataclass
 class Survey:
     """A recorder's directory, with any reasons to think that it is incomplete."""
@@ -42,6 +47,9 @@ class Survey:
 class Instrument(Protocol):
     def status(self) -> Status | None:
         """Return the recorder's status, or None if the source has no recorder to ask."""
+
+    def preview(self, entry: Entry, progress: Progress) -> Preview | None:
+        """Return the event's peaks as cheaply as possible, or None if they cannot be learned."""
 
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
         """Return the event's file, checked as far as possible, or None while it still grows."""

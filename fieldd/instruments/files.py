@@ -9,6 +9,7 @@ from typing import NamedTuple
 from fieldd.common.errors import Problem
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.formats import is_intact, standard, stationxml
+from fieldd.formats.preview import Preview
 from fieldd.instruments import Progress
 from fieldd.status import Entry
 
@@ -52,6 +53,9 @@ class Files(ABC):
 
     @abstractmethod
     def directory(self) -> list[Entry]: ...
+
+    @abstractmethod
+    def preview(self, entry: Entry, progress: Progress) -> Preview | None: ...
 
     @abstractmethod
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None: ...

@@ -14,6 +14,7 @@ from fieldd.files.reading import display_name, read_file, walk
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import is_record, read_record, standard, stationxml
 from fieldd.formats.contents import ContainedFile, parts_of
+from fieldd.formats.preview import Preview, whole_preview
 from fieldd.instruments import DownloadFailed, Progress, RecorderProblem
 from fieldd.instruments.files import Files, Version, read_stationxml
 from fieldd.status import Entry
@@ -66,17 +67,23 @@ class Folder(Files):
                 self._versions[entries[-1].key] = version
         return entries
 
+    def preview(self, entry: Entry, progress: Progress) -> Preview | None:
+        return whole_preview(self._contents(entry) or b"")
+
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
-        path = Path((version := self._versions[entry.key]).path)
+        data = self._contents(entry)
+        if data is None or not self._is_finished(self._versions[entry.key], entry.name, data):
+            return None
+        progress(len(data))
+        return data
+
+    def _contents(self, entry: Entry) -> bytes | None:
+        path = Path(self._versions[entry.key].path)
         try:
             parts = _parts(path, read_file(path))
         except Unreadable as error:
             raise DownloadFailed(about(entry.name, error)) from None
-        data = next((p.data for p in parts if entry.key.endswith(sha256_of(p.data))), None)
-        if data is None or not self._is_finished(version, entry.name, data):
-            return None
-        progress(len(data))
-        return data
+        return next((p.data for p in parts if entry.key.endswith(sha256_of(p.data))), None)
 
 
 def _parts(path: Path, data: bytes) -> list[ContainedFile]:

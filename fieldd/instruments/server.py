@@ -18,6 +18,7 @@ from fieldd.files.reading import CANNOT_LIST, CANNOT_OPEN, LINK_NOT_FOLLOWED, TO
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import is_record, standard, stationxml
 from fieldd.formats.contents import parts_of
+from fieldd.formats.preview import PREVIEW_BYTES, Preview, preview
 from fieldd.instruments import DownloadFailed, Progress, RecorderProblem
 from fieldd.instruments.files import GROWING, Files, Version, read_stationxml
 from fieldd.status import Entry
@@ -76,6 +77,14 @@ class Server(Files):
                 self._versions[key] = version
                 entries.append(Entry(key, name, version.path, version.size, head.start))
         return entries
+
+    def preview(self, entry: Entry, progress: Progress) -> Preview | None:
+        if self._heads[version := self._versions[entry.key]].station:
+            return None  # miniSEED has no peaks in its headers
+        try:
+            return preview(self._read(version, PREVIEW_BYTES, progress))
+        except Unreadable as error:
+            raise DownloadFailed(about(entry.name, error)) from None
 
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
         version = self._versions[entry.key]

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from fieldd.checks.clock import ClockReading
 from fieldd.common.language import Phrase
 from fieldd.common.times import full_year
+from fieldd.formats.preview import Preview, whole_preview
 from fieldd.formats.smac_header import BOF_BYTES, MARK
 from fieldd.instruments import DownloadFailed, NoStatus, Progress, Survey
 from fieldd.instruments.line import Line, no_answer
@@ -29,6 +30,7 @@ class Smac:
         self._profile = profile
         self._found = found or Discovered()
         self._has_answered = False
+        self._previewed: dict[str, bytes] = {}  # dumps, by their entries' keys
 
     def status(self) -> Status:
         return replace(self._reading(), clock=self.read_clock().shown)
@@ -126,9 +128,14 @@ class Smac:
             )
         return entries
 
+    def preview(self, entry: Entry, progress: Progress) -> Preview | None:
+        """Return the peaks of one dump. No command stops a dump, so it is kept for `fetch`."""
+        data = self._previewed[entry.key] = self._dump(entry, progress)
+        return whole_preview(data, self._profile.layout)
+
     def fetch(self, entry: Entry, progress: Progress) -> bytes | None:
         """Download an event. The line has no checksum, so two dumps must agree."""
-        earlier = []
+        earlier = [self._previewed.pop(entry.key, b"")]
         for _ in range(_DUMPS):
             data = self._dump(entry, progress)
             if len(data) >= (entry.size or BOF_BYTES) and data in earlier:

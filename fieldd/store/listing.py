@@ -4,12 +4,7 @@ from collections.abc import Sequence
 
 from sqlite_utils import Database
 
-from fieldd.common.database import (
-    from_json,
-    insert,
-    to_json,
-    update,
-)
+from fieldd.common.database import from_json, insert, to_json
 from fieldd.status import Entry
 
 
@@ -56,4 +51,11 @@ def fetch_again(db: Database, sha256: str) -> None:
 
 def mark_fetched(db: Database, recorder: str, entry: Entry, sha256: str | None) -> None:
     """Note which file an entry gave. With None, the entry will be fetched again."""
-    update(db, "listing", {"recorder": recorder, "key": entry.key}, {"sha256": sha256})
+    sql = "UPDATE listing SET sha256 = ?, entry = json_remove(entry, '$.peak_gal')"
+    db.execute(f"{sql} WHERE recorder = ? AND key = ?", [sha256, recorder, entry.key])
+
+
+def note_peak(db: Database, recorder: str, entry: Entry) -> None:
+    """Store an entry with its peak, so that the peak is read from the recorder only once."""
+    sql = "UPDATE listing SET entry = ? WHERE recorder = ? AND key = ?"
+    db.execute(sql, [to_json(entry), recorder, entry.key])

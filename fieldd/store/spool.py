@@ -40,6 +40,7 @@ from fieldd.config import is_laptop_home
 from fieldd.documents import About, Manifest, Receipt, StatusReport
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import read_record, standard
+from fieldd.formats.preview import STRONG_GAL, peak_of
 from fieldd.record import Record
 from fieldd.store import alarms, delivered_files, history, listing
 from fieldd.store.ledger import ABOUT, recall
@@ -55,7 +56,14 @@ _REPORTS_KEPT = 2400  # a hundred days of hourly status reports
 # removed many at a time, because each removal makes the link carry the whole list.
 _REPORTS_LISTED = (8000, 12000)
 _KEPT = "FROM files WHERE receipted NOT NULL AND NOT dropped"
-_SENDING_ORDER = "ORDER BY kind = 'record', iif(kind = 'record', start, '') DESC, rowid"
+_STRENGTH = f"""coalesce((
+    SELECT peak_gal * (attribute = 'earthquake') FROM events WHERE sha256 = files.sha256
+), {STRONG_GAL})"""
+# Where peaks are unknown, the longest record is likely to be the strongest.
+_SENDING_ORDER = f"""
+    ORDER BY kind = 'record', {_STRENGTH} DESC, iif(kind = 'record', size, 0) DESC,
+    start DESC, rowid
+"""
 
 
 class SpoolFile(msgspec.Struct, frozen=True):
@@ -106,17 +114,17 @@ class Spool:
         outline = None if record else standard.outline(data)
         findings = outline.findings if outline else findings
         instrument = f"{record.instrument} {record.serial}".strip() if record else ""
-        peak = max((c.peak_gal or 0.0 for c in record.channels), default=None) if record else None
         manifest = msgspec.structs.replace(
             manifest,
             size=len(data),
-            peak_gal=peak if record and record.attribute == "earthquake" else None,
+            peak_gal=peak_of(record) if record else None,
             findings=findings,
             instrument=instrument,
             computer=manifest.computer or self.computer(),
             role=self._role,
         )
         self.files.write(sha256, data, manifest)
+        peaks = [channel.peak_gal or 0.0 for channel in record.channels] if record else []
         start = iso(record.start if record else outline.start if outline else None)
         with transaction(self.db):
             self.add_row(sha256, manifest, start)
@@ -129,7 +137,7 @@ class Spool:
                 "start": start,
                 "duration_s": record.duration_s if record else None,
                 "attribute": record.attribute if record else "earthquake" if outline else "noise",
-                "peak_gal": peak,
+                "peak_gal": max(peaks, default=None),
                 "gps_locked": bool(record and record.gps_locked),
                 "findings": to_json(findings),
                 "fetched": iso(now()),
@@ -196,7 +204,7 @@ class Spool:
         self.db.execute("DELETE FROM outbox WHERE id <= ?", [items[-1].id if items else 0])
 
     def unreceipted(self) -> list[SpoolFile]:
-        """Return the files with no receipt: status reports in order, then records, newest first."""
+        """Return the files with no receipt: status reports in order, then records by strength."""
         sql = f"SELECT * FROM files WHERE receipted IS NULL {_SENDING_ORDER}"
         return rows(self.db, SpoolFile, sql)
 
@@ -276,8 +284,12 @@ class Spool:
             delivered_files.send_whole_list(self.db)
 
     def kept(self, kind: str) -> list[SpoolFile]:
-        """Return the files that are kept after their receipt, oldest first."""
-        return rows(self.db, SpoolFile, f"SELECT * {_KEPT} AND kind = ? ORDER BY rowid", [kind])
+        """Return the files that are kept after their receipt, oldest first and strong ones last."""
+        sql = f"SELECT * {_KEPT} AND kind = ? ORDER BY {_STRENGTH} >= {STRONG_GAL}, rowid"
+        return rows(self.db, SpoolFile, sql, [kind])
+
+    def used_bytes(self) -> float:
+        return value(self.db, float, "SELECT total(size) FROM files WHERE NOT dropped") or 0
 
     def excess(self, keep_bytes: float, wanted_free_bytes: float) -> float:
         """Return how many bytes of receipted files must be dropped to meet both limits."""

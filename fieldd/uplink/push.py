@@ -1,5 +1,6 @@
 """Syncing with the lab over SFTP: delivering the spool, and checking what the lab holds."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -39,8 +40,8 @@ def push(
 ) -> None:
     """Send each waiting file once, collect receipts, and compare the lists of delivered files.
 
-    It stops when `between_files` returns false. For `confirmed_since`, see
-    `Sync.request_comparison`.
+    `between_files` is also called during a long upload, and stops the sync by returning false. For
+    `confirmed_since`, see `Sync.request_comparison`.
     """
     delivery, tried = sync.delivery, set[str]()
     for _ in range(_MOST_ROUNDS):
@@ -71,26 +72,39 @@ def _send_waiting(
     tried: set[str],
     between_files: Callable[[], bool],
 ) -> None:
-    spool = sync.spool
-    # The queue is read again for each file, so that a new status report goes first.
-    while between_files() and (
-        sha256 := next((f.sha256 for f in spool.waiting() if f.sha256 not in tried), None)
-    ):
-        tried.add(sha256)
-        if f"{sha256}.json" not in inbox and (files := spool.read(sha256)):
-            _upload(remote, sha256, *files, inbox)
+    def next_in_queue() -> str | None:
+        waiting = sync.spool.waiting() if between_files() else ()
+        return next((file.sha256 for file in waiting if file.sha256 not in tried), None)
+
+    # The queue is read again for each file and each slice, so that what is more urgent goes first.
+    while sha256 := next_in_queue():
+        if f"{sha256}.json" not in inbox and (files := sync.spool.read(sha256)):
+            if not _upload(remote, sha256, *files, inbox, next_in_queue):
+                continue
             sync.delivery.sent.append(sha256)
+        tried.add(sha256)
 
 
 def _upload(
-    remote: Remote, sha256: str, data: bytes, manifest: bytes, inbox: dict[str, int]
-) -> None:
-    stem = f"{INCOMING}/{sha256}"
+    remote: Remote,
+    sha256: str,
+    data: bytes,
+    manifest: bytes,
+    inbox: dict[str, int],
+    next_in_queue: Callable[[], str | None],
+) -> bool:
+    """Upload a file and its manifest. Return False if it gave way; it then resumes later."""
+    stem, part = f"{INCOMING}/{sha256}", f"{sha256}.part"
     if f"{sha256}.data" not in inbox:
-        done = inbox.get(f"{sha256}.part", 0)
-        remote.write(f"{stem}.part", data, offset=done if done <= len(data) else 0)
+        done = inbox[part] if inbox.get(part, math.inf) <= len(data) else 0
+        while (done := remote.write_slice(f"{stem}.part", data, done)) < len(data):
+            inbox[part] = done
+            if next_in_queue() != sha256:
+                return False
         remote.rename(f"{stem}.part", f"{stem}.data")
+        inbox.pop(part, None)
     _leave(remote, f"{sha256}.json", manifest)
+    return True
 
 
 def _leave(remote: Remote, name: str, document: bytes) -> str:

@@ -17,6 +17,7 @@ from fieldd.common.limits import MAX_DOCUMENT_BYTES
 from fieldd.config import LabConfig
 
 _BLOCK_BYTES = 32768  # the largest packet that every SFTP server must accept
+_SLICE_S = 5.0  # chosen: long beside a round trip, and a short wait for a stronger record
 # Each would end a slow login before our own deadline does, and one would blame the key.
 _PARAMIKOS_LIMITS = ("banner_timeout", "handshake_timeout", "auth_timeout", "clear_to_send_timeout")
 
@@ -31,6 +32,7 @@ class Remote:
     def __init__(self, client: paramiko.SFTPClient, folder: str) -> None:
         self._client = client
         self._folder = PurePosixPath(folder)
+        self._slice_bytes = _BLOCK_BYTES
 
     def sizes(self, folder: str) -> dict[str, int]:
         found = self._client.listdir_attr(self._path(folder))
@@ -51,6 +53,17 @@ class Remote:
             file.seek(offset)
             for at in range(offset, len(data), _BLOCK_BYTES):
                 file.write(data[at : at + _BLOCK_BYTES])
+
+    def write_slice(self, path: str, data: bytes, offset: int) -> int:
+        """Write a few seconds' worth of data from an offset, and return the offset reached."""
+        end, began = offset + self._slice_bytes, time.monotonic()
+        self.write(path, data[:end], offset)
+        if end <= len(data):  # a shorter write measures the round trips, and not the speed
+            bytes_per_s = self._slice_bytes / max(time.monotonic() - began, 1e-3)
+            # It grows by steps, because a link may let a first burst through faster.
+            fitting = min(int(bytes_per_s * _SLICE_S), 8 * self._slice_bytes)
+            self._slice_bytes = max(fitting, _BLOCK_BYTES)
+        return min(end, len(data))
 
     def rename(self, old: str, new: str) -> None:
         self._client.rename(self._path(old), self._path(new))

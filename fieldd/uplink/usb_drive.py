@@ -1,7 +1,9 @@
 """Syncing with the lab through a folder on a USB drive."""
 
+import errno
 import sqlite3
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +15,7 @@ from fieldd.config import Station
 from fieldd.documents import INCOMING, RECEIPTS, SYNC_REPLY, SYNC_REQUEST
 from fieldd.files.reading import read_file
 from fieldd.finding import FindingKind, Unreadable
+from fieldd.formats.preview import strength
 from fieldd.store.ledger import copy_of_ledger
 from fieldd.store.recovery import CANNOT_READ, UNKNOWN_FILE
 from fieldd.store.spool import Spool
@@ -24,6 +27,12 @@ RESCUED = FindingKind(
     "warning",
     "The station's home cannot be written ({reason}). Its spool was still copied, and any "
     "receipts stay on the USB drive. Replace or repair the disk.",
+)
+DRIVE_FULL = FindingKind(
+    "stick.full",
+    "error",
+    "The USB drive is full. The strongest records were copied first, and the rest stay in the "
+    "spool. Export again to a drive with more room.",
 )
 LEDGER_UNREAD = FindingKind(
     "stick.ledger_unread",
@@ -50,16 +59,40 @@ def export(station: Station, spool: Spool, folder: Path) -> Delivery:
                     (folder / INCOMING / f"{path.stem}{suffix}").unlink(missing_ok=True)
             path.unlink()
     tried: set[str] = set()
-    # Repeat until none is left, because a corrupt file comes back under its new hash.
-    while waiting := [f.sha256 for f in spool.unreceipted() if f.sha256 not in tried]:
-        tried.update(waiting)
-        for sha256 in waiting:
-            if files := spool.read(sha256):
-                sync.delivery.sent.append(_put(folder, *files))
-    write_durably(
-        folder / f"{ours}{SYNC_REQUEST}", sync.request_comparison(sync.delivery.sent, now())
-    )
+    with _until_full(sync.delivery):
+        # Repeat until none is left, because a corrupt file comes back under its new hash.
+        while waiting := [f.sha256 for f in spool.unreceipted() if f.sha256 not in tried]:
+            tried.update(waiting)
+            for sha256 in waiting:
+                if files := spool.read(sha256):
+                    sync.delivery.sent.append(_put(folder, *files))
+    request = sync.request_comparison(sync.delivery.sent, now())
+    with _until_full(sync.delivery), _on_the_drive():
+        write_durably(folder / f"{ours}{SYNC_REQUEST}", request)
     return sync.close()
+
+
+class _DriveFull(Exception):
+    """The USB drive, and not the station's disk, has no room."""
+
+
+@contextmanager
+def _on_the_drive() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        raise _DriveFull from error
+
+
+@contextmanager
+def _until_full(delivery: Delivery) -> Iterator[None]:
+    try:
+        yield
+    except _DriveFull:
+        if DRIVE_FULL() not in delivery.findings:
+            delivery.findings.append(DRIVE_FULL())
 
 
 def rescue(home: Path, folder: Path, cause: Exception) -> Delivery:
@@ -69,17 +102,18 @@ def rescue(home: Path, folder: Path, cause: Exception) -> Delivery:
     """
     delivery = Delivery(findings=[RESCUED(reason=describe(cause).rstrip("."))])
     make_folder(folder / RECEIPTS)
-    if (files := SpoolFolder(home / "spool")).path.exists():
-        _copy_all(files, folder, delivery)
-        delivery.findings += [UNKNOWN_FILE(path=path) for path in files.unknown_files()]
-    # On the USB drive, since the temporary folder may be on the same disk as the home.
-    with TemporaryDirectory(dir=folder) as scratch:
-        try:
-            with copy_of_ledger(home, Path(scratch)) as db:
-                Spool(home, db, Path(scratch)).add_report(routine_too=True)
-        except (OSError, sqlite3.DatabaseError, Problem) as error:
-            delivery.findings.append(LEDGER_UNREAD(reason=describe(error).rstrip(".")))
-        _copy_all(SpoolFolder(Path(scratch)), folder, delivery)
+    with _until_full(delivery):
+        if (files := SpoolFolder(home / "spool")).path.exists():
+            delivery.findings += [UNKNOWN_FILE(path=path) for path in files.unknown_files()]
+            _copy_all(files, folder, delivery)
+        # On the USB drive, since the temporary folder may be on the same disk as the home.
+        with TemporaryDirectory(dir=folder) as scratch:
+            try:
+                with copy_of_ledger(home, Path(scratch)) as db:
+                    Spool(home, db, Path(scratch)).add_report(routine_too=True)
+            except (OSError, sqlite3.DatabaseError, Problem) as error:
+                delivery.findings.append(LEDGER_UNREAD(reason=describe(error).rstrip(".")))
+            _copy_all(SpoolFolder(Path(scratch)), folder, delivery)
     return delivery
 
 
@@ -93,17 +127,24 @@ def _copy_all(files: SpoolFolder, folder: Path, delivery: Delivery) -> None:
             delivery.sent.append(_put(folder, data, documents.encode(files.manifest(sha256))))
 
 
-def _worth_rescuing(files: SpoolFolder) -> Iterator[str]:
-    """Yield the files with no receipt, then receipted records, in case the drive fills up."""
-    marked = {sha256: files.receipted(sha256) for sha256 in files.hashes()}
-    yield from (sha256 for sha256, receipted in marked.items() if not receipted)
-    yield from (h for h in marked if marked[h] and files.manifest(h).kind == "record")
+def _worth_rescuing(files: SpoolFolder) -> list[str]:
+    """Return the files with no receipt, then receipted records, in case the drive fills up.
+
+    In each group, status reports go first, and then records by strength.
+    """
+    ranked = []
+    for sha256 in files.hashes():
+        manifest, is_receipted = files.manifest(sha256), bool(files.receipted(sha256))
+        if (is_record := manifest.kind == "record") or not is_receipted:
+            ranked.append((is_receipted, is_record, -strength(manifest.peak_gal), sha256))
+    return [sha256 for *_, sha256 in sorted(ranked)]
 
 
 def _put(folder: Path, data: bytes, manifest: bytes) -> str:
     sha256 = sha256_of(data)
-    ensure_stored(folder / INCOMING / f"{sha256}.data", data)
-    write_durably(folder / INCOMING / f"{sha256}.json", manifest)
+    with _on_the_drive():
+        ensure_stored(folder / INCOMING / f"{sha256}.data", data)
+        write_durably(folder / INCOMING / f"{sha256}.json", manifest)
     return sha256
 
 

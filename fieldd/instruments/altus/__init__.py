@@ -6,14 +6,16 @@ Discovered. What is noted there is only ever the first thing to try.
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from fieldd.checks.clock import ClockReading
 from fieldd.common.language import Phrase
-from fieldd.formats.preview import Preview, preview
+from fieldd.formats.preview import PREVIEW_BYTES, STRONG_GAL, Preview, preview, strength
 from fieldd.instruments import (
     DownloadFailed,
+    Interrupted,
     NoStatus,
     NotUnderstood,
     Progress,
@@ -32,6 +34,8 @@ from fieldd.status import Discovered, Entry, Status
 from fieldd.wire.block import BlockRequest
 
 _FULL_WALK_S = 3600  # chosen: every folder is read at least hourly
+_FIRST_PATIENCE_S = 30.0  # chosen: about as long as a strong record takes to be written
+_PATIENCE_GROWTH = 4  # chosen: the repetitions then add at most two thirds to a download
 
 
 @dataclass
@@ -43,6 +47,8 @@ class AltusCache:
     counted: int | None = None  # the recorder's count of events then
     walked_at: float = 0.0
     details: list[bytes] = field(default_factory=list)  # clear it to have them asked for again
+    is_watched: bool = False  # then `fetch` may raise Interrupted
+    patience_s: dict[str, float] = field(default_factory=dict)  # for interrupted entries, by key
 
 
 class Altus:
@@ -86,17 +92,46 @@ class Altus:
         tree = self._look_for_new_events(status) or self._walk_everywhere(status)
         return survey_of(tree, self._line, self._profile, self._found, status.clock)
 
-    def fetch(self, entry: Entry, progress: Progress) -> bytes:
-        is_announced = False
+    def preview(self, entry: Entry, progress: Progress) -> Preview | None:
+        """Download the first blocks of an event, and then cancel the transfer."""
+        header = None
 
         def arrived(data: bytearray) -> None:
-            nonlocal is_announced
+            nonlocal header
             progress(len(data))
-            if not is_announced and (head := preview(data)):
-                is_announced = True
-                self._cache.on_header(head)
+            if (header := preview(data)) or len(data) > PREVIEW_BYTES:
+                raise Interrupted
 
-        return self._downloader.fetch(entry, lambda: self._reach(entry), arrived)
+        with suppress(Interrupted):
+            self._downloader.fetch(entry, lambda: self._reach(entry), arrived)
+        return header
+
+    def fetch(self, entry: Entry, progress: Progress) -> bytes:
+        header, began = None, time.monotonic()
+
+        def arrived(data: bytearray) -> None:
+            nonlocal header, began
+            progress(len(data))
+            if not header and (header := preview(data)):
+                began = time.monotonic()
+                self._cache.on_header(header)
+            if header and self._cache.is_watched and strength(header.peak_gal) < STRONG_GAL:
+                self._give_way(entry, len(data), time.monotonic() - began)
+
+        data = self._downloader.fetch(entry, lambda: self._reach(entry), arrived)
+        self._cache.patience_s.pop(entry.key, None)
+        return data
+
+    def _give_way(self, entry: Entry, size: int, spent_s: float) -> None:
+        """Interrupt a long, weak download, because no status can be read while it lasts.
+
+        A transfer cannot be resumed, so each repetition is given longer, until one ends.
+        """
+        patience_s = self._cache.patience_s.get(entry.key, _FIRST_PATIENCE_S)
+        left_s = spent_s * ((entry.size or 0) / size - 1)
+        if min(spent_s, left_s) > patience_s:
+            self._cache.patience_s[entry.key] = _PATIENCE_GROWTH * patience_s
+            raise Interrupted
 
     def set_clock(self, time: datetime, at: float) -> None:
         self._monitor.open()

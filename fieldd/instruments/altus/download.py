@@ -7,7 +7,7 @@ from fieldd.common.language import Phrase, PhraseList, about
 from fieldd.common.limits import MAX_FILE_BYTES
 from fieldd.finding import Unreadable, has_error
 from fieldd.formats import evt, read_record
-from fieldd.instruments import DownloadFailed
+from fieldd.instruments import DownloadFailed, Interrupted
 from fieldd.instruments.altus.monitor import Monitor
 from fieldd.instruments.line import Line
 from fieldd.profiles import AltusProfile, fill, is_edited
@@ -16,7 +16,7 @@ from fieldd.wire import xmodem
 from fieldd.wire.listing import counts_bytes
 from fieldd.wire.xmodem import NAK, WANT_CRC, NotStarted, Receiver, TransferFailed
 
-Arrived = Callable[[bytearray], None]  # called with all of a download so far
+Arrived = Callable[[bytearray], None]  # called with the download so far; may raise Interrupted
 
 _DOWNLOADS = 4  # chosen: enough for two to agree on a noisy line
 _LARGEST_BLOCK = 1024  # of YMODEM and XMODEM-1K
@@ -55,9 +55,7 @@ class Downloader:
                 data = without_padding(receiver, entry.size, is_exact)
                 is_short = len(data) + _LARGEST_BLOCK < (entry.size or 0)
                 if _is_whole(data) or (data in earlier and not is_short):
-                    self._found.transfer = verb
-                    self._found.crc = receiver.crc
-                    self._monitor.confirm_login()
+                    self._note_what_works(verb, receiver)
                     return data
                 reasons[verb] = Phrase("no two downloads agree")
                 if data in earlier:
@@ -69,6 +67,10 @@ class Downloader:
                     break
                 earlier.append(data)
         raise DownloadFailed(about(entry.name, PhraseList(reasons.values(), "; ")))
+
+    def _note_what_works(self, verb: str, receiver: Receiver) -> None:
+        self._found.transfer, self._found.crc = verb, receiver.crc
+        self._monitor.confirm_login()
 
     def _attempts(self, has_sent: Callable[[], bool]) -> Iterator[tuple[str, bytes]]:
         """Yield each transfer command with its requests to begin, likeliest first.
@@ -105,6 +107,12 @@ class Downloader:
         receiver = Receiver(offers, MAX_FILE_BYTES)
         try:
             receive(line, receiver, reply_s, arrived, monitor.is_prompt)
+        except Interrupted:
+            line.write(xmodem.ABORT)
+            monitor.resume(b"")
+            monitor.is_open = False  # waking it again clears what it has not read of the abort
+            self._note_what_works(verb, receiver)
+            raise
         except TransferFailed as error:
             line.write(xmodem.ABORT)  # at a prompt, it keeps our requests from making a command
             if not monitor.is_prompt(receiver.words):
@@ -162,13 +170,13 @@ def receive(
             (not data and receiver.is_impatient) or time.monotonic() > asked + patience_s
         ):
             reply = receiver.silence()
+        if len(receiver.received) > size:
+            size, progressed = len(receiver.received), time.monotonic()
+            arrived(receiver.received)  # before the reply, so that a waiting sender hears an abort
         if reply:
             line.write(reply)
             asked = time.monotonic()
-        if len(receiver.received) > size:
-            size, progressed = len(receiver.received), time.monotonic()
-            arrived(receiver.received)
-        elif time.monotonic() > progressed + 12 * patience_s:
+        if time.monotonic() > progressed + 12 * patience_s:
             raise TransferFailed(Phrase("the line carries no intact blocks"))
 
 

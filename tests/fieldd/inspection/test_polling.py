@@ -4,6 +4,7 @@ import pytest
 
 from fieldd.common.durable import sha256_of
 from fieldd.common.locks import is_held
+from fieldd.formats import read_record
 from fieldd.instruments.line import open_line
 from fieldd.instruments.listener import listen
 from fieldd.simulator import monitor
@@ -48,15 +49,16 @@ def edit_profile(station, **values):
 
 
 @pytest.mark.parametrize("transfer", ["xmodem", "ymodem"])
-def test_real_files_arrive_byte_for_byte_once_and_newest_first(etna, make_station, transfer):
+def test_real_files_arrive_byte_for_byte_once_and_strongest_first(etna, make_station, transfer):
     files = [real(name).read_bytes() for name in SOUND_EVT[::2]]
     for data in files:
         etna.store(data)
     edit_profile(station := make_station(etna), transfer=f'"{transfer}"')
-    assert poll(station)["fetched"] == [sha256_of(data) for data in reversed(files)]
+    files.sort(key=lambda data: -max(c.peak_gal for c in read_record(data).channels))
+    assert poll(station)["fetched"] == [sha256_of(data) for data in files]
     assert spooled(station) == set(files)
     assert poll(station)["fetched"] == []
-    assert sum("TX " in command for command in etna.commands) == 2
+    assert sum("TX " in command for command in etna.commands) == 4  # each header, and each file
 
 
 def test_a_poll_sends_nothing_that_changes_the_recorder(etna, make_station):

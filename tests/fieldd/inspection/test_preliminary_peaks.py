@@ -43,7 +43,7 @@ def test_three_blocks_of_a_real_file_give_its_peaks(name):
     assert preview(data[:200] + bytes([data[200] ^ 1]) + data[201:3072]) is None
 
 
-def test_a_trigger_notice_and_then_preliminary_peaks_are_sent_only_for_new_events(
+def test_a_trigger_notice_and_then_preliminary_peaks_are_sent_for_new_events_and_not_old_weak_ones(
     etna, make_station
 ):
     etna.clock = DriftingClock(offset_s=-7200)
@@ -57,7 +57,7 @@ def test_a_trigger_notice_and_then_preliminary_peaks_are_sent_only_for_new_event
             told.append((notice, spool.backlog()))
 
         poller = Poller(station, station.config.recorders[0], send_now=send_now)
-        etna.shake(Shaking(5, 10), time.time() - 3600, duration_s=12)
+        etna.shake(Shaking(3, 30), time.time() - 3600, duration_s=12)
         poller.attend(db)
         etna.commands = []
         poller.attend(db)

@@ -131,7 +131,9 @@ def test_a_revoked_key_is_refused(lab, make_station):
     assert "refused the key" in run_fieldd("push", "--home", station.home, exits=1)
 
 
-def test_readings_go_ahead_of_records_and_the_newest_record_first(etna, lab, make_station):
+def test_readings_go_ahead_of_records_and_the_newest_of_equal_records_first(
+    etna, lab, make_station
+):
     hashes = [
         sha256_of(etna.shake(Shaking(4, 10), 1.7e9 + day * 86400, 1).data) for day in range(3)
     ]
