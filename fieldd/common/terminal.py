@@ -4,7 +4,7 @@ import logging
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,18 +49,18 @@ def print_json(value: Any) -> None:
     click.echo(msgspec.json.encode(value))
 
 
-def print_table(headings: Sequence[str], body: Iterable[Sequence[Any]]) -> None:
-    """Align columns; a column of numbers goes to the right."""
+def print_table(headings: Sequence[str], body: Iterable[Sequence[Any]], to_the_right: Container[int] = ()) -> None:
+    """Align columns. Those of numbers, and those in `to_the_right`, go to the right."""
     values = [list(row) for row in body]
-    numeric = [any(isinstance(row[i], int | float) for row in values) for i in range(len(headings))]
-    lines = [list(headings), *([_cell(value) for value in row] for row in values)]
+    numeric = [i in to_the_right or any(isinstance(row[i], int | float) for row in values) for i in range(len(headings))]
+    lines = [list(headings), *([cell_text(value) for value in row] for row in values)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = zip(line, widths, numeric, strict=True)
         say("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3f}" if value == 0 or abs(value) >= 0.01 else f"{value:.2e}"
     return "—" if value is None else str(value).replace("\n", " ")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fieldd.common.language import tr
-from fieldd.common.terminal import json_option, print_json, print_table, say
+from fieldd.common.terminal import json_option, print_json, say
 from labsync.cli.recipes import correct_as_asked, recipe_options
 from labsync.cli.shared import (
     POSITIVE,
@@ -20,7 +20,9 @@ from labsync.cli.shared import (
 )
 
 if TYPE_CHECKING:
+    from fieldd.finding import Use
     from labsync.formats.base import ReadOptions
+    from labsync.model.marks import Mark
     from labsync.processing.measures import Measures
 
 
@@ -52,6 +54,10 @@ def process(
     from labsync.processing.gaps import GAP
     from labsync.processing.lead_in import Series
     from labsync.processing.quality import findings_of
+    from labsync.cli.tables import print_marked_table
+    from labsync.model.marks import Marked, mark_of
+    from labsync.model.reliability import unreliable
+    from labsync.processing.measures import SCALARS
 
     record = load_record(file, options)
     recipe, corrected = correct_as_asked(record, asked)
@@ -86,13 +92,16 @@ def process(
     else:
         headings = [tr("channel"), "PGA (gal)", "PGV (cm/s)", "PGD (cm)", f"{recipe} (Hz)"]
         bands = (c["band_hz"] and "{:g}–{:g}".format(*c["band_hz"]) for c in channels)
-        print_table(
-            headings,
-            (
-                [c["name"], *map(c.get, peaks), band]
-                for c, band in zip(channels, bands, strict=True)
-            ),
+        found = unreliable([*record.findings, *findings])
+        body = (
+            [
+                c["name"],
+                *(Marked(c[key], mark_of(found, SCALARS[key].use, [item.index])) for key in peaks),
+                band,
+            ]
+            for item, c, band in zip(corrected, channels, bands, strict=True)
         )
+        print_marked_table(headings, body)
         print_findings(findings)
     for kind in kinds:
         files = formats.write_apart(export, kind)
@@ -137,18 +146,23 @@ def measure(
     from labsync.formats.base import Export
     from labsync.processing import measures
     from labsync.processing.envelope import MULTIPLE_EVENTS
+    from labsync.cli.tables import print_marked_table
+    from labsync.model.marks import marks_of
+    from labsync.model.reliability import unreliable
+    from labsync.processing.quality import findings_of
 
     record = load_record(file, options)
     recipe, corrected = correct_as_asked(record, asked)
     warn_of_defects(file, record, corrected)
     distance = distance or ((line := Export(record).geometry) and line.hypocentral_km) or None
     found, columns = [], []
+    doubts = unreliable([*record.findings, *findings_of(record, corrected)])
     for item in corrected:
         values, magnitude = item.measures(), None
         if distance and values.wood_anderson_mm and item.channel.component != "V":
             magnitude = measures.local_magnitude(values.wood_anderson_mm, distance)
         found.append({"name": item.channel.name, **asdict(values), "local_magnitude": magnitude})
-        columns.append(_measure_rows(values, magnitude))
+        columns.append(_measure_rows(values, magnitude, marks_of(doubts, item.index)))
     if as_json:
         print_json(
             {
@@ -159,7 +173,7 @@ def measure(
             }
         )
     else:
-        print_table(
+        print_marked_table(
             ["", *(item.channel.name for item in corrected), ""],
             ([row[0][0], *(c[2] for c in row), row[0][1]] for row in zip(*columns, strict=True)),
         )
@@ -186,20 +200,22 @@ def measure(
         plot_curves(plot, file.name, labels, curves, "y")
 
 
-def _measure_rows(values: "Measures", magnitude: float | None) -> list[tuple[str, str, Any]]:
+def _measure_rows(values: "Measures", magnitude: float | None, marks: "dict[Use, Mark]") -> list[tuple[str, str, Any]]:
     """Return the name, unit and value of each number that `measure` prints for one channel."""
+    from labsync.model.marks import Marked
     from labsync.processing.measures import DISTRIBUTION_LEVELS, MEASURES, Peak
 
     rows: list[tuple[str, str, Any]] = []
     for each in MEASURES:
+        mark = marks.get(each.use)
         if each.name == "distribution":
             shares = zip(DISTRIBUTION_LEVELS, values.distribution, strict=True)
-            rows += [(f"share_above_{level:g}_pga", "", share) for level, share in shares]
+            rows += [(f"share_above_{level:g}_pga", "", Marked(share, mark)) for level, share in shares]
         else:
-            rows.append((each.name, each.unit, each.of(values, signed=True)))
+            rows.append((each.name, each.unit, Marked(each.of(values, signed=True), mark)))
         if each.kind is Peak:
             rows.append((f"{each.name}_time_s", "s", getattr(values, each.name).time_s))
-    return [*rows, ("local_magnitude", "", magnitude)]
+    return [*rows, ("local_magnitude", "", Marked(magnitude, marks.get("spectra")))]
 
 
 @click.command()
@@ -211,12 +227,15 @@ def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
     from fieldd.files.examine import print_findings
     from labsync.processing import correction, standard
     from labsync.products.text.site_wording import usable_text
-    from labsync.products.text.wording import word
+    from labsync.products.text.wording import unreliable_in_words, word
+    from labsync.catalog.rows import UnreliableUse
+    from labsync.model.reliability import unreliable
 
     record = load_record(file, options)
     analysis, _ = standard.analyse(record, correction.recipe_for(record, None))
+    findings = [*record.findings, *analysis.findings]
+    found = UnreliableUse.named(unreliable(findings), [channel.name for channel in record.channels])
     if as_json:
-        findings = [*record.findings, *analysis.findings]
         print_json(
             {
                 "file": str(file),
@@ -224,6 +243,7 @@ def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
                 "usable_hz": analysis.usable_hz,
                 "channels": [{"name": c.name, "usable_hz": c.usable_hz} for c in analysis.channels],
                 "findings": findings,
+                "unreliable": found,
             }
         )
         return
@@ -241,6 +261,8 @@ def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
     if len({channel.usable_hz for channel in analysis.channels}) > 1:
         own = "; ".join(f"{c.name}: {usable_text(c.usable_hz)}" for c in analysis.channels)
         say(tr("For one channel alone, use its own band. {bands}.", bands=own))
+    for sentence in unreliable_in_words(found):
+        say(sentence)
     print_findings(analysis.findings)
 
 

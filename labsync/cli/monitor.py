@@ -67,6 +67,8 @@ def acknowledge(alarm: str, home: Path, why: str, who: str) -> None:
 
 
 def _print_overview(name: str, state: "Overview") -> None:
+    from labsync.cli.tables import print_marked_table
+    from labsync.model.marks import Marked
     from labsync.products.text.wording import ago, card_state, clock_state, span, word
     from labsync.rules.ground import alerting_peak
 
@@ -124,14 +126,15 @@ def _print_overview(name: str, state: "Overview") -> None:
     headings = tr("received,station,start (UTC),PGA (gal),stage,delay,flags")
     deliveries = (
         (
-            *(ago(row.received), row.station, short_time(row.time), row.ground_pga),
+            *(ago(row.received), row.station, short_time(row.time)),
+            Marked(row.ground_pga, row.ground_mark),
             word(row.quality if row.status == "processed" else row.status),
             span(row.delay_s),
             sum(finding.level != "info" for finding in row.findings),
         )
         for row in state.arrivals
     )
-    print_table(headings.split(","), deliveries)
+    print_marked_table(headings.split(","), deliveries)
 
 
 @click.command("test-alerts")

@@ -237,7 +237,7 @@ def site_effects(
     from labsync.products import site_effects
     from labsync.products.printing import plots
     from labsync.products.text.site_wording import period_text, pick_cells
-    from labsync.products.text.wording import word
+    from labsync.products.text.wording import marked_in_words
 
     with reading(home) as (lab, db):
         station = search.station_named(db, station)
@@ -260,13 +260,15 @@ def site_effects(
         )
     curves = [
         (
-            short_time(f.time) + f" ({word('doubtful')})" * f.doubtful,
+            marked_in_words(short_time(f.time), "unreliable" if component in f.unreliable else None),
             "V" if component == site_effects.HV else f.reference,
             f.ratios[component],
         )
         for f in found
     ]
-    curves.append((tr("mean"), "", site_effects.means(found)[component]))
+    unreliable = site_effects.unreliable_means(every)
+    mean = marked_in_words(tr("mean"), "unreliable" if component in unreliable else None)
+    curves.append((mean, "", site_effects.means(found)[component]))
     if as_json:
         print_json(site_effects.as_json(station, every))
     else:
@@ -275,7 +277,8 @@ def site_effects(
         print_table([*headings.split(","), ""], rows)
         for name in dict.fromkeys((component, site_effects.HV)):
             if name in periods:
-                say(f"{name}: {period_text(**asdict(periods[name]))}")
+                label = marked_in_words(name, "unreliable" if name in unreliable else None)
+                say(f"{label}: {period_text(**asdict(periods[name]))}")
     if plot:
         lines = [("_" * bool(base) + name, ratio.hz, ratio.smooth) for name, base, ratio in curves]
         marks = [(f"{s:.3g} s", 1 / s) for s in [periods[component].period_s] if s]

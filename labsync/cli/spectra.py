@@ -9,7 +9,7 @@ import click
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import json_option, print_json, print_table, say
+from fieldd.common.terminal import json_option, print_json, say
 from labsync.cli.recipes import correct_as_asked, recipe_options
 from labsync.cli.shared import (
     NUMBER,
@@ -80,22 +80,27 @@ def spectra(
     """
     from labsync.processing.correction import padded_alike, usable_band
     from labsync.processing.fourier import band_of_all
+    from labsync.model.marks import mark_of
+    from labsync.model.reliability import unreliable
+    from labsync.processing.quality import findings_of
     from labsync.processing.spectra import DAMPINGS, PERIODS, response_spectra, rotated_spectra
 
     channels: dict[Corrected, tuple[float, float] | None] = {}
+    unreliable_channels: set[Corrected] = set()
     for file in files:
         prepared = _prepared(record := load_record(file, options), asked)
         warn_of_defects(file, record, prepared)
         channels |= {item: usable_band(item, record) for item in prepared}
+        doubts = unreliable([*record.findings, *findings_of(record, prepared)])
+        unreliable_channels |= {c for c in prepared if mark_of(doubts, "spectra", [c.index])}
     periods, dampings = periods or PERIODS.tolist(), damping or DAMPINGS
     tables = []
     with bad_values_as_usage():
         for item, band in channels.items():
             samples, dt = item.motion.padded_acceleration, item.motion.dt
             found = response_spectra(samples, dt, periods, dampings, between_samples)
-            tables.append(
-                (item.channel.name, band, {key: getattr(found, key) for key in _ORDINATES})
-            )
+            table = {key: getattr(found, key) for key in _ORDINATES}
+            tables.append((item.channel.name, [item], band, table))
         if rotd or len(files) > 1:
             horizontals = [item for item in channels if item.channel.component != "V"]
             first, second = _pair(pair := horizontals[:2] if rotd else list(channels))
@@ -103,12 +108,13 @@ def spectra(
                 *padded_alike(first, second), first.dt, periods, dampings, between_samples
             )
             band = band_of_all(map(channels.get, pair))
-            tables += [("rotd50", band, {"psa": median}), ("rotd100", band, {"psa": largest})]
+            tables += [("rotd50", pair, band, {"psa": median}), ("rotd100", pair, band, {"psa": largest})]
     entries: list[Entry] = [
         {"channel": name, "damping": fraction, "usable_hz": band}
         | {"longest_usable_period_s": band and round(1 / band[0], 3)}
+        | {"mark": None if unreliable_channels.isdisjoint(used) else "unreliable"}
         | {key: values[row].tolist() for key, values in table.items()}
-        for name, band, table in tables
+        for name, used, band, table in tables
         for row, fraction in enumerate(dampings)
     ]
     if as_json:
@@ -142,6 +148,9 @@ def _pair(channels: Sequence["Corrected"]) -> tuple["Motion", "Motion"]:
 
 
 def _print(periods: Sequence[float], entries: Sequence[Entry]) -> None:
+    from labsync.cli.tables import print_marked_table
+    from labsync.model.marks import Marked
+
     headings = tr("channel,damping,period (s)").split(",")
     headings += [f"{key.upper()} ({unit})" for key, unit in _ORDINATES.items()] + [""]
     body = (
@@ -149,22 +158,23 @@ def _print(periods: Sequence[float], entries: Sequence[Entry]) -> None:
             e["channel"],
             e["damping"],
             period,
-            *(e[key][i] if key in e else None for key in _ORDINATES),
+            *(Marked(e[key][i], e["mark"]) if key in e else None for key in _ORDINATES),
             "" if period <= (e["longest_usable_period_s"] or 0) else tr("beyond the usable band"),
         ]
         for e in entries
         for i, period in enumerate(periods)
     )
-    print_table(headings, body)
+    print_marked_table(headings, body)
 
 
 def _plot(path: Path, title: str, periods: Sequence[float], entries: Sequence[Entry]) -> None:
     import numpy as np
 
     from labsync.products.printing.plots import plot_curves
+    from labsync.products.text.wording import marked_in_words
 
     curves = [
-        (f"{e['channel']}, {e['damping']:.0%}", np.array(periods), np.array(e["psa"]))
+        (marked_in_words(f"{e['channel']}, {e['damping']:.0%}", e["mark"]), np.array(periods), np.array(e["psa"]))
         for e in entries
     ]
     longest = min((e["longest_usable_period_s"] or 0 for e in entries), default=0)

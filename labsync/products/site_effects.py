@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sqlite_utils import Database
 
+from labsync.model.marks import mark_of
 from fieldd.record import Origin
 from labsync.archive import arrays
 from labsync.catalog import records
@@ -32,7 +33,11 @@ class TransferFunction:
     basis: str  # "borehole", "reference", "nearest", or with only H/V, "vertical"
     reference: str  # the station, or the depth
     ratios: dict[str, Ratio]  # by component
-    doubtful: bool = False  # the record, or its reference's
+    unreliable: tuple[str, ...] = ()  # the components that use an unreliable spectrum
+
+    @property
+    def doubtful(self) -> bool:
+        return bool(self.unreliable)
 
 
 def transfer_functions(lab: Lab, db: Database, station: str) -> list[TransferFunction]:
@@ -58,6 +63,11 @@ def periods(functions: list[TransferFunction]) -> dict[str, SitePeriod]:
     return {name: site.site_period(ratios) for name, ratios in _by_component(functions).items()}
 
 
+def unreliable_means(functions: list[TransferFunction]) -> list[str]:
+    """Return the components whose mean and period come from unreliable ratios alone."""
+    return [c for c in _by_component(functions) if not _reliable(functions, c)]
+
+
 def soil_stations(db: Database) -> list[str]:
     table = latest_epochs(db)
     return [
@@ -75,16 +85,29 @@ def as_json(station: str, functions: list[TransferFunction]) -> dict[str, Any]:
         "station": station,
         "hz": STANDARD_HZ.round(5).tolist(),
         "functions": [
-            vars(function) | {"ratios": curves(function.ratios)} for function in functions
+            vars(each) | {"ratios": curves(each.ratios), "doubtful": each.doubtful} for each in functions
         ],
         "mean": curves(means(functions)),
+        "unreliable": unreliable_means(functions),
         "periods": {name: asdict(period) for name, period in periods(functions).items()},
     }
 
 
 def _by_component(functions: list[TransferFunction]) -> dict[str, list[Ratio]]:
+    """Return each component's reliable ratios, or all of them if none is reliable."""
     groups = {c: [f.ratios[c] for f in functions if c in f.ratios] for c in COMPONENTS}
-    return {component: ratios for component, ratios in groups.items() if ratios}
+    return {c: _reliable(functions, c) or ratios for c, ratios in groups.items() if ratios}
+
+
+def _reliable(functions: list[TransferFunction], component: str) -> list[Ratio]:
+    own = (f for f in functions if component in f.ratios and component not in f.unreliable)
+    return [function.ratios[component] for function in own]
+
+
+def _unreliable_components(record: Processed, sensor: int) -> set[str | None]:
+    own = (channel for channel in record.analysis.channels if channel.sensor == sensor)
+    found: set[str | None] = {c.component for c in own if record.mark("spectra", c)}
+    return found | {"H"} if found & {"L", "T"} else found
 
 
 def _transfer(lab: Lab, db: Database, record: Processed) -> TransferFunction | None:
@@ -92,28 +115,29 @@ def _transfer(lab: Lab, db: Database, record: Processed) -> TransferFunction | N
         channel.sensor: record.sensor(channel.sensor) for channel in record.analysis.channels
     }
     surface = next((index for index, sensor in sensors.items() if sensor.place == "surface"), None)
-    if surface is None or record.analysis.verdict == "rejected":
+    if surface is None or record.row.quality == "rejected":
         return None
     wells = [index for index, sensor in sensors.items() if sensor.place == "borehole"]
-    qualities = [record.row.quality]
     if wells:
         deepest = max(wells, key=lambda index: sensors[index].depth_m or 0)
         basis, name = "borehole", details.sensor_label(record.station.sensors, deepest)
-        below = _spectra(lab, record, deepest)
+        below, unreliable = _spectra(lab, record, deepest), _unreliable_components(record, deepest)
     elif not record.station.is_rock and (rock := _rock_record(db, record)):
-        qualities.append(rock.row.quality)
+        unreliable = _unreliable_components(rock, rock.analysis.channels[0].sensor)
         basis = "reference" if rock.station.code == record.station.reference else "nearest"
         name, below = rock.station.code, _spectra(lab, rock, rock.analysis.channels[0].sensor)
     else:
-        basis, name, below = "vertical", "", {}
+        basis, name, below, unreliable = "vertical", "", {}, set()
     above = _spectra(lab, record, surface)
     ratios = {c: site.over_reference(above[c], below[c]) for c in above if c in below}
     if "H" in above and "V" in above:
         ratios[HV] = site.over_vertical(above["H"], above["V"])
     if not ratios:
         return None
-    row, doubtful = record.row, "doubtful" in qualities
-    return TransferFunction(record.id, row.earthquake, row.time, basis, name, ratios, doubtful)
+    own = _unreliable_components(record, surface)
+    unreliable |= own | {HV if own & {"H", "V"} else None}
+    row, marked = record.row, tuple(c for c in ratios if c in unreliable)
+    return TransferFunction(record.id, row.earthquake, row.time, basis, name, ratios, marked)
 
 
 def _rock_record(db: Database, record: Processed) -> Processed | None:
@@ -124,7 +148,7 @@ def _rock_record(db: Database, record: Processed) -> Processed | None:
         line = geometry(here, other.latitude, other.longitude)
         return (
             other.station != station.reference,
-            other.quality != "good",
+            bool(mark_of(other.unreliable, "spectra")),
             line.epicentral_km if line else 1e9,
             other.id,
         )

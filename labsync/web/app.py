@@ -93,6 +93,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         lab=lab,
         measures=SCALARS,
         uses=wording.USES,
+        unreliable_in_words=wording.unreliable_in_words,
         mark_legend=wording.mark_legend,
         design_wording=design_wording,
         has_operators=lambda: bool(operators.hashes(lab)),

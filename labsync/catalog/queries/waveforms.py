@@ -9,10 +9,10 @@ from sqlite_utils import Database
 from fieldd.common.database import from_json, rows, value
 from fieldd.common.times import iso
 
-# A clock that was never set counts from 1970 or 1980: such a record has no place in time.
+# A record whose time is unreliable has no place in time, so it is not served.
 _AT_STATION = """
     station = :station AND time >= :first AND time <= :last AND start NOT NULL AND pga NOT NULL
-    AND (time_basis NOT NULL OR substr(start, 1, 7) NOT IN ('1970-01', '1980-01'))
+    AND NOT instr(unreliable_json, '"time"')
 """
 
 

@@ -1,4 +1,4 @@
-"""A cataloged record's spectra as CSV. Every row says whether it lies in the usable band."""
+"""A cataloged record's spectra as CSV. Each row says if it is in the usable band, and reliable."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,13 +26,13 @@ _DESIGN = ("design_gal", "design_g")
 _COLUMNS = {
     "response": (
         *(*_OF_A_CHANNEL, "damping", "period_s", "usable", "psa_gal", "psa_g", "sa_gal", "sa_g"),
-        *("psv_cm_s", "sv_cm_s", "sd_cm", *_DESIGN),
+        *("psv_cm_s", "sv_cm_s", "sd_cm", *_DESIGN, "mark"),
     ),
     "rotd": (
         *(*_OF_A_SENSOR, "damping", "period_s", "usable"),
-        *("rotd50_gal", "rotd50_g", "rotd100_gal", "rotd100_g", *_DESIGN),
+        *("rotd50_gal", "rotd50_g", "rotd100_gal", "rotd100_g", *_DESIGN, "mark"),
     ),
-    "fourier": (*_OF_A_CHANNEL, "frequency_hz", "usable", "smoothed_cm_s", "smoothed_g_s"),
+    "fourier": (*_OF_A_CHANNEL, "frequency_hz", "usable", "smoothed_cm_s", "smoothed_g_s", "mark"),
 }
 KINDS = tuple(_COLUMNS)
 
@@ -78,8 +78,9 @@ def _rotated(
     for sensor, channel in {channel.sensor: channel for channel in found.analysis.channels}.items():
         if (rotated := stored.get(f"rotd/{sensor}")) is not None:
             is_ground = any(each.sensor == sensor for each in found.ground)
+            pair = (c for c in found.analysis.channels if c.sensor == sensor and c.component != "V")
             yield from _rows(
-                _about(found, channel) | {"damping": ROTD_DAMPING},
+                _about(found, channel) | {"damping": ROTD_DAMPING, "mark": found.mark("spectra", *pair)},
                 usable_periods(found.analysis.rotd_hz(sensor)),
                 period_s=PERIODS,
                 **_both("rotd50", rotated[0]),
@@ -112,6 +113,7 @@ def _about(found: Processed, channel: ChannelResult) -> Row:
         "channel": channel.index + 1,
         "component": channel.component,
         "azimuth": channel.azimuth,
+        "mark": found.mark("spectra", channel),
     }
 
 

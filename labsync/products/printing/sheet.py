@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from sqlite_utils import Database
 
+from labsync.products.text.wording import marked_in_words
 from fieldd.common.language import tr
 from fieldd.common.text import printable
 from fieldd.common.times import short_time
@@ -84,15 +85,12 @@ def sheets(lab: Lab, db: Database, record: Processed, units: str = "gal") -> Ite
             for name, values in stored.items()
             if name.endswith(f"/{channel.index}")
         }
-        dt, own_design = (
-            1 / record.summary.sample_rate,
-            design if channel in record.ground else None,
-        )
-        _series(page, own, channel, dt, units)
+        own_design = design if channel in record.ground else None
+        _series(page, own, record, channel, units)
         if missing := record.missing("response", "fourier"):
             page.text(_LEFT, 0.34, missing, size=8, color=ACCENT)
         else:
-            _spectra(page, own, channel, dt, units, own_design)
+            _spectra(page, own, record, channel, units, own_design)
         if own_design:
             said = design_wording.outcome(compare_channels(lab, record, own_design, [channel]), 5)
             title = tr("Design spectrum: {title}.", title=design_wording.title(own_design))
@@ -144,11 +142,11 @@ def _heading(page: Figure, record: Processed, channel: ChannelResult, sites: int
             (tr("Topography"), station.topography),
             (
                 tr("Epicentral distance"),
-                _number(row.epicentral_km, "{:.1f} km"),
+                marked_in_words(_number(row.epicentral_km, "{:.1f} km"), record.mark("position")),
             ),
             (
                 tr("Hypocentral distance"),
-                _number(row.hypocentral_km, "{:.1f} km"),
+                marked_in_words(_number(row.hypocentral_km, "{:.1f} km"), record.mark("position")),
             ),
             (tr("Channel, sensor"), f"{channel.index + 1}, {sensor}"),
         ],
@@ -166,7 +164,7 @@ def _heading(page: Figure, record: Processed, channel: ChannelResult, sites: int
                 _magnitude(origin) + (f" ({origin.agency})" if origin.agency else ""),
             ),
             (tr("Sites that recorded it"), str(sites or "")),
-            (tr("First sample, UTC"), short_time(row.start)),
+            (tr("First sample, UTC"), marked_in_words(short_time(row.start), record.mark("time"))),
             (tr("Duration"), f"{row.duration_s:.1f} s, {row.sample_rate:g} Hz"),
             (tr("File"), row.name),
         ],
@@ -179,7 +177,10 @@ def _heading(page: Figure, record: Processed, channel: ChannelResult, sites: int
         size=7.5,
     )
     flags = [
-        f.text for f in row.findings if f.level != "info" and not f.code.startswith("station.")
+        f.text
+        for f in row.findings
+        if f.level != "info" and not f.code.startswith("station.")
+        if channel.index in (f.channels or [channel.index])
     ]
     flags = [tr("SYNTHETIC RECORD.")] * row.synthetic + flags
     page.text(
@@ -221,19 +222,23 @@ def _processing(record: Processed, channel: ChannelResult) -> str:
 
 
 def _series(
-    page: Figure, stored: dict[str, Samples], channel: ChannelResult, dt: float, units: str
+    page: Figure, stored: dict[str, Samples], record: Processed, channel: ChannelResult, units: str
 ) -> None:
+    dt = 1 / record.summary.sample_rate
     traces = page.add_gridspec(
         3, left=_LEFT + 0.02, right=_RIGHT, top=0.738, bottom=0.436, hspace=0.3
     ).subplots(sharex=True, squeeze=False)[:, 0]
     series = zip(traces, series_labels(units).items(), ("pga", "pgv", "pgd"), strict=True)
     for axes, (kind, label), name in series:
         peak, letter = getattr(channel.measures, name), name[-1].upper()
-        unit = SCALARS[name].unit + f" ({peak.value / GAL_PER_G:.3g} g)" * (name == "pga")
+        mark = record.mark(SCALARS[name].use, channel)
+        value = abs(peak.value) if mark == "at_least" else peak.value
+        unit = SCALARS[name].unit + f" ({value / GAL_PER_G:.3g} g)" * (name == "pga")
+        amount = marked_in_words(f"{value:.4g} {unit}", mark)
         draw_series(axes, stored[kind] / (GAL_PER_UNIT[units] if letter == "A" else 1), dt)
         axes.set_title(label, loc="left", pad=3)
         axes.set_title(
-            f"{letter}max = {peak.value:.4g} {unit}, t = {peak.time_s:.2f} s",
+            f"{letter}max = {amount}, t = {peak.time_s:.2f} s",
             loc="right",
             pad=3,
             color=ACCENT,
@@ -244,12 +249,13 @@ def _series(
 def _spectra(
     page: Figure,
     stored: dict[str, Samples],
+    record: Processed,
     channel: ChannelResult,
-    dt: float,
     units: str,
     design: DesignSpectrum | None,
 ) -> None:
     """A design spectrum is of pseudo-acceleration, which then takes the place of SA."""
+    dt, mark = 1 / record.summary.sample_rate, record.mark("spectra", channel)
     grid = page.add_gridspec(
         2, 2, left=_LEFT + 0.02, right=_RIGHT, top=0.356, bottom=0.077, hspace=0.52, wspace=0.2
     )
@@ -282,7 +288,7 @@ def _spectra(
         use_log(axes, "x")
         axes.set(xlim=(PERIODS[0], PERIODS[-1]), ylim=(0, None))
         shade_unusable(axes, (0, longest_s))
-        axes.set_title(title, loc="left", pad=3)
+        axes.set_title(marked_in_words(title, mark), loc="left", pad=3)
         axes.set_xlabel(tr("Period, s"), labelpad=1)
     if design and 0 < gal.max() < max(design.gal) / 2:  # or it would lie flat on the axis
         responses[0].set_ylim(gal.max() / scale / 100, 5 * max(design.gal) / scale)
@@ -296,5 +302,5 @@ def _spectra(
         use_log(fourier, "xy")
         fourier.set(xlim=(0.05, hz[-1]), ylim=(top * 3e-4, top * 2))
         shade_unusable(fourier, channel.usable_hz or (0, 0))
-    fourier.set_title(tr("Fourier amplitude, cm/s"), loc="left", pad=3)
+    fourier.set_title(marked_in_words(tr("Fourier amplitude, cm/s"), mark), loc="left", pad=3)
     fourier.set_xlabel(tr("Frequency, Hz"), labelpad=1)

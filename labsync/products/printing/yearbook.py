@@ -8,6 +8,7 @@ from typing import IO
 from matplotlib.figure import Figure
 from sqlite_utils import Database
 
+from labsync.rules.strongest import strongest
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import now, short_time
 from fieldd.record import Origin
@@ -15,7 +16,6 @@ from labsync.catalog import NotFound
 from labsync.catalog.queries import search
 from labsync.catalog.queries.details import Processed, processed_among
 from labsync.config import Lab
-from labsync.formats.checks.scaling import ABOUT_SCALE
 from labsync.processing.intensity import RELATION, level
 from labsync.products.geography import place_in_words
 from labsync.products.maps import network
@@ -37,9 +37,9 @@ from labsync.products.printing.paper import (
     wrapped,
     write_pdf,
 )
-from labsync.products.text.wording import figure
+from labsync.products.text.wording import figure, mark_legend, marked
 
-_INDEX_ROWS = 52
+_INDEX_ROWS = 51
 _MAP_HEIGHT = 430
 _TEXT_SIZE = 9
 
@@ -66,7 +66,7 @@ Group = list[Processed]
 def records_of_year(db: Database, year: int) -> list[Processed]:
     """Return a year's earthquake records in order of time, without the rejected ones."""
     query = search.Query(date=f"{year:04}", attribute="earthquake", sort="time")
-    found = [r for r in processed_among(db, query) if r.analysis.verdict != "rejected"]
+    found = [r for r in processed_among(db, query) if r.row.quality != "rejected"]
     if not found:
         raise NotFound(tr("No earthquake record dates from {year}.", year=year))
     return sorted(
@@ -100,7 +100,7 @@ def year_pdf(
         yield from (page.figure for page in (cover, *flow.pages))
         rows = list(map(_index_row, records, firsts))
         for at in range(0, len(rows), _INDEX_ROWS):
-            yield _index_page(rows[at : at + _INDEX_ROWS])
+            yield _index_page(rows[at : at + _INDEX_ROWS], _legend(records[at : at + _INDEX_ROWS]))
         for done, record in enumerate(records, 1):
             yield from sheet.sheets(lab, db, record)
             progress(done, len(records) - done)
@@ -170,6 +170,8 @@ def _front_matter(
     flow.table(_earthquake_columns(), [_earthquake_row(*each) for each in enumerate(quakes, 1)])
     if count := sum(not record.row.earthquake for record in records):
         flow.paragraph(tr("Records whose earthquake is not identified: {count}.", count=count))
+    if legend := _legend(records):
+        flow.paragraph(legend, colour=GREY)
     section(tr("Stations"))
     flow.table(_station_columns(), list(map(_station_row, sites)))
     section(tr("Method"))
@@ -193,12 +195,17 @@ def _fixed(value: float | None, decimals: int) -> str:
 
 
 def _largest(records: Sequence[Processed]) -> tuple[str, Chip | str]:
-    """Return the largest peak and intensity of the records whose scale is not in doubt."""
-    group = [r for r in records if not any(f.code in ABOUT_SCALE for f in r.row.findings)]
-    peak = max((r.row.ground_pga for r in group if r.row.ground_pga is not None), default=None)
-    intensity = max((r.row.intensity for r in group if r.row.intensity), default=None)
-    degree = level(intensity) if intensity else None
-    return figure(peak), Chip(degree.numeral, degree.colour) if degree else "—"
+    """Return the largest peak, and the highest intensity of the records with a reliable one."""
+    peak, mark = strongest((r.row.ground_pga, r.row.ground_mark) for r in records)
+    reliable = (r.row.intensity for r in records if r.row.ground_mark != "unreliable")
+    degree = level(most) if (most := max(filter(None, reliable), default=None)) else None
+    return marked(figure(peak), mark), Chip(degree.numeral, degree.colour) if degree else "—"
+
+
+def _legend(records: Sequence[Processed]) -> str:
+    return mark_legend(
+        mark for r in records for mark in (r.row.ground_mark, r.mark("time"), r.mark("position"))
+    )
 
 
 def _size(origin: Origin) -> str:
@@ -268,7 +275,7 @@ def _method(lab: Lab, records: Sequence[Processed]) -> Iterator[str]:
     yield tr(
         "This catalog holds the year's earthquake records. Tests, noise and rejected records are "
         "left out. Doubtful records ({count}) are kept, and their sheets say why they are doubted. "
-        "Those of doubtful scale do not count toward the largest peaks. "
+        "An unreliable peak gives no intensity, and is the largest only where there is no other. "
         "Times are UTC, and distances are measured on the WGS84 ellipsoid.",
         count=sum(record.row.quality == "doubtful" for record in records),
     )
@@ -311,27 +318,28 @@ def _recipe(lab: Lab, group: Group) -> Iterator[str]:
 def _index_row(record: Processed, first: int) -> Row:
     origin, row = record.origin or Origin(), record.row
     return (
-        short_time(row.time),
+        marked(short_time(row.time), record.mark("time")),
         origin.name or row.earthquake or "—",
         _size(origin),
         row.station,
-        _fixed(row.epicentral_km, 0),
-        _fixed(row.ground_pga, 2),
+        marked(_fixed(row.epicentral_km, 0), record.mark("position")),
+        marked(_fixed(row.ground_pga, 2), row.ground_mark),
         str(first),
     )
 
 
-def _index_page(rows: Sequence[Row]) -> Figure:
+def _index_page(rows: Sequence[Row], legend: str) -> Figure:
     page = PrintedPage()
     page.heading(tr("Index of records"))
     columns = (
-        PrintedColumn(tr("Start, UTC"), 94),
-        PrintedColumn(tr("Earthquake"), 176),
+        PrintedColumn(tr("Start, UTC"), 104),
+        PrintedColumn(tr("Earthquake"), 156),
         PrintedColumn(tr("Magnitude"), 52),
         PrintedColumn(tr("Station"), 70),
         PrintedColumn(tr("Distance, km"), 56, "right"),
-        PrintedColumn(tr("Peak, gal"), 48, "right"),
+        PrintedColumn(tr("Peak, gal"), 58, "right"),
         PrintedColumn(tr("Page"), 36, "right"),
     )
     page.table(columns, rows)
+    page.paragraph(legend, 7, colour=GREY)
     return page.figure

@@ -1,6 +1,6 @@
 """How the site and the terminal show values, in the reader's language."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ from labsync.model.marks import Mark
 
 if TYPE_CHECKING:
     from labsync.catalog.queries.overview import RecorderState
+    from labsync.catalog.rows import UnreliableUse
 
 _WORDS = {
     "pending": Phrase("processing"),
@@ -105,6 +106,20 @@ def mark_legend(marks: Iterable[Mark | None]) -> str:
     """Return a sentence that explains each of these marks, or "" if there is none."""
     shown = set(marks)
     return " ".join(str(meaning) for mark, meaning in _MEANINGS.items() if mark in shown)
+
+
+def unreliable_in_words(
+    found: Sequence["UnreliableUse"]
+) -> Iterator[str]:
+    """Yield a sentence for each channel's unreliable uses."""
+    for channel in dict.fromkeys(each.channel for each in found):
+        own = [each for each in found if each.channel == channel]
+        uses = ", ".join(str(name) for use, name in USES.items() if use in {u.use for u in own})
+        yield (
+            tr("Unreliable in the whole record: {uses}.", uses=uses)
+            if channel is None
+            else tr("Unreliable in channel {channel}: {uses}.", channel=channel, uses=uses)
+        )
 
 
 def span(seconds: float | None) -> str:

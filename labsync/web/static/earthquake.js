@@ -1,7 +1,8 @@
 import { mapIn } from "./map.js";
-import { ACCENT, GREY, INK, UNIT, api, axis, byId, chosen, draw, figure, follow, inUnit, linkPoints, logAxis, note, plain, subject, t } from "./plots.js";
+import { ACCENT, GREY, INK, UNIT, api, axis, byId, chosen, draw, figure, follow, inUnit, linkPoints, logAxis, marked, note, plain, subject, t } from "./plots.js";
 
 const TITLES = { pga: `PGA, ${UNIT}`, pgv: "PGV, cm/s", pgd: "PGD, cm", period_s: t("Period, s") };
+const SYMBOLS = { at_least: "triangle-up", unreliable: "circle-open" };
 
 const path = `earthquakes/${subject.earthquake}`;
 
@@ -12,17 +13,19 @@ async function drawPeaks(drawMap) {
   if (!drawn) return;
 
   const distances = drawn.readings.filter((reading) => reading.value && reading.epicentral_km !== null);
+  const values = distances.map((reading) => (quantity === "pga" ? inUnit(reading.value) : reading.value));
   const dots = {
     x: distances.map((reading) => reading.epicentral_km),
-    y: distances.map((reading) => (quantity === "pga" ? inUnit(reading.value) : reading.value)),
-    text: distances.map((reading) => plain(reading.code)),
+    y: values,
+    text: distances.map((reading) => (reading.mark === "unreliable" ? marked(plain(reading.code), reading.mark) : plain(reading.code))),
+    hovertext: distances.map((reading, at) => marked(figure(values[at]), reading.mark)),
     customdata: distances.map((reading) => reading.record && `/records/${reading.record}`),
     mode: distances.length > 20 ? "markers" : "markers+text",
     textposition: "top center",
     textfont: { size: 10 },
-    marker: { color: INK, size: 9 },
+    marker: { color: INK, size: 9, symbol: distances.map((reading) => SYMBOLS[reading.mark] ?? "circle") },
     cliponaxis: false,
-    hovertemplate: "%{text}: %{y:.3g}, %{x:.1f} km<extra></extra>",
+    hovertemplate: "%{text}: %{hovertext}, %{x:.1f} km<extra></extra>",
   };
   const visible = distances.length > 0;
   const spansDecade = visible && Math.max(...dots.y) > 10 * Math.min(...dots.y);
@@ -30,6 +33,7 @@ async function drawPeaks(drawMap) {
     xaxis: axis(t("Epicentral distance, km"), { visible }),
     yaxis: spansDecade ? logAxis(TITLES[quantity], { dtick: "D2" }) : axis(TITLES[quantity], { visible, rangemode: "tozero" }),
     annotations: visible ? [] : [note(t("No distances are known."))],
+    title: { text: distances.some((reading) => reading.mark) ? t("▲ at least; ○ unreliable") : "", font: { size: 11 }, x: 1, xref: "paper" },
   }));
 }
 
@@ -39,7 +43,7 @@ async function drawPeaks(drawMap) {
 async function drawTraces() {
   const { traces, total } = await api(`${path}/traces`, { component: chosen("component") });
   byId("traces").style.height = `${90 + 56 * Math.max(traces.length, 1)}px`;
-  const label = (trace) => `<b>${plain(trace.station)}</b> ${plain(trace.place)}<br>${trace.epicentral_km ? `${figure(trace.epicentral_km)} km, ` : ""}${figure(inUnit(trace.pga))} ${UNIT}`;
+  const label = (trace) => `<b>${plain(trace.station)}</b> ${plain(trace.place)}<br>${trace.epicentral_km ? `${figure(trace.epicentral_km)} km, ` : ""}${marked(`${figure(inUnit(trace.pga))} ${UNIT}`, trace.marks.peaks)}`;
   const warning = (trace) => (trace.is_timed ? "" : `<br><span style="color:${ACCENT}">${t("no true time")}</span>`);
   const untimed = traces.filter((trace) => !trace.is_timed);
   const lines = traces.map((trace, row) => ({

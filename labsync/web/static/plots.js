@@ -16,6 +16,12 @@ export const shownAs = (unit, value) => (unit === UNIT ? inUnit(value) : value);
 
 export const figure = (value) => Number(value.toPrecision(3)).toString();
 
+// Returns an amount with its mark, in words, since a plot has no room for a legend.
+export function marked(amount, mark) {
+  if (mark === "at_least") return t("at least {amount}", { amount: amount.replace(/^-/, "") });
+  return mark ? t("{amount} (unreliable)", { amount }) : amount;
+}
+
 // Plotly reads tags and %{…} in its text, so names from files are escaped.
 export const plain = (text) => String(text).replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 

@@ -1,6 +1,6 @@
-import { ACCENT, COMPONENT_COLOURS, INK, UNIT, api, axis, byId, chosen, draw, figure, follow, inUnit, logAxis, note, outside, plain, shownAs, subject, t } from "./plots.js";
+import { ACCENT, COMPONENT_COLOURS, INK, UNIT, api, axis, byId, chosen, draw, figure, follow, inUnit, logAxis, marked, note, outside, plain, shownAs, subject, t } from "./plots.js";
 
-const PEAKS = { acceleration: ["pga", UNIT], velocity: ["pgv", "cm/s"], displacement: ["pgd", "cm"] };
+const PEAKS = { acceleration: ["pga", UNIT, "peaks"], velocity: ["pgv", "cm/s", "peaks"], displacement: ["pgd", "cm", "displacement"] };
 const SPECTRUM_UNITS = { psa: UNIT, sa: UNIT, psv: "cm/s", sv: "cm/s", sd: "cm" };
 const DESIGN = "#7b2d8e";
 const DASHES = ["solid", "dot", "dash"];
@@ -21,7 +21,7 @@ let latestRequest = 0;
 // The server thins each view afresh, so zooming in shows every sample.
 async function drawSeries() {
   const motion = chosen("motion");
-  const [measure, unit] = PEAKS[motion];
+  const [measure, unit, use] = PEAKS[motion];
   const request = ++latestRequest;
   const reply = await api(`${path}/series`, { motion, ...(zoom && { from: zoom[0], to: zoom[1] }) });
   if (request !== latestRequest) return;
@@ -38,7 +38,7 @@ async function drawSeries() {
     const peak = { ...channel.measures[measure], value: shownAs(unit, channel.measures[measure].value) };
     const reach = 1.15 * Math.max(...values.map(Math.abs), 1e-12);
     layout[`yaxis${number}`] = axis(unit, { range: [-reach, reach], fixedrange: true, nticks: 6, exponentformat: "power" });
-    const text = `<b>${nameOf(channel)}</b>  ${figure(peak.value)} ${unit}, ${peak.time_s.toFixed(2)} s`;
+    const text = `<b>${nameOf(channel)}</b>  ${marked(`${figure(peak.value)} ${unit}`, channel.marks[use])}, ${peak.time_s.toFixed(2)} s`;
     layout.annotations.push(note(text, { x: 0, y: 1, yref: `y${number} domain`, xanchor: "left", yanchor: "bottom" }));
     return [
       { x: times, y: values, yaxis: `y${number}`, mode: "lines", line: { ...lineOf(channel, 0.9), dash: "solid" }, hovertemplate: `%{x:.3f} s, %{y:.4g} ${unit}<extra></extra>` },
@@ -60,10 +60,11 @@ function designTraces({ curve, comparison }) {
 function drawResponse(spectra) {
   const kind = chosen("kind");
   const damping = Number(chosen("damping"));
-  const traces = channels.map((channel) => ({ x: spectra.periods, y: own(spectra, channel)[kind][damping].map((value) => shownAs(SPECTRUM_UNITS[kind], value)), name: nameOf(channel), line: lineOf(channel, 1.6) }));
+  const traces = channels.map((channel) => ({ x: spectra.periods, y: own(spectra, channel)[kind][damping].map((value) => shownAs(SPECTRUM_UNITS[kind], value)), name: marked(nameOf(channel), channel.marks.spectra), line: lineOf(channel, 1.6) }));
   const [rotated] = spectra.rotated;
   if (kind === "psa" && rotated?.usable_hz && rotated.damping === spectra.dampings[damping]) {
-    traces.push({ x: spectra.periods, y: rotated.rotd50.map(inUnit), name: "RotD50", line: { color: INK, width: 2.4 } });
+    const mark = channels.find((channel) => channel.sensor === rotated.sensor && channel.component !== "V" && channel.marks.spectra)?.marks.spectra;
+    traces.push({ x: spectra.periods, y: rotated.rotd50.map(inUnit), name: marked("RotD50", mark), line: { color: INK, width: 2.4 } });
   }
   const title = `${kind.toUpperCase()}, ${SPECTRUM_UNITS[kind]}`;
   let yaxis = axis(title, { rangemode: "tozero", exponentformat: "power" });
@@ -79,7 +80,7 @@ function drawResponse(spectra) {
 }
 
 function drawFourier(spectra) {
-  const traces = channels.map((channel) => ({ x: spectra.hz, y: own(spectra, channel).fourier, name: nameOf(channel), line: lineOf(channel, 1.6) }));
+  const traces = channels.map((channel) => ({ x: spectra.hz, y: own(spectra, channel).fourier, name: marked(nameOf(channel), channel.marks.spectra), line: lineOf(channel, 1.6) }));
   const top = Math.log10(Math.max(...traces.flatMap((trace) => trace.y), 1e-12));
   const shown = spectra.hz.filter((_, at) => traces.some((trace) => trace.y[at] > 0));
   draw("fourier", traces, {
