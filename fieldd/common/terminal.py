@@ -49,10 +49,15 @@ def print_json(value: Any) -> None:
     click.echo(msgspec.json.encode(value))
 
 
-def print_table(headings: Sequence[str], body: Iterable[Sequence[Any]], to_the_right: Container[int] = ()) -> None:
+def print_table(
+    headings: Sequence[str], body: Iterable[Sequence[Any]], to_the_right: Container[int] = ()
+) -> None:
     """Align columns. Those of numbers, and those in `to_the_right`, go to the right."""
     values = [list(row) for row in body]
-    numeric = [i in to_the_right or any(isinstance(row[i], int | float) for row in values) for i in range(len(headings))]
+    numeric = [
+        i in to_the_right or any(isinstance(row[i], int | float) for row in values)
+        for i in range(len(headings))
+    ]
     lines = [list(headings), *([cell_text(value) for value in row] for row in values)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

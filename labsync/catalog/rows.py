@@ -65,6 +65,7 @@ class RecordRow(RecordColumns, frozen=True):
     id: str
     unreliable_json: str
     reviews_json: str
+    out_of_line: bool  # its peak, with those of its earthquake's other stations
 
     @property
     def unreliable(self) -> list[Unreliable]:

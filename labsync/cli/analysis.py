@@ -48,16 +48,16 @@ def process(
     """
     from fieldd.files.examine import print_findings
     from labsync import formats
+    from labsync.cli.tables import print_marked_table
     from labsync.formats.base import Export
     from labsync.formats.corrected import with_corrected
+    from labsync.model.marks import Marked, mark_of
+    from labsync.model.reliability import unreliable
     from labsync.processing.correction import usable_band
     from labsync.processing.gaps import GAP
     from labsync.processing.lead_in import Series
-    from labsync.processing.quality import findings_of
-    from labsync.cli.tables import print_marked_table
-    from labsync.model.marks import Marked, mark_of
-    from labsync.model.reliability import unreliable
     from labsync.processing.measures import SCALARS
+    from labsync.processing.quality import findings_of
 
     record = load_record(file, options)
     recipe, corrected = correct_as_asked(record, asked)
@@ -143,12 +143,12 @@ def measure(
     from msgspec.structs import asdict
 
     from fieldd.files.examine import print_findings
-    from labsync.formats.base import Export
-    from labsync.processing import measures
-    from labsync.processing.envelope import MULTIPLE_EVENTS
     from labsync.cli.tables import print_marked_table
+    from labsync.formats.base import Export
     from labsync.model.marks import marks_of
     from labsync.model.reliability import unreliable
+    from labsync.processing import measures
+    from labsync.processing.envelope import MULTIPLE_EVENTS
     from labsync.processing.quality import findings_of
 
     record = load_record(file, options)
@@ -200,7 +200,9 @@ def measure(
         plot_curves(plot, file.name, labels, curves, "y")
 
 
-def _measure_rows(values: "Measures", magnitude: float | None, marks: "dict[Use, Mark]") -> list[tuple[str, str, Any]]:
+def _measure_rows(
+    values: "Measures", magnitude: float | None, marks: "dict[Use, Mark]"
+) -> list[tuple[str, str, Any]]:
     """Return the name, unit and value of each number that `measure` prints for one channel."""
     from labsync.model.marks import Marked
     from labsync.processing.measures import DISTRIBUTION_LEVELS, MEASURES, Peak
@@ -210,7 +212,9 @@ def _measure_rows(values: "Measures", magnitude: float | None, marks: "dict[Use,
         mark = marks.get(each.use)
         if each.name == "distribution":
             shares = zip(DISTRIBUTION_LEVELS, values.distribution, strict=True)
-            rows += [(f"share_above_{level:g}_pga", "", Marked(share, mark)) for level, share in shares]
+            rows += [
+                (f"share_above_{level:g}_pga", "", Marked(share, mark)) for level, share in shares
+            ]
         else:
             rows.append((each.name, each.unit, Marked(each.of(values, signed=True), mark)))
         if each.kind is Peak:
@@ -225,11 +229,11 @@ def _measure_rows(values: "Measures", magnitude: float | None, marks: "dict[Use,
 def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
     """Judge a record: its verdict, the reasons, and its usable band."""
     from fieldd.files.examine import print_findings
+    from labsync.catalog.rows import UnreliableUse
+    from labsync.model.reliability import unreliable
     from labsync.processing import correction, standard
     from labsync.products.text.site_wording import usable_text
     from labsync.products.text.wording import unreliable_in_words, word
-    from labsync.catalog.rows import UnreliableUse
-    from labsync.model.reliability import unreliable
 
     record = load_record(file, options)
     analysis, _ = standard.analyse(record, correction.recipe_for(record, None))

@@ -260,7 +260,9 @@ def site_effects(
         )
     curves = [
         (
-            marked_in_words(short_time(f.time), "unreliable" if component in f.unreliable else None),
+            marked_in_words(
+                short_time(f.time), "unreliable" if component in f.unreliable else None
+            ),
             "V" if component == site_effects.HV else f.reference,
             f.ratios[component],
         )

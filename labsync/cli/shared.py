@@ -230,6 +230,12 @@ query_options = gathered(
         type=click.Choice(["accepted", "rejected", "none", "needed"]),
         help="An analyst's verdict on the whole record, or the need for one.",
     ),
+    reliable=click.option(
+        "--reliable",
+        metavar="USE[,USE]",
+        help="Only records whose every channel is reliable for: time, position, peaks, spectra, "
+        "displacement or durations.",
+    ),
     attribute=click.option(
         "--attribute", type=click.Choice(["earthquake", "calibration", "test", "noise"])
     ),

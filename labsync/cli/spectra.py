@@ -78,10 +78,10 @@ def spectra(
     Two files are taken as two horizontals. With --recipe or a corner, the record is corrected
     first.
     """
-    from labsync.processing.correction import padded_alike, usable_band
-    from labsync.processing.fourier import band_of_all
     from labsync.model.marks import mark_of
     from labsync.model.reliability import unreliable
+    from labsync.processing.correction import padded_alike, usable_band
+    from labsync.processing.fourier import band_of_all
     from labsync.processing.quality import findings_of
     from labsync.processing.spectra import DAMPINGS, PERIODS, response_spectra, rotated_spectra
 
@@ -108,7 +108,10 @@ def spectra(
                 *padded_alike(first, second), first.dt, periods, dampings, between_samples
             )
             band = band_of_all(map(channels.get, pair))
-            tables += [("rotd50", pair, band, {"psa": median}), ("rotd100", pair, band, {"psa": largest})]
+            tables += [
+                ("rotd50", pair, band, {"psa": median}),
+                ("rotd100", pair, band, {"psa": largest}),
+            ]
     entries: list[Entry] = [
         {"channel": name, "damping": fraction, "usable_hz": band}
         | {"longest_usable_period_s": band and round(1 / band[0], 3)}
@@ -174,7 +177,11 @@ def _plot(path: Path, title: str, periods: Sequence[float], entries: Sequence[En
     from labsync.products.text.wording import marked_in_words
 
     curves = [
-        (marked_in_words(f"{e['channel']}, {e['damping']:.0%}", e["mark"]), np.array(periods), np.array(e["psa"]))
+        (
+            marked_in_words(f"{e['channel']}, {e['damping']:.0%}", e["mark"]),
+            np.array(periods),
+            np.array(e["psa"]),
+        )
         for e in entries
     ]
     longest = min((e["longest_usable_period_s"] or 0 for e in entries), default=0)

@@ -14,7 +14,10 @@ def print_marked_table(headings: Sequence[str], body: Iterable[Sequence[Any]]) -
     numbers = [(at, c) for row in rows for at, c in enumerate(row) if isinstance(c, Marked)]
     print_table(
         headings,
-        ([marked(cell_text(c.value), c.mark) if isinstance(c, Marked) else c for c in r] for r in rows),
+        (
+            [marked(cell_text(c.value), c.mark) if isinstance(c, Marked) else c for c in r]
+            for r in rows
+        ),
         to_the_right={at for at, _ in numbers},
     )
     if legend := mark_legend(number.mark for _, number in numbers):

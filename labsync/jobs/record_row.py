@@ -11,7 +11,6 @@ from fieldd.documents import TimeCorrection
 from fieldd.finding import Finding
 from fieldd.record import RecordType
 from labsync.jobs.results import Result, basis_of
-from labsync.model.doubt import casts_doubt
 from labsync.model.marks import Mark, Marked, largest
 from labsync.model.reliability import Unreliable, unreliable
 from labsync.model.review import Decision, Review
@@ -22,6 +21,7 @@ from labsync.rules import review
 from labsync.rules.assignment import StationAssignment
 from labsync.rules.doubts import AsRead, JoinedEarthquake, revised_findings
 from labsync.rules.ground import ground_horizontals, sensors_of
+from labsync.rules.outliers import OUT_OF_LINE, TIMES_OFF
 from labsync.rules.timing import true_start
 
 
@@ -35,6 +35,7 @@ class RecordFacts(Struct, frozen=True):
     corrections: Sequence[TimeCorrection] = ()  # from checks of the recorder's clock
     earthquake: JoinedEarthquake | None = None
     reviews: Sequence[Review] = ()  # analysts' verdicts, in order
+    is_out_of_line: bool = False  # its peak, with those of its earthquake's other stations
 
 
 class RowValues(Struct, frozen=True):
@@ -95,9 +96,8 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     findings = revised_findings(
         [*as_processed, *where.findings, *about_place], read, where, timing, facts.earthquake
     )
-    quality = analysis.verdict if analysis else None
-    if analysis and any(map(casts_doubt, findings)) != any(map(casts_doubt, as_processed)):
-        quality = verdict(findings, len(channels))
+    findings += [OUT_OF_LINE(times=TIMES_OFF)] * facts.is_out_of_line
+    quality = verdict(findings, len(channels)) if analysis else None
     reviews = review.latest(facts.reviews, basis_of(summary, analysis)) if analysis else []
     judged = review.judge(quality, unreliable(findings), reviews, [c.index for c in channels])
     found = judged.unreliable
@@ -143,4 +143,7 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
 def _largest(channels: Sequence[ChannelResult], name: str, found: list[Unreliable]) -> Marked:
     measure = SCALARS[name]
     values = {c.index: value for c in channels if (value := measure.of(c.measures)) is not None}
-    return largest(values, found, measure.use)
+    # The comparison with other stations rests on this value, so it changes only the mark.
+    own = [each for each in found if each.code != OUT_OF_LINE.code]
+    value = largest(values, own, measure.use).value
+    return Marked(value, largest(values, found, measure.use).mark)

@@ -35,6 +35,11 @@ def mark_of(
     return "at_least" if all(each.is_lower_bound for each in reasons) else "unreliable"
 
 
+def marks_of(found: Collection[Unreliable], channel: int) -> dict[Use, Mark]:
+    """Return the mark of each use of one channel that has a mark."""
+    return {each.use: mark for each in found if (mark := mark_of(found, each.use, [channel]))}
+
+
 def largest(values: Mapping[int, float], found: Collection[Unreliable], use: Use) -> Marked:
     """Return the largest of some channels' values, which are given by the channel's index.
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from sqlite_utils import Database
 
-from labsync.model.marks import mark_of
 from fieldd.record import Origin
 from labsync.archive import arrays
 from labsync.catalog import records
@@ -16,6 +15,7 @@ from labsync.catalog.rows import RecordRow
 from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.model.geodesy import geometry
+from labsync.model.marks import mark_of
 from labsync.processing import site
 from labsync.processing.fourier import STANDARD_HZ
 from labsync.processing.peaks import WindowTiming
@@ -85,7 +85,8 @@ def as_json(station: str, functions: list[TransferFunction]) -> dict[str, Any]:
         "station": station,
         "hz": STANDARD_HZ.round(5).tolist(),
         "functions": [
-            vars(each) | {"ratios": curves(each.ratios), "doubtful": each.doubtful} for each in functions
+            vars(each) | {"ratios": curves(each.ratios), "doubtful": each.doubtful}
+            for each in functions
         ],
         "mean": curves(means(functions)),
         "unreliable": unreliable_means(functions),

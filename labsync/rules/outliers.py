@@ -2,15 +2,25 @@
 
 import math
 import statistics
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+from fieldd.finding import MOTION, FindingKind
 
 # Soft ground and the distance allowed between two stations together give some 15 times.
-_TIMES_OFF = 25
+TIMES_OFF = 25
 _LIKE_DISTANCE = 2  # chosen: the farther is at most this many times as far
 _NEAR_FIELD_KM = 20  # assumed: within it, distance matters little
 _NEIGHBOURS_KM, _KM_PER_DEGREE = 30, 111.2  # chosen: about the width of a city
 _FEWEST_PEERS = 2  # with only one, either of the two could be wrong
+
+OUT_OF_LINE = FindingKind(
+    "link.out_of_line",
+    "warning",
+    "Its peak at ground level is more than {times} times above or below those of the stations at "
+    "similar distances. Its unit or its sensor may be wrong.",
+    MOTION,
+)
 
 
 class Shaken(Protocol):
@@ -24,6 +34,32 @@ class Shaken(Protocol):
     def longitude(self) -> float | None: ...
 
 
+class StationPeak(NamedTuple):
+    record: str
+    station: str
+    pga: float
+    epicentral_km: float | None
+    latitude: float | None
+    longitude: float | None
+
+
+def out_of_line(peaks: Iterable[StationPeak]) -> set[str]:
+    """Return the records of one earthquake whose peaks are out of line with other stations'.
+
+    A station's weaker records count only if its strongest is out of line, since they may hold
+    just the coda.
+    """
+    weakest_first = sorted(peaks, key=lambda peak: (peak.pga, peak.record))
+    strongest = list({peak.station: peak for peak in weakest_first}.values())
+    odd = {peak.station for peak in strongest if is_out_of_line(peak, strongest)}
+    return {
+        peak.record
+        for peak in weakest_first
+        if peak.station in odd
+        and is_out_of_line(peak, [other for other in strongest if other.station != peak.station])
+    }
+
+
 def is_out_of_line(station: Shaken, every: Sequence[Shaken]) -> bool:
     """Return whether a peak is far above or below the median at similar distances.
 
@@ -34,7 +70,7 @@ def is_out_of_line(station: Shaken, every: Sequence[Shaken]) -> bool:
         return False
     # It must pass both middle values, so that one wrong peak does not make the others doubtful.
     low, high = statistics.median_low(peers), statistics.median_high(peers)
-    return not low / _TIMES_OFF <= station.pga <= high * _TIMES_OFF
+    return not low / TIMES_OFF <= station.pga <= high * TIMES_OFF
 
 
 def _are_peers(one: Shaken, other: Shaken) -> bool:

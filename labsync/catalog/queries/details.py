@@ -29,7 +29,7 @@ from labsync.catalog.rows import EarthquakeRow, ListedRecord
 from labsync.catalog.stations.station_table import station_table
 from labsync.jobs.results import Result, Summary
 from labsync.model.epochs import StationEpoch
-from labsync.model.marks import Mark, mark_of
+from labsync.model.marks import Mark, mark_of, marks_of
 from labsync.model.reliability import Unreliable
 from labsync.processing.measures import local_magnitude
 from labsync.processing.standard import Analysis, ChannelResult, product_titles
@@ -269,11 +269,6 @@ def record_details(db: Database, name: str) -> RecordDetails:
     )
 
 
-def _marks(found: list[Unreliable], channel: int) -> dict[Use, Mark]:
-    """Return the mark of each use of one channel that has a mark."""
-    return {each.use: mark for each in found if (mark := mark_of(found, each.use, [channel]))}
-
-
 def _placed(
     channel: ChannelResult, station: StationEpoch, row: ListedRecord, found: list[Unreliable]
 ) -> PlacedChannel:
@@ -287,7 +282,7 @@ def _placed(
         depth_m=sensor.depth_m,
         floor=sensor.floor,
         local_magnitude=magnitude,
-        marks=_marks(found, channel.index),
+        marks=marks_of(found, channel.index),
     )
 
 
@@ -315,7 +310,7 @@ def earthquake_details(db: Database, identifier: str) -> EarthquakeDetails:
         sensor = station.sensor(peak.sensor)
         is_plain = sensor.place == "surface" and peak.record not in has_several
         place = "" if is_plain else sensor_label(station.sensors, peak.sensor)
-        marks = _marks(found[peak.record].unreliable, peak.position)
+        marks = marks_of(found[peak.record].unreliable, peak.position)
         return msgspec.structs.replace(peak, place=place, name=station.name, marks=marks)
 
     history = "SELECT made, who, body FROM revisions WHERE earthquake = ? ORDER BY rowid"

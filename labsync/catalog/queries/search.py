@@ -3,7 +3,7 @@
 import math
 import re
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 from msgspec import Struct
@@ -19,9 +19,10 @@ from fieldd.common.errors import UsageProblem, refusal
 from fieldd.common.language import tr
 from fieldd.common.text import ascii_form
 from fieldd.common.validation import explain
-from fieldd.finding import Finding
+from fieldd.finding import Finding, Use
 from fieldd.record import Origin, RecordType
 from labsync.catalog import NotFound, earthquakes, records
+from labsync.catalog.queries.shaking import of_strongest
 from labsync.catalog.rows import (
     EarthquakeRow,
     ListedRecord,
@@ -31,6 +32,7 @@ from labsync.catalog.rows import (
     UnreliableUse,
 )
 from labsync.catalog.stations.station_table import renames
+from labsync.model.marks import Mark
 from labsync.model.reliability import unreliable
 from labsync.model.review import Review
 from labsync.notation.numbers import to_float
@@ -77,6 +79,7 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
     attribute: RecordType | None = None
     status: Status | None = None
     link: Literal["linked", "doubtful", "none"] | None = None
+    reliable: str | None = None  # uses, such as "peaks,spectra"
     review: Literal["accepted", "rejected", "none", "needed"] | None = None
     sort: str = "-time"
     limit: Whole | None = None
@@ -102,6 +105,8 @@ class CountedEarthquake(EarthquakeRow, frozen=True):
     records: int
     pga: float | None
     ground_pga: float | None
+    peak_mark: Mark | None
+    ground_mark: Mark | None
 
 
 def parse_query(given: dict[str, Any]) -> Query:
@@ -121,11 +126,18 @@ def parse_query(given: dict[str, Any]) -> Query:
         raise UsageProblem(f"{explain(error)}. {tr('A search takes')}: {known}.") from None
     if query.sort.removeprefix("-") not in SORTS:
         raise UsageProblem(f"sort: {', '.join(SORTS)}; {tr('- before one reverses it')}.")
+    if not set(_uses(query)) <= set(get_args(Use)):
+        text = tr("reliable takes one or more of: {uses}.", uses=", ".join(get_args(Use)))
+        raise refusal(reliable=text)
     query = msgspec.structs.replace(query, measure_bounds=bounds)
     # Scripts may rely on an empty range of PGA, magnitude or distance finding nothing.
     for quantity in ("ground_pga", "vs30", *(name for name in SCALARS if name != "pga")):
         _check_range(_values(query), quantity)
     return query
+
+
+def _uses(query: Query) -> list[str]:
+    return (query.reliable or "").lower().replace(",", " ").split()
 
 
 def _values(query: Query) -> dict[str, Any]:
@@ -220,6 +232,14 @@ def _where(db: Database, query: Query) -> tuple[str, dict[str, Any]]:
         terms.append(_ASSOCIATIONS[query.link])
     if query.review:
         terms.append(_REVIEWS[query.review])
+    if uses := _uses(query):
+        values |= {f"use_{at}": f'"{use}"' for at, use in enumerate(uses)}
+        is_named = " OR ".join(f"instr(unreliable_json, :use_{at})" for at in range(len(uses)))
+        # The subquery reads only the small index of the records that have an unreliable use.
+        terms.append(
+            f"""quality != 'rejected' AND rowid NOT IN
+            (SELECT rowid FROM records WHERE unreliable_json != '[]' AND ({is_named}))"""
+        )
     if query.text:
         values |= {"pattern": _containing(query.text), "codes": to_json(station_codes(db))}
         terms.append(
@@ -243,7 +263,8 @@ def _source(query: Query) -> str:
     if query.measure_bounds:
         return "records INDEXED BY records_by_measures"
     tested = query.quality, query.attribute, query.site_class, query.min_vs30, query.max_vs30
-    return "records" + " INDEXED BY records_by_time" * any(test is not None for test in tested)
+    is_tested = any(test is not None for test in (*tested, query.reliable))
+    return "records" + " INDEXED BY records_by_time" * is_tested
 
 
 def _containing(text: str) -> str:
@@ -412,9 +433,10 @@ def find_earthquakes(
         CountedEarthquake,
         f"""
         SELECT *, (SELECT count(*) FROM records WHERE earthquake = e.id) AS records,
-                  (SELECT max(pga) FROM records WHERE earthquake = e.id) AS pga,
-                  (SELECT max(ground_pga) FROM records
-                   WHERE earthquake = e.id AND quality != 'rejected') AS ground_pga
+                  {of_strongest("pga", "pga", "peak_mark")} AS pga,
+                  {of_strongest("peak_mark", "pga", "peak_mark")} AS peak_mark,
+                  {of_strongest("ground_pga")} AS ground_pga,
+                  {of_strongest("ground_mark")} AS ground_mark
         FROM earthquakes e WHERE {where} ORDER BY time DESC, id {_PAGE}
         """,
         values,

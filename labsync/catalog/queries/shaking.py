@@ -51,14 +51,18 @@ def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
     """
     if (quake := earthquakes.get(db, earthquake)) is None:
         return []
+    joined = records.of_earthquake(db, quake.id)
+    unsure = records.perhaps_of_earthquake(db, quake.id)
     # A weak record may be only the first part of a strong one that is still on its way.
-    own = [*_recorded(db, quake, records.of_earthquake(db, quake.id)), *_preliminary(db, quake)]
-    candidates = _recorded(db, quake, records.perhaps_of_earthquake(db, quake.id))
+    own = [*_recorded(db, quake, joined), *_preliminary(db, quake)]
+    candidates = _recorded(db, quake, unsure)
     best_last = [*sorted(candidates, key=_strength), *sorted(own, key=_strength)]
     stations = sorted({each.code: each for each in best_last}.values(), key=_strength, reverse=True)
+    # The catalog has compared the joined records, but not with candidates or preliminary peaks.
+    settled = {row.id for row in (*joined, *unsure) if row.review or row.out_of_line}
     judged = (
         replace(each, mark="unreliable", is_out_of_line=True)
-        if is_out_of_line(each, stations)
+        if each.record not in settled and is_out_of_line(each, stations)
         else each
         for each in stations
     )

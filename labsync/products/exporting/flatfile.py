@@ -4,7 +4,7 @@ Programs read its columns by position, so released columns never move.
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from msgspec.structs import asdict
@@ -15,6 +15,7 @@ from labsync.archive import arrays
 from labsync.catalog.queries.details import Processed, sensor_label
 from labsync.config import Lab
 from labsync.formats.spreadsheet import write_csv
+from labsync.model.marks import Mark
 from labsync.processing.measures import SCALARS
 from labsync.processing.spectra import PERIODS
 from labsync.products.text.review_wording import review_columns
@@ -30,6 +31,7 @@ _ORIGIN = (
     *("name", "time", "latitude", "longitude", "depth_km"),
     *("magnitude", "magnitude_type", "agency"),
 )
+_OF_POSITION = "epicentral_km", "hypocentral_km", "azimuth", "station_latitude", "station_longitude"
 _IN_G = ("pga", "ground_pga", "L_pga", "V_pga", "T_pga", *_ROTD)
 # The first release's columns for each component. Do not add to them: the later ones would move.
 _COMPONENT = (
@@ -54,6 +56,7 @@ LATER_COLUMNS = (
     *(f"{name}_g" for name in _IN_G),
     "sensors",
     *("review", "reviewed_channels", "reviewed_by", "review_reason"),
+    *("unreliable_columns", "at_least_columns"),
     *(f"{component}_{name}" for name in SCALARS if name not in _COMPONENT for component in "LVT"),
 )
 
@@ -99,4 +102,25 @@ def flat_row(lab: Lab, found: Processed) -> dict[str, Any]:
         values = {name: float(np.interp(s, PERIODS, rotated[0])) for name, s in _ROTD.items()}
         band = analysis.rotd_hz(sensor)
         row |= values | {"rotd50_longest_usable_period_s": band and round(1 / band[0], 3)}
-    return row | {f"{name}_g": row[name] / GAL_PER_G for name in _IN_G if row.get(name) is not None}
+    row |= {f"{name}_g": row[name] / GAL_PER_G for name in _IN_G if row.get(name) is not None}
+    marks = _marks(found, sensor)
+    marks |= {f"{name}_g": marks.get(name) for name in _IN_G}
+    given = [name for name in (*FIRST_COLUMNS, *LATER_COLUMNS) if row.get(name) is not None]
+    return row | {
+        f"{mark}_columns": " ".join(name for name in given if marks.get(name) == mark)
+        for mark in get_args(Mark)
+    }
+
+
+def _marks(found: Processed, sensor: int) -> dict[str, Mark | None]:
+    """Return the mark of each column that can have one."""
+    row, own = found.row, [c for c in found.analysis.channels if c.sensor == sensor]
+    marks = {"pga": row.peak_mark, "pgv": row.peak_mark, "pgd": row.pgd_mark}
+    marks |= dict.fromkeys(("ground_pga", "ground_pgv"), row.ground_mark)
+    marks |= dict.fromkeys(_OF_POSITION, found.mark("position")) | {"start": found.mark("time")}
+    marks |= dict.fromkeys(_ROTD, found.mark("spectra", *(c for c in own if c.component != "V")))
+    return marks | {
+        f"{channel.component}_{name}": found.mark(measure.use, channel)
+        for channel in own
+        for name, measure in SCALARS.items()
+    }

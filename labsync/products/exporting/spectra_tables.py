@@ -80,7 +80,8 @@ def _rotated(
             is_ground = any(each.sensor == sensor for each in found.ground)
             pair = (c for c in found.analysis.channels if c.sensor == sensor and c.component != "V")
             yield from _rows(
-                _about(found, channel) | {"damping": ROTD_DAMPING, "mark": found.mark("spectra", *pair)},
+                _about(found, channel)
+                | {"damping": ROTD_DAMPING, "mark": found.mark("spectra", *pair)},
                 usable_periods(found.analysis.rotd_hz(sensor)),
                 period_s=PERIODS,
                 **_both("rotd50", rotated[0]),

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from sqlite_utils import Database
 
-from labsync.products.text.wording import marked_in_words
 from fieldd.common.language import tr
 from fieldd.common.text import printable
 from fieldd.common.times import short_time
@@ -36,6 +35,7 @@ from labsync.products.printing.figures import (
 )
 from labsync.products.printing.paper import LEFT, RIGHT, WIDTH, write_pdf
 from labsync.products.text import design_wording
+from labsync.products.text.wording import marked_in_words
 from labsync.rules.design import curve
 
 _LETTER = (8.5, 11)

@@ -8,7 +8,6 @@ from typing import IO
 from matplotlib.figure import Figure
 from sqlite_utils import Database
 
-from labsync.rules.strongest import strongest
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import now, short_time
 from fieldd.record import Origin
@@ -38,6 +37,7 @@ from labsync.products.printing.paper import (
     write_pdf,
 )
 from labsync.products.text.wording import figure, mark_legend, marked
+from labsync.rules.strongest import strongest
 
 _INDEX_ROWS = 51
 _MAP_HEIGHT = 430

@@ -108,9 +108,7 @@ def mark_legend(marks: Iterable[Mark | None]) -> str:
     return " ".join(str(meaning) for mark, meaning in _MEANINGS.items() if mark in shown)
 
 
-def unreliable_in_words(
-    found: Sequence["UnreliableUse"]
-) -> Iterator[str]:
+def unreliable_in_words(found: Sequence["UnreliableUse"]) -> Iterator[str]:
     """Yield a sentence for each channel's unreliable uses."""
     for channel in dict.fromkeys(each.channel for each in found):
         own = [each for each in found if each.channel == channel]
