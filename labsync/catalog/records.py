@@ -46,6 +46,7 @@ _ASSOCIATION_INPUTS = (
     "longitude",
     "station",
     "quality",
+    "ground_pga",  # for the comparison with its earthquake's other stations
 )
 
 WITHDRAWN = FindingKind(
@@ -241,6 +242,7 @@ def _facts(
         edited_type=reclassified.attribute if reclassified else None,
         corrections=list(clocks.corrections_for(db, where.code, result.summary, files)),
         earthquake=JoinedEarthquake(quake.origin, quake.source == "table") if quake else None,
+        is_out_of_line=row.out_of_line,
         reviews=[
             convert(edit, Review, from_attributes=True)
             for edit in edits

@@ -207,7 +207,7 @@ def _trace(quake: EarthquakeDetails, peak: ChannelPeak) -> dict[str, Any]:
     lead = timeline.seconds_from_origin(found, quake)
     kept = thin(samples, 400)
     times = kept / peak.sample_rate + found.analysis.first_s + (lead or 0)
-    keys = "record", "station", "epicentral_km", "hypocentral_km", "pga", "place"
+    keys = "record", "station", "epicentral_km", "hypocentral_km", "pga", "place", "marks"
     facts = {key: getattr(peak, key) for key in keys} | {"is_timed": lead is not None}
     return facts | {"times": times.round(3).tolist(), "values": _brief(samples[kept])}
 
