@@ -455,4 +455,13 @@ CREATE INDEX records_to_review ON records (earthquake, ground_pga, pga, id, need
 ALTER TABLE records ADD COLUMN expected_pga REAL;
 CREATE INDEX records_urgent ON records (status, received, expected_pga)
     WHERE status = 'pending' AND expected_pga NOT NULL;
+
+CREATE INDEX records_unreliable ON records (unreliable_json) WHERE unreliable_json != '[]';
+ALTER TABLE records ADD COLUMN out_of_line INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX records_out_of_line ON records (out_of_line) WHERE out_of_line;
+-- One record of each earthquake is associated again, so that its stations' peaks are compared.
+UPDATE records SET needs_link = 1 WHERE id IN (
+    SELECT min(id) FROM records WHERE earthquake NOT NULL GROUP BY earthquake
+    HAVING count(*) > 2 AND max(ground_pga) > 25 * min(ground_pga)
+);
 """
