@@ -134,10 +134,10 @@ def push(home: Path, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("stick", type=Place(exists=True, file_okay=False, path_type=Path))
+@click.argument("drive", type=Place(exists=True, file_okay=False, path_type=Path))
 @home_option
 @json_option
-def export(stick: Path, home: Path, as_json: bool) -> None:
+def export(drive: Path, home: Path, as_json: bool) -> None:
     """Copy the spool to a USB drive, and take the receipts on it."""
     import sqlite3
 
@@ -147,7 +147,7 @@ def export(stick: Path, home: Path, as_json: bool) -> None:
     from fieldd.uplink.usb_drive import export, rescue
 
     start_logging(logging.ERROR)
-    folder = stick / USB_FOLDER / Station.load(home).code
+    folder = drive / USB_FOLDER / Station.load(home).code
     try:
         with open_station(home) as (station, spool):
             delivery = sync_now(station, spool, partial(export, station, spool, folder))

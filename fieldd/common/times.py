@@ -3,6 +3,8 @@
 from datetime import UTC, datetime
 from typing import overload
 
+END_OF_TIME = "~"  # as text, it sorts after every time
+
 
 def now() -> datetime:
     return datetime.now(UTC)

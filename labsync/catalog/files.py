@@ -50,7 +50,7 @@ class FileRow(Struct, frozen=True):
         return from_json(self.options, ReadOptions)
 
 
-class StationEvidence(Struct, frozen=True):
+class StationEvidenceRow(Struct, frozen=True):
     station: str
     recorder: str
     serial: str
@@ -84,9 +84,9 @@ def withdrawn_by(db: Database, sha256: str) -> int | None:
     return value(db, int, sql, [sha256])
 
 
-def station_evidence_of(db: Database, sha256: str) -> list[StationEvidence]:
+def station_evidence_of(db: Database, sha256: str) -> list[StationEvidenceRow]:
     sql = "SELECT * FROM claims WHERE sha256 = ? ORDER BY received, station"
-    return rows(db, StationEvidence, sql, [sha256])
+    return rows(db, StationEvidenceRow, sql, [sha256])
 
 
 def evidence_of(db: Database, file: FileRow) -> AssignmentEvidence:

@@ -84,7 +84,7 @@ def _channel_for(app: Flask) -> type[HTTPChannel]:
                 self.adj = copy.copy(self.adj)
                 self.adj.max_request_body_size = 2 * limit.request_size  # the site says it better
 
-    class Channel(HTTPChannel):
+    class LimitedChannel(HTTPChannel):
         parser_class = Parser
 
-    return Channel
+    return LimitedChannel

@@ -80,7 +80,7 @@ def test_every_command_in_the_guides_exists_with_its_flags():
 
 def anchors(page):
     prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
-    headings = re.findall(r'(?m)^(?:#+ |<a id=")([^"\n]+)', prose)
+    headings = re.findall(r"(?m)^#+ (.+)", prose)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 

@@ -7,6 +7,7 @@ from sqlite_utils import Database
 from fieldd import documents
 from fieldd.common.database import transaction
 from fieldd.common.errors import UsageProblem
+from fieldd.common.times import END_OF_TIME
 from fieldd.documents import StatusReport
 from labsync.archive import contents, damage, layout
 from labsync.archive.contents import Delivery
@@ -72,8 +73,7 @@ def _take_in(lab: Lab, db: Database, name: str, again: bool) -> None:
     file = file_row(db, delivery.sha256)
     if file and file.via == "operator" and file.name == delivery.sha256[:12] != delivery.name:
         # It was adopted without its note, under a time that must not outrank the true one.
-        # A tilde sorts after every time.
-        db.execute("UPDATE files SET received = '~' WHERE sha256 = ?", [delivery.sha256])
+        db.execute("UPDATE files SET received = ? WHERE sha256 = ?", [END_OF_TIME, delivery.sha256])
     add_delivery(lab, db, delivery, alert=False)
 
 

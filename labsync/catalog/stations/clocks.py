@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.database import bodies, column, insert, rows, to_json, value
-from fieldd.common.times import iso
+from fieldd.common.times import END_OF_TIME, iso
 from fieldd.documents import CardLog, ClockCheck, StatusReport, TimeCorrection
-from labsync.catalog.files import FileRow, StationEvidence, station_evidence_of
+from labsync.catalog.files import FileRow, StationEvidenceRow, station_evidence_of
 from labsync.catalog.stations.station_table import names_of, renames, station_table
 from labsync.jobs.results import Summary
 from labsync.rules import timing
@@ -115,7 +115,7 @@ def _checks_of(
     db: Database,
     station: str,
     identity: Identity,
-    evidence: Sequence[StationEvidence],
+    evidence: Sequence[StationEvidenceRow],
     shown: datetime,
 ) -> dict[Clock, set[ClockCheck]]:
     retired = renames(db)
@@ -191,7 +191,7 @@ def _records_near(db: Database, clock: int, shown: Iterable[float]) -> set[str]:
     names = names_of(db, station, *homes)
     # With few checks on a side, any other computer's may be the other end of an interpolation.
     first = "" if before is None else _text(before - margin)
-    last = "~" if after is None else _text(after + margin)
+    last = END_OF_TIME if after is None else _text(after + margin)
     sql = f"""
         SELECT id FROM records
         WHERE recorded_start BETWEEN ? AND ? AND (sender NOT NULL OR format IN ('evt', 'smac'))

@@ -7,6 +7,7 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
+from fieldd.common.times import END_OF_TIME
 from labsync.catalog.queries import design, details
 from labsync.config import Lab
 from labsync.products.printing.figures import ACCENT, drawing
@@ -54,7 +55,7 @@ def _distance(motion: StationMotion) -> tuple[bool, float, str]:
     With no epicentre, the order of triggering is the best guess.
     """
     km = motion.station.epicentral_km
-    return km is None, km or 0, motion.record.row.start or "~"
+    return km is None, km or 0, motion.record.row.start or END_OF_TIME
 
 
 def _evenly(motions: Sequence[StationMotion], most: int) -> list[Sequence[StationMotion]]:
