@@ -255,17 +255,15 @@ def system_language() -> str:
 def clock_error_s() -> float | None:
     """Return how far this computer's clock may be from UTC, or None if it is not synchronised."""
     if WINDOWS:
-        bound = w32tm_bound(_ask_w32tm(minute=int(time.monotonic() // 60)))
-    elif state := _ask_the_kernel():
+        return w32tm_bound(_ask_w32tm(minute=int(time.monotonic() // 60)))
+    if state := _ask_the_kernel():
         # Not by STA_UNSYNC, which chrony leaves set unless it has `rtcsync`, nor by esterror, which
         # timesyncd leaves at 0 however long ago it heard a server. It also zeroes maxerror while
         # `offset` is still being slewed away.
         slewing_s = abs(state.offset) / (1e9 if state.status & _STA_NANO else 1e6)
         is_set = state.maxerror / 1e6 < _UNSYNCHRONISED_S
-        bound = state.maxerror / 1e6 + slewing_s if is_set else None
-    else:
-        bound = None
-    return bound
+        return float(state.maxerror / 1e6 + slewing_s) if is_set else None
+    return None
 
 
 def _ask_the_kernel() -> Any:

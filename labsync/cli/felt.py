@@ -1,9 +1,6 @@
 """Commands that write an earthquake's report and its input for ShakeMap."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -12,20 +9,6 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import say
 from labsync.cli.shared import home_option, reading
-
-if TYPE_CHECKING:
-    from sqlite_utils import Database
-
-    from labsync.config import Lab
-    from labsync.products.report.situation import Situation
-
-
-@contextmanager
-def _situation(home: Path, earthquake: str) -> Iterator[tuple["Lab", "Database", "Situation"]]:
-    from labsync.products.report.situation import situation_of
-
-    with reading(home) as (lab, db):
-        yield lab, db, situation_of(lab, db, earthquake)
 
 
 @click.command()
@@ -40,10 +23,12 @@ def report(earthquake: str, home: Path, out: Path | None) -> None:
     It is a PDF whose first page stands alone. Its summary is printed too.
     """
     from labsync.products.report.document import report_pdf
+    from labsync.products.report.situation import situation_of
 
     if out and out.suffix.lower() != ".pdf":
         raise UsageProblem(tr("{path}: end the name in .pdf.", path=out))
-    with _situation(home, earthquake) as (lab, db, situation):
+    with reading(home) as (lab, db):
+        situation = situation_of(lab, db, earthquake)
         out = out or Path(f"report-{situation.quake.id}.pdf")
         write_durably(out, report_pdf(lab, db, situation))
     say(f"{situation.summary()}\n\n{out}")
@@ -60,8 +45,10 @@ def report(earthquake: str, home: Path, out: Path | None) -> None:
 def shakemap(earthquake: str, home: Path, out: Path | None) -> None:
     """Write an earthquake's input for ShakeMap."""
     from labsync.products.exporting.shakemap import shakemap_input
+    from labsync.products.report.situation import situation_of
 
-    with _situation(home, earthquake) as (lab, db, situation):
+    with reading(home) as (lab, db):
+        situation = situation_of(lab, db, earthquake)
         files, left_out = shakemap_input(lab, db, situation)
     for name, content in files.items():
         write_durably(path := (out or Path(situation.quake.id, "current")) / name, content)

@@ -16,7 +16,7 @@ from labsync.cli.shared import changing, home_option, process_pending, progress,
 
 if TYPE_CHECKING:
     from labsync.archive.copying import CopyOutcome
-    from labsync.archive.verify import Cataloged, Verification
+    from labsync.archive.verify import Verification
     from labsync.config import Lab
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -58,7 +58,9 @@ def verify(
         found = survey(lab, cataloged, show).keep()
         stale = arrays.damaged(lab, cataloged.processed, show)
     if repair:
-        found = _repair(found, cataloged, backups)
+        found, repaired = repairing.repair(found, cataloged, backups)
+        for path in repaired:
+            say(f"{tr('repaired')}: {path}")
     if write_off:
         for path in repairing.write_off(found, f"{iso(now())} {who}: {why}"):
             say(f"{tr('written off')}: {path}")
@@ -99,15 +101,6 @@ def _backups(lab: "Lab", given: tuple[Path, ...]) -> list["Lab"]:
             if folder in given:
                 raise UsageProblem(words)
             say(words)
-    return found
-
-
-def _repair(found: "Verification", cataloged: "Cataloged", backups: list["Lab"]) -> "Verification":
-    from labsync.archive.repair import repair
-
-    found, repaired = repair(found, cataloged, backups)
-    for path in repaired:
-        say(f"{tr('repaired')}: {path}")
     return found
 
 

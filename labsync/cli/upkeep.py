@@ -24,10 +24,6 @@ if TYPE_CHECKING:
 _scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 
 
-def _say_processed(count: int) -> None:
-    say(tr("{count} record(s) processed.", count=count))
-
-
 @click.command()
 @home_option
 @_scheduler_option
@@ -44,7 +40,7 @@ def rebuild(home: Path, scheduler: str | None) -> None:
         progress(tr("Indexing")) as show,
         open_for_rebuilding(lab, show) as db,
     ):
-        _say_processed(process_pending(lab, db, pool))
+        say(tr("{count} record(s) processed.", count=process_pending(lab, db, pool)))
     if count := count_damaged(lab):
         raise Problem(
             tr(
@@ -69,7 +65,7 @@ def reprocess(home: Path, query: "Query", older: bool, scheduler: str | None) ->
     start_logging(logging.WARNING)
     with changing(home) as (lab, db), proven_pool(lab, scheduler) as pool:
         (queue.queue_older if older else queue.begin_reprocessing)(db, query)
-        _say_processed(process_pending(lab, db, pool))
+        say(tr("{count} record(s) processed.", count=process_pending(lab, db, pool)))
         queue.end_reprocessing(db)
 
 

@@ -217,6 +217,11 @@ def one_line(text: object) -> str:
     return " ".join(str(text).split())
 
 
+def in_rows(fields: Sequence[str], count: int) -> list[str]:
+    """Join fields of fixed width into lines of so many."""
+    return ["".join(fields[at : at + count]) for at in range(0, len(fields), count)]
+
+
 def as_table(channels: Sequence[Channel]) -> Samples:
     """Return the samples as sample × channel. A shorter channel ends in NaN."""
     table = np.full((max(len(channel.gal) for channel in channels), len(channels)), np.nan)

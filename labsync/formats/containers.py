@@ -11,8 +11,7 @@ from typing import IO
 from fieldd.common.language import Phrase
 from fieldd.common.limits import MAX_FILE_BYTES, MIB
 from fieldd.finding import FindingKind, Unreadable, has_error
-from fieldd.formats import contents
-from labsync.notation.stationxml import is_stationxml
+from fieldd.formats import contents, stationxml
 
 MAX_UNPACKED_BYTES = 1024 * MIB  # chosen, to stop a zip that unpacks without end
 MAX_MEMBERS = 20_000  # chosen for the same reason
@@ -61,7 +60,7 @@ def members(data: bytes) -> Iterator[Member]:
     for place, content in unpack(data):
         if isinstance(content, Unreadable):
             yield place, content
-        elif not (place and is_stationxml(content)):
+        elif not (place and stationxml.sniff(content)):
             for inner, piece in contents.split(content) or [("", content)]:
                 yield place_within(place, inner), piece
 

@@ -8,12 +8,13 @@ from msgspec.structs import replace
 
 from fieldd.files.reading import read_file
 from fieldd.finding import Unreadable
+from fieldd.formats import stationxml
 from labsync.formats import containers
 from labsync.formats.base import ReadOptions
 from labsync.formats.waveforms import seed
 from labsync.model.epochs import Response
-from labsync.notation import stationxml
 from labsync.notation.codes import seed_code
+from labsync.notation.stationxml import read_responses
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +45,8 @@ def _responses_as_of(path: Path, modified_ns: int) -> tuple[Response, ...]:
     found: list[Response] = []
     try:
         for _, content in containers.unpack(read_file(path)):
-            if isinstance(content, bytes) and stationxml.is_stationxml(content):
-                found += stationxml.read_responses(content)
+            if isinstance(content, bytes) and stationxml.sniff(content):
+                found += read_responses(content)
     except Unreadable as error:
         log.warning("%s: %s", path, error)
     return tuple(found)

@@ -9,7 +9,7 @@ from sqlite_utils import Database
 
 from fieldd.files.reading import display_name, read_file, walk
 from fieldd.finding import Finding, FindingKind, Unreadable
-from fieldd.formats import contents
+from fieldd.formats import contents, stationxml
 from labsync import formats
 from labsync.config import Lab
 from labsync.formats import containers
@@ -17,7 +17,6 @@ from labsync.formats.base import ReadOptions
 from labsync.intake import usb_drive
 from labsync.intake.beside import options_for, responses_in
 from labsync.intake.receive import Taken, take_file
-from labsync.notation import stationxml
 
 OWN_HOME = FindingKind(
     "ingest.own_home",
@@ -129,7 +128,7 @@ def take_path(
             continue
         own = options_for(content, path, options)
         tally.scaled |= {response.station for response in own.responses}
-        if stationxml.is_stationxml(content):
+        if stationxml.sniff(content):
             responses = responses_in(path)
             tally.described[name] = {response.station for response in responses}
         if (reason := formats.why_not_a_record(content, own)) and not contents.has_traces(content):

@@ -18,10 +18,6 @@ _SAYS_NOTHING = ("count", "counts", "v", "volts", "unknown", "none")  # of the s
 DAMAGED = FindingKind("file.damaged", "error", "The {format} file is damaged: {reason}")
 
 
-def is_stationxml(data: bytes) -> bool:
-    return b"<FDSNStationXML" in data[:2000].replace(b"\0", b"")
-
-
 def comment_on(station: Any, subject: str) -> str:
     return next((each.value or "" for each in station.comments if each.subject == subject), "")
 

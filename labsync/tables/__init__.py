@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
+from fieldd.formats import stationxml
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.listed import Listed
-from labsync.notation import stationxml
 from labsync.tables import cells, design, design_columns, earthquakes, quakeml, stations, unused
 from labsync.tables.headings import Table, find_tables, is_placed
 from labsync.tables.line import Hints, Reader
@@ -36,7 +36,7 @@ class Contents:
 def read_file(data: bytes, hints: Hints = Hints()) -> Contents:  # noqa: B008 (it is frozen)
     """Read a CSV, xlsx, HTML, GeoJSON, StationXML or QuakeML file. Raises Problem."""
     found = Contents()
-    if stationxml.is_stationxml(data):
+    if stationxml.sniff(data):
         found.stations = stations.from_stationxml(data)
         return found
     if quakeml.is_quakeml(data):
@@ -82,9 +82,9 @@ def _likely_headings(sheets: list[cells.Sheet]) -> list[str]:
     return [heading[:40] for heading in max(worded, key=len, default=[])[:20]]
 
 
-def read_table(data: bytes, date_order: str | None = None) -> list[Row]:
+def read_table(data: bytes) -> list[Row]:
     """Read a file as `read_file` does, and return only its rows."""
-    return read_file(data, Hints(date_order)).rows
+    return read_file(data).rows
 
 
 def _tables_in(sheet: cells.Sheet, hints: Hints) -> list[Table]:

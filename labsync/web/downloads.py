@@ -50,6 +50,13 @@ def _attachment(name: str, content: bytes) -> Response:
     )
 
 
+def zip_attachment(name: str, files: dict[str, bytes]) -> Response:
+    with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for path, content in files.items():
+            archive.writestr(path, content)
+    return _attachment(name, out.getvalue())
+
+
 def _count(query: search.Query) -> int:
     beyond_offset = max(search.count_records(db(), query) - query.offset, 0)
     return beyond_offset if query.limit is None else min(beyond_offset, query.limit)
@@ -75,12 +82,8 @@ def record(name: str, kind: str) -> Response:
         files = exports.files_of(lab(), db(), found, kind, wanted)
     if len(files) == 1:
         return _attachment(*files.popitem())
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
-        for path, content in files.items():
-            archive.writestr(path, content)
     stem = exports.stem_of(search.record_named(db(), found))
-    return _attachment(wanted.zip_name(f"{stem}_{kind}"), out.getvalue())
+    return zip_attachment(wanted.zip_name(f"{stem}_{kind}"), files)
 
 
 @blueprint.get(f"/records/<name>/spectra/<any({', '.join(KINDS)}):kind>.csv")

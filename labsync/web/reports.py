@@ -1,7 +1,6 @@
 """An earthquake's report and its ShakeMap input, made as things stand now; and those issued."""
 
 import io
-import zipfile
 
 from flask import Blueprint, Response, abort, send_file
 
@@ -9,7 +8,7 @@ from fieldd.common.language import tr
 from labsync.archive import earthquake_reports
 from labsync.products.report.situation import situation_of
 from labsync.web.context import db, lab
-from labsync.web.downloads import heavy
+from labsync.web.downloads import heavy, zip_attachment
 
 blueprint = Blueprint("reports", __name__)
 
@@ -43,8 +42,6 @@ def shakemap(name: str) -> Response:
         files, left_out = shakemap_input(lab(), db(), situation)
     if left_out:
         files["left-out.txt"] = "".join(f"{line}\n" for line in left_out).encode()
-    with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for file, content in files.items():
-            archive.writestr(f"{situation.quake.id}/current/{file}", content)
-    out.seek(0)
-    return send_file(out, as_attachment=True, download_name=f"shakemap-{situation.quake.id}.zip")
+    folder = f"{situation.quake.id}/current"
+    inside = {f"{folder}/{file}": content for file, content in files.items()}
+    return zip_attachment(f"shakemap-{situation.quake.id}.zip", inside)

@@ -87,7 +87,7 @@ def write(export: Export) -> dict[str, bytes]:
             f"{event}, {date}, {export.code}, {label}",
             "ACCELERATION TIME SERIES IN UNITS OF G",
             f"NPTS={len(g):7}, DT= {1 / record.sample_rate:.9g} SEC",
-            *("".join(f"{v:15.7E}" for v in g[at : at + 5]) for at in range(0, len(g), 5)),
+            *base.in_rows([f"{value:15.7E}" for value in g], 5),
         ]
         stem = export.stem + (f"-{channel.sensor + 1}" if channel.sensor else "") + f"_{label}"
         name = f"{stem}.AT2" if f"{stem}.AT2" not in files else f"{stem}_{number}.AT2"

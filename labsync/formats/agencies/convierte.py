@@ -8,7 +8,7 @@ import numpy as np
 from fieldd.common.text import ascii_form
 from fieldd.finding import Finding
 from fieldd.record import Channel, Record, Sensor
-from labsync.formats.base import Export, ReadOptions, one_line
+from labsync.formats.base import Export, ReadOptions, in_rows, one_line
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
 from labsync.formats.text.blocks import fixed, read_block
 from labsync.notation.codes import code_from_name
@@ -100,10 +100,7 @@ def write(export: Export) -> dict[str, bytes]:
             *_header(export, channel, sensor, number),
             f"{len(gal):8}{fixed(record.sample_rate, 8, 3 * bool(record.sample_rate % 1))}"
             + fixed(interval, _WIDTH, 5),
-            *(
-                "".join(fixed(value, _WIDTH, 4) for value in gal[at : at + 10])
-                for at in range(0, len(gal), 10)
-            ),
+            *in_rows([fixed(value, _WIDTH, 4) for value in gal], 10),
         ]
         files[name] = "\r\n".join([*lines, ""]).encode("cp1252", errors="replace")
     return files

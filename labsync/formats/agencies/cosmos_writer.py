@@ -1,7 +1,7 @@
 """Writing COSMOS 1.20: volume 1, or volume 2 of a corrected record, with all its channels."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from fieldd.common.text import ascii_form
 from fieldd.common.times import now
 from fieldd.record import GAL_PER_G, Channel, Origin
 from labsync.formats.agencies.cosmos import MAGNITUDES, ORIENTATIONS, UNKNOWN, Integer, Real
-from labsync.formats.base import Export, one_line
+from labsync.formats.base import Export, in_rows, one_line
 from labsync.formats.text.blocks import fixed
 from labsync.notation.codes import seed_code
 from labsync.notation.orientation import Direction
@@ -35,9 +35,9 @@ def _channel(export: Export, channel: Channel, number: int) -> Iterator[str]:
     reals = _reals(export, channel) | {Real.PEAK: peak, Real.PEAK_TIME: at / record.sample_rate}
     yield from (line[:80].rstrip() for line in _text(export, channel, number, reals))
     yield f"{_TABLE_LENGTH:4} Integer-header values follow on  10 lines, Format= (10I8)"
-    yield from _rows([f"{int(v):8}" for v in _table(_integers(export, channel, number))], 10)
+    yield from in_rows([f"{int(v):8}" for v in _table(_integers(export, channel, number))], 10)
     yield f"{_TABLE_LENGTH:4} Real-header values follow on  20 lines, Format= (5F15.6)"
-    yield from _rows([fixed(value, 15, 6) for value in _table(reals)], 5)
+    yield from in_rows([fixed(value, 15, 6) for value in _table(reals)], 5)
     comments = [
         f"Station: {export.code}",  # whole, since the text header has room for six characters
         *["Synthetic"] * record.synthetic,
@@ -49,17 +49,13 @@ def _channel(export: Export, channel: Channel, number: int) -> Iterator[str]:
         f"{len(channel.gal):8} acceleration pts, approx {reals[Real.LENGTH]:4.0f} secs, "
         f"units=cm/sec2({_CM_S2:02}),Format=(5E16.7)"
     )
-    yield from _rows([f"{v:16.7E}" for v in np.nan_to_num(channel.gal, nan=UNKNOWN).tolist()], 5)
+    yield from in_rows([f"{v:16.7E}" for v in np.nan_to_num(channel.gal, nan=UNKNOWN).tolist()], 5)
     yield f"End-of-data for Chan {number:2} acceleration"
 
 
 def _table(values: Mapping[Integer, float | None] | Mapping[Real, float | None]) -> list[float]:
     known = {int(place): value for place, value in values.items() if value is not None}
     return [known.get(place, UNKNOWN) for place in range(1, _TABLE_LENGTH + 1)]
-
-
-def _rows(fields: Sequence[str], count: int) -> Iterator[str]:
-    return ("".join(fields[at : at + count]) for at in range(0, len(fields), count))
 
 
 def _orientation(channel: Channel) -> int | None:

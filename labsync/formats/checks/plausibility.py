@@ -6,15 +6,17 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fieldd.finding import MOTION, Finding, FindingKind
-from fieldd.record import GAL_PER_G, Channel, Origin
+from fieldd.record import GAL_PER_G, Channel, Origin, Record
 from labsync.formats.base import is_never_set
 from labsync.model.geodesy import Geometry
 from labsync.model.travel_times import WIDEST_ZONE_H, hours_to_add
+
+Placed = TypeVar("Placed", Origin, Record)
 
 _MOST_GAL = 5 * GAL_PER_G  # the largest ground motion ever recorded is about 4 g
 _LEAST_GAL = 1e-4  # below one count of a 24-bit, 1 g accelerograph
@@ -165,19 +167,21 @@ def of_start(
         yield HOURS_OFF(hours=hours)
 
 
-def is_on_earth(latitude: float, longitude: float) -> bool:
-    return abs(latitude) <= 90 and abs(longitude) <= 360
+def on_earth(placed: Placed, if_not: FindingKind) -> tuple[Placed, list[Finding]]:
+    """Return an origin or a record without an impossible position. 0, 0 stands for none."""
+    latitude, longitude = placed.latitude, placed.longitude
+    if latitude is None or longitude is None or not (latitude or longitude):
+        findings = []
+    elif abs(latitude) <= 90 and abs(longitude) <= 360:
+        return placed, []
+    else:
+        findings = [if_not(latitude=latitude, longitude=longitude)]
+    return replace(placed, latitude=None, longitude=None), findings
 
 
 def believable(origin: Origin) -> tuple[Origin, list[Finding]]:
-    """Return the origin without its impossible numbers. A position of 0, 0 stands for none."""
-    findings = []
-    latitude, longitude = origin.latitude, origin.longitude
-    if latitude is None or longitude is None or not (latitude or longitude):
-        origin = replace(origin, latitude=None, longitude=None)
-    elif not is_on_earth(latitude, longitude):
-        findings.append(BAD_EPICENTRE(latitude=latitude, longitude=longitude))
-        origin = replace(origin, latitude=None, longitude=None)
+    """Return the origin without its impossible numbers."""
+    origin, findings = on_earth(origin, BAD_EPICENTRE)
     if not _is_within(origin.magnitude or 0, _MAGNITUDES):
         findings.append(BAD_MAGNITUDE(magnitude=origin.magnitude))
         origin = replace(origin, magnitude=None, magnitude_type="")

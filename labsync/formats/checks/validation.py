@@ -129,19 +129,8 @@ def _check_bounds(record: Record) -> None:
 def _placed(record: Record) -> Record:
     """Return the record without the impossible numbers of its station and its earthquake."""
     origin, findings = plausibility.believable(record.origin) if record.origin else (None, [])
-    latitude, longitude = record.latitude, record.longitude
-    if latitude is None or longitude is None or not (latitude or longitude):
-        latitude = longitude = None
-    elif not plausibility.is_on_earth(latitude, longitude):
-        findings.append(BAD_POSITION(latitude=latitude, longitude=longitude))
-        latitude = longitude = None
-    return replace(
-        record,
-        latitude=latitude,
-        longitude=longitude,
-        origin=origin,
-        findings=(*record.findings, *findings),
-    )
+    record, of_station = plausibility.on_earth(record, BAD_POSITION)
+    return replace(record, origin=origin, findings=(*record.findings, *findings, *of_station))
 
 
 def _timed(record: Record, parsed: ParsedFile, options: ReadOptions) -> Record:

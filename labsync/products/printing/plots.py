@@ -1,7 +1,8 @@
 """The plots that commands draw with --plot."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +30,7 @@ def plot_series(
     path: Path, title: str, dt: float, channels: Sequence[tuple[str, Mapping[str, Samples]]]
 ) -> None:
     """Plot series to a file, with a row for each channel and a column for each series."""
-    with drawing():
-        figure = Figure((12, 0.9 + 1.5 * len(channels)), layout="constrained")
+    with _figure_in(path, 12, 0.9 + 1.5 * len(channels)) as figure:
         grid = figure.subplots(len(channels), len(channels[0][1]), sharex=True, squeeze=False)
         for row, (name, series) in zip(grid, channels, strict=True):
             row[0].set_ylabel(name)
@@ -40,7 +40,6 @@ def plot_series(
             top.set_title(series_labels()[kind])
             bottom.set_xlabel(tr("Time, s"))
         figure.suptitle(title)
-        path.write_bytes(as_bytes(figure, picture_format(path)))
 
 
 def plot_curves(
@@ -58,8 +57,7 @@ def plot_curves(
 
     `usable` is the span of x that can be relied on, and each mark a name for one value of x.
     """
-    with drawing():
-        figure = Figure((8, 5), layout="constrained")
+    with _figure_in(path, 8, 5) as figure:
         axes = figure.subplots()
         for name, x, y in curves:
             shown = (x > 0) & ~(y <= 0) if "y" in log else x > 0
@@ -74,7 +72,6 @@ def plot_curves(
             shade_unusable(axes, usable)
         axes.set(title=title, xlabel=labels[0], ylabel=labels[1])
         axes.legend(ncols=1 + len(curves) // 12)
-        path.write_bytes(as_bytes(figure, picture_format(path)))
 
 
 def plot_ratios(path: Path, title: str, ratios: Mapping[str, Ratio]) -> None:
@@ -83,8 +80,7 @@ def plot_ratios(path: Path, title: str, ratios: Mapping[str, Ratio]) -> None:
     The bands and the peak are those of the last ratio.
     """
     *_, last = ratios.values()
-    with drawing():
-        figure = Figure((8, 5.5), layout="constrained")
+    with _figure_in(path, 8, 5.5) as figure:
         axes = figure.subplots()
         axes.plot(last.hz, last.values, color="#b6c0cb", label=tr("less smoothed"))
         for name, ratio in ratios.items():
@@ -102,15 +98,13 @@ def plot_ratios(path: Path, title: str, ratios: Mapping[str, Ratio]) -> None:
         shade_unusable(axes, last.usable_hz or (0, 0))
         axes.set(title=title, xlabel=ratio_labels()[0], ylabel=ratio_labels()[1])
         figure.legend(loc="outside lower center", ncols=3)
-        path.write_bytes(as_bytes(figure, picture_format(path)))
 
 
 def plot_spectrograms(
     path: Path, title: str, channels: Sequence[tuple[str, Samples, Samples, Samples]]
 ) -> None:
     """Plot spectrograms to a file. Each channel is its name, times, frequencies and amplitudes."""
-    with drawing():
-        figure = Figure((10, 0.9 + 2 * len(channels)), layout="constrained")
+    with _figure_in(path, 10, 0.9 + 2 * len(channels)) as figure:
         column = figure.subplots(len(channels), sharex=True, squeeze=False)[:, 0]
         top = max(float(amplitude.max()) for *_, amplitude in channels) or 1.0
         for axes, (name, times, hz, amplitude) in zip(column, channels, strict=True):
@@ -124,9 +118,13 @@ def plot_spectrograms(
         column[-1].set_xlabel(tr("Time, s"))
         figure.colorbar(image, ax=column, label=f"dB, 0 = {top:.3g} gal")
         figure.suptitle(title)
-        path.write_bytes(as_bytes(figure, picture_format(path)))
 
 
-def as_bytes(figure: Figure, kind: str) -> bytes:
-    figure.savefig(out := io.BytesIO(), format=kind)
-    return out.getvalue()
+@contextmanager
+def _figure_in(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """Yield a figure of this size in inches, and write it to the file once it is drawn."""
+    with drawing():
+        figure = Figure((width, height), layout="constrained")
+        yield figure
+        figure.savefig(out := io.BytesIO(), format=picture_format(path))
+        path.write_bytes(out.getvalue())
