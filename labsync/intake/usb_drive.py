@@ -6,18 +6,10 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
+from fieldd import documents
 from fieldd.common.durable import write_durably
 from fieldd.common.errors import UsageProblem, os_reason
 from fieldd.common.settings import station_code
-from fieldd.documents import (
-    INCOMING,
-    RECEIPTS,
-    SHA256,
-    SYNC_REPLY,
-    SYNC_REQUEST,
-    USB_FOLDER,
-    BadDocument,
-)
 from fieldd.files.reading import display_name, read_file
 from fieldd.finding import Finding, FindingKind, Unreadable
 from labsync.archive.targets import is_backup
@@ -70,12 +62,12 @@ class Carried:
 def delivery_folder(file: Path) -> Path | None:
     """Return the station's folder that a file is part of, or None for an ordinary file."""
     file = file.absolute()
-    if file.suffix in (SYNC_REQUEST, SYNC_REPLY):
+    if file.suffix in (documents.SYNC_REQUEST, documents.SYNC_REPLY):
         folder = file.parent
-    elif SHA256.fullmatch(file.stem) and (file.parent.name, file.suffix) in (
-        (INCOMING, ".json"),
-        (INCOMING, ".data"),
-        (RECEIPTS, ".json"),
+    elif documents.SHA256.fullmatch(file.stem) and (file.parent.name, file.suffix) in (
+        (documents.INCOMING, ".json"),
+        (documents.INCOMING, ".data"),
+        (documents.RECEIPTS, ".json"),
     ):
         folder = file.parent.parent
     else:
@@ -85,13 +77,15 @@ def delivery_folder(file: Path) -> Path | None:
     except UsageProblem:
         return None
     is_whole = os.path.lexists(file.with_suffix(".json")) or file.suffix != ".data"
-    return folder if is_whole and folder.parent.name.lower() == USB_FOLDER else None
+    return folder if is_whole and folder.parent.name.lower() == documents.USB_FOLDER else None
 
 
 def take(lab: Lab, db: Database, folder: Path) -> Carried:
     station, carried = station_code(folder.name), Carried()
     is_lab = _why_no_receipts(lab) is None
-    can_list = os.access(folder / INCOMING, os.R_OK | os.X_OK)  # if not, the walk has named it
+    can_list = os.access(
+        folder / documents.INCOMING, os.R_OK | os.X_OK
+    )  # if not, the walk has named it
     for sha256 in inbox.ready(folder) if can_list else ():
         name = f"{display_name(folder)}: {sha256[:12]}"
         receipt, taken = inbox.take_upload(lab, db, station, folder, sha256)
@@ -127,10 +121,10 @@ def reply_to_syncs(lab: Lab, folder: Path) -> list[tuple[str, Finding]]:
     if refusal := _why_no_receipts(lab):
         return [(display_name(folder), refusal)]
     findings = []
-    for path in sorted(folder.glob(f"*{SYNC_REQUEST}")):
+    for path in sorted(folder.glob(f"*{documents.SYNC_REQUEST}")):
         try:
             reply = sync_replies.reply_to_sync(lab, station_code(folder.name), read_file(path))
-            write_durably(path.with_suffix(SYNC_REPLY), reply)
-        except (OSError, Unreadable, BadDocument) as error:
+            write_durably(path.with_suffix(documents.SYNC_REPLY), reply)
+        except (OSError, Unreadable, documents.BadDocument) as error:
             findings.append((display_name(path), NO_REPLY(reason=os_reason(error))))
     return findings

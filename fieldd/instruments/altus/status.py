@@ -5,14 +5,6 @@ from typing import Any
 from fieldd.formats.evt_header import LAYOUTS, altus_time, parse_header
 from fieldd.status import Status
 from fieldd.wire import block
-from fieldd.wire.block import (
-    ACQUIRING,
-    FAULT_BITS,
-    FREE_SPACE_UNITS,
-    GPS_PRESENT,
-    NOT_READY,
-    TRIGGERED,
-)
 
 DRIVES = ("A:", "B:")
 
@@ -29,13 +21,13 @@ def decode_status(basic: bytes, extended: bytes, parameters: bytes, texts: list[
     if len(extended) in block.EXTENDED_STATUS_SIZES:
         tenths, restart_time, bits, _ = block.EXTENDED_STATUS.unpack_from(extended)
         temperature, restarted = tenths / 10, altus_time(restart_time)
-        faults = [name for bit, name in enumerate(FAULT_BITS) if bits >> bit & 1]
+        faults = [name for bit, name in enumerate(block.FAULT_BITS) if bits >> bit & 1]
     if fault and not faults:
         faults.append("hardware")
     ready = {
         name: _free_bytes(drive)
         for name, drive in zip(DRIVES, drives, strict=True)
-        if not drive & NOT_READY
+        if not drive & block.NOT_READY
     }
     if not ready or any(bad in text for text in texts for bad in _BAD_CARD_TEXTS):
         faults.append("card")
@@ -45,15 +37,15 @@ def decode_status(basic: bytes, extended: bytes, parameters: bytes, texts: list[
         serial=str(serial),
         events=events,
         recording_errors=errors,
-        acquiring=bool(state & ACQUIRING),
-        triggered=bool(state & TRIGGERED),
+        acquiring=bool(state & block.ACQUIRING),
+        triggered=bool(state & block.TRIGGERED),
         battery_v=battery / 10 or header.get("battery_v") or None,  # 0 means "on the charger"
         charging=battery == 0,
         temperature_c=temperature,
         faults=tuple(dict.fromkeys(faults)),
         free_bytes=sum(ready.values()) if ready else None,
         drives=ready,
-        has_gps=bool(header.get("gps_status", 0) & GPS_PRESENT),
+        has_gps=bool(header.get("gps_status", 0) & block.GPS_PRESENT),
         gps_lock=altus_time(lock) if lock else None,
         restarted=restarted,
         settings=_settings(header) if header else {},
@@ -61,7 +53,7 @@ def decode_status(basic: bytes, extended: bytes, parameters: bytes, texts: list[
 
 
 def _free_bytes(drive: int) -> int:
-    unit = next((size for bit, size in FREE_SPACE_UNITS.items() if drive & bit), 1)
+    unit = next((size for bit, size in block.FREE_SPACE_UNITS.items() if drive & bit), 1)
     return (drive & 0x3FF) * unit
 
 

@@ -7,13 +7,7 @@ from sqlite_utils import Database
 
 from fieldd.common.database import from_json
 from fieldd.record import Origin
-from labsync.archive.edit_kinds import (
-    AnyEdit,
-    EarthquakeImport,
-    Renaming,
-    RowWithdrawal,
-    StationImport,
-)
+from labsync.archive import edit_kinds
 from labsync.catalog.editing import edit_log
 from labsync.catalog.queries.details import Revision
 from labsync.catalog.stations.station_table import renames
@@ -35,12 +29,12 @@ def table_edit_times(db: Database) -> dict[str, list[datetime]]:
     return times
 
 
-def _stations_in(edit: AnyEdit) -> Iterable[str]:
-    if isinstance(edit, StationImport):
+def _stations_in(edit: edit_kinds.AnyEdit) -> Iterable[str]:
+    if isinstance(edit, edit_kinds.StationImport):
         return {row.code for row in edit.stations}
-    if isinstance(edit, Renaming):
+    if isinstance(edit, edit_kinds.Renaming):
         return edit.old, edit.new
-    return [edit.code] if isinstance(edit, RowWithdrawal) else []
+    return [edit.code] if isinstance(edit, edit_kinds.RowWithdrawal) else []
 
 
 def last_refiling(db: Database) -> datetime | None:
@@ -62,7 +56,7 @@ def earthquakes_changed_after(db: Database, time: datetime) -> set[str]:
     changed = {key for key, last in db.execute(sql) if datetime.fromisoformat(last) > time}
     for number, reversed_at in edit_log.last_reversals(db).items():
         entry = edit_log.entry(db, number) if reversed_at > time else None
-        if entry and isinstance(entry.edit, EarthquakeImport):
+        if entry and isinstance(entry.edit, edit_kinds.EarthquakeImport):
             changed |= {item.id for item in entry.edit.earthquakes}
     return changed
 

@@ -11,15 +11,7 @@ from matplotlib.figure import Figure
 from fieldd.common.language import tr
 from fieldd.record import Samples
 from labsync.processing.site import Ratio
-from labsync.products.printing.figures import (
-    ACCENT,
-    draw_series,
-    drawing,
-    picture_format,
-    series_labels,
-    shade_unusable,
-    use_log,
-)
+from labsync.products.printing import figures
 
 
 def ratio_labels() -> tuple[str, str]:
@@ -35,9 +27,9 @@ def plot_series(
         for row, (name, series) in zip(grid, channels, strict=True):
             row[0].set_ylabel(name)
             for axes, samples in zip(row, series.values(), strict=True):
-                draw_series(axes, samples, dt)
+                figures.draw_series(axes, samples, dt)
         for top, bottom, kind in zip(grid[0], grid[-1], channels[0][1], strict=True):
-            top.set_title(series_labels()[kind])
+            top.set_title(figures.series_labels()[kind])
             bottom.set_xlabel(tr("Time, s"))
         figure.suptitle(title)
 
@@ -65,11 +57,11 @@ def plot_curves(
                 x[shown], y[shown], label=name, color="#b6c0cb" if name.startswith("_") else None
             )
         if any(np.nansum(y) > 0 for _, _, y in curves):
-            use_log(axes, log)
+            figures.use_log(axes, log)
         for name, at in marks:
-            axes.axvline(at, color=ACCENT, linestyle="--", label=name)
+            axes.axvline(at, color=figures.ACCENT, linestyle="--", label=name)
         if usable:
-            shade_unusable(axes, usable)
+            figures.shade_unusable(axes, usable)
         axes.set(title=title, xlabel=labels[0], ylabel=labels[1])
         axes.legend(ncols=1 + len(curves) // 12)
 
@@ -87,7 +79,7 @@ def plot_ratios(path: Path, title: str, ratios: Mapping[str, Ratio]) -> None:
             axes.plot(last.hz, ratio.smooth, label=name)
         low, high = last.usable_hz or (1, 1)
         axes.set_xlim(min(low, 1 / last.periods_s[1]) / 1.3, max(high, 1 / last.periods_s[0]) * 1.3)
-        use_log(axes, "xy" if any(ratio.usable_hz for ratio in ratios.values()) else "x")
+        figures.use_log(axes, "xy" if any(ratio.usable_hz for ratio in ratios.values()) else "x")
         if span := last.pick.searched_s:
             label = tr("searched, {first:.3g} to {last:.3g} s", first=span[0], last=span[1])
             for period_s, name in zip(span, (label, "_"), strict=True):
@@ -95,7 +87,7 @@ def plot_ratios(path: Path, title: str, ratios: Mapping[str, Ratio]) -> None:
         if (period := last.dominant_period_s) and (height := last.peak):
             label = tr("peak of {height:.3f} at {period:.3f} s", height=height, period=period)
             axes.plot([1 / period], [height], "o", color="black", fillstyle="none", label=label)
-        shade_unusable(axes, last.usable_hz or (0, 0))
+        figures.shade_unusable(axes, last.usable_hz or (0, 0))
         axes.set(title=title, xlabel=ratio_labels()[0], ylabel=ratio_labels()[1])
         figure.legend(loc="outside lower center", ncols=3)
 
@@ -112,7 +104,7 @@ def plot_spectrograms(
             image = axes.pcolormesh(
                 times, hz[1:], decibels, vmin=-60, vmax=0, cmap="magma", rasterized=True
             )
-            use_log(axes, "y")
+            figures.use_log(axes, "y")
             axes.set(ylabel=f"{name}, Hz", ylim=(hz[1], hz[-1]))
             axes.grid(False)
         column[-1].set_xlabel(tr("Time, s"))
@@ -123,8 +115,8 @@ def plot_spectrograms(
 @contextmanager
 def _figure_in(path: Path, width: float, height: float) -> Iterator[Figure]:
     """Yield a figure of this size in inches, and write it to the file once it is drawn."""
-    with drawing():
+    with figures.drawing():
         figure = Figure((width, height), layout="constrained")
         yield figure
-        figure.savefig(out := io.BytesIO(), format=picture_format(path))
+        figure.savefig(out := io.BytesIO(), format=figures.picture_format(path))
         path.write_bytes(out.getvalue())
