@@ -14,7 +14,7 @@ from fieldd.documents import Manifest
 from fieldd.setup.home import create_station
 from fieldd.store.ledger import open_ledger
 from fieldd.store.spool import Spool
-from fieldd.uplink.push import Delivery, deliver
+from fieldd.uplink.push import SyncOutcome, deliver
 from labsync.archive.enrolment import enrol
 from labsync.config import CONFIG_NAME, Lab
 
@@ -73,6 +73,6 @@ def spool(station: Station, data: bytes) -> str:
         return Spool(station.home, db).add_event(data, Manifest(version=1, name="BENCH.EVT"))[0]
 
 
-def push(station: Station) -> Delivery:
+def push(station: Station) -> SyncOutcome:
     with open_ledger(station.home) as db:
         return deliver(station, station.config.lab, Spool(station.home, db))

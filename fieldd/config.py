@@ -85,7 +85,7 @@ class RecorderConfig(Settings, frozen=True):
         return self.port == NO_CABLE
 
 
-class LabConfig(Settings, frozen=True):
+class UplinkConfig(Settings, frozen=True):
     """The [lab] table of fieldd.toml."""
 
     host: str
@@ -118,7 +118,7 @@ class StationConfig(Settings, frozen=True):
     visit_idle_s: Annotated[float, msgspec.Meta(gt=0, le=86400)] = 180.0
     fresh_word_days: Annotated[float, msgspec.Meta(gt=0, le=3660)] = 7.0
     recorders: tuple[RecorderConfig, ...] = msgspec.field(default=(), name="recorder")
-    lab: LabConfig | None = None
+    lab: UplinkConfig | None = None
     limits: Limits = Limits()
     spool: SpoolConfig = SpoolConfig()
 

@@ -18,7 +18,7 @@ from fieldd.common import database, locks, systemd
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.common.times import now
-from fieldd.config import CONFIG_NAME, LabConfig, RecorderConfig, Station
+from fieldd.config import CONFIG_NAME, RecorderConfig, Station, UplinkConfig
 from fieldd.inspection.collect import Observer
 from fieldd.inspection.poll import UNREACHABLE, Poller
 from fieldd.instruments import RecorderProblem, ports
@@ -32,7 +32,7 @@ from fieldd.store.requests import RequestFolder
 from fieldd.store.spool import Spool
 from fieldd.uplink import sftp
 from fieldd.uplink.push import deliver
-from fieldd.uplink.sync import Delivery
+from fieldd.uplink.sync import SyncOutcome
 
 log = logging.getLogger(__name__)
 
@@ -232,7 +232,7 @@ class Daemon:
         if self._station.config.lab:
             self._push_wanted.set()
 
-    def _push_job(self, lab: LabConfig) -> Callable[[Database], None]:
+    def _push_job(self, lab: UplinkConfig) -> Callable[[Database], None]:
         def job(db: Database) -> None:
             # An earthquake is worth a try, whatever the backoff says.
             if not self._push_wanted.is_set() and time.monotonic() < self._next_push_at:
@@ -258,7 +258,7 @@ class Daemon:
                 self._synced_at = time.monotonic()
             except sftp.LinkProblem as error:
                 log.warning("push: %s", error)
-                delivery = Delivery()
+                delivery = SyncOutcome()
             if RequestFolder(self._station.home).unanswered():
                 self._requests_wanted.set()
             if delivery.receipted:
@@ -271,7 +271,7 @@ class Daemon:
     def _moved(self) -> None:
         self._watchdog.progress("push", _STALL_S)
 
-    def _batch_report(self, spool: Spool, lab: LabConfig) -> None:
+    def _batch_report(self, spool: Spool, lab: UplinkConfig) -> None:
         """Make a status report if one is due.
 
         Readings wait for the interval, and for the last status report to be delivered, so that a
@@ -288,7 +288,7 @@ class Daemon:
         except OSError as error:  # a full disk must not stop the uploads that would empty it
             log.error("No status report could be written: %s", error)
 
-    def _back_off(self, lab: LabConfig, succeeded: bool) -> None:
+    def _back_off(self, lab: UplinkConfig, succeeded: bool) -> None:
         self._push_failures = 0 if succeeded else min(self._push_failures + 1, 20)
         pause = lab.push_s * min(2**self._push_failures - 1, _LONGEST_BACKOFF)
         self._next_push_at = time.monotonic() + pause * random.uniform(0.5, 1.0)

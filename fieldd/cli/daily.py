@@ -31,7 +31,7 @@ from fieldd.common.times import now, short_time
 
 if TYPE_CHECKING:
     from fieldd.status import Status
-    from fieldd.uplink.sync import Delivery
+    from fieldd.uplink.sync import SyncOutcome
     from fieldd.visit.station_finder import StationOptions
 
 
@@ -165,7 +165,7 @@ def export(drive: Path, home: Path, as_json: bool) -> None:
         raise SystemExit(1)
 
 
-def _print_delivery(delivery: "Delivery", waiting: int, as_json: bool) -> None:
+def _print_delivery(delivery: "SyncOutcome", waiting: int, as_json: bool) -> None:
     from fieldd.files.examine import print_findings
     from fieldd.finding import has_error
 
@@ -259,8 +259,7 @@ def events(home: Path, as_json: bool) -> None:
     with open_station(home) as (_, spool):
         found = newest_first(spool.db)
     if as_json:
-        for event in found:
-            print_json(event)
+        print_json(*found)
     else:
         headings = tr("recorder,file,start (UTC),correction (s),peak (gal),kind,errors,receipted")
         body = (

@@ -16,6 +16,10 @@ from fieldd.common.text import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
 
+FILE = click.Path(dir_okay=False, path_type=Path)
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
 
 class Place(click.Path):
     """A path that may be a bare drive letter."""
@@ -33,7 +37,7 @@ def home_option_for(program: str, owner: str) -> Callable[[Callable[..., Any]], 
 
     return click.option(
         "--home",
-        type=click.Path(file_okay=False, path_type=Path),
+        type=FOLDER,
         envvar=variable,
         callback=note,
         default=lambda: platform.default_home(program),
@@ -45,8 +49,9 @@ def say(text: str = "", err: bool = False) -> None:
     click.echo(printable(text), err=err)
 
 
-def print_json(value: Any) -> None:
-    click.echo(msgspec.json.encode(value))
+def print_json(*values: Any) -> None:
+    for value in values:
+        click.echo(msgspec.json.encode(value))
 
 
 def print_table(

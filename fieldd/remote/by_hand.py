@@ -6,11 +6,11 @@ from collections.abc import Callable
 from fieldd.config import Station
 from fieldd.remote import about, limits, logbook, remote_requests
 from fieldd.store.spool import Spool
-from fieldd.uplink.sync import Delivery
+from fieldd.uplink.sync import SyncOutcome
 
 
-def sync_now(station: Station, spool: Spool, exchange: Callable[[], Delivery]) -> Delivery:
-    def once() -> Delivery:
+def sync_now(station: Station, spool: Spool, exchange: Callable[[], SyncOutcome]) -> SyncOutcome:
+    def once() -> SyncOutcome:
         if not station.is_laptop:
             about.refresh(limits.refreshed(station), spool.db)
         spool.add_report(routine_too=True)

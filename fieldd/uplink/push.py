@@ -9,7 +9,7 @@ from datetime import datetime
 from fieldd.common import database, locks
 from fieldd.common.durable import sha256_of
 from fieldd.common.times import iso, now
-from fieldd.config import LabConfig, Station
+from fieldd.config import Station, UplinkConfig
 from fieldd.documents import (
     AFTER_UPLOADS,
     INCOMING,
@@ -22,7 +22,7 @@ from fieldd.store.ledger import remember, remember_link_problem
 from fieldd.store.spool import Spool
 from fieldd.uplink import sftp
 from fieldd.uplink.sftp import Remote
-from fieldd.uplink.sync import Delivery, Sync
+from fieldd.uplink.sync import Sync, SyncOutcome
 
 _RECEIPT_WAIT_S = 5.0  # chosen; a later receipt is collected at the next sync
 _CONFIRMATION_WAIT_S = 10.0  # chosen: short enough for a technician to wait
@@ -145,7 +145,7 @@ def _for_a_while(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def _connected(
-    station: Station, lab: LabConfig, spool: Spool, lock: str, moved: Callable[[], None]
+    station: Station, lab: UplinkConfig, spool: Spool, lock: str, moved: Callable[[], None]
 ) -> Iterator[Remote]:
     """Connect to the lab under a lock, and store the outcome for `fieldd status`."""
     try:
@@ -164,12 +164,12 @@ def _connected(
 
 def deliver(
     station: Station,
-    lab: LabConfig,
+    lab: UplinkConfig,
     spool: Spool,
     between_files: Callable[[], bool] = lambda: True,
     moved: Callable[[], None] = lambda: None,
     confirmed_since: datetime | None = None,
-) -> Delivery:
+) -> SyncOutcome:
     """Connect to the lab and run one whole sync."""
     sync = Sync(station, spool, "link")
     with _connected(station, lab, spool, "push", moved) as remote:
@@ -177,7 +177,7 @@ def deliver(
     return sync.close()
 
 
-def confirm_now(station: Station, lab: LabConfig, spool: Spool, hashes: Sequence[str]) -> Sync:
+def confirm_now(station: Station, lab: UplinkConfig, spool: Spool, hashes: Sequence[str]) -> Sync:
     """Ask the lab to confirm files, on a separate connection so that no upload delays it."""
     sync = Sync(station, spool, "now")
     with _connected(station, lab, spool, "ask", lambda: None) as remote:

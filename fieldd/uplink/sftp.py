@@ -14,7 +14,7 @@ import paramiko
 from fieldd.common.errors import Problem, os_reason
 from fieldd.common.language import Phrase, about
 from fieldd.common.limits import MAX_DOCUMENT_BYTES
-from fieldd.config import LabConfig
+from fieldd.config import UplinkConfig
 
 _BLOCK_BYTES = 32768  # the largest packet that every SFTP server must accept
 _SLICE_S = 5.0  # chosen: long beside a round trip, and a short wait for a stronger record
@@ -127,7 +127,7 @@ class Watch:
 
 @contextmanager
 def connect(
-    lab: LabConfig, user: str, key_path: Path, moved: Callable[[], None] = lambda: None
+    lab: UplinkConfig, user: str, key_path: Path, moved: Callable[[], None] = lambda: None
 ) -> Iterator[Remote]:
     """Log in to the lab with the station's key, after checking the lab's host key."""
     where, key = f"{lab.host}:{lab.port}", load_key(key_path)
@@ -201,7 +201,7 @@ def _log_in(transport: paramiko.Transport, user: str, key: paramiko.PKey, where:
         raise LinkProblem(about(where, refused)) from None
 
 
-def _check_host(found: str, lab: LabConfig, where: str) -> None:
+def _check_host(found: str, lab: UplinkConfig, where: str) -> None:
     if found != lab.fingerprint:
         raise LinkProblem(
             Phrase(
@@ -214,7 +214,7 @@ def _check_host(found: str, lab: LabConfig, where: str) -> None:
         )
 
 
-def _explain(error: Exception, watch: Watch | None, lab: LabConfig) -> Phrase:
+def _explain(error: Exception, watch: Watch | None, lab: UplinkConfig) -> Phrase:
     if watch and watch.stalled and not watch.channel:
         return Phrase(
             "the login stood still for {stall_s:g} s. The link or the lab is slow; if that is "

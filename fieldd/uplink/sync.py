@@ -62,7 +62,7 @@ MISSING = FindingKind(
 
 
 @dataclass
-class Delivery:
+class SyncOutcome:
     """The outcome of one sync. The lists of text hold SHA-256 hashes."""
 
     sent: list[str] = field(default_factory=list)
@@ -78,7 +78,7 @@ class Sync:
     """The station's side of one sync: it makes the requests, and checks replies and receipts."""
 
     def __init__(self, station: Station, spool: Spool, route: Route) -> None:
-        self.spool, self.delivery = spool, Delivery()
+        self.spool, self.delivery = spool, SyncOutcome()
         self.replies: dict[str, SyncReply] = {}  # the trusted ones, by their requests' hashes
         self._station, self._db, self._route = station, spool.db, route
 
@@ -210,7 +210,7 @@ class Sync:
         if self.delivery.lost:
             self.spool.add_report(routine_too=False)
 
-    def close(self) -> Delivery:
+    def close(self) -> SyncOutcome:
         """Update the alarms, and return the outcome of the sync."""
         delivery, db = self.delivery, self._db
         self.note_losses()

@@ -20,7 +20,7 @@ from fieldd.store.ledger import copy_of_ledger
 from fieldd.store.recovery import CANNOT_READ, UNKNOWN_FILE
 from fieldd.store.spool import Spool
 from fieldd.store.spool_folder import SpoolFolder
-from fieldd.uplink.sync import UNUSABLE, Delivery, Sync
+from fieldd.uplink.sync import UNUSABLE, Sync, SyncOutcome
 
 RESCUED = FindingKind(
     "stick.rescue",
@@ -41,7 +41,7 @@ LEDGER_UNREAD = FindingKind(
 )
 
 
-def export(station: Station, spool: Spool, folder: Path) -> Delivery:
+def export(station: Station, spool: Spool, folder: Path) -> SyncOutcome:
     """Take the receipts and the sync reply from the drive; leave the files and a new request."""
     sync = Sync(station, spool, "stick")
     make_folder(folder / INCOMING)
@@ -87,7 +87,7 @@ def _on_the_drive() -> Iterator[None]:
 
 
 @contextmanager
-def _until_full(delivery: Delivery) -> Iterator[None]:
+def _until_full(delivery: SyncOutcome) -> Iterator[None]:
     try:
         yield
     except _DriveFull:
@@ -95,12 +95,12 @@ def _until_full(delivery: Delivery) -> Iterator[None]:
             delivery.findings.append(DRIVE_FULL())
 
 
-def rescue(home: Path, folder: Path, cause: Exception) -> Delivery:
+def rescue(home: Path, folder: Path, cause: Exception) -> SyncOutcome:
     """Copy the spool without writing to the home, whose disk is read-only, full or failing.
 
     Receipted records go too: this may be the last time that they can be read.
     """
-    delivery = Delivery(findings=[RESCUED(reason=describe(cause).rstrip("."))])
+    delivery = SyncOutcome(findings=[RESCUED(reason=describe(cause).rstrip("."))])
     make_folder(folder / RECEIPTS)
     with _until_full(delivery):
         if (files := SpoolFolder(home / "spool")).path.exists():
@@ -117,7 +117,7 @@ def rescue(home: Path, folder: Path, cause: Exception) -> Delivery:
     return delivery
 
 
-def _copy_all(files: SpoolFolder, folder: Path, delivery: Delivery) -> None:
+def _copy_all(files: SpoolFolder, folder: Path, delivery: SyncOutcome) -> None:
     for sha256 in _worth_rescuing(files):
         try:
             data = files.data_path(sha256).read_bytes()

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 
@@ -73,6 +74,16 @@ def test_what_counts_as_sql(source, is_sql):
 def test_at_most_twelve_modules_lie_loose():
     loose = [path for path in SOURCES if path.parents[1] == ROOT and not path.stem.startswith("__")]
     assert 0 < len(loose) <= 12, loose
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for path in SOURCES:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(path.relative_to(ROOT).as_posix())
+    assert "Record" in homes
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
 def test_each_folder_of_tests_is_named_for_a_package():

@@ -8,7 +8,7 @@ import paramiko
 import pytest
 
 from fieldd.common.keys import ensure_key, fingerprint
-from fieldd.config import LabConfig
+from fieldd.config import UplinkConfig
 from fieldd.uplink import sftp
 
 
@@ -53,7 +53,7 @@ def connect(tmp_path, stack):
         stack.callback(thread.join)
         stack.callback(loop.call_soon_threadsafe, loop.stop)
         stack.callback(lambda: asyncio.run_coroutine_threadsafe(close(), loop).result())
-        lab = LabConfig("127.0.0.1", pinned, server.get_port(), stall_s=stall_s)
+        lab = UplinkConfig("127.0.0.1", pinned, server.get_port(), stall_s=stall_s)
         return sftp.connect(lab, "STA", key, moved)
 
     return start

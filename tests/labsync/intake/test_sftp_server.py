@@ -8,7 +8,7 @@ import pytest
 
 from fieldd.common.durable import sha256_of
 from fieldd.common.keys import ensure_key
-from fieldd.config import LabConfig
+from fieldd.config import UplinkConfig
 from fieldd.uplink import sftp
 from labsync.archive.contents import original_path
 from labsync.archive.enrolment import enrol, revoke
@@ -69,7 +69,7 @@ class Client:
         return json.loads((self.folder / "receipt").read_text())
 
     def connect(self):
-        return sftp.connect(LabConfig(**self.lab.uplink), "A", self.folder / "A")
+        return sftp.connect(UplinkConfig(**self.lab.uplink), "A", self.folder / "A")
 
 
 @pytest.fixture
