@@ -54,9 +54,16 @@ class StationEvidence:
         return Phrase("the recorder of serial {number}", number=self.plate.number or "?")
 
 
+def plain_serial(serial: object) -> str:
+    """Return a serial number in a form to compare.
+
+    It is blank if unknown, which old headers write as zero.
+    """
+    return re.sub(r"^[\s0#]+|\s+$", "", str(serial or "")).upper()
+
+
 def nameplate(make: str, number: object) -> Nameplate:
-    """Return a nameplate with its number normalised. In an old header, zero means no number."""
-    return Nameplate(make, re.sub(r"^[\s0#]+|\s+$", "", str(number or "")).upper())
+    return Nameplate(make, plain_serial(number))
 
 
 def evidence_in(record: Record) -> StationEvidence:

@@ -129,8 +129,7 @@ def list_(home: Path, as_json: bool) -> None:
     with open_station(home) as (computer, spool):
         logs = all_logs(spool.db)
     if as_json:
-        for log in logs:
-            print_json(log)
+        print_json(*logs)
         return
     headings = tr("station,card,slot,installed,collected,fill,events,backed up")
     body = (

@@ -7,7 +7,7 @@ import click
 from fieldd.cli.shared import home_option, recorder_option
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import Place, json_option, print_json, say, start_logging
+from fieldd.common.terminal import EXISTING_FILE, Place, json_option, print_json, say, start_logging
 
 
 @click.command()
@@ -60,7 +60,7 @@ def doctor(home: Path, as_json: bool) -> None:
 )
 @click.option(
     "--replay",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=EXISTING_FILE,
     help="Try the profile against a transcript instead of the recorder.",
 )
 @click.option("--listen", type=float, default=2.0, help="Seconds to listen first. Default: 2.")

@@ -10,7 +10,7 @@ import click
 from fieldd.cli.shared import home_option, open_station, recorder_option
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import json_option, print_json, say
+from fieldd.common.terminal import FILE, json_option, print_json, say
 
 if TYPE_CHECKING:
     from fieldd.forms.round_sheet import Progress
@@ -40,9 +40,7 @@ def where_options(command: Command) -> Command:
 @click.command("round")
 @click.argument("codes", metavar="[CODE]...", nargs=-1)
 @home_option
-@click.option(
-    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Also write it as HTML."
-)
+@click.option("--out", type=FILE, help="Also write it as HTML.")
 @json_option
 def round_(codes: tuple[str, ...], home: Path, out: Path | None, as_json: bool) -> None:
     """Print the day's sheet: to do, done, and undelivered.

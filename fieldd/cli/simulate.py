@@ -7,7 +7,7 @@ import click
 from fieldd.common import platform
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import say, stop_on_signal
+from fieldd.common.terminal import EXISTING_FILE, say, stop_on_signal
 
 
 @click.command()
@@ -32,7 +32,7 @@ from fieldd.common.terminal import say, stop_on_signal
 )
 @click.option("--seed", type=click.IntRange(0), default=0)
 @click.option("--replay", is_flag=True, help="Hold FILES instead of synthetic events (implied).")
-@click.argument("files", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("files", nargs=-1, type=EXISTING_FILE)
 def simulate(
     kind: str,
     link: Path,

@@ -15,7 +15,14 @@ from fieldd.cli.shared import (
 )
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import json_option, print_json, print_table, say, start_logging
+from fieldd.common.terminal import (
+    EXISTING_FILE,
+    json_option,
+    print_json,
+    print_table,
+    say,
+    start_logging,
+)
 from fieldd.common.times import short_time
 
 if TYPE_CHECKING:
@@ -29,7 +36,7 @@ if TYPE_CHECKING:
 @click.option(
     "--answers",
     "answers_path",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=EXISTING_FILE,
     help="Take the answers from this file, and ask nothing.",
 )
 @click.option("--blank", is_flag=True, help="Print an empty file for --answers.")
@@ -98,8 +105,7 @@ def visits(which: str | None, home: Path, as_json: bool) -> None:
     if which and len(found) != 1:
         raise UsageProblem(tr("Give an id that `fieldd visits` lists."))
     if as_json:
-        for one in found:
-            print_json(one)
+        print_json(*found)
     elif which:
         click.echo(visit_page(station.code, found[0]))
     else:

@@ -139,8 +139,7 @@ def history(home: Path, limit: int | None, as_json: bool) -> None:
     with open_for_writing(Lab.load(home)) as db:  # which first reads any that the catalog lacks
         lines = history(db, limit)
     if as_json:
-        for line in lines:
-            print_json(line)
+        print_json(*lines)
         return
     body = (
         (line.number, short_time(line.time), line.who, line.what, line.why, line.undone_by)

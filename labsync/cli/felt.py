@@ -7,16 +7,14 @@ import click
 from fieldd.common.durable import write_durably
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import say
+from fieldd.common.terminal import FILE, FOLDER, say
 from labsync.cli.shared import home_option, reading
 
 
 @click.command()
 @click.argument("earthquake")
 @home_option
-@click.option(
-    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Default: report-ID.pdf."
-)
+@click.option("--out", type=FILE, help="Default: report-ID.pdf.")
 def report(earthquake: str, home: Path, out: Path | None) -> None:
     """Write an earthquake's report for civil protection.
 
@@ -39,7 +37,7 @@ def report(earthquake: str, home: Path, out: Path | None) -> None:
 @home_option
 @click.option(
     "--out",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     help="A folder. Default: ID/current, as in ShakeMap's data folder.",
 )
 def shakemap(earthquake: str, home: Path, out: Path | None) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from fieldd.common.terminal import json_option, say
+from fieldd.common.terminal import FOLDER, json_option, say
 from labsync.cli.shared import FORMATS, read_options, write_files
 
 if TYPE_CHECKING:
@@ -38,9 +38,7 @@ def examine(files: tuple[Path, ...], options: "ReadOptions", as_json: bool) -> N
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=Path)
 @click.option("--to", "kind", type=FORMATS, required=True)
-@click.option(
-    "--out", type=click.Path(file_okay=False, path_type=Path), default=".", help="A folder."
-)
+@click.option("--out", type=FOLDER, default=".", help="A folder.")
 @read_options
 def convert(files: tuple[Path, ...], kind: str, out: Path, options: "ReadOptions") -> None:
     """Convert records to another format, without correcting them."""

@@ -7,6 +7,7 @@ import click
 from fieldd.common import installer
 from fieldd.common.language import tr
 from fieldd.common.terminal import (
+    FOLDER,
     json_option,
     print_json,
     print_table,
@@ -190,9 +191,7 @@ def serve(home: Path, port: int | None, sftp_port: int | None) -> None:
 
 
 @click.command()
-@click.option(
-    "--home", type=click.Path(file_okay=False, path_type=Path), help="Keep the lab's home here."
-)
+@click.option("--home", type=FOLDER, help="Keep the lab's home here.")
 @click.option("--once", is_flag=True, help="Exit when every record is cataloged.")
 @click.option(
     "--replay", is_flag=True, help="Load the recorders with FILES instead of synthetic records."
@@ -220,7 +219,7 @@ def demo(
 
 
 @click.command()
-@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.argument("folder", type=FOLDER)
 def example(folder: Path) -> None:
     """Write synthetic records and tables to practise with."""
     from labsync.demo.example import write_example

@@ -7,7 +7,7 @@ import click
 
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
-from fieldd.common.terminal import json_option, print_json, print_table, say
+from fieldd.common.terminal import FILE, FOLDER, json_option, print_json, print_table, say
 from fieldd.common.times import short_time
 from labsync.cli.shared import (
     LazyChoice,
@@ -42,7 +42,7 @@ _units_option = click.option(
     default="gal",
     help="The unit in csv and pdf. Default: gal.",
 )
-_file_option = click.option("--out", type=click.Path(dir_okay=False, path_type=Path), required=True)
+_file_option = click.option("--out", type=FILE, required=True)
 
 
 def _wanted(corrected: bool | None, units: str) -> "Wanted":
@@ -68,9 +68,7 @@ _samples_options = gathered(
 @home_option
 @_formats_option
 @_samples_options
-@click.option(
-    "--out", type=click.Path(file_okay=False, path_type=Path), default=".", help="A folder."
-)
+@click.option("--out", type=FOLDER, default=".", help="A folder.")
 def export(
     names: tuple[str, ...], home: Path, formats: tuple[str, ...], wanted: "Wanted", out: Path
 ) -> None:
@@ -93,7 +91,7 @@ def export(
 @home_option
 @_formats_option
 @_samples_options
-@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), help="Default: ID.zip.")
+@click.option("--out", type=FILE, help="Default: ID.zip.")
 def bundle(
     earthquake: str, home: Path, formats: tuple[str, ...], wanted: "Wanted", out: Path | None
 ) -> None:
@@ -141,9 +139,7 @@ def _write_zip(db: "Database", bundle: "Bundle", out: Path) -> None:
 @click.command()
 @home_option
 @query_options
-@click.option(
-    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Default: standard output."
-)
+@click.option("--out", type=FILE, help="Default: standard output.")
 def flatfile(home: Path, query: "Query", out: Path | None) -> None:
     """Write a CSV of metadata and measures, a row for each record."""
     from labsync.catalog.queries import details
@@ -160,9 +156,7 @@ def flatfile(home: Path, query: "Query", out: Path | None) -> None:
 @click.command()
 @click.argument("year", type=click.IntRange(1900, 2200))
 @home_option
-@click.option(
-    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Default: catalog-YEAR.pdf."
-)
+@click.option("--out", type=FILE, help="Default: catalog-YEAR.pdf.")
 def yearbook(year: int, home: Path, out: Path | None) -> None:
     """Make a year's printed catalog.
 

@@ -87,8 +87,7 @@ def requests(code: str | None, home: Path, as_json: bool) -> None:
         code = code and station_details.known_station(lab, db, code)[0]
         found, computer = remote.requests(db, code), remote.computer_of(db, code) if code else None
     if as_json:
-        for left in found:
-            print_json(left)
+        print_json(*found)
         return
     if computer:
         say(f"{code}: fieldd {computer.about.version}. {tr('Next call')}: {next_call(computer)}.")

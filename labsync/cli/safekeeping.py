@@ -10,7 +10,7 @@ import click
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import say, start_logging
+from fieldd.common.terminal import FOLDER, say, start_logging
 from fieldd.common.times import iso, now
 from labsync.cli.shared import changing, home_option, process_pending, progress, who_option
 
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from labsync.archive.verify import Verification
     from labsync.config import Lab
 
-_FOLDER = click.Path(file_okay=False, path_type=Path)
-
 
 @click.command()
 @home_option
@@ -28,7 +26,7 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option(
     "--from",
     "sources",
-    type=_FOLDER,
+    type=FOLDER,
     multiple=True,
     metavar="BACKUP",
     help="Repair from this backup, before those that the home knows.",
@@ -148,7 +146,7 @@ def _recover(lab: "Lab") -> bool:
 
 
 @click.command()
-@click.argument("target", type=_FOLDER, required=False)
+@click.argument("target", type=FOLDER, required=False)
 @home_option
 @click.option(
     "--new", "is_new", is_flag=True, help="Start a new backup in a folder whose backup is gone."
@@ -176,7 +174,7 @@ def backup(target: Path | None, home: Path, is_new: bool) -> None:
 
 
 @click.command()
-@click.argument("source", metavar="BACKUP", type=_FOLDER)
+@click.argument("source", metavar="BACKUP", type=FOLDER)
 @home_option
 def restore(source: Path, home: Path) -> None:
     """Make a working home from a backup.

@@ -14,7 +14,7 @@ import click
 
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import home_option_for, say
+from fieldd.common.terminal import EXISTING_FILE, FOLDER, home_option_for, say
 from fieldd.common.text import printable
 from fieldd.common.times import now
 
@@ -83,7 +83,6 @@ plot_option = click.option(
 
 
 def write_options(command: Command) -> Command:
-    folder = click.Path(file_okay=False, path_type=Path)
     to = click.option(
         "--to",
         "kinds",
@@ -91,7 +90,7 @@ def write_options(command: Command) -> Command:
         multiple=True,
         help="Also write the resulting acceleration. May be given several times.",
     )
-    return to(click.option("--out", type=folder, default=".", help="The folder for --to.")(command))
+    return to(click.option("--out", type=FOLDER, default=".", help="The folder for --to.")(command))
 
 
 def _user() -> str:
@@ -167,7 +166,7 @@ read_options = gathered(
     gal_per_count=click.option("--gal-per-count", type=POSITIVE, help="miniSEED, SAC: the scale."),
     stationxml=click.option(
         "--stationxml",
-        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        type=EXISTING_FILE,
         help="miniSEED: the StationXML file with its scale, if that is not in the same folder.",
     ),
 )

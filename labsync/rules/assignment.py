@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from fieldd.checks.recognition import plain_serial
 from fieldd.common.language import Phrase
 from fieldd.common.text import ascii_form
 from fieldd.finding import Finding, FindingKind
@@ -160,14 +161,6 @@ def is_another_recorder(table: Iterable[StationEpoch], code: str, file: Identity
         return False
     pairs = (epoch.key, file.key), (plain_serial(epoch.serial), plain_serial(file.serial))
     return any(listed and own and listed != own for listed, own in pairs)
-
-
-def plain_serial(serial: object) -> str:
-    """Return a serial number in a form to compare.
-
-    It is blank if unknown, which old headers write as zero.
-    """
-    return re.sub(r"^[\s0#]+|\s+$", "", str(serial or "")).upper()
 
 
 def _is_same_model(one: str, other: str) -> bool:

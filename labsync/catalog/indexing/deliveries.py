@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from sqlite_utils import Database
 
+from fieldd.checks.recognition import plain_serial
 from fieldd.common.database import insert, to_json, transaction, update
 from fieldd.common.times import iso
 from fieldd.documents import Manifest
@@ -13,7 +14,6 @@ from labsync.catalog.indexing import grouping, queue
 from labsync.catalog.stations import health
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
-from labsync.rules.assignment import plain_serial
 from labsync.rules.deliveries import DELIVERY_RULES, naming_order, options_order
 
 _INSTANT = timedelta(microseconds=1)

@@ -7,7 +7,7 @@ from msgspec import Struct
 from sqlite_utils import Database
 
 from fieldd.common.database import from_json, rows, value
-from fieldd.common.times import iso
+from fieldd.common.times import END_OF_TIME, iso
 
 # A record whose time is unreliable has no place in time, so it is not served.
 _AT_STATION = """
@@ -44,7 +44,7 @@ class Position(Struct, frozen=True):
 
 
 def _bounds(station: str, first: datetime | None, last: datetime | None) -> dict[str, str]:
-    return {"station": station, "first": iso(first) or "", "last": iso(last) or "~"}
+    return {"station": station, "first": iso(first) or "", "last": iso(last) or END_OF_TIME}
 
 
 def recordings(

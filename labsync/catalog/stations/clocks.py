@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 from sqlite_utils import Database
 
+from fieldd.checks.recognition import plain_serial
 from fieldd.common.database import bodies, column, insert, rows, to_json, value
 from fieldd.common.times import END_OF_TIME, iso
 from fieldd.documents import CardLog, ClockCheck, StatusReport, TimeCorrection
@@ -14,7 +15,7 @@ from labsync.catalog.files import FileRow, StationEvidenceRow, station_evidence_
 from labsync.catalog.stations.station_table import names_of, renames, station_table
 from labsync.jobs.results import Summary
 from labsync.rules import timing
-from labsync.rules.assignment import Identity, homes_of_recorder, is_another_recorder, plain_serial
+from labsync.rules.assignment import Identity, homes_of_recorder, is_another_recorder
 from labsync.rules.timing import TYPED, Clock
 
 _DAY_S = 86400
