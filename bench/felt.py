@@ -7,11 +7,14 @@ are real and roughly placed; the stations, their ground and the earthquake are m
 import argparse
 import email
 import email.policy
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +42,14 @@ from tools.waiting import wait_for
 
 _RATE, _PRE_EVENT_S, _DURATION_S = 200, 15, 120
 _ROOF_GAIN = 2.6
+_MAIL = (
+    '[alerts.email]\nhost = "127.0.0.1"\nport = {port}\nsecurity = "none"\n'
+    'sender = "lab@bench.invalid"\nto = ["duty@bench.invalid"]\n'
+)
+_QUAKEML = """<quakeml><eventParameters><event publicID="smi:bench/1"><origin>
+<time><value>{0.time}</value></time><latitude><value>{0.latitude}</value></latitude>
+<longitude><value>{0.longitude}</value></longitude></origin>
+<magnitude><mag><value>{0.magnitude}</value></mag></magnitude></event></eventParameters></quakeml>"""
 
 
 @dataclass(frozen=True)
@@ -150,7 +161,7 @@ def record(place: Place, origin: Origin) -> bytes:
     return write_evt(np.vstack(rows), _RATE, start, station=place.code, pre_event_s=_PRE_EVENT_S)
 
 
-def import_tables(lab: Lab, db: Database, places: Sequence[Place], origin: Origin) -> None:
+def import_tables(lab: Lab, db: Database, places: Sequence[Place], *origins: Origin) -> None:
     table = [
         StationEpoch(
             code=place.code,
@@ -162,7 +173,7 @@ def import_tables(lab: Lab, db: Database, places: Sequence[Place], origin: Origi
         )
         for place in places
     ]
-    table_import.import_table(lab, db, [*table, Listed(origin)], "bench", "synthetic")
+    table_import.import_table(lab, db, [*table, *map(Listed, origins)], "bench", "synthetic")
 
 
 def build(home: Path, count: int) -> None:
@@ -182,18 +193,10 @@ def report(folder: Path) -> Iterator[Figure]:
     """Measure the time to a mailed report, with real uploads, service and mail server."""
     places, origin = network(60), earthquake()
     with receiving(folder / "mail") as postbox:
-        settings = (
-            f'[alerts.email]\nhost = "127.0.0.1"\nport = {postbox.port}\nsecurity = "none"\n'
-            'sender = "lab@bench.invalid"\nto = ["duty@bench.invalid"]\n'
-        )
+        settings = _MAIL.format(port=postbox.port)
         with rig.serving(folder, settings) as served, open_catalog(served.lab) as db:
             import_tables(served.lab, db, [*places, *SILENT], origin)
-            stations = [served.station(place.code) for place in places]
-            for place, station in zip(places, stations, strict=True):
-                rig.spool(station, record(place, origin))
-            time.sleep(5)  # idle: its workers have started
-            with ThreadPoolExecutor(len(stations)) as threads:
-                assert all(delivery.receipted for delivery in threads.map(rig.push, stations))
+            _deliver(served, places, origin)
             last = max(datetime.fromisoformat(row.received) for row in records.delivered(db))
             wait_for(lambda: any(map(_is_whole, postbox.letters)), every=0.2)
             mailed = (now() - last).total_seconds()
@@ -208,12 +211,71 @@ def report(folder: Path) -> Iterator[Figure]:
     yield Figure("  mails until then", len(postbox.letters), "")
 
 
+def located(folder: Path) -> Iterator[Figure]:
+    """Measure the time from the agency's listing to the mailed report that has its magnitude.
+
+    The agency lists the earthquake at the worst moment: just after it has replied without it, and
+    when the report with no epicentre has just been sent.
+    """
+    places, origin = network(60), earthquake()
+    with receiving(folder / "mail") as postbox, _agency() as (url, replies, listed):
+        settings = _MAIL.format(port=postbox.port) + f'[fdsn]\nurl = "{url}"\n'
+        with rig.serving(folder, settings) as served, open_catalog(served.lab) as db:
+            import_tables(served.lab, db, [*places, *SILENT])
+            _deliver(served, places, origin)
+            wait_for(lambda: any(letter.attachments for letter in postbox.letters), every=0.2)
+            asked = len(replies)
+            wait_for(lambda: len(replies) > asked)
+            listed.append(origin)
+            size = f"{origin.magnitude:.1f}"
+            mailed = wait_for(
+                lambda: any(each.attachments and size in each.subject for each in postbox.letters)
+            )
+    note = f"{len(replies)} requests"
+    yield Figure(
+        "The agency lists it → the located report mailed", mailed, "s", at_most=45, note=note
+    )
+
+
+@contextmanager
+def _agency() -> Iterator[tuple[str, list[bytes], list[Origin]]]:
+    """Serve events on loopback. Yield the address, the replies so far, and the origin's list."""
+    replies: list[bytes] = []
+    listed: list[Origin] = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            replies.append(body := "".join(map(_QUAKEML.format, listed)).encode())
+            self.send_response(200 if body else 204)
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: object) -> None:
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/fdsnws", replies, listed
+        finally:
+            server.shutdown()
+
+
+def _deliver(served: rig.Served, places: Sequence[Place], origin: Origin) -> None:
+    stations = [served.station(place.code) for place in places]
+    for place, station in zip(places, stations, strict=True):
+        rig.spool(station, record(place, origin))
+    time.sleep(5)  # idle: its workers have started
+    with ThreadPoolExecutor(len(stations)) as threads:
+        assert all(delivery.receipted for delivery in threads.map(rig.push, stations))
+
+
 def _is_whole(letter: Letter) -> bool:
     mail = email.message_from_bytes(letter.path.read_bytes(), policy=email.policy.default)
     return bool(letter.attachments) and "60 of 63" in mail.get_body().get_content()
 
 
-MEASUREMENTS = [report]
+MEASUREMENTS = [report, located]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -99,8 +99,13 @@ class ReportConfig(Settings, frozen=True):
 
 
 class FdsnConfig(Settings, frozen=True):
+    """How an agency is followed. The defaults are chosen, to be a light load on its service."""
+
     url: WebAddress
     every_s: Positive = 600.0
+    fast_every_s: Positive = 15.0
+    fast_for_min: Annotated[float, msgspec.Meta(ge=0, le=1440)] = 30.0
+    fast_per_day: Annotated[int, msgspec.Meta(ge=0, le=86400)] = 720
     days: Positive = 7.0
     query: dict[str, str | float] = msgspec.field(default_factory=dict)
 

@@ -183,7 +183,7 @@ def import_(
             raise UsageProblem(tr("labsync.toml has no [fdsn] table with a url."))
         done = []
         for path, table in tables.items():
-            done += table_import.import_table(lab, db, table.rows, who, why)
+            done += table_import.import_table(lab, db, table.rows, who, why, table.rejected)
             done[-1].unused.extend(left[path])
         if days and lab.config.fdsn:
             done.append(agency.fetch_earthquakes(lab, db, lab.config.fdsn, days))

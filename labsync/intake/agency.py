@@ -5,13 +5,14 @@ import re
 import urllib.error
 import urllib.parse
 import urllib.request
-from collections.abc import Iterator, Mapping
-from datetime import datetime, timedelta
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
 
 from sqlite_utils import Database
 
 from fieldd.common.errors import Problem, os_reason
-from fieldd.common.language import Phrase
+from fieldd.common.language import Phrase, about
 from fieldd.common.text import decode_text, printable
 from fieldd.common.times import now
 from labsync import tables
@@ -28,65 +29,102 @@ _TIMEOUT_S = 60  # chosen: an agency's service is slow after a large earthquake
 _AROUND = timedelta(minutes=10)  # assumed: no revision moves an origin time farther
 _MOST_CHECKED = 50  # in one round; chosen to keep the load on the agency small
 _MOST_DELETED_IF_EMPTY = 2  # chosen: an empty list that would delete more is an outage
+_BUSY = (429, 503)  # Too Many Requests, Service Unavailable
 _NO_FILTERS = ("catalog", "contributor", "format", "nodata")
 
 _UNCONFIRMED = Phrase("Missing from the agency's answer, but kept until it confirms that")
+
+
+class Busy(Problem):
+    """The agency has asked for fewer requests."""
+
+    wait_s = 0.0  # how long it asked us to wait, if it said
 
 
 def fetch_earthquakes(
     lab: Lab, db: Database, service: FdsnConfig, days: float | None = None
 ) -> ImportedTable:
     """Bring the last days' earthquakes up to date, in one entry."""
-    since = now() - timedelta(days=days or service.days)
-    who = urllib.parse.urlsplit(service.url).hostname or service.url
-    listing = _ask(service, {"starttime": since} | service.query)
-    plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True)
-    missing = [q for q in earthquakes.given_only_by(db, who, since) if q.id not in plan.matched]
-    deleted = list(_deleted(service, missing, listing))
-    plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True) if missing else plan
-    gone = [Listed(None, id=quake.id) for quake in deleted if quake.id not in plan.matched]
-    if changes := (*plan.changed, *gone):
-        edit = EarthquakeImport(
-            time=now(), who=who, why="FDSN", earthquakes=changes, by_agency=True
-        )
-        edits.make(lab, db, edit)
-    return outcome(plan, listing.left, len(gone))
+    return Agency(service).fetch(lab, db, now() - timedelta(days=days or service.days))
 
 
-def _deleted(
-    service: FdsnConfig, missing: list[EarthquakeRow], listing: tables.Contents
-) -> Iterator[EarthquakeRow]:
-    """Yield the missing earthquakes that the agency has really deleted.
+class Agency:
+    def __init__(self, service: FdsnConfig) -> None:
+        self._url, self._query = service.url, service.query
+        # Only QuakeML says that an origin was rejected, so it is tried even if text is configured.
+        self._may_offer_quakeml = self._query.get("format", "xml") != "xml"
 
-    One may only have left our query, by a revision or a limit, so each is looked up. One that is
-    still there is added to `listing`.
-    """
-    is_outage = (
-        not (listing.earthquakes or listing.rejected) and len(missing) > _MOST_DELETED_IF_EMPTY
-    )
-    unfiltered = {key: value for key, value in service.query.items() if key in _NO_FILTERS}
-    asks_left = 0 if is_outage else _MOST_CHECKED
-    for quake in missing:
-        if quake.agency_id in listing.rejected:
-            yield quake
-            continue
-        time, around = datetime.fromisoformat(quake.time), None
-        if (asks_left := asks_left - 1) >= 0:
-            window = {"starttime": time - _AROUND, "endtime": time + _AROUND}
+    def fetch(
+        self, lab: Lab, db: Database, since: datetime, is_brief: bool = False
+    ) -> ImportedTable:
+        """Bring the earthquakes since a time up to date, in one entry.
+
+        With `is_brief` no missing earthquake is looked up, so that one request is enough.
+        """
+        who = urllib.parse.urlsplit(self._url).hostname or self._url
+        listing = self._list(since)
+        plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True)
+        missing = [q for q in earthquakes.given_only_by(db, who, since) if q.id not in plan.matched]
+        deleted = [quake for quake in missing if quake.agency_id in listing.rejected]
+        failure = None
+        if (unlisted := [quake for quake in missing if quake not in deleted]) and not is_brief:
+            failure = self._look_up(unlisted, listing, deleted)
+            plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True)
+        gone = [Listed(None, id=quake.id) for quake in deleted if quake.id not in plan.matched]
+        if changes := (*plan.changed, *gone):
+            edit = EarthquakeImport(
+                time=now(), who=who, why="FDSN", earthquakes=changes, by_agency=True
+            )
+            edits.make(lab, db, edit)
+        if isinstance(failure, Busy):
+            raise failure
+        return outcome(plan, listing.left, len(gone))
+
+    def _list(self, since: datetime) -> tables.Contents:
+        span = {"starttime": since}
+        if self._may_offer_quakeml:
             try:
-                around = _ask(service, window | unfiltered).earthquakes
+                listing = _ask(self._url, span | self._query | {"format": "xml"})
+                self._query = self._query | {"format": "xml"}
+            except Busy:
+                raise
             except Problem:
-                asks_left = 0
-        if around is None:
-            listing.left.add(_UNCONFIRMED, quake.id)
-        elif still := [item for item in around if item.agency_id == quake.agency_id]:
-            listing.earthquakes += still[:1]
-        else:
-            yield quake
+                listing = _ask(self._url, span | self._query)
+            self._may_offer_quakeml = False
+            return listing
+        return _ask(self._url, span | self._query)
+
+    def _look_up(
+        self, missing: list[EarthquakeRow], listing: tables.Contents, deleted: list[EarthquakeRow]
+    ) -> Problem | None:
+        """Add each missing earthquake to `deleted`, or to `listing` if the agency still has it.
+
+        It may only have left our query, by a revision or a limit. Return the failure that ended
+        the requests, if any did.
+        """
+        is_empty = not (listing.earthquakes or listing.rejected)
+        most = 0 if is_empty and len(missing) > _MOST_DELETED_IF_EMPTY else _MOST_CHECKED
+        unfiltered = {key: value for key, value in self._query.items() if key in _NO_FILTERS}
+        failure = None
+        for count, quake in enumerate(missing):
+            time, around = datetime.fromisoformat(quake.time), None
+            if count < most and not failure:
+                window = {"starttime": time - _AROUND, "endtime": time + _AROUND}
+                try:
+                    around = _ask(self._url, window | unfiltered).earthquakes
+                except Problem as error:
+                    failure = error
+            if around is None:
+                listing.left.add(_UNCONFIRMED, quake.id)
+            elif still := [item for item in around if item.agency_id == quake.agency_id]:
+                listing.earthquakes += still[:1]
+            else:
+                deleted.append(quake)
+        return failure
 
 
-def _ask(service: FdsnConfig, query: Mapping[str, object]) -> tables.Contents:
-    root = service.url.partition("/fdsnws/")[0].rstrip("/")
+def _ask(url: str, query: Mapping[str, object]) -> tables.Contents:
+    root = re.sub(r"(?<!/)/+fdsnws([/?].*)?$", "", url).rstrip("/")
     text = urllib.parse.urlencode({key: _spelled(value) for key, value in query.items()})
     reason: object
     try:
@@ -106,6 +144,10 @@ def _ask(service: FdsnConfig, query: Mapping[str, object]) -> tables.Contents:
             if error.code == 404 and _spelled(query.get("nodata")) == "404":
                 return tables.Contents()
             reason = f"HTTP {error.code}: {_error_text(error.read(20_000)) or error.reason}"
+            if error.code in _BUSY:
+                busy = Busy(about(root, reason))
+                busy.wait_s = _retry_after_s(error.headers.get("Retry-After", ""))
+                raise busy from None
     except (OSError, ValueError, http.client.HTTPException) as error:
         reason = os_reason(error)
     raise Problem(
@@ -115,6 +157,17 @@ def _ask(service: FdsnConfig, query: Mapping[str, object]) -> tables.Contents:
             reason=reason,
         )
     )
+
+
+def _retry_after_s(header: str) -> float:
+    """Return the wait that a Retry-After header asks for, in seconds or as a date, or else 0."""
+    if re.fullmatch(r"\s*[0-9]+\s*", header):
+        return float(header)
+    try:
+        date = parsedate_to_datetime(header)
+    except ValueError:
+        return 0.0
+    return (date.replace(tzinfo=date.tzinfo or UTC) - now()).total_seconds()
 
 
 def _spelled(value: object) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
@@ -73,9 +73,9 @@ def hints_from(given: Mapping[str, str | None]) -> Hints:
 
 
 def import_table(
-    lab: Lab, db: Database, table: Sequence[Row], who: str, why: str
+    lab: Lab, db: Database, table: Sequence[Row], who: str, why: str, rejected: Sequence[str] = ()
 ) -> list[ImportedTable]:
-    carry_out(lab, db, plans := plan_table(db, table), who, why)
+    carry_out(lab, db, plans := plan_table(db, table, rejected), who, why)
     return [plan.outcome for plan in plans]
 
 
@@ -91,14 +91,17 @@ def import_earthquakes(
     return import_table(lab, db, listed, who, why)[0]
 
 
-def plan_table(db: Database, table: Sequence[Row]) -> list[Planned]:
-    """Plan the import of each kind of row. All refusals happen here, before anything is stored."""
+def plan_table(db: Database, table: Sequence[Row], rejected: Sequence[str] = ()) -> list[Planned]:
+    """Plan the import of each kind of row. All refusals happen here, before anything is stored.
+
+    `rejected` are the ids of events that the table says are no earthquakes.
+    """
     epochs = [row for row in table if isinstance(row, StationEpoch)]
     listed = [row for row in table if isinstance(row, Listed)]
     spectra = [_filed(db, row, epochs) for row in table if isinstance(row, DesignSpectrum)]
     plans = [_plan_stations(db, epochs)] if epochs else []
     plans += [_plan_spectra(db, spectra, epochs)] if spectra else []
-    return plans + ([_plan_earthquakes(db, listed)] if listed or not plans else [])
+    return plans + ([_plan_earthquakes(db, listed, rejected)] if listed or not plans else [])
 
 
 def carry_out(lab: Lab, db: Database, plans: Sequence[Planned], who: str, why: str) -> list[int]:
@@ -197,11 +200,20 @@ def _plan_spectra(
     return Planned(counts, changes, partial(DesignImport, spectra=changed))
 
 
-def _plan_earthquakes(db: Database, listed: Sequence[Listed]) -> Planned:
+def _plan_earthquakes(db: Database, listed: Sequence[Listed], rejected: Sequence[str]) -> Planned:
     plan = earthquakes.plan_import(db, listed)
-    changes = [(plan.revised.get(item.id), item) for item in plan.changed]
-    edit = partial(EarthquakeImport, earthquakes=tuple(plan.changed))
-    counts = outcome(plan, Unused())
+    # Only QuakeML's ids, which are URIs, cannot be those of another agency's earthquakes.
+    names = {name for name in rejected if ":" in name}
+    known = earthquakes.between(db, datetime(1000, 1, 1, tzinfo=UTC), now()) if names else []
+    gone = [
+        (Listed(row.origin, row.agency_id, row.id), Listed(None, id=row.id))
+        for row in known
+        if row.agency_id in names and row.id not in plan.matched
+    ]
+    changes = [*((plan.revised.get(item.id), item) for item in plan.changed), *gone]
+    made = tuple(after for _, after in changes)
+    edit = partial(EarthquakeImport, earthquakes=made, by_agency=bool(gone))
+    counts = outcome(plan, Unused(), len(gone))
     for before, after in changes:
         if before and before.origin and after.origin:
             counts.unused.extend(

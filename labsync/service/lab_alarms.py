@@ -1,7 +1,10 @@
 """What only the lab can notice: a silent station, a missed earthquake, damage, a failing backup."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from functools import cache, partial
+from time import monotonic, thread_time
 
 from sqlite_utils import Database
 
@@ -11,19 +14,16 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
 from labsync.archive.backup_state import DAMAGE_UNKNOWN, DAMAGED, GRACE, backup_state
 from labsync.archive.enrolment import enrolled
-from labsync.catalog import earthquakes, records
 from labsync.catalog.alerting import alarms
-from labsync.catalog.editing import edit_log
-from labsync.catalog.rows import EarthquakeRow, RecordRow
-from labsync.catalog.stations import health, visits
+from labsync.catalog.stations import activity, health, visits
 from labsync.catalog.stations.station_table import latest_epochs, renames
-from labsync.config import Lab
+from labsync.config import Lab, WatchConfig
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
-from labsync.rules.ground import alerting_peak
 
 _MISS_SHOWN = timedelta(days=30)  # chosen: time enough to plan a visit
-_ANY_RECORD_WITHIN = timedelta(minutes=5)  # chosen: travel time, and a clock that is somewhat off
+_ACKNOWLEDGED_FOR = timedelta(days=1)  # chosen: the next aftershock is the same news
+_SHARE_OF_TIME = 0.01  # of one core, for finding missed earthquakes; chosen
 
 SILENT = FindingKind(
     "lab.silent",
@@ -38,9 +38,28 @@ MISSED = FindingKind(
 )
 
 _Condition = tuple[str, str, Finding]  # the alarm's id, its station, and what is wrong
+_Search = Callable[[Lab, Database, set[str], set[str]], list[_Condition]]
 
 
-def look(lab: Lab, db: Database, listening_since: datetime) -> None:
+class Watcher:
+    """Repeats `look`, but searches for missed earthquakes less often when that takes long."""
+
+    def __init__(self, lab: Lab, db: Database, listening_since: datetime) -> None:
+        self.step = partial(look, lab, db, listening_since, self._missed)
+        self._found: list[_Condition] = []
+        self._search_at = -math.inf
+
+    def _missed(
+        self, lab: Lab, db: Database, silent: set[str], was_open: set[str]
+    ) -> list[_Condition]:
+        if monotonic() >= self._search_at:
+            began = thread_time()
+            self._found = _missed(lab, db, silent, was_open)
+            self._search_at = monotonic() + (thread_time() - began) / _SHARE_OF_TIME
+        return self._found
+
+
+def look(lab: Lab, db: Database, listening_since: datetime, missed: _Search | None = None) -> None:
     """Raise and clear the lab's own alarms. Silence counts only while we have been listening."""
     contacts = health.contacts(db)
     retired = renames(db)
@@ -60,9 +79,7 @@ def look(lab: Lab, db: Database, listening_since: datetime) -> None:
         due = visits.visit_due(lab, db, code, contacts[code].last)
         if due and (overdue := visits.overdue(due)):
             wrong.append((f"visit:{code}:{iso(due.time)}", code, overdue))
-    wrong += _missed(
-        lab, db, {code: iso(contacts[code].first) for code in stations.keys() & contacts.keys()}
-    )
+    wrong += (missed or _missed)(lab, db, {code for _, code, _ in wrong}, was_open)
     open_codes = {key.partition(":")[0] for key in was_open}
     for finding in _archive_findings(lab, open_codes, listening_since):
         keys = (key for key in was_open if key.startswith(f"{finding.code}:"))
@@ -89,32 +106,41 @@ def _archive_findings(lab: Lab, open_codes: set[str], started: datetime) -> Iter
             yield finding
 
 
-def _missed(lab: Lab, db: Database, first_contacts: dict[str, str]) -> Iterator[_Condition]:
-    config, table = lab.config.watch, latest_epochs(db)
-    for quake in earthquakes.between(
-        db, now() - _MISS_SHOWN, now() - timedelta(hours=config.missed_after_h)
-    ):
-        found = records.of_earthquake(db, quake.id)
-        strong = [record for record in found if alerting_peak(record) >= config.missed_gal]
-        absent = first_contacts.keys() & table.keys() - {record.station for record in found}
-        for code in sorted(absent) if len(strong) > 1 else ():
-            key = f"missed:{code}:{quake.id}"
-            near = _neighbours(table[code], strong, config.neighbour_km)
-            was_running = first_contacts[code] < quake.time
-            if len(near) > 1 and was_running and not _is_explained(db, key, code, quake):
-                yield key, code, MISSED(time=short_time(quake.time), neighbours=", ".join(near[:5]))
+def _missed(lab: Lab, db: Database, silent: set[str], was_open: set[str]) -> list[_Condition]:
+    """Return one alarm for each station that missed earthquakes. It names the strongest."""
+    config, table, contacts = lab.config.watch, latest_epochs(db), health.contacts(db)
+    wait = timedelta(hours=config.missed_after_h)
+    quakes = activity.shaken(db, now() - _MISS_SHOWN, now() - wait, config.missed_gal)
+    retired, wrong = renames(db), []
+    codes = {retired.get(code, code) for code in enrolled(lab)} - silent
+    for code in sorted(codes & contacts.keys() & table.keys()) if quakes else ():
+        station, prefix = activity.StationActivity(db, code), f"missed:{code}:"
+        key = min((key for key in was_open if key.startswith(prefix)), default="")
+        if not key and station.has_backlog():
+            continue
+        acknowledged = station.miss_acknowledged()
+        since = acknowledged + _ACKNOWLEDGED_FOR if acknowledged else contacts[code].first
+        is_near = cache(partial(_is_near, table[code], config.neighbour_km))
+        for quake in (q for q in quakes if code not in q.stations and q.time > since):
+            near = sorted({site[0] for site in quake.strong if is_near(site)})
+            if len(near) > 1 and _has_missed(station, quake.time, config):
+                if not key and alarms.is_known(db, key := prefix + quake.id):
+                    key += f":{iso(now())}"  # a cleared alarm is never opened again
+                finding = MISSED(time=short_time(quake.time), neighbours=", ".join(near[:5]))
+                wrong.append((key, code, finding))
+                break
+    return wrong
 
 
-def _neighbours(station: StationEpoch, found: list[RecordRow], within_km: float) -> list[str]:
-    place = Origin(None, station.latitude, station.longitude)
-    lines = {r.station: geometry(place, r.latitude, r.longitude) for r in found}
-    return sorted(code for code, line in lines.items() if line and line.epicentral_km <= within_km)
+def _is_near(station: StationEpoch, within_km: float, other: activity.Site) -> bool:
+    line = geometry(Origin(None, station.latitude, station.longitude), *other[1:])
+    return bool(line and line.epicentral_km <= within_km)
 
 
-def _is_explained(db: Database, key: str, code: str, quake: EarthquakeRow) -> bool:
-    """Return whether an operator acknowledged the miss, or the station has a record near then."""
-    time = datetime.fromisoformat(quake.time)
-    first, last = time - _ANY_RECORD_WITHIN, time + _ANY_RECORD_WITHIN
-    return edit_log.is_acknowledged(db, key) or bool(
-        records.without_earthquake(db, code, first, last)
-    )
+def _has_missed(station: activity.StationActivity, time: datetime, config: WatchConfig) -> bool:
+    """Return whether a station was in contact, has had time to send a record, and has none."""
+    contact = station.first_contact_after(time)
+    if contact is None or contact - time > timedelta(hours=config.silent_h):
+        return False
+    has_had_time = now() - contact >= timedelta(hours=config.missed_after_h)
+    return has_had_time and not (station.has_record_at(time) or station.had_fault_at(time))

@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 _IDLE_S = 0.5
 _REPORTS_S = 1.0
 _WATCH_S = 5.0
+_AGENCY_S = 1.0
 _RECOVERY_S = 2.0
 _AFTER_FAILURE_S = 2.0
 _BACKUP = "backup"  # it may take hours; if its disk hangs, an alarm helps and a restart does not
@@ -121,7 +122,7 @@ def _loops(
         return Reporter(lab, db, site, [each.key for each in configured], stop).step
 
     def watching(db: Database) -> Step:
-        return partial(lab_alarms.look, lab, db, started)
+        return lab_alarms.Watcher(lab, db, started).step
 
     def recovering(db: Database) -> Step:
         def step() -> None:
@@ -144,7 +145,8 @@ def _loops(
         loops[_BACKUP] = (lambda db: keeper.step, rest_s, threading.Event())
     if fdsn := lab.config.fdsn:
         following = partial(Follower, lab, fdsn)
-        loops["earthquakes"] = (lambda db: following(db).step, fdsn.every_s, threading.Event())
+        rest_s = min(_AGENCY_S, fdsn.every_s, fdsn.fast_every_s)
+        loops["earthquakes"] = (lambda db: following(db).attend, rest_s, threading.Event())
     return loops
 
 

@@ -32,9 +32,10 @@ def read(data: bytes, left: Unused) -> tuple[list[Listed], list[str]]:
     listed, rejected = [], []
     for event in root.iterfind("{*}eventParameters/{*}event"):
         name, kind = event.get("publicID", ""), _text(event, "type")
-        if not is_earthquake(kind):
+        is_rejected = _is_rejected(_preferred(event, "origin"))
+        if is_rejected or not is_earthquake(kind):
             rejected.append(name)
-            left.add(unused.NOT_EARTHQUAKES, f"{name} ({kind})")
+            left.add(unused.NOT_EARTHQUAKES, f"{name} ({'rejected' if is_rejected else kind})")
         elif origin := _origin(event, left):
             listed.append(Listed(origin, name or None))
         else:
@@ -44,6 +45,7 @@ def read(data: bytes, left: Unused) -> tuple[list[Listed], list[str]]:
 
 def _origin(event: Element, left: Unused) -> Origin | None:
     place, size = _preferred(event, "origin"), _preferred(event, "magnitude")
+    size = Element("magnitude") if _is_rejected(size) else size
     latitude = _number(place, "latitude", -90, 90)
     longitude = _number(place, "longitude", -180, 360)
     try:
@@ -76,7 +78,13 @@ def _origin(event: Element, left: Unused) -> Origin | None:
 
 def _preferred(event: Element, tag: str) -> Element:
     wanted, found = _text(event, f"preferred{tag.title()}ID"), event.findall(f"{{*}}{tag}")
-    return min(found, key=lambda each: each.get("publicID") != wanted, default=Element(tag))
+    ranked = sorted(found, key=lambda each: (each.get("publicID") != wanted, _is_rejected(each)))
+    return ranked[0] if ranked else Element(tag)
+
+
+def _is_rejected(solution: Element) -> bool:
+    """Return whether the agency rejected a solution. SeisComP goes on listing its event."""
+    return _text(solution, "evaluationStatus").lower() == "rejected"
 
 
 def _text(element: Element, path: str) -> str:

@@ -78,7 +78,7 @@ def import_table() -> ResponseReturnValue:
     given, [file] = request.form, _files()
     contents = _read_table(file)
     with concerning("files"):
-        plans = table_import.plan_table(db(), contents.rows)
+        plans = table_import.plan_table(db(), contents.rows, contents.rejected)
     digest = sha256_of(msgspec.json.encode([plan.changes for plan in plans]))
     left = [*(line for plan in plans for line in plan.outcome.unused), *contents.left.lines()]
     shown = {"name": file.filename, "plans": plans, "left": left, "digest": digest}

@@ -6,7 +6,7 @@ from datetime import datetime
 from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.common.database import bodies, exists, from_json, to_json, value
+from fieldd.common.database import bodies, from_json, to_json, value
 from labsync.archive.edit_kinds import AnyEdit, RecordEdit, Undoing
 
 
@@ -64,7 +64,3 @@ def edits_of(db: Database, record: str) -> list[RecordEdit]:
         ) ORDER BY number
     """
     return bodies(db, RecordEdit, sql, [record])  # type: ignore[arg-type]
-
-
-def is_acknowledged(db: Database, alarm: str) -> bool:
-    return exists(db, "SELECT 1 FROM edits WHERE target = ?", [alarm])

@@ -32,6 +32,7 @@ def subject(row: Row) -> str:
 
 def differences(before: Row | None, after: Row) -> list[Difference]:
     old, new = _values(before) if before else {}, _values(after)
+    new |= dict.fromkeys(name for name in old if name not in new)  # a withdrawal has no values
     pairs = ((name, _shown(old.get(name)), _shown(value)) for name, value in new.items())
     return [
         Difference(str(LABELS.get(name, name)), was, now)

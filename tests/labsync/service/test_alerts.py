@@ -18,10 +18,8 @@ from fieldd.documents import Alarm, Manifest, StatusReport
 from fieldd.finding import Finding
 from labsync.archive.enrolment import enrol
 from labsync.catalog import open_catalog
-from labsync.config import Lab
 from labsync.intake.receive import take_delivery
-from labsync.service import lab_alarms
-from tests.support import codes, eventually, synthetic_evt
+from tests.support import eventually, synthetic_evt
 
 
 @pytest.fixture
@@ -126,29 +124,6 @@ def test_silence_is_raised_alerted_and_cleared(tmp_path, start_lab, webhook):
         ("lab.silent", "raised"),
         ("lab.silent", "cleared"),
     ]
-
-
-def test_a_station_that_missed_what_its_neighbours_recorded(home, monkeypatch):
-    home.load("code,lat,lon\nA,4.6,-74.1\nB,4.65,-74.1\nMISSED,4.62,-74.1\nDISTANT,6,-74.1\n")
-    lab, later = Lab.load(home.path), now() + timedelta(hours=2)
-    for code in ("A", "B", "MISSED", "DISTANT"):
-        enrol(lab, code, ensure_key(home.folder / code))
-        deliver(lab, code, StatusReport(version=1, created=now()))
-    for code in "AB":
-        deliver(lab, code, synthetic_evt(now() + timedelta(minutes=1), code))
-    home("reprocess")
-    monkeypatch.setattr(lab_alarms, "now", lambda: later)
-
-    def alarms():
-        with open_catalog(lab) as db:
-            lab_alarms.look(lab, db, later)
-        return home("status", "--json")[0]["alarms"]
-
-    [alarm] = alarms()
-    assert (alarm["station"], codes([alarm])) == ("MISSED", {"lab.missed_earthquake"})
-    assert "A, B" in home("status", "--lang", "es")
-    home("acknowledge", alarm["id"])
-    assert alarms() == []
 
 
 def test_earthquakes_come_from_a_configured_fdsn_service(home, start_lab, webhook):
