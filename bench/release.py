@@ -1,4 +1,4 @@
-"""Our speed beside that of release 38fcc44, which is unpacked from the repository's history."""
+"""Our speed beside that of earlier releases, which are unpacked from the repository's history."""
 
 import io
 import json
@@ -20,6 +20,7 @@ from labsync import formats
 from labsync.formats.base import Export
 
 RELEASE = "38fcc44"
+SPEEDUPS = {RELEASE: 2, "4498d55": 1.4}  # the target for one record, against each release
 ROOT = Path(__file__).parents[1]
 RECORDS = int(os.environ.get("BENCH_RECORDS", 300))
 
@@ -37,12 +38,12 @@ for _ in sys.stdin:
 """
 
 
-def _trees(folder: Path) -> list[Path]:
-    """Return our source tree and the release's."""
-    packed = subprocess.check_output(["git", "archive", RELEASE, "fieldd", "labsync"], cwd=ROOT)
+def _trees(folder: Path, release: str = RELEASE) -> list[Path]:
+    """Return our source tree, and the release's."""
+    packed = subprocess.check_output(["git", "archive", release, "fieldd", "labsync"], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-        archive.extractall(folder / RELEASE, filter="data")
-    return [ROOT, folder / RELEASE]
+        archive.extractall(folder / release, filter="data")
+    return [ROOT, folder / release]
 
 
 def _environment(tree: Path) -> dict[str, str]:
@@ -50,6 +51,10 @@ def _environment(tree: Path) -> dict[str, str]:
 
 
 def one_record(folder: Path) -> Iterator[Figure]:
+    return (_one_record(folder, release) for release in SPEEDUPS)
+
+
+def _one_record(folder: Path, release: str) -> Figure:
     command = [sys.executable, "-c", _TIMER, str(DATA / "asa/PZPU1709.191")]
 
     def turn(side: subprocess.Popen[str]) -> float:
@@ -62,12 +67,12 @@ def one_record(folder: Path) -> Iterator[Figure]:
             stack.enter_context(
                 subprocess.Popen(command, cwd=tree, env=_environment(tree), **pipes)
             )
-            for tree in _trees(folder)
+            for tree in _trees(folder, release)
         ]
         ours, theirs = map(min, zip(*([*map(turn, sides)] for _ in range(8)), strict=True))
     note = f"{1000 * ours:.0f} ms against {1000 * theirs:.0f}"
-    what = "PZPU1709.191 from bytes to all its numbers, against the release"
-    yield Figure(what, theirs / ours, "×", at_least=2, note=note)
+    what = f"PZPU1709.191 from bytes to all its numbers, against release {release}"
+    return Figure(what, theirs / ours, "×", at_least=SPEEDUPS[release], note=note)
 
 
 def _write_archive(folder: Path) -> int:

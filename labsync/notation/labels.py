@@ -33,10 +33,13 @@ class Labels:
                 value = line[at + 1 :].strip()
                 self.values[label] = f"{self.values.get(label, '')} {value}".strip()
         self._plain = {label: plain(label) for label in self.values}
+        self._found: dict[str, list[str]] = {}
 
     def _matching(self, pattern: str) -> list[tuple[str, str]]:
-        matches = re.compile(pattern).match
-        found = (label for label, letters in self._plain.items() if matches(letters))
+        if pattern not in self._found:  # a reader asks again for each channel
+            matches = re.compile(pattern).match
+            self._found[pattern] = [label for label, own in self._plain.items() if matches(own)]
+        found = self._found[pattern]
         return [(label, self.values[label]) for label in found]
 
     def all(self, pattern: str) -> list[str]:

@@ -1,7 +1,7 @@
 """A channel's zero level: a slow drift, which is harmless, told from a step, which is not."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy
@@ -58,9 +58,13 @@ def drift(samples: Samples, dt: float) -> float:
 
 def _weighted_mean(windows: Samples) -> Samples:
     """Return each mean under a bell, through which little of an oscillation leaks."""
-    count = windows.shape[-1]
+    return np.asarray(windows @ _bell(windows.shape[-1]))
+
+
+@lru_cache(maxsize=8)
+def _bell(count: int) -> Samples:
     bell = np.square(np.arange(1.0, count + 1) * np.arange(count, 0.0, -1))
-    return np.asarray(np.einsum("...k,k", windows, bell) / bell.sum())
+    return np.asarray(bell / bell.sum())
 
 
 def check_baseline(trace: Trace) -> Iterator[Defect]:

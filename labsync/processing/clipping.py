@@ -86,7 +86,9 @@ def _repeats_its_top(side: Samples, step: float) -> bool:
     top goes as the root of that depth.
     """
     top = float(side.max())
-    starts, lengths = runs(side == top)
+    if np.count_nonzero(is_top := side == top) < 3:
+        return False
+    starts, lengths = runs(is_top)
     # A steady oscillation repeats one crest, which counts once.
     beside = side[np.maximum(starts - 1, 0)] + side[np.minimum(starts + lengths, len(side) - 1)]
     _, distinct = np.unique(np.round(beside / top, 6), return_index=True)

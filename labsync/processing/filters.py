@@ -35,7 +35,8 @@ def butterworth(
     if not sections:
         return samples.copy()
     cascade = np.vstack(sections)
-    forward = scipy.signal.sosfilt(cascade, samples + ABOVE_DENORMAL)
+    forward, first = np.zeros(len(samples)), (samples != 0).argmax()  # a pad's zeros stay zeros
+    forward[first:] = scipy.signal.sosfilt(cascade, samples[first:] + ABOVE_DENORMAL)
     return np.ascontiguousarray(scipy.signal.sosfilt(cascade, forward[::-1] + ABOVE_DENORMAL)[::-1])
 
 

@@ -1,6 +1,7 @@
 """Fourier amplitude spectra, their smoothing, and spectrograms."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -156,17 +157,29 @@ def standard_spectrum(samples: Samples, dt: float) -> Samples:
     count = samples.shape[-1]
     length = scipy.fft.next_fast_len(max(count, min(4 * count, round(60 / dt))), real=True)
     amplitude = np.abs(scipy.fft.rfft(samples, length)).reshape(-1, length // 2 + 1)
-    edges = np.minimum(np.ceil(_CELL_EDGES_HZ * length * dt), length // 2 + 1).astype(int)
-    counts = np.diff(edges)
-    filled, cells = counts > 0, np.zeros((len(amplitude) + 1, len(counts)))
-    cells[0] = counts
+    edges, filled, weights = _cells(length, dt)
+    cells = np.zeros((len(amplitude), len(filled)))
     if filled.any():
-        cells[1:, filled] = np.add.reduceat(amplitude[:, : edges[-1]], edges[:-1][filled], axis=1)
-    near = np.lib.stride_tricks.sliding_window_view(cells, len(_WINDOW), axis=1)
-    weights, *sums = np.einsum("rck,k->rc", near[:, ::_CELLS_A_STEP], _WINDOW)
-    is_known = (count * dt * STANDARD_HZ >= 1) & (STANDARD_HZ * dt <= 0.5) & (weights > 0)
-    smooth = np.array(sums) * dt / np.where(is_known, weights, np.nan)
+        cells[:, filled] = np.add.reduceat(amplitude[:, : edges[-1]], edges[:-1], axis=1)
+    smooth = _windowed(cells) * dt / np.where(count * dt * STANDARD_HZ >= 1, weights, np.nan)
     return np.asarray(smooth.reshape(*samples.shape[:-1], -1))
+
+
+@lru_cache(maxsize=16)  # the channels of a record share their lengths
+def _cells(length: int, dt: float) -> tuple[np.ndarray, np.ndarray, Samples]:
+    """Return the edges of the cells that hold frequencies of a transform, which cells those are,
+    and the window's total weight at each of STANDARD_HZ.
+    """
+    edges = np.minimum(np.ceil(_CELL_EDGES_HZ * length * dt), length // 2 + 1).astype(int)
+    weights = _windowed((counts := np.diff(edges))[None].astype(float))[0]
+    is_known = (STANDARD_HZ * dt <= 0.5) & (weights > 0)
+    return np.unique(edges), counts > 0, np.where(is_known, weights, np.nan)
+
+
+def _windowed(cells: Samples) -> Samples:
+    shape, (row, cell) = (len(cells), len(STANDARD_HZ), len(_WINDOW)), cells.strides
+    near = np.ndarray(shape, float, cells, strides=(row, cell * _CELLS_A_STEP, cell))
+    return np.asarray(np.einsum("rck,k->rc", near, _WINDOW))
 
 
 def spectrogram(

@@ -53,6 +53,10 @@ class MeasureInput:
         return peak(self.motion.velocity, self.dt)
 
     @cached_property
+    def energy(self) -> Samples:
+        return trapezoid_sum(np.square(self.strongest), self.dt)
+
+    @cached_property
     def housner_and_wood_anderson(self) -> tuple[float, float]:
         return _housner_and_wood_anderson(self.motion.padded_acceleration, self.dt)
 
@@ -120,6 +124,10 @@ def _housner_and_wood_anderson(
 def significant_duration(acceleration: Samples, dt: float, first: float, last: float) -> float:
     """Return the seconds in which the Arias intensity grows between two shares of its total."""
     energy = trapezoid_sum(np.square(acceleration), dt)
+    return _seconds_between(energy, dt, first, last)
+
+
+def _seconds_between(energy: Samples, dt: float, first: float, last: float) -> float:
     start, end = np.interp(np.multiply((first, last), energy[-1]), energy, times_of(energy, dt))
     return float(end - start)
 
@@ -195,9 +203,9 @@ MEASURES = (
             lambda m: cumulative_absolute_velocity(m.acceleration, m.dt)),
     Measure("housner_cm", "Housner", "cm", "spectra", lambda m: m.housner_and_wood_anderson[0]),
     Measure("duration_5_75_s", Phrase("Duration 5–75 %"), "s", "durations",
-            lambda m: significant_duration(m.strongest, m.dt, 0.05, 0.75)),
+            lambda m: _seconds_between(m.energy, m.dt, 0.05, 0.75)),
     Measure("duration_5_95_s", Phrase("Duration 5–95 %"), "s", "durations",
-            lambda m: significant_duration(m.strongest, m.dt, 0.05, 0.95)),
+            lambda m: _seconds_between(m.energy, m.dt, 0.05, 0.95)),
     Measure("bracketed_s", Phrase("Bracketed duration"), "s", "durations",
             lambda m: bracketed_duration(m.strongest, m.dt)),
     Measure("dominant_period_s", Phrase("Dominant period"), "s", "spectra",

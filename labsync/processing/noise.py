@@ -81,7 +81,9 @@ def assess(samples: Samples, dt: float) -> Noise:
 def second_by_second(samples: Samples, dt: float) -> Samples:
     """The standard deviation in each whole second."""
     width = min(max(round(1 / dt), 2), len(samples))
-    return np.asarray(samples[: len(samples) // width * width].reshape(-1, width).std(axis=1))
+    seconds = samples[: len(samples) // width * width].reshape(-1, width)
+    centred = seconds - seconds.mean(axis=1, keepdims=True)
+    return np.asarray(np.sqrt(np.einsum("sk,sk->s", centred, centred) / width))
 
 
 def _noise_spectrum(window: Samples, dt: float) -> Samples:

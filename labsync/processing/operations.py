@@ -134,7 +134,8 @@ def resolution(samples: Samples) -> float:
 
 def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the start and length of each run of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    closed = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(closed[1:] != closed[:-1])
     return edges[::2], edges[1::2] - edges[::2]
 
 

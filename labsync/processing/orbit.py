@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldd.record import Samples
 from labsync.processing.compiling import compiled
-from labsync.processing.oscillator import BLOCK, amplitudes, block_states, column, subdivide
+from labsync.processing.oscillator import BLOCK, amplitudes, column, subdivide
 
 _ROW = 32  # points of an orbit that are skipped together
 _ANGLES = np.radians(np.arange(180.0))
@@ -14,10 +14,15 @@ _DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def rotated_peaks(
-    grounds: Samples, sizes: Samples, whole: Samples, table: Samples, divisions: int, count: int
+    grounds: Samples,
+    sizes: Samples,
+    states: tuple[Samples, Samples],
+    table: Samples,
+    divisions: int,
+    count: int,
 ) -> Samples:
     """Return the peak displacement along each of 180 angles, for the first `count` oscillators."""
-    states, ws = (block_states(grounds[0], whole), block_states(grounds[1], whole)), table[8] ** 0.5
+    ws = table[8] ** 0.5
     px, py, qx, qy = _rhombus(*states)
     side = np.maximum(np.hypot(px + qx, py + qy), np.hypot(px - qx, py - qy))
     inside = ws * (px * qy - py * qx) / (side + 1e-200)  # a circle's radius, times ω

@@ -6,18 +6,21 @@ stepped through, so the peaks are the same as if all were.
 """
 
 from collections.abc import Iterator
+from functools import cache
 
 import numba
 import numpy as np
+import scipy
 
 from fieldd.record import Samples
 from labsync.processing.compiling import compiled
 
-BLOCK = 64  # time steps
+BLOCK = 96  # time steps; numba renews the cached kernels of orbit.py only if that file changes too
 BATCH = 96  # oscillators whose coefficients and state fit the first-level cache
 
 _UNROLLED = 8  # time steps taken while one oscillator's state stays in registers
 _LANES = 8  # oscillators in the widest vector instruction
+_NEGLIGIBLE = 1e-13  # of an oscillator's largest weight: a little above rounding error
 _SERIES_BELOW = 0.05  # ωΔt under which the closed form loses digits
 
 
@@ -90,45 +93,77 @@ def amplitudes(u: float, v: float, w: float, ground_per_w: float) -> tuple[float
     return (w * u) ** 2 + v * v, (w * u + ground_per_w) ** 2 + v * v
 
 
-@compiled
-def block_states(ground: Samples, table: Samples) -> Samples:
-    """Return displacement and velocity at each block's start, and at the last whole one's end."""
-    count, blocks = table.shape[1], (len(ground) - 1) // BLOCK
-    us, vs = _leaps(table)
-    states = np.empty((blocks + 1, 2, count))
-    u, v = np.zeros(count), np.zeros(count)
-    for block in range(blocks + 1):
-        for j in range(count):
-            states[block, 0, j] = u[j]
-        for j in range(count):
-            states[block, 1, j] = v[j]
-        for t in range(block * BLOCK, min(block + 1, blocks) * BLOCK, 2 * _UNROLLED):
-            a, b = _nine(ground, t), _nine(ground, t + _UNROLLED)
-            for j in range(count):
-                x, y = _leap(us, j, a, u[j], v[j]), _leap(vs, j, a, u[j], v[j])
-                u[j], v[j] = _leap(us, j, b, x, y), _leap(vs, j, b, x, y)
-    return states
+@cache
+def _basis() -> Samples:
+    """Return orthonormal rows that span a block: its two ends, then polynomials of rising degree.
+
+    The polynomials' values are the eigenvectors of their recurrence (Golub and Welsch 1969).
+    """
+    degree = np.arange(1.0, BLOCK - 1)
+    recurrence = degree / 2 * np.sqrt(((BLOCK - 1) ** 2 - degree**2) / (4 * degree**2 - 1))
+    values = scipy.linalg.eigh_tridiagonal(np.zeros(BLOCK - 1), recurrence)[1]
+    return np.vstack(
+        [np.eye(BLOCK + 1)[[0, -1]], np.pad(values * np.sign(values[0]), [(0, 0), (1, 1)])]
+    )
+
+
+def leaps(table: Samples) -> Samples:
+    """Return what the state, and then each moment of a block, adds to the state a block later.
+
+    An oscillator weighs a block's samples by a smooth curve, the smoother the longer its period.
+    So the first few moments hold all that it takes from the block.
+    """
+    weights = _weights(table)
+    moments = np.einsum("mk,skj->smj", _basis(), weights[:, 2:])
+    matters = np.abs(moments) > _NEGLIGIBLE * np.abs(moments).max(axis=1, keepdims=True)
+    count = np.flatnonzero(matters.any(axis=(0, 2)))[-1] + 1
+    kept = np.concatenate([weights[:, :2], moments[:, :count]], axis=1)
+    return np.ascontiguousarray(kept.swapaxes(0, 1))
 
 
 @compiled
-def _leaps(table: Samples) -> tuple[Samples, Samples]:
-    """Return the weights of nine samples, displacement and velocity in the state 8 steps later."""
-    us, vs = np.zeros((11, table.shape[1])), np.zeros((11, table.shape[1]))
+def _weights(table: Samples) -> Samples:
+    """Return what the displacement, the velocity and each sample add to the state a block later."""
+    weights = np.zeros((2, BLOCK + 3, table.shape[1]))
     for j in range(table.shape[1]):
         c = column(table, j)
-        for row in range(11):
-            state = (1.0 * (row == 9), 1.0 * (row == 10), 0.0, 0.0, 0.0)
-            for t in range(_UNROLLED):
-                state = _step(state, c, 1.0 * (row == t), 1.0 * (row == t + 1))
-            us[row, j], vs[row, j] = state[:2]
-    return us, vs
+        for row in range(2):
+            u, v = 1.0 - row, 1.0 * row  # the row of the transition matrix, to ever higher powers
+            for t in range(BLOCK - 1, -1, -1):
+                weights[row, t + 2, j] += u * c[2] + v * c[6]
+                weights[row, t + 3, j] += u * c[3] + v * c[7]
+                u, v = u * c[0] + v * c[4], u * c[1] + v * c[5]
+            weights[row, 0, j], weights[row, 1, j] = u, v
+    return weights
+
+
+def block_moments(ground: Samples, count: int) -> Samples:
+    """Return each whole block's products with the first `count` rows of the basis, then zeros."""
+    blocks = (len(ground) - 1) // BLOCK
+    moments = np.zeros((blocks + 1, count))
+    np.matmul(ground[: blocks * BLOCK].reshape(-1, BLOCK), _basis()[:count, :-1].T, moments[:-1])
+    moments[:-1, 1] = ground[BLOCK::BLOCK]
+    return moments
+
+
+def block_states(moments: Samples, leap: Samples) -> Samples:
+    """Return displacement and velocity at each block's start, and at the last whole one's end."""
+    forced = moments[:, : len(leap) - 2] @ leap[2:].reshape(len(leap) - 2, -1)
+    _accumulate(states := forced.reshape(len(moments), *leap.shape[1:]), leap)
+    return np.asarray(states)
 
 
 @compiled
-def _leap(c: Samples, j: int, a: tuple[float, ...], u: float, v: float) -> float:
-    early = c[0, j] * a[0] + c[1, j] * a[1] + c[2, j] * a[2] + c[3, j] * a[3] + c[4, j] * a[4]
-    late = c[5, j] * a[5] + c[6, j] * a[6] + c[7, j] * a[7] + c[8, j] * a[8]
-    return float(early + late + c[9, j] * u + c[10, j] * v)
+def _accumulate(states: Samples, leap: Samples) -> None:
+    """Turn what each block adds to the state into the state at its start, in place."""
+    u, v = np.zeros(leap.shape[2]), np.zeros(leap.shape[2])
+    uu, vu, uv, vv = leap[0, 0], leap[0, 1], leap[1, 0], leap[1, 1]
+    for block in range(len(states)):
+        xs, ys = states[block, 0], states[block, 1]
+        for j in range(len(u)):
+            x, y = u[j], v[j]
+            u[j], v[j] = xs[j] + uu[j] * x + uv[j] * y, ys[j] + vu[j] * x + vv[j] * y
+            xs[j], ys[j] = x, y
 
 
 @compiled
@@ -138,14 +173,15 @@ def _nine(g: Samples, t: int) -> tuple[float, ...]:
 
 
 def peak_responses(
-    ground: Samples, sizes: Samples, whole: Samples, table: Samples, divisions: int
+    ground: Samples, sizes: Samples, states: Samples, table: Samples, divisions: int
 ) -> Samples:
     """Return rows of SD, SV and SA.
 
-    `whole` has the coefficients for a whole time step, and `table` for one of its `divisions`.
+    `table` has the coefficients for one of a time step's `divisions`.
     """
-    scales = np.vstack([np.sqrt(table[8]), table[8] ** -0.5, (table[8] + table[9] ** 2) ** -0.5])
-    return np.array(_peaks(ground, sizes, block_states(ground, whole), table, scales, divisions))
+    ws = np.sqrt(table[8])
+    scales = np.array([ws, 1 / ws, 1 / np.hypot(ws, table[9])])
+    return np.array(_peaks(ground, sizes, states, table, scales, divisions))
 
 
 @compiled
@@ -163,9 +199,10 @@ def _peaks(
     """
     count, ws, per_w, per_gain = table.shape[1], scales[0], scales[1], scales[2]
     sds, svs, sas = np.zeros(count), np.zeros(count), np.zeros(count)
-    for block in range(len(states)):
+    # Any states give a floor for the peaks. Those of the stronger blocks give a high one.
+    for strong in np.flatnonzero(sizes[:, 3] * len(sizes) >= 0.3 * sizes[:, 3].sum()):
         for j in range(count):
-            u, v = states[block, 0, j], states[block, 1, j]
+            u, v = states[strong, 0, j], states[strong, 1, j]
             sds[j], svs[j] = max(sds[j], abs(u)), max(svs[j], abs(v))
             sas[j] = max(sas[j], abs(table[8, j] * u + table[9, j] * v))
     wanted, chosen = np.empty(count, np.intp), np.empty(count + 1, np.intp)
@@ -186,12 +223,12 @@ def _peaks(
                 wanted[j] = (free > free_room * abs(free_room)) & (
                     held > held_room * abs(held_room)
                 )
+        if block < len(sizes) and not wanted.sum():
+            continue
         found = 0
         for j in range(count):
             chosen[numba.uintp(found)] = j
             found += wanted[j] if block < len(sizes) else 1  # the samples left over
-        if not found:
-            continue
         for k in range(found):
             at = numba.uintp(chosen[k])
             for row in range(10):

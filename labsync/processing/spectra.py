@@ -35,8 +35,8 @@ _MOST_DIVISIONS = 50  # chosen: an oscillator that needs more only follows the g
 _SINC_FACTOR = 8  # chosen: it gives 16 points a cycle even at Nyquist
 
 Numbers = Sequence[float] | Samples
-# Oscillators that need one number of sub-steps: their indices, their coefficients for a whole step
-# and for a sub-step, and that number.
+# Oscillators that need one number of sub-steps: their indices, their weights for a whole block,
+# their coefficients for a sub-step, and that number.
 _Batch = tuple[np.ndarray, Samples, Samples, int]
 
 
@@ -121,8 +121,11 @@ def peak_responses(
 
     ground, dt = _prepared(acceleration, dt, between_samples)
     sizes, peaks = oscillator.block_sizes(ground, dt), np.empty((3, len(periods)))
-    for chosen, whole, table, divisions in _batches(periods, dampings, dt, between_samples):
-        peaks[:, chosen] = oscillator.peak_responses(ground, sizes, whole, table, divisions)
+    batches = _batches(periods, dampings, dt, between_samples)
+    moments = _moments(ground, batches)
+    for chosen, leap, table, divisions in batches:
+        states = oscillator.block_states(moments, leap)
+        peaks[:, chosen] = oscillator.peak_responses(ground, sizes, states, table, divisions)
     return peaks
 
 
@@ -165,11 +168,12 @@ def rotated_spectra(
     grounds = np.array([first, second])
     sizes = np.array([oscillator.block_sizes(ground, step) for ground in grounds])
     found = np.empty((dampings.size * periods.size, 180))
-    for chosen, whole, table, divisions in _batches(
-        *_each_pair(periods, dampings), step, between_samples
-    ):
-        chosen = np.unique(chosen)
-        found[chosen] = orbit.rotated_peaks(grounds, sizes, whole, table, divisions, len(chosen))
+    batches = _batches(*_each_pair(periods, dampings), step, between_samples)
+    moments = [_moments(ground, batches) for ground in grounds]
+    for chosen, leap, table, divisions in batches:
+        chosen = chosen[: len(set(chosen))]
+        xs, ys = (oscillator.block_states(own, leap) for own in moments)
+        found[chosen] = orbit.rotated_peaks(grounds, sizes, (xs, ys), table, divisions, len(chosen))
     peaks = found.reshape(len(dampings), len(periods), -1)
     stiffness = (2 * np.pi / periods) ** 2
     return np.median(peaks, axis=2) * stiffness, peaks.max(axis=2) * stiffness
@@ -195,6 +199,12 @@ def _prepared(acceleration: Samples, dt: float, between_samples: str) -> tuple[S
     if between_samples == "sinc":
         return scipy.signal.resample(ground, _SINC_FACTOR * len(ground)), dt / _SINC_FACTOR
     return ground, dt
+
+
+def _moments(ground: Samples, batches: list[_Batch]) -> Samples:
+    from labsync.processing import oscillator
+
+    return oscillator.block_moments(ground, max(len(leap) - 2 for _, leap, _, _ in batches))
 
 
 def _each_pair(periods: Samples, dampings: Samples) -> tuple[Samples, Samples]:
@@ -223,7 +233,9 @@ def _cached_batches(oscillators: bytes, dt: float, between_samples: str) -> list
     batches = []
     for divisions in map(int, np.unique(needed)):
         alike = np.flatnonzero(needed == divisions)
+        alike = alike[np.argsort(periods[alike], kind="stable")]  # long periods need few moments
         for batch in oscillator.batches(len(alike)):
             chosen = alike[batch]
-            batches.append((chosen, whole.take(chosen, 1), fine.take(chosen, 1), divisions))
+            leap = oscillator.leaps(whole.take(chosen, 1))
+            batches.append((chosen, leap, fine.take(chosen, 1), divisions))
     return batches
