@@ -96,7 +96,7 @@ def latency(folder: Path) -> Iterator[Figure]:
 def all_at_once(folder: Path) -> Iterator[Figure]:
     with rig.serving(folder) as served:
         with open_catalog(served.lab) as db:
-            table_import.import_stations(served.lab, db, station_table(), "bench", "")
+            table_import.import_table(served.lab, db, station_table(), "bench", "")
         stations = [served.station(f"S{number}") for number in range(STATIONS)]
         for number, station in enumerate(stations):
             rig.spool(station, two_minute_record(number))
@@ -158,7 +158,7 @@ def _fill(lab: Lab) -> str:
     key, quake = "printf('%064x', i)", "strftime('%Y%m%d%H%M%S', 'now', -(i / 10) || ' days')"
     when = "strftime('%Y-%m-%dT%H:%M:%S.000000Z', 'now', -(i / 10) || ' days')"
     with open_catalog(lab, create=True) as db, open_pool(1) as pool:
-        table_import.import_stations(lab, db, station_table(), "bench", "")
+        table_import.import_table(lab, db, station_table(), "bench", "")
         take_delivery(lab, db, "S1", two_minute_record(1), Manifest(version=1))
         Pipeline(lab, db, pool).drain()
         reading = Reading(now(), "r", Status(battery_v=13.2, temperature_c=20, free_bytes=10**7))

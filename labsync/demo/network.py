@@ -79,7 +79,7 @@ def import_tables(lab: Lab, db: Database) -> None:
     station = msgspec.structs.replace(
         latest_epochs(db)["CUAGR"], sensors=parse_sensors("surface / borehole")
     )
-    table_import.import_stations(
+    table_import.import_table(
         lab, db, [station], WHO, "its simulated recorder has a borehole sensor"
     )
 
@@ -133,7 +133,7 @@ def slow_down(recorders: dict[str, SimulatedRecorder], seconds: float) -> None:
 
 def publish(lab: Lab, db: Database, origin: Origin) -> None:
     """Import an earthquake's origin, as the agency would some time after the shaking."""
-    table_import.import_earthquakes(lab, db, [Listed(origin)], WHO, "synthetic")
+    table_import.import_table(lab, db, [Listed(origin)], WHO, "synthetic")
 
 
 def record_the_past(lab: Lab, db: Database, recorders: dict[str, SimulatedRecorder]) -> None:

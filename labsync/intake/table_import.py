@@ -79,18 +79,6 @@ def import_table(
     return [plan.outcome for plan in plans]
 
 
-def import_stations(
-    lab: Lab, db: Database, epochs: Sequence[StationEpoch], who: str, why: str
-) -> ImportedTable:
-    return import_table(lab, db, epochs, who, why)[0]
-
-
-def import_earthquakes(
-    lab: Lab, db: Database, listed: Sequence[Listed], who: str, why: str
-) -> ImportedTable:
-    return import_table(lab, db, listed, who, why)[0]
-
-
 def plan_table(db: Database, table: Sequence[Row], rejected: Sequence[str] = ()) -> list[Planned]:
     """Plan the import of each kind of row. All refusals happen here, before anything is stored.
 

@@ -8,12 +8,13 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct, defstruct
 
 from fieldd.common.language import Phrase
+from fieldd.finding import Use
 from fieldd.record import GAL_PER_G, Samples
 from labsync.processing.fourier import STANDARD_HZ, standard_spectrum
 from labsync.processing.integration import trapezoid_sum
@@ -67,7 +68,7 @@ class Measure(NamedTuple):
     name: str  # its attribute, its JSON key and its column; never changed once released
     label: Phrase | str  # an abbreviation needs no translation
     unit: str
-    use: Literal["peaks", "spectra", "displacement", "durations"]  # unreliable when this use is
+    use: Use  # unreliable when this use is
     compute: Callable[[MeasureInput], Any]
     kind: Any = float  # the type that `compute` returns, unless it returns None
     digits: int = 3  # significant, on pages

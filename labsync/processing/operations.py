@@ -126,12 +126,6 @@ def median(samples: Samples) -> float:
     return float(np.partition(some, len(some) // 2)[len(some) // 2])
 
 
-def resolution(samples: Samples) -> float:
-    """Return the smallest change, other than zero, between neighbouring samples."""
-    steps = np.abs(np.diff(samples))
-    return float(steps.min(where=steps > 0, initial=np.inf))
-
-
 def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the start and length of each run of true values."""
     closed = np.concatenate([[False], mask, [False]])
