@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-GROUPS = ("numerics", "methods", "release", "startup", "station", "lab", "felt")
+GROUPS = ("numerics", "methods", "release", "startup", "station", "lab", "aftershocks", "felt")
 
 
 def main() -> None:

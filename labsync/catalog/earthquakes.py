@@ -1,7 +1,7 @@
 """The earthquakes that agencies list, with their revisions."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -25,11 +25,12 @@ from fieldd.record import Origin
 from labsync.archive.edit_kinds import EarthquakeImport
 from labsync.catalog import NotFound
 from labsync.catalog.rows import EarthquakeRow
-from labsync.model.listed import Listed, kind_in_id
+from labsync.model.listed import EarthquakeKind, Listed, kind_in_id
 from labsync.rules import matching
 from labsync.rules.association import TOGETHER
+from labsync.rules.likelihood import LEAD_S
 from labsync.rules.matching import SAME_WITHIN, Withdrawn
-from labsync.rules.phase_arrivals import REACH
+from labsync.rules.phase_arrivals import REACH, Trigger
 
 
 def get(db: Database, identifier: str | None) -> EarthquakeRow | None:
@@ -84,9 +85,37 @@ def successor(db: Database, identifier: str) -> EarthquakeRow | None:
     return get(db, value(db, str, sql, {name: iso(each) for name, each in times.items()}))
 
 
-def between(db: Database, first: datetime, last: datetime) -> list[EarthquakeRow]:
-    sql = "SELECT * FROM earthquakes WHERE time BETWEEN ? AND ? ORDER BY time, id"
-    return rows(db, EarthquakeRow, sql, [iso(first), iso(last)])
+def between(
+    db: Database, first: datetime, last: datetime, source: EarthquakeKind | None = None
+) -> list[EarthquakeRow]:
+    sql = """
+        SELECT * FROM earthquakes WHERE time BETWEEN ? AND ? AND source = coalesce(?, source)
+        ORDER BY time, id
+    """
+    return rows(db, EarthquakeRow, sql, [iso(first), iso(last), source])
+
+
+def around(db: Database, record: Trigger, with_provisional: bool = False) -> dict[str, Origin]:
+    """Return the earthquakes that are close enough in time to affect a record, by id."""
+    last = record.time + timedelta(seconds=record.duration_s + LEAD_S)
+    found = between(db, record.time - REACH, last)
+    return {row.id: row.origin for row in found if with_provisional or row.source != "provisional"}
+
+
+def replace_derived(
+    db: Database,
+    kind: EarthquakeKind,
+    spans: Iterable[tuple[datetime, datetime]],
+    found: Mapping[str, Origin],
+) -> list[Origin]:
+    """Replace the earthquakes of one kind in these spans, and return those that came or went."""
+    old = {row for span in spans for row in between(db, *span, kind)}
+    new = {EarthquakeRow.of(key, kind, origin) for key, origin in found.items()}
+    for row in old - new:
+        db.execute("DELETE FROM earthquakes WHERE id = ?", [row.id])
+    for row in new - old:
+        insert(db, "earthquakes", asdict(row), "IGNORE")
+    return [row.origin for row in old ^ new]
 
 
 def nearest_in_time(db: Database, time: str | None, most: int) -> list[EarthquakeRow]:
@@ -222,15 +251,13 @@ def store_import(db: Database, edit: EarthquakeImport) -> None:
             _note_withdrawal(db, old, edit.by_agency)
         revision = {"earthquake": item.id, "made": iso(edit.time), "who": edit.who}
         insert(db, "revisions", revision | {"body": item.origin and to_json(item.origin)})
-        if old:
-            mark_for_association(db, old.time)
-        if item.origin and item.origin.time:
-            mark_for_association(db, iso(item.origin.time))
+        for origin in filter(None, (old.origin if old else None, item.origin)):
+            note_change(db, origin)
 
 
 def forget_imports(db: Database) -> None:
-    for time in column(db, str, "SELECT time FROM earthquakes WHERE source = 'table'"):
-        mark_for_association(db, time)
+    for row in rows(db, EarthquakeRow, "SELECT * FROM earthquakes WHERE source = 'table'"):
+        note_change(db, row.origin)
     for time in column(db, str, "SELECT time FROM withdrawals"):
         mark_for_association(db, time)
     db.execute("DELETE FROM earthquakes WHERE source = 'table'")
@@ -256,5 +283,13 @@ def _note_withdrawal(db: Database, quake: EarthquakeRow, by_agency: bool) -> Non
     insert(db, "withdrawals", {"earthquake": quake.id, "time": quake.time, "body": to_json(gone)})
 
 
+def note_change(db: Database, origin: Origin) -> None:
+    """Queue for association the records that this solution affects, as it comes or goes."""
+    if origin.time:
+        insert(db, "changed_origins", {"body": to_json(origin)}, "IGNORE")
+        mark_for_association(db, iso(origin.time))
+
+
 def mark_for_association(db: Database, time: str) -> None:
+    """Queue the headers and the provisional earthquakes near a time."""
     insert(db, "association_queue", {"time": time}, "IGNORE")

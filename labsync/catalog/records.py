@@ -46,6 +46,10 @@ _ASSOCIATION_INPUTS = (
     "longitude",
     "station",
     "quality",
+    "uncertainty_s",
+    "trigger_s",
+    "peak_s",
+    "peak_gal",
     "ground_pga",  # for the comparison with its earthquake's other stations
 )
 
@@ -225,6 +229,7 @@ def leave_neighbours(db: Database, record: RecordRow) -> None:
     """
     if record.time:
         earthquakes.mark_for_association(db, record.time)
+        earthquakes.mark_for_association(db, iso(record.trigger.onset))
 
 
 def _facts(

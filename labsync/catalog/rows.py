@@ -15,6 +15,7 @@ from labsync.model.listed import EarthquakeKind
 from labsync.model.marks import Mark
 from labsync.model.reliability import Unreliable
 from labsync.model.review import Change, Decision, Review
+from labsync.rules.phase_arrivals import Trigger
 
 Status = Literal["pending", "processed", "failed"]
 
@@ -64,12 +65,34 @@ class RecordColumns(Struct, frozen=True):
 class RecordRow(RecordColumns, frozen=True):
     id: str
     unreliable_json: str
+    trigger_s: float | None  # these three are as in `Trigger`
+    peak_s: float | None
+    peak_gal: float | None
     reviews_json: str
     out_of_line: bool  # its peak, with those of its earthquake's other stations
 
     @property
     def unreliable(self) -> list[Unreliable]:
         return from_json(self.unreliable_json, list[Unreliable])
+
+    @property
+    def trigger(self) -> Trigger:
+        """What association needs to know about it, apart from its header. It must have a time."""
+        assert self.time
+        return Trigger(
+            id=self.id,
+            station=self.station,
+            time=datetime.fromisoformat(self.time),
+            duration_s=self.duration_s or 0,
+            latitude=self.latitude,
+            longitude=self.longitude,
+            has_start=bool(self.start),
+            uncertainty_s=self.uncertainty_s,
+            is_motion=self.attribute == "earthquake" and self.quality in ("good", "doubtful"),
+            trigger_s=self.trigger_s,
+            peak_s=self.peak_s,
+            peak_gal=self.peak_gal,
+        )
 
 
 class UnreliableUse(Struct, frozen=True):
@@ -117,6 +140,7 @@ class ListedRecord(RecordColumns, frozen=True):
     originals: list[str]
     findings: list[Finding]
     unreliable: list[UnreliableUse]
+    other_earthquakes: list[str]  # a few that it should also hold; in a tie, its rival is first
     reviews: list[ListedReview]
 
 

@@ -10,11 +10,11 @@ from fieldd.common.times import iso
 from fieldd.documents import TimeCorrection
 from fieldd.finding import Finding
 from fieldd.record import RecordType
-from labsync.jobs.results import Result, basis_of
-from labsync.model.marks import Mark, Marked, largest
+from labsync.jobs.results import Result, Summary, basis_of
+from labsync.model.marks import Mark, Marked, largest, mark_of
 from labsync.model.reliability import Unreliable, unreliable
 from labsync.model.review import Decision, Review
-from labsync.processing.measures import SCALARS
+from labsync.processing.measures import SCALARS, Peak
 from labsync.processing.quality import CALIBRATION, verdict
 from labsync.processing.standard import ChannelResult
 from labsync.rules import review
@@ -63,6 +63,9 @@ class RowValues(Struct, frozen=True):
     longitude: float | None = None
     vs30: float | None = None
     site_class: str | None = None
+    trigger_s: float | None = None
+    peak_s: float | None = None
+    peak_gal: float | None = None
     review: Decision | None = None
     needs_review: bool = False
     reviews: Sequence[Review] = ()  # those that no later one replaces
@@ -110,6 +113,7 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     ground_pga = _largest(ground, "pga", found)
     place = epoch if epoch and epoch.latitude is not None else summary
     moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
+    peak = _strongest(summary, ground or channels, unreliable(as_processed))
     values = RowValues(
         station=where.code,
         time=iso(start or summary.identity.time),
@@ -136,8 +140,23 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
         longitude=place.longitude,
         vs30=epoch.vs30 if epoch else None,
         site_class=(epoch.site_class if epoch else "") or None,
+        trigger_s=summary.pre_event_s or None,
+        peak_s=peak.time_s if peak else None,
+        peak_gal=abs(peak.value) if peak and ground else None,
     )
     return DerivedRow(values, findings, found, {name: m.value for name, m in measures.items()})
+
+
+def _strongest(
+    summary: Summary, channels: Sequence[ChannelResult], found: list[Unreliable]
+) -> Peak | None:
+    """Return the peak that association uses. It must not depend on the record's earthquake."""
+    peaks = (
+        summary.strongest[c.index] if summary.strongest else c.measures.pga
+        for c in channels
+        if mark_of(found, "peaks", [c.index]) != "unreliable"
+    )
+    return max(peaks, key=lambda peak: abs(peak.value), default=None)
 
 
 def _largest(channels: Sequence[ChannelResult], name: str, found: list[Unreliable]) -> Marked:

@@ -15,6 +15,7 @@ from labsync.formats.base import ReadOptions
 from labsync.model.epochs import StationEpoch
 from labsync.model.review import Basis, Window
 from labsync.processing.corners import highpass_for
+from labsync.processing.measures import Peak
 from labsync.processing.recipes import Recipe
 from labsync.processing.standard import PRODUCTS, Analysis
 from labsync.rules.assignment import AssignmentEvidence, Identity, assign_station
@@ -59,6 +60,7 @@ class Summary(Struct, frozen=True):
     corrected: bool
     origin: Origin | None
     header: dict[str, Any]
+    strongest: tuple[Peak, ...] = ()  # of each channel as recorded; an older result has none
 
 
 class Result(Struct, frozen=True):

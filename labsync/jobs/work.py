@@ -21,6 +21,7 @@ from labsync.model.epochs import Response, StationEpoch
 from labsync.processing.correction import recipe_for
 from labsync.processing.recipes import RECIPES
 from labsync.processing.standard import analyse
+from labsync.processing.strongest import strongest_shaking
 from labsync.rules.assignment import Identity, assign_station
 from labsync.rules.ground import sensors_of
 
@@ -134,6 +135,7 @@ def _summarise(record: Record, identity: Identity) -> Summary:
         "channel_names": tuple(channel.name for channel in record.channels),
         "samples_digest": samples_digest(record),
         "header": dict(record.header),
+        "strongest": tuple(strongest_shaking(c, record.sample_rate) for c in record.channels),
     }
     fields = (name for name in Summary.__struct_fields__ if name not in derived)
     return Summary(**derived, **{name: getattr(record, name) for name in fields})  # type: ignore[arg-type]

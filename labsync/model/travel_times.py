@@ -38,12 +38,16 @@ def phase_arrivals(
     crust = max(1 - depth / 35, 0)  # the share of iasp91's 35 km of crust below the source
     p_speed = 7.69 + 1.64 * deep + 0.38 * deep * far + 0.12 * far**2
     s_speed = 4.275 + 0.67 * deep + 0.315 * deep * far + 0.058 * far**2
-    rupture_s = 10 ** (0.5 * (magnitude or _UNSIZED) - 2.3)  # 1.6 s at M5, 50 s at M8
     return PhaseArrivals(
         min(km / 5.8, 1.65 + 3.4 * crust + km / p_speed),
         min(km / 3.36, 2.05 + 5.9 * crust + km / s_speed),
-        km / _SURFACE_KM_S + rupture_s,
+        km / _SURFACE_KM_S + rupture_s(magnitude),
     )
+
+
+def rupture_s(magnitude: float | None) -> float:
+    """Return how long a rupture usually lasts: 1.6 s at M5, 50 s at M8."""
+    return float(10 ** (0.5 * (magnitude or _UNSIZED) - 2.3))
 
 
 def hours_to_add(

@@ -1,6 +1,6 @@
 """What is doubtful about a record's earthquake, or why it has none."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -30,7 +30,11 @@ DISTANT = FindingKind(
 AMBIGUOUS = FindingKind(
     "link.ambiguous",
     "warning",
-    "More than one earthquake fits this record; the nearest is {id}. Attach it to the right one.",
+    "Earthquakes {id} and {other} both explain this record. Its peak is reported with the first, "
+    "which is likelier. Attach it to the right one.",
+)
+HOLDS_OTHERS = FindingKind(
+    "link.other_earthquakes", "info", "It should also hold the waves of other earthquakes: {ids}."
 )
 NEAR_MISS = FindingKind(
     "link.near_miss",
@@ -98,7 +102,6 @@ NONE_KNOWN = FindingKind(
     "Import an agency's list, or check its clock.",
 )
 _OF_CANDIDATES = {
-    "ambiguous": AMBIGUOUS,
     "near_miss": NEAR_MISS,
     "no_position": NO_POSITION,
     "too_far": TOO_FAR,
@@ -117,14 +120,20 @@ class AssociatedRecord(NamedTuple):
     attribute: str | None
     quality: str | None
     duration_s: float = 0
+    others: Sequence[str] = ()  # the other earthquakes that it holds; in a tie, its rival is first
 
 
 def doubts(record: AssociatedRecord, quake: Origin) -> Iterator[Finding]:
     """Yield what is doubtful about a record's earthquake, or about its candidate."""
     joined, place = record.association, (record.latitude, record.longitude)
+    if joined.reason == "ambiguous":
+        yield AMBIGUOUS(id=joined.candidate, other=next(iter(record.others), "?"))
+        return
     if joined.reason in _OF_CANDIDATES:
         yield _OF_CANDIDATES[joined.reason](id=joined.candidate)
         return
+    if record.others:
+        yield HOLDS_OTHERS(ids=", ".join(record.others))
     name, line = joined.earthquake, geometry(quake, *place)
     if is_sign_wrong(quake, *place):
         yield TOO_FAR(id=name)

@@ -12,8 +12,7 @@ from labsync.model.travel_times import FARTHEST_KM, hours_to_add, phase_arrivals
 
 REACH = timedelta(minutes=20)  # the slowest waves take this long to travel FARTHEST_KM
 
-_TRIGGER_SLACK = timedelta(seconds=20)  # chosen: for the errors of a clock and of an origin
-_TRIGGERS_WITHIN = timedelta(minutes=3)  # assumed: the S wave travels 750 km in this time
+_PEAKS_WITHIN_S = 120.0  # assumed: of a record's start, unless it began for another reason
 _ORIGIN_SLACK_S = 10.0  # assumed, for an origin's own errors of time and place
 _CODA_S = 60.0  # assumed: a soft basin can first trigger a recorder this long after the last wave
 
@@ -31,11 +30,18 @@ class Trigger(Struct, frozen=True):
     uncertainty_s: float | None = None
     header: Origin | None = None
     is_motion: bool = True  # not a test, noise or a rejected record
-    is_attached: bool = False  # an operator has decided it
+    trigger_s: float | None = None  # from its start, as is the next
+    peak_s: float | None = None  # of its strongest shaking
+    peak_gal: float | None = None  # at ground level; None if it is unknown or unreliable
 
     @property
     def start(self) -> datetime | None:
         return self.time if self.has_start and not is_never_set(self.time) else None
+
+    @property
+    def onset(self) -> datetime:
+        """Its start or, in a long record, a time shortly before its strongest shaking."""
+        return self.time + timedelta(seconds=max((self.peak_s or 0) - _PEAKS_WITHIN_S, 0))
 
 
 def farthest_km(magnitude: float | None) -> float:
@@ -81,18 +87,6 @@ def seconds_after(quake: Origin, record: Trigger, peak_s: float) -> float | None
     slack = _ORIGIN_SLACK_S + (record.uncertainty_s or 0) + 60 * is_coarse(quake)
     begins = (record.start - quake.time).total_seconds()
     return begins if near.p_s - peak_s - slack <= begins <= far.end_s + _CODA_S + slack else None
-
-
-def could_have_triggered(
-    quake: Origin, time: datetime, latitude: float | None, longitude: float | None
-) -> bool:
-    """Return whether an earthquake explains a trigger. With no distance, only time is compared."""
-    assert quake.time
-    if (line := geometry(quake, latitude, longitude)) is None:
-        return -_TRIGGER_SLACK <= time - quake.time <= _TRIGGERS_WITHIN
-    miss, _ = miss_s(Trigger("", "", time, duration_s=0), quake, line)
-    is_near = line.epicentral_km <= farthest_km(quake.magnitude)
-    return is_near and miss <= _TRIGGER_SLACK.total_seconds()
 
 
 def is_coarse(origin: Origin) -> bool:

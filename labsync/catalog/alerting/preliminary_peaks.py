@@ -31,6 +31,7 @@ class Preliminary(Struct, frozen=True):
     ground_pga: float | None
     peaks_gal: dict[str, float]
     synthetic: bool
+    duration_s: float = 0  # of the record after its trigger; zero if it is still being made
 
 
 class ArrivedRecord(Struct, frozen=True):
@@ -163,6 +164,8 @@ def _shown(db: Database, row: _PeaksRow) -> Preliminary:
     epoch = epoch_at(station_table(db), station, peaks.time)
     channels = (_HeaderPeak(v, *peaks.axes.get(k, (0, None))) for k, v in peaks.peaks_gal.items())
     ground = ground_horizontals(sensors_of(epoch)[0], channels)
+    # The span is by the recorder's clock, so the true trigger is outside it if that clock is wrong.
+    trigger = peaks.time if peaks.start <= peaks.time < peaks.end else peaks.start
     return Preliminary(
         station=station,
         recorder=row.recorder,
@@ -172,4 +175,5 @@ def _shown(db: Database, row: _PeaksRow) -> Preliminary:
         ground_pga=max((peak.gal for peak in ground), default=None),
         peaks_gal=peaks.peaks_gal,
         synthetic=peaks.synthetic,
+        duration_s=(peaks.end - trigger).total_seconds(),
     )

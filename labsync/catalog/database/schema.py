@@ -464,4 +464,13 @@ UPDATE records SET needs_link = 1 WHERE id IN (
     SELECT min(id) FROM records WHERE earthquake NOT NULL GROUP BY earthquake
     HAVING count(*) > 2 AND max(ground_pga) > 25 * min(ground_pga)
 );
+
+ALTER TABLE records ADD COLUMN trigger_s REAL;  -- from its start, as is the next
+ALTER TABLE records ADD COLUMN peak_s REAL;     -- its strongest shaking, as recorded
+ALTER TABLE records ADD COLUMN peak_gal REAL;
+CREATE INDEX records_long ON records (time, duration_s) WHERE duration_s > 600;
+CREATE TABLE changed_origins (      -- solutions that came or went since the last association
+    body TEXT PRIMARY KEY
+) WITHOUT ROWID;
+UPDATE records SET needs_link = 1;
 """

@@ -1,177 +1,150 @@
-"""Associating records with earthquakes.
+"""Associating records with earthquakes: by header, else by shaking, else by others' triggers.
 
-Each cluster of records is associated afresh whenever anything in it changes, so the outcome does
-not depend on what came first. A header that names another time joins the two times' clusters.
+Each step is done again for just the records that a change can affect. Its outcome depends only on
+the facts and on the steps before it, and so not on what came first.
 """
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from msgspec.structs import asdict
+from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.common.database import column, exists, from_json, insert, rows, transaction, update
+from fieldd.common.database import bodies, column, exists, rows, transaction, update
 from fieldd.common.times import iso
 from fieldd.record import Origin
 from labsync.archive.edit_kinds import Attachment, last_of
 from labsync.catalog import earthquakes, records
 from labsync.catalog.editing.edit_log import edits_of
-from labsync.catalog.rows import EarthquakeRow, RecordRow
+from labsync.catalog.indexing.header_clusters import Span, named_earthquakes
+from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
-from labsync.formats.base import is_never_set
 from labsync.formats.checks.plausibility import of_start
 from labsync.model.geodesy import geometry
-from labsync.model.listed import kind_in_id
-from labsync.rules import association, headers
+from labsync.model.listed import derived_id, kind_in_id
+from labsync.rules import association, likelihood
 from labsync.rules.association import TOGETHER, Association
-from labsync.rules.phase_arrivals import REACH, Trigger
+from labsync.rules.likelihood import is_usual
 
-_WITH_HEADER = "SELECT records.*, origin FROM records JOIN results USING (id)"
+_LONG_S = 600  # as in the index `records_long`
+_ALONE = (None, "together")  # the reasons of records that no located earthquake explains
 
-Span = tuple[datetime, datetime]
 
-
-class _WithHeader(RecordRow, frozen=True):
-    origin: str | None
-    named_time: str | None
-    named_as: str | None
-
-    @property
-    def header(self) -> Origin | None:
-        return from_json(self.origin, Origin) if self.origin else None
-
-    def anchors(self) -> list[datetime]:
-        """Return the times at which it affects others. A clock never set would tie all together."""
-        times = [datetime.fromisoformat(time) for time in (self.named_time, self.time) if time]
-        return [time for time in times if not is_never_set(time)] or times
+class _Decision(Struct, frozen=True):
+    record: RecordRow
+    found: Association
 
 
 def associate_changed(lab: Lab, db: Database) -> None:
-    """Associate again the clusters in which a record or an earthquake has changed."""
-    changed = "SELECT time FROM records WHERE needs_link UNION SELECT time FROM association_queue"
+    """Associate again the records that have changed, and those that a change can affect."""
+    changed = "SELECT 1 FROM records WHERE needs_link UNION ALL SELECT 1 FROM association_queue"
     if not exists(db, changed):
         return
     with transaction(db):
-        _note_headers(db)
-        done: list[Span] = []
-        for time in column(db, datetime, f"{changed} ORDER BY time"):
-            done = [span for span in done if span[1] >= time + REACH] if time else done
-            if time and not any(first <= time - REACH for first, _ in done):
-                spans, cluster = _cluster_around(db, time)
-                _associate_cluster(lab, db, spans, cluster)
-                done += spans
-        for row in rows(db, RecordRow, "SELECT * FROM records WHERE needs_link AND time IS NULL"):
-            _store(lab, db, row, Association())
+        decided: dict[str, _Decision] = {}
+        waiting = rows(db, RecordRow, "SELECT * FROM records WHERE needs_link")
+        for record, named in named_earthquakes(db):
+            if named:
+                decided[record.id] = _Decision(record, Association(named, None, "header"))
+            elif record.link == "header":
+                waiting.append(record)
+        for record in (*waiting, *_affected_by_earthquakes(db)):
+            if record.id not in decided:
+                decided[record.id] = _Decision(record, _by_shaking(db, record))
+        _group_those_alone(db, decided)
+        for each in decided.values():
+            if not _attachment(db, each.record):
+                _store(lab, db, each.record, each.found)
         _associate_attached(lab, db)
         db.execute("UPDATE records SET needs_link = 0 WHERE needs_link")
         db.execute("DELETE FROM association_queue")
+        db.execute("DELETE FROM changed_origins")
 
 
-def leave_named(db: Database, record: str) -> None:
-    """Queue the records that may follow this one's header, before it goes or its header changes."""
-    sql = """
-        SELECT named_time FROM records WHERE named_time NOT NULL
-        AND (id = ?1 OR named_as = (SELECT named_as FROM records WHERE id = ?1))
+def _by_shaking(db: Database, record: RecordRow) -> Association:
+    if not (record.start and (trigger := record.trigger).start and trigger.is_motion):
+        return Association()
+    return association.by_shaking(trigger, earthquakes.around(db, trigger))
+
+
+def _affected_by_earthquakes(db: Database) -> Iterator[RecordRow]:
+    """Yield the records that an earthquake which came, went or was revised can affect."""
+    seen = set[str]()
+    for quake in bodies(db, Origin, "SELECT body FROM changed_origins"):
+        assert quake.time
+        first = quake.time - timedelta(seconds=likelihood.LEAD_S)
+        last = quake.time + timedelta(seconds=likelihood.lasts_s(quake))
+        for key, link in _running(db, first, last):
+            if key in seen or link in ("header", "operator"):
+                continue
+            record = records.get(db, key)
+            assert record
+            is_explained = link == "time" and is_usual(record.epicentral_km or 0, record.magnitude)
+            if likelihood.can_affect(record.trigger, quake, is_explained):
+                seen.add(key)
+                yield record
+
+
+def _running(db: Database, first: datetime, last: datetime) -> list[tuple[str, str | None]]:
+    """Return the id and the reason of each record that was being made at some time in a span."""
+    runs = "time <= ?2 AND julianday(time) + (duration_s + 1) / 86400 >= julianday(?1)"
+    sql = f"""
+        SELECT id, link FROM records WHERE time >= ?3 AND {runs} UNION
+        SELECT id, link FROM records INDEXED BY records_long WHERE duration_s > {_LONG_S} AND {runs}
     """
-    for time in set(column(db, str, sql, [record])):
-        earthquakes.mark_for_association(db, time)
+    times = first, last, first - timedelta(seconds=_LONG_S)
+    return db.execute(sql, list(map(iso, times))).fetchall()
 
 
-def _note_headers(db: Database) -> None:
-    for record in rows(db, _WithHeader, f"{_WITH_HEADER} WHERE needs_link"):
-        time = header.time if (header := record.header) else None
-        named = None if time is None or is_never_set(time) else iso(time)
-        values = {"named_time": named, "named_as": named and headers.signature(header)}
-        if (record.named_time, record.named_as) != tuple(values.values()):
-            leave_named(db, record.id)
-            update(db, "records", {"id": record.id}, values)
-        if named:
-            earthquakes.mark_for_association(db, named)
-
-
-def _cluster_around(db: Database, time: datetime) -> tuple[list[Span], list[_WithHeader]]:
-    """Return spans around a time, and their records, such that nothing outside affects them."""
-    spans: list[Span] = []
-    cluster: dict[str, _WithHeader] = {}
-    waiting, signatures = [time], set[str | None]([None])
-    while waiting:
-        time = waiting.pop()
-        if any(first <= time - REACH and time + REACH <= last for first, last in spans):
+def _group_those_alone(db: Database, decided: dict[str, _Decision]) -> None:
+    """Make the provisional earthquakes again, wherever a record was or now is alone."""
+    times = set(filter(None, column(db, datetime, "SELECT time FROM association_queue")))
+    for each in decided.values():
+        if each.record.start and (each.record.link in _ALONE or each.found.reason is None):
+            times.add(each.record.trigger.onset)
+    done = None
+    for time in sorted(times):
+        if done and time + TOGETHER <= done:
             continue
-        spans.append(span := _span_around(db, time))
-        for record in _records_in(db, span):
-            cluster[record.id] = record
-            waiting += record.anchors()
-            if record.named_as not in signatures:
-                signatures.add(record.named_as)
-                sql = "SELECT DISTINCT named_time FROM records WHERE named_as = ?"
-                waiting += column(db, datetime, sql, [record.named_as])
-    return spans, list(cluster.values())
+        span, alone = _alone_around(db, time, decided)
+        found, joined = {}, dict[str, Association]()
+        for group in association.triggered_together(record.trigger for record in alone):
+            found[key := derived_id("provisional", group[0].onset)] = Origin(group[0].onset)
+            joined |= dict.fromkeys((each.id for each in group), Association(key, None, "together"))
+        earthquakes.replace_derived(db, "provisional", [span], found)
+        decided |= {row.id: _Decision(row, joined.get(row.id, Association())) for row in alone}
+        done = span[1]
 
 
-def _span_around(db: Database, time: datetime) -> Span:
-    """Return a span around a time, widened until no record or header is near its ends."""
-    first, last = time - REACH, time + REACH
-    sql = """
-        SELECT min(time), max(time) FROM (
-            SELECT time FROM records WHERE time BETWEEN ?1 AND ?2
-            UNION ALL SELECT named_time FROM records WHERE named_time BETWEEN ?1 AND ?2
-        )
-    """
-    while True:
-        low, high = db.execute(sql, [iso(first - REACH), iso(last + REACH)]).fetchone()
-        if low is None:
-            return first, last
-        wider = (
-            min(first, datetime.fromisoformat(low) - REACH),
-            max(last, datetime.fromisoformat(high) + REACH),
-        )
-        if wider == (first, last):
-            return first, last
-        first, last = wider
+def _alone_around(
+    db: Database, time: datetime, decided: dict[str, _Decision]
+) -> tuple[Span, list[RecordRow]]:
+    """Return a span around a time, with its records that are alone. None is near its ends."""
+    first, last = time - TOGETHER, time + TOGETHER
+    unread, alone = [(first, last)], dict[str, RecordRow]()
+    while unread:
+        low, high = unread.pop()
+        for key, link in _running(db, low, high):
+            if (
+                key in alone
+                or (decided[key].found.reason if key in decided else link) not in _ALONE
+            ):
+                continue
+            record = records.get(db, key)
+            assert record
+            if _can_be_grouped(db, record) and low <= (onset := record.trigger.onset) <= high:
+                alone[key] = record
+                if onset - TOGETHER < first:
+                    unread.append((onset - TOGETHER, first))
+                if onset + TOGETHER > last:
+                    unread.append((last, onset + TOGETHER))
+                first, last = min(first, onset - TOGETHER), max(last, onset + TOGETHER)
+    return (first, last), list(alone.values())
 
 
-def _records_in(db: Database, span: Span) -> Iterator[_WithHeader]:
-    sql = f"{_WITH_HEADER} WHERE time BETWEEN ?1 AND ?2 OR named_time BETWEEN ?1 AND ?2"
-    for record in rows(db, _WithHeader, sql, list(map(iso, span))):
-        if record.time and any(span[0] <= time <= span[1] for time in record.anchors()):
-            yield record
-
-
-def _associate_cluster(
-    lab: Lab, db: Database, spans: list[Span], cluster: list[_WithHeader]
-) -> None:
-    triggers = [_trigger(db, record) for record in cluster]
-    stored = {row for span in spans for row in earthquakes.between(db, *span)}
-    listed = {row.id: row.origin for row in stored if row.source == "table"}
-    withdrawn = [gone for span in spans for gone in earthquakes.withdrawn_between(db, *span)]
-    joined, found = association.associate_cluster(triggers, listed, withdrawn)
-    derived = {key: EarthquakeRow.of(key, *quake) for key, quake in found.items()}
-    for row in stored:
-        if row.source != "table" and derived.get(row.id) != row:
-            db.execute("DELETE FROM earthquakes WHERE id = ?", [row.id])
-    for row in derived.values():
-        insert(db, "earthquakes", asdict(row), "IGNORE")
-    for record, trigger in zip(cluster, triggers, strict=True):
-        if not trigger.is_attached:
-            _store(lab, db, record, joined[record.id])
-
-
-def _trigger(db: Database, record: _WithHeader) -> Trigger:
-    assert record.time
-    return Trigger(
-        id=record.id,
-        station=record.station,
-        time=datetime.fromisoformat(record.time),
-        duration_s=record.duration_s or 0,
-        latitude=record.latitude,
-        longitude=record.longitude,
-        has_start=bool(record.start),
-        uncertainty_s=record.uncertainty_s,
-        header=record.header,
-        is_motion=record.attribute == "earthquake" and record.quality in ("good", "doubtful"),
-        is_attached=bool(_attachment(db, record)),
-    )
+def _can_be_grouped(db: Database, record: RecordRow) -> bool:
+    trigger = record.trigger
+    return bool(trigger.start) and trigger.is_motion and not _attachment(db, record)
 
 
 def _attachment(db: Database, record: RecordRow) -> Attachment | None:

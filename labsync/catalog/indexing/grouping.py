@@ -12,7 +12,7 @@ from fieldd.common.times import iso
 from labsync.archive import arrays
 from labsync.catalog import records
 from labsync.catalog.files import evidence_of, file_row, files_of, withdrawn_by
-from labsync.catalog.indexing import association
+from labsync.catalog.indexing import header_clusters
 from labsync.catalog.stations import clocks
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
@@ -256,6 +256,6 @@ def _queue(db: Database, record: str) -> None:
 def _drop_record(db: Database, record: str) -> None:
     if row := records.get(db, record):
         records.leave_neighbours(db, row)
-        association.leave_named(db, record)
+        header_clusters.leave_named(db, record)
         db.execute("DELETE FROM records WHERE id = ?", [record])
         db.execute("INSERT OR IGNORE INTO stale_arrays VALUES (?)", [record])

@@ -15,7 +15,8 @@ from labsync.catalog.alerting.preliminary_peaks import Preliminary
 from labsync.catalog.queries import shaking
 from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.model.marks import Mark, Marked
-from labsync.rules.phase_arrivals import REACH, could_have_triggered
+from labsync.rules.association import reported_under
+from labsync.rules.phase_arrivals import REACH
 from labsync.rules.revisions import ReportedPeak, ReportFacts
 from labsync.rules.strongest import strongest
 
@@ -44,12 +45,12 @@ def at_one_instant(db: Database) -> Iterator[int]:
 
 
 def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
-    """Return the earthquakes since a time that have a record, newest first."""
+    """Return the earthquakes since a time that have a record, even a tied one, newest first."""
     sql = f"""
         SELECT *, {shaking.of_strongest("ground_pga")} AS pga,
                   {shaking.of_strongest("ground_mark")} AS mark
         FROM earthquakes e WHERE time BETWEEN ? AND ?
-        AND EXISTS (SELECT 1 FROM records WHERE earthquake = e.id) ORDER BY time DESC
+        AND EXISTS (SELECT 1 FROM records WHERE {shaking.REPORTED_WITH}) ORDER BY time DESC
     """
     return rows(db, ShakenEarthquake, sql, [iso(since), iso(now() + AHEAD)])
 
@@ -104,16 +105,13 @@ def holder_of(db: Database, files: Collection[str]) -> EarthquakeRow | None:
 
 
 def triggered_by(db: Database, origin: Origin) -> list[str]:
-    """Return the records that began as this origin's waves passed, whatever they belong to."""
+    """Return the records that this origin alone would explain, whatever they belong to."""
     assert origin.time
     sql = "SELECT * FROM records WHERE time BETWEEN ? AND ?"
     return [
         row.id
         for row in rows(db, RecordRow, sql, [iso(origin.time - REACH), iso(origin.time + REACH)])
-        if row.time
-        and could_have_triggered(
-            origin, datetime.fromisoformat(row.time), row.latitude, row.longitude
-        )
+        if reported_under(row.trigger, {"own": origin})
     ]
 
 
@@ -136,7 +134,9 @@ def unsettled(db: Database, among: Collection[str]) -> set[str]:
 
 def report_facts_of(db: Database, quake: EarthquakeRow) -> ReportFacts:
     own = records.of_earthquake(db, quake.id)
-    heard = [row.received for row in own] + [w.received for w in shaking.awaited_of(db, quake)]
+    tied = [row for row in records.perhaps_of_earthquake(db, quake.id) if row.link == "ambiguous"]
+    heard = [each.received for each in (*own, *tied)]
+    heard += [each.received for each in shaking.awaited_of(db, quake)]
     return ReportFacts(
         earthquake=quake.id,
         source=quake.source,

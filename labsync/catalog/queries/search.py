@@ -28,6 +28,7 @@ from labsync.catalog.rows import (
     ListedRecord,
     ListedReview,
     RecordColumns,
+    RecordRow,
     Status,
     UnreliableUse,
 )
@@ -42,7 +43,7 @@ from labsync.processing.measures import SCALARS
 from labsync.processing.quality import Verdict
 from labsync.processing.standard import OLDER_METHODS, older_products, product_titles
 from labsync.rules import association_findings
-from labsync.rules.association import Association
+from labsync.rules.association import Association, others_in
 from labsync.rules.phase_arrivals import REACH
 
 SORTS = {
@@ -336,7 +337,8 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
     sql = "SELECT findings, origin, versions FROM results WHERE id = ?"
     stored, header, versions = db.execute(sql, [record]).fetchone() or ("[]", None, None)
     quake = earthquakes.get(db, row.earthquake or row.candidate)
-    of_association = _association_findings(db, record, row, header, quake)
+    others = _other_earthquakes(db, row)
+    of_association = _association_findings(db, row, header, quake, others)
     findings = from_json(stored, list[Finding]) + of_association
     found = row.unreliable + unreliable(of_association)
     reviews = from_json(row.reviews_json, list[Review])
@@ -355,17 +357,25 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
         delay_s=_delay_s(row),
         originals=column(db, str, parts, [record]),
         findings=findings,
+        other_earthquakes=others,
         unreliable=UnreliableUse.named(found, names),
         reviews=ListedReview.named(reviews, names),
     )
 
 
+def _other_earthquakes(db: Database, row: RecordRow) -> list[str]:
+    if not (row.start and (trigger := row.trigger).is_motion):
+        return []
+    own = Association(row.earthquake, row.candidate, row.link)
+    return others_in(trigger, own, earthquakes.around(db, trigger))
+
+
 def _association_findings(
-    db: Database, record: str, row: RecordColumns, header: str | None, quake: EarthquakeRow | None
+    db: Database, row: RecordRow, header: str | None, quake: EarthquakeRow | None, others: list[str]
 ) -> list[Finding]:
     start = datetime.fromisoformat(row.start) if row.start else None
     associated = association_findings.AssociatedRecord(
-        record,
+        row.id,
         Association(row.earthquake, row.candidate, row.link),
         start,
         row.latitude,
@@ -374,6 +384,7 @@ def _association_findings(
         row.attribute,
         row.quality,
         row.duration_s or 0,
+        others,
     )
     if quake:
         return list(association_findings.doubts(associated, quake.origin))

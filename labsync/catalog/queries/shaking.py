@@ -15,8 +15,15 @@ from labsync.model.geodesy import geometry
 from labsync.model.marks import Mark, mark_of
 from labsync.processing.intensity import instrumental_intensity, level
 from labsync.rules.assignment import epoch_at
+from labsync.rules.association import reported_under
+from labsync.rules.likelihood import can_affect
 from labsync.rules.outliers import is_out_of_line
-from labsync.rules.phase_arrivals import REACH, could_have_triggered
+from labsync.rules.phase_arrivals import Trigger
+
+# SQL for the records of the earthquake `e`, with those for which it is the likelier of a tie.
+REPORTED_WITH = "(earthquake = e.id OR candidate = e.id AND link = 'ambiguous')"
+
+_PRELIMINARY_DOUBT_S = 10.0  # chosen: a station may see a trigger late, and its clock is unchecked
 
 
 class StationShaking(Struct, frozen=True):
@@ -75,7 +82,7 @@ def of_strongest(wanted: str, peak: str = "ground_pga", mark: str = "ground_mark
     A record with an unreliable peak is chosen only if there is no other.
     """
     return f"""(
-        SELECT {wanted} FROM records WHERE earthquake = e.id AND quality != 'rejected'
+        SELECT {wanted} FROM records WHERE {REPORTED_WITH} AND quality != 'rejected'
         AND {peak} NOT NULL ORDER BY {mark} IS 'unreliable', {peak} DESC, id LIMIT 1
     )"""
 
@@ -114,14 +121,23 @@ def _recorded(
 
 def awaited_of(db: Database, quake: EarthquakeRow) -> Iterator[preliminary_peaks.Preliminary]:
     """Yield the earthquake's preliminary peaks and trigger notices whose records have not come."""
-    time = datetime.fromisoformat(quake.time)
-    near = earthquakes.between(db, time - 2 * REACH, time + 2 * REACH)
-    for awaited in preliminary_peaks.awaited(db, near=time):
-        trigger = datetime.fromisoformat(awaited.time)
-        epoch = epoch_at(station_table(db), awaited.station, trigger)
-        place = (epoch.latitude, epoch.longitude) if epoch else (None, None)
-        causes = [each for each in near if could_have_triggered(each.origin, trigger, *place)]
-        if causes and causes[-1].id == quake.id:
+    for awaited in preliminary_peaks.awaited(db, near=datetime.fromisoformat(quake.time)):
+        time = datetime.fromisoformat(awaited.time)
+        epoch = epoch_at(station_table(db), awaited.station, time)
+        trigger = Trigger(
+            "",
+            awaited.station,
+            time,
+            awaited.duration_s,
+            epoch.latitude if epoch else None,
+            epoch.longitude if epoch else None,
+            uncertainty_s=_PRELIMINARY_DOUBT_S,
+            trigger_s=0,
+            peak_gal=awaited.ground_pga,
+        )
+        if can_affect(trigger, quake.origin, is_explained=False) and quake.id == reported_under(
+            trigger, earthquakes.around(db, trigger, with_provisional=True)
+        ):
             yield awaited
 
 

@@ -151,7 +151,7 @@ def test_stations_that_trigger_together_make_a_provisional_earthquake(home):
     ("table", "code"),
     [
         (QUAKE.replace("-74.0", "74.0"), "link.too_far"),
-        (QUAKE + "x2,2021-03-04 05:06:15,4.5,-74.2,10,4.5\n", "link.ambiguous"),
+        (QUAKE + "x2,2021-03-04 05:06:06,4.4,-74.2,10,5.0\n", "link.ambiguous"),
         (QUAKE.replace("05:06:05", "05:04:35"), "link.near_miss"),
     ],
 )

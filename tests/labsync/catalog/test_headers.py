@@ -10,8 +10,8 @@ from fieldd.record import Origin
 from labsync.catalog.editing import edit_log
 from labsync.catalog.queries import search
 from labsync.intake import editing
-from labsync.rules import association_findings
-from labsync.rules.association import Association, associate_cluster
+from labsync.rules import association_findings, headers
+from labsync.rules.association import Association, by_shaking
 from labsync.rules.phase_arrivals import Trigger
 from tests.labsync.catalog.inline import inline_lab, naming
 from tests.labsync.web.test_web import browser, log_in, token
@@ -51,9 +51,10 @@ def trigger(station, late=NONE, header=QUAKE, shift=NONE, **changes):
     ],
 )
 def test_a_typo_makes_no_second_earthquake(odd, listed):
-    found, derived = associate_cluster([odd, trigger("A"), trigger("B")], listed)
-    assert len(set(found.values())) == 1
-    assert [quake.origin for quake in derived.values()] == ([] if listed else [QUAKE])
+    found, derived = headers.resolve([odd, trigger("A"), trigger("B")], listed, ())
+    found.setdefault(odd.id, by_shaking(odd, listed | derived).earthquake)
+    assert (len(found), len(set(found.values()))) == (3, 1)
+    assert list(derived.values()) == ([] if listed else [QUAKE])
 
 
 @pytest.mark.parametrize("listed", [{}, {"first": QUAKE}])
@@ -68,8 +69,8 @@ def test_a_typo_makes_no_second_earthquake(odd, listed):
     ],
 )
 def test_two_earthquakes_stay_two(second, listed):
-    found, _ = associate_cluster([second, trigger("A"), trigger("B")], listed)
-    assert found[second.id].earthquake not in (None, found[trigger("A").id].earthquake)
+    found, _ = headers.resolve([second, trigger("A"), trigger("B")], listed, ())
+    assert found[second.id] != found[trigger("A").id]
 
 
 @pytest.mark.parametrize(
@@ -92,9 +93,7 @@ def test_a_distant_record_joins_by_time_unless_a_near_earthquake_fits():
     record, far = trigger("A", 60 * SECOND, None), Origin(WHEN, 21.6, -99.4, 20, 4.8)
     near = replace(QUAKE, time=WHEN + 65 * SECOND)
     for listed in ({"far": far}, {"far": far, "near": near}):
-        assert associate_cluster([record], listed)[0][record.id] == Association(
-            [*listed][-1], None, "time"
-        )
+        assert by_shaking(record, listed) == Association([*listed][-1], None, "time")
 
 
 def test_the_hours_are_corrected_for_one_or_for_all_and_undone_as_one(tmp_path):

@@ -1,0 +1,1 @@
+"""A great earthquake and its aftershocks."""
