@@ -77,7 +77,7 @@ def check_baseline(trace: Trace) -> Iterator[Defect]:
         gal = drift(samples, dt) * len(samples)
         if abs(gal) <= max(0.01 * trace.peak, trace.count_gal):
             return
-        if not is_long or abs(gal) < 3 * _THERMAL_GAL or _wander(samples) < abs(gal) / 4:
+        if not is_long or abs(gal) < 3 * _THERMAL_GAL or not _may_hide_step(samples, gal):
             yield Defect(BASELINE_DRIFT(channel=name, gal=gal).at(trace.index))
             return
         kind, at = BASELINE_SHIFT, int(np.abs(samples).argmax())  # weighed as a step at the peak
@@ -87,10 +87,15 @@ def check_baseline(trace: Trace) -> Iterator[Defect]:
     yield Defect(found, samples - gal * (np.arange(len(samples)) >= at))
 
 
-def _wander(samples: Samples) -> float:
-    """Return the range of the zero level about a parabola, which leaves about half of a step."""
-    along = np.linspace(-1, 1, len(levels := _levels(samples)))
-    return _range(levels - np.polyval(np.polyfit(along, levels, 2), along))
+def _may_hide_step(samples: Samples, gal: float) -> bool:
+    """Return whether the level stays `gal` away, and is rough enough to hold such a step.
+
+    About half of a step is left when a parabola is fitted out.
+    """
+    along = np.linspace(-1, 1, len(levels := _levels(samples) / gal))
+    first, *_, last = map(np.median, np.array_split(levels, 4))
+    rough = _range(levels - np.polyval(np.polyfit(along, levels, 2), along))
+    return bool(last - first > 0.5 and rough > 0.25)
 
 
 def _levels(samples: Samples) -> Samples:

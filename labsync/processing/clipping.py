@@ -62,9 +62,9 @@ def check_clipping(trace: Trace) -> Iterator[Defect]:
 
 
 def _hidden_step(raw: Samples) -> float:
-    """Film is read in coarse steps, which resampling hides except where a value is held.
+    """Return the step in which film was read. Resampling hides it except where a value is held.
 
-    0 if an extreme is held between those steps, for then they are not what flattened it.
+    It is 0 if an extreme is held between those steps, for then they are not what flattened it.
     """
     held = np.unique(raw[2:][(raw[2:] == raw[1:-1]) & (raw[2:] == raw[:-2])])
     if len(held) <= 4:
@@ -80,7 +80,7 @@ def _hidden_step(raw: Samples) -> float:
 
 
 def _repeats_its_top(side: Samples, step: float) -> bool:
-    """Whether more samples equal the highest than rounding to `step` explains.
+    """Return whether more samples equal the highest than rounding to `step` explains.
 
     Rounding gives most ties on a single round peak, where the time spent within some depth of the
     top goes as the root of that depth.
@@ -99,7 +99,7 @@ def _repeats_its_top(side: Samples, step: float) -> bool:
 
 
 def _has_rail(samples: Samples, size: Samples, step: float) -> bool:
-    """Whether the highest peaks of `size` are too flat, or too much alike, to be the ground's.
+    """Return whether the highest peaks of `size` are too flat, or too alike, to be the ground's.
 
     Neither test needs equal samples, which a recorder's decimation filter does not leave.
     """
@@ -158,7 +158,7 @@ def _flatness(samples: Samples, start: int, end: int, top: float, step: float) -
 
 
 def _crowding(heights: Samples, step: float) -> float:
-    """−log₁₀ of the chance that the highest peaks lie so close together. `heights` descend.
+    """Return −log₁₀ of the chance that the highest peaks lie so close. `heights` descend.
 
     Peaks follow Rayleigh's law, so the gaps between their squares, each times its rank, are alike
     and exponential (Rényi 1953). A rail closes the first gaps and leaves the rest.

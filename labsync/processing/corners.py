@@ -13,17 +13,17 @@ from labsync.processing.noise import Noise, Source
 from labsync.processing.steps import Motion
 
 USABLE_MARGIN = 1.25  # inside each corner, where the filter hardly bends the spectrum
-DEFAULT_HIGHPASS_HZ = 0.2  # with no magnitude
+DEFAULT_HIGHPASS_HZ = 0.2  # chosen for a record with no magnitude, between those of M3.5 and M5.5
 GREAT_MAGNITUDE = 8.0
 
 # From each magnitude up. They follow the source's own corner, which falls as the rupture grows.
 _BY_MAGNITUDE = ((GREAT_MAGNITUDE, 0.03), (7.0, 0.05), (5.5, 0.1), (3.5, 0.3), (-np.inf, 0.5))
 _LOWEST_HZ = 0.05  # tilt during the shaking rules below this, and no pre-event noise shows it
-_HIGHEST_HZ = 2.0
+_HIGHEST_HZ = 2.0  # chosen: a higher corner would cut into the peak acceleration
 _UNDER_RESONANCE = 3.0  # so that the usable band holds the whole of the peak
-_RAISE, _FAR = 1.25, 2.4
+_RAISE, _FAR = 1.25, 2.4  # chosen: the factor of one rise, and of four, which earn a finding
 _HARMLESS_HZ = 0.5  # a corner up to here spares the periods of most buildings
-_DRIFT_BEFORE = 0.15  # of the peak displacement: the most allowed before the first arrival
+_DRIFT_BEFORE = 0.15  # chosen, of the peak displacement: the most allowed before the first arrival
 _DRIFT_AFTER = 0.1  # and the most allowed as a mean over the record's last tenth
 
 STILL_DRIFTS = FindingKind(
@@ -61,8 +61,10 @@ class CornerEvidence(Struct, frozen=True):
         return cls(noise.source, noise.band_hz and round(noise.band_hz[0] / USABLE_MARGIN, 4))
 
     def corner(self, magnitude: float | None) -> tuple[float, Basis]:
-        """Signal mistaken for noise is lost, whereas noise let in shows as drift. So the weaker
-        the evidence, the less it may raise the corner above the magnitude's.
+        """Return the corner to start from, and what decided it.
+
+        Signal mistaken for noise is lost, whereas noise let in shows as drift. So the weaker the
+        evidence, the less it may raise the corner above the magnitude's.
         """
         usual = highpass_for(magnitude)
         fallback: Basis = "default" if magnitude is None else "magnitude"
@@ -76,13 +78,12 @@ class CornerEvidence(Struct, frozen=True):
             return usual, fallback
         if self.hz <= limits[self.source]:
             return max(self.hz, min(_LOWEST_HZ, usual)), self.source
-        return limits[
-            self.source
-        ], fallback if self.source == "spectrum" or is_large else self.source
+        basis = fallback if self.source == "spectrum" or is_large else self.source
+        return limits[self.source], basis
 
 
 def highpass_for(magnitude: float | None) -> float:
-    """The corner to start from when the record shows nothing of its noise."""
+    """Return the corner to start from when the record shows nothing of its noise."""
     if magnitude is None:
         return DEFAULT_HIGHPASS_HZ
     return next((hz for least, hz in _BY_MAGNITUDE if magnitude >= least), DEFAULT_HIGHPASS_HZ)
@@ -91,7 +92,7 @@ def highpass_for(magnitude: float | None) -> float:
 def first_corner(
     noises: Sequence[Noise], magnitude: float | None, resonance_hz: float | None, duration_s: float
 ) -> tuple[float, Basis]:
-    """For channels that share it, the highest that any of them needs."""
+    """Return the first corner to try for channels that share it: the highest that any needs."""
     found = max(CornerEvidence.of(noise).corner(magnitude) for noise in noises)
     if resonance_hz:
         found = min(found, (max(resonance_hz / _UNDER_RESONANCE, _LOWEST_HZ), "resonance"))
@@ -101,7 +102,7 @@ def first_corner(
 def without_drift(
     run: Callable[[float], list[Motion]], first: float, basis: Basis, lowpass: float
 ) -> list[Motion]:
-    """What `run` gives at the lowest corner, from `first` up, at which no channel drifts."""
+    """Return what `run` gives at the lowest corner, from `first` up, at which no channel drifts."""
     highest = min(_HIGHEST_HZ, lowpass / 4)
     hz = first = float(f"{min(first, lowpass / 2 if basis == 'duration' else highest):.3g}")
     while any(map(drifts, motions := run(hz))):
@@ -123,7 +124,7 @@ def against_resonance(motion: Motion, resonance_hz: float | None) -> Motion:
 
 
 def usable_hz(noise: Noise, count: int, dt: float, filtered: Band | None) -> Band | None:
-    """Where a channel of so many samples is neither noise nor bent by a filter."""
+    """Return the band in which a channel is neither noise nor bent by a filter."""
     if noise.usable_hz is None:
         return None
     inside = filtered and (filtered[0] * USABLE_MARGIN, filtered[1] / USABLE_MARGIN)
@@ -131,7 +132,7 @@ def usable_hz(noise: Noise, count: int, dt: float, filtered: Band | None) -> Ban
 
 
 def drifts(motion: Motion) -> bool:
-    """Whether the ground seems to move before the earthquake, or ends up away from rest."""
+    """Return whether the ground seems to move before the earthquake, or ends up away from rest."""
     size = np.abs(motion.displacement)
     tenth, peak = max(len(size) // 10, 1), size.max()
     if motion.pre_event:

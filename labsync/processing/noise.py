@@ -12,8 +12,9 @@ from labsync.processing.filters import taper
 from labsync.processing.fourier import STANDARD_HZ, Band, standard_spectrum
 from labsync.processing.operations import median, runs
 
-LEAST_RATIO = 3.0
+LEAST_RATIO = 3.0  # of signal to noise: the usual limit (Boore and Bommer 2005)
 
+# The thresholds below were chosen on real records.
 _SHORTEST_NOISE_S = 1.0
 _ONSET_GAIN = 2.5  # an arrival raises the RMS at least this many times
 # A recorder that triggers on the S wave has the P wave's coda in its pre-event memory. So a start
@@ -25,7 +26,7 @@ _QUIET_SHARE = 0.1  # of the strongest second: a window that can show where the 
 # to very long periods, and these last through the tail, so neither shows any noise.
 _LARGE_CM_S, _LARGE_FROM_HZ = 1000.0, 0.03
 _DIP_POINTS = 7  # a hole in the ratio narrower than about half of this does not end the band
-_OCTAVE_POINTS = 13
+_OCTAVE_POINTS = 13  # of STANDARD_HZ
 
 # What showed the band's lower end: noise before the first arrival; a quiet start or tail, which
 # holds some signal too; or only the shape of the record's spectrum.
@@ -34,7 +35,7 @@ Source = Literal["pre_event", "quiet_part", "spectrum"]
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """What one channel says of its own noise."""
+    """The noise of one channel, and the band in which its signal stands above it."""
 
     samples: int  # of noise before the onset; 0 if the record begins too late for that
     band_hz: Band | None  # signal ≥ LEAST_RATIO × noise; None if that is nowhere shown
@@ -44,13 +45,14 @@ class Noise:
 
     @property
     def usable_hz(self) -> Band | None:
-        """The band less only what is known to be noise."""
+        """Return the band without the frequencies that were measured to be noise."""
         if self.source == "pre_event":
             return self.band_hz
         return (self.band_hz[0] if self.band_hz and self.source == "quiet_part" else 0, np.inf)
 
 
 def assess(samples: Samples, dt: float) -> Noise:
+    """Find the first arrival, and compare the spectrum after it with that of the noise."""
     centred = samples - drift(samples, dt) * np.arange(len(samples))
     centred -= median(centred)
     strongest, onset = second_by_second(centred, dt).max(), _onset(centred, dt)
@@ -79,7 +81,7 @@ def assess(samples: Samples, dt: float) -> Noise:
 
 
 def second_by_second(samples: Samples, dt: float) -> Samples:
-    """The standard deviation in each whole second."""
+    """Return the standard deviation in each whole second."""
     width = min(max(round(1 / dt), 2), len(samples))
     seconds = samples[: len(samples) // width * width].reshape(-1, width)
     centred = seconds - seconds.mean(axis=1, keepdims=True)
@@ -87,7 +89,7 @@ def second_by_second(samples: Samples, dt: float) -> Samples:
 
 
 def _noise_spectrum(window: Samples, dt: float) -> Samples:
-    """At periods longer than the window can show, the noise is taken to rise as 1 ÷ f."""
+    """Return a window's spectrum. At periods too long for it, noise is taken to rise as 1 ÷ f."""
     noise = np.full(len(STANDARD_HZ), np.nan)
     if len(window) >= 8:
         tapered = taper(window - window.mean(), *[len(window) // 8] * 2)
@@ -99,7 +101,9 @@ def _noise_spectrum(window: Samples, dt: float) -> Samples:
 
 
 def _floor(signal: Samples, count: int, dt: float) -> Samples:
-    """Toward long periods an earthquake's spectrum falls as f², and noise does not fall at all
+    """Return the most noise that the signal's own spectrum allows.
+
+    Toward long periods an earthquake's spectrum falls as f², and noise does not fall at all
     (Boore and Bommer 2005). So the noise is no higher than the lowest octave on that side.
     """
     known = np.isfinite(signal) & (count * dt * STANDARD_HZ >= 2) & (STANDARD_HZ * dt <= 0.4)
@@ -113,7 +117,7 @@ def _floor(signal: Samples, count: int, dt: float) -> Samples:
 
 
 def _band(signal: Samples, noise: Samples) -> Band | None:
-    """Of the runs of frequencies that stand above the noise, the one with most energy."""
+    """Return the run of frequencies above the noise that has the most energy."""
     signal = np.nan_to_num(signal)
     starts, lengths = runs(scipy.ndimage.median_filter(signal > LEAST_RATIO * noise, _DIP_POINTS))
     if not len(starts):
@@ -124,7 +128,7 @@ def _band(signal: Samples, noise: Samples) -> Band | None:
 
 
 def _onset(centred: Samples, dt: float) -> int:
-    """The samples before the first arrival, less a margin; 0 if they last under a second."""
+    """Count the samples before the first arrival, less a margin; 0 if they last under a second."""
     end = int(np.argmax(np.abs(centred))) + round(0.5 / dt)
     onset = 0
     # The first split may fall at the S wave, so look again in what comes before it.
@@ -135,7 +139,7 @@ def _onset(centred: Samples, dt: float) -> int:
 
 
 def _change_point(samples: Samples, margin: int) -> int | None:
-    """Where the variance steps up, by Akaike's criterion; None if it does not."""
+    """Return where the variance steps up, by Akaike's criterion, or None if it does not."""
     if len(samples) <= 2 * margin:
         return None
     power = np.square(samples - median(samples))

@@ -12,8 +12,8 @@ from fieldd.record import Samples
 from labsync.processing import filters, integration
 from labsync.processing.baseline import drift
 
-_HIGHEST_CORNER = 0.9  # of Nyquist
-_LONGEST_PAD_S = 1200.0
+_HIGHEST_CORNER = 0.9  # of Nyquist; chosen, since a corner at Nyquist cannot be designed
+_LONGEST_PAD_S = 1200.0  # chosen, to bound the memory that a very low corner takes
 
 CORNER_CAPPED = FindingKind(
     "processing.corner_capped",
@@ -73,8 +73,9 @@ class Motion:
 
 
 def remove_mean(motion: Motion, pre_event: bool = False) -> Motion:
-    """Of the whole record. With `pre_event`, a straight drift goes first, and the mean is that of
-    the pre-event part if there is one.
+    """Subtract the mean of the record.
+
+    With `pre_event`, remove a straight drift first, and use the pre-event mean if there is one.
     """
     count = motion.pre_event if pre_event else 0
     centred = motion.padded_acceleration.copy()
@@ -87,7 +88,7 @@ def remove_mean(motion: Motion, pre_event: bool = False) -> Motion:
 
 
 def taper(motion: Motion, fraction: float = 0.05) -> Motion:
-    """Half a cosine over that share of each end, kept clear of the first arrival and the peak."""
+    """Taper that share of each end by half a cosine, clear of the first arrival and the peak."""
     if not 0 <= fraction <= 0.5:
         raise ValueError(Phrase("the taper's fraction must be from 0 to 0.5"))
     samples = motion.acceleration
@@ -100,7 +101,7 @@ def taper(motion: Motion, fraction: float = 0.05) -> Motion:
 
 
 def pad(motion: Motion, highpass: float = 0.1, order: int = 4) -> Motion:
-    """Zeros at each end, for 0.75 × order ÷ corner seconds, to hold the filter's transients."""
+    """Add 0.75 × order ÷ corner seconds of zeros at each end, to hold the filter's transients."""
     if not (0 <= highpass < np.inf and order >= 0):
         raise ValueError(Phrase("the high-pass corner and the order must be positive"))
     count = round(min(0.75 * order / highpass, _LONGEST_PAD_S) / motion.dt) if highpass else 0
@@ -113,7 +114,7 @@ def pad(motion: Motion, highpass: float = 0.1, order: int = 4) -> Motion:
 def butterworth(
     motion: Motion, highpass: float = 0.1, lowpass: float = 40.0, order: int = 4
 ) -> Motion:
-    """Zero-phase: `order` poles at each corner in each direction."""
+    """Band-pass with zero phase: `order` poles at each corner in each direction."""
     motion, lowpass = _capped(motion, lowpass) if lowpass >= 0.5 / motion.dt else (motion, lowpass)
     result = filters.butterworth(motion.padded_acceleration, motion.dt, highpass, lowpass, order)
     if highpass and order > 1 and motion.pad > 3:
@@ -133,7 +134,7 @@ def ormsby(
     low_stop: float | None = None,
     high_stop: float | None = None,
 ) -> Motion:
-    """Full gain between the corners; none below half the high-pass or 2 Hz over the low-pass."""
+    """Band-pass by a trapezoid, which ends at half the high-pass and 2 Hz over the low-pass."""
     if lowpass > _HIGHEST_CORNER * 0.5 / motion.dt:
         motion, lowpass = _capped(motion, lowpass)
     high_stop = min(high_stop or lowpass + 2, 0.5 / motion.dt)
@@ -161,8 +162,10 @@ def baseline(motion: Motion, degree: int = 2) -> Motion:
 
 
 def integrate(motion: Motion, method: str = "trapezoid", detrend: int | None = None) -> Motion:
-    """`detrend` is the degree of a polynomial fitted to the displacement and removed, with its
-    slope. Degree 1 amounts to choosing the initial velocity and displacement.
+    """Integrate to velocity and displacement.
+
+    `detrend` is the degree of a polynomial fitted to the displacement and removed, with its slope.
+    Degree 1 amounts to choosing the initial velocity and displacement.
     """
     velocity, displacement = integration.integrate(motion.padded_acceleration, motion.dt, method)
     if detrend is not None:
