@@ -20,7 +20,7 @@ from fieldd.common.database import (
     value,
 )
 from fieldd.common.language import tr
-from fieldd.common.times import iso, now
+from fieldd.common.times import END_OF_TIME, iso, now
 from fieldd.finding import FindingKind
 from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, Reviewing, last_of
 from labsync.catalog import NotFound, earthquakes
@@ -115,7 +115,7 @@ def has_earthquake_record(db: Database, station: str) -> bool:
 def earthquake_years(db: Database) -> list[str]:
     """Return the years that have a record of an earthquake, newest first."""
     sql = "SELECT substr(time, 1, 4) FROM records WHERE time < ? AND attribute = 'earthquake'"
-    years = ["~"]
+    years = [END_OF_TIME]
     while year := value(db, str, f"{sql} ORDER BY time DESC LIMIT 1", [years[-1]]):
         years.append(year)
     return years[1:]

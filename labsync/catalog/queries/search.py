@@ -18,6 +18,7 @@ from fieldd.common.database import (
 from fieldd.common.errors import UsageProblem, refusal
 from fieldd.common.language import tr
 from fieldd.common.text import ascii_form
+from fieldd.common.times import END_OF_TIME
 from fieldd.common.validation import explain
 from fieldd.finding import Finding, Use
 from fieldd.record import Origin, RecordType
@@ -415,7 +416,7 @@ def _delay_s(row: RecordColumns) -> float | None:
 
 def _earthquakes_where(query: Query, with_records: bool) -> tuple[str, dict[str, Any]]:
     values = msgspec.structs.asdict(query) | {"pattern": _containing(query.text or "")}
-    values["first"], values["after"] = date_range(query.date) if query.date else ("", "~")
+    values["first"], values["after"] = date_range(query.date) if query.date else ("", END_OF_TIME)
     terms = ["time >= :first AND time < :after AND name GLOB :pattern"]
     terms += [
         f"{_TESTS[name]} :{name}"
@@ -427,8 +428,8 @@ def _earthquakes_where(query: Query, with_records: bool) -> tuple[str, dict[str,
     return " AND ".join(terms), values
 
 
-def count_earthquakes(db: Database, query: Query, with_records: bool = False) -> int:
-    where, values = _earthquakes_where(query, with_records)
+def count_earthquakes(db: Database, query: Query) -> int:
+    where, values = _earthquakes_where(query, with_records=False)
     return int(
         db.execute(f"SELECT count(*) FROM earthquakes e WHERE {where}", values).fetchone()[0]
     )
