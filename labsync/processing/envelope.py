@@ -104,16 +104,16 @@ def several_earthquakes(sensor: Sequence[Trace], period_s: float) -> Earthquakes
         return None
     blocks = [samples[: count * width].reshape(count, width) for samples in series]
     powers = np.array([block.var(axis=1) for block in blocks])
-    sound = np.ones(count, bool)
+    has_no_gap = np.ones(count, bool)
     for channel in channels:
         if channel.times is None:  # a gap is no lull
-            sound &= ~np.isnan(channel.gal[: count * width]).reshape(count, width).any(axis=1)
-    if not (sound.any() and powers.any()):
+            has_no_gap &= ~np.isnan(channel.gal[: count * width]).reshape(count, width).any(axis=1)
+    if not (has_no_gap.any() and powers.any()):
         return None
     window = min(2 * max(round(2.5 * period_s / (width * dt)), 2), count // 16 * 2)
 
     def envelope(power: Samples) -> Samples:
-        bridged = np.interp(np.arange(count), np.flatnonzero(sound), power[sound])
+        bridged = np.interp(np.arange(count), np.flatnonzero(has_no_gap), power[has_no_gap])
         steady = scipy.ndimage.median_filter(bridged, 3, mode="mirror")
         mean = np.convolve(np.pad(steady, window // 2, "reflect"), np.ones(window + 1), "valid")
         return np.asarray(np.sqrt(mean + 1e-12 * mean.max() + 1e-300))

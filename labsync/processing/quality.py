@@ -95,8 +95,8 @@ def _check(record: Record, sensor: list[Corrected]) -> Iterator[Corrected]:
         for finding, without in (d for d in defects if d.finding.channels == (item.index,)):
             if without is not None and finding.affects:
                 usable_from = (usable_band(item, record) or (np.inf,))[0]
-                mended = item.corrected_alike(without + trace.level)
-                harmed, lowest_hz = harm(item.motion, mended, usable_from)
+                repaired = item.corrected_alike(without + trace.level)
+                harmed, lowest_hz = harm(item.motion, repaired, usable_from)
                 finding = finding.weighed(harmed)
                 if lowest_hz > usable_from:
                     item = replace(item, lowest_hz=lowest_hz)
