@@ -35,7 +35,7 @@ _NO_FILTERS = ("catalog", "contributor", "format", "nodata")
 _UNCONFIRMED = Phrase("Missing from the agency's answer, but kept until it confirms that")
 
 
-class Busy(Problem):
+class AgencyBusy(Problem):
     """The agency has asked for fewer requests."""
 
     wait_s = 0.0  # how long it asked us to wait, if it said
@@ -76,7 +76,7 @@ class Agency:
                 time=now(), who=who, why="FDSN", earthquakes=changes, by_agency=True
             )
             edits.make(lab, db, edit)
-        if isinstance(failure, Busy):
+        if isinstance(failure, AgencyBusy):
             raise failure
         return outcome(plan, listing.left, len(gone))
 
@@ -86,7 +86,7 @@ class Agency:
             try:
                 listing = _ask(self._url, span | self._query | {"format": "xml"})
                 self._query = self._query | {"format": "xml"}
-            except Busy:
+            except AgencyBusy:
                 raise
             except Problem:
                 listing = _ask(self._url, span | self._query)
@@ -145,7 +145,7 @@ def _ask(url: str, query: Mapping[str, object]) -> tables.Contents:
                 return tables.Contents()
             reason = f"HTTP {error.code}: {_error_text(error.read(20_000)) or error.reason}"
             if error.code in _BUSY:
-                busy = Busy(about(root, reason))
+                busy = AgencyBusy(about(root, reason))
                 busy.wait_s = _retry_after_s(error.headers.get("Retry-After", ""))
                 raise busy from None
     except (OSError, ValueError, http.client.HTTPException) as error:

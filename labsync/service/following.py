@@ -14,7 +14,7 @@ from fieldd.finding import FindingKind
 from labsync.catalog.alerting import troubles
 from labsync.catalog.stations import activity
 from labsync.config import FdsnConfig, Lab
-from labsync.intake.agency import Agency, Busy
+from labsync.intake.agency import Agency, AgencyBusy
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +81,7 @@ class Follower:
             return unused
         except Problem as error:
             log.error("earthquakes: %s", error)
-            asked_s = min(error.wait_s, _DAY_S) if isinstance(error, Busy) else 0.0
+            asked_s = min(error.wait_s, _DAY_S) if isinstance(error, AgencyBusy) else 0.0
             raise
         finally:
             pause_s = self._service.fast_every_s * 2**self._failures

@@ -27,7 +27,7 @@ _EXPLAINING = (
 Site = tuple[str, float | None, float | None]  # a station's code, latitude and longitude
 
 
-class Shaken(Struct, frozen=True):
+class RecordedEarthquake(Struct, frozen=True):
     """An earthquake, and the stations that recorded it."""
 
     id: str
@@ -45,7 +45,9 @@ def has_triggered(db: Database, since: datetime) -> bool:
     return exists(db, sql, [iso(since)])
 
 
-def shaken(db: Database, first: datetime, last: datetime, least_gal: float) -> list[Shaken]:
+def shaken(
+    db: Database, first: datetime, last: datetime, least_gal: float
+) -> list[RecordedEarthquake]:
     """Return the earthquakes that two stations recorded with this peak, strongest first."""
     is_strong = "station NOT NULL AND coalesce(ground_pga, pga) >= ?3"
     sql = f"""
@@ -59,7 +61,7 @@ def shaken(db: Database, first: datetime, last: datetime, least_gal: float) -> l
         HAVING count(DISTINCT station) FILTER (WHERE {is_strong}) > 1 ORDER BY max(pga) DESC, e.id
     """
     found = db.execute(sql, [iso(first), iso(last), least_gal])
-    return [from_json(body, Shaken) for (body,) in found]
+    return [from_json(body, RecordedEarthquake) for (body,) in found]
 
 
 class StationActivity:
