@@ -39,7 +39,7 @@ def review(
     as_json: bool,
     **typed: str | None,
 ) -> None:
-    """Accept or reject a record, or list those that need review.
+    """Accept or reject a record, or list the review queue.
 
     A verdict outranks the automatic one. It lapses if the record's samples, corners or window
     change afterwards.
@@ -75,6 +75,7 @@ def review(
 def _print_queue(home: Path, earthquake: str | None, as_json: bool) -> None:
     from labsync.catalog.queries import review_queue
     from labsync.products.text.review_wording import reasons
+    from labsync.products.text.wording import figure, marked
 
     with reading(home) as (_, db):
         found = review_queue.page(db, earthquake).records
@@ -85,12 +86,12 @@ def _print_queue(home: Path, earthquake: str | None, as_json: bool) -> None:
         body = (
             (
                 *(row.sha256[:10], row.earthquake, short_time(row.time), row.station),
-                row.ground_pga or row.pga,
+                marked(figure(row.ground_pga), row.ground_mark),
                 " ".join(dict.fromkeys(finding.code for finding in reasons(row))),
             )
             for row in found
         )
-        headings = tr("id,earthquake,start (UTC),station,PGA under review (gal),findings")
+        headings = tr("id,earthquake,start (UTC),station,PGA (gal),findings")
         print_table(headings.split(","), body)
     else:
         say(tr("No record needs review."))

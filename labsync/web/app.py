@@ -40,6 +40,7 @@ from labsync.web import (
     pages,
     remote,
     reports,
+    review,
     units,
 )
 
@@ -114,6 +115,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         monitoring,
         moved,
         remote,
+        review,
         units,
     ):
         app.register_blueprint(part.blueprint)

@@ -50,14 +50,15 @@ def guard() -> ResponseReturnValue | None:
         abort(403, tr("This site is read-only: no operator has a password."))
     if is_change and (g.operator or request.endpoint == "auth.login"):
         _admit_form(by_password)
-    is_for_operators = is_change or request.blueprint == "entering"
+    is_for_operators = is_change or request.blueprint in ("entering", "review")
     if (
         g.operator
         or request.endpoint in _OPEN_TO_ALL
         or not (is_for_operators or lab().config.web.login_to_read)
     ):
         return None
-    if request.blueprint in ("pages", "entering") and not is_change:
+    is_page = not (is_change or request.path.startswith("/api/"))
+    if request.blueprint in ("pages", "entering", "review") and is_page:
         return redirect(url_for("auth.login", next=request.full_path))
     raise Unauthorized(tr("Log in first."))
 

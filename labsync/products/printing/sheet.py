@@ -18,6 +18,7 @@ from labsync.catalog import records
 from labsync.catalog.queries.design import compare_channels, design_spectrum_for
 from labsync.catalog.queries.details import Processed, sensor_label
 from labsync.config import Lab
+from labsync.jobs.window import WINDOWED
 from labsync.model.design import DesignSpectrum
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.processing.fourier import STANDARD_HZ, amplitude_spectrum
@@ -182,7 +183,8 @@ def _heading(page: Figure, record: Processed, channel: ChannelResult, sites: int
         if f.level != "info" and not f.code.startswith("station.")
         if channel.index in (f.channels or [channel.index])
     ]
-    flags = [tr("SYNTHETIC RECORD.")] * row.synthetic + flags
+    decided = [f.text for f in row.findings if f.code.startswith(("review.", WINDOWED.code))]
+    flags = [*dict.fromkeys([tr("SYNTHETIC RECORD.")] * row.synthetic + decided + flags)]
     page.text(
         _LEFT,
         0.782,
@@ -224,6 +226,7 @@ def _processing(record: Processed, channel: ChannelResult) -> str:
 def _series(
     page: Figure, stored: dict[str, Samples], record: Processed, channel: ChannelResult, units: str
 ) -> None:
+    first_s = record.analysis.first_s
     dt = 1 / record.summary.sample_rate
     traces = page.add_gridspec(
         3, left=_LEFT + 0.02, right=_RIGHT, top=0.738, bottom=0.436, hspace=0.3
@@ -235,7 +238,7 @@ def _series(
         value = abs(peak.value) if mark == "at_least" else peak.value
         unit = SCALARS[name].unit + f" ({value / GAL_PER_G:.3g} g)" * (name == "pga")
         amount = marked_in_words(f"{value:.4g} {unit}", mark)
-        draw_series(axes, stored[kind] / (GAL_PER_UNIT[units] if letter == "A" else 1), dt)
+        draw_series(axes, stored[kind] / (GAL_PER_UNIT[units] if letter == "A" else 1), dt, first_s)
         axes.set_title(label, loc="left", pad=3)
         axes.set_title(
             f"{letter}max = {amount}, t = {peak.time_s:.2f} s",

@@ -4,7 +4,7 @@ import { ACCENT, GREY, INK, UNIT, axis, byId, chosen, draw, follow, logAxis, out
 
 const UNITS = { acceleration: UNIT, velocity: "cm/s", displacement: "cm" };
 
-function drawSpectra({ hz, least_ratio }, channel) {
+export function drawSpectra(id, { hz, least_ratio }, channel) {
   const noise = channel.is_noise_measured ? t("Noise before the onset") : t("Noise, at most");
   const traces = [
     { x: hz, y: channel.signal, name: t("Signal"), line: { color: INK, width: 2 } },
@@ -14,7 +14,7 @@ function drawSpectra({ hz, least_ratio }, channel) {
   const shown = [...hz.filter((_, at) => channel.signal[at] > 0), ...(channel.band_hz ?? [])].filter(Boolean);
   const span = [Math.min(...shown), Math.max(...shown)];
   const corner = (x) => ({ type: "line", x0: x, x1: x, y0: 0, y1: 1, yref: "paper", line: { color: INK, width: 1.2, dash: "dash" } });
-  draw("preview-spectra", traces, {
+  return draw(id, traces, {
     xaxis: logAxis(t("Hz (dashed: corners; grey: not usable)"), { range: span.map(Math.log10) }),
     yaxis: logAxis("cm/s", { exponentformat: "power" }),
     shapes: [...outside(...span, ...(channel.usable_hz ?? [0, 0])), ...(channel.band_hz ?? []).filter(Boolean).map(corner)],
@@ -38,7 +38,7 @@ function drawPreview() {
   const preview = JSON.parse(byId("preview").querySelector("script").textContent);
   follow(["previewed"], () => {
     const channel = preview.channels[chosen("previewed")];
-    drawSpectra(preview, channel);
+    drawSpectra("preview-spectra", preview, channel);
     drawSeries(channel);
   });
 }

@@ -16,6 +16,7 @@ from labsync.cli import main
 from labsync.intake import reviewing
 from labsync.jobs.results import basis_of
 from labsync.products.exporting import exports
+from labsync.products.printing.sheet import sheets
 from labsync.products.text.history import history
 from labsync.web.app import create_app
 from tests.labsync.catalog.test_review import give, lab, refilter, undo_last
@@ -54,6 +55,8 @@ def test_peaks_findings_plots_and_exports_keep_their_times(lab):
         read = formats.read(data)
         spike = timedelta(seconds=int(np.argmax(read.channels[0].gal)) / read.sample_rate)
         assert read.start + spike == WHEN + timedelta(seconds=27)
+    page = next(sheets(lab.lab, lab.db, details.processed(lab.db, lab.id)))
+    assert page.axes[0].lines[1].get_xdata() == pytest.approx([27])
 
 
 @pytest.mark.parametrize(
