@@ -98,6 +98,17 @@ class ReportConfig(Settings, frozen=True):
             raise ValueError(tr("timezone must be a name such as America/Mexico_City")) from None
 
 
+class SequenceConfig(Settings, frozen=True):
+    """Which aftershocks get a message of their own, and how often the rest go in a digest.
+
+    The defaults are chosen. At 250 gal the intensity is about VII, where damage begins.
+    """
+
+    days: Annotated[float, msgspec.Meta(gt=0, le=366)] = 30.0
+    damaging_gal: Positive = 250.0
+    digest_h: Annotated[float, msgspec.Meta(gt=0, le=168)] = 12.0
+
+
 class FdsnConfig(Settings, frozen=True):
     """How an agency is followed. The defaults are chosen, to be a light load on its service."""
 
@@ -128,6 +139,7 @@ class LabConfig(Settings, frozen=True):
     watch: WatchConfig = WatchConfig()
     alerts: AlertsConfig = AlertsConfig()
     report: ReportConfig = ReportConfig()
+    sequence: SequenceConfig = SequenceConfig()
     fdsn: FdsnConfig | None = None
     backup: BackupConfig | None = None
     recipes: dict[str, tuple[dict[str, Any], ...]] = msgspec.field(default_factory=dict)

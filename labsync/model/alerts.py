@@ -85,5 +85,15 @@ class ReportAlert(_Alert, frozen=True, kw_only=True, tag="report"):
     synthetic: bool
 
 
+class DigestAlert(_Shaking, frozen=True, kw_only=True, tag="digest"):
+    """Aftershocks and alarms that had no message of their own. Its peak is their strongest."""
+
+    priority = 1
+
+    subject: str
+    earthquakes: tuple[str, ...]  # the strongest first
+    alarms: tuple[dict[str, Any], ...]  # each as it would have gone alone
+
+
 StationAlert = RecordAlert | PreliminaryAlert
-Alert = AlarmAlert | StationAlert | SummaryAlert | ReportAlert
+Alert = AlarmAlert | StationAlert | SummaryAlert | ReportAlert | DigestAlert

@@ -4,7 +4,8 @@ An earthquake's id changes as it is located, merged or split, so a series of rep
 records. Changes are measured from what was last sent, so that small ones add up.
 """
 
-from collections.abc import Callable, Container, Iterator, Sequence
+import math
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple, get_args
 
@@ -16,6 +17,7 @@ from labsync.model.marks import Mark, Marked
 from labsync.processing.intensity import level
 from labsync.rules.matching import apart, is_same, km_apart
 from labsync.rules.phase_arrivals import REACH
+from labsync.rules.sequences import is_well_above
 from labsync.rules.strongest import strongest
 
 _OfTheSeries = Literal["withdrawn", "restored", "merged"]
@@ -30,6 +32,10 @@ _MOVED_KM, _DEEPER_KM, _RETIMED = 10.0, 20.0, timedelta(seconds=30)
 _MAGNITUDE_STEP = 0.2
 _PEAK_RATIO = 1.25
 _SHARE_OF_STATIONS = 0.1
+# Waits, all chosen so that the two days after a great earthquake bring about a dozen revisions.
+_LONGEST_PAUSE_S = 8 * 3600
+_AFTERSHOCK_PAUSE_S = 3600
+_FOR_A_LOCATION = timedelta(minutes=15)  # until then an aftershock's summary is enough
 
 
 class ReportedPeak(Struct, frozen=True):
@@ -56,6 +62,11 @@ class ReportFacts(Struct, frozen=True):
     @property
     def pga(self) -> float | None:
         return self.peak.value
+
+    @property
+    def reliable_pga(self) -> float:
+        value, mark = self.peak
+        return 0.0 if value is None or mark == "unreliable" else value
 
 
 class Threshold(Struct, frozen=True):
@@ -92,6 +103,8 @@ class Draft(NamedTuple):
     changes: tuple[Change, ...] = ()
     follows: Issued | None = None
     absorbs: tuple[Issued, ...] = ()
+    is_slight: bool = False  # it only brings the report up to date with a few weak stations
+    is_aftershock: bool = False  # or a foreshock
 
     @property
     def number(self) -> int:
@@ -105,8 +118,11 @@ def drafts(
     unsettled: Container[str],
     is_news: Callable[[ReportFacts], bool],
     strong_gal: float,
+    main_shocks: Mapping[str, str],
 ) -> list[Draft]:
-    """Return the reports and revisions to issue, first reports first.
+    """Return the reports and revisions to issue, the strongest first.
+
+    `main_shocks` has the main shock of each aftershock, which never goes ahead of it.
 
     `latest` has the last of each series. While one's records are `unsettled`, as in a rebuild,
     nothing is said of it or of its neighbours in time, which may be its parts.
@@ -117,20 +133,27 @@ def drafts(
         return any(apart(facts.origin, last.facts.origin) <= REACH for last in held)
 
     successors = {last.series: successor(last.facts, current) for last in latest}
-    first: list[Draft] = []
-    later: list[Draft] = []
+    found: list[Draft] = []
     for facts in (each for each in current if not is_held(each)):
         own = [last for last in latest if successors[last.series] is facts]
         if own:
-            later += _revision(own, facts, current, strong_gal)
+            found += _revision(own, facts, current, strong_gal)
         elif is_news(facts):
             is_part = any(_shared(last.facts, facts) for last in latest)
-            first.append(Draft(facts, ("split",) if is_part else ()))
-    return [*first, *later] + [
+            found.append(Draft(facts, ("split",) if is_part else ()))
+    found += [
         Draft(last.facts, ("withdrawn",), last)
         for last in latest
         if not (successors[last.series] or last.is_withdrawn or is_held(last.facts))
     ]
+    peaks = {facts.earthquake: facts.reliable_pga for facts in current}
+
+    def place(draft: Draft) -> tuple[float, bool, float]:
+        own, main = draft.facts.reliable_pga, main_shocks.get(draft.facts.earthquake)
+        return -min(own, peaks.get(main or "", own)), draft.is_aftershock, -own
+
+    marked = (d._replace(is_aftershock=d.facts.earthquake in main_shocks) for d in found)
+    return sorted(marked, key=place)
 
 
 def successor(old: ReportFacts, current: Sequence[ReportFacts]) -> ReportFacts | None:
@@ -176,6 +199,8 @@ def _revision(
         found.append("split")
     if found:
         yield Draft(facts, tuple(found), last, tuple(others))
+    elif slight := tuple(_in_the_shaking(last.facts, facts, strong_gal=0)):
+        yield Draft(facts, slight, last, tuple(others), is_slight=True)
 
 
 def changes(old: ReportFacts, new: ReportFacts, strong_gal: float) -> list[Change]:
@@ -237,13 +262,34 @@ def _highest_degree(facts: ReportFacts, *more: ReportedPeak) -> int:
 
 
 def is_due(draft: Draft, now: datetime) -> bool:
-    """Return whether a draft has waited long enough since the last revision.
-
-    Each waits longer than the last, so that a trickle of records does not flood the recipients.
-    """
+    """Return whether a draft has waited long enough."""
+    origin = draft.facts.origin
     if (last := draft.follows) is None:
+        if draft.is_aftershock and origin.latitude is None and origin.time:
+            return abs(now - origin.time) >= _FOR_A_LOCATION
         return True
+    return abs(now - last.time).total_seconds() >= _pause_s(draft, last)  # the clock may go back
+
+
+def _pause_s(draft: Draft, last: Issued) -> float:
+    """Return how long a revision waits after the last.
+
+    A peak well above those told does not wait. Otherwise each revision waits longer than the last,
+    so that a trickle of records does not flood the recipients. An aftershock's report is revised
+    only for what changes its headline.
+    """
+    old, new = last.facts, draft.facts
+    if new.reliable_pga and is_well_above(new.reliable_pga, old.reliable_pga):
+        return 0
     can_wait = all(change in get_args(_CanWait) for change in draft.changes)
-    first_s, growth, most_s = (30, 4, 3600) if can_wait else (5, 2, 600)  # chosen
+    if draft.is_aftershock and "withdrawn" not in draft.changes:
+        return math.inf if can_wait else _AFTERSHOCK_PAUSE_S
+    if draft.is_slight:
+        return _LONGEST_PAUSE_S
+    added = [peak.pga for code, peak in new.peaks.items() if code not in old.peaks]
+    is_routine = set(draft.changes) <= {"added", "confirmed"}
+    is_routine &= is_well_above(old.reliable_pga, max(added, default=0))
+    longest_s = _LONGEST_PAUSE_S if is_routine else 3600
+    first_s, growth, most_s = (30, 4, longest_s) if can_wait else (5, 2, 600)  # chosen
     pause_s: int = min(first_s * growth ** (last.number - 1), most_s)
-    return abs(now - last.time).total_seconds() >= pause_s  # the clock may have been set back
+    return pause_s

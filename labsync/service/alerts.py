@@ -11,7 +11,7 @@ from fieldd.common.database import transaction
 from fieldd.common.language import tr
 from fieldd.common.times import iso, now, short_time
 from fieldd.finding import Finding, FindingKind
-from labsync.archive.earthquake_reports import EarthquakeReport
+from labsync.archive.earthquake_reports import EarthquakeReport, threshold_of
 from labsync.catalog.alerting import alerts, news, pending_alerts, preliminary_peaks
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
@@ -21,7 +21,7 @@ from labsync.products.text.wording import marked_phrase
 from labsync.rules.ground import alerting_peak
 from labsync.service.outbox import Outbox, compose
 from labsync.service.recipients.message import Message, Recipient
-from labsync.service.reporting import posting, scope
+from labsync.service.reporting import digests, posting, scope
 from labsync.service.reporting.summaries import Summaries, key_of
 
 TRIAL = FindingKind("lab.trial_alert", "info", "This is a trial of the alerts.")
@@ -48,7 +48,8 @@ class Alerter:
     ) -> None:
         self._lab, self._db, self._config = lab, db, lab.config.alerts
         self._keys = [recipient.key for recipient in recipients]
-        self._summaries = Summaries(lab, db, site or scope.site_address(lab, lab.config.web.port))
+        self._site = site or scope.site_address(lab, lab.config.web.port)
+        self._summaries = Summaries(lab, db, self._site)
         self._queued: list[EarthquakeReport] = []
         self._outbox = Outbox(lab, db, recipients)
 
@@ -59,12 +60,17 @@ class Alerter:
             with transaction(db):
                 for alert in list(self._new_alerts()):
                     self._outbox.add(alert)
-        covered, due = self._summaries.review()
-        if covered or due:
+        covered, for_digest, due = self._summaries.review()
+        if covered or for_digest or due:
             with transaction(db):
                 pending_alerts.drop(db, covered)
+                pending_alerts.pass_to_digest(db, for_digest)
                 if due:
                     self._outbox.add(self._summaries.summarise(due))
+        if digests.is_due(self._lab, db):
+            with transaction(db):
+                if digest := digests.take(self._lab, db, self._site):
+                    self._outbox.add(digest)
         with suppress(OSError):  # which the reporter logs, and which must not stop an alarm
             if (issued := scope.followed(self._lab)) != self._queued:
                 posting.queue(self._lab, db, issued, self._keys)
@@ -73,6 +79,12 @@ class Alerter:
 
     def _is_strong(self, record: RecordRow | preliminary_peaks.ArrivedRecord) -> bool:
         return record.attribute == "earthquake" and alerting_peak(record) >= self._config.pga_gal
+
+    def _would_be_reported(self, record: RecordRow) -> bool:
+        """Return whether a record would bring a report if its earthquake were alone."""
+        is_passed = threshold_of(self._lab).is_passed(record.ground_pga, record.magnitude)
+        is_recent = (record.time or "") >= iso(scope.stale_before(self._lab))
+        return is_passed and is_recent and record.attribute == "earthquake"
 
     def _new_alerts(self) -> Iterator[Alert]:
         """Yield an alert for each piece of news, and hold those of shaking for a summary."""
@@ -83,13 +95,16 @@ class Alerter:
                 yield AlarmAlert(**fields(alarm.raised))
             if alarm.cleared:
                 yield AlarmAlert(**fields(alarm.cleared, "cleared"))
-        for record in filter(self._is_strong, records):
+        for record in (r for r in records if self._is_strong(r) or self._would_be_reported(r)):
             mark = record.peak_mark if record.ground_pga is None else record.ground_mark
             peak = marked_phrase(f"{alerting_peak(record):.1f} gal", mark)
             finding = STRONG_SHAKING(peak=peak, time=short_time(record.start))
             shared = _fields(record.id, record.station, finding, record.start) | _peaks(record)
-            yield (strong := RecordAlert(record=record.id, mark=mark, **shared))
-            alerts.add(self._db, alerts.PENDING, strong, alerting_peak(record))
+            recorded = RecordAlert(record=record.id, mark=mark, **shared)
+            if is_strong := self._is_strong(record):
+                yield recorded
+            queue = alerts.PENDING if is_strong else alerts.DIGEST
+            alerts.add(self._db, queue, recorded, alerting_peak(record))
         found = preliminary_peaks.take_news(self._db, self._config.pga_gal)
         # New peaks go first, since they may support an alert that another station's record refutes.
         for peaks, outcome in sorted(found, key=lambda pair: pair[1] is not None):

@@ -15,17 +15,25 @@ from fieldd.finding import FindingKind
 from labsync.archive.earthquake_reports import note_delivery
 from labsync.catalog import get_meta, set_meta
 from labsync.catalog.alerting import alerts, troubles
+from labsync.catalog.alerting.pending_alerts import alarms_for_digest
 from labsync.config import Lab
-from labsync.model.alerts import Alert, ReportAlert, StationAlert, SummaryAlert
+from labsync.model.alerts import (
+    AlarmAlert,
+    Alert,
+    DigestAlert,
+    ReportAlert,
+    StationAlert,
+    SummaryAlert,
+)
 from labsync.rules.ground import alerting_peak
 from labsync.service.recipients.message import Message, Recipient, Undelivered
-from labsync.service.reporting import posting
+from labsync.service.reporting import posting, scope
 
 log = logging.getLogger(__name__)
 
 PATIENCE_S = 1800.0  # before failures raise an alarm; greylisting usually passes within this
 
-_MOST_IN_A_DIGEST = 200  # chosen, to keep one mail readable
+_MOST_IN_A_MESSAGE = 200  # chosen, to keep one mail readable
 _LONGEST_BACKOFF = 60  # retry intervals; chosen, so that a repaired recipient is soon tried
 
 UNDELIVERED = FindingKind(
@@ -52,11 +60,24 @@ class Outbox:
         self._knows_recipients = False
 
     def add(self, alert: Alert) -> None:
-        """Queue an alert. A recipient gets each station's shaking or the summaries, never both."""
+        """Queue an alert.
+
+        A recipient gets each station's shaking, or else the summaries and digests. After damaging
+        shaking, stations' alarms wait for the digest, so that they do not bury the reports.
+        """
+        db, for_digest = self._db, False
+        if isinstance(alert, AlarmAlert) and alert.station:
+            # One that is cleared must not overtake its own raising.
+            for_digest = scope.follows_damage(self._lab) or bool(alarms_for_digest(db))
+        if for_digest:
+            alerts.add(db, alerts.DIGEST, alert)
         for recipient in self._recipients:
-            unwanted = SummaryAlert if recipient.takes_each_station else StationAlert
-            if not isinstance(alert, unwanted):
-                alerts.add(self._db, recipient.key, alert, _peak_of(alert))
+            if recipient.takes_each_station:
+                is_wanted = not isinstance(alert, SummaryAlert | DigestAlert)
+            else:
+                is_wanted = not (for_digest or isinstance(alert, StationAlert))
+            if is_wanted:
+                alerts.add(db, recipient.key, alert, _peak_of(alert))
 
     def send_some(self) -> bool:
         """Send one message to each recipient, and return whether any went.
@@ -77,7 +98,7 @@ class Outbox:
 
     def _send_next(self, recipient: Recipient) -> bool:
         outage = self._outages.get(recipient) or _Outage(time.monotonic())
-        most = _MOST_IN_A_DIGEST if recipient.takes_digests else 1
+        most = _MOST_IN_A_MESSAGE if recipient.takes_digests else 1
         if not (batch := alerts.next_message(self._db, recipient.key, most)):
             return False
         pga = batch[0].pga or 0.0
@@ -127,15 +148,15 @@ class Outbox:
 
 def _peak_of(alert: Alert) -> float | None:
     """Return the peak that gives an alert its place in a queue. A retraction has none."""
-    if isinstance(alert, StationAlert | SummaryAlert) and alert.state == "raised":
-        return alerting_peak(alert)
-    return None
+    if isinstance(alert, AlarmAlert | ReportAlert) or alert.state == "cleared":
+        return None
+    return 0.0 if alert.mark == "unreliable" else alerting_peak(alert)
 
 
 def compose(lab: Lab, batch: list[Alert]) -> Message:
-    """Return the message for one alert that has a subject, or a digest of those that have none."""
+    """Return the message for one alert that has a subject, or a list of those that have none."""
     first, prefix = batch[0], f"[{lab.config.name}]"
-    if not isinstance(first, SummaryAlert | ReportAlert):
+    if not isinstance(first, SummaryAlert | ReportAlert | DigestAlert):
         more = f" (+{len(batch) - 1})" if len(batch) > 1 else ""
         text = "\n\n".join(f"{short_time(each.time)} UTC  {each.text}" for each in batch)
         return Message(f"{prefix} {first.text[:120]}{more}", text, first.document())

@@ -10,7 +10,7 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.record import Samples
 from labsync.archive import arrays
-from labsync.catalog import records
+from labsync.catalog import earthquakes, records
 from labsync.catalog.queries import (
     design,
     details,
@@ -21,6 +21,7 @@ from labsync.catalog.queries import (
     timeline,
 )
 from labsync.catalog.queries.details import ChannelPeak, EarthquakeDetails
+from labsync.catalog.queries.sequences import sequence_details
 from labsync.intake import editing, reviewing
 from labsync.processing.fourier import STANDARD_HZ
 from labsync.processing.measures import MEASURES
@@ -183,6 +184,11 @@ def earthquake_list() -> Response:
 @blueprint.get("/earthquakes/<name>")
 def earthquake(name: str) -> Response:
     return json_reply(details.earthquake_details(db(), name))
+
+
+@blueprint.get("/earthquakes/<name>/sequence")
+def sequence(name: str) -> Response:
+    return json_reply(sequence_details(lab(), db(), earthquakes.find(db(), name)))
 
 
 @blueprint.get("/earthquakes/<name>/traces")

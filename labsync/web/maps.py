@@ -7,6 +7,8 @@ from flask import Blueprint, Response, request
 from fieldd.common.language import current_language, tr
 from labsync.catalog import NotFound, earthquakes
 from labsync.catalog.queries import search, station_details
+from labsync.catalog.queries.sequences import sequence_details
+from labsync.catalog.stations.station_table import latest_epochs
 from labsync.products.geography import place_in_words
 from labsync.products.maps import network, shaking
 from labsync.products.maps.layout import View, compose
@@ -45,6 +47,12 @@ def earthquake(name: str) -> Response:
     readings, silent = shaking.readings_of(lab(), db(), quake, measure)
     drawn = _drawn(shaking.subject_of(quake, readings, silent, measure))
     return json_reply(drawn | {"readings": [reading._asdict() for reading in readings]})
+
+
+@blueprint.get("/maps/earthquakes/<name>/sequence")
+def sequence(name: str) -> Response:
+    found = sequence_details(lab(), db(), earthquakes.find(db(), name))
+    return json_reply(_drawn(network.sequence_of(found, list(latest_epochs(db()).values()))))
 
 
 @blueprint.get("/maps/stations")

@@ -8,9 +8,10 @@ from msgspec.structs import asdict
 
 from fieldd.forms import printed
 from labsync.catalog import records
-from labsync.catalog.earthquakes import nearest_in_time
+from labsync.catalog.earthquakes import find, nearest_in_time
 from labsync.catalog.editing import edit_log
 from labsync.catalog.queries import design, details, overview, search, station_details, timeline
+from labsync.catalog.queries.sequences import sequence_details
 from labsync.catalog.stations.station_table import site_classes
 from labsync.catalog.stations.visits import visits_of
 from labsync.intake import editing
@@ -30,6 +31,8 @@ from labsync.web.auth import local_path
 from labsync.web.context import db, lab, query_from_url
 
 blueprint = Blueprint("pages", __name__)
+
+_STRONGEST = 20  # of a sequence, in its table; chosen to fit a screen
 
 
 @blueprint.get("/")
@@ -136,7 +139,14 @@ def earthquake(name: str) -> str:
         formats=exports.FORMATS,
         issued=issued_on(lab(), db(), name),
         changes=CHANGES,
+        sequence=sequence_details(lab(), db(), find(db(), name)),
     )
+
+
+@blueprint.get("/earthquakes/<name>/sequence")
+def sequence(name: str) -> str:
+    found = sequence_details(lab(), db(), find(db(), name))
+    return render_template("sequence.html", sequence=found, strongest=found.strongest(_STRONGEST))
 
 
 @blueprint.get("/site-effects")

@@ -13,9 +13,10 @@ from fieldd.common.times import iso, now
 from labsync.model.alerts import Alert
 
 PENDING = ""  # the recipient of a pending alert, which goes only as part of a summary
+DIGEST = "digest"  # the recipient of what waits for the digest
 
 _KEPT_FOR = timedelta(days=30)  # chosen: a late record can still be compared with what was sent
-_WAITING = "FROM alerts WHERE sent IS NULL AND recipient != ''"
+_WAITING = "FROM alerts WHERE sent IS NULL AND recipient NOT IN ('', 'digest')"
 _IN = "IN (SELECT value FROM json_each(?))"
 
 _decode = Decoder(Alert).decode

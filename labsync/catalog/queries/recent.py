@@ -55,12 +55,6 @@ def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
     return rows(db, ShakenEarthquake, sql, [iso(since), iso(now() + AHEAD)])
 
 
-def near_preliminary_peaks(db: Database, awaited: Sequence[Preliminary]) -> set[EarthquakeRow]:
-    """Return the earthquakes that could have caused any of these peaks or trigger notices."""
-    times = {datetime.fromisoformat(each.time).replace(second=0, microsecond=0) for each in awaited}
-    return {row for time in times for row in earthquakes.between(db, time - REACH, time + REACH)}
-
-
 def shaken_since(
     db: Database, since: datetime, awaited: Sequence[Preliminary]
 ) -> list[ShakenEarthquake]:
@@ -68,11 +62,12 @@ def shaken_since(
     notice.
     """
     found = {quake.id: quake for quake in recorded_since(db, since)}
-    for quake in near_preliminary_peaks(db, awaited):
-        if quake.time >= iso(since) and (own := list(shaking.awaited_of(db, quake))):
-            peaks = [Marked(each.ground_pga, None) for each in own]
-            if recorded := found.get(quake.id):
-                peaks.append(Marked(recorded.pga, recorded.mark))
+    for each in awaited:
+        quake = earthquakes.get(db, shaking.earthquake_of(db, each))
+        if quake and quake.time >= iso(since):
+            peaks = [Marked(each.ground_pga, None)]
+            if known := found.get(quake.id):
+                peaks.append(Marked(known.pga, known.mark))
             pga, mark = strongest(peaks)
             found[quake.id] = ShakenEarthquake(**asdict(quake), pga=pga, mark=mark)
     return sorted(found.values(), key=lambda quake: quake.time, reverse=True)

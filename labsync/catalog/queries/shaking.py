@@ -122,23 +122,31 @@ def _recorded(
 def awaited_of(db: Database, quake: EarthquakeRow) -> Iterator[preliminary_peaks.Preliminary]:
     """Yield the earthquake's preliminary peaks and trigger notices whose records have not come."""
     for awaited in preliminary_peaks.awaited(db, near=datetime.fromisoformat(quake.time)):
-        time = datetime.fromisoformat(awaited.time)
-        epoch = epoch_at(station_table(db), awaited.station, time)
-        trigger = Trigger(
-            "",
-            awaited.station,
-            time,
-            awaited.duration_s,
-            epoch.latitude if epoch else None,
-            epoch.longitude if epoch else None,
-            uncertainty_s=_PRELIMINARY_DOUBT_S,
-            trigger_s=0,
-            peak_gal=awaited.ground_pga,
-        )
-        if can_affect(trigger, quake.origin, is_explained=False) and quake.id == reported_under(
-            trigger, earthquakes.around(db, trigger, with_provisional=True)
-        ):
+        is_near = can_affect(_trigger_of(db, awaited), quake.origin, is_explained=False)
+        if is_near and earthquake_of(db, awaited) == quake.id:
             yield awaited
+
+
+def earthquake_of(db: Database, awaited: preliminary_peaks.Preliminary) -> str | None:
+    """Return the earthquake in whose report preliminary peaks or a trigger notice belong."""
+    trigger = _trigger_of(db, awaited)
+    return reported_under(trigger, earthquakes.around(db, trigger, with_provisional=True))
+
+
+def _trigger_of(db: Database, awaited: preliminary_peaks.Preliminary) -> Trigger:
+    time = datetime.fromisoformat(awaited.time)
+    epoch = epoch_at(station_table(db), awaited.station, time)
+    return Trigger(
+        "",
+        awaited.station,
+        time,
+        awaited.duration_s,
+        epoch.latitude if epoch else None,
+        epoch.longitude if epoch else None,
+        uncertainty_s=_PRELIMINARY_DOUBT_S,
+        trigger_s=0,
+        peak_gal=awaited.ground_pga,
+    )
 
 
 def _preliminary(db: Database, quake: EarthquakeRow) -> Iterator[StationShaking]:

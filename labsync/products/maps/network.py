@@ -1,13 +1,15 @@
-"""Maps of the stations themselves: by their health, and with a year's epicentres."""
+"""Maps of the stations: by their health, and with a year's or a sequence's epicentres."""
 
 from collections.abc import Sequence
 
 from fieldd.common.language import tr
+from fieldd.common.times import short_time
 from fieldd.record import Origin
+from labsync.catalog.queries.sequences import SequenceDetails
 from labsync.catalog.queries.station_details import ListedStation
 from labsync.model.epochs import StationEpoch
 from labsync.products.maps.framing import chains, distances
-from labsync.products.maps.scene import ACCENT, WHITE
+from labsync.products.maps.scene import ACCENT, INK, WHITE
 from labsync.products.maps.shaking import place_of, station_link
 from labsync.products.maps.subject import Legend, Mark, Subject, Symbol
 from labsync.products.text.wording import word
@@ -18,6 +20,7 @@ _RADIUS, _CHOSEN_RADIUS = 4.3, 6.5
 _RECORDED = Symbol("triangle", "#7aa6cf", 3.6)
 # Chosen: stations farther apart than this are easier to read on separate maps.
 _REGION_KM = 600
+_MOST_EPICENTRES = 300  # chosen: more only hide each other
 
 
 def regions_of(stations: Sequence[ListedStation]) -> list[Subject]:
@@ -68,6 +71,32 @@ def year_of(stations: Sequence[StationEpoch], origins: Sequence[Origin | None]) 
     keys += [(_star(5), tr("Epicentre, sized by magnitude, with its number"))] * bool(stars)
     stars.sort(key=lambda mark: -mark.symbol.radius)
     return Subject([*triangles, *stars], Legend(keys=keys))
+
+
+def sequence_of(sequence: SequenceDetails, stations: Sequence[StationEpoch]) -> Subject:
+    """Return the map of a sequence's largest earthquakes, and of the stations."""
+    main = sequence.main
+    located = [(q, place) for q in sequence.members if (place := place_of(q.latitude, q.longitude))]
+    located.sort(key=lambda pair: (pair[0] is not main, -(pair[0].magnitude or 0)))
+    stars = []
+    for quake, place in located[:_MOST_EPICENTRES]:
+        size = "" if quake.magnitude is None else f"M {quake.magnitude:.1f}"
+        star, label = _star(quake.magnitude), size * (quake is main)
+        star = star if quake is main else star._replace(colour=INK)
+        tip, link = f"{short_time(quake.time)} UTC {size}", f"/earthquakes/{quake.id}"
+        stars.append(Mark(quake.id, place, star, label, tip=tip, link=link))
+    triangles = [
+        Mark(code, place, _RECORDED, code[:12], "", code, station_link(code), code == main.station)
+        for station in stations
+        if (code := station.code) and (place := place_of(station.latitude, station.longitude))
+    ]
+    keys = [
+        (_star(6), tr("main shock")),
+        (_star(5)._replace(colour=INK), tr("other earthquakes, sized by magnitude")),
+        (_RECORDED, tr("Station")),
+    ]
+    notes = [tr("The {count} largest are shown.", count=len(stars))] * (len(located) > len(stars))
+    return Subject([*stars[:1], *triangles, *stars[1:]], Legend(keys=keys, notes=notes))
 
 
 def _star(magnitude: float | None) -> Symbol:

@@ -11,8 +11,9 @@ from labsync.archive import earthquake_reports
 from labsync.archive.earthquake_reports import EarthquakeReport
 from labsync.catalog import earthquakes, records
 from labsync.catalog.alerting.preliminary_peaks import Preliminary
-from labsync.catalog.queries import recent, shaking
+from labsync.catalog.queries import recent, sequences, shaking
 from labsync.catalog.queries.recent import ShakenEarthquake
+from labsync.catalog.queries.sequences import SequenceDetails
 from labsync.catalog.rows import RecordRow
 from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
@@ -32,6 +33,7 @@ _CLOCK_SLACK = timedelta(minutes=10)
 class Banner:
     leading: Situation | None
     report: EarthquakeReport | None  # the last that was issued on it
+    sequence: SequenceDetails | None
     others: list[ShakenEarthquake]  # the strongest first
     # Of no earthquake that is known yet, and the strongest first:
     unassociated: list[RecordRow]
@@ -50,10 +52,14 @@ class Banner:
     def _is_later(self, shaken: RecordRow | Preliminary) -> bool:
         """Return whether some shaking came clearly after the leading earthquake.
 
-        A time after its own delivery shows only that a clock is wrong.
+        A time after its own delivery shows only that a clock is wrong. Once there are aftershocks,
+        only stronger shaking counts, so that the main shock keeps the lead.
         """
         if not (self.leading and shaken.time):
             return True
+        main = self.sequence.main if self.sequence and self.sequence.aftershocks else None
+        if main and alerting_peak(shaken) <= (main.pga or 0):
+            return False
         origin, time, received = map(
             datetime.fromisoformat, (self.leading.quake.time, shaken.time, shaken.received)
         )
@@ -63,7 +69,8 @@ class Banner:
 def banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
     """Return what leads the Now page.
 
-    The newest earthquake past the threshold leads, so that no slight aftershock displaces it.
+    The strongest earthquake past the threshold leads, or else the newest. A main shock stands in
+    for its aftershocks while it is recent enough to be reported.
     """
     with recent.at_one_instant(db):  # in a burst, earthquakes come and go between two queries
         return _banner(lab, db, awaited)
@@ -74,13 +81,18 @@ def _banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
     shaken = recent.shaken_since(db, since, awaited)
     strong = [quake for quake in shaken if threshold.is_passed(quake.pga, quake.magnitude)]
     reliable = [quake for quake in strong if quake.mark != "unreliable"]
-    leading = next(iter(reliable or strong or shaken), None)
+    mains = _main_shocks(lab, db, shaken, awaited)
+    candidates = [mains.get(quake.id, quake) for quake in reliable or strong or shaken[:1]]
+    leading = max(candidates, key=_strength, default=None)
     situation = situation_of(lab, db, leading.id) if leading else None
     shown = list(shaking.awaited_of(db, leading)) if leading and awaited else []
-    others = sorted((q for q in shaken if q is not leading), key=_strength, reverse=True)
+    others = sorted(
+        (q for q in shaken if leading and q.id != leading.id), key=_strength, reverse=True
+    )
     return Banner(
         leading=situation,
         report=next(iter(issued_on(lab, db, leading.id)), None) if leading else None,
+        sequence=sequences.sequence_details(lab, db, leading) if leading else None,
         others=others[:_MOST_OTHERS],
         unassociated=recent.unassociated_since(
             db, since, lab.config.alerts.pga_gal, leading.id if leading else None
@@ -88,6 +100,22 @@ def _banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
         awaited=sorted((w for w in awaited if w not in shown), key=alerting_peak, reverse=True),
         names={code: epoch.name for code, epoch in latest_epochs(db).items()},
     )
+
+
+def _main_shocks(
+    lab: Lab, db: Database, shaken: Sequence[ShakenEarthquake], awaited: Sequence[Preliminary]
+) -> dict[str, ShakenEarthquake]:
+    """Return the main shock of each aftershock, if it is recent and has a peak."""
+    if not shaken:
+        return {}
+    recorded = recent.recorded_since(db, now() - timedelta(days=lab.config.report.days))
+    known = {quake.id: quake for quake in (*recorded, *shaken) if quake.pga}
+    return {
+        shock.id: known[each.main.id]
+        for each in sequences.current(lab, db, awaited)
+        for shock in each.others
+        if each.main.id in known
+    }
 
 
 def _strength(quake: ShakenEarthquake) -> tuple[bool, bool, float]:

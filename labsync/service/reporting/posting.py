@@ -40,7 +40,7 @@ def queue(
             for last in latest:
                 is_owed = recipient in last.recipients and last.name not in waiting
                 if is_owed and not earthquake_reports.was_delivered(lab, last.name, recipient):
-                    alerts.add(db, recipient, _alert(last), last.facts.pga)
+                    alerts.add(db, recipient, _alert(last), last.facts.reliable_pga)
 
 
 def with_report(lab: Lab, alert: ReportAlert, message: Message) -> Message:

@@ -15,7 +15,7 @@ from labsync.archive.earthquake_reports import EarthquakeReport
 from labsync.catalog import earthquakes, records
 from labsync.catalog.alerting import preliminary_peaks
 from labsync.catalog.indexing import queue
-from labsync.catalog.queries import recent
+from labsync.catalog.queries import recent, sequences
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
 from labsync.products.report.situation import Situation, situation_of
@@ -23,6 +23,7 @@ from labsync.rules import revisions
 from labsync.rules.pending_alerts import LONGEST_CLUSTER, QUIET
 from labsync.rules.phase_arrivals import REACH
 from labsync.rules.revisions import Draft, ReportFacts
+from labsync.rules.sequences import worth_a_report
 from labsync.service.reporting import drawing, scope, wording
 
 log = logging.getLogger(__name__)
@@ -72,22 +73,32 @@ class Reporter:
         return True
 
     def _plan(self, latest: list[EarthquakeReport]) -> list[Draft]:
-        db, stale = self._db, scope.stale_before(self._lab)
+        lab, db, stale = self._lab, self._db, scope.stale_before(self._lab)
         awaited = preliminary_peaks.awaited(db)
         self._since = since = self._since or earthquake_reports.watched_since(self._lab)
         known = {record for last in latest for record in last.facts.records}
         chosen = {last.facts.earthquake for last in latest} | recent.earthquakes_of(db, known)
-        chosen |= {row.id for row in recent.near_preliminary_peaks(db, awaited)}
+        found, reported = sequences.current(lab, db, awaited), scope.reported(lab, db)
+        worthy = {
+            shock.id: shock
+            for sequence in found
+            for shock in worth_a_report(sequence, reported, lab.config.sequence.damaging_gal)
+        }
+        main_shocks = {shock.id: each.main.id for each in found for shock in each.others}
+        # Facts are costly, so they are gathered only for what may be reported.
+        recorded = {row.id: row.pga for row in recent.recorded_since(db, stale)}
         chosen |= {
-            row.id
-            for row in recent.recorded_since(db, stale)
-            if self._threshold.is_passed(row.pga, row.magnitude)
+            key
+            for key, shock in worthy.items()
+            if shock.time >= stale
+            and self._threshold.is_passed(shock.pga or recorded.get(key), shock.magnitude)
         }
 
         def is_news(facts: ReportFacts) -> bool:
             origin, heard = facts.origin, facts.heard
             return (
-                self._threshold.is_passed(facts.pga, origin.magnitude)
+                facts.earthquake in worthy
+                and self._threshold.is_passed(facts.pga, origin.magnitude)
                 and bool(origin.time and stale <= origin.time <= now() + recent.AHEAD)
                 and bool(heard and heard >= max(stale, since - _BEFORE_THE_SERVICE))
             )
@@ -96,7 +107,8 @@ class Reporter:
         self._facts = {quake.id: self._facts_of(quake, awaited) for quake in quakes}
         current = [facts for _, facts in self._facts.values()]
         unsettled = recent.unsettled(db, known)
-        return revisions.drafts(latest, current, unsettled, is_news, self._threshold.pga_gal)
+        strong_gal = self._threshold.pga_gal
+        return revisions.drafts(latest, current, unsettled, is_news, strong_gal, main_shocks)
 
     def _facts_of(
         self, quake: EarthquakeRow, awaited: Sequence[preliminary_peaks.Preliminary]

@@ -2,16 +2,32 @@
 
 from collections.abc import Iterable, Iterator
 
+from sqlite_utils import Database
+
 from fieldd.common.language import tr
 from fieldd.common.times import short_time
+from labsync.catalog.stations.station_table import station_table
+from labsync.formats.base import one_line
 from labsync.products.report.changes import CHANGES
 from labsync.products.report.situation import Situation
 from labsync.products.text.wording import figure, marked_in_words
+from labsync.rules.assignment import epoch_at
+from labsync.rules.pending_alerts import PendingAlert
 from labsync.rules.revisions import Draft, Issued
 
 
 def marked(text: str, is_synthetic: bool) -> str:
     return tr("SYNTHETIC: ") * is_synthetic + text
+
+
+def peak(pending: PendingAlert) -> str:
+    return marked_in_words(f"{figure(pending.pga)} gal", pending.alert.mark)
+
+
+def station(db: Database, pending: PendingAlert) -> str:
+    epoch = epoch_at(station_table(db), pending.alert.station, pending.time)
+    name = f"{epoch.name} ({epoch.code})" if epoch and epoch.name else pending.alert.station
+    return one_line(name) or tr("an unknown station")
 
 
 def report(draft: Draft, situation: Situation, url: str, has_pdf: bool) -> tuple[str, str]:

@@ -88,9 +88,14 @@ def sent(series, number, of, *changes):
     return Issued(series, number, WHEN + timedelta(seconds=ord(series)), of, changes, ())
 
 
-def plan(latest, current, unsettled=()):
+def plan(latest, current, unsettled=(), **main_shocks):
     return revisions.drafts(
-        latest, current, unsettled, lambda each: (each.pga or 0) >= STRONG_GAL, STRONG_GAL
+        latest,
+        current,
+        unsettled,
+        lambda each: (each.pga or 0) >= STRONG_GAL,
+        STRONG_GAL,
+        main_shocks,
     )
 
 
@@ -112,12 +117,12 @@ AB, CD, ABC = {"a": 90, "b": 80}, {"c": 70, "d": 60}, {"a": 90, "b": 80, "c": 70
         (
             [sent("x", 1, picture(ABC, "1P"))],
             [picture({"c": 70}, "1P"), picture(AB)],
-            [("1P", None, 1, "split"), ("A", "x", 2, "located removed split")],
+            [("A", "x", 2, "located removed split"), ("1P", None, 1, "split")],
         ),
         (  # a listed earthquake keeps its series, though most of its records leave
             [sent("x", 1, picture(ABC))],
             [picture({"a": 90}), picture({"b": 80, "c": 70}, "B")],
-            [("B", None, 1, "split"), ("A", "x", 2, "removed split")],
+            [("A", "x", 2, "removed split"), ("B", None, 1, "split")],
         ),
         ([sent("x", 1, picture(AB))], [picture(AB, "1P")], [("1P", "x", 2, "unlocated")]),
         ([sent("x", 1, picture(AB))], [picture({})], [("A", "x", 2, "strongest removed")]),
@@ -166,3 +171,28 @@ def test_a_location_does_not_wait_behind_the_trickle():
     last = sent("x", 4, picture(key="1P"))
     [draft] = plan([last], [picture()])
     assert revisions.is_due(draft, last.time + timedelta(seconds=40))
+
+
+def test_the_strongest_goes_first_but_no_aftershock_ahead_of_its_main_shock():
+    current = [picture({"e": 30}, "weak"), picture({"f": 99}, "after"), picture(AB, magnitude=8)]
+    found = plan([sent("x", 1, picture(AB))], current, after="A")
+    assert [draft.facts.earthquake for draft in found] == ["A", "after", "weak"]
+
+
+@pytest.mark.parametrize(
+    ("new", "main_shocks", "expected_s"),
+    [
+        ({"NEW": 300}, {}, 0),
+        ({"NEW": 150}, {}, 3600),
+        ({"NEW": 50}, {}, 8 * 3600),
+        (weak(1), {}, 8 * 3600),
+        ({"NEW": 300}, {"A": "main"}, 0),
+        ({"NEW": 150}, {"A": "main"}, None),
+    ],
+)
+def test_how_long_a_late_station_waits_for_a_revision(new, main_shocks, expected_s):
+    last = sent("x", 9, picture())
+    [draft] = plan([last], [picture(FORTY | new)], **main_shocks)
+    waits = range(0, 48 * 3600, 600)
+    due = (s for s in waits if revisions.is_due(draft, last.time + timedelta(seconds=s)))
+    assert next(due, None) == expected_s

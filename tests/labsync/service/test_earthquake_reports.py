@@ -226,10 +226,10 @@ def test_strong_records_of_no_earthquake_go_in_one_message(duty):
 def test_a_peak_whose_record_never_comes_is_sent_in_the_end(duty):
     duty.peaks("A", 30.0)
     duty.wait(0)
-    duty.peaks("B", 600.0)
+    duty.peaks("B", 40.0)
     assert duty.wait(500) == []
     [alert] = duty.wait(200)
-    assert "600 gal at Bajo" in alert.subject
+    assert "40.0 gal at Bajo" in alert.subject
 
 
 @pytest.mark.parametrize(("other_gal", "expected"), [(2, "Not confirmed"), (300, "(revision 1)")])

@@ -66,12 +66,18 @@ def test_an_upgrade_sends_what_was_waiting_once_and_unchanged(released):
 
 
 def test_an_upgrade_knows_which_pending_alerts_were_sent(released):
-    def row(key, minutes_ago, is_told):
+    def row(key, minutes_ago, is_told, station="A"):
         body = PRELIMINARY | {"id": key, "time": iso(now() - timedelta(minutes=minutes_ago))}
-        stored = {"key": key, "station": "A", "time": body["time"], "pga": 31, "seen": iso(now())}
-        return stored | {"is_preliminary": 1, "is_told": is_told, "notice": json.dumps(body)}
+        body["station"] = station
+        stored = {"key": key, "station": station, "time": body["time"], "seen": iso(now())}
+        return stored | {
+            "pga": 31,
+            "is_preliminary": 1,
+            "is_told": is_told,
+            "notice": json.dumps(body),
+        }
 
-    lab = released(sightings=[row("sent", 20, 1), row("beside it", 19, 0), row("new", 1, 0)])
+    lab = released(sightings=[row("sent", 20, 1), row("beside it", 19, 0), row("new", 1, 0, "B")])
     [[summary]] = deliver(lab, Listener("apprise:1"))
     assert (summary["id"], "31" in summary["subject"]) == ("new", True)
 
