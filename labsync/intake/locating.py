@@ -132,7 +132,7 @@ def _wrong_size(origin: Origin, own: Sequence[RecordRow]) -> Iterator[tuple[str,
     peaks = [
         (line.epicentral_km, row.ground_pga)
         for row in own
-        if row.ground_pga and row.quality != "rejected"
+        if row.ground_pga and row.quality != "rejected" and row.ground_mark != "unreliable"
         if (line := geometry(origin, row.latitude, row.longitude))
     ]
     if times := times_off(origin, peaks):

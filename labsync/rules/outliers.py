@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from fieldd.finding import MOTION, FindingKind
 
-# Soft ground and the distance allowed between two stations together give some 15 times.
+# Chosen: soft ground alone can give some 15 times.
 TIMES_OFF = 25
 _LIKE_DISTANCE = 2  # chosen: the farther is at most this many times as far
 _NEAR_FIELD_KM = 20  # assumed: within it, distance matters little
@@ -65,12 +65,24 @@ def is_out_of_line(station: Shaken, every: Sequence[Shaken]) -> bool:
 
     With too few other stations, it is not.
     """
-    peers = [each.pga for each in every if each is not station and _are_peers(station, each)]
+    peers = [each for each in every if each is not station and _are_peers(station, each)]
     if len(peers) < _FEWEST_PEERS:
         return False
     # It must pass both middle values, so that one wrong peak does not make the others doubtful.
-    low, high = statistics.median_low(peers), statistics.median_high(peers)
+    expected = [sorted((peer.pga, peer.pga * _decay(peer, station))) for peer in peers]
+    low = statistics.median_low(least for least, _ in expected)
+    high = statistics.median_high(most for _, most in expected)
     return not low / TIMES_OFF <= station.pga <= high * TIMES_OFF
+
+
+def _decay(peer: Shaken, station: Shaken) -> float:
+    """Return the most that distance alone may change a peak, from a peer to a station."""
+    if peer.epicentral_km is None or station.epicentral_km is None:
+        return 1
+    # Assumed: a peak falls at most as the square of the distance.
+    return (
+        max(peer.epicentral_km, _NEAR_FIELD_KM) / max(station.epicentral_km, _NEAR_FIELD_KM)
+    ) ** 2
 
 
 def _are_peers(one: Shaken, other: Shaken) -> bool:

@@ -216,11 +216,11 @@ def _earthquake_columns() -> list[PrintedColumn]:
     return [
         PrintedColumn("", 20, "right"),
         PrintedColumn(tr("Origin time, UTC"), 90),
-        PrintedColumn(tr("Place"), 206),
+        PrintedColumn(tr("Place"), 198),
         PrintedColumn(tr("Depth, km"), 48, "right"),
         PrintedColumn(tr("Magnitude"), 44, "right"),
         PrintedColumn(tr("Records"), 40, "right"),
-        PrintedColumn(tr("Peak, gal"), 42, "right"),
+        PrintedColumn(tr("Peak, gal"), 50, "right"),
         PrintedColumn(tr("Intensity"), 42, "center"),
     ]
 
@@ -242,7 +242,7 @@ def _earthquake_row(number: int, group: Group) -> Row:
 def _station_columns() -> list[PrintedColumn]:
     return [
         PrintedColumn(tr("Code"), 42),
-        PrintedColumn(tr("Name"), 112),
+        PrintedColumn(tr("Name"), 104),
         PrintedColumn(tr("Latitude"), 44, "right"),
         PrintedColumn(tr("Longitude"), 50, "right"),
         PrintedColumn("", 4),
@@ -250,7 +250,7 @@ def _station_columns() -> list[PrintedColumn]:
         PrintedColumn(tr("Vs30, class"), 46),
         PrintedColumn(tr("Recorder"), 56),
         PrintedColumn(tr("Records"), 40, "right"),
-        PrintedColumn(tr("Peak, gal"), 42, "right"),
+        PrintedColumn(tr("Peak, gal"), 50, "right"),
         PrintedColumn(tr("Intensity"), 42, "center"),
     ]
 

@@ -43,11 +43,11 @@ def peak_columns() -> list[PrintedColumn]:
     return [
         PrintedColumn(tr("Intensity"), 44, "center"),
         PrintedColumn(tr("Shaking"), 56),
-        PrintedColumn(tr("Station"), 162),
+        PrintedColumn(tr("Station"), 152),
         PrintedColumn(tr("Code"), 44),
         PrintedColumn(tr("Distance, km"), 54, "right"),
         PrintedColumn(tr("Acceleration, gal"), 66, "right"),
-        PrintedColumn("g", 38, "right"),
+        PrintedColumn("g", 48, "right"),
         PrintedColumn(tr("Velocity, cm/s"), 68, "right"),
     ]
 

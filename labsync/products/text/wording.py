@@ -110,9 +110,11 @@ def mark_legend(marks: Iterable[Mark | None]) -> str:
 
 def unreliable_in_words(found: Sequence["UnreliableUse"]) -> Iterator[str]:
     """Yield a sentence for each channel's unreliable uses."""
+    of_all = {each.use for each in found if each.channel is None}
+    found = [each for each in found if each.channel is None or each.use not in of_all]
     for channel in dict.fromkeys(each.channel for each in found):
-        own = [each for each in found if each.channel == channel]
-        uses = ", ".join(str(name) for use, name in USES.items() if use in {u.use for u in own})
+        own = {each.use for each in found if each.channel == channel}
+        uses = ", ".join(str(name) for use, name in USES.items() if use in own)
         yield (
             tr("Unreliable in the whole record: {uses}.", uses=uses)
             if channel is None

@@ -14,6 +14,7 @@ from labsync.rules.outliers import is_out_of_line
         ({50: 1800, 55: 22}, []),  # either may be wrong
         ({10: 900, 300: 8, 310: 9, 320: 12}, []),  # it is only nearer
         ({300: 90, 305: 8, 310: 9, 320: 12}, []),  # a lake bed
+        ({295: 34, 300: 30, 305: 40, 527: 0.5}, []),  # rock, far beyond a lake bed
     ],
 )
 @pytest.mark.parametrize("is_located", [True, False])
