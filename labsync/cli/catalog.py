@@ -215,6 +215,8 @@ def _read_table(path: Path, hints: "Hints") -> "Contents":
 def list_records(home: Path, query: "Query", as_json: bool) -> None:
     """List and search the records, newest first."""
     from labsync.catalog.queries import search
+    from labsync.cli.tables import print_marked_table
+    from labsync.model.marks import Marked
     from labsync.products.text.wording import word
 
     with reading(home) as (_, db):
@@ -226,7 +228,8 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
     headings = tr("id,start (UTC),station,PGA (gal),earthquake,km,state,file")
     body = (
         (
-            *(row.sha256[:10], short_time(row.time), row.station, row.ground_pga),
+            *(row.sha256[:10], short_time(row.time), row.station),
+            Marked(row.ground_pga, row.ground_mark),
             row.earthquake or (row.candidate and f"{row.candidate}?"),
             row.epicentral_km and round(row.epicentral_km),
             word(row.quality if row.status == "processed" else row.status)
@@ -235,7 +238,7 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
         )
         for row in found
     )
-    print_table(headings.split(","), body)
+    print_marked_table(headings.split(","), body)
 
 
 @click.command()
@@ -262,6 +265,8 @@ def earthquakes(which: str | None, home: Path, date: str | None, as_json: bool) 
     The table gives peaks and dominant periods by station and component.
     """
     from labsync.catalog.queries import details, search
+    from labsync.cli.tables import print_marked_table
+    from labsync.model.marks import Marked
 
     with reading(home) as (_, db):
         quake = details.earthquake_details(db, which) if which else None
@@ -271,10 +276,17 @@ def earthquakes(which: str | None, home: Path, date: str | None, as_json: bool) 
             print_json(row)
     elif quake:
         headings = tr("station,sensor,component,PGA (gal),PGV (cm/s),PGD (cm),period (s),km")
-        keys = ("station", "place", "component", "pga", "pgv", "pgd", "period_s", "epicentral_km")
-        print_table(
-            headings.split(","), ([getattr(peak, key) for key in keys] for peak in quake.peaks)
+        channels = (
+            (
+                *(peak.station, peak.place, peak.component),
+                *(Marked(value, peak.marks.get("peaks")) for value in (peak.pga, peak.pgv)),
+                Marked(peak.pgd, peak.marks.get("displacement")),
+                Marked(peak.period_s, peak.marks.get("spectra")),
+                Marked(peak.epicentral_km, peak.marks.get("position")),
+            )
+            for peak in quake.peaks
         )
+        print_marked_table(headings.split(","), channels)
     else:
         headings = tr("id,magnitude,latitude,longitude,records,name")
         sizes = (row.magnitude and f"{row.magnitude:.1f} {row.magnitude_type}" for row in found)

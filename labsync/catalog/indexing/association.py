@@ -17,6 +17,7 @@ from labsync.archive.edit_kinds import Attachment, last_of
 from labsync.catalog import earthquakes, records
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.indexing.header_clusters import Span, named_earthquakes
+from labsync.catalog.indexing.outliers import mark_outliers
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.formats.checks.plausibility import of_start
@@ -52,10 +53,12 @@ def associate_changed(lab: Lab, db: Database) -> None:
             if record.id not in decided:
                 decided[record.id] = _Decision(record, _by_shaking(db, record))
         _group_those_alone(db, decided)
+        touched = {record.earthquake for record in waiting}
         for each in decided.values():
             if not _attachment(db, each.record):
-                _store(lab, db, each.record, each.found)
-        _associate_attached(lab, db)
+                touched |= _store(lab, db, each.record, each.found)
+        touched |= _associate_attached(lab, db)
+        mark_outliers(lab, db, filter(None, touched))
         db.execute("UPDATE records SET needs_link = 0 WHERE needs_link")
         db.execute("DELETE FROM association_queue")
         db.execute("DELETE FROM changed_origins")
@@ -152,7 +155,9 @@ def _attachment(db: Database, record: RecordRow) -> Attachment | None:
     return None if edit is None or edit.automatic else edit
 
 
-def _associate_attached(lab: Lab, db: Database) -> None:
+def _associate_attached(lab: Lab, db: Database) -> set[str | None]:
+    """Apply the operators' attachments, and return the earthquakes that this changes."""
+    touched = set[str | None]()
     edited = "SELECT record FROM edits CROSS JOIN files ON sha256 = target"
     for record in rows(db, RecordRow, f"SELECT * FROM records WHERE id IN ({edited})"):
         if (edit := _attachment(db, record)) is None:
@@ -166,10 +171,14 @@ def _associate_attached(lab: Lab, db: Database) -> None:
             near = {row.id: row.origin for row in (kind == "header" and located) or found}
             quake = association.successor(time, near, earthquakes.withdrawn_between(db, *span))
         is_used = record.attribute == "earthquake"
-        _store(lab, db, record, Association(quake if is_used else None, None, "operator"))
+        touched |= _store(
+            lab, db, record, Association(quake if is_used else None, None, "operator")
+        )
+    return touched
 
 
-def _store(lab: Lab, db: Database, record: RecordRow, found: Association) -> None:
+def _store(lab: Lab, db: Database, record: RecordRow, found: Association) -> set[str | None]:
+    """Store a record's association, and return the earthquakes that this changes."""
     quake = earthquakes.get(db, found.earthquake) if found.earthquake else None
     line = geometry(quake.origin, record.latitude, record.longitude) if quake else None
     names = ("earthquake", "candidate", "link", "epicentral_km", "hypocentral_km", "azimuth")
@@ -183,3 +192,4 @@ def _store(lab: Lab, db: Database, record: RecordRow, found: Association) -> Non
     is_off = quake and any(of_start(start, record.duration_s or 0, quake.origin, line))
     if is_changed or is_off or (found.reason == "header" and record.quality == "doubtful"):
         records.refresh(lab, db, record.id)
+    return {record.earthquake, found.earthquake} if is_changed else set()

@@ -256,6 +256,8 @@ def _queue(db: Database, record: str) -> None:
 def _drop_record(db: Database, record: str) -> None:
     if row := records.get(db, record):
         records.leave_neighbours(db, row)
+        # Without it, another peak of its earthquake may be out of line, or no longer so.
+        db.execute("UPDATE records SET needs_link = 1 WHERE earthquake = ?", [row.earthquake])
         header_clusters.leave_named(db, record)
         db.execute("DELETE FROM records WHERE id = ?", [record])
         db.execute("INSERT OR IGNORE INTO stale_arrays VALUES (?)", [record])
