@@ -55,7 +55,7 @@ def test_a_peak_is_held_against_the_listed_earthquake_that_it_joins(lab):
     [record] = lab.records()
     assert (record.earthquake, record.quality) == (MAIN, "doubtful")
     assert "gate.peak_for_distance" in codes(record.findings)
-    assert yearbook._largest([details.processed(lab.db, record.sha256)]) == ("—", "—")
+    assert yearbook._largest([details.processed(lab.db, record.sha256)]) == ("0.0347 (?)", "—")
     editing.withdraw_earthquake(lab.lab, lab.db, MAIN, "test", "wrong")
     assert "gate.peak_for_distance" not in codes(lab.records()[0].findings)
 
