@@ -210,11 +210,12 @@ _ASSOCIATIONS = {
     "none": "earthquake IS NULL",
 }
 # Each reads a small index of its own, so that the search's own index need not hold the columns.
+# The + keeps SQLite in that index, instead of reading each wide row that the list names.
 _REVIEWS = {
-    "accepted": "id IN (SELECT id FROM records WHERE review = 'accepted')",
-    "rejected": "id IN (SELECT id FROM records WHERE review = 'rejected')",
-    "none": "id NOT IN (SELECT id FROM records WHERE review NOT NULL)",
-    "needed": "id IN (SELECT id FROM records WHERE needs_review AND status = 'processed')",
+    "accepted": "+rowid IN (SELECT rowid FROM records WHERE review = 'accepted')",
+    "rejected": "+rowid IN (SELECT rowid FROM records WHERE review = 'rejected')",
+    "none": "+rowid NOT IN (SELECT rowid FROM records WHERE review NOT NULL)",
+    "needed": "+rowid IN (SELECT rowid FROM records WHERE needs_review AND status = 'processed')",
 }
 
 

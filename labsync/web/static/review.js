@@ -150,11 +150,11 @@ async function send(action, channels, reason) {
     throw error;
   });
   if (reply.entries.length) done.push({ item, entries: reply.entries, verdict: item.dataset.verdict });
-  const said = { accept: t("{station}: accepted. {why}", { station: reply.station, why }), reject: t("{station}: rejected. {why}", { station: reply.station, why }) };
-  const named = channels.length ? ` (${channels.map(nameOf).join(", ")})` : "";
-  say(said[action] ? said[action] + named : t("Saved."));
+  const station = reply.station + (channels.length ? ` (${channels.map(nameOf).join(", ")})` : "");
+  const said = { accept: t("{station}: accepted. {why}", { station, why }), reject: t("{station}: rejected. {why}", { station, why }) };
+  say(said[action] ?? t("Saved."));
   updateCount();
-  const isSettled = channels.length ? !screen.channels.some((each) => !numbers.includes(each.index + 1) && isDoubted(each)) : true;
+  const isSettled = !channels.length || !screen.channels.some((each) => !numbers.includes(each.index + 1) && isDoubted(each));
   if (action === "adjust" || !isSettled || (channels.length && reply.needs_review && reply.status === "processed")) {
     [trial, byId("why").value] = [{}, ""];
     return load();
