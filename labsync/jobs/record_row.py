@@ -12,10 +12,10 @@ from fieldd.finding import Finding
 from fieldd.record import RecordType
 from labsync.jobs.results import Result, Summary, basis_of
 from labsync.model.marks import Mark, Marked, largest, mark_of
-from labsync.model.reliability import Unreliable, unreliable
+from labsync.model.reliability import Unreliable, unreliable, verdict
 from labsync.model.review import Decision, Review
+from labsync.processing.clipping import CALIBRATION
 from labsync.processing.measures import SCALARS, Peak
-from labsync.processing.quality import CALIBRATION, verdict
 from labsync.processing.standard import ChannelResult
 from labsync.rules import review
 from labsync.rules.assignment import StationAssignment
