@@ -8,7 +8,6 @@ from fieldd.common.language import current_language, tr
 from labsync.catalog import NotFound, earthquakes
 from labsync.catalog.queries import search, station_details
 from labsync.catalog.queries.sequences import sequence_details
-from labsync.catalog.stations.station_table import latest_epochs
 from labsync.products.geography import place_in_words
 from labsync.products.maps import network, shaking
 from labsync.products.maps.layout import View, compose
@@ -52,7 +51,7 @@ def earthquake(name: str) -> Response:
 @blueprint.get("/maps/earthquakes/<name>/sequence")
 def sequence(name: str) -> Response:
     found = sequence_details(lab(), db(), earthquakes.find(db(), name))
-    return json_reply(_drawn(network.sequence_of(found, list(latest_epochs(db()).values()))))
+    return json_reply(_drawn(network.sequence_of(found, station_details.station_list(lab(), db()))))
 
 
 @blueprint.get("/maps/stations")

@@ -73,7 +73,7 @@ def year_of(stations: Sequence[StationEpoch], origins: Sequence[Origin | None]) 
     return Subject([*triangles, *stars], Legend(keys=keys))
 
 
-def sequence_of(sequence: SequenceDetails, stations: Sequence[StationEpoch]) -> Subject:
+def sequence_of(sequence: SequenceDetails, stations: Sequence[ListedStation]) -> Subject:
     """Return the map of a sequence's largest earthquakes, and of the stations."""
     main = sequence.main
     located = [(q, place) for q in sequence.members if (place := place_of(q.latitude, q.longitude))]

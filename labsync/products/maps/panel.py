@@ -79,7 +79,7 @@ def draw_panel(
     for (inset, _), box in zip(insets, boxes, strict=True):
         over += _name_box(board, box, inset.name)
         names.skip(inset.name)
-    named = [each for each in placed if each.mark.code not in enlarged]
+    named = [each for each in placed if each.mark.label and each.mark.code not in enlarged]
     over += _labels(board, named[:1], _FAR_GAPS)
     landmark = epicentre and nearest_town(*epicentre)
     towns = names.landmark(landmark) if landmark else []

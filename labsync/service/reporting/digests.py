@@ -23,7 +23,7 @@ DIGEST = FindingKind("lab.digest", "info", "Earthquakes: {earthquakes}. Alarms: 
 _MOST_NAMED = 20  # chosen, to keep the message readable; the sequence's page has them all
 
 
-class _Entry(NamedTuple):
+class _Aftershock(NamedTuple):
     earthquake: str | None
     strongest: PendingAlert
 
@@ -44,7 +44,7 @@ def take(lab: Lab, db: Database, site: str) -> DigestAlert | None:
     pending_alerts.close_digest(db, is_sent=bool(news or alarms))
     if not (news or alarms):
         return None
-    entries = [_Entry(quakes.get(each.key), each) for each in news]
+    entries = [_Aftershock(quakes.get(each.key), each) for each in news]
     subject = tr("Digest of stations' alarms: {count}", count=len(alarms))
     if news:
         subject = tr(
@@ -74,7 +74,7 @@ def take(lab: Lab, db: Database, site: str) -> DigestAlert | None:
     )
 
 
-def _shaking(db: Database, entries: Sequence[_Entry]) -> Iterator[str]:
+def _shaking(db: Database, entries: Sequence[_Aftershock]) -> Iterator[str]:
     if entries:
         yield tr("These earthquakes of a sequence had no report. The strongest is first.")
     for key, strongest in entries[:_MOST_NAMED]:
@@ -93,7 +93,7 @@ def _shaking(db: Database, entries: Sequence[_Entry]) -> Iterator[str]:
         yield tr("And {count} more.", count=len(entries) - _MOST_NAMED)
 
 
-def _links(lab: Lab, db: Database, site: str, entries: Sequence[_Entry]) -> Iterator[str]:
+def _links(lab: Lab, db: Database, site: str, entries: Sequence[_Aftershock]) -> Iterator[str]:
     named = {each.earthquake for each in entries}
     for sequence in sequences.current(lab, db, ()):
         if sequence.others and any(shock.id in named for shock in sequence.shocks):

@@ -35,7 +35,7 @@ def key_of(peaks: Preliminary) -> str:
     return f"preliminary/{peaks.station}/{peaks.recorder}/{peaks.time}"
 
 
-class Review(NamedTuple):
+class Triage(NamedTuple):
     covered: list[PendingAlert]  # by a report, and so no longer needed
     for_digest: list[PendingAlert]
     due: list[PendingAlert]
@@ -67,10 +67,10 @@ class Summaries:
         )
         return self._summary(alert, subject, [self._line(pending, alert)])
 
-    def review(self) -> Review:
+    def review(self) -> Triage:
         """Return what becomes of the pending alerts now."""
         if not (held := pending_alerts.held(self._db)):
-            return Review([], [], [])
+            return Triage([], [], [])
         lab, db, stale = self._lab, self._db, scope.stale_before(self._lab)
         sent, reported = pending_alerts.sent(db), scope.reported(lab, db)
         awaited = preliminary_peaks.awaited(db)
@@ -89,7 +89,7 @@ class Summaries:
         to_be_reported = {key for key, quake in quakes.items() if quake in coming}
         is_busy = bool(queue.pending_count(db))
         due = rules.due(left, sent, to_be_reported, reported_gal, is_busy, self._started, now())
-        return Review(covered, for_digest, due)
+        return Triage(covered, for_digest, due)
 
     def _for_digest(
         self,

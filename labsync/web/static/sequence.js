@@ -11,6 +11,7 @@ const all = [...foreshocks, main, ...aftershocks];
 const [first, last] = [all[0], all.at(-1)].map((quake) => Date.parse(quake.time));
 const margin = Math.max(0.03 * (last - first), 60_000);
 const range = [first - margin, last + margin].map((time) => new Date(time).toISOString());
+const tickformat = last - first > 10 * 86_400_000 ? "%Y-%m-%d" : "%H:%M\n%Y-%m-%d";
 
 async function plot(id, quakes, valueOf, textOf, yaxis, whenEmpty) {
   const dots = (chosen, name, color, size) => ({
@@ -31,7 +32,8 @@ async function plot(id, quakes, valueOf, textOf, yaxis, whenEmpty) {
     dots(quakes.filter((quake) => quake === main), t("main shock"), ACCENT, 12),
   ];
   linkPoints(await draw(id, traces, {
-    xaxis: axis("", { type: "date", range, tickformat: "%H:%M\n%Y-%m-%d", nticks: 5 }),
+    xaxis: axis("", { type: "date", range, tickformat, tickangle: 0, nticks: byId(id).clientWidth < 480 ? 3 : 6 }),
+    margin: { l: 64, r: 24, t: 14, b: 40 },
     yaxis: { ...yaxis, visible: quakes.length > 0 },
     showlegend: id === "magnitudes",
     annotations: quakes.length ? [] : [note(whenEmpty)],

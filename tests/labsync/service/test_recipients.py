@@ -22,7 +22,7 @@ from fieldd.common.times import now
 from labsync.catalog import open_catalog
 from labsync.catalog.alerting import alarms, alerts
 from labsync.config import AlertsConfig, EmailConfig, Lab
-from labsync.model.alerts import AlarmAlert
+from labsync.model.alerts import AlarmAlert, finding_fields
 from labsync.service import outbox, recipients
 from labsync.service.alerts import TRIAL, Alerter
 from labsync.service.recipients.mail import port_and_security
@@ -248,7 +248,7 @@ def test_a_refused_recipient_waits_alone_and_is_named(home, postbox, monkeypatch
     with open_catalog(Lab.ensure(home.path), create=True) as db:
         with transaction(db):  # the first release had one queue for all mail
             fields = {"id": "1", "state": "raised", "station": "A", "time": None, "text": "quake"}
-            alerts.add(db, "email", AlarmAlert(**fields, **vars(TRIAL())))
+            alerts.add(db, "email", AlarmAlert(**fields, **finding_fields(TRIAL())))
         assert run("grey", "good", "typo") == ["good"]
         assert alarms.open_faults(db) == []
         del box.refusals["grey@lab.test"]
