@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-station wheel docs words lock
+.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-sequence trial-station wheel docs words lock
 
 install: .venv/installed
 
@@ -61,6 +61,9 @@ trial-dialects: install
 # CORPUS is a folder of public records; docs/performance.md lists them.
 trial-real: install
 	$(BIN)/python -m bench.real "$(CORPUS)"
+
+trial-sequence: install
+	$(BIN)/python -m bench.sequence
 
 docs: install
 	$(BIN)/python -m tools.references

@@ -50,7 +50,11 @@ class Recording(NamedTuple):
     peak_s: float  # from the start
     peak_gal: float
     earthquake: str  # the one that made the peak
-    holds: tuple[str, ...]  # all that passed the trigger level
+    shakings: tuple[Shaking, ...]  # all that passed the trigger level
+
+    @property
+    def holds(self) -> tuple[str, ...]:
+        return tuple(each.earthquake for each in self.shakings)
 
 
 @dataclass(frozen=True)
@@ -141,7 +145,5 @@ def _recordings(site: Site, felt: list[Shaking], begins: datetime) -> Iterator[R
         start_s, end_s = run[0].above_s - PRE_EVENT_S, max(e.below_s for e in run) + POST_EVENT_S
         top = max(run, key=lambda each: each.peak_gal)
         start = begins + timedelta(seconds=start_s + site.clock_error_s)
-        held = tuple(each.earthquake for each in run)
-        yield Recording(
-            site, start, end_s - start_s, top.peak_s - start_s, top.peak_gal, top.earthquake, held
-        )
+        peak = top.peak_s - start_s, top.peak_gal, top.earthquake
+        yield Recording(site, start, end_s - start_s, *peak, tuple(run))
