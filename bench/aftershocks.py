@@ -26,7 +26,7 @@ from labsync.service.pipeline import Pipeline
 from labsync.service.workers import Pool
 from labsync.tables import read_table
 
-_STATIONS, _TRIED, _RATE = 8, 12, 50
+_STATIONS, _TRIED, _RATE = 4, 12, 50
 _results = {}
 
 
@@ -56,7 +56,7 @@ def _file(made: Recording) -> bytes:
     noise = np.random.default_rng(round(made.start.timestamp())).standard_normal((3, len(times)))
     gal = noise * (np.exp(-np.abs(times - made.peak_s) / 2) + 0.001)
     gal *= made.peak_gal / np.abs(gal).max()
-    return write_evt(gal, _RATE, made.start, station=made.site.code, pre_event_s=PRE_EVENT_S)
+    return write_evt(gal, _RATE, made.start, station=made.site.code, pre_event_s=int(PRE_EVENT_S))
 
 
 def _list(quakes: dict[str, Origin]) -> str:

@@ -13,6 +13,7 @@ from labsync.model.travel_times import FARTHEST_KM, hours_to_add, phase_arrivals
 REACH = timedelta(minutes=20)  # the slowest waves take this long to travel FARTHEST_KM
 
 _PEAKS_WITHIN_S = 120.0  # assumed: of a record's start, unless it began for another reason
+_BEFORE_PEAK_S = 30.0  # assumed: how long before its peak a triggered record usually begins
 _ORIGIN_SLACK_S = 10.0  # assumed, for an origin's own errors of time and place
 _CODA_S = 60.0  # assumed: a soft basin can first trigger a recorder this long after the last wave
 
@@ -41,7 +42,9 @@ class Trigger(Struct, frozen=True):
     @property
     def onset(self) -> datetime:
         """Its start or, in a long record, a time shortly before its strongest shaking."""
-        return self.time + timedelta(seconds=max((self.peak_s or 0) - _PEAKS_WITHIN_S, 0))
+        if (peak_s := self.peak_s or 0) <= _PEAKS_WITHIN_S:
+            return self.time
+        return self.time + timedelta(seconds=peak_s - _BEFORE_PEAK_S)
 
 
 def farthest_km(magnitude: float | None) -> float:

@@ -7,7 +7,9 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from random import Random
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
@@ -175,3 +177,48 @@ TestAnyOrder.settings = settings(
     stateful_step_count=20,
     phases=[Phase.generate],  # shrinking would take many minutes
 )
+
+
+def _dense_sequence():
+    """Return eight earthquakes in five minutes, a revision of their list, and their records."""
+    sizes = {3: 4.4, 50: 7.2, 75: 4.8, 130: 5.2, 133: 5.2, 170: 4.0, 230: 5.5, 290: 4.6}
+
+    def table(sizes):
+        times = {at: WHEN + timedelta(seconds=at) for at in sizes}
+        return QUAKES + "".join(f"q{n},{times[n]:%F %T},4.4,-74,10,{sizes[n]}\n" for n in sizes)
+
+    files = [
+        write_evt(GAL * gain, 50, WHEN + timedelta(seconds=at + 2), station=code, serial=serial)
+        for at, gain in {3: 0.3, 50: 5, 131: 1, 230: 1, 520: 1}.items()  # the last is not listed
+        for serial, code in enumerate("AB")
+    ]
+    first = {at: size for at, size in sizes.items() if at != 230} | {50: 5.9}
+    return table(first), table(sizes), files
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dense_sequence_with_a_revised_list_and_an_undo(tmp_path, seed):
+    first, revised, files = _dense_sequence()
+    random = Random(seed)
+    steps = [*files, TABLES[0], None, None]
+    random.shuffle(steps)
+    lists = iter([first, revised])
+
+    def outcome(lab):
+        return [(row.earthquake, row.candidate, row.link) for row in lab.records()]
+
+    with inline_lab(tmp_path / "lab") as lab:
+        for step in steps:
+            lab.ingest(step) if isinstance(step, bytes) else lab.load(step or next(lists))
+            lab.settle()
+            if step is None:
+                revision = edit_log.count(lab.db)
+        reasons = ["time", "time", "ambiguous", "time", "together"]
+        assert [link for *_, link in outcome(lab)[::2]] == reasons
+        for name in ("revised", "undone"):
+            shutil.copytree(lab.lab.archive, tmp_path / name / "archive")
+            with inline_lab(tmp_path / name) as rebuilt:
+                assert lab.state() == rebuilt.state()
+            if name == "revised":
+                editing.undo(lab.lab, lab.db, revision, "x", "x")
+                assert outcome(lab)[6][0] != "20210304050957"

@@ -1,0 +1,54 @@
+"""Records and preliminary peaks in a sequence of earthquakes."""
+
+from datetime import timedelta
+
+from fieldd.common.times import now
+from fieldd.documents import PreliminaryPeaks
+from labsync.catalog import earthquakes
+from labsync.catalog.queries import recent, shaking
+from tests.labsync.catalog.inline import inline_lab
+from tests.support import WHEN, codes, real, synthetic_evt
+
+STATION, QUAKES = "code,lat,lon\nA,4.6,-74.1\n", "id,time,lat,lon,depth,mag\n"
+
+
+def test_every_ridgecrest_record_joins_the_main_shock_among_its_whole_list(tmp_path):
+    folder = real().parent / "ridgecrest"
+    with inline_lab(tmp_path) as lab:
+        lab.load((folder / "usgs_catalog.csv").read_text())
+        for path in (*sorted(folder.glob("*.xml")), *sorted(folder.glob("*.mseed"))):
+            (lab.load(path.read_text()) if path.suffix == ".xml" else lab.ingest(path.read_bytes()))
+        found = lab.records()
+    assert [(row.earthquake, row.magnitude) for row in found] == [("20190706031953", 7.1)] * 11
+    named = [row for row in found if row.other_earthquakes]
+    assert named and all("link.other_earthquakes" in codes(row.findings) for row in named)
+
+
+def test_a_tied_record_names_both_earthquakes_and_its_peak_is_reported(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        lab.load(STATION)
+        lab.load(QUAKES + "".join(f"x{s},2021-03-04 05:06:0{s},4.4,-74,10,5\n" for s in (6, 7)))
+        lab.ingest(synthetic_evt(station="A"))
+        [row] = lab.records()
+        both = {row.candidate, *row.other_earthquakes}
+        assert both == {"20210304050606", "20210304050607"}
+        [finding] = (each for each in row.findings if each.code == "link.ambiguous")
+        assert all(key in finding.text for key in both)
+        [shaken] = recent.recorded_since(lab.db, WHEN - timedelta(days=1))
+        assert (shaken.id, shaken.pga) == (row.candidate, row.ground_pga)
+        facts = recent.report_facts_of(lab.db, shaken)
+        assert facts.heard and facts.peaks["A"].pga == row.ground_pga
+
+
+def test_a_main_shocks_preliminary_peak_is_not_given_to_a_later_small_earthquake(tmp_path):
+    origin = (now() - timedelta(minutes=5)).replace(second=7, microsecond=0)
+    trigger, small, end = (origin + timedelta(seconds=s) for s in (5, 18, 120))
+    axes = {"L": (0, "L")}
+    sent = PreliminaryPeaks("r", trigger, origin, end, {"L": 310.0}, axes=axes)
+    with inline_lab(tmp_path) as lab:
+        lab.load(STATION)
+        lab.load(QUAKES + f"m,{origin:%F %T},4.4,-74,10,8\ns,{small:%F %T},4.4,-74,10,4.2\n")
+        lab.report("A", now(), first_words=(sent,))
+        listed = earthquakes.between(lab.db, origin, end)
+        peaks = {q.magnitude: [s.pga for s in shaking.shaking_of(lab.db, q.id)] for q in listed}
+    assert peaks == {8.0: [310.0], 4.2: []}
