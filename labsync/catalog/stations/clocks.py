@@ -1,5 +1,6 @@
 """Every clock check that any computer has made, and the corrections that follow from them."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -7,9 +8,10 @@ from typing import NamedTuple
 from msgspec.structs import replace
 from sqlite_utils import Database
 
+from fieldd.checks.clock import is_step
 from fieldd.checks.recognition import plain_serial
 from fieldd.common.database import bodies, column, insert, rows, to_json, value
-from fieldd.common.times import END_OF_TIME, iso
+from fieldd.common.times import iso
 from fieldd.documents import CardLog, ClockCheck, StatusReport, TimeCorrection
 from labsync.catalog.files import FileRow, StationEvidenceRow, station_evidence_of
 from labsync.catalog.stations.station_table import names_of, renames, station_table
@@ -35,18 +37,19 @@ class Dated(NamedTuple):
 def take_status_report(db: Database, station: str, report: StatusReport) -> set[str]:
     """Store a status report's checks and corrections. Return the records whose time may change."""
     serials = {r.recorder: r.status.serial for r in report.readings}  # for older stations' checks
-    changed: dict[int, list[float]] = {}
+    changed: dict[int, list[ClockCheck]] = {}
     for check in (check for check in report.clock_checks if check.reference != "none"):
         serial = plain_serial(check.serial or serials.get(check.recorder))
         clock = _clock(db, station, report.computer, check.recorder, serial)
-        changed.setdefault(clock, []).append(_add(db, clock, check, ""))
+        _add(db, clock, check, "")
+        changed.setdefault(clock, []).append(check)
     affected: set[str] = set()
     for correction in report.corrections:
         row = {"sha256": correction.sha256, "station": station, "body": to_json(correction)}
         insert(db, "corrections", row, "IGNORE")
         sql = "SELECT record FROM files WHERE sha256 = ?"
         affected.update(column(db, str, sql, [correction.sha256]))
-    return affected.union(*(_records_near(db, *item) for item in changed.items()))
+    return affected.union(*(_records_retimed(db, *item) for item in changed.items()))
 
 
 def take_card(db: Database, station: str, card: CardLog) -> set[str]:
@@ -62,7 +65,7 @@ def take_card(db: Database, station: str, card: CardLog) -> set[str]:
         offset, doubt = card.clock_offset_s, _TYPED_UNCERTAINTY_S
         check = ClockCheck(card.collected, card.recorder, offset, doubt, "hand", "ok")
         changed.append((clock, _add(db, clock, check, card.id)))
-    return set[str]().union(*(_records_near(db, clock, [shown]) for clock, shown in changed))
+    return {record for clock, at in changed for record in _records_near(db, clock, at, at)}
 
 
 def corrections_for(
@@ -135,7 +138,7 @@ def _checks_of(
         known = [clock for clock in known if clock.serial]  # the rest are the listed recorder's
     names = {each.recorder for each in evidence}
     ours = timing.clocks_of(known, [station], serials - {""}, names, {*homes, *senders})
-    return {clock: _checks_around(db, clock, shown.timestamp()) for clock in ours}
+    return {clock: _checks_around(db, clock.id, shown.timestamp()) for clock in ours}
 
 
 def _clock(db: Database, station: str, computer: str, recorder: str, serial: str) -> int:
@@ -152,36 +155,66 @@ def _add(db: Database, clock: int, check: ClockCheck, card: str) -> float:
     return time + check.offset_s
 
 
-def _checks_around(db: Database, clock: Clock, shown: float) -> set[ClockCheck]:
+def _checks_around(db: Database, clock: int, shown: float) -> set[ClockCheck]:
     """Return those of a clock's checks that can affect a record.
 
-    They are its neighbours by the recorder's clock, their neighbours by the true time, which show a
-    step, and a few farther off, which show the drift.
+    They are its neighbours by the recorder's clock, and their neighbours by the true time, which
+    show a step. Unless it can be interpolated, a few farther off are added, which show the drift.
     """
-
-    def beside(by: str, at: float, most: int) -> Iterator[ClockCheck]:
-        for test, order in (("<", "DESC"), (">=", "ASC")):
-            sql = f"SELECT body FROM clock_checks WHERE clock = ? AND {by} {test} ? "
-            yield from bodies(
-                db, ClockCheck, f"{sql} ORDER BY {by} {order} LIMIT {most}", [clock.id, at]
-            )
-
-    near = set(beside("shown", shown, 3))
-    if not near:
-        return near
-    closest = min(near, key=lambda c: (abs(c.time.timestamp() + c.offset_s - shown), c.time))
+    near = set(_beside(db, clock, "shown", shown, 3))
     times = [check.time.timestamp() for check in near]
-    times += [closest.time.timestamp() + side * span for span in _DRIFT_SPANS_S for side in (-1, 1)]
-    return near.union(*(beside("time", time, 2) for time in times))
+    if near and not _can_interpolate(db, clock, shown):
+        closest = min(near, key=lambda c: (abs(c.time.timestamp() + c.offset_s - shown), c.time))
+        at = closest.time.timestamp()
+        times += [at + side * span for span in _DRIFT_SPANS_S for side in (-1, 1)]
+    return near.union(*(_beside(db, clock, "time", time, 2) for time in times))
 
 
-def _records_near(db: Database, clock: int, shown: Iterable[float]) -> set[str]:
-    """Return the records for which `_checks_around` may now give other checks."""
-    low, high = min(times := list(shown)), max(times)
+def _can_interpolate(db: Database, clock: int, shown: float) -> bool:
+    """Return whether a clock ran steadily from its check before this time to its check after."""
+    match list(_beside(db, clock, "shown", shown, 1)):
+        case [before, after]:
+            is_broken = before.segment != after.segment or after.after_setting
+            return not (is_broken or is_step(before, after))
+    return False
+
+
+def _beside(db: Database, clock: int, by: str, at: float, most: int) -> Iterator[ClockCheck]:
+    for test, order in (("<", "DESC"), (">=", "ASC")):
+        sql = f"SELECT body FROM clock_checks WHERE clock = ? AND {by} {test} ? "
+        yield from bodies(db, ClockCheck, f"{sql} ORDER BY {by} {order} LIMIT {most}", [clock, at])
+
+
+def _widened(db: Database, clock: int, by: str, low: float, high: float) -> tuple[float, float]:
+    """Return a span that is wider by four checks on each side, or endless if there are fewer."""
+    sql = f"SELECT {by} FROM clock_checks WHERE clock = ? AND {by} {{}} ? ORDER BY {by} {{}} "
+    before = value(db, float, sql.format("<", "DESC LIMIT 1 OFFSET 3"), [clock, low])
+    after = value(db, float, sql.format(">", "ASC LIMIT 1 OFFSET 3"), [clock, high])
+    return -math.inf if before is None else before, math.inf if after is None else after
+
+
+def _records_retimed(db: Database, clock: int, added: Sequence[ClockCheck]) -> set[str]:
+    """Return the records whose checks may have changed, now that these were added.
+
+    It leaves out those that are interpolated between other checks. In a sequence a station has
+    hundreds, and it sends a check with each new record.
+    """
+    times = [check.time.timestamp() for check in added]
+    sql = "SELECT min(shown), max(shown) FROM clock_checks WHERE clock = ? AND time BETWEEN ? AND ?"
+    span = db.execute(sql, [clock, *_widened(db, clock, "time", min(times), max(times))]).fetchone()
+    first, last = _widened(db, clock, "shown", *span)
+    return {
+        record
+        for record, starts in _records_near(db, clock, *span).items()
+        if any(first <= at <= last or not _can_interpolate(db, clock, at) for at in starts)
+    }
+
+
+def _records_near(db: Database, clock: int, low: float, high: float) -> dict[str, set[float]]:
+    """Return the records that checks in this span can affect, with the starts of their files."""
     margin = _DRIFT_SPANS_S[-1] + 2 * _DAY_S
-    sql = "SELECT shown FROM clock_checks WHERE clock = ? AND shown {} ? ORDER BY shown {} LIMIT 1"
-    before = value(db, float, sql.format("<", "DESC") + " OFFSET 3", [clock, low - margin])
-    after = value(db, float, sql.format(">", "ASC") + " OFFSET 3", [clock, high + margin])
+    # With few checks on a side, any other computer's may be the other end of an interpolation.
+    first, last = _widened(db, clock, "shown", low - margin, high + margin)
     [source] = rows(db, Clock, "SELECT * FROM clocks WHERE id = ?", [clock])
     station = renames(db).get(source.station, source.station)
     homes = [
@@ -190,20 +223,23 @@ def _records_near(db: Database, clock: int, shown: Iterable[float]) -> set[str]:
         if source.serial and source.serial in (plain_serial(epoch.serial), plain_serial(epoch.key))
     ]
     names = names_of(db, station, *homes)
-    # With few checks on a side, any other computer's may be the other end of an interpolation.
-    first = "" if before is None else _text(before - margin)
-    last = END_OF_TIME if after is None else _text(after + margin)
     sql = f"""
-        SELECT id FROM records
-        WHERE recorded_start BETWEEN ? AND ? AND (sender NOT NULL OR format IN ('evt', 'smac'))
-        AND (
+        SELECT id, recorded_start, files.start FROM records JOIN files ON files.record = id
+        WHERE recorded_start BETWEEN ? AND ?
+        AND (records.sender NOT NULL OR format IN ('evt', 'smac')) AND (
             station {_AMONG}
             OR id IN (SELECT record FROM claims JOIN files USING (sha256) WHERE station {_AMONG})
         )
     """
-    return set(column(db, str, sql, [first, last, names, names]))
+    found: dict[str, set[float]] = {}
+    for record, *starts in db.execute(
+        sql, [_text(first - margin), _text(last + margin), names, names]
+    ):
+        seconds = (datetime.fromisoformat(start).timestamp() for start in starts if start)
+        found.setdefault(record, set()).update(seconds)
+    return found
 
 
 def _text(seconds: float) -> str:
     epoch = datetime(1970, 1, 1, tzinfo=UTC)
-    return iso(epoch + timedelta(seconds=max(min(seconds, 1e11), -1e10)))
+    return iso(epoch + timedelta(seconds=max(min(seconds, 2.5e11), -6e10)))  # years 68 to 9892
