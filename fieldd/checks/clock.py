@@ -205,10 +205,17 @@ def conditions(check: ClockCheck) -> Iterator[Finding]:
         yield NO_REFERENCE()
 
 
-def unknown(check: ClockCheck) -> tuple[str, ...]:
-    """Return the finding codes that a check cannot judge."""
-    kinds = (FAST, SLOW, LOCAL_TIME, ROLLOVER, UNCHECKED)
-    return tuple(kind.code for kind in kinds) if check.reference == NONE.name else ()
+def unknown(check: ClockCheck, limit_s: float = math.inf) -> tuple[str, ...]:
+    """Return the finding codes that a check cannot judge.
+
+    Just inside the limit it cannot tell that an offset has gone. The margin is for its own error
+    and for that of the check which raised the alarm.
+    """
+    if check.reference == NONE.name:
+        return tuple(kind.code for kind in (FAST, SLOW, LOCAL_TIME, ROLLOVER, UNCHECKED))
+    margin_s = min(2 * check.uncertainty_s, limit_s / 2)
+    is_marginal = check.verdict == "ok" and abs(check.offset_s) > limit_s - margin_s
+    return (FAST.code, SLOW.code) if is_marginal else ()
 
 
 def outranks_gps(measured: TimeCorrection) -> bool:

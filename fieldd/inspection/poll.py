@@ -297,9 +297,8 @@ class Poller:
             expected = now() + timedelta(seconds=last.offset_s - 0.5)
             if abs((status.clock - expected).total_seconds()) < _STATUS_CLOCK_S:
                 return last
-        return clock_log.add_check(
-            db, timekeeping.measure(recorder, self._name, reference, self._config)
-        )
+        check = timekeeping.measure(recorder, self._name, reference, self._config)
+        return clock_log.add_check(db, check, self._config.limits.clock_offset_s)
 
     def _do_what_is_allowed(self, spool: Spool, recorder: Recorder, outcome: PollOutcome) -> None:
         """Set the clock and erase events. Both are off unless the config turns them on."""

@@ -1,5 +1,6 @@
 """The history of clock checks, and the time corrections that follow from it."""
 
+import math
 from datetime import datetime, timedelta
 
 from msgspec import Struct
@@ -55,7 +56,7 @@ def awaits_check(db: Database, recorder: str) -> bool:
     return bool(recall(db, f"{recorder}/clock_was_set", bool))
 
 
-def add_check(db: Database, check: ClockCheck) -> ClockCheck:
+def add_check(db: Database, check: ClockCheck, limit_s: float = math.inf) -> ClockCheck:
     """Store a clock check, update the alarms and corrections, and return the check as stored."""
     recorder = check.recorder
     status = recall(db, f"{recorder}/status", Status) or Status()
@@ -73,7 +74,8 @@ def add_check(db: Database, check: ClockCheck) -> ClockCheck:
             update(db, "events", {"recorder": recorder}, {"correction_settled": False})
         remember(db, f"{recorder}/clock", check)
         tell_lab(db, check)
-        alarms.set_conditions(db, recorder, "clock", clock.conditions(check), clock.unknown(check))
+        unknown = clock.unknown(check, limit_s)
+        alarms.set_conditions(db, recorder, "clock", clock.conditions(check), unknown)
         update_corrections(db, recorder)
     return check
 

@@ -56,17 +56,17 @@ class ShockSequence:
     def takes(self, shock: Shock) -> bool:
         """Return whether a smaller earthquake lies inside the windows.
 
-        With no epicentre to compare, it is also taken if the main shock was at least as strong at
-        its strongest station.
+        It is also taken if the main shock was at least as strong at its strongest station, and it
+        is not known to be far outside. A first magnitude is often too low for the whole rupture,
+        and an aftershock's first epicentre is poor.
         """
         main = self.main
         if abs(shock.time - main.time) > self.span:
             return False
+        is_weaker = shock.station is not None and main.peaks.get(shock.station, -1) >= shock.pga
         if main.is_located and shock.is_located:
-            return _is_within(main, shock, self.radius_km)
-        if _is_within(main, shock, self.radius_km + _UNLOCATED_KM):
-            return True
-        return shock.station is not None and main.peaks.get(shock.station, -1) >= shock.pga
+            return _is_within(main, shock, self.radius_km + _UNLOCATED_KM * is_weaker)
+        return is_weaker or _is_within(main, shock, self.radius_km + _UNLOCATED_KM)
 
 
 def windows(magnitude: float) -> tuple[float, float]:

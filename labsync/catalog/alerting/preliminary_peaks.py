@@ -79,22 +79,24 @@ def awaited(
     db: Database, station: str | None = None, near: datetime | None = None
 ) -> list[Preliminary]:
     """Return those whose record has not come, newest first. `near` is an earthquake's time."""
+    # A sequence leaves thousands a day, so SQL drops those whose record begins just as they said.
     sql = """
-        SELECT * FROM first_words WHERE received > ?1 AND (
-            ?2 IS NULL OR 86400 * abs(julianday(json_extract(body, '$.time')) - julianday(?2)) <= ?3
+        SELECT * FROM first_words w WHERE received > ?1 AND (has_peaks OR received >= ?2) AND (
+            ?3 IS NULL OR 86400 * abs(julianday(json_extract(body, '$.time')) - julianday(?3)) <= ?4
+        ) AND NOT EXISTS (
+            SELECT 1 FROM records CROSS JOIN files ON record = id JOIN claims USING (sha256)
+            WHERE recorded_start = w.start AND +status = 'processed' AND claims.station = w.station
         ) ORDER BY received DESC, start DESC
     """
-    found = rows(db, _PeaksRow, sql, [iso(now() - _SHOWN_FOR), iso(near), REACH.total_seconds()])
+    oldest = iso(now() - _SHOWN_FOR), iso(now() - _TRIGGER_SHOWN_FOR)
+    found = rows(db, _PeaksRow, sql, [*oldest, iso(near), REACH.total_seconds()])
     recent = [(row, _peaks(row)) for row in found]
 
     def is_replaced(row: _PeaksRow, peaks: PreliminaryPeaks) -> bool:
-        if not peaks.peaks_gal and (
-            row.received < iso(now() - _TRIGGER_SHOWN_FOR)
-            or any(
-                fuller.peaks_gal and fuller.start - _SLACK <= peaks.start <= fuller.end + _SLACK
-                for other, fuller in recent
-                if (other.station, other.recorder) == (row.station, row.recorder)
-            )
+        if not peaks.peaks_gal and any(
+            fuller.peaks_gal and fuller.start - _SLACK <= peaks.start <= fuller.end + _SLACK
+            for other, fuller in recent
+            if (other.station, other.recorder) == (row.station, row.recorder)
         ):
             return True
         return _record_of(db, row) is not None
@@ -144,8 +146,11 @@ def _record_of(db: Database, row: _PeaksRow) -> ArrivedRecord | None:
     """
     peaks = _peaks(row)
     sql = """
-        SELECT * FROM records WHERE recorded_start BETWEEN ? AND ? AND status = 'processed'
-        AND id IN (SELECT record FROM claims JOIN files USING (sha256) WHERE station = ?)
+        SELECT * FROM records WHERE recorded_start BETWEEN ? AND ? AND +status = 'processed'
+        AND EXISTS (
+            SELECT 1 FROM files CROSS JOIN claims USING (sha256)
+            WHERE record = id AND claims.station = ?
+        )
     """
     earliest = peaks.start - (_SLACK if peaks.peaks_gal else _LONGEST_RECORD)
     span = iso(earliest), iso(peaks.start + _SLACK)

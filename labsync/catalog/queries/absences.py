@@ -61,7 +61,9 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
     def reason(code: str) -> Reason:
         if is_usable.get(code):
             return "not_ground"
-        if code in is_usable or records.without_earthquake(db, code, time - REACH, time + REACH):
+        near = records.without_earthquake(db, code, time - REACH, time + REACH)
+        # An ambiguous record is usable, and is reported with the likelier of its earthquakes.
+        if code in is_usable or any(record.link != "ambiguous" for record in near):
             return "unusable"
         if code in triggered:
             return "triggered"

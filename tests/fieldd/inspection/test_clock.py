@@ -11,6 +11,7 @@ from fieldd.simulator.recorder import DriftingClock
 from fieldd.simulator.smac import SmacMd
 from fieldd.simulator.wire import Wire
 from fieldd.store import clock_log
+from fieldd.store.alarms import open_codes
 from fieldd.store.ledger import open_ledger
 from fieldd.store.spool import Spool
 from tests.support import WHEN, codes, eventually, run_fieldd, run_labsync, synthetic_evt
@@ -68,6 +69,14 @@ class History:
 def history(make_station):
     with open_ledger(home := make_station().home) as db:
         yield History(home, db)
+
+
+def test_a_clock_at_its_limit_keeps_one_alarm_until_it_is_clearly_inside(history):
+    is_open = []
+    for hours, offset in enumerate([0.99, 1.01, 0.99, 1.01, 0.96, 0.9]):
+        clock_log.add_check(history.db, check(WHEN + timedelta(hours=hours), offset), limit_s=1.0)
+        is_open.append(clock.FAST.code in open_codes(history.db, "r0"))
+    assert is_open == [False, True, True, True, True, False]
 
 
 def test_20_ppm_with_a_setting_in_between(history):

@@ -68,6 +68,14 @@ def test_a_report_names_a_record_that_only_whole_hours_keep_out(lab, minutes, re
     assert absent.reason == reason
 
 
+def test_a_record_between_two_other_earthquakes_is_not_called_unusable(lab):
+    lab.load(f"{HEAD}2021-03-04 05:16:05,7.83,-72.40,5.0\n2021-03-04 05:16:05,7.95,-72.60,5.0\n")
+    lab.ingest(write_evt(GAL, 50, WHEN + timedelta(minutes=10), station="A"))
+    assert [record.link for record in lab.records()] == ["ambiguous"]
+    [absent] = absences.absences(lab.lab, lab.db, earthquakes.find(lab.db, MAIN), set())
+    assert absent.reason == "no_link"
+
+
 def test_local_time_is_the_stations_though_the_epicentre_is_across_a_border(lab):
     assert situation_of(lab.lab, lab.db, MAIN).zone.key == "America/Caracas"
     lab.ingest(write_evt(GAL, 50, WHEN, station="A"))

@@ -33,6 +33,9 @@ M8 = listed("M8", 8.0, A=800, B=400, FAR=40)
     ("shocks", "expected"),
     [
         ([M8, listed("a", 6, 1, 180), listed("b", 6, 1, 200)], ["M8 a", "b"]),
+        # Outside the window, weaker shaking at the same station joins, up to 100 km farther.
+        ([M8, listed("a", 4, 1, 250, A=30), listed("b", 4, 1, -250, FAR=60)], ["M8 a", "b"]),
+        ([M8, listed("a", 4, 1, 300, A=30)], ["M8", "a"]),
         ([M8, listed("a", 5, 29 * 24), listed("b", 5, 31 * 24)], ["M8 a", "b"]),
         ([listed("fore", 6.4, -34, 10), M8], ["M8 fore"]),
         ([listed("a", 3, 0), listed("b", 2, 13 * 24)], ["a", "b"]),
