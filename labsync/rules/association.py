@@ -61,9 +61,14 @@ def reported_under(record: Trigger, quakes: Mapping[str, Origin]) -> str | None:
     return likeliest[0] if likeliest else max(unplaced)[-1] if unplaced else None
 
 
+def rivals(record: Trigger, quakes: Mapping[str, Origin]) -> list[str]:
+    """Return the earthquakes that tie with the likeliest one."""
+    return _likeliest(record, quakes)[0][1:]
+
+
 def others_in(record: Trigger, own: Association, quakes: Mapping[str, Origin]) -> list[str]:
     """Return a few other earthquakes that a record holds: its rivals first, then the strongest."""
-    tied = _likeliest(record, quakes)[0] if own.reason == "ambiguous" else []
+    tied = rivals(record, quakes) if own.reason == "ambiguous" else []
     held = dict.fromkeys([*tied, *visible(record, quakes)])
     return [key for key in held if key not in (own.earthquake, own.candidate)][:_MOST_OTHERS]
 

@@ -15,7 +15,7 @@ from labsync.model.geodesy import geometry
 from labsync.model.marks import Mark, mark_of
 from labsync.processing.intensity import instrumental_intensity, level
 from labsync.rules.assignment import epoch_at
-from labsync.rules.association import reported_under
+from labsync.rules.association import reported_under, rivals
 from labsync.rules.likelihood import can_affect
 from labsync.rules.outliers import is_out_of_line
 from labsync.rules.phase_arrivals import Trigger
@@ -74,6 +74,30 @@ def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
         for each in stations
     )
     return sorted(judged, key=lambda each: not each.is_reliable)
+
+
+def ties_of(
+    db: Database, quake: EarthquakeRow, stations: Sequence[StationShaking]
+) -> dict[str, EarthquakeRow]:
+    """Return, by station, the other earthquake that its reported peak fits about as well."""
+    shown = {each.record for each in stations if each.is_candidate}
+    preliminary = {each.code: each.pga for each in stations if each.preliminary}
+    triggers = [
+        row.trigger
+        for row in records.perhaps_of_earthquake(db, quake.id)
+        if row.id in shown and row.link == "ambiguous"
+    ]
+    triggers += [
+        _trigger_of(db, awaited)
+        for awaited in (awaited_of(db, quake) if preliminary else ())
+        if preliminary.get(awaited.station, -1) == awaited.ground_pga
+    ]
+    return {
+        trigger.station: rival
+        for trigger in triggers
+        for key in rivals(trigger, earthquakes.around(db, trigger))[:1]
+        if (rival := earthquakes.get(db, key))
+    }
 
 
 def of_strongest(wanted: str, peak: str = "ground_pga", mark: str = "ground_mark") -> str:

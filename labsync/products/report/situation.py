@@ -12,7 +12,7 @@ from fieldd.common.language import tr
 from labsync.catalog import earthquakes
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries.absences import Absence, absences
-from labsync.catalog.queries.shaking import StationShaking, shaking_of
+from labsync.catalog.queries.shaking import StationShaking, shaking_of, ties_of
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
 from labsync.processing.intensity import level
@@ -21,7 +21,7 @@ from labsync.products.maps.shaking import Silent, dense_cities, place_of
 from labsync.products.text.wording import figure, marked_in_words
 
 # Chosen so that a message fits a phone's screen.
-_STRONGEST_IN_A_SUMMARY = 5
+_STRONGEST_IN_A_SUMMARY, _MOST_RIVALS = 5, 3
 
 _known_zones = cache(available_timezones)
 
@@ -33,6 +33,7 @@ class Situation:
     stations: list[StationShaking]  # the strongest first, but the unreliable last
     absent: list[Absence]  # the nearest first
     pending: int  # files in the queue, of whatever earthquake
+    ties: dict[str, EarthquakeRow]  # by station: another earthquake that its peak also fits
 
     @property
     def is_located(self) -> bool:
@@ -163,7 +164,19 @@ class Situation:
                 count=len(unreliable),
                 stations=some_of([f"{named(s)}, {acceleration_of(s)}" for s in unreliable], most),
             )
-        if candidates := [each for each in self.stations if each.is_candidate]:
+        rivals = [*dict.fromkeys(self.ties[s.code] for s in self.stations if s.code in self.ties)]
+        for rival in (rivals := rivals[: min(most, _MOST_RIVALS)]):
+            tied = [each for each in self.stations if self.ties.get(each.code) == rival]
+            yield tr(
+                "These peaks also fit the earthquake of {time:%H:%M:%S} UTC{size}, and may be of "
+                "either one ({count}): {stations}.",
+                time=rival.origin.time,
+                size="" if rival.magnitude is None else f", M{rival.magnitude:.1f}",
+                count=len(tied),
+                stations=some_of([*map(named, tied)], most),
+            )
+        unnamed = (each for each in self.stations if self.ties.get(each.code) not in rivals)
+        if candidates := [each for each in unnamed if each.is_candidate or each.code in self.ties]:
             yield tr(
                 "These records may be of another earthquake ({count}): {stations}.",
                 count=len(candidates),
@@ -201,6 +214,7 @@ def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
         stations,
         absences(lab, db, quake, {station.code for station in stations}),
         queue.pending_count(db),
+        ties_of(db, quake, stations),
     )
 
 

@@ -5,7 +5,9 @@ from datetime import timedelta
 from fieldd.common.times import now
 from fieldd.documents import PreliminaryPeaks
 from labsync.catalog import earthquakes
+from labsync.catalog.alerting import preliminary_peaks
 from labsync.catalog.queries import recent, shaking
+from labsync.products.report.situation import situation_of
 from tests.labsync.catalog.inline import inline_lab
 from tests.support import WHEN, codes, real, synthetic_evt
 
@@ -38,6 +40,23 @@ def test_a_tied_record_names_both_earthquakes_and_its_peak_is_reported(tmp_path)
         assert (shaken.id, shaken.pga) == (row.candidate, row.ground_pga)
         facts = recent.report_facts_of(lab.db, shaken)
         assert facts.heard and facts.peaks["A"].pga == row.ground_pga
+        summary = situation_of(lab.lab, lab.db, row.candidate).summary()
+        rival = f"05:06:{row.other_earthquakes[0][-2:]}"
+        assert f"also fit the earthquake of {rival} UTC, M5.0, and may be of either" in summary
+
+
+def test_a_tied_preliminary_peak_is_reported_with_both_earthquakes(tmp_path):
+    origin = (now() - timedelta(minutes=5)).replace(second=7, microsecond=0)
+    twin, trigger, end = (origin + timedelta(seconds=s) for s in (1, 5, 60))
+    sent = PreliminaryPeaks("r", trigger, origin, end, {"L": 40.0}, axes={"L": (0, "L")})
+    with inline_lab(tmp_path) as lab:
+        lab.load(STATION)
+        lab.load(QUAKES + f"a,{origin:%F %T},4.4,-74,10,5\nb,{twin:%F %T},4.4,-74,10,5\n")
+        preliminary_peaks.add(lab.db, "A", now(), [sent])
+        both = [situation_of(lab.lab, lab.db, f"{t:%Y%m%d%H%M%S}") for t in (origin, twin)]
+    other, reported = sorted(both, key=lambda situation: len(situation.stations))
+    assert ([each.pga for each in reported.stations], other.stations) == ([40], [])
+    assert f"also fit the earthquake of {other.quake.origin.time:%T} UTC" in reported.summary()
 
 
 def test_a_main_shocks_preliminary_peak_is_not_given_to_a_later_small_earthquake(tmp_path):
