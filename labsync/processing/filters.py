@@ -21,6 +21,8 @@ def butterworth(
 
     A corner of None is not filtered.
     """
+    from labsync.processing import recursions  # numba takes half a second to load
+
     nyquist = 0.5 / dt
     if not 0 <= (highpass or 0) < (lowpass or nyquist) <= nyquist or lowpass == nyquist:
         raise ValueError(
@@ -34,10 +36,11 @@ def butterworth(
     sections = [_sections(order, hz, kind, dt) for hz, kind in sides if hz]
     if not sections:
         return samples.copy()
-    cascade = np.vstack(sections)
-    forward, first = np.zeros(len(samples)), (samples != 0).argmax()  # a pad's zeros stay zeros
-    forward[first:] = scipy.signal.sosfilt(cascade, samples[first:] + ABOVE_DENORMAL)
-    return np.ascontiguousarray(scipy.signal.sosfilt(cascade, forward[::-1] + ABOVE_DENORMAL)[::-1])
+    result, cascade = np.array(samples, float), np.vstack(sections)
+    first = (result != 0).argmax()  # a pad's zeros stay zeros
+    for direction in (result[first:], result[::-1]):
+        recursions.filter_in_place(direction, cascade, ABOVE_DENORMAL)
+    return result
 
 
 @lru_cache(maxsize=512)

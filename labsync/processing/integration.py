@@ -10,8 +10,6 @@ from fieldd.record import Samples
 
 Integrated = tuple[Samples, Samples]
 
-_SO_FAR = np.triu(np.ones((16, 16)))
-
 
 def integrate(
     acceleration: Samples,
@@ -53,7 +51,9 @@ def integrate(
     if initial_velocity:
         elapsed = _running_sum(np.broadcast_to(dt, len(acceleration) - 1))
         displacement = displacement + initial_velocity * elapsed
-    return velocity + initial_velocity, displacement + initial_displacement
+    velocity += initial_velocity
+    displacement += initial_displacement
+    return velocity, displacement
 
 
 def ramp(count: int, dt: float, velocity: float, displacement: float) -> Samples:
@@ -75,14 +75,9 @@ def end_state(acceleration: Samples, dt: float) -> tuple[float, float]:
 
 
 def _running_sum(steps: Samples) -> Samples:
-    """Return zero, and then the sum of the steps so far.
+    from labsync.processing import recursions  # numba takes half a second to load
 
-    Rows are summed by a product of matrices, which takes a third of the time of `cumsum`.
-    """
-    rows = np.zeros((len(steps) // len(_SO_FAR) + 1, len(_SO_FAR)))
-    rows.reshape(-1)[1 : len(steps) + 1] = steps
-    rows[1:, 0] += np.cumsum(rows[:-1] @ _SO_FAR[:, -1])
-    return (rows @ _SO_FAR).reshape(-1)[: len(steps) + 1]
+    return recursions.running_sum(np.ascontiguousarray(steps, float))
 
 
 def trapezoid_sum(samples: Samples, dt: float | Samples) -> Samples:

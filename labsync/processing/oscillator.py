@@ -21,6 +21,7 @@ BATCH = 96  # oscillators whose coefficients and state fit the first-level cache
 _UNROLLED = 8  # time steps taken while one oscillator's state stays in registers
 _LANES = 8  # oscillators in the widest vector instruction
 _NEGLIGIBLE = 1e-13  # of an oscillator's largest weight: a little above rounding error
+_ONE_THREAD = 2**19 - 1  # multiplications; with more, OpenBLAS 0.3.27 and later starts a thread
 _SERIES_BELOW = 0.05  # ωΔt under which the closed form loses digits
 
 
@@ -141,16 +142,27 @@ def block_moments(ground: Samples, count: int) -> Samples:
     """Return each whole block's products with the first `count` rows of the basis, then zeros."""
     blocks = (len(ground) - 1) // BLOCK
     moments = np.zeros((blocks + 1, count))
-    np.matmul(ground[: blocks * BLOCK].reshape(-1, BLOCK), _basis()[:count, :-1].T, moments[:-1])
+    _multiply(ground[: blocks * BLOCK].reshape(-1, BLOCK), _basis()[:count, :-1].T, moments[:-1])
     moments[:-1, 1] = ground[BLOCK::BLOCK]
     return moments
 
 
 def block_states(moments: Samples, leap: Samples) -> Samples:
     """Return displacement and velocity at each block's start, and at the last whole one's end."""
-    forced = moments[:, : len(leap) - 2] @ leap[2:].reshape(len(leap) - 2, -1)
-    _accumulate(states := forced.reshape(len(moments), *leap.shape[1:]), leap)
-    return np.asarray(states)
+    states, weights = np.empty((len(moments), *leap.shape[1:])), leap[2:].reshape(len(leap) - 2, -1)
+    _multiply(moments[:, : len(weights)], weights, states.reshape(len(moments), -1))
+    _accumulate(states, leap)
+    return states
+
+
+def _multiply(rows: Samples, matrix: Samples, out: Samples) -> None:
+    """Write the product of two matrices, in parts too small for OpenBLAS to share among threads.
+
+    Its threads spin between calls, which would cost more processor time than all the work.
+    """
+    step = _ONE_THREAD // matrix.size
+    for first in range(0, len(rows), step):
+        np.matmul(rows[first : first + step], matrix, out[first : first + step])
 
 
 @compiled
