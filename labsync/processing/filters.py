@@ -73,6 +73,11 @@ def taper(samples: Samples, first: int, last: int) -> Samples:
     return result
 
 
+def padded(samples: Samples, count: int) -> Samples:
+    """Return the samples with `count` zeros at each end."""
+    return np.concatenate([zeros := np.zeros(count), samples, zeros])
+
+
 @lru_cache(maxsize=16)
 def _rise(count: int) -> Samples:
     return 0.5 - 0.5 * np.cos(np.pi * np.arange(count) / max(count, 1))

@@ -19,8 +19,8 @@ from fieldd.record import GAL_PER_G, Samples
 from labsync.processing.fourier import STANDARD_HZ, standard_spectrum
 from labsync.processing.integration import trapezoid_sum
 from labsync.processing.intensity import instrumental_intensity
-from labsync.processing.operations import cut, rms, times_of
-from labsync.processing.spectra import peak_responses
+from labsync.processing.operations import cut, rms
+from labsync.processing.spectra import Ground, peak_responses
 from labsync.processing.steps import Motion
 
 BRACKET_GAL = 0.05 * GAL_PER_G  # the customary level of the bracketed duration
@@ -59,7 +59,7 @@ class MeasureInput:
 
     @cached_property
     def housner_and_wood_anderson(self) -> tuple[float, float]:
-        return _housner_and_wood_anderson(self.motion.padded_acceleration, self.dt)
+        return _housner_and_wood_anderson(self.motion.ground)
 
 
 class Measure(NamedTuple):
@@ -100,24 +100,27 @@ def zero_crossings(samples: Samples) -> int:
 
 def arias_intensity(acceleration: Samples, dt: float) -> float:
     """Return the Arias intensity, π ÷ 2g × ∫a² dt, in cm/s."""
-    return math.pi / (2 * GAL_PER_G) * float(np.trapezoid(np.square(acceleration), dx=dt))
+    return math.pi / (2 * GAL_PER_G) * _area(np.square(acceleration), dt)
 
 
 def cumulative_absolute_velocity(acceleration: Samples, dt: float) -> float:
-    return float(np.trapezoid(np.abs(acceleration), dx=dt))
+    return _area(np.abs(acceleration), dt)
+
+
+def _area(samples: Samples, dt: float) -> float:
+    """Return the integral by the trapezoid rule."""
+    return float(samples.sum() - (samples[0] + samples[-1]) / 2) * dt
 
 
 def housner_intensity(acceleration: Samples, dt: float, damping: float = 0.05) -> float:
     """Return the area under PSV from 0.1 to 2.5 s, in cm."""
-    return _housner_and_wood_anderson(acceleration, dt, damping)[0]
+    return _housner_and_wood_anderson(Ground(acceleration, dt), damping)[0]
 
 
-def _housner_and_wood_anderson(
-    acceleration: Samples, dt: float, damping: float = 0.05
-) -> tuple[float, float]:
+def _housner_and_wood_anderson(ground: Ground, damping: float = 0.05) -> tuple[float, float]:
     """Return both, because one more oscillator in a batch costs nothing."""
     dampings = np.r_[np.full(len(_HOUSNER_PERIODS), damping), 0.7]
-    sd_cm = peak_responses(acceleration, dt, np.r_[_HOUSNER_PERIODS, 0.8], dampings)[0]
+    sd_cm = peak_responses(ground, np.r_[_HOUSNER_PERIODS, 0.8], dampings)[0]
     area = np.trapezoid(sd_cm[:-1] * 2 * np.pi / _HOUSNER_PERIODS, _HOUSNER_PERIODS)
     return float(area), float(10 * _WOOD_ANDERSON_GAIN * sd_cm[-1])
 
@@ -129,8 +132,12 @@ def significant_duration(acceleration: Samples, dt: float, first: float, last: f
 
 
 def _seconds_between(energy: Samples, dt: float, first: float, last: float) -> float:
-    start, end = np.interp(np.multiply((first, last), energy[-1]), energy, times_of(energy, dt))
-    return float(end - start)
+    def reached(level: float) -> float:
+        at = max(int(energy.searchsorted(level, "right")) - 1, 0)
+        around = energy[at : at + 2]
+        return at + float(np.interp(level, around, range(len(around))))
+
+    return (reached(last * energy[-1]) - reached(first * energy[-1])) * dt
 
 
 def bracketed_duration(acceleration: Samples, dt: float, level_gal: float = BRACKET_GAL) -> float:
@@ -153,7 +160,7 @@ def distribution(acceleration: Samples, levels_gal: Sequence[float]) -> list[flo
 
 def wood_anderson_amplitude(acceleration: Samples, dt: float) -> float:
     """Return the peak, in mm, of a seismograph of 0.8 s, damping 0.7 and gain 2080."""
-    return _housner_and_wood_anderson(acceleration, dt)[1]
+    return _housner_and_wood_anderson(Ground(acceleration, dt))[1]
 
 
 def local_magnitude(wood_anderson_mm: float, hypocentral_km: float) -> float:

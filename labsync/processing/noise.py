@@ -53,7 +53,7 @@ class Noise:
 
 def assess(samples: Samples, dt: float) -> Noise:
     """Find the first arrival, and compare the spectrum after it with that of the noise."""
-    centred = samples - drift(samples, dt) * np.arange(len(samples))
+    centred = samples - drift(samples, dt) * np.arange(len(samples), dtype=float)
     centred -= median(centred)
     strongest, onset = second_by_second(centred, dt).max(), _onset(centred, dt)
     start, tail = centred[:onset], centred[-max((len(centred) - onset) // 4, 2) :]
@@ -144,8 +144,9 @@ def _change_point(samples: Samples, margin: int) -> int | None:
         return None
     power = np.square(samples - median(samples))
     energy = np.cumsum(power + (1e-3 * median(power) + 1e-30))
-    at = np.arange(margin, len(samples) - margin)
+    at = np.arange(margin, len(samples) - margin, dtype=float)
     early = energy[margin - 1 : -margin - 1]
-    before, after = early / at, (energy[-1] - early) / (len(samples) - at)
-    best = int(np.argmin(at * np.log(before) + (len(samples) - at) * np.log(after + 1e-30)))
+    left = len(samples) - at
+    before, after = early / at, (energy[-1] - early) / left
+    best = int(np.argmin(at * np.log(before) + left * np.log(after + 1e-30)))
     return int(at[best]) if after[best] > _ONSET_GAIN**2 * before[best] else None

@@ -138,11 +138,11 @@ def _weights(table: Samples) -> Samples:
     return weights
 
 
-def block_moments(ground: Samples, count: int) -> Samples:
-    """Return each whole block's products with the first `count` rows of the basis, then zeros."""
+def block_moments(ground: Samples) -> Samples:
+    """Return each whole block's products with the rows of the basis, then zeros."""
     blocks = (len(ground) - 1) // BLOCK
-    moments = np.zeros((blocks + 1, count))
-    _multiply(ground[: blocks * BLOCK].reshape(-1, BLOCK), _basis()[:count, :-1].T, moments[:-1])
+    moments = np.zeros((blocks + 1, BLOCK + 1))
+    _multiply(ground[: blocks * BLOCK].reshape(-1, BLOCK), _basis()[:, :-1].T, moments[:-1])
     moments[:-1, 1] = ground[BLOCK::BLOCK]
     return moments
 
@@ -168,14 +168,17 @@ def _multiply(rows: Samples, matrix: Samples, out: Samples) -> None:
 @compiled
 def _accumulate(states: Samples, leap: Samples) -> None:
     """Turn what each block adds to the state into the state at its start, in place."""
-    u, v = np.zeros(leap.shape[2]), np.zeros(leap.shape[2])
+    count = leap.shape[2]
+    u, v, start = np.zeros(count), np.zeros(count), np.empty(2 * count)
     uu, vu, uv, vv = leap[0, 0], leap[0, 1], leap[1, 0], leap[1, 1]
+    starts, vs = states.reshape(len(states), -1), start[count:]
     for block in range(len(states)):
-        xs, ys = states[block, 0], states[block, 1]
-        for j in range(len(u)):
-            x, y = u[j], v[j]
-            u[j], v[j] = xs[j] + uu[j] * x + uv[j] * y, ys[j] + vu[j] * x + vv[j] * y
-            xs[j], ys[j] = x, y
+        for j in range(count):
+            start[j], vs[j] = x, y = u[j], v[j]
+            u[j] = states[block, 0, j] + uu[j] * x + uv[j] * y
+            v[j] = states[block, 1, j] + vu[j] * x + vv[j] * y
+        for j in range(len(start)):  # a loop that both read and wrote `states` would not vectorise
+            starts[block, j] = start[j]
 
 
 @compiled

@@ -85,7 +85,7 @@ def windows_of(series: Sequence[Samples], dt: float) -> tuple[list[Samples], Win
     The channels must be of one sensor, and have no offset.
     """
     length = min(map(len, series))
-    energy = np.cumsum(np.sum([np.square(samples[:length]) for samples in series], axis=0))
+    energy = np.cumsum(sum(np.square(samples[:length]) for samples in series))
     first, early, late, last = np.searchsorted(
         energy, np.array([0.01, 0.05, 0.95, 0.99]) * energy[-1]
     )
@@ -95,7 +95,7 @@ def windows_of(series: Sequence[Samples], dt: float) -> tuple[list[Samples], Win
     edge = width // 20
     cut = [[taper(s[at : at + width], edge, edge) for at in starts.astype(int)] for s in series]
     timing = WindowTiming(width * dt, float(late - early) * dt)
-    return [standard_spectrum(np.array(windows, np.float32), dt) for windows in cut], timing
+    return list(standard_spectrum(np.array(cut, np.float32), dt)), timing
 
 
 def spectra_of(series: Sequence[Samples], dt: float) -> list[Spectra]:

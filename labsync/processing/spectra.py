@@ -62,6 +62,27 @@ class ResponseSpectra:
         return pseudo_acceleration(self.sd, self.periods)
 
 
+class Ground:
+    """One channel's acceleration, checked and summed by blocks once for all its oscillators."""
+
+    def __init__(self, acceleration: Samples, dt: float, between_samples: str = "linear") -> None:
+        from labsync.processing import oscillator  # numba takes half a second to load
+
+        samples = np.asarray(acceleration, float) + ABOVE_DENORMAL
+        if between_samples not in ("linear", "sinc", "none"):
+            raise ValueError(Phrase('between_samples must be "linear", "sinc" or "none"'))
+        if samples.ndim != 1 or len(samples) < 2 or not np.isfinite(samples).all() or dt <= 0:
+            raise ValueError(
+                Phrase("give a series of two or more samples with no gaps, and a positive step")
+            )
+        if between_samples == "sinc":
+            samples = scipy.signal.resample(samples, _SINC_FACTOR * len(samples))
+            dt /= _SINC_FACTOR
+        self.samples, self.dt, self.between_samples = samples, dt, between_samples
+        self.sizes = oscillator.block_sizes(samples, dt)
+        self.moments = oscillator.block_moments(samples)
+
+
 def pseudo_acceleration(sd: Samples, periods: Samples = PERIODS) -> Samples:
     return sd * (2 * np.pi / periods) ** 2
 
@@ -104,28 +125,25 @@ def response_spectra(
         and pseudo-velocity `psv` in cm/s; absolute acceleration `sa` and pseudo-acceleration `psa`
         in gal. Each spectrum has a row for each damping and a column for each period.
     """
+    return responses_to(Ground(acceleration, dt, between_samples), periods, dampings)
+
+
+def responses_to(
+    ground: Ground, periods: Numbers = PERIODS, dampings: Numbers = DAMPINGS
+) -> ResponseSpectra:
     periods, dampings = _checked(periods, dampings)
-    peaks = peak_responses(acceleration, dt, *_each_pair(periods, dampings), between_samples)
+    peaks = peak_responses(ground, *_each_pair(periods, dampings))
     return ResponseSpectra(periods, dampings, *peaks.reshape(3, len(dampings), -1))
 
 
-def peak_responses(
-    acceleration: Samples,
-    dt: float,
-    periods: Samples,
-    dampings: Samples,
-    between_samples: str = "linear",
-) -> Samples:
+def peak_responses(ground: Ground, periods: Samples, dampings: Samples) -> Samples:
     """Return rows of SD, SV and SA for oscillators that each have their own period and damping."""
-    from labsync.processing import oscillator  # numba takes half a second to load
+    from labsync.processing import oscillator
 
-    ground, dt = _prepared(acceleration, dt, between_samples)
-    sizes, peaks = oscillator.block_sizes(ground, dt), np.empty((3, len(periods)))
-    batches = _batches(periods, dampings, dt, between_samples)
-    moments = _moments(ground, batches)
-    for chosen, leap, table, divisions in batches:
-        states = oscillator.block_states(moments, leap)
-        peaks[:, chosen] = oscillator.peak_responses(ground, sizes, states, table, divisions)
+    samples, sizes, peaks = ground.samples, ground.sizes, np.empty((3, len(periods)))
+    for chosen, leap, table, divisions in _batches(periods, dampings, ground):
+        states = oscillator.block_states(ground.moments, leap)
+        peaks[:, chosen] = oscillator.peak_responses(samples, sizes, states, table, divisions)
     return peaks
 
 
@@ -157,26 +175,27 @@ def rotated_spectra(
     rotd50, rotd100 : array
         In gal, with a row for each damping and a column for each period.
     """
-    from labsync.processing import orbit, oscillator  # numba takes half a second to load
+    length = max(len(first), len(second))
+    padded = (np.pad(series, (0, length - len(series))) for series in (first, second))
+    return rotated_responses([Ground(s, dt, between_samples) for s in padded], periods, dampings)
+
+
+def rotated_responses(
+    pair: Sequence[Ground], periods: Numbers = PERIODS, dampings: Numbers = (0.05,)
+) -> tuple[Samples, Samples]:
+    """Return RotD50 and RotD100 of two horizontals of the same length."""
+    from labsync.processing import orbit, oscillator
 
     periods, dampings = _checked(periods, dampings)
-    length = max(len(first), len(second))
-    (first, step), (second, _) = (
-        _prepared(np.pad(series, (0, length - len(series))), dt, between_samples)
-        for series in (first, second)
-    )
-    grounds = np.array([first, second])
-    sizes = np.array([oscillator.block_sizes(ground, step) for ground in grounds])
+    grounds, sizes = np.array([g.samples for g in pair]), np.array([g.sizes for g in pair])
     found = np.empty((dampings.size * periods.size, 180))
-    batches = _batches(*_each_pair(periods, dampings), step, between_samples)
-    moments = [_moments(ground, batches) for ground in grounds]
-    for chosen, leap, table, divisions in batches:
+    for chosen, leap, table, divisions in _batches(*_each_pair(periods, dampings), pair[0]):
         chosen = chosen[: len(set(chosen))]
-        xs, ys = (oscillator.block_states(own, leap) for own in moments)
+        xs, ys = (oscillator.block_states(ground.moments, leap) for ground in pair)
         found[chosen] = orbit.rotated_peaks(grounds, sizes, (xs, ys), table, divisions, len(chosen))
-    peaks = found.reshape(len(dampings), len(periods), -1)
+    peaks = np.sort(found).reshape(len(dampings), len(periods), -1)
     stiffness = (2 * np.pi / periods) ** 2
-    return np.median(peaks, axis=2) * stiffness, peaks.max(axis=2) * stiffness
+    return (peaks[..., 89] + peaks[..., 90]) / 2 * stiffness, peaks[..., -1] * stiffness
 
 
 def _checked(periods: Numbers, dampings: Numbers) -> tuple[Samples, Samples]:
@@ -188,33 +207,14 @@ def _checked(periods: Numbers, dampings: Numbers) -> tuple[Samples, Samples]:
     return periods, dampings
 
 
-def _prepared(acceleration: Samples, dt: float, between_samples: str) -> tuple[Samples, float]:
-    ground = np.asarray(acceleration, float) + ABOVE_DENORMAL
-    if between_samples not in ("linear", "sinc", "none"):
-        raise ValueError(Phrase('between_samples must be "linear", "sinc" or "none"'))
-    if ground.ndim != 1 or len(ground) < 2 or not np.isfinite(ground).all() or dt <= 0:
-        raise ValueError(
-            Phrase("give a series of two or more samples with no gaps, and a positive step")
-        )
-    if between_samples == "sinc":
-        return scipy.signal.resample(ground, _SINC_FACTOR * len(ground)), dt / _SINC_FACTOR
-    return ground, dt
-
-
-def _moments(ground: Samples, batches: list[_Batch]) -> Samples:
-    from labsync.processing import oscillator
-
-    return oscillator.block_moments(ground, max(len(leap) - 2 for _, leap, _, _ in batches))
-
-
 def _each_pair(periods: Samples, dampings: Samples) -> tuple[Samples, Samples]:
     return np.tile(periods, len(dampings)), np.repeat(dampings, len(periods))
 
 
-def _batches(periods: Samples, dampings: Samples, dt: float, between_samples: str) -> list[_Batch]:
+def _batches(periods: Samples, dampings: Samples, ground: Ground) -> list[_Batch]:
     """Group the oscillators by number of sub-steps. The result is cached for the next channel."""
     oscillators = np.array([periods, dampings], float).tobytes()
-    return _cached_batches(oscillators, float(dt), between_samples)
+    return _cached_batches(oscillators, float(ground.dt), ground.between_samples)
 
 
 @lru_cache(maxsize=16)

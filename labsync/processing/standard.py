@@ -34,7 +34,7 @@ from labsync.processing.fourier import (
 )
 from labsync.processing.measures import Measures
 from labsync.processing.recipes import Recipe
-from labsync.processing.spectra import response_spectra, rotated_spectra
+from labsync.processing.spectra import responses_to, rotated_responses, rotated_spectra
 
 log = logging.getLogger(__name__)
 
@@ -228,7 +228,7 @@ def _quality(record: Record, corrected: list[Corrected]) -> Output:
 def _response(corrected: list[Corrected]) -> Output:
     arrays: dict[str, Samples] = {}
     for item in corrected:
-        spectra = response_spectra(item.motion.padded_acceleration, item.motion.dt)
+        spectra = responses_to(item.motion.ground)
         arrays |= {f"{kind}/{item.index}": getattr(spectra, kind) for kind in ("sd", "sv", "sa")}
     return Output(arrays)
 
@@ -237,8 +237,12 @@ def _rotd(corrected: list[Corrected]) -> Output:
     arrays: dict[str, Samples] = {}
     for sensor, group in by_sensor(corrected).items():
         if len(pair := horizontals_of(group)) == 2 and not are_skew(pair):
-            first, second = padded_alike(*(item.motion for item in pair))
-            arrays[f"rotd/{sensor}"] = np.vstack(rotated_spectra(first, second, pair[0].motion.dt))
+            first, second = (item.motion for item in pair)
+            if first.inside == second.inside:
+                spectra = rotated_responses([first.ground, second.ground])
+            else:
+                spectra = rotated_spectra(*padded_alike(first, second), first.dt)
+            arrays[f"rotd/{sensor}"] = np.vstack(spectra)
     return Output(arrays)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import Samples
 from labsync.processing import filters, integration
 from labsync.processing.baseline import drift
+from labsync.processing.spectra import Ground
 
 _HIGHEST_CORNER = 0.9  # of Nyquist; chosen, since a corner at Nyquist cannot be designed
 _LONGEST_PAD_S = 1200.0  # chosen, to bound the memory that a very low corner takes
@@ -64,6 +66,11 @@ class Motion:
     def displacement(self) -> Samples:
         return self.padded_displacement[self.inside]
 
+    @cached_property
+    def ground(self) -> Ground:
+        """The padded acceleration, prepared once for the spectra, RotD and the measures."""
+        return Ground(self.padded_acceleration, self.dt)
+
     def after(self, step: str, acceleration: Samples, **used: Any) -> "Motion":
         history = (*self.history, {"step": step, **used})
         return replace(self, padded_acceleration=acceleration, history=history)
@@ -81,7 +88,7 @@ def remove_mean(motion: Motion, pre_event: bool = False) -> Motion:
     centred = motion.padded_acceleration.copy()
     samples = centred[motion.inside]
     if slope := drift(samples, motion.dt) if pre_event else 0.0:
-        samples -= slope * np.arange(len(samples))
+        samples -= slope * np.arange(len(samples), dtype=float)
     samples -= (mean := float(samples[: count or None].mean()))
     used = {"pre_event_s": round(count * motion.dt, 3), "drift_gal": slope * len(samples)}
     return motion.after("remove_mean", centred, gal=mean, **used)
@@ -95,7 +102,7 @@ def taper(motion: Motion, fraction: float = 0.05) -> Motion:
     width, peak = int(fraction * len(samples)), int(np.argmax(np.abs(samples)))
     first = min(width, motion.pre_event or round(0.5 / motion.dt), peak // 2)
     last = min(width, (len(samples) - peak) // 2)
-    tapered = np.pad(filters.taper(samples, first, last), motion.pad)
+    tapered = filters.padded(filters.taper(samples, first, last), motion.pad)
     seconds = {"start_s": round(first * motion.dt, 3), "end_s": round(last * motion.dt, 3)}
     return motion.after("taper", tapered, **seconds)
 
@@ -106,7 +113,7 @@ def pad(motion: Motion, highpass: float = 0.1, order: int = 4) -> Motion:
         raise ValueError(Phrase("the high-pass corner and the order must be positive"))
     count = round(min(0.75 * order / highpass, _LONGEST_PAD_S) / motion.dt) if highpass else 0
     padded = motion.after(
-        "pad", np.pad(motion.padded_acceleration, count), seconds=count * motion.dt
+        "pad", filters.padded(motion.padded_acceleration, count), seconds=count * motion.dt
     )
     return replace(padded, pad=motion.pad + count)
 
