@@ -1,6 +1,7 @@
 """Velocity and displacement from acceleration, by four methods."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -60,10 +61,17 @@ def ramp(count: int, dt: float, velocity: float, displacement: float) -> Samples
     """Return a smooth acceleration that takes the ground from rest to this velocity and
     displacement. It is zero at both ends.
     """
+    shapes = _unit_ramps(count, dt)
+    return np.asarray(velocity * shapes[0] + displacement * shapes[1])
+
+
+@lru_cache(maxsize=4)  # the channels of a record mostly share their pads
+def _unit_ramps(count: int, dt: float) -> Samples:
+    """Return the ramp to a velocity of 1, and that to a displacement of 1."""
     along = np.linspace(-1, 1, count)
     shapes = np.array([1 - along**2, (1 - along**2) * along])
     reached = np.array([end_state(shape, dt) for shape in shapes])
-    return np.asarray(np.linalg.solve(reached.T, (velocity, displacement)) @ shapes)
+    return np.asarray(np.linalg.inv(reached) @ shapes)
 
 
 def end_state(acceleration: Samples, dt: float) -> tuple[float, float]:

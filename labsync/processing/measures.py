@@ -148,7 +148,7 @@ def bracketed_duration(acceleration: Samples, dt: float, level_gal: float = BRAC
 def dominant_period(spectrum: Samples, band_hz: tuple[float, float] | None = None) -> float | None:
     """Return the period at the top of a curve given at STANDARD_HZ, within a band."""
     low, high = band_hz or (0, math.inf)
-    inside = np.where((low <= STANDARD_HZ) & (high >= STANDARD_HZ), np.nan_to_num(spectrum), 0)
+    inside = np.where((low <= STANDARD_HZ) & (high >= STANDARD_HZ), np.fmax(spectrum, 0), 0)
     return float(1 / STANDARD_HZ[np.argmax(inside)]) if inside.any() else None
 
 

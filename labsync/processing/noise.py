@@ -118,7 +118,7 @@ def _floor(signal: Samples, count: int, dt: float) -> Samples:
 
 def _band(signal: Samples, noise: Samples) -> Band | None:
     """Return the run of frequencies above the noise that has the most energy."""
-    signal = np.nan_to_num(signal)
+    signal = np.fmax(signal, 0)  # NaN becomes 0
     starts, lengths = runs(scipy.ndimage.median_filter(signal > LEAST_RATIO * noise, _DIP_POINTS))
     if not len(starts):
         return None

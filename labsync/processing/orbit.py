@@ -30,11 +30,25 @@ def rotated_peaks(
     _mark_reaching_out(states, sizes, (ws, 1 / ws, inside**2), wanted)
     path = np.empty((2, (wanted.sum(axis=0).max() * divisions + 2) * BLOCK))
     peaks = np.zeros((count, len(_ANGLES)))
-    for j in range(count):
-        rows = _trace(grounds, states, wanted, table, divisions, j, path)
-        xs, ys = (axis[: rows * _ROW].reshape(rows, _ROW) for axis in path)
-        _reach(xs, ys, _farthest(xs, ys), _DIRECTIONS[0], _DIRECTIONS[1], peaks[j])
+    _reach_all(grounds, states, wanted, table, divisions, path, _DIRECTIONS, peaks)
     return peaks
+
+
+@compiled
+def _reach_all(
+    grounds: Samples,
+    states: tuple[Samples, Samples],
+    wanted: np.ndarray,
+    table: Samples,
+    divisions: int,
+    path: Samples,
+    directions: Samples,
+    peaks: Samples,
+) -> None:
+    for j in range(len(peaks)):
+        end = _trace(grounds, states, wanted, table, divisions, j, path) * _ROW
+        xs, ys = path[0][:end].reshape(-1, _ROW), path[1][:end].reshape(-1, _ROW)
+        _reach(xs, ys, _farthest(xs, ys), directions[0], directions[1], peaks[j])
 
 
 @compiled

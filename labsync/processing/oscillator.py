@@ -20,7 +20,9 @@ BATCH = 96  # oscillators whose coefficients and state fit the first-level cache
 
 _UNROLLED = 8  # time steps taken while one oscillator's state stays in registers
 _LANES = 8  # oscillators in the widest vector instruction
-_NEGLIGIBLE = 1e-13  # of an oscillator's largest weight: a little above rounding error
+_NEGLIGIBLE = 1e-13  # of the largest weight or sample: a little above rounding error
+_FEW = 10  # moments; chosen, as they hold the ringing of a high-pass filter
+_RUN = 20  # blocks that are judged smooth or rough together; chosen, to keep the parts few
 _ONE_THREAD = 2**19 - 1  # multiplications; with more, OpenBLAS 0.3.27 and later starts a thread
 _SERIES_BELOW = 0.05  # ωΔt under which the closed form loses digits
 
@@ -138,19 +140,30 @@ def _weights(table: Samples) -> Samples:
     return weights
 
 
-def block_moments(ground: Samples) -> Samples:
-    """Return each whole block's products with the rows of the basis, then zeros."""
+def block_moments(ground: Samples) -> list[Samples]:
+    """Return each whole block's products with the rows of the basis, then zeros, in parts.
+
+    A part in which the ground is smooth, as it is in a filter's pads, has only the first few.
+    """
     blocks = (len(ground) - 1) // BLOCK
     moments = np.zeros((blocks + 1, BLOCK + 1))
     _multiply(ground[: blocks * BLOCK].reshape(-1, BLOCK), _basis()[:, :-1].T, moments[:-1])
     moments[:-1, 1] = ground[BLOCK::BLOCK]
-    return moments
+    higher, firsts = moments[:, _FEW:], np.arange(0, len(moments), _RUN)
+    roughness = np.add.reduceat(np.einsum("bm,bm->b", higher, higher), firsts) ** 0.5
+    is_rough = roughness > _NEGLIGIBLE * np.abs(moments[:, :2]).max()
+    changes = np.flatnonzero(np.r_[True, is_rough[1:] != is_rough[:-1]])
+    parts = zip(np.split(moments, firsts[changes[1:]]), is_rough[changes], strict=True)
+    return [part if rough else part[:, :_FEW] for part, rough in parts]
 
 
-def block_states(moments: Samples, leap: Samples) -> Samples:
+def block_states(moments: list[Samples], leap: Samples) -> Samples:
     """Return displacement and velocity at each block's start, and at the last whole one's end."""
-    states, weights = np.empty((len(moments), *leap.shape[1:])), leap[2:].reshape(len(leap) - 2, -1)
-    _multiply(moments[:, : len(weights)], weights, states.reshape(len(moments), -1))
+    states = np.empty((sum(map(len, moments)), *leap.shape[1:]))
+    weights, rest = leap[2:].reshape(len(leap) - 2, -1), states.reshape(len(states), -1)
+    for part in moments:
+        _multiply(part[:, : len(weights)], weights[: part.shape[1]], rest[: len(part)])
+        rest = rest[len(part) :]
     _accumulate(states, leap)
     return states
 
