@@ -50,7 +50,12 @@ def side_by_side(files: Sequence[Record]) -> Record:
     }
     described = tuple(sensors[number] for number in sorted(sensors))
     on_surface = next((p for p in parts if not p.sensors or p.sensors[0] == Sensor()), parts[0])
-    findings = (f for part in parts for f in part.findings if f.code not in _ORIENTED_AGAIN)
+    findings = (
+        finding.at(*(_first_channel(part, held) + index for index in finding.channels))
+        for part in parts
+        for finding in part.findings
+        if finding.code not in _ORIENTED_AGAIN
+    )
     return replace(
         parts[0],
         start=start,
@@ -60,6 +65,10 @@ def side_by_side(files: Sequence[Record]) -> Record:
         origin=next((part.origin for part in parts if part.origin), None),
         findings=(*dict.fromkeys(findings), *notes),
     )
+
+
+def _first_channel(part: Record, held: Sequence[tuple[Record, Channel]]) -> int:
+    return [owner is part for owner, _ in held].index(True)
 
 
 def _is_seismometer(part: Record) -> bool:

@@ -126,7 +126,8 @@ def _scaled(
     parsed: ParsedFile, scales: Sequence[float | None], where: Geometry | None
 ) -> tuple[tuple[Channel, ...], list[Finding]]:
     channels, sized, findings = [], [], []
-    for channel, stated, scale in zip(parsed.record.channels, parsed.stated, scales, strict=True):
+    given = zip(parsed.record.channels, parsed.stated, scales, strict=True)
+    for index, (channel, stated, scale) in enumerate(given):
         if stated.is_digitised and scale == stated.gal_per_count and _are_fractions(channel.gal):
             findings.append(NOT_COUNTS(channel=channel.name))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -137,7 +138,7 @@ def _scaled(
         if size:
             sized.append((channel, size))
             findings += [] if scale else [UNKNOWN_UNIT(unit=stated.unit[:30])]
-            against_peak = list(_against_peak(channel, size, stated, scale or 1))
+            against_peak = list(_against_peak(index, channel, size, stated, scale or 1))
             findings += against_peak or _against_other_unit(stated, scale or 1)
     findings += plausibility.of_sizes(sized, parsed.is_unit_assumed)
     if parsed.record.origin and not _doubts_scale(findings):  # one cause, one finding
@@ -167,7 +168,9 @@ def _against_other_unit(stated: Stated, scale: float) -> Iterator[Finding]:
             yield TWO_UNITS(unit=unit, other=other)
 
 
-def _against_peak(channel: Channel, size: Size, stated: Stated, scale: float) -> Iterator[Finding]:
+def _against_peak(
+    index: int, channel: Channel, size: Size, stated: Stated, scale: float
+) -> Iterator[Finding]:
     """Compare the header's peak with the data's.
 
     Headers give it with or without the offset, and some only that of one sign.
@@ -190,4 +193,5 @@ def _against_peak(channel: Channel, size: Size, stated: Stated, scale: float) ->
         else Phrase("One of the two was changed or mistyped: get the file again from its source.")
     )
     found = PEAK_DISAGREES(channel=channel.name, stated=gal, found=size.peak, advice=advice)
+    found = found if fitting else found.at(index)  # a wrong unit puts every channel in doubt
     yield replace(found, affects=()) if abs(gal - size.peak) < _SAME_SCALE * gal else found
