@@ -21,6 +21,7 @@ from labsync.model.reliability import verdict
 from labsync.processing import correction, quality, site
 from labsync.processing.lead_in import Series
 from labsync.processing.recipes import RECIPES, correct
+from labsync.processing.spectra import response_spectra
 from labsync.processing.traces import count_size
 
 SEED = 3  # the methods were worked out on others
@@ -68,10 +69,9 @@ def injected_defects(records: Sequence[Record], seed: int = SEED) -> Iterator[Fi
     defect. It is left out for a defect that it already has.
     """
     random = np.random.default_rng(seed)
-    whole = [r for r in records if {"L", "T", "V"} <= {c.component for c in r.channels}]
     cases = [
         (record, had)
-        for record in map(motions.bare, whole)
+        for record in _with_three_components(records)
         if all(c.peak_gal > _FEWEST_COUNTS * count_size(c.gal) for c in record.channels)
         and verdict(had := _findings(record), 3) == "good"
     ]
@@ -106,6 +106,43 @@ def _is_named(code: str, record: Record, damaged: Record) -> bool:
 def _pga(record: Record, index: int) -> float:
     motion = correct(record.channels[index].gal, 1 / record.sample_rate)
     return np.abs(motion.acceleration).max()
+
+
+def old_recorders(records: Sequence[Record], seed: int = SEED) -> Iterator[Figure]:
+    """Record each good record again on an old recorder, and compare the verdict with the error.
+
+    The horizontals are right if their PGA, PGV and PSA at ShakeMap's periods stay within 10 %.
+    """
+    random = np.random.default_rng(seed)
+    flagged: dict[bool, list[bool]] = {True: [], False: []}
+    for record in _with_three_components(records):
+        true, is_flagged = _for_shakemap(record)
+        for _ in range(0 if is_flagged else 3):
+            if old := motions.on_old_recorder(record, random):
+                found, is_flagged = _for_shakemap(old)
+                flagged[bool(np.abs(found / true - 1).max() <= 0.1)].append(is_flagged)
+    if flagged[True]:
+        yield _share("old recorders: right within 10 %, but flagged", flagged[True], at_most=5)
+    if flagged[False]:
+        yield _share("old recorders: off by over 10 %, and flagged", flagged[False])
+
+
+def _for_shakemap(record: Record) -> tuple[np.ndarray, bool]:
+    """Return the larger horizontal's PGA, PGV and spectrum, and whether either is flagged."""
+    channels = quality.checked(record, correction.correct_record(record, RECIPES["auto"]))[:2]
+    numbers = [
+        [
+            *np.abs([m.acceleration, m.velocity]).max(axis=1),
+            *response_spectra(m.padded_acceleration, m.dt, np.array([0.3, 1, 3]), [0.05]).sd[0],
+        ]
+        for m in (item.motion for item in channels)
+    ]
+    return np.max(numbers, axis=0), verdict(quality.findings_of(record, channels), 3) != "good"
+
+
+def _with_three_components(records: Sequence[Record]) -> Iterator[Record]:
+    whole = (r for r in records if {"L", "T", "V"} <= {c.component for c in r.channels})
+    return map(motions.bare, whole)
 
 
 def defects(folder: Path) -> Iterator[Figure]:

@@ -213,6 +213,26 @@ def as_triggered(record: Record, rows: Samples, random: Random) -> Record:
     return _as_recorded(record, rows, random)
 
 
+def on_old_recorder(record: Record, random: Random) -> Record | None:
+    """As a 12-bit recorder would keep it, at 50 to 200 samples/s; None if it would not trigger.
+
+    Its count is 0.25, 0.5 or 1 gal. It triggers at 2 to 10 gal with up to 4 s of pre-event memory,
+    and stops after 10 to 30 s under that threshold.
+    """
+    rate = min(round(record.sample_rate), int(random.choice([50, 100, 200])))
+    rows = signal.resample_poly(rows_of(record), rate, round(record.sample_rate), axis=1)
+    if not len(above := np.flatnonzero(np.abs(rows).max(axis=0) > random.uniform(2, 10))):
+        return None
+    before, after = (round(random.uniform(*span) * rate) for span in ((0, 4), (10, 30)))
+    last = above[np.argmax(np.diff(above, append=np.inf) > after)]
+    rows, count_gal = (
+        rows[:, max(above[0] - before, 0) : last + after],
+        random.choice([0.25, 0.5, 1]),
+    )
+    counts = np.round(rows / count_gal + random.uniform(-20, 20, (3, 1)))
+    return with_rows(replace(record, sample_rate=float(rate)), counts * count_gal)
+
+
 def _as_recorded(record: Record, rows: Samples, random: Random) -> Record:
     noise_gal = np.exp(random.uniform(np.log(0.002), np.log(0.04)))
     rows = rows + noise_gal * real_noise(random, record.sample_rate, rows.shape[1])

@@ -19,7 +19,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from bench.figures import Figure
-from bench.methods import injected_defects
+from bench.methods import injected_defects, old_recorders
 from bench.motions import DATA
 from fieldd.finding import Unreadable
 from fieldd.record import GAL_PER_G, Record
@@ -136,6 +136,7 @@ def figures(corpus: Path, scratch: Path) -> Iterator[Figure]:
         yield Figure("Ambient noise: H/V period", period_s, "s", *bounds, f"Geopsy: {_GEOPSY_S}")
     if records := _sample([*archives.values(), *earthquakes.values()]):
         yield from injected_defects(records)
+    yield from old_recorders(_sample(list(earthquakes.values())))
 
 
 def main(corpus: Path) -> None:

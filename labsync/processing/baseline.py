@@ -127,7 +127,8 @@ def _step(samples: Samples, peak: float) -> tuple[float, int]:
     """
     levels = _levels(samples) / peak
     levels -= levels.mean()
-    if (reach := _range(levels)) < _LEAST_STEP:
+    # With the ends held, since a long record may shake only in its first cells.
+    if (reach := _range(np.pad(levels, 3, "edge"))) < _LEAST_STEP:
         return 0.0, 0
     likely = max(_LIKELY_STEP, reach / 2)
     shaking = samples[: len(samples) // _CELLS * _CELLS].reshape(_CELLS, -1).std(axis=1)

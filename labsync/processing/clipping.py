@@ -16,8 +16,11 @@ _AT_RAIL = 0.88  # of the peak: a decimation filter overshoots the rail by less 
 _CROWDED = 0.75  # of the peak: so low may the rail lie, if it cuts deep into quick motion
 _RIPPLES = (0.001, 0.004, 0.01, 0.025, 0.06)  # of the peak
 _ROUND_TOP = 20.0  # the flatness that a natural peak seldom passes; a parabola has 10
+# The share of a lobe's time that is spent at the rail: 0.41 for a sine wave, and over 0.5 if a
+# tenth of it is cut off. A narrower top that is flat is only two crests of equal height.
+_WIDE_TOP = 0.45
 _MOST_LOBES = 12
-_LEAST_EVIDENCE, _PLAIN_EVIDENCE = 2.2, 5.0
+_LEAST_EVIDENCE, _PLAIN_EVIDENCE = 2.35, 5.0
 _LOWEST_RAIL_GAL = 5.0  # a fiftieth of the least full scale in use, ¼ g: only plain evidence counts
 _FEWEST_COUNTS = 5  # rounding flattens every peak lower than this
 _NEAR_TOP = 0.2  # of a side's height: the samples that show how often its top would be repeated
@@ -51,7 +54,7 @@ def check_clipping(trace: Trace) -> Iterator[Defect]:
         else:
             is_clipped = height >= 0.1 * trace.peak and (
                 _repeats_its_top(side, step)
-                or (height < _AT_RAIL * trace.peak and _has_rail(side, side, step))
+                or (height < trace.peak and _has_rail(side, side, step))
             )
         if is_clipped and height > _FEWEST_COUNTS * trace.count_gal:
             gal = samples[side.argmax()] + trace.level
@@ -120,11 +123,13 @@ def _has_rail(samples: Samples, size: Samples, step: float) -> bool:
     def evidence(natural: float) -> float:
         return float(np.log(np.maximum(np.divide(highest, natural), 1)).sum()) + crowding / 2
 
-    highest = flatness(order[:at_rail])
-    crowding = _crowding(heights[order], step / top)
-    can_see_tops = np.median(lengths[order[:at_rail]]) >= 10 or at_rail == len(heights)
-    if can_see_tops and max(highest) < _ROUND_TOP:
+    tops, high = order[:at_rail], np.flatnonzero(size > _AT_RAIL * top)
+    widths = np.diff(np.searchsorted(high, starts), append=len(high))
+    highest = flatness(tops[widths[tops] > _WIDE_TOP * lengths[tops]])
+    can_see_tops = np.median(lengths[tops]) >= 10 or at_rail == len(heights)
+    if can_see_tops and max(highest, default=0) < _ROUND_TOP:
         return False  # a steady oscillation: its peaks are alike, but all of them round
+    crowding = _crowding(heights[order], step / top)
     needed = _LEAST_EVIDENCE if top > _LOWEST_RAIL_GAL else _PLAIN_EVIDENCE
     if evidence(_ROUND_TOP) < needed:
         return False

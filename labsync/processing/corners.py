@@ -137,12 +137,14 @@ def drifts(motion: Motion) -> bool:
     tenth, peak = max(len(size) // 10, 1), size.max()
     if motion.pre_event:
         # Only its first half: a zero-phase filter spreads the first arrival backward.
-        before, allowed = size[: motion.pre_event // 2 + 1].max(), _DRIFT_BEFORE
+        before = size[: motion.pre_event // 2 + 1].max()
+        allowed = np.array([_DRIFT_BEFORE, _DRIFT_AFTER])
     else:
-        # The record begins with motion, so allow the displacement a share like the shaking's.
+        # A trigger cut the motion, so allow the displacement at each end the shaking's share there.
         shaking = np.abs([motion.acceleration, motion.velocity])
-        share = (shaking[:, :tenth].max(axis=1) / (shaking.max(axis=1) + 1e-30)).max()
-        before, allowed = size[:tenth].max(), 2 * _DRIFT_BEFORE + share
+        ends = [end.max(axis=1) for end in (shaking[:, :tenth], shaking[:, -tenth:])]
+        shares = (np.array(ends) / (shaking.max(axis=1) + 1e-30)).max(axis=1)
+        before, allowed = size[:tenth].max(), shares + np.array([2 * _DRIFT_BEFORE, _DRIFT_AFTER])
     after = abs(motion.displacement[-tenth:].mean())
     in_pad = np.abs(motion.padded_displacement[: motion.pad]).max(initial=0)
-    return bool(before > allowed * peak or after > _DRIFT_AFTER * peak or in_pad > peak)
+    return bool((allowed * peak < (before, after)).any() or in_pad > peak)

@@ -91,7 +91,8 @@ def correct_record(
 
 def _correct_sensor(group: list[Corrected], magnitude: float | None) -> Iterator[Corrected]:
     sizes = [float(item.recorded.std()) for item in group]
-    least = max(_DEAD_SHARE * max(sizes), 1e-9)
+    # No size in gal is too small, for a wrong unit may be the cause. A constant's size is rounding.
+    least = max(_DEAD_SHARE * max(sizes), *(1e-12 * abs(item.recorded[0]) for item in group))
     live = [item for item, size in zip(group, sizes, strict=True) if size > least]
     horizontals = horizontals_of(live)
     resonance_hz = _resonance(horizontals, [i for i in live if i.channel.component == "V"])

@@ -36,7 +36,7 @@ def check_spikes(trace: Trace) -> Iterator[Defect]:
     size = np.abs(samples)
     rank = len(size) - 1 - max(len(size) // 1000, 10)
     floor = max(0.2 * np.partition(size, rank)[rank], 8 * trace.count_gal)
-    reach = max(round(0.5 / dt), 40)
+    reach = max(round(0.5 / dt), 5 * _RINGING)
     if not len(large := np.flatnonzero(size > floor / 2)):  # a suspect or its foot is this large
         return
     first, end = max(large[0] - _RINGING, 0), min(large[-1] + _RINGING + 1, len(samples))

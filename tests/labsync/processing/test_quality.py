@@ -10,9 +10,11 @@ from fieldd.finding import MOTION, Finding
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import formats
+from labsync.formats.base import SHORT
+from labsync.jobs.components import side_by_side
 from labsync.model.reliability import DECLARED, Unreliable, unreliable, verdict
 from labsync.processing import correction, quality, standard
-from labsync.processing.recipes import RECIPES
+from labsync.processing.recipes import RECIPES, correct
 from tests.support import WHEN, codes, real, run_labsync
 from tools.references import finding_kinds
 
@@ -238,6 +240,43 @@ def test_near_a_fault_both_values_of_a_lowered_pgv_are_given():
     values = [float(number) for number in re.findall(r"\d+\.\d", lowered["message"])]
     assert values == pytest.approx([43.6, 52.5], rel=0.01)
     assert found["verdict"] == "good"
+
+
+def test_a_step_early_in_a_long_record_is_named():
+    record = motions.earthquake("csmip/CE89146.V1")
+    rows = motions.rows_of(record)
+    coda = 0.01 * motions.real_noise(np.random.default_rng(0), RATE, 300 * RATE)
+    rows = np.hstack([rows, coda])
+    rows[0, 31 * RATE :] += 0.02 * np.abs(rows[0]).max()
+    found = analysed(motions.with_rows(record, rows), None, 0).findings
+    assert [f.channels for f in found if f.code == "quality.baseline_step"] == [(0,)]
+
+
+def test_a_record_in_a_wrong_unit_is_not_called_dead(record):
+    assert "quality.dead" not in codes(analysed(record, lambda gal: 1e-11 * gal, 3).findings)
+
+
+def test_an_old_recorder_keeps_good_records_good():
+    records = [motions.read(name) for name in motions.EARTHQUAKES]
+    right, *_ = methods.old_recorders(records)
+    assert right.is_met, right
+
+
+def test_long_waves_at_the_end_of_a_triggered_record_are_no_drift():
+    times = np.arange(0, 30, 1 / RATE)
+    gal = np.exp(-times / 30) * (8 * np.sin(2 * np.pi * times) + 2 * np.cos(2 * np.pi * times / 6))
+    assert correct(gal, 1 / RATE, magnitude=7.5).band_hz[0] == 0.05
+
+
+def test_a_finding_about_one_files_channel_marks_that_channel_of_the_record(record):
+    short = SHORT(channel="V", stated=2, found=1).at(0)
+    files = [
+        replace(record, channels=(channel,), findings=(short,) * (channel.component == "T"))
+        for channel in record.channels
+    ]
+    whole = side_by_side(files)
+    [[marked]] = [f.channels for f in whole.findings if f.code == short.code]
+    assert whole.channels[marked].component == "T"
 
 
 def test_a_stored_finding_that_does_not_say_what_it_affects_follows_its_kind():
