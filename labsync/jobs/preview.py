@@ -18,7 +18,7 @@ from labsync.rules.assignment import assign_station
 
 class FilterPreview(NamedTuple):
     channels: list[tuple[Corrected, Band | None]]  # each with its usable band
-    findings: list[Finding]  # of the filter and of the quality checks
+    findings: list[Finding]  # of the window, the filter and the quality checks
     basis: Basis  # the same as the stored result's would be
     whole: Record  # as recorded, outside the window too
 
@@ -38,9 +38,10 @@ def preview(
     recipe = recipe_for(record, settings.asked, settings.default)
     corrected = checked(record, correct_record(record, recipe, settings.magnitude))
     corners = {item.index: item.motion.band_hz or record.band_hz for item in corrected}
+    of_window = (finding for finding in record.findings if finding.code in window.CODES)
     return FilterPreview(
         [(item, usable_band(item, record)) for item in corrected],
-        list(window.placed_findings(findings_of(record, corrected), span)),
+        [*of_window, *window.placed_findings(findings_of(record, corrected), span)],
         Basis.of(samples_digest(read), corners, span),
         whole,
     )

@@ -1,6 +1,7 @@
 """A window limits processing to a part of a record, and every time stays true to the clock."""
 
 import json
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -36,6 +37,16 @@ def test_a_spike_outside_the_window_no_longer_counts(lab):
     assert "quality.spike" not in codes(row.findings) and "processing.window" in codes(row.findings)
     assert history(lab.db)[0].what.endswith("from 0 s, to 26 s")
     assert undo_last(lab).findings == before.findings
+
+
+def test_a_window_that_loses_the_shaking_is_unreliable_until_it_is_accepted(lab):
+    whole = abs(peak_of(lab).value)
+    row = refilter(lab, **{"from": "1", "to": "4"})
+    [lost] = (f for f in row.findings if f.code == "processing.window_loses_shaking")
+    outside, inside = map(float, re.findall(r"(\S+) gal", lost.message))
+    assert outside > 0.9 * whole and inside < whole / 10
+    assert (lost.channels, row.ground_mark, row.needs_review) == ((0, 1, 2), "unreliable", True)
+    assert give(lab, "accept").ground_mark is None
 
 
 def test_peaks_findings_plots_and_exports_keep_their_times(lab):
