@@ -38,7 +38,7 @@ class Input(NamedTuple):
 def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
     event = _event(lab, situation)
     listing = ElementTree.Element("stationlist", created=str(int(now().timestamp())))
-    left_out = []
+    left_out, without_peak = [], [each.code for each in situation.absent if each.has_record]
     for station in situation.stations:
         if station.record is None:
             left_out.append(
@@ -46,16 +46,16 @@ def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
             )
         elif station.latitude is None or station.longitude is None:
             left_out.append(tr("{station}: left out; it has no position.", station=station.code))
+        elif not (record := details.processed(db, station.record)).ground:
+            without_peak.append(station.code)  # its row was made by an older rule
         else:
-            record = details.processed(db, station.record)
             is_placed = not (station.position_mark or station.is_candidate)
             listing.append(_station(lab, record, is_placed and not station.is_out_of_line))
             if missing := record.missing("response"):
                 left_out.append(f"{station.code}: {missing}")
     left_out += [
-        tr("{station}: left out; it has no usable peak at ground level.", station=absence.code)
-        for absence in situation.absent
-        if absence.has_record
+        tr("{station}: left out; it has no usable peak at ground level.", station=code)
+        for code in without_peak
     ]
     if not len(listing):
         nothing = tr("No station has a position and a record at ground level of this earthquake.")

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from fieldd.common.errors import Problem
+from fieldd.common.language import tr
 from fieldd.record import Samples
 from labsync.archive import arrays
 from labsync.catalog.queries.details import Processed
@@ -31,7 +32,9 @@ class StationMotion(NamedTuple):
 def motion_of(
     lab: Lab, station: StationShaking, record: Processed, design: DesignSpectrum | None
 ) -> StationMotion:
-    """Load a station's trace and spectra. Raises Problem if its arrays are missing or damaged."""
+    """Load a station's trace and spectra. Raises Problem if they cannot be had."""
+    if not record.ground:  # its row was made by an older rule
+        raise Problem(tr("Its record has no horizontal at ground level") + ".")
     if missing := record.missing("response"):
         raise Problem(missing)
     strongest = f"acceleration/{record.ground[0].index}"
