@@ -147,6 +147,8 @@ class Export:
         Each channel as it was recorded, if `record` is a corrected one.
     units : str
         "gal" or "g", for the formats that leave the choice.
+    quality : str
+        Which channels are clipped or unreliable, in Spanish, for the quality field of ASA.
     """
 
     record: Record
@@ -159,6 +161,7 @@ class Export:
     usable_hz: tuple[tuple[float, float] | None, ...] = ()
     before_correction: tuple[Channel, ...] = ()
     units: str = "gal"
+    quality: str = ""
 
     @property
     def code(self) -> str:

@@ -21,6 +21,7 @@ from labsync.intake import editing
 from labsync.jobs.preview import FilterPreview, preview
 from labsync.jobs.results import JobSettings, basis_of
 from labsync.model.review import Basis, Decision
+from labsync.notation.numbers import to_float
 
 DECISIONS: dict[str, Decision] = {"accept": "accepted", "reject": "rejected"}
 ADJUSTABLE = ("highpass", "lowpass", "from", "to")
@@ -54,8 +55,9 @@ def review(
         )
     made: list[Refiltering | Reviewing] = [replace(adjusted, **signature)] if adjusted else []
     if action:
-        names = dict(enumerate(found.summary.channel_names))
-        names = {index: names.get(index, "") for index in basis.corners}
+        stated = dict(enumerate(found.summary.channel_names))
+        components = {channel.index: channel.component for channel in found.analysis.channels}
+        names = {at: (stated.get(at, ""), components.get(at) or "") for at in basis.corners}
         chosen = tuple(sorted({_channel(typed.strip(), names) for typed in channels}))
         verdict = DECISIONS[action]
         made.append(
@@ -84,8 +86,23 @@ def adjustment(lab: Lab, db: Database, record: str, given: Mapping[str, str]) ->
     """
     before = asked_for(db, record)
     changes = {name: given[name].replace("auto", "") for name in ADJUSTABLE if name in given}
+    check_lowpass(db, record, changes)
     edit = editing.refiltering(lab, db, record, before | changes) if changes else None
     return edit if edit and _typed(edit) != before else None
+
+
+def check_lowpass(db: Database, record: str, given: Mapping[str, str]) -> None:
+    """Refuse a low-pass corner at or above half the sampling rate.
+
+    A recipe's corner is lowered, with a finding; in a form or a review it is a typing mistake.
+    """
+    row, hz = records.get(db, record), to_float(given.get("lowpass", "").strip())
+    if row and row.sample_rate and hz and hz >= row.sample_rate / 2:
+        said = tr(
+            "Write less than {limit:g} Hz, which is half of this record's sampling rate.",
+            limit=row.sample_rate / 2,
+        )
+        raise refusal(lowpass=said)
 
 
 def preview_with(lab: Lab, db: Database, record: str, settings: JobSettings) -> FilterPreview:
@@ -101,13 +118,14 @@ def fingerprint(basis: Basis, settings: JobSettings) -> str:
     return hashlib.sha256(msgspec.json.encode(shown)).hexdigest()[:16]
 
 
-def _channel(typed: str, names: dict[int, str]) -> int:
-    """Return the index of the channel with this number, counted from 1, or else with this name."""
+def _channel(typed: str, names: Mapping[int, tuple[str, str]]) -> int:
+    """Return the index of the channel with this number from 1, or else name, or else component."""
     found = [index for index in names if typed == str(index + 1)]
-    found = found or [index for index, name in names.items() if name.lower() == typed.lower()]
+    for kind in (0, 1):
+        found = found or [at for at in names if typed and names[at][kind].lower() == typed.lower()]
     if len(found) == 1:
         return found[0]
-    listed = ", ".join(f"{index + 1} ({name})" for index, name in names.items())
+    listed = ", ".join(f"{index + 1} ({name})" for index, (name, _) in names.items())
     raise refusal(
         channel=tr(
             "{typed!r} does not name exactly one channel. Give its number: {listed}.",

@@ -194,10 +194,9 @@ def sequence(name: str) -> Response:
 @blueprint.get("/earthquakes/<name>/traces")
 def traces(name: str) -> Response:
     quake = details.earthquake_details(db(), name)
-    chosen = quake.along(choice("component", ("L", "T", "V", "peak")))
-    return json_reply(
-        {"total": len(chosen), "traces": [_trace(quake, peak) for peak in chosen[:MAX_TRACES]]}
-    )
+    chosen = quake.along(component := choice("component", ("L", "T", "V", "peak")))
+    drawn = [_trace(quake, peak, component == "peak") for peak in chosen[:MAX_TRACES]]
+    return json_reply({"total": len(chosen), "traces": drawn})
 
 
 @blueprint.post("/alarms/<path:alarm>/acknowledge")
@@ -206,7 +205,7 @@ def acknowledge(alarm: str) -> Response:
     return json_reply({"acknowledged": alarm})
 
 
-def _trace(quake: EarthquakeDetails, peak: ChannelPeak) -> dict[str, Any]:
+def _trace(quake: EarthquakeDetails, peak: ChannelPeak, is_station_peak: bool) -> dict[str, Any]:
     name = f"acceleration/{peak.position}"
     samples = arrays.load(lab(), peak.record, name)[name]
     found = details.processed(db(), peak.record)
@@ -215,6 +214,8 @@ def _trace(quake: EarthquakeDetails, peak: ChannelPeak) -> dict[str, Any]:
     times = kept / peak.sample_rate + found.analysis.first_s + (lead or 0)
     keys = "record", "station", "epicentral_km", "hypocentral_km", "pga", "place", "marks"
     facts = {key: getattr(peak, key) for key in keys} | {"is_timed": lead is not None}
+    if is_station_peak and found.row.ground_mark:  # another channel may have been larger
+        facts["marks"] = peak.marks | {"peaks": found.row.ground_mark}
     return facts | {"times": times.round(3).tolist(), "values": _brief(samples[kept])}
 
 

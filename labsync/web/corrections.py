@@ -8,8 +8,9 @@ from flask.typing import ResponseReturnValue
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
+from labsync.catalog import records
 from labsync.catalog.editing import edit_log
-from labsync.intake import editing, locating, requesting
+from labsync.intake import editing, locating, requesting, reviewing
 from labsync.products.text.history import history
 from labsync.web import pages, refiltering
 from labsync.web.api import json_body
@@ -39,7 +40,7 @@ def undo() -> ResponseReturnValue:
 @blueprint.post("/records/<name>")
 def record(name: str) -> ResponseReturnValue:
     given = request.form
-    refiltering.check_lowpass(name, given)
+    reviewing.check_lowpass(db(), records.find(db(), name), given)
     if "preview" in given:
         return pages.record(name, refiltering.preview_of(name, given))
     if (action := given.get("action", "")) == "withdraw":

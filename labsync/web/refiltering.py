@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fieldd.common.errors import refusal
 from fieldd.common.language import tr
 from fieldd.record import Samples
 from labsync.archive import arrays
 from labsync.catalog import records
 from labsync.intake import editing, reviewing
-from labsync.notation.numbers import to_float
 from labsync.processing.correction import Corrected
 from labsync.processing.fourier import STANDARD_HZ, Band
 from labsync.processing.noise import LEAST_RATIO
@@ -24,23 +22,6 @@ from labsync.web.downloads import heavy
 MAX_SECONDS = 3600
 
 _POINTS = 600
-
-
-def check_lowpass(name: str, given: Mapping[str, str]) -> None:
-    """Refuse a low-pass corner at or above half the sampling rate.
-
-    A command or the API lowers such a corner, with a finding; in a form it is a typing mistake.
-    """
-    row, hz = (
-        records.get(db(), records.find(db(), name)),
-        to_float(given.get("lowpass", "").strip()),
-    )
-    if row and row.sample_rate and hz and hz >= row.sample_rate / 2:
-        said = tr(
-            "Write less than {limit:g} Hz, which is half of this record's sampling rate.",
-            limit=row.sample_rate / 2,
-        )
-        raise refusal(lowpass=said)
 
 
 def preview_of(name: str, given: Mapping[str, str]) -> dict[str, Any]:

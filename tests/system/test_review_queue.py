@@ -90,6 +90,7 @@ def test_keys_and_buttons_judge_the_whole_queue_and_undo(analyst):
     assert [round(seconds) for seconds in flagged] == [27, 27]
     assert page.evaluate("[displacement, spectra].map((plot) => plot.data.length)") == [3, 3]
 
+    expect(page.locator("#lower-bound")).to_be_hidden()
     analyst.press("5", "Shift+R")  # the first doubted channel is chosen already
     expect(page.locator("#channels .rejected")).to_have_count(1)
     analyst.sees(0)

@@ -123,10 +123,12 @@ def _header(export: Export, channels: list[Channel], name: str) -> Iterator[str]
     yield field("UNIDADES DE LOS DATOS", "Gal (cm/s/s)")
     yield field("FACTOR DE DECIMACION", 1)
     yield from (field("FORMATO DATOS (FORTRAN,10 campos/dato)", f"{len(channels)}F10.4"), "")
-    yield from (*section("CALIDAD DEL ACELEROGRAMA"), CORRECTED * record.corrected, "")
+    quality = textwrap.wrap(export.quality.upper(), 80, max_lines=5) or [""]
+    yield from (*section("CALIDAD DEL ACELEROGRAMA"), CORRECTED * record.corrected, *quality)
     # Blank comment lines bring the header to the 109 lines that older programs skip.
     yield from (*section("COMENTARIOS"), SYNTHETIC_LABEL * record.synthetic)
     lead = f"EMPIEZA {export.lead_s or 0:g} s ANTES DE LO REGISTRADO, PARA INTEGRAR DESDE EL REPOSO"
     # The comment begins with that same sentence in English.
-    remarks = textwrap.wrap(export.comment.partition(". ")[2] if export.lead_s else export.comment)
-    yield from (lead * bool(export.lead_s), *[*remarks, *[""] * 12][:12], "=" * 80)
+    comment = export.comment.partition(". ")[2] if export.lead_s else export.comment
+    remarks = textwrap.wrap(comment, max_lines=(room := 13 - len(quality)))
+    yield from (lead * bool(export.lead_s), *remarks, *[""] * (room - len(remarks)), "=" * 80)

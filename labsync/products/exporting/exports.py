@@ -22,7 +22,7 @@ from labsync.jobs import window, work
 from labsync.jobs.work import with_station
 from labsync.processing.lead_in import Series
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
-from labsync.products.text.review_wording import header_comment
+from labsync.products.text.review_wording import header_comment, quality_remark
 from labsync.rules.assignment import epoch_at
 
 FORMATS = (*formats.WRITERS, "spectra", "pdf", "original")
@@ -52,16 +52,19 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
         with_station(record, found.row.station, epoch), start=start, origin=found.origin
     )
     station, remarks = found.station, [header_comment(found.row)]
-    if span := found.analysis.window_s if corrected else None:
+    if (span := found.analysis.window_s) and corrected:
         record = window.cut(record, span)
         remarks.append(f"Cut to the window from {span[0]:g} to {span[1]:g} s of the recording")
+    elif span:
+        remarks.append(f"Only the part from {span[0]:g} to {span[1]:g} s was checked")
     export = Export(
         record,
         agency=lab.config.name,
         network=network_code(lab, station.network),
         soil=station.soil or station.geology,
         shelter=station.shelter,
-        comment=". ".join(filter(None, remarks)),
+        comment=". ".join(filter(None, [quality_remark(found, "en"), *remarks])),
+        quality=ascii_form(quality_remark(found, "es")),
         usable_hz=tuple(channel.usable_hz for channel in found.analysis.channels),
     )
     return with_corrected(export, _stored_series(lab, found)) if corrected else export

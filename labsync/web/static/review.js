@@ -67,6 +67,7 @@ function draw() {
     return Object.assign(document.createElement("button"), { className, textContent, ariaPressed: each === channel, onclick: () => choose(each) });
   });
   byId("channels").replaceChildren(...chips);
+  byId("lower-bound").hidden = !screen.channels.some((each) => each.marks.peaks === "at_least");
   const used = [...(channel.band_hz ?? ["", ""]), ...(screen.window_s ?? [0, screen.duration_s])];
   FIELDS.forEach((field, at) => {
     field.placeholder = used[at] && Number(used[at].toPrecision(3));
@@ -99,6 +100,7 @@ function load(early) {
       screen = { ...fresh, trial };
       byId("heading").innerHTML = screen.heading;
       if (screen.is_trial) say(t("This is a preview. It is stored when you accept, reject or save."));
+      if (parseFloat(trial.to?.replace(",", ".")) > screen.duration_s + 0.01) say(t("The record lasts {seconds} s, so the window ends there.", { seconds: Number(screen.duration_s.toFixed(2)) }), true);
       await choose(same ?? screen.channels.find(isDoubted) ?? screen.channels[0]);
     }
     if (request !== latestLoad) return;

@@ -16,6 +16,7 @@ from labsync.archive.contents import decode_edit, encode_edit
 from labsync.catalog.editing import edit_log
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries import details, review_queue, search
+from labsync.formats.base import Export, ReadOptions
 from labsync.intake import editing, reviewing
 from labsync.products.exporting import exports, flatfile
 from labsync.products.text.history import history
@@ -155,6 +156,23 @@ def test_the_same_edits_give_the_same_catalog_when_they_arrive_before_the_record
 def test_a_verdict_needs_a_real_channel_and_a_reason(lab, channels, why, said):
     with pytest.raises(UsageProblem, match=said):
         give(lab, "accept", *channels, why=why)
+    assert not history(lab.db)
+
+
+def test_a_channel_is_also_named_by_its_component(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        record = formats.read(spiked(), ReadOptions(orientation="N90E,V,N00E"))
+        lab.ingest(*formats.write(Export(record), "asa").values())
+        lab.id = lab.records()[0].sha256
+        for channel in details.processed(lab.db, lab.id).analysis.channels:
+            verdict = give(lab, "accept", channel.component.lower()).reviews[-1]
+            assert verdict.channel_number == channel.index + 1
+            assert verdict.channel not in ("L", "T")
+
+
+def test_a_lowpass_corner_that_the_sampling_cannot_hold_is_refused(lab):
+    with pytest.raises(UsageProblem, match="less than 50 Hz"):
+        give(lab, "accept", lowpass="80")
     assert not history(lab.db)
 
 
