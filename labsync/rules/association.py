@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from fieldd.formats.preview import STRONG_GAL, strength
 from fieldd.record import Origin
 from labsync.model.geodesy import geometry
 from labsync.rules.likelihood import Miss, compare, ranked, visible
@@ -14,6 +15,9 @@ TOGETHER = timedelta(seconds=120)  # about the time that the S wave takes to cro
 
 _TOGETHER_KM = 500  # chosen: about the width of a regional network
 _TIE = 0.1  # chosen: a rival with these odds against the likeliest earthquake is not ruled out
+# Chosen on simulated sequences. Many small earthquakes can explain a weak record, and their listed
+# origins are poor. A tie costs little there, since such a record raises no alert by default.
+_WEAK_TIE = 0.05
 _MOST_OTHERS = 5  # chosen so that a finding can name them in one line
 _EARLY_TRIGGER = timedelta(seconds=20)  # chosen: for the errors of a clock and of an origin
 
@@ -42,7 +46,8 @@ def _likeliest(record: Trigger, quakes: Mapping[str, Origin]) -> tuple[list[str]
     is_distant = not any(each.is_usual for each in fitting.values())
     if not fitting or (is_distant and any(miss.why == "near_miss" for miss in misses.values())):
         return [], misses
-    return [key for odds, key in ranked(fitting) if odds >= _TIE], misses
+    least = _TIE if strength(record.peak_gal) >= STRONG_GAL else _WEAK_TIE
+    return [key for odds, key in ranked(fitting) if odds >= least], misses
 
 
 def reported_under(record: Trigger, quakes: Mapping[str, Origin]) -> str | None:

@@ -16,6 +16,7 @@ from labsync.rules.association import (
     triggered_together,
 )
 from labsync.rules.matching import Withdrawn
+from labsync.rules.likelihood import compare, ranked
 from labsync.rules.phase_arrivals import REACH, Trigger
 from tests.support import WHEN
 
@@ -139,6 +140,13 @@ def test_a_record_names_a_few_visible_earthquakes_and_a_tie_names_its_rival():
 )
 def test_the_earthquake_of_a_preliminary_peak_or_a_trigger_notice(trigger, listed, earthquake):
     assert reported_under(trigger, listed) == earthquake
+
+
+@pytest.mark.parametrize(("gal", "reason"), [(19.9, "ambiguous"), (20, "time")])
+def test_a_weak_record_needs_better_odds(gal, reason):
+    trigger, listed = shaken(15, gal), {"q": quake(size=5.0), "r": quake(size=3.5)}
+    assert 0.05 < ranked(compare(trigger, listed)[0])[1][0] < 0.1
+    assert by_shaking(trigger, listed).reason == reason
 
 
 def test_a_great_sequence_puts_no_record_under_a_wrong_earthquake():
