@@ -15,8 +15,8 @@ from labsync.rules.association import (
     successor,
     triggered_together,
 )
-from labsync.rules.matching import Withdrawn
 from labsync.rules.likelihood import compare, ranked
+from labsync.rules.matching import Withdrawn
 from labsync.rules.phase_arrivals import REACH, Trigger
 from tests.support import WHEN
 
