@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldd.record import Samples
 from labsync.processing.compiling import compiled
-from labsync.processing.oscillator import BLOCK, amplitudes, column, subdivide
+from labsync.processing.oscillator import BLOCK, amplitudes, column, size_of, subdivide
 
 _ROW = 32  # points of an orbit that are skipped together
 _ANGLES = np.radians(np.arange(180.0))
@@ -22,12 +22,12 @@ def rotated_peaks(
     count: int,
 ) -> Samples:
     """Return the peak displacement along each of 180 angles, for the first `count` oscillators."""
-    ws = table[8] ** 0.5
+    scales = table[10:]
     px, py, qx, qy = _rhombus(*states)
     side = np.maximum(np.hypot(px + qx, py + qy), np.hypot(px - qx, py - qy))
-    inside = ws * (px * qy - py * qx) / (side + 1e-200)  # a circle's radius, times ω
-    wanted = np.ones((len(states[0]), len(ws)), bool)
-    _mark_reaching_out(states, sizes, (ws, 1 / ws, inside**2), wanted)
+    inside = scales[0] * (px * qy - py * qx) / (side + 1e-200)  # a circle's radius, times ω
+    wanted = np.ones((len(states[0]), len(inside)), bool)
+    _mark_reaching_out(states, sizes, scales, inside**2, wanted)
     path = np.empty((2, (wanted.sum(axis=0).max() * divisions + 2) * BLOCK))
     peaks = np.zeros((count, len(_ANGLES)))
     _reach_all(grounds, states, wanted, table, divisions, path, _DIRECTIONS, peaks)
@@ -74,16 +74,19 @@ def _rhombus(a: Samples, b: Samples) -> tuple[Samples, Samples, Samples, Samples
 
 @compiled
 def _mark_reaching_out(
-    states: tuple[Samples, Samples], sizes: Samples, scales: tuple[Samples, ...], wanted: np.ndarray
+    states: tuple[Samples, Samples],
+    sizes: Samples,
+    scales: Samples,
+    inside: Samples,
+    wanted: np.ndarray,
 ) -> None:
     """Mark each block in which an oscillator's orbit may leave a circle inside its hull."""
-    (a, b), (ws, per_w, inside) = states, scales
+    a, b = states
     for block in range(len(a) - 1):
-        s, t = sizes[0, block], sizes[1, block]
-        first, second = (s[0], s[1], s[2], s[3]), (t[0], t[1], t[2], t[3])
-        for j in range(len(ws)):
-            x = _ceiling(a[block, 0, j], a[block, 1, j], ws[j], per_w[j], first)
-            y = _ceiling(b[block, 0, j], b[block, 1, j], ws[j], per_w[j], second)
+        first, second = size_of(sizes[0], block), size_of(sizes[1], block)
+        for j in range(len(inside)):
+            x = _ceiling(a[block, 0, j], a[block, 1, j], scales, j, first)
+            y = _ceiling(b[block, 0, j], b[block, 1, j], scales, j, second)
             wanted[block, j] = x * x + y * y >= inside[j]
 
 
@@ -117,11 +120,11 @@ def _trace(
 
 
 @compiled
-def _ceiling(u: float, v: float, w: float, per_w: float, size: tuple[float, ...]) -> float:
+def _ceiling(u: float, v: float, scales: Samples, j: int, size: tuple[float, ...]) -> float:
     """Return an upper bound of ω·|u| in a block."""
-    first, area, variation, largest = size
-    free, held = amplitudes(u, v, w, first * per_w)
-    return float(min(np.sqrt(free) + area, np.sqrt(held) + (variation + largest) * per_w))
+    free, held, free_gain, held_gain = amplitudes(u, v, scales, j, size)
+    holding = (size[4] + scales[2, j] * size[5] * scales[1, j]) * scales[1, j]
+    return float(min(np.sqrt(free) + free_gain, np.sqrt(held) + held_gain + holding))
 
 
 @compiled
@@ -178,8 +181,9 @@ def _reach(
     size, so that the last pass skips nearly every point.
     """
     least = px = py = qx = qy = area = 0.0
+    most = farthest.max()
     for share, stride in ((0.7, 8), (0.1, 16), (0.0, 1)):
-        floor = max(least, share * farthest.max())
+        floor = max(least, share * most)
         for block in range(len(farthest)):
             for t in range(_ROW // stride if farthest[block] > floor else 0):
                 x, y = xs[block, t * stride], ys[block, t * stride]

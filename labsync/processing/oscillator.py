@@ -31,7 +31,9 @@ def coefficients(periods: Samples, dampings: Samples, dt: float | Samples) -> Sa
     """Return the coefficients of one time step, with a column for each oscillator.
 
     Rows 0–3 give the next displacement from displacement, velocity, and the ground acceleration at
-    the two ends of the step; rows 4–7 the next velocity; rows 8–9 the absolute acceleration.
+    the two ends of the step; rows 4–7 the next velocity; rows 8–9 the absolute acceleration. The
+    rest are the scales of `amplitudes`: ω, 1 ÷ ω, 2ζ, √(1 + 4ζ²), and the amplitude that can give
+    an SA of 1.
     """
     w = 2 * np.pi / periods
     root = w * (-dampings + 1j * np.sqrt(1 - dampings**2))
@@ -42,7 +44,9 @@ def coefficients(periods: Samples, dampings: Samples, dt: float | Samples) -> Sa
     series = 1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040))))
     late = np.where(np.abs(x) < _SERIES_BELOW, series, (mean - 1) / x)
     parts = np.array([-root.conj() * growth, growth, -dt * (mean - late), -dt * late]) / root.imag
-    return np.vstack([parts.imag, (root * parts).imag, w**2, 2 * dampings * w])
+    gain = np.hypot(1, 2 * dampings)
+    scales = w, 1 / w, 2 * dampings, gain, 1 / (gain * w)
+    return np.vstack([parts.imag, (root * parts).imag, w**2, 2 * dampings * w, *scales])
 
 
 def batches(count: int) -> Iterator[np.ndarray]:
@@ -72,28 +76,42 @@ def _subdivide_into(ground: Samples, divisions: int, fine: Samples) -> int:
 
 @compiled
 def block_sizes(ground: Samples, dt: float) -> Samples:
-    """Return a row for each block: its first sample, ∫|a| dt, ∫|da|, and its largest |a|."""
-    sizes = np.empty(((len(ground) - 1) // BLOCK, 4))
+    """Return a row for each block: its first sample and slope, ∫|a| dt, the sum of its changes of
+    slope, and its largest |a| and |slope|.
+    """
+    sizes = np.empty(((len(ground) - 1) // BLOCK, 6))
     for block in range(len(sizes)):
         a = ground[block * BLOCK : (block + 1) * BLOCK + 1]
-        area = variation = largest = 0.0
-        for t in range(BLOCK):
-            area += abs(a[t]) + abs(a[t + 1])
-            variation += abs(a[t + 1] - a[t])
-            largest = max(largest, abs(a[t + 1]))
-        sizes[block, 0], sizes[block, 1] = a[0], area * dt / 2
-        sizes[block, 2], sizes[block, 3] = variation, max(largest, abs(a[0]))
+        area, bend = (abs(a[0]) + abs(a[-1])) / 2, 0.0
+        largest, steepest = max(abs(a[0]), abs(a[-1])), abs(a[1] - a[0])
+        for t in range(BLOCK - 1):
+            area += abs(a[t + 1])
+            bend += abs(a[t + 2] - 2 * a[t + 1] + a[t])
+            largest, steepest = max(largest, abs(a[t + 1])), max(steepest, abs(a[t + 2] - a[t + 1]))
+        sizes[block] = a[0], (a[1] - a[0]) / dt, area * dt, bend / dt, largest, steepest / dt
     return sizes
 
 
 @compiled
-def amplitudes(u: float, v: float, w: float, ground_per_w: float) -> tuple[float, float]:
-    """Return the squares of two amplitudes that bound ω·u and v, and never grow in free vibration.
+def size_of(sizes: Samples, i: int) -> tuple[float, ...]:
+    return sizes[i, 0], sizes[i, 1], sizes[i, 2], sizes[i, 3], sizes[i, 4], sizes[i, 5]
 
-    The free one gains at most ∫|a| dt. The held one counts u from where the ground would hold a
-    stiff oscillator, |a| ÷ ω² away, and gains at most ∫|da| ÷ ω.
+
+@compiled
+def amplitudes(
+    u: float, v: float, scales: Samples, j: int, size: tuple[float, ...]
+) -> tuple[float, float, float, float]:
+    """Return the squares of two amplitudes that never grow in free vibration, and the most that a
+    block adds to each.
+
+    The free one bounds ω·u and v. The held one counts them from the motion in which the ground's
+    present value and slope would hold a stiff oscillator, so only a change of slope adds to it.
     """
-    return (w * u) ** 2 + v * v, (w * u + ground_per_w) ** 2 + v * v
+    first, slope, area, bend, _, _ = size
+    w, per_w = scales[0, j], scales[1, j]
+    lag = slope * per_w**2
+    held = (w * u + first * per_w - scales[2, j] * lag) ** 2 + (v + lag) ** 2
+    return (w * u) ** 2 + v * v, held, area, bend * per_w**2 * scales[3, j]
 
 
 @cache
@@ -200,35 +218,19 @@ def _nine(g: Samples, t: int) -> tuple[float, ...]:
     return g[i], g[i + 1], g[i + 2], g[i + 3], g[i + 4], g[i + 5], g[i + 6], g[i + 7], g[i + 8]
 
 
+@compiled
 def peak_responses(
     ground: Samples, sizes: Samples, states: Samples, table: Samples, divisions: int
 ) -> Samples:
-    """Return rows of SD, SV and SA.
+    """Return rows of SD, SV and SA, stepping only through the blocks that may hold a new peak.
 
     `table` has the coefficients for one of a time step's `divisions`.
     """
-    ws = np.sqrt(table[8])
-    scales = np.array([ws, 1 / ws, 1 / np.hypot(ws, table[9])])
-    return np.array(_peaks(ground, sizes, states, table, scales, divisions))
-
-
-@compiled
-def _peaks(
-    ground: Samples,
-    sizes: Samples,
-    states: Samples,
-    table: Samples,
-    scales: Samples,
-    divisions: int,
-) -> tuple[Samples, Samples, Samples]:
-    """Return SD, SV and SA, stepping only through the blocks that may hold a new peak.
-
-    `scales` are ω, its inverse, and the inverse of the most SA that an amplitude of 1 gives.
-    """
-    count, ws, per_w, per_gain = table.shape[1], scales[0], scales[1], scales[2]
-    sds, svs, sas = np.zeros(count), np.zeros(count), np.zeros(count)
+    count, scales = table.shape[1], table[10:]
+    peaks = np.zeros((3, count))
+    sds, svs, sas = peaks[0], peaks[1], peaks[2]
     # Any states give a floor for the peaks. Those of the stronger blocks give a high one.
-    for strong in np.flatnonzero(sizes[:, 3] * len(sizes) >= 0.3 * sizes[:, 3].sum()):
+    for strong in np.flatnonzero(sizes[:, 4] * len(sizes) >= 0.3 * sizes[:, 4].sum()):
         for j in range(count):
             u, v = states[strong, 0, j], states[strong, 1, j]
             sds[j], svs[j] = max(sds[j], abs(u)), max(svs[j], abs(v))
@@ -238,16 +240,14 @@ def _peaks(
     moving = np.zeros((5, count))
     for block in range(len(states)):
         if block < len(sizes):
-            first, area = sizes[block, 0], sizes[block, 1]
-            variation, largest = sizes[block, 2], sizes[block, 3]
+            _, _, _, _, largest, steepest = size = size_of(sizes, block)
             for j in range(count):
-                free, held = amplitudes(
-                    states[block, 0, j], states[block, 1, j], ws[j], first * per_w[j]
-                )
-                sd, sa = ws[j] * sds[j], sas[j] * per_gain[j]
-                free_room = min(sd, svs[j], sa) - area
-                held_room = min(sd - largest * per_w[j], svs[j], sa - largest * per_gain[j])
-                held_room -= variation * per_w[j]
+                u, v, per_w = states[block, 0, j], states[block, 1, j], scales[1, j]
+                free, held, free_gain, held_gain = amplitudes(u, v, scales, j, size)
+                sd, sa, lag = scales[0, j] * sds[j], sas[j] * scales[4, j], steepest * per_w**2
+                free_room = min(sd, svs[j], sa) - free_gain
+                sd, sa = sd - largest * per_w - scales[2, j] * lag, sa - largest * scales[4, j]
+                held_room = min(sd, svs[j] - lag, sa) - held_gain
                 wanted[j] = (free > free_room * abs(free_room)) & (
                     held > held_room * abs(held_room)
                 )
@@ -268,7 +268,7 @@ def _peaks(
         for k in range(found):
             at = numba.uintp(chosen[k])
             sds[at], svs[at], sas[at] = moving[2, k], moving[3, k], moving[4, k]
-    return sds, svs, sas
+    return peaks
 
 
 @compiled
