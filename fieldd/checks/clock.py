@@ -61,7 +61,7 @@ NO_REFERENCE = FindingKind(
     "clock.no_reference",
     "warning",
     "No reference: the computer's clock is not synchronised, so the recorder's cannot be checked. "
-    "Repair NTP or GPS time, or use `fieldd clock --reference`.",
+    "Repair NTP or GPS time, or use `fieldd clock --reference radio`.",
 )
 UNCHECKED = FindingKind(
     "clock.unchecked",

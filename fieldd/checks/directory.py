@@ -18,7 +18,7 @@ GONE = FindingKind(
     "directory.gone",
     "error",
     "Events left the recorder before they were fetched: {names}. If the card was swapped, import "
-    "it with `fieldd card import`.",
+    "it with `fieldd card import PATH`.",
 )
 SKIPPED = FindingKind(
     "directory.skipped",

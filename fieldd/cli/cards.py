@@ -183,7 +183,7 @@ def safe(which: str, home: Path, as_json: bool) -> None:
     with open_station(home) as (station, spool):
         verdict = judge_card(station, spool, which)
     advice = tr(
-        "Import it with `fieldd card import`, adding --all for files that are not records. "
+        "Import it with `fieldd card import PATH`, adding --all for files that are not records. "
         "Deliver with `fieldd push`, or carry a USB drive to the lab and back. Then ask again."
     )
     print_verdict(display_name(which), verdict, advice, as_json)

@@ -120,7 +120,7 @@ def push(home: Path, as_json: bool) -> None:
     with open_station(home) as (station, spool):
         if station.config.lab is None:
             raise UsageProblem(
-                tr("fieldd.toml has no [lab] table. Add one, or use `fieldd export`.")
+                tr("fieldd.toml has no [lab] table. Add one, or use `fieldd export DRIVE`.")
             )
         # So that `card safe` has a confirmation to use, on a laptop that is offline tomorrow.
         yesterday = now() - timedelta(days=1)

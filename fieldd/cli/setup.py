@@ -56,7 +56,9 @@ def init(
     if (code is None) == (laptop is None):
         raise click.UsageError(tr("Give either --station CODE or --laptop NAME."))
     if laptop and (path or server or kind not in (None, "altus", "smac")):
-        raise click.UsageError(tr("A laptop watches nothing. Use `fieldd card import` for files."))
+        raise click.UsageError(
+            tr("A laptop watches nothing. Use `fieldd card import PATH` for files.")
+        )
     lab: Table | None = None
     if address or fingerprint:
         where = split_address(address or "", 2222)

@@ -124,7 +124,7 @@ def _facts(record: Record) -> dict[str, str]:
         tr("First sample, UTC"): (start or tr("unknown")) + (" (GPS)" if record.gps_locked else ""),
         tr("Sampling"): f"{record.sample_rate:g} Hz, {1 / record.sample_rate:g} s",
         tr("Length"): f"{record.duration_s:g} s",
-        tr("Kind"): record_type_name(record.attribute)
+        tr("Record type"): record_type_name(record.attribute)
         + (tr(" (synthetic)") if record.synthetic else ""),
     }
     if origin:

@@ -12,7 +12,7 @@ __all__ = ["cut_records", "read_record"]
 UNKNOWN_FORMAT = FindingKind(
     "file.unknown_format",
     "error",
-    "This is not an EVT file, an SMAC-MD file or a card image. `labsync examine` reads other "
+    "This is not an EVT file, an SMAC-MD file or a card image. `labsync examine FILE` reads other "
     "formats.",
 )
 

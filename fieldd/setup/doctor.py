@@ -242,7 +242,7 @@ def _other_rate(baud: int, configured: int | None) -> str:
 def _lab(station: Station) -> str:
     lab = station.config.lab
     if lab is None:
-        return tr("None is set: use `fieldd export`.")
+        return tr("None is set: use `fieldd export DRIVE`.")
     with sftp.connect(lab, lab.user or station.code, station.key_path) as remote:
         remote.sizes(RECEIPTS)
         remote.write(f"{INCOMING}/doctor.part", b"fieldd doctor")

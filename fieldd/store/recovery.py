@@ -31,8 +31,8 @@ CANNOT_READ = FindingKind(
 UNKNOWN_FILE = FindingKind(
     "spool.stranger",
     "warning",
-    "{path} is not one of the spool's files, and is not delivered. If it is a record, use "
-    "`fieldd card import`.",
+    "{path} is not one of the spool's files, and is not delivered. If it is a record, use `fieldd "
+    "card import PATH`.",
 )
 
 

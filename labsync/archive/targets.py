@@ -136,7 +136,7 @@ def check_target(lab: Lab, folder: Path, is_new: bool) -> None:
         raise UsageProblem(
             Phrase(
                 "{folder} belongs to another lab, and was not changed. If this home is meant to "
-                "replace that one, make it with `labsync restore`. Otherwise choose another "
+                "replace that one, make it with `labsync restore BACKUP`. Otherwise choose another "
                 "folder.",
                 folder=folder,
             )
@@ -146,7 +146,7 @@ def check_target(lab: Lab, folder: Path, is_new: bool) -> None:
         raise UsageProblem(
             Phrase(
                 "{folder} is a working home, not a backup, and was not changed. To bring files "
-                "into it from a backup, use `labsync restore`.",
+                "into it from a backup, use `labsync restore BACKUP`.",
                 folder=folder,
             )
         )

@@ -56,7 +56,7 @@ _ASSOCIATION_INPUTS = (
 WITHDRAWN = FindingKind(
     "file.withdrawn",
     "warning",
-    "An operator withdrew this file. `labsync undo {number}` brings it back.",
+    "An operator withdrew this file. `labsync undo {number} --why TEXT` brings it back.",
 )
 
 
@@ -239,7 +239,8 @@ def _facts(
         return RecordFacts(result, where)
     edits = edits_of(db, row.id)
     reclassified = last_of(edits, Reclassification)
-    quake = earthquakes.get(db, row.earthquake) if row.link in ("header", "time") else None
+    own = earthquakes.get(db, row.earthquake)
+    quake = own if row.link in ("header", "time") else None
     return RecordFacts(
         result,
         where,
@@ -247,6 +248,8 @@ def _facts(
         edited_type=reclassified.attribute if reclassified else None,
         corrections=list(clocks.corrections_for(db, where.code, result.summary, files)),
         earthquake=JoinedEarthquake(quake.origin, quake.source == "table") if quake else None,
+        attached_to=own.origin if own and row.link == "operator" else None,
+        received=files[0].received,
         is_out_of_line=row.out_of_line,
         reviews=[
             convert(edit, Review, from_attributes=True)

@@ -48,8 +48,8 @@ def safe(path: Path, home: Path, as_json: bool) -> None:
     elif verdict.vouched and lab.backup_folder is None:
         verdict.notes.append(card.NO_BACKUP().text)
     advice = tr(
-        "Take its records with `labsync ingest`, and move any other file off the card. Then ask "
-        "again."
+        "Take its records with `labsync ingest PATH`, and move any other file off the card. Then "
+        "ask again."
     )
     card.print_verdict(display_name(path), verdict, advice, as_json)
     raise SystemExit(int(bool(verdict.reasons)))

@@ -225,7 +225,7 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
         for row in found:
             print_json(row)
         return
-    headings = tr("id,start (UTC),station,PGA (gal),earthquake,km,state,file")
+    headings = tr("id,start (UTC),station,PGA (gal),earthquake,km,quality,file")
     body = (
         (
             *(row.sha256[:10], short_time(row.time), row.station),

@@ -7,7 +7,7 @@ import click
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
 from fieldd.common.times import short_time
-from labsync.cli.shared import changing, home_option, who_option
+from labsync.cli.shared import changing, home_option, process_pending, who_option
 
 _why_option = click.option("--why", required=True, help="The reason, for the history.")
 
@@ -47,18 +47,24 @@ def edit(record: str, action: str, home: Path, who: str, **given: str | bool | N
     """
     from labsync.catalog.queries import search
     from labsync.intake import editing
+    from labsync.model.reliability import for_people
     from labsync.products.text.history import history
 
     with changing(home) as (lab, db):
         known = set(search.station_codes(db))
-        editing.change_record(lab, db, record, action, given, who)
+        changed = editing.change_record(lab, db, record, action, given, who)
         [entry], new = history(db, 1), set(search.station_codes(db)) - known
+        if action in ("hours", "retime", "attach"):
+            process_pending(lab, db)
+            for finding in for_people(search.record_named(db, changed).findings):
+                if "time" in (finding.affects or ()):
+                    say(finding.text)
     for code in new if action == "move" else ():
         say(tr("{code} is a new station, in no table. Is it a typo?", code=code))
     if action == "hours" or new:
         say(
             tr(
-                "{what}. `labsync undo {number}` takes it back.",
+                "{what}. `labsync undo {number} --why TEXT` takes it back.",
                 what=entry.what,
                 number=entry.number,
             )

@@ -69,6 +69,7 @@ def acknowledge(alarm: str, home: Path, why: str, who: str) -> None:
 def _print_overview(name: str, state: "Overview") -> None:
     from labsync.cli.tables import print_marked_table
     from labsync.model.marks import Marked
+    from labsync.model.reliability import for_people
     from labsync.products.text.wording import ago, card_state, clock_state, span, word
     from labsync.rules.ground import alerting_peak
 
@@ -76,14 +77,14 @@ def _print_overview(name: str, state: "Overview") -> None:
     if state.older_results:
         say(
             tr(
-                "{count} record(s) have results that predate the present methods. They are kept "
+                "{count} record(s) have results that an older release computed. They are kept "
                 "until `labsync reprocess --older` renews them, or until something that they were "
                 "made from changes, such as a magnitude that chose their filter.",
                 count=state.older_results,
             )
         )
         say(tr("The older results are: {titles}.", titles=", ".join(state.older_products.values())))
-    last = tr("last whole backup: {when}", when=ago(state.backup.succeeded))
+    last = tr("last complete backup: {when}", when=ago(state.backup.succeeded))
     if state.backup.shares_disk:
         last += "; " + tr("on the archive's own disk")
     if state.backup.damage_unknown:
@@ -123,14 +124,14 @@ def _print_overview(name: str, state: "Overview") -> None:
             say(tr("{where}: triggered; the record is on its way.", where=where))
         else:
             say(tr("{where}: {pga:.1f} gal, preliminary.", where=where, pga=alerting_peak(early)))
-    headings = tr("received,station,start (UTC),PGA (gal),stage,delay,flags")
+    headings = tr("received,station,start (UTC),PGA (gal),quality,delay,findings")
     deliveries = (
         (
             *(ago(row.received), row.station, short_time(row.time)),
             Marked(row.ground_pga, row.ground_mark),
             word(row.quality if row.status == "processed" else row.status),
             span(row.delay_s),
-            sum(finding.level != "info" for finding in row.findings),
+            sum(finding.level != "info" for finding in for_people(row.findings)),
         )
         for row in state.arrivals
     )

@@ -68,7 +68,11 @@ def review(
         say(tr("The record has those corners and that window already."))
     for line in reversed(lines):
         say(
-            tr("{what}. `labsync undo {number}` takes it back.", what=line.what, number=line.number)
+            tr(
+                "{what}. `labsync undo {number} --why TEXT` takes it back.",
+                what=line.what,
+                number=line.number,
+            )
         )
 
 

@@ -132,7 +132,7 @@ def _say_findings(found: "Verification", others: Mapping[Path, object], repaired
             )
         )
     if others:
-        say(tr("`labsync restore` brings damaged keys and passwords back from a backup."))
+        say(tr("`labsync restore BACKUP` brings damaged keys and passwords back from a backup."))
     return bool(wrong)
 
 

@@ -183,7 +183,8 @@ def _query(ranges: tuple[str, ...], **given: Any) -> Any:
             raise UsageProblem(
                 tr(
                     "--measure needs a name and a range, such as pgv=5..20, pgv=5.. or pgv=..20. "
-                    "The names are: {names}.",
+                    "The names are: {names}. The local magnitude is not stored, because it depends "
+                    "on the distance: search by wood_anderson_mm.",
                     names=", ".join(SCALARS),
                 )
             )
@@ -265,7 +266,8 @@ def load_record(path: Path, options: "ReadOptions") -> "Record":
         if others:
             raise Problem(
                 tr(
-                    "{path} holds {count} files or records. Split it with `labsync convert`.",
+                    "{path} holds {count} files or records. Split it with `labsync convert FILE "
+                    "--to FORMAT`.",
                     path=path,
                     count=len(others) + 1,
                 )
@@ -307,10 +309,12 @@ def bad_values_as_usage() -> Iterator[None]:
 @contextmanager
 def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
     from labsync.catalog import open_catalog
+    from labsync.catalog.indexing.rebuilding import finish_upgrade
     from labsync.config import Lab
 
     lab = Lab.load(home)
     with open_catalog(lab) as db:
+        finish_upgrade(lab, db)
         yield lab, db
 
 

@@ -163,7 +163,7 @@ def rename_station(lab: Lab, db: Database, old: str, new: str, who: str, why: st
         raise refusal(
             new=tr(
                 "The station table has both {old} and {new}. If they are one station, first "
-                "withdraw the wrong one's rows: `labsync withdraw --station {old}`.",
+                "withdraw the wrong one's rows: `labsync withdraw --station {old} --why TEXT`.",
                 old=old,
                 new=new,
             )

@@ -79,7 +79,8 @@ def _listed(db: Database, origin: Origin, quake: EarthquakeRow | None) -> Listed
         if plan.withdrawn:
             raise UsageProblem(
                 tr(
-                    "That is earthquake {id}, which was withdrawn. `labsync undo` brings it back.",
+                    "That is earthquake {id}, which was withdrawn. `labsync undo NUMBER --why "
+                    "TEXT` brings it back.",
                     id=plan.withdrawn[0],
                 )
             )

@@ -60,7 +60,8 @@ def leave(
     if len(remote.waiting(db, station, computer)) >= MOST_WAITING:
         raise UsageProblem(
             tr(
-                "{count} requests are waiting for {code} already. Cancel one with `labsync undo`.",
+                "{count} requests are waiting for {code} already. Cancel one with `labsync undo "
+                "NUMBER --why TEXT`.",
                 count=MOST_WAITING,
                 code=station,
             )

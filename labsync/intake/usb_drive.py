@@ -47,8 +47,8 @@ NOT_A_LAB = FindingKind(
 A_BACKUP = FindingKind(
     "stick.into_backup",
     "warning",
-    "No receipts were written: {home} is a backup, not the lab's home. Ingest the USB drive "
-    "there, or make a home of this with `labsync restore`.",
+    "No receipts were written: {home} is a backup, not the lab's home. Ingest the USB drive there, "
+    "or make a home of this with `labsync restore BACKUP`.",
 )
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from fieldd.common.times import iso
+from fieldd.common.times import END_OF_TIME, iso
 from fieldd.documents import TimeCorrection
 from fieldd.finding import Finding
-from fieldd.record import RecordType
+from fieldd.record import Origin, RecordType
+from labsync.formats.checks.plausibility import HOURS_OFF, START_FAR
 from labsync.jobs.results import Result, Summary, basis_of
 from labsync.model.marks import Mark, Marked, largest, mark_of
 from labsync.model.reliability import Unreliable, unreliable, verdict
@@ -19,10 +20,13 @@ from labsync.processing.measures import SCALARS, Peak
 from labsync.processing.standard import ChannelResult
 from labsync.rules import review
 from labsync.rules.assignment import StationAssignment
-from labsync.rules.doubts import AsRead, JoinedEarthquake, revised_findings
+from labsync.rules.doubts import AsRead, JoinedEarthquake, impossible_time, revised_findings
 from labsync.rules.ground import ground_horizontals, sensors_of
 from labsync.rules.outliers import OUT_OF_LINE, TIMES_OFF
+from labsync.rules.phase_arrivals import Trigger
 from labsync.rules.timing import true_start
+
+_TIME_MISSES = (HOURS_OFF.code, START_FAR.code)
 
 
 class RecordFacts(Struct, frozen=True):
@@ -36,6 +40,8 @@ class RecordFacts(Struct, frozen=True):
     earthquake: JoinedEarthquake | None = None
     reviews: Sequence[Review] = ()  # analysts' verdicts, in order
     is_out_of_line: bool = False  # its peak, with those of its earthquake's other stations
+    attached_to: Origin | None = None  # the earthquake that an operator chose
+    received: str = END_OF_TIME
 
 
 class RowValues(Struct, frozen=True):
@@ -99,6 +105,22 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     findings = revised_findings(
         [*as_processed, *where.findings, *about_place], read, where, timing, facts.earthquake
     )
+    ground = ground_horizontals(sensors, channels)
+    peak = _strongest(summary, ground or channels, unreliable(as_processed))
+    place = epoch if epoch and epoch.latitude is not None else summary
+    if start and not any(f.code in _TIME_MISSES for f in findings):
+        trigger = Trigger(
+            "",
+            "",
+            start,
+            summary.duration_s,
+            place.latitude,
+            place.longitude,
+            uncertainty_s=uncertainty,
+            peak_s=peak.time_s if peak else None,
+        )
+        quake = facts.earthquake.origin if facts.earthquake else facts.attached_to
+        findings += impossible_time(trigger, quake, facts.received)
     findings += [OUT_OF_LINE(times=TIMES_OFF)] * facts.is_out_of_line
     quality = verdict(findings, len(channels)) if analysis else None
     reviews = review.latest(facts.reviews, basis_of(summary, analysis)) if analysis else []
@@ -109,11 +131,8 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     record_type = summary.attribute
     if record_type == "earthquake" and any(f.code == CALIBRATION.code for f in findings):
         record_type = "calibration"
-    ground = ground_horizontals(sensors, channels)
     ground_pga = _largest(ground, "pga", found)
-    place = epoch if epoch and epoch.latitude is not None else summary
     moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
-    peak = _strongest(summary, ground or channels, unreliable(as_processed))
     values = RowValues(
         station=where.code,
         time=iso(start or summary.identity.time),

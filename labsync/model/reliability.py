@@ -66,6 +66,12 @@ def _affects(finding: Finding) -> tuple[Use, ...]:
     return () if finding.level == "info" else DECLARED.get(finding.code, ())
 
 
+def for_people(findings: Sequence[Finding]) -> list[Finding]:
+    """Return the findings to show. Two codes give a clock's hours, and people need only one."""
+    is_repeated = any(finding.code == "link.clock_hours" for finding in findings)
+    return [f for f in findings if not (is_repeated and f.code == "gate.start_hours_off")]
+
+
 def verdict(findings: Sequence[Finding], channel_count: int) -> Verdict:
     """Return "rejected" if the record holds no ground motion, "doubtful" if the peaks or spectra
     of some channel are unreliable, and otherwise "good".

@@ -45,8 +45,8 @@ CONFLICT = FindingKind(
     "station.conflict",
     "warning",
     "It is cataloged under {code}, following {basis}, but it is {other} according to {source}. If "
-    "that is right, correct the station table's serial, key or dates, or move it with "
-    "`labsync edit`.",
+    "that is right, correct the station table's serial, key or dates, or move it with `labsync "
+    "edit ID move --station {other} --why TEXT`.",
 )
 OVERRULED = FindingKind(
     "station.moved",

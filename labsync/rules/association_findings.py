@@ -11,7 +11,7 @@ from labsync.model.geodesy import geometry
 from labsync.rules import headers
 from labsync.rules.association import Association
 from labsync.rules.matching import km_apart, magnitudes_apart
-from labsync.rules.phase_arrivals import Trigger, farthest_km, hours_off, is_sign_wrong
+from labsync.rules.phase_arrivals import Trigger, farthest_km, fits_waves, hours_off, is_sign_wrong
 
 _TIMES_REACH = 4  # chosen: twice as far as association by time ever looks
 
@@ -51,8 +51,9 @@ CLOCK_HOURS = FindingKind(
     "link.clock_hours",
     "warning",
     "The record's time needs {hours:+d} h to fit earthquake {id}, which its header names. Correct "
-    "it on its page, or with `labsync edit {record} hours`; --all corrects every record that needs "
-    "the same.",
+    "it on its page, or with `labsync edit {record} hours --why TEXT`; --all corrects every record "
+    "that needs the same. If the recorder kept local time, you can instead give its UTC offset in "
+    "the station table.",
     ("time",),
 )
 CLOCK_APART = FindingKind(
@@ -121,6 +122,8 @@ class AssociatedRecord(NamedTuple):
     quality: str | None
     duration_s: float = 0
     others: Sequence[str] = ()  # the other earthquakes that it holds; in a tie, its rival is first
+    uncertainty_s: float | None = None
+    peak_s: float | None = None
 
 
 def doubts(record: AssociatedRecord, quake: Origin) -> Iterator[Finding]:
@@ -142,8 +145,16 @@ def doubts(record: AssociatedRecord, quake: Origin) -> Iterator[Finding]:
     if joined.reason != "header" or not quake.time:
         return
     if record.start:
-        hours = hours_off(Trigger("", "", record.start, record.duration_s, *place), quake)
-        if hours != 0:
+        trigger = Trigger(
+            "",
+            "",
+            record.start,
+            record.duration_s,
+            *place,
+            uncertainty_s=record.uncertainty_s,
+            peak_s=record.peak_s,
+        )
+        if (hours := hours_off(trigger, quake)) != 0 or not fits_waves(trigger, quake):
             kind = CLOCK_HOURS if hours else CLOCK_APART
             yield kind(id=name, hours=hours, record=record.id[:10])
     if record.header and (pairs := list(_differences(record.header, quake))):

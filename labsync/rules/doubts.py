@@ -1,8 +1,10 @@
 """Which findings of the header checks still hold, once the lab's facts are applied to a record."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import NamedTuple
 
+from fieldd.common.times import iso
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
 from labsync.formats import base
@@ -10,8 +12,17 @@ from labsync.formats.checks import plausibility, validation
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
 from labsync.rules.assignment import UNKNOWN, StationAssignment
+from labsync.rules.phase_arrivals import Trigger, fits_waves
 from labsync.rules.timing import Timing
 
+IN_FUTURE = FindingKind(
+    "time.future",
+    "warning",
+    "The record is dated after its delivery to the lab, so its clock was wrong. Correct its time.",
+    ("time",),
+)
+
+_LAB_CLOCK_SLACK = timedelta(days=1)  # chosen to allow for a lab computer in any time zone
 _ABOUT_TIME = (
     base.NO_START,
     validation.UNREAD_START,
@@ -70,15 +81,28 @@ def revised_findings(
     return [*(finding for finding in findings if finding.code not in codes), *new]
 
 
+def impossible_time(record: Trigger, quake: Origin | None, received: str) -> list[Finding]:
+    """Return a finding if the time misses its earthquake's waves, or else is in the future.
+
+    It is stricter than the header checks, and judges an operator's time and attachment too.
+    """
+    if not record.start:
+        return []
+    if quake:
+        is_possible = fits_waves(record, quake)
+        return [plausibility.START_FAR(start=record.start, origin=quake.time)] * (not is_possible)
+    return [IN_FUTURE()] if iso(record.start - _LAB_CLOCK_SLACK) > received else []
+
+
 def _of_time(
     timing: Timing, duration_s: float, place: _Place, named: Origin, joined: JoinedEarthquake | None
 ) -> _Revision:
-    """Compare the start with the earthquake joined, then with the header's. Believe an operator."""
+    """Compare the start with the earthquake joined, then with the header's unless it was edited."""
     dropped = [plausibility.HOURS_OFF, plausibility.START_FAR]
     dropped += [base.CLOCK_NEVER_SET] * (not base.is_never_set(timing.start))
     dropped += _ABOUT_TIME * (timing.basis not in (None, "gps"))
     if timing.basis == "operator":
-        return dropped, []
+        named = Origin()
     origin = joined.origin if joined else named
     span, at = (timing.start, duration_s), (place.latitude, place.longitude)
     added = list(plausibility.of_start(*span, origin, geometry(origin, *at)))

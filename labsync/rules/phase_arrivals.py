@@ -92,6 +92,19 @@ def seconds_after(quake: Origin, record: Trigger, peak_s: float) -> float | None
     return begins if near.p_s - peak_s - slack <= begins <= far.end_s + _CODA_S + slack else None
 
 
+def fits_waves(record: Trigger, quake: Origin) -> bool:
+    """Return whether a record's time can be right for its earthquake.
+
+    An impossible distance is not used, because the fault is then in a position, not in the clock.
+    """
+    line = geometry(quake, record.latitude, record.longitude)
+    is_beyond = line is not None and line.epicentral_km > FARTHEST_KM
+    if is_beyond or is_sign_wrong(quake, record.latitude, record.longitude):
+        quake = replace(quake, latitude=None, longitude=None)
+    peak_s = record.duration_s if record.peak_s is None else record.peak_s
+    return seconds_after(quake, record, peak_s) is not None
+
+
 def is_coarse(origin: Origin) -> bool:
     """Return whether an origin time is given only to the minute, cut short or rounded."""
     return bool(origin.time and origin.time.second == origin.time.microsecond == 0)

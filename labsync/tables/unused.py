@@ -24,7 +24,9 @@ EMPTIED = Phrase(
     "Lost, because a row replaces the whole of the one with its code and start; to keep them, give "
     "them in the table too"
 )
-WITHDRAWN = Phrase("Withdrawn by an operator, and left so; `labsync undo` brings one back")
+WITHDRAWN = Phrase(
+    "Withdrawn by an operator, and left so; `labsync undo NUMBER --why TEXT` brings one back"
+)
 
 
 @dataclass

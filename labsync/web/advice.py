@@ -65,10 +65,10 @@ def _link(match: re.Match[str]) -> str:
     if names := fields_named(match[0]):
         field = "files" if names[0] == "stationxml" else names[0]
         address, label = f"/{_form()}#{_form()}-{field}", label_of(names[0])
-    elif command == "undo" and rest.isdigit():
-        address, label = f"/history#entry-{rest}", Phrase("Undo entry {number}", number=rest)
+    elif command == "undo" and (number := rest.partition(" ")[0]).isdigit():
+        address, label = f"/history#entry-{number}", Phrase("Undo entry {number}", number=number)
     elif command == "withdraw" and rest.startswith("--station "):
-        address, label = f"/stations/{rest.split()[-1]}#withdraw", Phrase("Withdraw")
+        address, label = f"/stations/{rest.split()[1]}#withdraw", Phrase("Withdraw")
     elif command in _PAGES:
         address, label = _PAGES[command]
     else:

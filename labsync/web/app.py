@@ -20,6 +20,7 @@ from fieldd.common.language import LANGUAGES, Phrase, catalog, choose_language, 
 from fieldd.common.times import short_time
 from labsync.catalog import NotFound
 from labsync.config import Lab
+from labsync.model.reliability import for_people
 from labsync.processing.measures import SCALARS
 from labsync.products.text import design_wording, wording
 from labsync.web import (
@@ -77,6 +78,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
             for name in ("word", "figure", "span", "ago", "clock_state", "card_state", "marked")
         },
         when=short_time,
+        for_people=for_people,
         with_links=advice.with_links,
         worded=lambda keys: [(key, wording.word(key)) for key in keys],
         pairs=lambda names: [(name, name) for name in names],

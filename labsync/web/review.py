@@ -14,7 +14,7 @@ from labsync.intake import reviewing
 from labsync.jobs.preview import FilterPreview
 from labsync.jobs.results import basis_of
 from labsync.model.marks import mark_of
-from labsync.model.reliability import Unreliable, unreliable
+from labsync.model.reliability import Unreliable, for_people, unreliable
 from labsync.model.review import Review
 from labsync.processing.correction import Corrected
 from labsync.processing.operations import even_steps, median
@@ -54,7 +54,7 @@ def screen(name: str) -> Response:
     settings = records.settings_for(lab(), db(), found.id, trial)
     with heavy():  # the noise spectra are never stored
         made = reviewing.preview_with(lab(), db(), found.id, settings)
-    findings = [f for f in found.row.findings if not f.code.startswith("review.")]
+    findings = [f for f in for_people(found.row.findings) if not f.code.startswith("review.")]
     if trial or found.row.status == "pending":
         replaced = {*found.analysis.findings}
         findings = [f for f in findings if f not in replaced and f.code != "processing.window"]

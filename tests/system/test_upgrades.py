@@ -5,10 +5,13 @@ been delivered, a visit, an alarm, both tables, and an operator's edit.
 """
 
 import json
+import sqlite3
 import tarfile
+from contextlib import closing
 
 import pytest
 
+from labsync.config import Lab
 from tests.support import ROOT, codes, run_fieldd, run_labsync
 from tools import store_home
 
@@ -43,6 +46,20 @@ def test_a_stored_station_and_lab_open_whole_and_carry_on(tmp_path, stored):
         run_labsync("rebuild", *lab)
 
 
+@pytest.mark.parametrize("stored", HOMES[:-1], ids=lambda path: path.name)
+def test_a_reader_sees_an_upgraded_catalog_as_the_next_writer_leaves_it(tmp_path, stored):
+    with tarfile.open(stored) as archive:
+        archive.extractall(tmp_path, filter="data")
+    lab = ["--home", tmp_path / "lab"]
+    with closing(sqlite3.connect(Lab.load(lab[1]).catalog_path)) as db, db:
+        db.execute("UPDATE records SET quality = 'rejected'")  # as older rules might rate them
+    first = run_labsync("records", *lab, "--json")
+    assert "rejected" not in {row["quality"] for row in first}
+    run_labsync("history", *lab)
+    run_labsync("reprocess", "--date", "1999", *lab)
+    assert run_labsync("records", *lab, "--json") == first
+
+
 def test_the_first_releases_results_are_kept_until_they_are_renewed(tmp_path):
     with tarfile.open(HOMES[0]) as archive:
         archive.extractall(tmp_path, filter="data")
@@ -60,7 +77,7 @@ def test_the_first_releases_results_are_kept_until_they_are_renewed(tmp_path):
     stored = products()
     assert "0 record(s) processed" in run_labsync("reprocess", "--older", "--date", "1999", *lab)
     assert (products(), told()) == (stored, [True, True])
-    assert "2 record(s) have results that predate" in run_labsync("status", *lab)
+    assert "2 record(s) have results that an older release" in run_labsync("status", *lab)
     assert run_labsync("site-effects", "CNIÑO", *lab, "--json")[0]["periods"]["H/V"]["earthquakes"]
     assert "2 record(s) processed" in run_labsync("reprocess", "--older", *lab)
     assert (products() != stored, told()) == (True, [False, False])

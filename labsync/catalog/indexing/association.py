@@ -20,12 +20,12 @@ from labsync.catalog.indexing.header_clusters import Span, named_earthquakes
 from labsync.catalog.indexing.outliers import mark_outliers
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
-from labsync.formats.checks.plausibility import of_start
 from labsync.model.geodesy import geometry
 from labsync.model.listed import derived_id, kind_in_id
 from labsync.rules import association, likelihood
 from labsync.rules.association import TOGETHER, Association
 from labsync.rules.likelihood import is_usual
+from labsync.rules.phase_arrivals import fits_waves
 
 _LONG_S = 600  # as in the index `records_long`
 _ALONE = (None, "together")  # the reasons of records that no located earthquake explains
@@ -188,8 +188,8 @@ def _store(lab: Lab, db: Database, record: RecordRow, found: Association) -> set
     if is_changed:
         update(db, "records", {"id": record.id}, values)
     # Its earthquake's magnitude can decide a corner, and its time can raise or settle a doubt.
-    start = datetime.fromisoformat(record.start) if record.start else None
-    is_off = quake and any(of_start(start, record.duration_s or 0, quake.origin, line))
+    was_off = any(each.use == "time" for each in record.unreliable)
+    is_off = quake and record.start and (was_off or not fits_waves(record.trigger, quake.origin))
     if is_changed or is_off or (found.reason == "header" and record.quality == "doubtful"):
         records.refresh(lab, db, record.id)
     return {record.earthquake, found.earthquake} if is_changed else set()

@@ -2,8 +2,9 @@
 
 import logging
 import shutil
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 from sqlite_utils import Database
@@ -15,11 +16,11 @@ from fieldd.common.language import tr
 from labsync.archive import Progress, layout, quietly
 from labsync.archive.contents import Delivery
 from labsync.archive.verify import Verification, survey
-from labsync.catalog import files, get_meta, open_catalog, set_meta
+from labsync.catalog import files, get_meta, open_catalog, records, set_meta
 from labsync.catalog.alerting import alerts, news, preliminary_peaks
 from labsync.catalog.database import snapshot
 from labsync.catalog.editing import edits
-from labsync.catalog.indexing import grouping, recovery
+from labsync.catalog.indexing import association, grouping, recovery
 from labsync.catalog.indexing.deliveries import add_delivery
 from labsync.config import Lab
 
@@ -40,6 +41,19 @@ def open_for_writing(lab: Lab) -> Iterator[Database]:
         yield db
 
 
+def finish_upgrade(lab: Lab, db: Database) -> None:
+    """Apply this release's rules to a migrated catalog, so that a reader sees what a writer would.
+
+    A home that cannot be written stays as it is. So does one that a service or a rebuild holds.
+    """
+    if get_meta(db, "recipes") or get_meta(db, "rebuilding") or not records.count_by_status(db):
+        return
+    with suppress(OSError, sqlite3.OperationalError, Problem, locks.Busy):
+        if not locks.is_held(lab.home / "run" / "serve"):
+            with locks.hold(lab.home / "run" / "catalog", shared=True):
+                catch_up(lab, db)
+
+
 def catch_up(lab: Lab, db: Database, progress: Progress = quietly) -> None:
     # An upgraded catalog lacks station evidence, without which edits would misplace its files.
     if not get_meta(db, "upgrading"):
@@ -52,6 +66,7 @@ def catch_up(lab: Lab, db: Database, progress: Progress = quietly) -> None:
     if get_meta(db, "recipes") != recipes:
         with transaction(db):
             grouping.reconsider(lab, db)
+            association.associate_changed(lab, db)
             set_meta(db, "recipes", recipes)
 
 

@@ -387,6 +387,8 @@ def _association_findings(
         row.quality,
         row.duration_s or 0,
         others,
+        row.uncertainty_s,
+        row.peak_s,
     )
     if quake:
         return list(association_findings.doubts(associated, quake.origin))

@@ -64,8 +64,8 @@ HOURS_OFF = FindingKind(
     "gate.start_hours_off",
     "warning",
     "The record's time needs {hours:+d} h to fit its earthquake, so one of the two is probably in "
-    "local time. If it is the record, correct its time, or give the station's UTC offset in the "
-    "station table.",
+    "local time. If it is the record, correct it in the catalog with `labsync edit ID hours --why "
+    "TEXT`, or give the station's UTC offset in the station table.",
     ("time",),
 )
 START_FAR = FindingKind(

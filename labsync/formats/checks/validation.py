@@ -159,7 +159,7 @@ def _against_length(channel: Channel, stated: Stated, rate: float) -> Iterator[F
     )
     if found < count:
         short = base.SHORT(channel=channel.name, stated=count, found=found)
-        yield replace(short, affects=()) if is_harmless else short
+        yield short.weighed(()) if is_harmless else short
         return
     if count and found > count + 1:  # many writers count the intervals, not the samples
         if found > 1.01 * count + 10:

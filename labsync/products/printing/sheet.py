@@ -20,6 +20,7 @@ from labsync.catalog.queries.details import Processed, sensor_label
 from labsync.config import Lab
 from labsync.jobs.window import WINDOWED
 from labsync.model.design import DesignSpectrum
+from labsync.model.reliability import for_people
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.processing.fourier import STANDARD_HZ, amplitude_spectrum
 from labsync.processing.measures import SCALARS
@@ -179,7 +180,7 @@ def _heading(page: Figure, record: Processed, channel: ChannelResult, sites: int
     )
     flags = [
         f.text
-        for f in row.findings
+        for f in for_people(row.findings)
         if f.level != "info" and not f.code.startswith("station.")
         if channel.index in (f.channels or [channel.index])
     ]

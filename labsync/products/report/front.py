@@ -142,7 +142,7 @@ def _notes(situation: Situation, checks: Sequence[Check]) -> list[str]:
     for most in (16, 10, 6, 3, 1):
         notes = [*situation.not_reported(most)]
         if situation.stations and not notes:
-            notes.append(tr("Every known station within its reach has reported."))
+            notes.append(tr("Every known station near the earthquake has sent data."))
         notes += filter(None, (_exceeded(checks, most), " ".join(situation.preliminary(most))))
         notes += filter(None, [legend_of(situation.stations[:_MOST_STATIONS])])
         if _lines(notes, _NOTE_SIZE) <= _MOST_NOTE_LINES:
@@ -170,7 +170,7 @@ def _method() -> str:
         "change it. Peaks are the largest horizontal at ground level; 981 gal is 1 g. Intensity is "
         "Modified Mercalli, estimated from them by the relation of {relation}, which was fitted "
         "in California and can understate long, slow shaking on soft ground. It describes each "
-        "station's site, and is no survey of damage.",
+        "station's site, and is not a damage survey.",
         relation=RELATION,
     )
 

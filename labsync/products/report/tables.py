@@ -10,6 +10,7 @@ from labsync.catalog.queries.design import Check
 from labsync.catalog.queries.details import Processed
 from labsync.catalog.queries.shaking import StationShaking
 from labsync.model.marks import affecting
+from labsync.model.reliability import for_people
 from labsync.processing.intensity import level
 from labsync.products.printing.figures import ACCENT
 from labsync.products.printing.paper import GREY, Chip, Flow, PrintedColumn, Row, fitted
@@ -111,7 +112,7 @@ def _why_marked(station: StationShaking, record: Processed | None) -> str:
         codes = {each.code for each in found}
         reasons = [
             finding.text
-            for finding in record.row.findings
+            for finding in for_people(record.row.findings)
             if finding.code in codes or (station.is_candidate and finding.code.startswith("link."))
         ]
     if station.is_out_of_line:

@@ -98,7 +98,12 @@ def record_change(edit: kinds.RecordEdit) -> str:
                 return tr("accepted {what}", what=what)
             return tr("rejected {what}", what=what)
         case kinds.Refiltering():
-            given = (edit.recipe, edit.highpass, edit.lowpass, edit.order)
+            given = (
+                edit.recipe,
+                edit.highpass and tr("high-pass {hz} Hz", hz=edit.highpass),
+                edit.lowpass and tr("low-pass {hz} Hz", hz=edit.lowpass),
+                edit.order and tr("order {order}", order=edit.order),
+            )
             parts = [str(value) for value in given if value]
             if edit.window_s:
                 first, last = edit.window_s

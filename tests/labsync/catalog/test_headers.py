@@ -84,7 +84,7 @@ def test_two_earthquakes_stay_two(second, listed):
 )
 def test_signs_are_blamed_only_where_another_would_do(quake, found):
     record = association_findings.AssociatedRecord(
-        "r", Association("q", None, "header"), WHEN, 17.5, -99.4, quake, "", ""
+        "r", Association("q", None, "header"), WHEN, 17.5, -99.4, quake, "", "", 400
     )
     assert codes(association_findings.doubts(record, quake)) == found
 

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fieldd.finding import has_error
 from fieldd.simulator.files import write_evt
 from labsync import formats
 from labsync.formats.agencies import asa
@@ -210,6 +211,7 @@ def test_a_header_that_differs_from_the_data_is_weighed(old, new, quality):
     found = read(text.replace(old, new)).findings
     assert codes(found) & {"text.truncated", "text.peak_mismatch"}
     assert verdict(found, 3) == quality
+    assert not has_error(found)
 
 
 def test_of_two_doubtful_units_the_one_with_fewer_doubts_is_used():

@@ -10,13 +10,15 @@ from obspy.taup import TauPyModel
 
 from fieldd.common.errors import UsageProblem
 from fieldd.record import Origin
-from labsync.catalog.queries import details, timeline
+from fieldd.simulator.files import write_evt
+from labsync.catalog.queries import details, search, timeline
 from labsync.intake import editing
 from labsync.model.geodesy import Geometry
+from labsync.model.reliability import for_people
 from labsync.model.travel_times import hours_to_add, phase_arrivals
 from labsync.web.app import create_app
-from tests.labsync.catalog.inline import inline_lab, naming
-from tests.support import WHEN, codes
+from tests.labsync.catalog.inline import GAL, inline_lab, naming
+from tests.support import WHEN, codes, run_labsync
 
 QUAKE = Origin(WHEN, 17.1, -99.2, 20, 5.5)  # 49 km from the stations of `naming`
 
@@ -62,6 +64,20 @@ def stated_hours(row):
     return {int(h) for finding in row.findings for h in re.findall(r"([+-]\d+) h", finding.text)}
 
 
+def assert_search_agrees(lab):
+    """Check that findings, `unreliable`, pages and search doubt the same times. Return those."""
+    rows = lab.records()
+    found = {r.sha256 for r in rows if any("time" in (f.affects or ()) for f in r.findings)}
+    assert found == {r.sha256 for r in rows if any(each.use == "time" for each in r.unreliable)}
+    site = create_app(lab.lab).test_client()
+    assert found == {
+        r.sha256 for r in rows if "wrong-time" in site.get(f"/records/{r.sha256}").text
+    }
+    reliable = search.record_ids(lab.db, search.Query(reliable="time"))
+    assert found == {r.sha256 for r in rows} - set(reliable)
+    return found
+
+
 @pytest.mark.parametrize("latitude", [17.1, 21.0, None])
 def test_findings_edits_and_pages_agree_for_any_lateness(tmp_path, latitude):
     chance = random.Random(latitude or 0)
@@ -82,7 +98,8 @@ def test_findings_edits_and_pages_agree_for_any_lateness(tmp_path, latitude):
             if latitude:
                 assert ("link.clock_hours" in found) == bool(hours)
                 assert ("link.clock_apart" in found) == (is_off and not hours)
-                assert timeline.has_wrong_time(page) or not is_off
+                assert timeline.has_wrong_time(page) == is_off
+        assert_search_agrees(lab)
         assert {None, -5, 6} <= set(needs.values())
         for record in (record for record, hours in needs.items() if not hours):
             with pytest.raises(UsageProblem, match="not whole hours"):
@@ -92,6 +109,7 @@ def test_findings_edits_and_pages_agree_for_any_lateness(tmp_path, latitude):
         for row in lab.records():
             assert (row.correction_s or 0) == 3600 * (needs[row.sha256] or 0)
             assert not stated_hours(row)
+        assert_search_agrees(lab)
 
 
 def test_a_record_is_not_told_to_add_the_hours_that_its_header_is_wrong_by(tmp_path):
@@ -111,3 +129,36 @@ def test_a_records_page_gives_its_hours_once(tmp_path):
         page = create_app(lab.lab).test_client().get(f"/records/{row.sha256}").text
     assert {"gate.start_hours_off", "link.clock_hours"} <= codes(row.findings)
     assert page.count("time needs -5 h") == 1
+    [shown] = [f.text for f in for_people(row.findings) if "time needs" in f.text]
+    assert "UTC offset" in shown
+    advised = re.search(r"`labsync (.+?)`", shown)[1]
+    assert "Corrected by -5 h" in run_labsync(*advised.split(), "--home", lab.lab.home)
+
+
+def test_a_time_that_still_misses_the_waves_is_unreliable_until_it_fits(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        lab.ingest(naming(QUAKE, "A", WHEN + timedelta(hours=5, minutes=9)))
+        [row] = lab.records()
+        edit, why = ("edit", row.sha256), ("--why", "x", "--home", lab.lab.home)
+        assert "The clock was wrong" in run_labsync(*edit, "hours", *why)
+        assert assert_search_agrees(lab) == {row.sha256}
+        assert run_labsync(*edit, "retime", "--start", WHEN.isoformat(), *why).strip() == "Done."
+        assert not assert_search_agrees(lab)
+
+
+def test_a_future_time_and_an_attachment_that_does_not_fit_are_unreliable(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        for station, days in [("A", 3), ("B", 70 * 365)]:
+            lab.ingest(write_evt(GAL, 50, WHEN + timedelta(days=days), station=station))
+        lab.ingest(naming(QUAKE, "C", WHEN))
+        late, future, own = sorted(lab.records(), key=lambda row: row.station)
+        assert assert_search_agrees(lab) == {future.sha256}
+        attach = "attach", "--earthquake", own.earthquake, "--why", "x", "--home", lab.lab.home
+        run_labsync("edit", late.sha256, *attach)
+        assert assert_search_agrees(lab) == {future.sha256, late.sha256}
+
+
+def test_a_longitude_with_the_wrong_sign_does_not_put_the_clock_in_doubt(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        lab.ingest(naming(replace(QUAKE, longitude=99.2), "A", WHEN))
+        assert not assert_search_agrees(lab)
