@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from string import Formatter
+from typing import get_args, get_type_hints
 
 import click
 
@@ -14,6 +15,7 @@ import fieldd.cli
 import labsync.cli
 from fieldd.finding import FindingKind
 from labsync import api
+from labsync.processing.measures import MEASURES, Measures
 
 _COMMANDS = """# Commands
 
@@ -134,6 +136,31 @@ def _table(title: str, entries: list[tuple[str, str]]) -> list[str]:
     return [*rows, ""]
 
 
+def _attributes(kind: type) -> list[tuple[str, str]]:
+    """Return a class's public attributes, from its own docstring or from that of `api`."""
+    if kind is not Measures:
+        return described(kind)[1].get("Attributes") or described(api)[1][kind.__name__]
+    within = "The part in which durations were measured, in s, if there are several earthquakes."
+    return [
+        *((f"{each.name} : {each.kind.__name__} or None", each.heading) for each in MEASURES),
+        ("durations_within_s : (float, float) or None", within),
+    ]
+
+
+def returned_classes() -> dict[type, list[str]]:
+    """Map each of our classes that `api` returns and does not export to its public attributes."""
+    functions = filter(inspect.isfunction, (getattr(api, name) for name in api.__all__))
+    waiting, found = [get_type_hints(each)["return"] for each in functions], {}
+    while waiting:
+        waiting += get_args(kind := waiting.pop(0))
+        is_ours = inspect.isclass(kind) and kind.__module__.startswith(("labsync", "fieldd"))
+        if is_ours and kind not in found and kind.__name__ not in api.__all__:
+            terms = (term.partition(" : ")[0] for term, _ in _attributes(kind))
+            found[kind] = names = ", ".join(terms).split(", ")
+            waiting += [hint for name, hint in get_type_hints(kind).items() if name in names]
+    return found
+
+
 def python() -> str:
     lines = [_PYTHON, *_table("Constants", described(api)[1]["Attributes"])]
     for name in (name for name in api.__all__ if not name.isupper()):
@@ -144,6 +171,9 @@ def python() -> str:
         lines += [f"## {name}\n", f"`{call}`\n", f"{summary}\n"]
         for title, entries in sections.items():
             lines += _table(title, entries)
+    lines += ["# What the functions return\n", "You need not import these classes.\n"]
+    for kind in sorted(returned_classes(), key=lambda kind: kind.__name__):
+        lines += [f"### {kind.__name__}\n", *_table("Attributes", _attributes(kind))]
     return "\n".join(lines)
 
 

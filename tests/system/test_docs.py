@@ -1,9 +1,12 @@
 import json
 import re
+import shlex
 import subprocess
 import sys
+from fnmatch import filter as matching
 from inspect import signature
 
+import click
 import pytest
 from msgspec import NODEFAULT, inspect
 
@@ -14,8 +17,9 @@ from labsync import api, formats
 from labsync.cli import shared
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.processing.steps import STEPS
+from labsync.products.exporting import flatfile
 from tests.support import ROOT, synthetic_evt
-from tools import references
+from tools import references, words
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *DOCS.rglob("*.md"), *ROOT.glob("config/*/*.md")]
@@ -130,3 +134,47 @@ def test_each_name_of_the_python_api_describes_its_parameters_and_result(name):
     else:
         assert described == set(signature(value).parameters)
         assert [text for _, text in sections["Returns"] if text]
+
+
+def test_the_classes_that_the_api_returns_are_described_by_their_true_attributes():
+    found, page = references.returned_classes(), references.python()
+    assert {"Analysis", "Measures", "Motion", "Peak", "Ratio"} <= {kind.__name__ for kind in found}
+    for kind, names in found.items():
+        assert f"### {kind.__name__}\n" in page
+        assert set(names) <= {*dir(kind), *getattr(kind, "__annotations__", ())}, kind
+
+
+def test_the_manual_lists_every_column_of_the_flatfile_and_no_other():
+    table = (DOCS / "flatfile.md").read_text()
+    cells = " ".join(re.findall(r"(?m)^\|[^|]+\| (`[^|]+) \|", table))
+    names = [re.sub(r"^X_", "[LVT]_", name) for name in re.findall(r"`(.+?)`", cells)]
+    columns = [*flatfile.FIRST_COLUMNS, *flatfile.LATER_COLUMNS]
+    listed = [matching(columns, name.replace("PERIOD", "*")) for name in names]
+    assert all(listed)
+    assert sorted(name for group in listed for name in group) == sorted(columns)
+    periods = re.findall(r"(?m)^rotd50_psa_(.+)s$", "\n".join(columns))
+    assert f"{', '.join(periods[:-1])} or {periods[-1]}" in table
+
+
+def test_every_command_that_a_message_advises_is_complete():
+    programs = ("fieldd", fieldd.cli.main), ("labsync", labsync.cli.main)
+    commands = dict(leaf for program in programs for leaf in references._leaves(*program))
+    english = [m for m in words.messages() if isinstance(m, str)]
+    english = [text for text in english if "has none" not in text]  # those only name a command
+    messages = "\n".join([*english, *map(catalog("es").gettext, english)])
+    advised = set(re.findall(r"`((?:fieldd|labsync) [a-z][^`]*)`", messages))
+    assert len(advised) > 40
+    for line in advised:
+        [name] = [name for name in commands if f"{line} ".startswith(f"{name} ")]
+        command = commands[name]
+        parser = command.make_parser(click.Context(command))
+        given, surplus, _ = parser.parse_args(shlex.split(line.removeprefix(name)))
+        lacking = [
+            p.name
+            for p in command.params
+            if p.required and not (isinstance(v := given.get(p.name), str | list | tuple) and v)
+        ]
+        assert (lacking, surplus) == ([], []), line
+        for p in command.params:
+            if type(p.type) is click.Choice and isinstance(given.get(p.name), str):
+                assert given[p.name] in p.type.choices, line
