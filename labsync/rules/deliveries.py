@@ -10,7 +10,7 @@ class DeliveryRule(NamedTuple):
     is_sent: bool  # from the field: it counts in its station's deliveries and daily limit
     is_contact: bool  # it shows that the station's own computer is working
     is_station_evidence: bool
-    raises_alerts: bool
+    alerts_if_old: bool  # strong shaking of the last days is alerted, however it came
     naming_rank: int  # the highest gives the file its name; among equals, the earliest
     options_rank: int  # the highest gives the reading options; among equals, the latest
 

@@ -20,12 +20,13 @@ from labsync.rules.phase_arrivals import REACH
 from labsync.rules.sequences import is_well_above
 from labsync.rules.strongest import strongest
 
-_OfTheSeries = Literal["withdrawn", "restored", "merged"]
+_OfTheSeries = Literal["withdrawn", "restored", "merged", "replaced"]
 _OfTheHeadline = Literal["located", "unlocated", "moved", "magnitude", "strongest"]
 _CanWait = Literal["split", "removed", "corrected", "added", "confirmed"]
 Change = Literal[_OfTheSeries, _OfTheHeadline, _CanWait]
 
-_REGROUPING = "merged", "located", "unlocated", "moved", "magnitude"
+_REGROUPING = "merged", "replaced", "located", "unlocated", "moved", "magnitude"
+_RETRACTIONS = {"withdrawn", "replaced", "unlocated"}
 # The least changes that are worth a revision. All chosen, to be above the routine adjustments of an
 # agency or of processing.
 _MOVED_KM, _DEEPER_KM, _RETIMED = 10.0, 20.0, timedelta(seconds=30)
@@ -52,7 +53,7 @@ class ReportFacts(Struct, frozen=True):
     source: EarthquakeKind
     origin: Origin
     peaks: dict[str, ReportedPeak]  # by station
-    records: dict[str, str]  # each one's station
+    records: dict[str, str]  # each one's station; a tied one is with its likelier earthquake
     heard: datetime | None = None  # when the last of its records or peaks arrived
 
     @property
@@ -177,6 +178,25 @@ def successor(old: ReportFacts, current: Sequence[ReportFacts]) -> ReportFacts |
     return best if best and any(likeness(best)) else None
 
 
+def left_standing(
+    latest: Sequence[Issued],
+    current: Sequence[ReportFacts],
+    standing: Container[str],
+    strong_gal: float,
+) -> Iterator[ReportFacts]:
+    """Yield what is left of each report whose earthquake is gone, if its strong shaking is not.
+
+    `standing` has the records that are still of an earthquake, though none is known for them.
+    """
+    for old in (last.facts for last in latest if not last.is_withdrawn):
+        records = {key: code for key, code in old.records.items() if key in standing}
+        peaks = {code: peak for code, peak in old.peaks.items() if code in records.values()}
+        origin = Origin(old.origin.time)
+        left = ReportFacts(old.earthquake, "provisional", origin, peaks, records, old.heard)
+        if peaks and left.reliable_pga >= strong_gal and not successor(old, current):
+            yield left
+
+
 def _shared(one: ReportFacts, other: ReportFacts) -> int:
     return len(one.records.keys() & other.records.keys())
 
@@ -190,6 +210,8 @@ def _revision(
             yield Draft(facts, ("restored",), last, tuple(others))
         return
     found = changes(last.facts, facts, strong_gal)
+    if any(_is_replaced(each.facts, facts, current) for each in own if not each.is_withdrawn):
+        found.insert(0, "replaced")
     if any(not other.is_withdrawn for other in others):
         found.insert(0, "merged")
     has_heard = facts.heard is None or facts.heard > last.time
@@ -201,6 +223,12 @@ def _revision(
         yield Draft(facts, tuple(found), last, tuple(others))
     elif slight := tuple(_in_the_shaking(last.facts, facts, strong_gal=0)):
         yield Draft(facts, slight, last, tuple(others), is_slight=True)
+
+
+def _is_replaced(old: ReportFacts, new: ReportFacts, current: Sequence[ReportFacts]) -> bool:
+    """Return whether a listed earthquake is gone, and another solution has taken its place."""
+    is_gone = all(each.earthquake != old.earthquake for each in current)
+    return is_gone and old.source == new.source == "table" and old.origin != new.origin
 
 
 def changes(old: ReportFacts, new: ReportFacts, strong_gal: float) -> list[Change]:
@@ -276,13 +304,13 @@ def _pause_s(draft: Draft, last: Issued) -> float:
 
     A peak well above those told does not wait. Otherwise each revision waits longer than the last,
     so that a trickle of records does not flood the recipients. An aftershock's report is revised
-    only for what changes its headline.
+    only for what changes its headline, and promptly only for what takes its earthquake back.
     """
     old, new = last.facts, draft.facts
     if new.reliable_pga and is_well_above(new.reliable_pga, old.reliable_pga):
         return 0
     can_wait = all(change in get_args(_CanWait) for change in draft.changes)
-    if draft.is_aftershock and "withdrawn" not in draft.changes:
+    if draft.is_aftershock and _RETRACTIONS.isdisjoint(draft.changes):
         return math.inf if can_wait else _AFTERSHOCK_PAUSE_S
     if draft.is_slight:
         return _LONGEST_PAUSE_S

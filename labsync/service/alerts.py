@@ -13,11 +13,13 @@ from fieldd.common.times import iso, now, short_time
 from fieldd.finding import Finding, FindingKind
 from labsync.archive.earthquake_reports import EarthquakeReport, threshold_of
 from labsync.catalog.alerting import alerts, news, pending_alerts, preliminary_peaks
+from labsync.catalog.files import file_row
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.formats.base import one_line
 from labsync.model.alerts import AlarmAlert, Alert, PreliminaryAlert, RecordAlert, finding_fields
 from labsync.products.text.wording import marked_phrase
+from labsync.rules.deliveries import DELIVERY_RULES
 from labsync.rules.ground import alerting_peak
 from labsync.service.outbox import Outbox, compose
 from labsync.service.recipients.message import Message, Recipient
@@ -86,6 +88,14 @@ class Alerter:
         is_recent = (record.time or "") >= iso(scope.stale_before(self._lab))
         return is_passed and is_recent and record.attribute == "earthquake"
 
+    def _is_news(self, record: RecordRow) -> bool:
+        """Return whether to tell of a record. An old one that an operator loads is not news."""
+        if not (self._is_strong(record) or self._would_be_reported(record)):
+            return False
+        file = file_row(self._db, record.id)
+        alerts_if_old = file is None or DELIVERY_RULES[file.via].alerts_if_old
+        return alerts_if_old or scope.is_recent(self._lab, record)
+
     def _new_alerts(self) -> Iterator[Alert]:
         """Yield an alert for each piece of news, and hold those of shaking for a summary."""
         alarms, records = news.take(self._db)
@@ -95,7 +105,7 @@ class Alerter:
                 yield AlarmAlert(**fields(alarm.raised))
             if alarm.cleared:
                 yield AlarmAlert(**fields(alarm.cleared, "cleared"))
-        for record in (r for r in records if self._is_strong(r) or self._would_be_reported(r)):
+        for record in filter(self._is_news, records):
             mark = record.peak_mark if record.ground_pga is None else record.ground_mark
             peak = marked_phrase(f"{alerting_peak(record):.1f} gal", mark)
             finding = STRONG_SHAKING(peak=peak, time=short_time(record.start))

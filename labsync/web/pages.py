@@ -132,14 +132,16 @@ def earthquakes() -> ResponseReturnValue:
 
 @blueprint.get("/earthquakes/<name>")
 def earthquake(name: str) -> str:
+    situation = situation_of(lab(), db(), name)
     return render_template(
         "earthquake.html",
         quake=details.earthquake_details(db(), name),
-        when=situation_of(lab(), db(), name).when(),
+        when=situation.when(),
+        unconfirmed=[each.code for each in situation.stations if each.is_candidate],
         formats=exports.FORMATS,
         issued=issued_on(lab(), db(), name),
         changes=CHANGES,
-        sequence=sequence_details(lab(), db(), find(db(), name)),
+        sequence=situation.sequence,
     )
 
 

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import urllib.request
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -189,8 +190,12 @@ def test_the_live_earthquake_was_alerted_once_and_then_reported_by_mail(page, de
         found = [mail for mail in read if "SYNTHETIC" in mail["Subject"]]
         return found if found and "Magnitude" in found[-1]["Subject"] else None
 
-    alert, *reports = eventually(mails)
-    assert "Preliminary: strong shaking" in alert["Subject"]
+    sent = eventually(mails)
+    assert "Preliminary: strong shaking" in sent[0]["Subject"]
+    reports = [mail for mail in sent if "revision" in mail["Subject"]]
+    alerts = [mail["Subject"] for mail in sent if mail not in reports]
+    peaks = [float(re.search(r"(?i)strong shaking\D+([\d.]+) gal", each)[1]) for each in alerts]
+    assert all(later >= 1.5 * last for last, later in pairwise(peaks)), alerts
     numbers = [int(re.search(r"revision (\d+)", mail["Subject"])[1]) for mail in reports]
     assert numbers == list(range(1, len(reports) + 1))
     [pdf] = reports[-1].iter_attachments()

@@ -45,7 +45,7 @@ def add_delivery(
         options = {"options": to_json(delivery.options), "options_via": via, "options_given": given}
         if (known := file_row(db, sha256)) is None:
             insert(db, "files", {"sha256": sha256, "record": ""} | naming | options)
-            grouping.read_again(db, sha256, alert=alert and rule.raises_alerts)
+            grouping.read_again(db, sha256, alert=alert)
             update(db, "records", {"id": sha256}, {"expected_pga": expected_gal})
             return
         if naming_order(via, received) < naming_order(known.via, known.received):

@@ -28,6 +28,7 @@ _AMONG = "IN (SELECT value FROM json_each(?))"
 class ShakenEarthquake(EarthquakeRow, frozen=True):
     pga: float | None  # the largest of its stations' peaks
     mark: Mark | None
+    is_tied: bool = False  # that peak also fits another earthquake
 
 
 @contextmanager
@@ -48,7 +49,8 @@ def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
     """Return the earthquakes since a time that have a record, even a tied one, newest first."""
     sql = f"""
         SELECT *, {shaking.of_strongest("ground_pga")} AS pga,
-                  {shaking.of_strongest("ground_mark")} AS mark
+                  {shaking.of_strongest("ground_mark")} AS mark,
+                  {shaking.of_strongest("link")} IS 'ambiguous' AS is_tied
         FROM earthquakes e WHERE time BETWEEN ? AND ?
         AND EXISTS (SELECT 1 FROM records WHERE {shaking.REPORTED_WITH}) ORDER BY time DESC
     """
@@ -69,7 +71,8 @@ def shaken_since(
             if known := found.get(quake.id):
                 peaks.append(Marked(known.pga, known.mark))
             pga, mark = strongest(peaks)
-            found[quake.id] = ShakenEarthquake(**asdict(quake), pga=pga, mark=mark)
+            is_tied = bool(known and known.is_tied and known.pga == pga)
+            found[quake.id] = ShakenEarthquake(**asdict(quake), pga=pga, mark=mark, is_tied=is_tied)
     return sorted(found.values(), key=lambda quake: quake.time, reverse=True)
 
 
@@ -78,12 +81,12 @@ def unassociated_since(
 ) -> list[RecordRow]:
     """Return the strong records that have no earthquake, strongest first.
 
-    Candidates for the earthquake `shown` are left out.
+    Tied records are left out, and so are the other candidates for the earthquake `shown`.
     """
     sql = """
         SELECT * FROM records WHERE time BETWEEN ? AND ? AND +earthquake IS NULL
         AND attribute = 'earthquake' AND quality != 'rejected' AND coalesce(ground_pga, pga) >= ?
-        AND coalesce(candidate != ?, 1)
+        AND link IS NOT 'ambiguous' AND coalesce(candidate != ?, 1)
         ORDER BY coalesce(ground_mark, peak_mark) IS 'unreliable', coalesce(ground_pga, pga) DESC
     """
     return rows(db, RecordRow, sql, [iso(since), iso(now() + AHEAD), least_gal, shown])
@@ -111,8 +114,21 @@ def triggered_by(db: Database, origin: Origin) -> list[str]:
 
 
 def earthquakes_of(db: Database, files: Collection[str]) -> set[str]:
-    """Return the earthquakes of the records that these files are in now."""
-    sql = f"SELECT earthquake FROM files JOIN records ON id = record WHERE sha256 {_AMONG}"
+    """Return the earthquakes in whose reports these files' records belong now."""
+    sql = f"""
+        SELECT iif(link = 'ambiguous', candidate, earthquake) AS holder
+        FROM files JOIN records ON id = record WHERE sha256 {_AMONG} AND holder NOT NULL
+    """
+    return set(column(db, str, sql, [to_json(list(files))]))
+
+
+def unassociated_among(db: Database, files: Collection[str]) -> set[str]:
+    """Return the files whose records have no earthquake, though nobody has set them aside."""
+    sql = f"""
+        SELECT sha256 FROM files JOIN records ON id = record WHERE sha256 {_AMONG}
+        AND +earthquake IS NULL AND link IS NOT 'operator'
+        AND attribute = 'earthquake' AND quality != 'rejected'
+    """
     return set(column(db, str, sql, [to_json(list(files))]))
 
 
@@ -140,6 +156,6 @@ def report_facts_of(db: Database, quake: EarthquakeRow) -> ReportFacts:
             each.code: ReportedPeak(each.pga, each.intensity, each.preliminary, each.mark)
             for each in shaking.shaking_of(db, quake.id)
         },
-        records={row.id: row.station for row in own},
+        records={row.id: row.station for row in (*own, *tied)},
         heard=max(map(datetime.fromisoformat, heard), default=None),
     )

@@ -26,13 +26,15 @@ from labsync.rules.strongest import rank
 _LEADS_FROM = 5.0
 
 _PEAKS = f"""
-    SELECT e.id, station, max(ground_pga), records.latitude, records.longitude, ground_mark
+    SELECT e.id, station, max(ground_pga), records.latitude, records.longitude, ground_mark,
+           earthquake IS NULL
     FROM earthquakes e CROSS JOIN records ON {shaking.REPORTED_WITH}
     WHERE e.time BETWEEN ? AND ? AND ground_pga NOT NULL AND quality != 'rejected'
     GROUP BY e.id, station
 """
-# An earthquake, a station, its peak in gal, its latitude and longitude, and the peak's mark.
-_Peak = tuple[str, str, float, float | None, float | None, Mark | None]
+# An earthquake, a station, its peak in gal, its latitude and longitude, the peak's mark, and
+# whether its record is tied.
+_Peak = tuple[str, str, float, float | None, float | None, Mark | None, bool]
 
 
 class SequenceMember(EarthquakeRow, frozen=True):
@@ -40,6 +42,7 @@ class SequenceMember(EarthquakeRow, frozen=True):
     pga_mark: Mark | None
     station: str | None  # where that was
     stations: int
+    unconfirmed: list[str]  # the stations whose peak also fits another earthquake
 
 
 class SequenceDetails(Struct, frozen=True):
@@ -144,7 +147,7 @@ class _Span:
             epicentre or (_place(*peaks[-1][3:5]) if peaks else None),
             epicentre is not None,
             row.magnitude,
-            {station: gal for _, station, gal, *_, mark in peaks if mark != "unreliable"},
+            {station: gal for _, station, gal, *_, mark, _ in peaks if mark != "unreliable"},
         )
 
     def member(self, shock: Shock, asked_for: EarthquakeRow) -> SequenceMember:
@@ -155,6 +158,7 @@ class _Span:
             pga_mark=peaks[-1][5] if peaks else None,
             station=peaks[-1][1] if peaks else None,
             stations=len({peak[1] for peak in peaks or ()}),
+            unconfirmed=sorted(peak[1] for peak in peaks or () if peak[6]),
         )
 
 
@@ -169,4 +173,4 @@ def _preliminary(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Iter
         gal = each.ground_pga
         could_pass = threshold.is_passed(gal, threshold.magnitude)
         if gal is not None and could_pass and (earthquake := shaking.earthquake_of(db, each)):
-            yield earthquake, each.station, gal, None, None, None
+            yield earthquake, each.station, gal, None, None, None, False

@@ -92,7 +92,7 @@ def _banner(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Banner:
     return Banner(
         leading=situation,
         report=next(iter(issued_on(lab, db, leading.id)), None) if leading else None,
-        sequence=sequences.sequence_details(lab, db, leading) if leading else None,
+        sequence=situation.sequence if situation else None,
         others=others[:_MOST_OTHERS],
         unassociated=recent.unassociated_since(
             db, since, lab.config.alerts.pga_gal, leading.id if leading else None

@@ -7,6 +7,9 @@ CHANGES: dict[Change, Phrase] = {
     "withdrawn": Phrase("The report is withdrawn."),
     "restored": Phrase("The report that was withdrawn stands again."),
     "merged": Phrase("What was reported as separate earthquakes is one."),
+    "replaced": Phrase(
+        "The earthquake that was reported is no longer listed. Its shaking belongs to this one."
+    ),
     "located": Phrase("The earthquake has been located."),
     "unlocated": Phrase("The location that was given has been withdrawn."),
     "moved": Phrase("The location or the time has changed."),

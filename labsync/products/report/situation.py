@@ -1,6 +1,6 @@
 """What the lab knows of an earthquake just now, and how to say it in a few lines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from functools import cache
@@ -12,6 +12,7 @@ from fieldd.common.language import tr
 from labsync.catalog import earthquakes
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries.absences import Absence, absences
+from labsync.catalog.queries.sequences import SequenceDetails, sequence_details
 from labsync.catalog.queries.shaking import StationShaking, shaking_of, ties_of
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
@@ -34,6 +35,11 @@ class Situation:
     absent: list[Absence]  # the nearest first
     pending: int  # files in the queue, of whatever earthquake
     ties: dict[str, EarthquakeRow]  # by station: another earthquake that its peak also fits
+    sequence: SequenceDetails
+
+    @property
+    def is_aftershock(self) -> bool:
+        return any(each.id == self.quake.id for each in self.sequence.aftershocks)
 
     @property
     def is_located(self) -> bool:
@@ -64,24 +70,29 @@ class Situation:
     def headline(self) -> str:
         quake, made_up = self.quake, tr("SYNTHETIC: ") * self.is_synthetic
         size = tr("Earthquake")
-        if quake.magnitude is not None:
+        if quake.magnitude is not None and self.is_aftershock:
+            size = tr("Magnitude {magnitude:.1f} aftershock", magnitude=quake.magnitude)
+        elif quake.magnitude is not None:
             size = tr("Magnitude {magnitude:.1f} earthquake", magnitude=quake.magnitude)
         return f"{made_up}{size}, {self.place or tr('not yet located')}"
 
     def when(self) -> str:
-        time = self.local_and_utc(datetime.fromisoformat(self.quake.time))
+        time = local_and_utc(datetime.fromisoformat(self.quake.time), self.zone)
         is_trigger = self.quake.source == "provisional"
         return tr("First record at {time}", time=time) if is_trigger else time
 
-    def local_and_utc(self, time: datetime) -> str:
-        local = time.astimezone(self.zone)
-        hours, minutes = divmod(int(f"{local:%z}"[1:5]), 100)
-        sign = f"{local:%z}"[0].replace("-", "−")
-        return tr(
-            "{local:%Y-%m-%d %H:%M:%S} local time (UTC{offset}); {time:%Y-%m-%d %H:%M:%S} UTC",
-            local=local,
-            offset=f"{sign}{hours}" + f":{minutes:02}" * bool(minutes),
-            time=time,
+    def main_shock(self) -> Iterator[str]:
+        """Yield a sentence that names the main shock, if it is another earthquake."""
+        if (main := self.sequence.main).id == self.quake.id:
+            return
+        if self.quake.magnitude is None:
+            kind = tr("It may be part of a sequence.")
+        else:
+            kind = tr("It is an aftershock.") if self.is_aftershock else tr("It is a foreshock.")
+        yield f"{kind} " + tr(
+            "The main shock{size} was at {time}.",
+            size="" if main.magnitude is None else f" (M{main.magnitude:.1f})",
+            time=local_and_utc(datetime.fromisoformat(main.time), self.zone),
         )
 
     def strongest(self) -> str:
@@ -197,7 +208,7 @@ class Situation:
             for each in self.stations[:_STRONGEST_IN_A_SUMMARY]
         ]
         paragraphs = (
-            [self.headline(), self.when()],
+            [self.headline(), self.when(), *self.main_shock()],
             [self.strongest(), *peaks, *self.cities()],
             [self.coverage(), *self.not_reported(10), *self.preliminary(10)],
         )
@@ -207,28 +218,40 @@ class Situation:
 def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
     quake = earthquakes.find(db, earthquake)
     stations = shaking_of(db, quake.id)
-    zone = lab.config.report.timezone or _zone_near(quake, stations)
+    # The stations' time zone is preferred, since an epicentre may lie across a border.
+    nearest_first = sorted(stations, key=lambda station: station.epicentral_km or 0)
+    near: list[EarthquakeRow | StationShaking] = [*nearest_first, quake]
     return Situation(
         quake,
-        ZoneInfo(zone) if zone else None,
+        local_zone(lab, ((each.latitude, each.longitude) for each in near)),
         stations,
         absences(lab, db, quake, {station.code for station in stations}),
         queue.pending_count(db),
         ties_of(db, quake, stations),
+        sequence_details(lab, db, quake),
     )
 
 
-def _zone_near(quake: EarthquakeRow, stations: Sequence[StationShaking]) -> str | None:
-    """Return the local time zone.
-
-    The stations' is preferred, since an epicentre may lie across a border.
-    """
-    nearest_first = sorted(stations, key=lambda station: station.epicentral_km or 0)
-    near: list[EarthquakeRow | StationShaking] = [*nearest_first, quake]
-    for each in near:
-        if (place := place_of(each.latitude, each.longitude)) and (town := nearest_town(*place)):
-            return town.timezone if town.timezone in _known_zones() else None
+def local_zone(lab: Lab, places: Iterable[tuple[float | None, float | None]]) -> tzinfo | None:
+    """Return the time zone that the lab has set, or else that of the first place near a town."""
+    if lab.config.report.timezone:
+        return ZoneInfo(lab.config.report.timezone)
+    for each in places:
+        if (place := place_of(*each)) and (town := nearest_town(*place)):
+            return ZoneInfo(town.timezone) if town.timezone in _known_zones() else None
     return None
+
+
+def local_and_utc(time: datetime, zone: tzinfo | None) -> str:
+    local = time.astimezone(zone)
+    hours, minutes = divmod(int(f"{local:%z}"[1:5]), 100)
+    sign = f"{local:%z}"[0].replace("-", "−")
+    return tr(
+        "{local:%Y-%m-%d %H:%M:%S} local time (UTC{offset}); {time:%Y-%m-%d %H:%M:%S} UTC",
+        local=local,
+        offset=f"{sign}{hours}" + f":{minutes:02}" * bool(minutes),
+        time=time,
+    )
 
 
 def named(station: StationShaking | Absence) -> str:

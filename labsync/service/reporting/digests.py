@@ -1,7 +1,7 @@
 """The digest: one message for aftershocks that need none of their own, and stations' alarms."""
 
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from sqlite_utils import Database
@@ -12,8 +12,10 @@ from fieldd.finding import FindingKind
 from labsync.catalog import earthquakes
 from labsync.catalog.alerting import pending_alerts
 from labsync.catalog.queries import sequences
+from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.model.alerts import AlarmAlert, DigestAlert, finding_fields
+from labsync.products.report.situation import local_and_utc, local_zone
 from labsync.rules import pending_alerts as rules
 from labsync.rules.pending_alerts import PendingAlert
 from labsync.service.reporting import scope, wording
@@ -53,8 +55,10 @@ def take(lab: Lab, db: Database, site: str) -> DigestAlert | None:
             peak=wording.peak(news[0]),
             station=wording.station(db, news[0]),
         )
-    links = list(_links(lab, db, site, entries)) or [wording.site_link(f"{site}/")]
-    paragraphs = [list(_shaking(db, entries)), links, list(_alarms(alarms))]
+    epochs = filter(None, map(latest_epochs(db).get, (each.alert.station for each in news)))
+    zone = local_zone(lab, ((each.latitude, each.longitude) for each in epochs))
+    links = list(_links(lab, db, site, entries, zone)) or [wording.site_link(f"{site}/")]
+    paragraphs = [list(_shaking(db, entries, zone)), links, list(_alarms(alarms))]
     first = news[0].alert if news else None
     is_synthetic = any(each.alert.synthetic for each in news)
     return DigestAlert(
@@ -74,16 +78,17 @@ def take(lab: Lab, db: Database, site: str) -> DigestAlert | None:
     )
 
 
-def _shaking(db: Database, entries: Sequence[_Aftershock]) -> Iterator[str]:
+def _shaking(db: Database, entries: Sequence[_Aftershock], zone: tzinfo | None) -> Iterator[str]:
     if entries:
         yield tr("These earthquakes of a sequence had no report. The strongest is first.")
     for key, strongest in entries[:_MOST_NAMED]:
         quake = earthquakes.get(db, key)
+        time = datetime.fromisoformat(quake.time) if quake else strongest.time
         line = tr(
-            "{peak} at {station}, {time} UTC",
+            "{peak} at {station}, {time}",
             peak=wording.peak(strongest),
             station=wording.station(db, strongest),
-            time=short_time(quake.time if quake else strongest.time),
+            time=local_and_utc(time, zone),
         )
         if quake and quake.magnitude is not None:
             line += f", M {quake.magnitude:.1f}"
@@ -93,13 +98,15 @@ def _shaking(db: Database, entries: Sequence[_Aftershock]) -> Iterator[str]:
         yield tr("And {count} more.", count=len(entries) - _MOST_NAMED)
 
 
-def _links(lab: Lab, db: Database, site: str, entries: Sequence[_Aftershock]) -> Iterator[str]:
+def _links(
+    lab: Lab, db: Database, site: str, entries: Sequence[_Aftershock], zone: tzinfo | None
+) -> Iterator[str]:
     named = {each.earthquake for each in entries}
     for sequence in sequences.current(lab, db, ()):
         if sequence.others and any(shock.id in named for shock in sequence.shocks):
             yield tr(
-                "The sequence of the earthquake of {time} UTC: {url}",
-                time=short_time(sequence.main.time),
+                "The sequence of the earthquake of {time}: {url}",
+                time=local_and_utc(sequence.main.time, zone),
                 url=f"{site}/earthquakes/{sequence.main.id}/sequence",
             )
 

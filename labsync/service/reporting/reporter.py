@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from sqlite_utils import Database
 
@@ -27,8 +27,6 @@ from labsync.rules.sequences import worth_a_report
 from labsync.service.reporting import drawing, scope, wording
 
 log = logging.getLogger(__name__)
-
-_BEFORE_THE_SERVICE = timedelta(hours=1)  # chosen: what came just before the service is still news
 
 
 class Reporter:
@@ -58,7 +56,7 @@ class Reporter:
             if not self._lull.has_come(due, bool(due and queue.pending_count(db))):
                 return False
             draft = due[0]
-            is_gone = "withdrawn" in draft.changes
+            is_gone = "withdrawn" in draft.changes or draft.facts.earthquake not in self._facts
             situation = None if is_gone else situation_of(lab, db, draft.facts.earthquake)
         pdf = self._draw(situation, draft.number) if situation else None
         if self._stop.is_set():
@@ -100,14 +98,15 @@ class Reporter:
                 facts.earthquake in worthy
                 and self._threshold.is_passed(facts.pga, origin.magnitude)
                 and bool(origin.time and stale <= origin.time <= now() + recent.AHEAD)
-                and bool(heard and heard >= max(stale, since - _BEFORE_THE_SERVICE))
+                and bool(heard and heard >= max(stale, since - scope.BEFORE_THE_SERVICE))
             )
 
         quakes = filter(None, (earthquakes.get(db, key) for key in sorted(chosen)))
         self._facts = {quake.id: self._facts_of(quake, awaited) for quake in quakes}
         current = [facts for _, facts in self._facts.values()]
         unsettled = recent.unsettled(db, known)
-        strong_gal = self._threshold.pga_gal
+        strong_gal, standing = self._threshold.pga_gal, recent.unassociated_among(db, known)
+        current += list(revisions.left_standing(latest, current, standing, strong_gal))
         return revisions.drafts(latest, current, unsettled, is_news, strong_gal, main_shocks)
 
     def _facts_of(
@@ -143,7 +142,8 @@ class Reporter:
                 subject, text = (wording.marked(each, is_synthetic) for each in (subject, text))
         else:
             url = f"{self._site}/"
-            subject, text = wording.withdrawal(draft, url, is_synthetic)
+            worded = wording.withdrawal if "withdrawn" in draft.changes else wording.shaking_alone
+            subject, text = worded(draft, url, is_synthetic)
         report = EarthquakeReport(
             series=last.series if last else earthquake_reports.new_series(draft.facts),
             number=draft.number,

@@ -6,18 +6,30 @@ from datetime import datetime, timedelta
 
 from sqlite_utils import Database
 
-from fieldd.common.times import now
+from fieldd.common.times import iso, now
 from labsync.archive import earthquake_reports
 from labsync.archive.earthquake_reports import EarthquakeReport
 from labsync.catalog.queries.recent import AHEAD, earthquakes_of
+from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.rules.revisions import ReportFacts
+
+BEFORE_THE_SERVICE = timedelta(hours=1)  # chosen: what came just before the service is still news
 
 _REVISED_FOR = timedelta(days=7)  # chosen: agencies are assumed to review an origin within a week
 
 
 def stale_before(lab: Lab) -> datetime:
     return now() - timedelta(days=lab.config.report.days)
+
+
+def is_recent(lab: Lab, record: RecordRow) -> bool:
+    """Return whether a record is of the last days, and did not come long before the service."""
+    if not iso(stale_before(lab)) <= (record.time or "") <= iso(now() + AHEAD):
+        return False
+    with suppress(OSError):  # which the reporter logs, and which must not stop an alert
+        return record.received >= iso(earthquake_reports.watched_since(lab) - BEFORE_THE_SERVICE)
+    return True
 
 
 def followed(lab: Lab) -> list[EarthquakeReport]:

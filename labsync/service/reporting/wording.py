@@ -1,6 +1,6 @@
 """What the messages about an earthquake say."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from sqlite_utils import Database
 
@@ -13,7 +13,7 @@ from labsync.products.report.situation import Situation
 from labsync.products.text.wording import figure, marked_in_words
 from labsync.rules.assignment import epoch_at
 from labsync.rules.pending_alerts import PendingAlert
-from labsync.rules.revisions import Draft, Issued
+from labsync.rules.revisions import Draft
 
 
 def marked(text: str, is_synthetic: bool) -> str:
@@ -36,22 +36,44 @@ def report(draft: Draft, situation: Situation, url: str, has_pdf: bool) -> tuple
         "{headline} (revision {number})", headline=situation.headline(), number=draft.number
     )
     headline, _, rest = situation.summary().partition("\n\n")
-    news = [tr("Revision {number}.", number=draft.number), *(CHANGES[c] for c in draft.changes)]
     ending = [tr("The earthquake's page: {url}", url=url)]
     if not has_pdf:
         ending.insert(0, tr("The PDF could not be drawn, so this goes without it."))
-    replaced = _replaced(last for last in draft.absorbs if not last.is_withdrawn)
-    paragraphs = headline, " ".join([*map(str, news), *replaced]), rest, "\n".join(ending)
+    paragraphs = headline, " ".join(_news(draft)), rest, "\n".join(ending)
     return subject, "\n\n".join(paragraphs)
 
 
-def _replaced(others: Iterable[Issued]) -> Iterator[str]:
-    for last in others:
+def _news(draft: Draft) -> Iterator[str]:
+    """Yield the revision's number, and a sentence for each change."""
+    yield tr("Revision {number}.", number=draft.number)
+    old = draft.follows.facts.origin.magnitude if draft.follows else None
+    new = draft.facts.origin.magnitude
+    for change in draft.changes:
+        if change == "magnitude" and old is not None and new is not None:
+            yield tr("M{old:.1f} is now M{new:.1f}.", old=old, new=new)
+        else:
+            yield str(CHANGES[change])
+    for last in (each for each in draft.absorbs if not each.is_withdrawn):
         yield tr(
             "It also replaces revision {number} of the report on the earthquake of {time} UTC.",
             number=last.number,
             time=short_time(last.facts.origin.time),
         )
+
+
+def shaking_alone(draft: Draft, url: str, is_synthetic: bool) -> tuple[str, str]:
+    """Return the revision of a report whose records stand, though its earthquake is gone."""
+    subject = tr(
+        "Strong shaking of {time} UTC, not located (revision {number})",
+        time=short_time(draft.facts.origin.time),
+        number=draft.number,
+    )
+    stands = tr(
+        "The shaking was recorded, up to {peak}. No known earthquake explains it yet.",
+        peak=marked_in_words(f"{figure(draft.facts.pga)} gal", draft.facts.peak.mark),
+    )
+    subject = marked(subject, is_synthetic)
+    return subject, "\n\n".join([subject, " ".join(_news(draft)), stands, site_link(url)])
 
 
 def withdrawal(draft: Draft, url: str, is_synthetic: bool) -> tuple[str, str]:

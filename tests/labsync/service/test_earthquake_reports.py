@@ -10,6 +10,7 @@ from datetime import timedelta
 import pytest
 import time_machine
 
+from fieldd.common.database import transaction
 from fieldd.common.errors import Problem
 from fieldd.common.times import now
 from fieldd.documents import PreliminaryPeaks
@@ -242,6 +243,41 @@ def test_an_alert_is_taken_back_only_if_no_station_bears_it_out(duty, other_gal,
     duty.record("B", other_gal)
     [message] = duty.wait(12)
     assert expected in message.subject
+
+
+def test_a_strong_record_of_the_last_days_is_told_though_an_operator_loaded_it(duty):
+    duty.lab.ingest(evt("A", 300, ORIGIN))
+    [alert] = duty.wait(12)
+    assert re.search(r"Strong shaking: 3\d\d gal at Alto", alert.subject)
+    assert duty.wait(3600) == []
+
+
+def test_a_report_stands_while_its_strong_record_does(duty):
+    duty.locate()
+    duty.record("A", 300)
+    duty.wait(12)
+    duty.home("withdraw", QUAKE, "--why", "a wrong location")
+    [revised] = duty.wait(12)
+    assert "not located (revision 2)" in revised.subject
+    assert re.search(r"location .* withdrawn.\s+The shaking was recorded, up to 3", revised.text)
+    assert duty.wait(3600) == []
+    [record] = duty.lab.records()
+    duty.home("edit", record.sha256, "reclassify", "--attribute", "noise", "--why", "a lorry")
+    [last] = duty.wait(60)
+    assert "Withdrawn" in last.subject
+
+
+def test_records_that_lose_a_provisional_earthquake_do_not_withdraw_its_report(duty):
+    duty.record("A")
+    duty.record("B")
+    duty.wait(12)
+    with transaction(duty.lab.db):
+        duty.lab.db.execute("UPDATE records SET earthquake = NULL, link = NULL")
+        duty.lab.db.execute("DELETE FROM earthquakes")
+    assert duty.wait(3600, settle=False) == []
+    duty.locate()
+    [located] = duty.wait(12)
+    assert "Revision 2. The earthquake has been located." in located.text
 
 
 def test_the_past_is_not_reported(duty):

@@ -5,6 +5,7 @@ import heapq
 import itertools
 import math
 import random
+import re
 from datetime import timedelta
 
 import pytest
@@ -16,6 +17,7 @@ from labsync.catalog.alerting import alarms
 from labsync.catalog.database import snapshot
 from labsync.service.lab_alarms import SILENT
 from labsync.service.reporting import scope
+from labsync.web.app import create_app
 from tests.labsync.service.test_earthquake_reports import ORIGIN, QUAKE, duty  # noqa: F401
 
 HOUR = 3600
@@ -99,6 +101,7 @@ def test_aftershocks_and_alarms_go_in_a_digest_that_survives_a_restart_and_repea
     places = [digest.text.index(words) for words in ("M 5.1", "(preliminary)", "M 4.2", "noon")]
     assert places == sorted(places)
     assert f"/earthquakes/{QUAKE}/sequence" in digest.text
+    assert f"local time (UTC−6); {times[1]:%F %T} UTC, M 5.1" in digest.text
 
     duty.record("A", 50, times[2])  # its preliminary peak was in the digest
     duty.record("B", 25, times[1])
@@ -123,6 +126,50 @@ def test_an_earthquake_that_matters_by_itself_gets_its_report(duty, magnitude, l
     [report] = duty.wait(12)
     assert f"Magnitude {magnitude}" in report.subject
     assert duty.wait(24 * HOUR) == []
+
+
+def test_a_revision_gives_the_old_magnitude_and_the_new(duty):
+    main_shock(duty)
+    duty.lab.load(f"time,lat,lon,depth,mag\n{ORIGIN.isoformat()},16.7,-99.9,12,6.6")
+    [revision] = duty.wait(12)
+    assert "Revision 2. M6.1 is now M6.6." in revision.text
+
+
+def tied_aftershock(duty):
+    """Report an aftershock whose only record fits two listed earthquakes."""
+    main_shock(duty)
+    time = (now() - timedelta(minutes=1)).replace(microsecond=0, second=30)
+    twin = time + timedelta(seconds=1)
+    rows = f"{time.isoformat()},16.7,-99.9,12,5.5\n{twin.isoformat()},16.7,-99.91,12,5.4\n"
+    duty.lab.load("time,lat,lon,depth,mag\n" + rows)
+    duty.record("C", 300, time + timedelta(seconds=3))
+    [report] = duty.wait(12)
+    assert "may be of either one" in report.text
+    return report
+
+
+def test_an_aftershock_is_called_one_and_is_corrected_promptly_once_it_is_not_listed(duty):
+    report = tied_aftershock(duty)
+    assert re.search(r"Magnitude 5.\d aftershock", report.subject)
+    assert re.search(rf"aftershock. The main shock \(M6.1\) was at .*{ORIGIN:%T} UTC", report.text)
+    duty.home("withdraw", report.document["earthquake"], "--why", "rejected")
+    [revision] = duty.wait(12)
+    assert "Revision 2. The earthquake that was reported is no longer listed." in revision.text
+    assert duty.wait(24 * HOUR) == []
+
+
+def test_the_pages_count_a_tied_record_as_the_mail_does(duty):
+    quake = tied_aftershock(duty).document["earthquake"]
+    site = create_app(duty.lab.lab).test_client()
+
+    def words(path):
+        return " ".join(re.sub("<[^>]*>", " ", site.get(path).text).split())
+
+    front = words("/")
+    assert re.search(r"magnitude 5.\d. Their strongest peak is 3\d\d gal at C. unconfirmed", front)
+    assert "gal (unconfirmed)" in front and "no earthquake yet" not in front
+    assert "1 station recorded it 1 unconfirmed" in words(f"/earthquakes/{quake}")
+    assert "C unconfirmed 1 (1 unconfirmed)" in words(f"/earthquakes/{quake}/sequence")
 
 
 class Simulation:
