@@ -101,8 +101,8 @@ def validate(parsed: ParsedFile, options: ReadOptions) -> Record:
     if any((channel.peak_gal or 0) >= _LARGEST_GAL for channel in channels):
         raise base.out_of_bounds()
     findings = [*record.findings, *about_size]
-    for channel, stated in zip(channels, parsed.stated, strict=True):
-        findings += _against_length(channel, stated, record.sample_rate)
+    for index, (channel, stated) in enumerate(zip(channels, parsed.stated, strict=True)):
+        findings += _against_length(index, channel, stated, record.sample_rate)
     findings += plausibility.of_start(record.start, record.duration_s, origin, where)
     if where and (km := parsed.epicentral_km):
         found = where.epicentral_km
@@ -151,14 +151,14 @@ def _timed(record: Record, parsed: ParsedFile, options: ReadOptions) -> Record:
     return replace(record, start=start, findings=(*record.findings, *findings))
 
 
-def _against_length(channel: Channel, stated: Stated, rate: float) -> Iterator[Finding]:
+def _against_length(index: int, channel: Channel, stated: Stated, rate: float) -> Iterator[Finding]:
     found, count = len(channel.gal), int(stated.samples or 0)
     # A few samples at the end harm nothing, nor does a count that the duration shows is mistyped.
     is_harmless = abs(found - count) <= 0.01 * count + 10 or (
         stated.duration_s and abs(stated.duration_s - found / rate) <= 0.01 * stated.duration_s
     )
     if found < count:
-        short = base.SHORT(channel=channel.name, stated=count, found=found)
+        short = base.SHORT(channel=channel.name, stated=count, found=found).at(index)
         yield short.weighed(()) if is_harmless else short
         return
     if count and found > count + 1:  # many writers count the intervals, not the samples

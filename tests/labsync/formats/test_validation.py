@@ -235,3 +235,9 @@ def test_an_overruled_unit_is_a_doubt_unless_it_was_impossible(name, scale, code
     data, *_ = formats.write(Export(replace(record, channels=channels, origin=None)), name).values()
     found = formats.read(data, ReadOptions(units="mm/s2")).findings
     assert (codes(found), verdict(found, 3)) == ({code}, "good" if scale > 1 else "doubtful")
+
+
+def test_a_file_cut_in_its_last_channel_marks_only_that_channel():
+    data = real("csmip/CE89146.V1").read_bytes()
+    findings = formats.read(data[: len(data) * 9 // 10]).findings
+    assert [f.channels for f in findings if f.code == "text.truncated"] == [(2,)]
