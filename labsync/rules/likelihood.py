@@ -25,6 +25,7 @@ _SCATTER = 0.4  # assumed, in log10: of peaks about the usual one, at a site tha
 _SITE = 3  # times the usual peak. Chosen: more than this says nothing more about the source.
 _TOO_SMALL = 10  # times the usual peak. Chosen: 2.5 times _SCATTER.
 _FAR_TOO_SMALL = 20  # chosen to be above what a lake bed commonly adds
+_LAKE_BED_GAL = 50  # assumed: the most that a small, distant earthquake gives on a lake bed
 _FAR_WEAKER = 5  # times, in its usual peak at the station: about a magnitude at one distance
 _BEFORE_S, _IN_CODA = 0.05, 0.05  # assumed: the shares of peaks before the S wave and in the coda
 _RIVALS_REACH = 4  # times `farthest_km`. Chosen: a lake bed can record an earthquake so far away.
@@ -107,6 +108,21 @@ class Waves:
             and -self._slack_s <= self.at.s_s <= self.record.duration_s
         )
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it is too small to be a large earthquake with a low first magnitude."""
+        return self.quake.magnitude is not None and self.quake.magnitude < _LISTED_LOW
+
+    @property
+    def fits_in_size(self) -> bool:
+        """Whether its distance and its size fit the peak well enough to put the clock in doubt."""
+        return self.is_usual and not (self.is_below(_FAR_TOO_SMALL) or self.is_too_small(_SITE))
+
+    def is_too_small(self, times: float) -> bool:
+        """Return whether it is small, and the peak is strong and so many times the usual one."""
+        is_strong = (self.record.peak_gal or 0) > _LAKE_BED_GAL
+        return self.is_small and is_strong and self.is_below(times)
+
     def is_below(self, times: float) -> bool:
         """Return whether the record's peak is more than so many times the usual one."""
         return (self.record.peak_gal or 0) > times * self.usual_gal
@@ -174,13 +190,16 @@ def compare(
     is_trigger_known = any(max(w.overlap_miss_s, w.trigger_miss_s) <= 0 for w in reaching.values())
     fitting = {}
     for key, waves in reaching.items():
+        if waves.is_too_small(_FAR_TOO_SMALL):
+            continue
         miss_s = waves.miss_s
-        if not is_trigger_known and waves.is_below(_TOO_SMALL):
+        is_unproven = waves.is_below(_TOO_SMALL) or (waves.is_small and record.peak_s is None)
+        if is_unproven and not is_trigger_known:
             # Whatever triggered the recorder is not listed, and is likelier to have made the peak.
             miss_s = max(miss_s, waves.trigger_miss_s)
         if miss_s <= 0:
             fitting[key] = waves
-        elif miss_s <= _NEAR_MISS_S and waves.is_usual and not waves.is_below(_FAR_TOO_SMALL):
+        elif miss_s <= _NEAR_MISS_S and waves.fits_in_size:
             misses[key] = Miss(miss_s, "near_miss")
     return fitting if any(each.is_in_reach for each in fitting.values()) else {}, misses
 
