@@ -39,8 +39,8 @@ HOLDS_OTHERS = FindingKind(
 NEAR_MISS = FindingKind(
     "link.near_miss",
     "warning",
-    "Earthquake {id} is close in time, but its waves would not arrive during this record. Check "
-    "the clock.",
+    "Earthquake {id} is close in time, but its waves would not arrive with this record's strongest "
+    "shaking. The clock may be wrong, or the right earthquake may not be listed yet.",
 )
 NO_POSITION = FindingKind(
     "link.no_position",

@@ -28,7 +28,9 @@ from labsync.rules.likelihood import is_usual
 from labsync.rules.phase_arrivals import fits_waves
 
 _LONG_S = 600  # as in the index `records_long`
-_ALONE = (None, "together")  # the reasons of records that no located earthquake explains
+# The reasons of records that no located earthquake explains. One that nearly fits counts, because
+# stations that trigger together are evidence against a wrong clock.
+_ALONE = (None, "together", "near_miss", "too_far")
 
 
 class _Decision(Struct, frozen=True):
@@ -103,7 +105,7 @@ def _group_those_alone(db: Database, decided: dict[str, _Decision]) -> None:
     """Make the provisional earthquakes again, wherever a record was or now is alone."""
     times = set(filter(None, column(db, datetime, "SELECT time FROM association_queue")))
     for each in decided.values():
-        if each.record.start and (each.record.link in _ALONE or each.found.reason is None):
+        if each.record.start and (each.record.link in _ALONE or each.found.reason in _ALONE):
             times.add(each.record.trigger.onset)
     done = None
     for time in sorted(times):
@@ -115,7 +117,8 @@ def _group_those_alone(db: Database, decided: dict[str, _Decision]) -> None:
             found[key := derived_id("provisional", group[0].onset)] = Origin(group[0].onset)
             joined |= dict.fromkeys((each.id for each in group), Association(key, None, "together"))
         earthquakes.replace_derived(db, "provisional", [span], found)
-        decided |= {row.id: _Decision(row, joined.get(row.id, Association())) for row in alone}
+        for row in alone:
+            decided[row.id] = _Decision(row, joined.get(row.id) or _by_shaking(db, row))
         done = span[1]
 
 
@@ -146,8 +149,11 @@ def _alone_around(
 
 
 def _can_be_grouped(db: Database, record: RecordRow) -> bool:
-    trigger = record.trigger
-    return bool(trigger.start) and trigger.is_motion and not _attachment(db, record)
+    """Return whether a record is timed motion that no earthquake explains, even a distant one."""
+    if not ((trigger := record.trigger).start and trigger.is_motion) or _attachment(db, record):
+        return False
+    fitting, _ = likelihood.compare(trigger, earthquakes.around(db, trigger))
+    return not fitting
 
 
 def _attachment(db: Database, record: RecordRow) -> Attachment | None:

@@ -44,7 +44,7 @@ from labsync.processing.measures import SCALARS
 from labsync.processing.quality import Verdict
 from labsync.processing.standard import OLDER_METHODS, older_products, product_titles
 from labsync.rules import association_findings
-from labsync.rules.association import Association, others_in
+from labsync.rules.association import Association, by_shaking, others_in
 from labsync.rules.phase_arrivals import REACH
 
 SORTS = {
@@ -390,6 +390,10 @@ def _association_findings(
         row.uncertainty_s,
         row.peak_s,
     )
+    if row.link == "together":  # a wrong sign may be all that keeps it from a listed earthquake
+        alone = by_shaking(row.trigger, earthquakes.around(db, row.trigger))
+        if alone.reason == "too_far":
+            associated = associated._replace(association=alone)
     if quake:
         return list(association_findings.doubts(associated, quake.origin))
     if row.status == "pending":

@@ -2,11 +2,15 @@
 
 from datetime import timedelta
 
+import pytest
+
 from fieldd.common.times import now
 from fieldd.documents import PreliminaryPeaks
 from labsync.catalog import earthquakes
 from labsync.catalog.alerting import preliminary_peaks
+from labsync.catalog.editing import edit_log
 from labsync.catalog.queries import recent, shaking
+from labsync.intake import editing
 from labsync.products.report.situation import situation_of
 from tests.labsync.catalog.inline import inline_lab
 from tests.support import WHEN, codes, real, synthetic_evt
@@ -71,3 +75,63 @@ def test_a_main_shocks_preliminary_peak_is_not_given_to_a_later_small_earthquake
         listed = earthquakes.between(lab.db, origin, end)
         peaks = {q.magnitude: [s.pga for s in shaking.shaking_of(lab.db, q.id)] for q in listed}
     assert peaks == {8.0: [310.0], 4.2: []}
+
+
+def test_the_main_shock_is_one_provisional_earthquake_whatever_is_listed_before_it(tmp_path):
+    folder = real().parent / "ridgecrest"
+    head, *listed = (folder / "usgs_catalog.csv").read_text().splitlines(keepends=True)
+    main, foreshock, aftershock = (
+        next(row for row in listed if row.startswith(f"2019-07-06T{time}"))
+        for time in ("03:19:53", "03:16:32", "03:20:41")
+    )
+    provisional = [("20190706031923P", None)] * 11
+    with inline_lab(tmp_path) as lab:
+        for path in (*sorted(folder.glob("*.xml")), *sorted(folder.glob("*.mseed"))):
+            (lab.load(path.read_text()) if path.suffix == ".xml" else lab.ingest(path.read_bytes()))
+        assert [(row.earthquake, row.candidate) for row in lab.records()] == provisional
+        for rows in ([foreshock], [aftershock], [row for row in listed if row != main]):
+            lab.load(head + "".join(rows))
+            found = lab.records()
+            assert [(row.earthquake, row.candidate) for row in found] == provisional
+            assert not any("link.near_miss" in codes(row.findings) for row in found)
+            editing.undo(lab.lab, lab.db, edit_log.count(lab.db), "test", "to try another list")
+        lab.load(head + main)
+        assert [row.earthquake for row in lab.records()] == ["20190706031953"] * 11
+        assert earthquakes.find(lab.db, "20190706031923P").magnitude == 7.1
+
+
+@pytest.mark.parametrize(
+    ("listed", "alone", "together"),
+    [
+        ("q,2021-03-04 05:07:35,4.4,-74,10,5", "near_miss", set()),
+        ("q,2021-03-04 05:06:05,4.4,74,10,5", "too_far", {"link.too_far"}),
+    ],
+)
+def test_two_stations_outweigh_an_origin_that_nearly_fits(tmp_path, listed, alone, together):
+    with inline_lab(tmp_path) as lab:
+        lab.load(STATION + "B,4.6,-74.2\n")
+        lab.load(QUAKES + listed)
+        lab.ingest(synthetic_evt(station="A"))
+        assert [row.link for row in lab.records()] == [alone]
+        lab.ingest(synthetic_evt(station="B", seed=1, serial=2))
+        found = lab.records()
+        assert [(row.link, codes(row.findings)) for row in found] == [("together", together)] * 2
+
+
+@pytest.mark.parametrize(
+    ("listed", "edit", "link"),
+    [
+        ("", ("reclassify", "--attribute", "test"), None),
+        ("", ("attach", "--earthquake", "20210305050605"), None),
+        ("q,2021-03-04 05:07:35,4.4,-74,10,5", ("reclassify", "--attribute", "test"), "near_miss"),
+    ],
+)
+def test_a_test_or_an_attached_record_makes_no_provisional_earthquake(home, listed, edit, link):
+    home.load(STATION + "B,4.6,-74.2\n")
+    home.load(QUAKES + "later,2021-03-05 05:06:05,4.4,-74,10,5\n" + listed)
+    home.ingest(synthetic_evt(station="A"), synthetic_evt(station="B", seed=1, serial=2))
+    assert [row["link"] for row in home.records()] == ["together"] * 2
+    home("edit", home.by_station()["B"]["sha256"], *edit, "--why", "a visit")
+    left = home.by_station()["A"]
+    assert (left["earthquake"], left["link"]) == (None, link)
+    assert "provisional" not in {quake["source"] for quake in home("earthquakes", "--json")}
