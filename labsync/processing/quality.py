@@ -7,7 +7,6 @@ import numpy as np
 
 from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Record
-from labsync.model.reliability import Verdict
 from labsync.processing.baseline import check_baseline
 from labsync.processing.clipping import calibration, check_clipping
 from labsync.processing.correction import (
@@ -25,8 +24,6 @@ from labsync.processing.spikes import SPIKE, check_spikes
 from labsync.processing.traces import Defect, Trace
 from labsync.processing.traffic import DISTURBANCE, check_traffic
 from labsync.processing.weight import harm
-
-__all__ = ["Verdict", "checked", "findings_of"]
 
 _FEW_COUNTS = 5  # beside horizontals so weak, the vertical may well stay within one count
 

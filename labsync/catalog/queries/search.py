@@ -35,13 +35,12 @@ from labsync.catalog.rows import (
 )
 from labsync.catalog.stations.station_table import renames
 from labsync.model.marks import Mark
-from labsync.model.reliability import unreliable
+from labsync.model.reliability import Verdict, unreliable
 from labsync.model.review import Review
 from labsync.notation.numbers import to_float
 from labsync.notation.units import gal_per
 from labsync.processing.intensity import instrumental_intensity
 from labsync.processing.measures import SCALARS
-from labsync.processing.quality import Verdict
 from labsync.processing.standard import OLDER_METHODS, older_products, product_titles
 from labsync.rules import association_findings
 from labsync.rules.association import Association, by_shaking, others_in
