@@ -87,7 +87,8 @@ def _earthquake(page: PrintedPage, situation: Situation) -> None:
     size = next((s for s in (18, 16, 14) if len(wrapped(headline, _ROOM, s, True)) == 1), 16)
     for line in wrapped(headline, _ROOM, size, bold=True)[:2]:
         page.paragraph(line, size, bold=True, colour=ACCENT if situation.is_synthetic else INK)
-    page.paragraph(situation.when(), 10)
+    for sentence in (situation.when(), *situation.main_shock()):
+        page.paragraph(sentence, 10)
     page.paragraph(fitted(" · ".join(_solution(situation)), _ROOM, 9), 9, colour=GREY)
     page.y += 6
 

@@ -92,7 +92,7 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
             for each in situation.absent
         ]
         flow.table(columns, rows)
-    reasons = [(s, _why_marked(s, records.get(s.code))) for s in situation.stations]
+    reasons = [(s, _why_marked(situation, s, records.get(s.code))) for s in situation.stations]
     if any(why for _, why in reasons):
         flow.heading(tr("Why some stations are marked"))
     for station, why in reasons:
@@ -100,8 +100,8 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
             flow.paragraph(f"{named(station)}: {why}")
 
 
-def _why_marked(station: StationShaking, record: Processed | None) -> str:
-    """Return the findings that affect what the report shows of a station."""
+def _why_marked(situation: Situation, station: StationShaking, record: Processed | None) -> str:
+    """Return what is doubtful in what the report shows of a station."""
     reasons = []
     if record:
         found = (
@@ -111,10 +111,19 @@ def _why_marked(station: StationShaking, record: Processed | None) -> str:
         )
         codes = {each.code for each in found}
         reasons = [
-            finding.text
-            for finding in for_people(record.row.findings)
-            if finding.code in codes or (station.is_candidate and finding.code.startswith("link."))
+            finding.text for finding in for_people(record.row.findings) if finding.code in codes
         ]
+    if rival := situation.ties.get(station.code):
+        reasons.append(
+            tr(
+                "Its peak also fits the earthquake of {time:%H:%M:%S} UTC{size}, and may be of "
+                "either one.",
+                time=rival.origin.time,
+                size="" if rival.magnitude is None else f", M{rival.magnitude:.1f}",
+            )
+        )
+    elif station.is_candidate:
+        reasons.append(tr("Its record may be of another earthquake."))
     if station.is_out_of_line:
         reasons.append(tr("Its peak differs greatly from those at similar distances."))
     return " ".join(reasons)

@@ -7,7 +7,6 @@ import msgspec
 import pytest
 
 from fieldd import documents
-from fieldd.common.database import column
 from fieldd.common.durable import sha256_of
 from fieldd.simulator.files import write_evt
 from labsync.archive import contents
@@ -15,8 +14,11 @@ from labsync.archive.contents import Delivery
 from labsync.catalog.files import file_row, station_evidence_of
 from labsync.catalog.indexing.deliveries import add_delivery
 from labsync.catalog.stations import health
+from labsync.config import Lab
 from labsync.formats.base import ReadOptions
+from labsync.service.alerts import Alerter
 from tests.labsync.catalog.inline import GAL, inline_lab
+from tests.labsync.service.test_earthquake_reports import Listener
 from tests.support import WHEN
 
 DATA = write_evt(GAL, 50, WHEN, station="A")
@@ -47,12 +49,17 @@ def deliver(lab, via, minute=0):
     ],
 )
 def test_what_follows_from_each_way(tmp_path, via, evidence, alerts, contact):
+    (Lab.ensure(tmp_path).home / "labsync.toml").write_text("[alerts]\npga_gal = 1\n")
     with inline_lab(tmp_path) as lab:
         deliver(lab, via)
         assert [each.station for each in station_evidence_of(lab.db, SHA256)] == evidence
-        assert column(lab.db, bool, "SELECT needs_alert FROM records") == [alerts]
         assert {code: c.last_own for code, c in health.contacts(lab.db).items()} == contact
         assert health.last_own_delivery(lab.db, "A", WHEN) == contact.get("A")
+        lab.settle()
+        alerter = Alerter(lab.lab, lab.db, [webhook := Listener("webhook", True)])
+        while alerter.step():
+            pass
+        assert any(got.document["code"] == "lab.strong_shaking" for got in webhook.got) == alerts
 
 
 @pytest.mark.parametrize(

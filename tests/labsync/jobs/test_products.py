@@ -181,7 +181,6 @@ def test_a_missing_product_delays_no_alert_and_the_service_retries_it(home, monk
     with failing("rotd"):
         home.ingest(synthetic_evt(seconds=10), exits=1)
     with open_catalog(lab := Lab.load(home.path)) as db, workers.open_pool() as pool:
-        db.execute("UPDATE records SET needs_alert = 1")  # as if a station had sent it
         service = pipeline.Pipeline(lab, db, pool)
         with failing("rotd"):
             assert settle() == {"lab.processing_faults"}

@@ -97,8 +97,6 @@ def test_the_service_shows_a_fault_retries_it_and_still_alerts(home, breaking, m
         home.ingest(synthetic_evt(seconds=10), exits=1)
     lab = Lab.load(home.path)
     with open_catalog(lab) as db, workers.open_pool() as pool:
-        with db.conn:
-            db.conn.execute("UPDATE records SET needs_alert = 1")  # as if a station had sent it
         monkeypatch.setattr(pipeline, "FIRST_RETRY_S", 1e3)
         service = pipeline.Pipeline(lab, db, pool)
 

@@ -6,6 +6,7 @@ import itertools
 import math
 import random
 import re
+import subprocess
 from datetime import timedelta
 
 import pytest
@@ -15,10 +16,13 @@ from fieldd.common.times import iso, now
 from fieldd.documents import PreliminaryPeaks
 from labsync.catalog.alerting import alarms
 from labsync.catalog.database import snapshot
+from labsync.products.report.document import report_pdf
+from labsync.products.report.situation import situation_of
 from labsync.service.lab_alarms import SILENT
 from labsync.service.reporting import scope
 from labsync.web.app import create_app
 from tests.labsync.service.test_earthquake_reports import ORIGIN, QUAKE, duty  # noqa: F401
+from tests.support import program
 
 HOUR = 3600
 
@@ -156,6 +160,14 @@ def test_an_aftershock_is_called_one_and_is_corrected_promptly_once_it_is_not_li
     [revision] = duty.wait(12)
     assert "Revision 2. The earthquake that was reported is no longer listed." in revision.text
     assert duty.wait(24 * HOUR) == []
+
+
+def test_the_pdf_names_the_main_shock_and_gives_a_tie_in_plain_words(duty, tmp_path):
+    quake, lab, db = tied_aftershock(duty).document["earthquake"], duty.lab.lab, duty.lab.db
+    (pdf := tmp_path / "report.pdf").write_bytes(report_pdf(lab, db, situation_of(lab, db, quake)))
+    text = " ".join(subprocess.check_output([program("pdftotext"), pdf, "-"], text=True).split())
+    assert "It is an aftershock. The main shock (M6.1)" in text
+    assert "Cerro: Its peak also fits the earthquake of" in text and "Attach" not in text
 
 
 def test_the_pages_count_a_tied_record_as_the_mail_does(duty):
