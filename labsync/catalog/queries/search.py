@@ -23,7 +23,7 @@ from fieldd.common.validation import explain
 from fieldd.finding import Finding, Use
 from fieldd.record import Origin, RecordType
 from labsync.catalog import NotFound, earthquakes, records
-from labsync.catalog.queries.shaking import of_strongest
+from labsync.catalog.queries.shaking import REPORTED_WITH, of_strongest
 from labsync.catalog.rows import (
     EarthquakeRow,
     ListedRecord,
@@ -108,6 +108,7 @@ class CountedEarthquake(EarthquakeRow, frozen=True):
     ground_pga: float | None
     peak_mark: Mark | None
     ground_mark: Mark | None
+    unconfirmed: int  # tied records, which are reported with it but are not among its `records`
 
 
 def parse_query(given: dict[str, Any]) -> Query:
@@ -430,7 +431,7 @@ def _earthquakes_where(query: Query, with_records: bool) -> tuple[str, dict[str,
         if values[name] is not None
     ]
     if with_records:
-        terms.append("EXISTS (SELECT 1 FROM records WHERE earthquake = e.id)")
+        terms.append(f"EXISTS (SELECT 1 FROM records WHERE {REPORTED_WITH})")
     return " AND ".join(terms), values
 
 
@@ -454,7 +455,9 @@ def find_earthquakes(
                   {of_strongest("pga", "pga", "peak_mark")} AS pga,
                   {of_strongest("peak_mark", "pga", "peak_mark")} AS peak_mark,
                   {of_strongest("ground_pga")} AS ground_pga,
-                  {of_strongest("ground_mark")} AS ground_mark
+                  {of_strongest("ground_mark")} AS ground_mark,
+                  (SELECT count(*) FROM records WHERE candidate = e.id AND link = 'ambiguous')
+                  AS unconfirmed
         FROM earthquakes e WHERE {where} ORDER BY time DESC, id {_PAGE}
         """,
         values,

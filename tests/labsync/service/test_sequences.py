@@ -180,6 +180,7 @@ def test_the_pages_count_a_tied_record_as_the_mail_does(duty):
     front = words("/")
     assert re.search(r"magnitude 5.\d. Their strongest peak is 3\d\d gal at C. unconfirmed", front)
     assert "gal (unconfirmed)" in front and "no earthquake yet" not in front
+    assert all("5.5 12 1 (1 unconfirmed)" in page for page in (front, words("/earthquakes")))
     assert "1 station recorded it 1 unconfirmed" in words(f"/earthquakes/{quake}")
     assert "C unconfirmed 1 (1 unconfirmed)" in words(f"/earthquakes/{quake}/sequence")
 
