@@ -78,7 +78,8 @@ def _members(facts: Facts, subject: str, kind: type, seen: set[type]) -> None:
     for name in {*fields, *(name for base in ours for name in vars(base))}:
         if name.startswith("_"):
             continue
-        if name not in fields and inspect.isroutine(method := getattr(kind, name)):
+        method = getattr(kind, name, None)
+        if name not in fields and inspect.isroutine(method) and callable(method):
             facts[subject].add(f"{name}()")
             _function(facts, f"{subject}.{name}", method, seen)
         else:
