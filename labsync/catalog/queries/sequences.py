@@ -173,4 +173,6 @@ def _preliminary(lab: Lab, db: Database, awaited: Sequence[Preliminary]) -> Iter
         gal = each.ground_pga
         could_pass = threshold.is_passed(gal, threshold.magnitude)
         if gal is not None and could_pass and (earthquake := shaking.earthquake_of(db, each)):
-            yield earthquake, each.station, gal, None, None, None, False
+            epoch = latest_epochs(db).get(each.station)
+            latitude, longitude = (epoch.latitude, epoch.longitude) if epoch else (None, None)
+            yield earthquake, each.station, gal, latitude, longitude, None, False
