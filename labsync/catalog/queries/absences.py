@@ -8,10 +8,11 @@ from typing import Literal
 from msgspec import Struct
 from sqlite_utils import Database
 
+from fieldd.finding import Finding
 from fieldd.record import Origin
 from labsync.archive.enrolment import enrolled
 from labsync.catalog import records
-from labsync.catalog.queries import shaking
+from labsync.catalog.queries import details, shaking
 from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.catalog.stations import health
 from labsync.catalog.stations.known import as_known
@@ -19,13 +20,22 @@ from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
+from labsync.model.review import REJECTED_CODE
 from labsync.rules.ground import alerting_peak
 from labsync.rules.phase_arrivals import REACH, Trigger, farthest_km, hours_off, miss_s
 
 Reason = Literal[
-    "not_ground", "unusable", "hours_off", "triggered", "in_touch", "not_heard", "no_link"
+    "rejected",
+    "not_ground",
+    "unusable",
+    "hours_off",
+    "triggered",
+    "in_touch",
+    "not_heard",
+    "no_link",
 ]
 
+_OF_THIS_EARTHQUAKE = ("rejected", "not_ground", "unusable", "triggered")
 _ANY_ZONE = timedelta(hours=15)  # no time zone is farther than 14 h from UTC
 _ASSUMED_MAGNITUDE = 6.0  # chosen, for an earthquake that has none yet
 _TIME_TO_FETCH = timedelta(minutes=15)  # assumed: an earlier sync may precede the record
@@ -38,10 +48,11 @@ class Absence(Struct, frozen=True):
     longitude: float | None
     epicentral_km: float | None
     reason: Reason
+    verdicts: tuple[Finding, ...] = ()  # those that rejected its horizontals
 
     @property
     def has_record(self) -> bool:
-        return self.reason in ("not_ground", "unusable", "hours_off")
+        return self.reason in ("rejected", "not_ground", "unusable", "hours_off")
 
 
 def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) -> list[Absence]:
@@ -51,6 +62,11 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
     with_link = {retired.get(code, code) for code in enrolled(lab)}
     recorded = records.of_earthquake(db, quake.id)
     is_usable = {record.station: record.quality != "rejected" for record in recorded}
+    verdicts = {
+        record.station: found
+        for record in recorded
+        if record.station not in present and (found := _rejections(db, record))
+    }
     triggered = {awaited.station for awaited in shaking.awaited_of(db, quake)}
     unlisted = {*with_link, *contacts} - {epoch.code for epoch in table}
     existing = {code: StationEpoch(code) for code in {*unlisted, *is_usable, *triggered} - {""}}
@@ -59,6 +75,8 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
     existing |= {epoch.code: epoch for epoch in informative if epoch.covers(time)}
 
     def reason(code: str) -> Reason:
+        if code in verdicts:
+            return "rejected"
         if is_usable.get(code):
             return "not_ground"
         near = records.without_earthquake(db, code, time - REACH, time + REACH)
@@ -76,15 +94,27 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
         return "in_touch" if heard and heard > time + _TIME_TO_FETCH else "not_heard"
 
     centre, reach_km = _reach(quake, recorded)
-    found = []
+    absent = []
     for code in existing.keys() - present:
         epoch = as_known(db, existing[code])
         apart, why = _km(centre, epoch.latitude, epoch.longitude), reason(code)
-        if apart is None or apart <= reach_km or why in ("not_ground", "unusable", "triggered"):
+        if apart is None or apart <= reach_km or why in _OF_THIS_EARTHQUAKE:
             km = None if quake.latitude is None else apart
-            absence = Absence(code, epoch.name, epoch.latitude, epoch.longitude, km, why)
-            found.append((math.inf if apart is None else apart, code, absence))
-    return [absence for *_, absence in sorted(found)]
+            place = epoch.latitude, epoch.longitude
+            absence = Absence(code, epoch.name, *place, km, why, verdicts.get(code, ()))
+            absent.append((math.inf if apart is None else apart, code, absence))
+    return [absence for *_, absence in sorted(absent)]
+
+
+def _rejections(db: Database, record: RecordRow) -> tuple[Finding, ...]:
+    """Return analysts' rejections, if they leave out every horizontal at ground level."""
+    if not (rejected := {each.channel for each in record.unreliable if each.code == REJECTED_CODE}):
+        return ()
+    found = details.processed(db, record.id)
+    ground = {channel.index for channel in found.ground}
+    if ground and (None in rejected or ground <= rejected):
+        return tuple(finding for finding in found.row.findings if finding.code == REJECTED_CODE)
+    return ()
 
 
 def _fits_but_for_hours(record: RecordRow, quake: Origin) -> bool:

@@ -167,7 +167,7 @@ def _exceeded(checks: Sequence[Check], most: int) -> str:
 
 def _method() -> str:
     return tr(
-        "This report is automatic and preliminary: nobody has reviewed it, and later records may "
+        "This report is automatic and preliminary: later records and analysts' verdicts may "
         "change it. Peaks are the largest horizontal at ground level; 981 gal is 1 g. Intensity is "
         "Modified Mercalli, estimated from them by the relation of {relation}, which was fitted "
         "in California and can understate long, slow shaking on soft ground. It describes each "

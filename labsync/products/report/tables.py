@@ -20,6 +20,7 @@ from labsync.products.text.wording import figure, mark_legend, marked
 
 _USES_SHOWN: tuple[Use, ...] = "position", "peaks", "spectra"
 _REASONS: dict[Reason, Phrase] = {
+    "rejected": Phrase("An analyst rejected its horizontals"),
     "not_ground": Phrase("Its record has no horizontal at ground level"),
     "unusable": Phrase("Its record of about that time is rejected or does not fit"),
     "hours_off": Phrase("Its record is off by whole hours: check its clock"),
@@ -92,12 +93,15 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
             for each in situation.absent
         ]
         flow.table(columns, rows)
-    reasons = [(s, _why_marked(situation, s, records.get(s.code))) for s in situation.stations]
+    reasons = [
+        (named(s), _why_marked(situation, s, records.get(s.code))) for s in situation.stations
+    ]
+    reasons += [(named(a), " ".join(f.text for f in a.verdicts)) for a in situation.absent]
     if any(why for _, why in reasons):
         flow.heading(tr("Why some stations are marked"))
-    for station, why in reasons:
+    for name, why in reasons:
         if why:
-            flow.paragraph(f"{named(station)}: {why}")
+            flow.paragraph(f"{name}: {why}")
 
 
 def _why_marked(situation: Situation, station: StationShaking, record: Processed | None) -> str:
