@@ -49,11 +49,16 @@ def edit(record: str, action: str, home: Path, who: str, **given: str | bool | N
     from labsync.intake import editing
     from labsync.model.reliability import for_people
     from labsync.products.text.history import history
+    from labsync.products.text.review_wording import window_warnings
 
     with changing(home) as (lab, db):
         known = set(search.station_codes(db))
         changed = editing.change_record(lab, db, record, action, given, who)
         [entry], new = history(db, 1), set(search.station_codes(db)) - known
+        if action == "refilter" and (given["from"] or given["to"]):
+            process_pending(lab, db)
+            for warning in window_warnings(search.record_named(db, record), str(given["to"] or "")):
+                say(warning, err=True)
         if action in ("hours", "retime", "attach"):
             process_pending(lab, db)
             for finding in for_people(search.record_named(db, changed).findings):

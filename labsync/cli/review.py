@@ -44,8 +44,9 @@ def review(
     A verdict outranks the automatic one. It lapses if the record's samples, corners or window
     change afterwards.
     """
-    from labsync.catalog.queries import search
+    from labsync.catalog.queries import details, search
     from labsync.intake import reviewing
+    from labsync.products.text import review_wording
     from labsync.products.text.history import history
 
     given = {name: text for name, text in typed.items() if text is not None}
@@ -58,12 +59,19 @@ def review(
         )
     with changing(home) as (lab, db):
         process_pending(lab, db)
+        before = search.record_named(db, record)
         numbers = reviewing.review(lab, db, record, action, channels, given, who)
         process_pending(lab, db)
         row, lines = search.record_named(db, record), history(db, len(numbers))
+        warnings = [*review_wording.window_warnings(row, given.get("to"))]
+        if action == "accept" and row.status == "processed":
+            warnings.append(review_wording.now_exact(details.processed(db, row.sha256)))
+    for warning in filter(None, warnings):
+        say(warning, err=True)
     if as_json:
         print_json(row)
         return
+    say(review_wording.peak_change(before, row))
     if not lines:
         say(tr("The record has those corners and that window already."))
     for line in reversed(lines):
@@ -78,6 +86,7 @@ def review(
 
 def _print_queue(home: Path, earthquake: str | None, as_json: bool) -> None:
     from labsync.catalog.queries import review_queue
+    from labsync.processing.standard import OLDER_METHODS
     from labsync.products.text.review_wording import reasons
     from labsync.products.text.wording import figure, marked
 
@@ -97,6 +106,13 @@ def _print_queue(home: Path, earthquake: str | None, as_json: bool) -> None:
         )
         headings = tr("id,earthquake,start (UTC),station,PGA (gal),findings")
         print_table(headings.split(","), body)
+        if any(f.code == OLDER_METHODS.code for row in found for f in row.findings):
+            say(
+                tr(
+                    "Some of these results predate the present methods. Run `labsync reprocess "
+                    "--older` first: some records may then need no review."
+                )
+            )
     else:
         say(tr("No record needs review."))
 

@@ -10,7 +10,9 @@ from fieldd.finding import MOTION, Finding
 from labsync.archive import arrays
 from labsync.catalog import records
 from labsync.catalog.queries import details, review_queue, search
+from labsync.formats.checks.plausibility import UNLIKE_EARTHQUAKE
 from labsync.intake import reviewing
+from labsync.jobs import window
 from labsync.jobs.preview import FilterPreview
 from labsync.jobs.results import basis_of
 from labsync.model.marks import mark_of
@@ -19,6 +21,7 @@ from labsync.model.review import Review
 from labsync.processing.correction import Corrected
 from labsync.processing.operations import even_steps, median
 from labsync.rules import review
+from labsync.rules.outliers import OUT_OF_LINE
 from labsync.web import refiltering
 from labsync.web.context import db, json_reply, lab, query_from_url, within
 from labsync.web.downloads import heavy
@@ -26,6 +29,8 @@ from labsync.web.downloads import heavy
 blueprint = Blueprint("review", __name__)
 
 _MOTIONS = ("acceleration", "displacement")
+# These compare the stored peak with other stations or the earthquake. Another window has another.
+_OF_STORED_PEAK = {OUT_OF_LINE.code, UNLIKE_EARTHQUAKE.code}
 
 
 @blueprint.app_template_global()
@@ -57,7 +62,10 @@ def screen(name: str) -> Response:
     findings = [f for f in for_people(found.row.findings) if not f.code.startswith("review.")]
     if trial or found.row.status == "pending":
         replaced = {*found.analysis.findings}
-        findings = [f for f in findings if f not in replaced and f.code != "processing.window"]
+        stale = {*window.CODES}
+        if made.basis.window_s != found.analysis.window_s:
+            stale |= _OF_STORED_PEAK - {finding.code for finding in made.whole.findings}
+        findings = [f for f in findings if f not in replaced and f.code not in stale]
         findings, basis, first_s = [*made.findings, *findings], made.basis, made.first_s
         series = {
             f"{motion}/{item.index}": getattr(item.motion, motion)

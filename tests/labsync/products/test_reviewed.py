@@ -1,18 +1,24 @@
 """What reports, plots and exports say of clipped and reviewed records."""
 
 import pytest
+from click.testing import CliRunner
+from msgspec.structs import replace
 
 from labsync import formats
-from labsync.catalog.queries import details
+from labsync.catalog import records
+from labsync.catalog.queries import details, review_queue
+from labsync.cli import main
 from labsync.intake import reviewing
 from labsync.products.exporting import exports
 from labsync.products.exporting.shakemap import shakemap_input
 from labsync.products.report.document import report_pdf
 from labsync.products.report.situation import situation_of
+from labsync.products.text.review_wording import reasons
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab
 from tests.labsync.products.test_marks import GAL, ORIGIN, QUAKE, STATIONS, evt
 from tests.labsync.products.test_report import pages_of
+from tests.labsync.web.desk import Desk
 
 
 @pytest.fixture
@@ -75,3 +81,45 @@ def test_a_stations_trace_is_at_least_if_its_other_horizontal_is_rejected(lab):
     for component, mark in (("peak", "at_least"), ("T", None)):
         traces = site.get(f"/api/earthquakes/{QUAKE}/traces?component={component}").json["traces"]
         assert [t["marks"].get("peaks") for t in traces if t["station"] == "AAA"] == [mark]
+
+
+def run(lab, *words):
+    done = CliRunner().invoke(main, [*words, "--home", str(lab.lab.home)])
+    assert done.exit_code == 0, done.output
+    return done.output
+
+
+def test_the_command_says_that_an_accepted_lower_bound_becomes_exact(lab):
+    said = run(lab, "review", lab.ids["CLIP"], "accept", "--why", "real")
+    assert "The peak was at least " in said and "is now shown as exact" in said
+    assert "exact" not in run(lab, "review", lab.ids["AAA"], "accept", "--why", "real")
+
+
+def test_the_command_and_the_preview_say_what_a_window_loses(lab):
+    cut = ("--from", "20", "--to", "900", "--why", "a slip")
+    said = run(lab, "review", lab.ids["AAA"], "accept", *cut)
+    for words in ("lasts 25 s", "leaves out the strongest", "window is accepted", "and is now"):
+        assert words in said
+    assert "leaves out the strongest" in run(lab, "edit", lab.ids["BBB"], "refilter", *cut)
+    lab.db.execute("UPDATE records SET out_of_line = 1 WHERE station = 'BBB'")
+    records.refresh(lab.lab, lab.db, lab.ids["BBB"])
+    site = Desk(lab).site
+    for query, is_warned in (("", True), ("highpass=0.5", True), ("from=&to=", False)):
+        screen = site.get(f"/api/review/{lab.ids['BBB']}?{query}").json
+        assert ("leaves out the strongest" in screen["heading"]) == is_warned
+        assert ("25 times" in screen["heading"]) == is_warned
+        assert bool(screen["channels"][0]["marks"]["peaks"]) == is_warned, screen["heading"]
+
+
+def test_the_queue_gives_reasons_for_a_row_that_does_not_say_what_is_unreliable(lab):
+    [row] = review_queue.page(lab.db).records
+    assert "quality.clipped" in {f.code for f in reasons(replace(row, unreliable=[]))}
+
+
+def test_the_report_says_who_rejected_a_stations_horizontals(lab, tmp_path):
+    give(lab, "AAA", "reject", "L", "T")
+    text = report_text(lab, tmp_path / "report.pdf")
+    assert (
+        "An analyst rejected its horizontals" in text and "AAA: ana reviewed and rejected" in text
+    )
+    assert "no horizontal" not in text and "nobody" not in text
