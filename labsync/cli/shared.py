@@ -308,13 +308,15 @@ def bad_values_as_usage() -> Iterator[None]:
 
 @contextmanager
 def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
-    from labsync.catalog import open_catalog
-    from labsync.catalog.indexing.rebuilding import finish_upgrade
+    from labsync.catalog import get_meta, open_catalog
     from labsync.config import Lab
 
     lab = Lab.load(home)
     with open_catalog(lab) as db:
-        finish_upgrade(lab, db)
+        if not get_meta(db, "recipes"):  # a migration cleared it; the import below is slow
+            from labsync.catalog.indexing.rebuilding import finish_upgrade
+
+            finish_upgrade(lab, db)
         yield lab, db
 
 

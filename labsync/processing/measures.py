@@ -20,7 +20,7 @@ from labsync.processing.fourier import STANDARD_HZ, standard_spectrum
 from labsync.processing.integration import trapezoid_sum
 from labsync.processing.intensity import instrumental_intensity
 from labsync.processing.operations import cut, rms
-from labsync.processing.spectra import Ground, peak_responses
+from labsync.processing.spectra import GroundMotion, peak_responses
 from labsync.processing.steps import Motion
 
 BRACKET_GAL = 0.05 * GAL_PER_G  # the customary level of the bracketed duration
@@ -114,10 +114,10 @@ def _area(samples: Samples, dt: float) -> float:
 
 def housner_intensity(acceleration: Samples, dt: float, damping: float = 0.05) -> float:
     """Return the area under PSV from 0.1 to 2.5 s, in cm."""
-    return _housner_and_wood_anderson(Ground(acceleration, dt), damping)[0]
+    return _housner_and_wood_anderson(GroundMotion(acceleration, dt), damping)[0]
 
 
-def _housner_and_wood_anderson(ground: Ground, damping: float = 0.05) -> tuple[float, float]:
+def _housner_and_wood_anderson(ground: GroundMotion, damping: float = 0.05) -> tuple[float, float]:
     """Return both, because one more oscillator in a batch costs nothing."""
     dampings = np.r_[np.full(len(_HOUSNER_PERIODS), damping), 0.7]
     sd_cm = peak_responses(ground, np.r_[_HOUSNER_PERIODS, 0.8], dampings)[0]
@@ -160,7 +160,7 @@ def distribution(acceleration: Samples, levels_gal: Sequence[float]) -> list[flo
 
 def wood_anderson_amplitude(acceleration: Samples, dt: float) -> float:
     """Return the peak, in mm, of a seismograph of 0.8 s, damping 0.7 and gain 2080."""
-    return _housner_and_wood_anderson(Ground(acceleration, dt))[1]
+    return _housner_and_wood_anderson(GroundMotion(acceleration, dt))[1]
 
 
 def local_magnitude(wood_anderson_mm: float, hypocentral_km: float) -> float:

@@ -62,7 +62,7 @@ class ResponseSpectra:
         return pseudo_acceleration(self.sd, self.periods)
 
 
-class Ground:
+class GroundMotion:
     """One channel's acceleration, checked and summed by blocks once for all its oscillators."""
 
     def __init__(self, acceleration: Samples, dt: float, between_samples: str = "linear") -> None:
@@ -125,18 +125,18 @@ def response_spectra(
         and pseudo-velocity `psv` in cm/s; absolute acceleration `sa` and pseudo-acceleration `psa`
         in gal. Each spectrum has a row for each damping and a column for each period.
     """
-    return responses_to(Ground(acceleration, dt, between_samples), periods, dampings)
+    return responses_to(GroundMotion(acceleration, dt, between_samples), periods, dampings)
 
 
 def responses_to(
-    ground: Ground, periods: Numbers = PERIODS, dampings: Numbers = DAMPINGS
+    ground: GroundMotion, periods: Numbers = PERIODS, dampings: Numbers = DAMPINGS
 ) -> ResponseSpectra:
     periods, dampings = _checked(periods, dampings)
     peaks = peak_responses(ground, *_each_pair(periods, dampings))
     return ResponseSpectra(periods, dampings, *peaks.reshape(3, len(dampings), -1))
 
 
-def peak_responses(ground: Ground, periods: Samples, dampings: Samples) -> Samples:
+def peak_responses(ground: GroundMotion, periods: Samples, dampings: Samples) -> Samples:
     """Return rows of SD, SV and SA for oscillators that each have their own period and damping."""
     from labsync.processing import oscillator
 
@@ -177,11 +177,13 @@ def rotated_spectra(
     """
     length = max(len(first), len(second))
     padded = (np.pad(series, (0, length - len(series))) for series in (first, second))
-    return rotated_responses([Ground(s, dt, between_samples) for s in padded], periods, dampings)
+    return rotated_responses(
+        [GroundMotion(s, dt, between_samples) for s in padded], periods, dampings
+    )
 
 
 def rotated_responses(
-    pair: Sequence[Ground], periods: Numbers = PERIODS, dampings: Numbers = (0.05,)
+    pair: Sequence[GroundMotion], periods: Numbers = PERIODS, dampings: Numbers = (0.05,)
 ) -> tuple[Samples, Samples]:
     """Return RotD50 and RotD100 of two horizontals of the same length."""
     from labsync.processing import orbit, oscillator
@@ -211,7 +213,7 @@ def _each_pair(periods: Samples, dampings: Samples) -> tuple[Samples, Samples]:
     return np.tile(periods, len(dampings)), np.repeat(dampings, len(periods))
 
 
-def _batches(periods: Samples, dampings: Samples, ground: Ground) -> list[_Batch]:
+def _batches(periods: Samples, dampings: Samples, ground: GroundMotion) -> list[_Batch]:
     """Group the oscillators by number of sub-steps. The result is cached for the next channel."""
     oscillators = np.array([periods, dampings], float).tobytes()
     return _cached_batches(oscillators, float(ground.dt), ground.between_samples)

@@ -12,7 +12,7 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import Samples
 from labsync.processing import filters, integration
 from labsync.processing.baseline import drift
-from labsync.processing.spectra import Ground
+from labsync.processing.spectra import GroundMotion
 
 _HIGHEST_CORNER = 0.9  # of Nyquist; chosen, since a corner at Nyquist cannot be designed
 _LONGEST_PAD_S = 1200.0  # chosen, to bound the memory that a very low corner takes
@@ -67,9 +67,9 @@ class Motion:
         return self.padded_displacement[self.inside]
 
     @cached_property
-    def ground(self) -> Ground:
+    def ground(self) -> GroundMotion:
         """The padded acceleration, prepared once for the spectra, RotD and the measures."""
-        return Ground(self.padded_acceleration, self.dt)
+        return GroundMotion(self.padded_acceleration, self.dt)
 
     def after(self, step: str, acceleration: Samples, **used: Any) -> "Motion":
         history = (*self.history, {"step": step, **used})

@@ -46,7 +46,7 @@ def finish_upgrade(lab: Lab, db: Database) -> None:
 
     A home that cannot be written stays as it is. So does one that a service or a rebuild holds.
     """
-    if get_meta(db, "recipes") or get_meta(db, "rebuilding") or not records.count_by_status(db):
+    if get_meta(db, "rebuilding") or not records.count_by_status(db):
         return
     with suppress(OSError, sqlite3.OperationalError, Problem, locks.Busy):
         if not locks.is_held(lab.home / "run" / "serve"):

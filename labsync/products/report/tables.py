@@ -126,6 +126,8 @@ def _why_marked(situation: Situation, station: StationShaking, record: Processed
                 size="" if rival.magnitude is None else f", M{rival.magnitude:.1f}",
             )
         )
+    elif station.is_candidate and station.latitude is None:
+        reasons.append(tr("It fits in time, but with no coordinates its distance is unknown."))
     elif station.is_candidate:
         reasons.append(tr("Its record may be of another earthquake."))
     if station.is_out_of_line:
