@@ -26,6 +26,7 @@ from fieldd.forms.typed import typed_on_visit
 from labsync.archive.contents import StoredStatusReport
 from labsync.archive.edit_kinds import Acknowledgement
 from labsync.catalog.stations.station_table import names_of, renames
+from labsync.model.alerts import finding_fields
 from labsync.rules import alarms as rules
 from labsync.rules.alarms import Raised, ReportingComputer
 
@@ -122,17 +123,13 @@ def raise_alarm(
     db: Database, key: str, station: str, recorder: str | None, finding: Finding, raised: datetime
 ) -> None:
     row = {"id": key, "station": station, "recorder": recorder, "raised": iso(raised)}
-    insert(db, "alarms", row | _wording(finding), "IGNORE")
-
-
-def _wording(finding: Finding) -> dict[str, str]:
-    return {name: getattr(finding, name) for name in ("level", "code", "message", "message_es")}
+    insert(db, "alarms", row | finding_fields(finding), "IGNORE")
 
 
 def reword(db: Database, key: str, finding: Finding) -> None:
     if exists(db, "SELECT 1 FROM alarms WHERE id = ? AND message != ?", [key, finding.message]):
         with transaction(db):
-            update(db, "alarms", {"id": key}, _wording(finding))
+            update(db, "alarms", {"id": key}, finding_fields(finding))
 
 
 def clear_alarm(db: Database, key: str, cleared: datetime) -> None:

@@ -175,8 +175,9 @@ class Situation:
                 count=len(unreliable),
                 stations=some_of([f"{named(s)}, {acceleration_of(s)}" for s in unreliable], most),
             )
-        rivals = [*dict.fromkeys(self.ties[s.code] for s in self.stations if s.code in self.ties)]
-        for rival in (rivals := rivals[: min(most, _MOST_RIVALS)]):
+        strongest_first = (self.ties[each.code] for each in self.stations if each.code in self.ties)
+        rivals = list(dict.fromkeys(strongest_first))[: min(most, _MOST_RIVALS)]
+        for rival in rivals:
             tied = [each for each in self.stations if self.ties.get(each.code) == rival]
             yield tr(
                 "These peaks also fit the earthquake of {time:%H:%M:%S} UTC{size}, and may be of "
