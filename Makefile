@@ -2,13 +2,15 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-sequence trial-station wheel docs words lock
+.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-sequence trial-station wheel docs picture words lock
 
 install: .venv/installed
 
+# The tests check intensities against one module of esi-shakelib, which runs without its 60 dependencies.
 .venv/installed: pyproject.toml requirements.lock
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) --editable '.[lab,dask,dev]'
+	$(PIP) --no-deps esi-shakelib==1.2.1
 	touch $@
 
 demo: install
@@ -21,7 +23,7 @@ test: install
 	$(BIN)/pytest --numprocesses 6 --dist loadfile --no-loadscope-reorder -m 'not slow'
 
 test-slow: install
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
 
 # Needs Wine. Windows' Python and its packages are kept in build/windows.
 test-windows: install
@@ -67,6 +69,14 @@ trial-sequence: install
 
 docs: install
 	$(BIN)/python -m tools.references
+
+# The README's picture: the first page of the report on the Ridgecrest earthquake. It needs pdftoppm.
+picture: install
+	home=$$(mktemp -d) && trap 'rm -r $$home' EXIT && \
+	$(BIN)/labsync import ../shared/ridgecrest/usgs_catalog.csv --home $$home/lab && \
+	$(BIN)/labsync ingest ../shared/ridgecrest/CI.* --home $$home/lab && \
+	$(BIN)/labsync report 20190706031953 --home $$home/lab --out $$home/report.pdf && \
+	pdftoppm -png -singlefile -r 90 $$home/report.pdf docs/report
 
 # After a message changes. It names each one that fieldd/common/locale still has to translate.
 words: install

@@ -6,7 +6,18 @@ import sys
 import tempfile
 from pathlib import Path
 
-GROUPS = ("numerics", "methods", "release", "startup", "station", "lab", "aftershocks", "felt")
+GROUPS = (
+    "numerics",
+    "methods",
+    "release",
+    "startup",
+    "station",
+    "lab",
+    "aftershocks",
+    "felt",
+    "history",
+    "upkeep",
+)
 
 
 def main() -> None:

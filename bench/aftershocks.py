@@ -16,9 +16,11 @@ from bench.sequence.earthquakes import PRE_EVENT_S, Recording, sequence
 from fieldd.common.durable import sha256_of
 from fieldd.record import Origin
 from fieldd.simulator.files import write_evt
+from labsync import formats
+from labsync.catalog.editing import edit_log
 from labsync.catalog.indexing.rebuilding import open_for_writing
 from labsync.config import Lab
-from labsync.formats.base import ReadOptions
+from labsync.formats.base import Export, ReadOptions
 from labsync.intake import editing
 from labsync.intake.receive import take_file
 from labsync.intake.table_import import import_table
@@ -27,6 +29,13 @@ from labsync.service.workers import Pool
 from labsync.tables import read_table
 
 _STATIONS, _TRIED, _RATE = 4, 12, 50
+# Whether the lab has the agency's list, and whether each header names its earthquake.
+_CASES = {
+    "listed": (True, False),
+    "listed and named": (True, True),
+    "only named": (False, True),
+    "neither": (False, False),
+}
 _results = {}
 
 
@@ -51,12 +60,17 @@ def _cost_s(action: Callable[..., object], *arguments: object) -> float:
     return time.process_time() - _submit.spent_s - began
 
 
-def _file(made: Recording) -> bytes:
+def _file(made: Recording, header: Origin | None) -> bytes:
+    """Return an EVT file, or an ASA file if its header is to name an earthquake."""
     times = np.arange(round(made.duration_s * _RATE)) / _RATE
     noise = np.random.default_rng(round(made.start.timestamp())).standard_normal((3, len(times)))
     gal = noise * (np.exp(-np.abs(times - made.peak_s) / 2) + 0.001)
     gal *= made.peak_gal / np.abs(gal).max()
-    return write_evt(gal, _RATE, made.start, station=made.site.code, pre_event_s=int(PRE_EVENT_S))
+    evt = write_evt(gal, _RATE, made.start, station=made.site.code, pre_event_s=int(PRE_EVENT_S))
+    if header is None:
+        return evt
+    [asa] = formats.write(Export(replace(formats.read(evt), origin=header)), "asa").values()
+    return asa
 
 
 def _list(quakes: dict[str, Origin]) -> str:
@@ -66,10 +80,15 @@ def _list(quakes: dict[str, Origin]) -> str:
     )
 
 
-def _costs(folder: Path, aftershocks: int) -> tuple[dict[str, float], int]:
+def _costs(folder: Path, aftershocks: int, case: str) -> tuple[dict[str, float], int]:
+    is_listed, is_named = _CASES[case]
     made = sequence(aftershocks, _STATIONS)
     tried = made.recordings[:: len(made.recordings) // _TRIED][1:]
-    files = [_file(each) for each in tried]
+    file_of = {
+        each: _file(each, made.earthquakes[each.earthquake] if is_named else None)
+        for each in made.recordings
+    }
+    files = [file_of.pop(each) for each in tried]
     with open_for_writing(lab := Lab.ensure(folder / "lab")) as db:
         pipeline = Pipeline(lab, db, Pool(_submit, 2))
 
@@ -90,15 +109,23 @@ def _costs(folder: Path, aftershocks: int) -> tuple[dict[str, float], int]:
         def revise(key: str) -> None:
             load(_list({key: replace(made.earthquakes[key], depth_km=40)}))
 
+        def undo(number: int) -> None:
+            editing.undo(lab, db, number, "bench", "bench")
+            pipeline.drain()
+
         load("code,lat,lon\n" + "".join(f"{s[0]},{s[1]},{s[2]}\n" for s in made.sites))
-        load(_list(made.earthquakes))
-        arrive(*(_file(each) for each in made.recordings if each not in tried))
+        if is_listed:
+            load(_list(made.earthquakes))
+        arrive(*file_of.values())
         aftershocks = dict.fromkeys(each.earthquake for each in tried if each.earthquake != "q0")
         costs = {
             "one arrival": mean(_cost_s(arrive, data) for data in files),
             "one edit of a record": mean(_cost_s(edit, data) for data in files),
-            "one revised aftershock": mean(_cost_s(revise, key) for key in aftershocks),
         }
+        if is_listed:
+            costs["one revised aftershock"] = mean(_cost_s(revise, key) for key in aftershocks)
+            made_here = range(3, edit_log.count(db) + 1)
+            costs["one undo of an edit or a revision"] = mean(_cost_s(undo, n) for n in made_here)
 
     def rebuild() -> None:
         with open_for_writing(lab := Lab.ensure(folder / "rebuilt")) as db:
@@ -109,15 +136,16 @@ def _costs(folder: Path, aftershocks: int) -> tuple[dict[str, float], int]:
 
 
 def association(folder: Path) -> Iterator[Figure]:
-    (short, few), (long, many) = (_costs(folder / f"{n}", n) for n in (100, 1000))
-    for what in short:
-        yield Figure(
-            f"{what}, among 1,000 aftershocks against 100",
-            long[what] / short[what],
-            "×",
-            at_most=12 if what == "a rebuild" else 2,
-            note=f"{long[what]:.3g} s against {short[what]:.3g}; {many} records against {few}",
-        )
+    for case in _CASES:
+        (short, few), (long, many) = (_costs(folder / f"{case} {n}", n, case) for n in (100, 1000))
+        for what in short:
+            yield Figure(
+                f"{what}, among 1,000 aftershocks against 100 ({case})",
+                long[what] / short[what],
+                "×",
+                at_most=12 if what == "a rebuild" else 2,
+                note=f"{long[what]:.3g} s against {short[what]:.3g}; {many} records against {few}",
+            )
 
 
 MEASUREMENTS = [association]

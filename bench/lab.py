@@ -184,7 +184,9 @@ def _fill(lab: Lab) -> str:
                 RECORDS // 10,
                 id=quake.replace("i / 10", "i"),
                 time=when.replace("i / 10", "i"),
-                name="'Place ' || i",
+                name="iif(i % 2, 'Place ' || i, '')",
+                latitude="3 + i * 37 % 4001 / 1000.0",
+                longitude="-77 + i * 53 % 4003 / 1000.0",
             )
             numbers = {
                 "pga": "i * 7919 % 5000 / 10.0",
@@ -195,6 +197,11 @@ def _fill(lab: Lab) -> str:
                 "duration_5_95_s": "i * 37 % 900 / 10.0",
                 "needs_review": "i % 5 < 2",
                 "review": "iif(i % 10 = 9, 'accepted', NULL)",
+                "station_name": "'Station ' || (i % 200)",
+                "soil": "iif(i % 200 % 9 OR i < 1000, 'Arcilla, zona de lago', 'Roca')",
+                "soil_kind": "iif(i % 200 % 9 OR i < 1000, 'soft', 'rock')",
+                "latitude": "4 + i % 200 % 15 / 10.0",
+                "longitude": "-75 + i % 200 / 15 / 10.0",
                 "vs30": "100 + i % 200 * 5",
                 "site_class": "substr('EDCB', 1 + i % 200 / 50, 1)",
             }
@@ -241,6 +248,8 @@ def large_catalog(folder: Path) -> Iterator[Figure]:
             "text=place+77",
             "text=nothing",
         ),
+        *("text=bogota", "text=roca&sort=-pga", "soil=soft", f"text=ibague+roca+M5+{year}"),
+        *(f"date=7/9/{year}", "text=19+de+septiembre", "text=station+bogota+lima", "sort=file"),
         *("quality=doubtful", "link=doubtful", "min_magnitude=5&sort=-pga"),
         *("review=needed", "review=accepted", "review=none"),
         *("min_vs30=360&max_vs30=760", "site_class=d&sort=distance", "max_vs30=90&sort=-pga"),
@@ -256,6 +265,7 @@ def large_catalog(folder: Path) -> Iterator[Figure]:
         *(
             "/earthquakes",
             "/earthquakes?text=77&offset=100",
+            *("/earthquakes?text=bogota+M5", "/earthquakes?sort=-ground_pga"),
             f"/earthquakes/{now() - timedelta(days=400):%Y%m%d}",
             f"/api/maps/earthquakes/{now() - timedelta(days=400):%Y%m%d}",
             "/api/maps/stations?width=830",

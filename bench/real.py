@@ -36,6 +36,7 @@ RIDGECREST = DATA.parent / "ridgecrest"
 
 _PUEBLA_PEAKS = "20170919_M7.1_Puebla/3_Recording_Stations/Stations_Unique.csv"
 _NOISE, _GEOPSY_S = "gallery/data/UT.STN11.A2_C50.miniseed", 1.41
+_JMA_RECORD, _JMA_PUBLISHED = "AA06EA01.csv", 5.1
 _INJECTED_INTO = 100  # records, drawn from all the sets
 
 
@@ -134,6 +135,9 @@ def figures(corpus: Path, scratch: Path) -> Iterator[Figure]:
         period_s = json.loads(_labsync("hv", noise, "--json"))["period_s"] or 0
         bounds = round(0.95 * _GEOPSY_S, 2), round(1.05 * _GEOPSY_S, 2)
         yield Figure("Ambient noise: H/V period", period_s, "s", *bounds, f"Geopsy: {_GEOPSY_S}")
+    for path in found({"JMA": _JMA_RECORD}).values():
+        ours = json.loads(_labsync("measure", path, "--json"))["channels"][0]["jma_intensity"]
+        yield Figure("Tottori 2000 at Yonago: JMA intensity", ours, "", *[_JMA_PUBLISHED] * 2)
     if records := _sample([*archives.values(), *earthquakes.values()]):
         yield from injected_defects(records)
     yield from old_recorders(_sample(list(earthquakes.values())))

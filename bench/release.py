@@ -38,7 +38,7 @@ for _ in sys.stdin:
 """
 
 
-def _trees(folder: Path, release: str = RELEASE) -> list[Path]:
+def trees(folder: Path, release: str = RELEASE) -> list[Path]:
     """Return our source tree, and the release's."""
     packed = subprocess.check_output(["git", "archive", release, "fieldd", "labsync"], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
@@ -46,7 +46,7 @@ def _trees(folder: Path, release: str = RELEASE) -> list[Path]:
     return [ROOT, folder / release]
 
 
-def _environment(tree: Path) -> dict[str, str]:
+def environment(tree: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(tree)}
 
 
@@ -64,10 +64,8 @@ def _one_record(folder: Path, release: str) -> Figure:
     with one_core(), ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         sides = [
-            stack.enter_context(
-                subprocess.Popen(command, cwd=tree, env=_environment(tree), **pipes)
-            )
-            for tree in _trees(folder, release)
+            stack.enter_context(subprocess.Popen(command, cwd=tree, env=environment(tree), **pipes))
+            for tree in trees(folder, release)
         ]
         ours, theirs = map(min, zip(*([*map(turn, sides)] for _ in range(8)), strict=True))
     note = f"{1000 * ours:.0f} ms against {1000 * theirs:.0f}"
@@ -102,10 +100,10 @@ def archive(folder: Path) -> Iterator[Figure]:
 
     def labsync(tree: Path, *words: object) -> bytes:
         command = [sys.executable, "-m", "labsync", *map(str, words), "--home", str(folder / "lab")]
-        options = {"cwd": tree, "env": _environment(tree), "stderr": subprocess.DEVNULL}
+        options = {"cwd": tree, "env": environment(tree), "stderr": subprocess.DEVNULL}
         return subprocess.check_output(command, **options)
 
-    for tree in _trees(folder):
+    for tree in trees(folder):
         for files in (source / "000.asa", source):
             shutil.rmtree(folder / "lab", ignore_errors=True)
             os.sync()

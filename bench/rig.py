@@ -36,6 +36,7 @@ class Served:
     lab: Lab
     sftp_port: int
     url: str
+    pid: int = 0
 
     def station(
         self,
@@ -65,7 +66,7 @@ def serving(folder: Path, settings: str = "") -> Iterator[Served]:
         config.write(settings)
     with running("labsync", "serve", "--home", lab.home, "--port", 0, "--sftp-port", 0) as process:
         port, url = re.search(r":(\d+), web (\S+)/", process.stdout.readline()).groups()
-        yield Served(lab, int(port), url)
+        yield Served(lab, int(port), url, process.pid)
 
 
 def spool(station: Station, data: bytes) -> str:

@@ -13,6 +13,7 @@ from fieldd.common.durable import make_folder, write_durably
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.settings import Port, Positive, Settings, load_settings, toml_string
+from labsync.processing.intensity import RuleName
 from labsync.processing.recipes import RECIPES, Recipe
 
 CONFIG_NAME = "labsync.toml"
@@ -109,6 +110,14 @@ class SequenceConfig(Settings, frozen=True):
     digest_h: Annotated[float, msgspec.Meta(gt=0, le=168)] = 12.0
 
 
+class ModelsConfig(Settings, frozen=True):
+    """The ground-motion model to use for each kind of earthquake, by name."""
+
+    crustal: str | None = None
+    interface: str | None = None
+    slab: str | None = None
+
+
 class FdsnConfig(Settings, frozen=True):
     """How an agency is followed. The defaults are chosen, to be a light load on its service."""
 
@@ -133,6 +142,7 @@ class LabConfig(Settings, frozen=True):
     network: str = "XX"
     language: Literal["en", "es"] | None = None
     recipe: str = "auto"
+    intensity: RuleName = "shakemap"
     workers: Count | None = None
     web: WebConfig = WebConfig()
     sftp: SftpConfig = SftpConfig()
@@ -140,6 +150,7 @@ class LabConfig(Settings, frozen=True):
     alerts: AlertsConfig = AlertsConfig()
     report: ReportConfig = ReportConfig()
     sequence: SequenceConfig = SequenceConfig()
+    models: ModelsConfig = ModelsConfig()
     fdsn: FdsnConfig | None = None
     backup: BackupConfig | None = None
     recipes: dict[str, tuple[dict[str, Any], ...]] = msgspec.field(default_factory=dict)

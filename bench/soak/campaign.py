@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from bench.soak import analyst
 from bench.soak.disasters import keep_old_backup
 from bench.soak.faults import KINDS
 from bench.soak.network import Network
@@ -20,6 +21,7 @@ from bench.soak.scripts import HeldBack, NotNow, Script
 _TICK_S = 0.08
 _PUT_BACK = 12  # places in the deck, for a fault that must wait
 _OLD_BACKUPS = 8
+_ACTS, _FEWEST_ACTS = 150, 6  # of the analyst, in a long campaign and in any
 
 
 def deal(count: int, seed: int, only: list[str] | None) -> deque[str]:
@@ -103,6 +105,13 @@ class Campaign:
             return True
         return False
 
+    def _let_the_analyst_act(self, wanted: int) -> int:
+        """Begin the next act if fewer than `wanted` are done, and return how many are left."""
+        if (left := wanted - self._net.acts.total()) > 0:
+            with suppress(NotNow), self._net.lock:
+                self._begin(analyst.act(self._net))
+        return left
+
     def play(self, deck: deque[str]) -> None:
         """Trigger the events and inject the faults.
 
@@ -123,6 +132,7 @@ class Campaign:
                     net.trigger()
             if not self._wait_for(lambda: len(oracle.events) - len(oracle.erased) - most_unerased):
                 break
+            self._let_the_analyst_act(max(min(done // 3, _ACTS * done // total), 1))
             is_stuck = time.monotonic() - struck > 10 and len(deck) <= _PUT_BACK
             is_due = done - kept_at >= max(total / _OLD_BACKUPS, _PUT_BACK)
             if (is_due or is_stuck) and self._keep_old_backup():
@@ -137,6 +147,7 @@ class Campaign:
             if is_struck or net.lab.is_in_repair:
                 struck = time.monotonic()
             self._live(options.pause if is_struck else _TICK_S)
+        self._wait_for(lambda: self._let_the_analyst_act(_FEWEST_ACTS))
         self._wait_for(lambda: len(self._scripts))
 
     def settle(self) -> None:
@@ -144,7 +155,7 @@ class Campaign:
         oracle = self._net.oracle
 
         def wrong() -> int:
-            return sum(map(len, oracle.failures().values())) - len(oracle.erased_early)
+            return sum(map(len, self._net.failures().values())) - len(oracle.erased_early)
 
         if self._wait_for(lambda: len(oracle.events) - len(oracle.erased)):
             self._wait_for(wrong, every_s=max(0.3, len(oracle.events) / 500))
@@ -163,10 +174,10 @@ def run(folder: Path, options: argparse.Namespace) -> dict:
         campaign.play(deck)
         erased_during_faults = len(net.oracle.erased)
         campaign.settle()
-    failures = net.oracle.failures()
+    failures = net.failures()
     for name, hashes in failures.items():
         if hashes:
-            tell(f"{name}: {' '.join(sha256[:12] for sha256 in hashes[:10])}")
+            tell(f"{name}: {' '.join(each[:44] for each in hashes[:10])}")
     for name, home in net.homes.items() if options.keep and any(failures.values()) else ():
         shutil.copytree(home, logs / name)
     return {
@@ -175,6 +186,8 @@ def run(folder: Path, options: argparse.Namespace) -> dict:
         "seconds": round(time.monotonic() - began),
         "failures": {name: len(hashes) for name, hashes in failures.items()}
         | {"faults_not_dealt": len(deck)},
+        "analyst": net.acts,
+        "reports_sent": len(net.paperwork.reported),
         "restarts": sum(machine.starts - 1 for machine in net.machines),
         "power_cuts": net.power_cuts,
         "erased_before_the_last_fault": erased_during_faults,

@@ -20,6 +20,7 @@ from bench.soak.oracle import (
     PLACES,
     SPOOL,
     Event,
+    read,
 )
 from bench.soak.scripts import HeldBack, NotNow, Script, finished, using
 
@@ -100,6 +101,25 @@ def corrupt_other_file(net: Network) -> None:
     _spoil(net, net.chance.choice(paths))
 
 
+def corrupt_paperwork(net: Network, *patterns: str) -> None:
+    """Corrupt an edit or a sent report, in the archive or the backup, once both have it."""
+    one, other = (net.homes[place] for place in net.chance.sample(AT_THE_LAB, 2))
+    names = sorted(path.relative_to(one) for pattern in patterns for path in one.glob(pattern))
+    for name in net.chance.sample(names, len(names)):
+        # It must be in both checksum lists too, or nothing could show its loss.
+        is_listed = all(_is_listed(home, name) for home in (one, other))
+        if is_listed and (data := read(one / name)) == read(other / name):
+            net.paperwork.spoiled[one / name] = data
+            _spoil(net, one / name)
+            return
+    raise NotNow
+
+
+def _is_listed(home: Path, name: Path) -> bool:
+    lists = (*home.glob("archive/inventory/edits*"), *home.glob("archive/inventory/bulletins*"))
+    return any(name.name.encode() in read(path) for path in lists)
+
+
 def fill(net: Network, disk: Disk) -> Script:
     with using(net, disk):
         disk.fill(spare_blocks=net.chance.choice([0, 0, 1, 2, 4, 8, 16]))
@@ -143,9 +163,12 @@ def keep_old_backup(net: Network) -> Script:
 
 def replace_lab_disks(net: Network, *places: str, cut_short: bool = False) -> Script:
     lab, disks = net.lab, net.lab.disks[: len(places)]
-    with using(net, OLD_BACKUP, *lab.disks):
+    with using(net, OLD_BACKUP, "analyst", *lab.disks):
+        if net.paperwork.unrepaired():
+            raise HeldBack
         lab.halt()
         _destroy(net, net.oracle.events.values(), places, also=[OLD_BACKUP])
+        net.paperwork.lose_disks(*places)
         lab.is_in_repair = True
         for disk in disks:
             disk.replace()

@@ -4,14 +4,17 @@ import errno
 import fcntl
 import os
 import struct
+import time
+from contextlib import suppress
 from pathlib import Path
 
-from bench.soak.sandbox import lacking, system
+from bench.soak.sandbox import CannotRun, lacking, system
 
 _SHUT_DOWN, _WITHOUT_FLUSHING_THE_LOG = 0x8004587D, 2  # as `xfs_io -c shutdown` does
 # ext4 must not save a program that forgot to sync: no timely commit, and no flush at a rename.
 _OPTIONS = "loop,noatime,commit=600,noauto_da_alloc"
 _BLOCK = 4096
+_WORKER_ENDS_S = 120
 
 
 class Disk:
@@ -37,7 +40,12 @@ class Disk:
             fcntl.ioctl(descriptor, _SHUT_DOWN, struct.pack("I", _WITHOUT_FLUSHING_THE_LOG))
         finally:
             os.close(descriptor)
-        system("umount", self.path)
+        # A dead lab's worker may still hold a file, to which it can no longer write.
+        for _ in range(_WORKER_ENDS_S * 10):
+            with suppress(CannotRun):
+                return system("umount", self.path)
+            time.sleep(0.1)
+        return system("umount", self.path)
 
     def cut_power(self) -> None:
         """Lose whatever had not reached the device, whichever program or library wrote it."""

@@ -104,7 +104,7 @@ _AT_A_STATION = {
         20, lambda n, s: disasters.corrupt_database(n, s.machine, s.home / "ledger.db")
     ),
     "clock jumped": Kind(60, _jump_clock),
-    "serial noise": Kind(128, lambda net, site: _setting(net, site.recorder.wire, "noise", 1e-3)),
+    "serial noise": Kind(98, lambda net, site: _setting(net, site.recorder.wire, "noise", 1e-3)),
     "port unplugged": Kind(80, _unplug),
     "upload cut": Kind(90, lambda n, s: _setting(n, s.link, "cut_after", _soon(n, s))),
     "upload stalled": Kind(60, lambda n, s: _setting(n, s.link, "stall_after", _soon(n, s))),
@@ -131,6 +131,10 @@ _AT_THE_LAB = {
         45, lambda net, _: disasters.corrupt_event(net, ARCHIVE, BACKUP)
     ),
     "other files corrupted": Kind(30, lambda n, _: disasters.corrupt_other_file(n)),
+    "edit corrupted": Kind(15, lambda n, _: disasters.corrupt_paperwork(n, "archive/edits/0*")),
+    "sent report corrupted": Kind(
+        15, lambda n, _: disasters.corrupt_paperwork(n, "bulletins/2*", "bulletins/delivered/2*")
+    ),
     # After each of these the lab may have to copy or process everything again.
     "catalog corrupted": Kind(
         2,

@@ -60,7 +60,9 @@ class Machine:
 
     def run(self, *words: object, **orders: float) -> BaseProcess:
         """Start a command beside the service."""
-        puppet.give_orders(path := self._orders.with_suffix(".command"), **orders)
+        path = self._orders.with_name(f"{self.name}-{time.monotonic_ns()}.orders")  # its own
+        if orders:
+            puppet.give_orders(path, **orders)
         self._commands = [*filter(BaseProcess.is_alive, self._commands), self._start(path, words)]
         return self._commands[-1]
 

@@ -1,5 +1,6 @@
 """The lab and its stations, each a real program on its own disks, and the recorders beside them."""
 
+import math
 import random
 import threading
 import time
@@ -13,6 +14,7 @@ from bench.link import Link
 from bench.soak.disks import Disk
 from bench.soak.machines import Machine, start_fork_server
 from bench.soak.oracle import ARCHIVE, AT_THE_LAB, BACKUP, OLD_BACKUP, Event, Oracle
+from bench.soak.paperwork import Paperwork
 from fieldd.common.durable import write_durably
 from fieldd.common.keys import ensure_key, fingerprint
 from fieldd.setup.home import create_station
@@ -26,6 +28,7 @@ from labsync.config import Lab, LabConfig
 
 _BAUD, _SFTP_PORT = 4_000_000, 2222
 _FIRST_EVENT = datetime(2020, 1, 1, tzinfo=UTC)
+_MOST_FELT = 20  # earthquakes that every station records, recent enough to be reported
 # Each with its transfer, and its share of the events: XMODEM and an SMAC-MD's dump are slow.
 _RECORDERS = [(Etna, "ymodem", 6), (Etna, "xmodem", 2), (Etna, "ymodem", 6), (SmacMd, "", 1)]
 
@@ -36,6 +39,15 @@ workers = 1
 recipe = "as-is"
 [sftp]
 reserve_mb = 0
+[alerts]
+webhook = "{recipient}"
+retry_s = 2
+pga_gal = 1000
+[report]
+days = 366
+pga_gal = 1
+[sequence]
+days = 7  # so that its recent earthquakes are no aftershocks, and each is owed a report
 [backup]
 folder = "{backup}"
 every_h = {backup_h:.9f}
@@ -70,20 +82,25 @@ class Network:
         self.lock = threading.RLock()  # while it is free, every disk is mounted
         self.in_use: set[object] = set()  # by a fault that lasts
         self.power_cuts: Counter[str] = Counter()
+        self.acts: Counter[str] = Counter()  # the analyst's
         self.left_only_in: Counter[str] = Counter()
         self.unenrolled: dict[str, str] = {}
         self._keys: dict[str, str] = {}
-        self._cut_at = 0
+        self._cut_at, self._began = 0, datetime.now(UTC).replace(microsecond=0)
         self.events_wanted, self._shaking = events, random.Random(seed)
         disks = [Disk(folder / name, 1024) for name in ("lab", "backup")]
         disks[0].prove_power_cuts()
         self.homes = {place: d.path / "home" for place, d in zip(AT_THE_LAB, disks, strict=True)}
         self.homes[OLD_BACKUP] = folder / "old-backup"
         self.oracle, home = Oracle(self.homes), self.homes[ARCHIVE]
+        self.paperwork = Paperwork(self.homes, self.oracle)
         # A long campaign can look less often, and a backup takes longer as the archive grows.
         self._pace, backup_s = max(1, events / 1000), max(0.5, events / 400)
         settings = _LAB_SETTINGS.format(
-            backup=self.homes[BACKUP], backup_h=backup_s / 3600, scrub_days=10 * backup_s / 86400
+            recipient=self.paperwork.listen(stack),
+            backup=self.homes[BACKUP],
+            backup_h=backup_s / 3600,
+            scrub_days=10 * backup_s / 86400,
         )
         write_durably(home / "labsync.toml", settings.encode())
         self._fingerprint = fingerprint(ensure_key(Lab.ensure(home).host_key_path))
@@ -159,12 +176,17 @@ class Network:
         if (number := len(self.oracle.events)) == self.events_wanted:
             return None
         [drawn] = self._shaking.choices(self.sites, [share for *_, share in _RECORDERS])
-        swarm, place = divmod(
-            number, 4
-        )  # in one endless swarm each would reassociate all the others
-        site, start = site or drawn, _FIRST_EVENT + timedelta(minutes=90 * swarm + 2 * place)
+        # In one endless swarm each would reassociate all the others.
+        swarm, place = divmod(number, len(self.sites))
+        start = _FIRST_EVENT + timedelta(minutes=90 * swarm + 2 * place)
+        turn, since = divmod(swarm, max(math.ceil(self.events_wanted / 4 / _MOST_FELT), 6))
+        if is_felt := not (since or site):
+            site = self.sites[place]
+            start = self._began - timedelta(days=350 - 17 * turn, seconds=-place)
+        site = site or drawn
         stored = site.recorder.shake(Shaking(5.0, 5.0, seed=number), start.timestamp(), 1)
         event = self.oracle.events[stored.data] = Event(site.code, start, stored.data)
+        self.paperwork.felt += [event] * (is_felt and place == len(self.sites) - 1)
         return event
 
     def cut_power(self, machine: Machine) -> None:
@@ -183,6 +205,9 @@ class Network:
             disk.cut_power()
         for event, fact, place in before - oracle.held(erased, AT_THE_LAB):
             oracle.accuse(event, f"was erased, and a power cut took its {fact} from the {place}")
+
+    def failures(self) -> dict[str, list[str]]:
+        return self.oracle.failures() | self.paperwork.failures()
 
     def halt(self) -> None:
         for machine in (*self.machines, self.elsewhere):

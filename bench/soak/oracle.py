@@ -35,7 +35,7 @@ class Event:
         self.sha256 = hashlib.sha256(self.data).hexdigest()
 
 
-def _read(path: Path) -> bytes:
+def read(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except FileNotFoundError:
@@ -56,9 +56,9 @@ class Oracle:
         archive, sha256 = self._homes[place] / "archive", event.sha256
         if fact == BYTES:
             path = archive / "originals" / sha256[:2] / sha256
-            return [path] if _read(path) == event.data else []
+            return [path] if read(path) == event.data else []
         notes = (archive / "arrivals" / sha256[:2]).glob(f"{sha256}.*.json")
-        return [path for path in notes if self._sender_in(_read(path)) == event.station]
+        return [path for path in notes if self._sender_in(read(path)) == event.station]
 
     def _sender_in(self, note: bytes) -> str | None:
         with suppress(ValueError):
@@ -70,7 +70,7 @@ class Oracle:
             return not event.is_erased
         if place == SPOOL:
             path = self._homes[event.station] / "spool" / f"{event.sha256}.data"
-            return _read(path) == event.data
+            return read(path) == event.data
         return bool(self.files(event, fact, place))
 
     def held(self, events: Iterable[Event], places: Collection[str]) -> set[tuple[Event, str, str]]:
@@ -94,16 +94,17 @@ class Oracle:
         self.erased_early.add(event)
         tell(f"{event.station} {event.sha256[:12]} {what}")
 
-    def records(self) -> list[tuple[str, str, str, str]]:
+    def ask(self, sql: str) -> list[tuple]:
         uri = f"file:{self._homes[ARCHIVE]}/catalog.db?mode=ro"
         with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True, timeout=0)) as db:
-            return db.execute("SELECT id, status, station, recorded_start FROM records").fetchall()
+            return db.execute(sql).fetchall()
         return []
 
     def failures(self) -> dict[str, list[str]]:
         """Return the hashes that fail in each way."""
         events = {event.sha256: event for event in self.events.values()}
-        records, held = self.records(), self.held(events.values(), AT_THE_LAB)
+        records = self.ask("SELECT id, status, station, recorded_start FROM records")
+        held = self.held(events.values(), AT_THE_LAB)
         done = {sha256: row for sha256, status, *row in records if status == "processed"}
         originals = [
             path
@@ -135,7 +136,7 @@ class Oracle:
                 path.name
                 for path in originals
                 if path.suffix != ".tmp"
-                and not (path.name in events and _read(path) == events[path.name].data)
+                and not (path.name in events and read(path) == events[path.name].data)
             ],
             "doubled": list(surplus.elements()),
         } | {name: [h for h in events if fails(events[h])] for name, fails in tests.items()}

@@ -2,6 +2,8 @@
 
 import os
 
+from msgspec.structs import replace
+
 
 def let_uploads_be_corrupted(orders: dict[str, float]) -> None:
     """Make the order `corrupt_upload` flip a bit in the next record that SFTP writes."""
@@ -55,4 +57,17 @@ def _fsync() -> None:
     os.fsync = lambda descriptor: None
 
 
-SABOTAGES = {"receipts": _receipts, "hashes": _hashes, "fsync": _fsync}
+def _paperwork() -> None:
+    """Store the opposite of each verdict, and keep no PDF."""
+    from labsync.archive import earthquake_reports
+    from labsync.catalog.editing import edits
+
+    encode, store = edits.encode_edit, earthquake_reports.store
+    opposite = {"accepted": "rejected", "rejected": "accepted"}
+    edits.encode_edit = lambda edit: encode(
+        replace(edit, verdict=opposite[edit.verdict]) if edit.kind == "review" else edit
+    )
+    earthquake_reports.store = lambda lab, report, pdf: store(lab, report, None)
+
+
+SABOTAGES = {"receipts": _receipts, "hashes": _hashes, "fsync": _fsync, "paperwork": _paperwork}

@@ -16,6 +16,8 @@ for _module in (
     "labsync.archive.restore",
     "labsync.cli",
     "labsync.intake.disk",
+    "labsync.intake.reviewing",
+    "labsync.products.report.document",
     "labsync.service.serve",
 ):
     importlib.import_module(_module)

@@ -1,7 +1,7 @@
 """The SQLite driver that the ledger and the catalog share. It knows none of their tables."""
 
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import msgspec
 from sqlite_utils import Database, Migrations
 
+from fieldd.common import locks
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.times import now
@@ -16,10 +17,12 @@ from fieldd.common.times import now
 Parameters = Sequence[Any] | dict[str, Any]
 T = TypeVar("T")
 
+_PATIENCE_S = 60  # chosen: longer than any one transaction should take
+
 
 def open_database(path: Path, migrations: Migrations) -> Database:
     """Open for this thread, migrate forward, and refuse a database of a newer version."""
-    db = Database(sqlite3.connect(path, timeout=60), execute_plugins=False)
+    db = Database(sqlite3.connect(path, timeout=_PATIENCE_S), execute_plugins=False)
     try:
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")  # under WAL, NORMAL loses commits at a power cut
@@ -56,13 +59,27 @@ def transaction(db: Database) -> Iterator[None]:
     if db.conn.in_transaction:
         yield
         return
-    db.conn.execute("BEGIN IMMEDIATE")
+    _begin(db.conn)
     try:
         yield
         db.conn.commit()
     except BaseException:
         db.conn.rollback()
         raise
+
+
+def _begin(connection: sqlite3.Connection) -> None:
+    connection.execute(f"PRAGMA busy_timeout = {1000 * locks.NOTICEABLE_S:.0f}")
+    try:
+        connection.execute("BEGIN IMMEDIATE")
+        return
+    except sqlite3.OperationalError as error:
+        if not is_busy(error):
+            raise
+    finally:
+        connection.execute(f"PRAGMA busy_timeout = {1000 * _PATIENCE_S}")
+    locks.on_wait.get()()
+    connection.execute("BEGIN IMMEDIATE")
 
 
 def rows(db: Database, kind: type[T], sql: str, parameters: Parameters = ()) -> list[T]:
@@ -119,6 +136,10 @@ def from_json(text: str, kind: type[T]) -> T:
     return msgspec.json.decode(text, type=kind)
 
 
+def is_busy(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
 def is_corruption(error: BaseException) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -128,7 +149,7 @@ def is_intact(path: Path) -> bool:
     """Return whether a database passes SQLite's own check, or does not exist yet."""
     if not path.exists():
         return True
-    connection = sqlite3.connect(path, timeout=60)
+    connection = sqlite3.connect(path, timeout=_PATIENCE_S)
     try:
         return bool(connection.execute("PRAGMA quick_check").fetchall() == [("ok",)])
     except sqlite3.DatabaseError as error:
@@ -137,6 +158,23 @@ def is_intact(path: Path) -> bool:
         raise
     finally:
         connection.close()
+
+
+def check(db: Database, should_stop: Callable[[], bool]) -> None:
+    """Raise SQLite's error for corruption unless its check passes, or is stopped first."""
+    db.conn.set_progress_handler(should_stop, 1000)
+    try:
+        found = db.execute("PRAGMA quick_check").fetchall()
+    except sqlite3.OperationalError:
+        if should_stop():
+            return
+        raise
+    finally:
+        db.conn.set_progress_handler(None, 0)
+    if found != [("ok",)]:
+        error = sqlite3.DatabaseError("it fails SQLite's check")
+        error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+        raise error
 
 
 def set_aside(path: Path) -> Path:

@@ -34,6 +34,10 @@ _OS_REASONS = {
     socket.EAI_NONAME: Phrase("Name or service not known"),
     socket.EAI_AGAIN: Phrase("Temporary failure in name resolution"),
 }
+LOCKED = Phrase(
+    "Another command, or the service, has kept the database locked for a minute. Nothing is "
+    "damaged. Try again when it has finished."
+)
 
 
 class Problem(Exception):

@@ -10,8 +10,8 @@ import click
 
 from fieldd import __version__
 from fieldd.common import help as help_
-from fieldd.common import platform
-from fieldd.common.errors import Problem, UsageProblem, describe
+from fieldd.common import locks, platform
+from fieldd.common.errors import LOCKED, Problem, UsageProblem, describe
 from fieldd.common.language import LANGUAGES, Phrase, speaking, tr
 from fieldd.common.text import printable
 
@@ -59,6 +59,7 @@ class Program(Group):
             return super().main(args, *more, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
+        token = locks.on_wait.set(_say_waiting)
         try:
             super().invoke(ctx)
             if ctx.meta.get("failed"):  # a command gave its result, from a file with an error
@@ -69,6 +70,12 @@ class Program(Group):
             failure = click.ClickException(printable(_explain(error) + _whose(ctx, error)))
             failure.exit_code = 2 if isinstance(error, UsageProblem) else 1  # type: ignore[misc]
             raise failure from None
+        finally:
+            locks.on_wait.reset(token)
+
+
+def _say_waiting() -> None:
+    click.echo(tr("Waiting for a lock that another command, or the service, holds."), err=True)
 
 
 def _speak_both_languages(command: click.Command) -> None:
@@ -98,6 +105,10 @@ def _whose(ctx: click.Context, error: Exception) -> str:
 
 
 def _explain(error: Exception) -> str:
+    from fieldd.common.database import is_busy
+
+    if is_busy(error):
+        return str(LOCKED)
     if isinstance(error, sqlite3.DatabaseError):
         return tr(
             "The database failed: {error}. Check the disk's space and permissions. If it is "

@@ -79,7 +79,7 @@ def cell_text(value: Any) -> str:
 def start_logging(level: int = logging.INFO) -> None:
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(level=level, format="%(asctime)sZ %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    for library in ("apscheduler", "asyncssh", "paramiko", "waitress.queue"):
+    for library in ("apscheduler", "asyncssh", "fontTools", "paramiko", "waitress.queue"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
 
 

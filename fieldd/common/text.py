@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import unicodedata
 
 _MARKS = (
@@ -48,6 +49,11 @@ def _spanish_letters(data: bytes, page: str) -> int:
 def printable(text: str) -> str:
     """Replace control characters, so that a header or file name cannot drive a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in text)
+
+
+def without_controls(text: str) -> str:
+    """Put a space for each run of characters that no name has, and that XML cannot hold."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text)
 
 
 def ascii_form(text: str) -> str:

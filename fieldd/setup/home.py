@@ -33,7 +33,7 @@ def create_station(
     recorders = [_given({"profile": _profile_name(table)} | table) for table in recorders]
     lab = lab and _given(lab)
     try:
-        msgspec.convert({**top, "recorder": recorders, "lab": lab}, StationConfig)
+        config = msgspec.convert({**top, "recorder": recorders, "lab": lab}, StationConfig)
     except msgspec.ValidationError as error:
         raise UsageProblem(f"{explain(error)}.") from None
     make_folder(home)
@@ -42,10 +42,9 @@ def create_station(
             write_durably(home / name, (SHIPPED / name).read_bytes())
     tables = [_toml("", top), *(_toml("[[recorder]]\n", table) for table in recorders)]
     text = "\n".join([*tables, _toml("[lab]\n", lab)] if lab else tables)
-    write_durably(home / CONFIG_NAME, text.encode(), mode=0o640)
-    station = Station.load(home)
-    ensure_key(station.key_path)
-    return station
+    ensure_key(Station(home, config).key_path)
+    write_durably(home / CONFIG_NAME, text.encode(), mode=0o640)  # last: it says that all is there
+    return Station.load(home)
 
 
 def _profile_name(recorder: Table) -> str | None:

@@ -11,7 +11,7 @@ from msgspec import Struct
 from fieldd.common.language import Phrase, current_language
 from fieldd.common.times import iso, now, short_time
 from fieldd.finding import Finding, FindingKind
-from labsync.archive import damage, targets
+from labsync.archive import damage, targets, unfinished
 from labsync.archive.verify import is_repaired
 from labsync.config import Lab
 
@@ -28,6 +28,7 @@ _HEADLINES: dict[State, Phrase] = {
     "none": Phrase("No backup"),
 }
 _NOT_YET = Phrase("Not backed up yet")
+_NOT_RESTORED = Phrase("Restore unfinished")
 
 LATE = FindingKind(
     "backup.late",
@@ -64,6 +65,8 @@ class BackupState(Struct, frozen=True):
 
     @property
     def headline(self) -> str:
+        if self.finding and self.finding.code in (unfinished.RESTORE.code, unfinished.PARTIAL.code):
+            return str(_NOT_RESTORED)
         is_first_due = self.state == "late" and self.succeeded is None
         return str(_NOT_YET if is_first_due else _HEADLINES[self.state])
 
@@ -82,6 +85,8 @@ def backup_state(lab: Lab) -> BackupState:
     """Return the state of the backup in the settings, or else of the last that was made."""
     config, damaged = lab.config.backup, count_damaged(lab)
     is_unknown = damage.listed(lab).is_incomplete
+    if why := unfinished.finding(lab):
+        return BackupState("failed", bool(config), damaged, finding=why, damage_unknown=is_unknown)
     if not (folders := targets.known_folders(lab)):
         return BackupState("none", False, damaged, damage_unknown=is_unknown)
     folder = targets.key_of(folders[0])

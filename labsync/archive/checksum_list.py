@@ -4,8 +4,10 @@ Each line of inventory/*.txt is: its own CRC-32, a state, a SHA-256, a name and 
 tabs. Lines are only added, and their order means nothing, so two lists merge by union.
 """
 
+import io
 import logging
 import os
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -15,8 +17,8 @@ from typing import NamedTuple
 
 from fieldd.common.durable import make_folder, sha256_of, sync_folder, write_durably
 from fieldd.common.errors import describe
-from labsync.archive.files import locked, read_or_none, walk
-from labsync.archive.layout import hash_in, kind_of
+from labsync.archive.files import locked, read_or_none
+from labsync.archive.layout import parts_of, section_of
 from labsync.config import Lab
 
 log = logging.getLogger(__name__)
@@ -38,7 +40,7 @@ class ChecksumLine(NamedTuple):
 class ChecksumList:
     def __init__(self, entries: Iterable[ChecksumLine] = ()) -> None:
         self.corrupt: set[str] = set()  # its own files that have a line that fails its check
-        self._by_name: dict[str, set[ChecksumLine]] = {}
+        self._by_name: dict[str, tuple[ChecksumLine, ...]] = {}  # sets would take far more
         self.update(entries)
 
     def __iter__(self) -> Iterator[ChecksumLine]:
@@ -53,7 +55,8 @@ class ChecksumList:
 
     def update(self, entries: Iterable[ChecksumLine]) -> None:
         for entry in entries:
-            self._by_name.setdefault(entry.name, set()).add(entry)
+            if entry not in (own := self._by_name.get(entry.name, ())):
+                self._by_name[entry.name] = (*own, entry)
 
     def hashes(self, name: str, state: str) -> set[str]:
         return {entry.sha256 for entry in self._by_name.get(name, ()) if entry.state == state}
@@ -71,7 +74,7 @@ class ChecksumList:
 
     def write_offs(self, name: str) -> list[ChecksumLine]:
         """Return the write-offs of a file that are still in force."""
-        own = self._by_name.get(name, set())
+        own = self._by_name.get(name, ())
         return [e for e in own if e.state == LOST and e._replace(state=FOUND) not in own]
 
 
@@ -80,27 +83,23 @@ def part_for(name: str) -> str:
 
     Each stays small enough to read at every delivery.
     """
-    kind, last = name.partition("/")[0], name.rpartition("/")[2]
-    if kind in ("edits", "diverged"):
-        return EDITS
-    return f"inventory/{kind}-{last[:6] if kind == 'reports' else hash_in(name)[0]}.txt"
+    parts = parts_of(section_of(name)) or [EDITS]
+    return parts[-1] if name.startswith("originals/") else parts[0]
 
 
-def load(lab: Lab, parts: Iterable[str] | None = None) -> ChecksumList:
-    found = ChecksumList()
-    if parts is None:
-        names = walk(lab.archive / "inventory").files
-        parts = filter(kind_of, (f"inventory/{name}" for name in names))
+def load(lab: Lab, parts: Iterable[str], like: Iterable[ChecksumLine] = ()) -> ChecksumList:
+    """Read these files of the list. A line that is among `like` takes no memory of its own."""
+    found, same = ChecksumList(), {entry: entry for entry in like}
     for part in parts:
         if (data := read_or_none(lab.archive / part)) is None:
             if os.path.lexists(lab.archive / part):
                 found.corrupt.add(part)
             continue
-        *lines, tail = data.split(b"\n")
-        entries = [_parse(line) for line in lines]
-        if None in entries or not _is_torn(tail):
-            found.corrupt.add(part)
-        found.update(filter(None, entries))
+        for line in io.BytesIO(data):
+            if line.endswith(b"\n") and (entry := _parse(line[:-1])):
+                found.update([same.get(entry, entry)])
+            elif line.endswith(b"\n") or not _is_torn(line):
+                found.corrupt.add(part)
     return found
 
 
@@ -110,6 +109,12 @@ def about(lab: Lab, name: str) -> ChecksumList:
     return ChecksumList(
         filter(None, (_parse(line) for line in data.split(b"\n") if wanted in line))
     )
+
+
+def has_note_of(lab: Lab, sha256: str) -> bool:
+    """Return whether the checksum list names a delivery note of this original."""
+    notes, _ = parts_of(f"records-{sha256[0]}")
+    return f"/{sha256}.".encode() in (read_or_none(lab.archive / notes) or b"")
 
 
 def add(lab: Lab, entries: Iterable[ChecksumLine]) -> None:
@@ -178,4 +183,4 @@ def _parse(line: bytes) -> ChecksumLine | None:
     check, _, body = line.partition(b"\t")
     fields = os.fsdecode(body).split("\t")
     is_intact = check == b"%08x" % zlib.crc32(body) and len(fields) == len(ChecksumLine._fields)
-    return ChecksumLine(*fields) if is_intact else None
+    return ChecksumLine(sys.intern(fields[0]), *fields[1:]) if is_intact else None

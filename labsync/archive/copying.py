@@ -11,12 +11,15 @@ from labsync.archive import Progress, arrays, checksum_list
 from labsync.archive.checksum_list import ChecksumLine
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
 from labsync.archive.home_files import DAMAGED, SUPERSEDED
+from labsync.archive.layout import kind_of, path_of
 from labsync.archive.verify import ALTERED, Cataloged, Verification, is_intact
 from labsync.config import Lab
 
-# Takes a snapshot of the first home's catalog, and gives what it holds, or None if it cannot be
-# read. When the block ends, the snapshot becomes the second's catalog if the function says so.
-CatalogCopier = Callable[[Lab, Lab, Callable[[], bool]], AbstractContextManager[Cataloged | None]]
+# Gives what the first home's catalog holds, or None if it cannot be read. Given a function, it
+# takes a snapshot, which becomes the second's catalog when the block ends, if the function says so.
+CatalogCopier = Callable[
+    [Lab, Lab, Callable[[], bool] | None], AbstractContextManager[Cataloged | None]
+]
 
 
 @dataclass
@@ -47,7 +50,7 @@ def copy_archive(
     """
     wanted = sorted(set(names) - target.intact, key=lambda name: (name[0] != "o", name))
     for done, name in enumerate(wanted, 1):  # the originals first: nothing else can replace them
-        path, to = source.lab.archive / name, target.lab.archive / name
+        path, to = path_of(source.lab, name), path_of(target.lab, name)
         try:
             data = path.read_bytes()
         except OSError as error:
@@ -65,7 +68,7 @@ def copy_archive(
             source.wrong[name] = ALTERED
         progress(done, len(wanted) - done)
     for name in source.wrong.keys() - target.intact:  # with no intact copy, it is the best evidence
-        keep_aside(target.lab.home / DAMAGED, source.lab.archive / name)
+        keep_aside(target.lab.home / DAMAGED, path_of(source.lab, name))
 
 
 def copy_strays(source: Verification, target: Lab, outcome: CopyOutcome) -> None:
@@ -74,13 +77,14 @@ def copy_strays(source: Verification, target: Lab, outcome: CopyOutcome) -> None
     Nothing says which version is right, so both are kept.
     """
     for name in source.strays:
-        path, to = source.lab.archive / name, target.archive / name
+        path, to = path_of(source.lab, name), path_of(target, name)
         try:
             data = path.read_bytes()
         except OSError as error:
             outcome.refused[path] = os_reason(error)
             continue
-        if data != read_or_none(to):
+        # A PDF that was never issued must not replace the one that was.
+        if data != read_or_none(to) and not (kind_of(name) and to.with_suffix(".json").exists()):
             keep_aside(target.home / SUPERSEDED, to)
             write_like(path, to, data)
             outcome.copied += 1
@@ -89,7 +93,7 @@ def copy_strays(source: Verification, target: Lab, outcome: CopyOutcome) -> None
 def merge_checksum_lists(target: Lab, entries: list[ChecksumLine]) -> None:
     """Add these lines to the target's checksum list, and drop its corrupt ones."""
     parts = {checksum_list.part_for(entry.name) for entry in entries}
-    own = checksum_list.load(target, parts)
+    own = checksum_list.load(target, parts, entries)
     for part in own.corrupt:
         checksum_list.drop_corrupt_lines(target, part, entries)
     new = (entry for entry in entries if entry not in own)

@@ -21,6 +21,8 @@ from labsync.config import Lab
 
 def fork(home: Verification, backup: Lab) -> int | None:
     """Return the first number under which the home and the backup hold different intact edits."""
+    if home.section != layout.EDITS:
+        return None
     theirs = checksum_list.load(backup, [checksum_list.EDITS])
     for name in (f"edits/{name}" for name in walk(backup.archive / "edits").files):
         data = read_or_none(backup.archive / name)

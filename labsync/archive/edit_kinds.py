@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Literal, TypeVar
 
 from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import replace
 
 from fieldd import documents
 from fieldd.finding import Finding
@@ -12,15 +13,47 @@ from fieldd.record import RecordType
 from labsync.formats.base import ReadOptions
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
+from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import EarthquakeKind, Listed
 from labsync.model.review import Basis, Decision, Window
 
+MOST_EFFECTS = 10  # that an entry keeps; chosen to keep the history quick to read
+
+
+class StationEffect(Struct, frozen=True, tag="station"):
+    before: StationEpoch | None
+    after: StationEpoch | None
+
+
+class EarthquakeEffect(Struct, frozen=True, tag="earthquake"):
+    before: Listed | None
+    after: Listed | None
+
+
+class SpectrumEffect(Struct, frozen=True, tag="spectrum"):
+    before: DesignSpectrum | None
+    after: DesignSpectrum | None
+
+
+class RecordEffect(Struct, frozen=True, tag="record"):
+    sha256: str  # of one of its files
+    before: dict[str, str]  # empty while the file is in no record
+    after: dict[str, str]
+
+
+Effect = StationEffect | EarthquakeEffect | SpectrumEffect | RecordEffect
+
 
 class Edit(Struct, frozen=True, kw_only=True, tag_field="kind"):
+    """What somebody said. It never holds what merely followed from the catalog of that moment."""
+
     version: int = documents.VERSION
     time: datetime
     who: str
     why: str = ""
+    along: "tuple[AnyEdit, ...] | UnsetType" = UNSET  # of other kinds, made by the same action
+    # What it changed when it was made, for people to read. One past the most stands for the rest.
+    effects: tuple[Effect, ...] | UnsetType = UNSET
 
     @property
     def kind(self) -> str:
@@ -29,16 +62,27 @@ class Edit(Struct, frozen=True, kw_only=True, tag_field="kind"):
 
 class StationImport(Edit, frozen=True, tag="stations"):
     stations: tuple[StationEpoch, ...]
+    amends: bool | UnsetType = UNSET  # the rows are the table's own; if unset, each replaces one
 
 
 class EarthquakeImport(Edit, frozen=True, tag="earthquakes"):
     earthquakes: tuple[Listed, ...]
     by_agency: bool = False  # from its FDSN service
     typed: bool = False  # by an operator, into a form
+    polled: bool | UnsetType = UNSET  # the rows are what its service had not said before
 
 
 class DesignImport(Edit, frozen=True, tag="design"):
     spectra: tuple[DesignSpectrum, ...]
+
+
+class ModelImport(Edit, frozen=True, tag="models"):
+    models: tuple[TabulatedModel, ...]
+
+
+class ModelChoice(Edit, frozen=True, tag="choose-model"):
+    earthquake: str
+    model: str | None  # None hands the choice back to the program
 
 
 class Attachment(Edit, frozen=True, tag="attach"):
@@ -82,6 +126,7 @@ class Refiltering(Edit, frozen=True, tag="refilter"):
     lowpass: float | None = None
     order: int | None = None
     window_s: Window | UnsetType = UNSET
+    kept: tuple[str, ...] | UnsetType = UNSET  # what it does not set, but leaves as it was
 
 
 class Reviewing(Edit, frozen=True, tag="review"):
@@ -111,6 +156,7 @@ class UploadedFile(Struct, frozen=True, omit_defaults=True):
     sha256: str = ""
     options: ReadOptions | None = None  # in place of those that it first came with
     finding: Finding | None = None
+    again: bool = False  # another upload took it, and this one keeps it if that is undone
 
 
 class Upload(Edit, frozen=True, tag="upload"):
@@ -125,6 +171,7 @@ class Upload(Edit, frozen=True, tag="upload"):
 class RowWithdrawal(Edit, frozen=True, tag="withdraw-station"):
     code: str
     starts: tuple[datetime | None, ...]  # of its rows in the station table
+    every_row: bool | UnsetType = UNSET  # whichever it has by then
 
 
 class Renaming(Edit, frozen=True, tag="rename"):
@@ -146,11 +193,14 @@ class Requesting(Edit, frozen=True, tag="request"):
 
 RecordEdit = Attachment | Reclassification | Retiming | Refiltering | Reviewing | Move
 TableEdit = StationImport | RowWithdrawal | Renaming
+TABLE_KINDS = ("stations", "withdraw-station", "rename")
 AnyEdit = (
     RecordEdit
     | TableEdit
     | EarthquakeImport
     | DesignImport
+    | ModelImport
+    | ModelChoice
     | FileWithdrawal
     | HourShift
     | Undoing
@@ -161,6 +211,15 @@ AnyEdit = (
 
 
 E = TypeVar("E", bound=Edit)
+
+
+def parts_of(edit: AnyEdit) -> tuple[AnyEdit, ...]:
+    return edit, *(edit.along or ())
+
+
+def as_one(edits: Sequence[AnyEdit]) -> AnyEdit:
+    """Return the edits of one action, each of another kind, as one entry of the first's kind."""
+    return replace(edits[0], along=tuple(edits[1:]) or UNSET)
 
 
 def last_of(edits: Sequence[Edit], kind: type[E]) -> E | None:

@@ -16,11 +16,9 @@ from fieldd.common.language import tr
 
 @dataclass
 class FolderListing:
-    """Names within a folder. Whatever is neither a file nor a folder walked has a reason."""
+    """Names within a folder. Whatever cannot be looked into has a reason."""
 
     files: list[str] = field(default_factory=list)
-    folders: list[str] = field(default_factory=list)
-    loops: list[str] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
 
 
@@ -35,17 +33,15 @@ def walk(root: Path) -> FolderListing:
         try:
             status = (root / name).stat()
             if (identity := (status.st_dev, status.st_ino)) in above:
-                found.loops.append(name)
                 return
             with os.scandir(root / name) as listed:
                 entries = sorted(listed, key=lambda entry: entry.name)
         except OSError as error:
             found.unreadable[name] = str(os_reason(error))
             return
-        found.folders.append(name)
         for entry in entries:
             inner = f"{name}/{entry.name}" if name else entry.name
-            if entry.name.startswith(".") and entry.name.endswith(TEMPORARY_SUFFIX):
+            if is_temporary(entry.name):
                 continue
             if os.path.isfile(entry.path) if entry.is_symlink() else entry.is_file():  # noqa: PTH113
                 found.files.append(inner)
@@ -57,6 +53,10 @@ def walk(root: Path) -> FolderListing:
     if os.path.lexists(root):
         enter("", frozenset())
     return found
+
+
+def is_temporary(name: str) -> bool:
+    return name.startswith(".") and name.endswith(TEMPORARY_SUFFIX)
 
 
 def read_or_none(path: Path) -> bytes | None:

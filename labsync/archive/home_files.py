@@ -16,13 +16,13 @@ from fieldd.common.keys import ensure_key
 from fieldd.common.language import Phrase, tr
 from fieldd.common.settings import load_settings
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
+from labsync.archive.layout import WATCH
 from labsync.config import CONFIG_NAME, Lab, LabConfig
 
 HOST_KEY = "host.key"
 PUBLIC_KEY = "host.key.pub"  # also shows that there was a key, once that is lost
 SUPERSEDED, DAMAGED = "superseded", "damaged"
 REVOKED = "keys/revoked"
-EARTHQUAKE_REPORTS = "bulletins"
 
 _BAD = (ValueError, UnsupportedAlgorithm, UsageProblem, msgspec.DecodeError)
 
@@ -77,7 +77,8 @@ def _missing(lab: Lab) -> list[str]:
 def check(lab: Lab) -> dict[str, object | None]:
     """Return the name of each key and settings file, with what is wrong with it or None."""
     keys, base_map = walk(lab.home / "keys"), lab.config.web.base_map
-    names = [HOST_KEY, CONFIG_NAME, "operators.json", *(f"keys/{name}" for name in keys.files)]
+    names = [HOST_KEY, CONFIG_NAME, "operators.json", WATCH]
+    names += (f"keys/{name}" for name in keys.files)
     if base_map and not Path(base_map).is_absolute() and ".." not in Path(base_map).parts:
         names.append(base_map)
     found = {name: _fault(lab.home / name) for name in names if (lab.home / name).exists()}
@@ -112,7 +113,7 @@ def copy(source: Lab, target: Lab, replace: bool) -> Copied:
             keep_aside(target.home / SUPERSEDED, to)
             write_like(path, to, data)
             done.names.append(name)
-    for folder in (SUPERSEDED, DAMAGED, EARTHQUAKE_REPORTS):  # whose files never change
+    for folder in (SUPERSEDED, DAMAGED):  # whose files never change
         for name in walk(source.home / folder).files:
             path, to = source.home / folder / name, target.home / folder / name
             if not to.exists() and (data := read_or_none(path)) is not None:

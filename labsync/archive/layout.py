@@ -1,33 +1,93 @@
-"""What a file's name says of it. A name here is a path within the archive, with forward slashes."""
+"""What a file's name says of it. A name here is a path within the archive, with forward slashes.
+
+Earthquake reports lie beside the archive, in bulletins/, and are guarded as part of it.
+"""
 
 import re
+from pathlib import Path
 from typing import Literal
 
-Kind = Literal["originals", "arrivals", "reports", "edits", "diverged", "inventory"]
+from labsync.config import Lab
 
-_PATTERNS: dict[Kind, re.Pattern[str]] = {
-    "originals": re.compile(r"originals/(?P<ab>..)/(?P<sha256>(?=(?P=ab))[0-9a-f]{64})"),
-    "arrivals": re.compile(r"arrivals/[0-9a-f]{2}/(?P<sha256>[0-9a-f]{64})\.[0-9a-f]{8}\.json"),
-    "reports": re.compile(
-        r"reports/[^/\n]+/\d+/\d{8}T\d{6}\.\d{6}[+-]\d{4}_(?P<sha256>[0-9a-f]{64})(\.[a-z]+)?\.json"
+Kind = Literal["originals", "arrivals", "reports", "edits", "diverged", "inventory", "bulletins"]
+
+EARTHQUAKE_REPORTS = "bulletins"
+WATCH = "bulletins/watch.json"  # it changes, so it is copied as the settings are
+EDITS, OTHER = "edits", "other"  # two sections; the second has all that labsync did not put there
+
+_BY_HASH = r"(?P<ab>(?P<key>.).)/(?P<sha256>(?=(?P=ab))[0-9a-f]{64})"
+# Each kind's names, and its section. The group `key` completes the section's name.
+_PATTERNS: dict[str, tuple[Kind, str, re.Pattern[str]]] = {
+    "originals": ("originals", "records-", re.compile(f"originals/{_BY_HASH}")),
+    "arrivals": ("arrivals", "records-", re.compile(rf"arrivals/{_BY_HASH}\.[0-9a-f]{{8}}\.json")),
+    "reports": (
+        "reports",
+        "reports-",
+        re.compile(
+            r"reports/[^/\n]+/(?P<year>\d{4})/(?P<key>(?P=year)\d\d)\d\dT\d{6}\.\d{6}[+-]\d{4}_"
+            r"(?P<sha256>[0-9a-f]{64})(\.[a-z]+)?\.json"
+        ),
     ),
-    "edits": re.compile(r"edits/[0-9]{8}\.json"),
-    "diverged": re.compile(r"diverged/[0-9a-f]{12}/[0-9]{8}\.(?P<sha256>[0-9a-f]{64})\.json"),
-    "inventory": re.compile(r"inventory/(edits|(originals|arrivals)-[0-9a-f]|reports-\d{6})\.txt"),
+    "edits": ("edits", EDITS, re.compile(r"edits/(?P<key>)[0-9]{8}\.json")),
+    "diverged": (
+        "diverged",
+        EDITS,
+        re.compile(r"diverged/(?P<key>)[0-9a-f]{12}/[0-9]{8}\.(?P<sha256>[0-9a-f]{64})\.json"),
+    ),
+    "inventory": (
+        "inventory",
+        "",
+        re.compile(
+            r"inventory/(?P<key>edits|(originals|arrivals)-[0-9a-f]|(reports|bulletins)-\d{6})\.txt"
+        ),
+    ),
+    "bulletins": (
+        "bulletins",
+        "bulletins-",
+        re.compile(
+            r"bulletins/(?P<sent>delivered/)?(?P<key>\d{6})\d{8}-\d{20}-\d{3,}"
+            r"\.(?(sent)[0-9a-f]{12}|(json|pdf))"
+        ),
+    ),
 }
 KINDS = tuple(_PATTERNS)
 
 
+def _parse(name: str) -> tuple[Kind, str, re.Match[str]] | None:
+    if known := _PATTERNS.get(name.partition("/")[0]):
+        kind, section, pattern = known
+        if match := pattern.fullmatch(name):
+            return kind, section, match
+    return None
+
+
+def path_of(lab: Lab, name: str) -> Path:
+    return (lab.home if name.partition("/")[0] == EARTHQUAKE_REPORTS else lab.archive) / name
+
+
 def kind_of(name: str) -> Kind | None:
     """Return the kind of an archived file, or None if labsync did not put it there."""
-    return next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(name)), None)
+    return parsed[0] if (parsed := _parse(name)) else None
+
+
+def section_of(name: str) -> str:
+    """Return the section of the archive that a file is checked and copied with."""
+    if (parsed := _parse(name)) is None:
+        return OTHER
+    _, start, match = parsed
+    return start + match["key"] if start else re.sub("originals|arrivals", "records", match["key"])
+
+
+def parts_of(section: str) -> list[str]:
+    """Return the files of the checksum list that hold a section's lines."""
+    if section.startswith("records-"):
+        return [f"inventory/{kind}-{section[-1]}.txt" for kind in ("arrivals", "originals")]
+    return [] if section == OTHER else [f"inventory/{section}.txt"]
 
 
 def hash_in(name: str) -> str:
     """Return the SHA-256 in a name, or a blank. In a delivery note's name it is its original's."""
-    kind = kind_of(name)
-    match = _PATTERNS[kind].fullmatch(name) if kind else None
-    return match.groupdict().get("sha256", "") if match else ""
+    return parsed[2].groupdict().get("sha256", "") if (parsed := _parse(name)) else ""
 
 
 def own_hash(name: str) -> str:

@@ -16,11 +16,14 @@ from labsync.archive import (
     divergence,
     enrolment,
     home_files,
+    layout,
     repair,
     targets,
+    unfinished,
 )
 from labsync.archive.copying import CatalogCopier, CopyOutcome
-from labsync.archive.verify import Cataloged, Verification, survey
+from labsync.archive.layout import path_of
+from labsync.archive.verify import Verification, Verifier, is_repaired
 from labsync.config import Lab
 
 
@@ -60,8 +63,14 @@ def restore(
     drop_catalog: Callable[[Lab], None],
     progress: Progress,
 ) -> CopyOutcome:
-    """Copy from a backup all that the home lacks. It only reads the backup, and can be repeated."""
-    outcome = CopyOutcome()
+    """Copy from a backup all that the home lacks. It only reads the backup, and can be repeated.
+
+    The home is left marked as unfinished, until the caller has brought its catalog up to date.
+    """
+    outcome, faults, begun = CopyOutcome(), dict[str, object](), unfinished.under_way(lab)
+    takes_catalog = is_blank or bool(begun and begun.was_blank and not lab.catalog_path.exists())
+    may_lack = bool(unfinished.under_way(backup) and (is_blank or begun))
+    unfinished.begin(lab, backup.home, is_restore=True, was_blank=takes_catalog, may_lack=may_lack)
     # Whatever key a new home was given, the stations know the lab by the backup's.
     if home_files.host_identity(backup.home) not in (None, home_files.host_identity(lab.home)):
         with suppress(FileNotFoundError):
@@ -71,20 +80,26 @@ def restore(
         home_files.ensure_host_key(lab)
     make_folder(lab.archive)
     enrolment.make_inboxes(lab)
-    with copy_catalog(backup, lab, lambda: is_blank) as cataloged:
-        theirs = survey(backup, cataloged or Cataloged(), progress, rehash=())
-        ours = survey(lab, progress=progress).keep()
-        if fork := divergence.fork(ours, backup):
-            drop_catalog(lab)
-            divergence.free_numbers(ours, fork)
-            ours = survey(lab, rehash=())
-        _copy_archive(theirs, ours, outcome, progress)
-        if cataloged and is_blank:
+    with copy_catalog(backup, lab, lambda: takes_catalog) as cataloged:
+        theirs, ours = Verifier(backup, cataloged, progress), Verifier(lab, progress=progress)
+        for section in sorted(theirs.sections() | ours.sections()):
+            there, here = theirs.check(section), ours.check(section, layout.KINDS).keep()
+            if fork := divergence.fork(here, backup):
+                drop_catalog(lab)
+                divergence.free_numbers(here, fork)
+                here = ours.check(section)
+            _copy_section(there, here, outcome, progress)
+            damage.note(lab, there.wrong.keys() - here.intact)
+            faults |= there.wrong
+            outcome.notes += there.remarks()
+        if cataloged and takes_catalog:
             outcome.copied += copying.copy_products(backup, lab, True, progress)
-            damage.note(lab, products=arrays.damaged(lab, cataloged.processed, progress))
-    damage.note(lab, theirs.wrong.keys() - ours.intact)
-    found, _ = repair.repair(survey(lab, rehash=()), (is_blank and cataloged) or Cataloged(), [])
-    if added := divergence.rejoin(found):
+            damage.note(lab, products=arrays.damaged(lab, cataloged.processed(), progress))
+            ours.cataloged = cataloged
+        repair.repair(ours, [], thorough=False)
+        wrong = ours.check_all().wrong
+        added = divergence.rejoin(ours.check(layout.EDITS))
+    if added:
         outcome.notes.append(
             Phrase(
                 "{count} edit(s) had numbers that were taken, and now follow the others, from "
@@ -93,25 +108,24 @@ def restore(
                 first=added[0],
             )
         )
-    for name in theirs.unreadable | (theirs.wrong.keys() - found.intact):
-        outcome.refused[backup.archive / name] = theirs.wrong[name]
+    for name, reason in faults.items():
+        if name in theirs.outline.unreadable or not is_repaired(lab, name):
+            outcome.refused[path_of(backup, name)] = reason
     outcome.refused |= home_files.faults(backup)
-    outcome.wrong = {
-        lab.archive / n: why for n, why in found.wrong.items() if n not in theirs.wrong
-    }
-    outcome.notes += theirs.remarks()
+    outcome.wrong = {path_of(lab, name): why for name, why in wrong.items() if name not in faults}
+    if why := unfinished.finding(backup):
+        outcome.failures.append(why.text)
     with targets.noting(lab, backup.home) as target:
         target.mount = targets.mount_of(backup.home)
         # Each file of this home has just been read from the backup and checked.
-        if is_blank and outcome.is_whole and not theirs.wrong:
+        if takes_catalog and outcome.is_whole and not faults:
             target.succeeded, target.shares_disk = now(), targets.shares_disk(lab, backup.home)
     return outcome
 
 
-def _copy_archive(
+def _copy_section(
     theirs: Verification, ours: Verification, outcome: CopyOutcome, progress: Progress
 ) -> None:
-    """Copy the archive, the checksum list first, so that an interrupted restore shows as such."""
     copying.merge_checksum_lists(ours.lab, [*theirs.checksums])
     ours.checksums.update(theirs.checksums)
     names = {name for name in theirs.intact if not _has_moved(name, theirs, ours)}

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -115,11 +115,11 @@ def share_a_past(one: Path, other: Path) -> bool:
 
 def is_blank(home: Path) -> bool:
     """Return whether a home has neither an archived file nor an enrolled station."""
-    listings = walk(home / "archive"), walk(home / "keys")
+    listings = (walk(home / name) for name in ("keys", "archive"))
     return not any(listing.files or listing.unreadable for listing in listings)
 
 
-def check_apart(lab: Lab, folder: Path, archive_folders: list[str]) -> None:
+def check_apart(lab: Lab, folder: Path, archive_folders: Collection[str]) -> None:
     """Refuse a backup folder inside the home, or one that links to the home's own files."""
     ours = {lab.home.resolve(), *((lab.archive / name).resolve() for name in archive_folders)}
     places = [folder, *(folder / "archive" / name for name in archive_folders if "/" not in name)]
@@ -131,7 +131,7 @@ def check_target(lab: Lab, folder: Path, is_new: bool) -> None:
     """Refuse a folder to which this lab's backup may not be written."""
     if not holds_archive(folder):
         _check_present(lab, folder, is_new)
-    has_owner = not is_blank(folder) or home_files.host_identity(folder)
+    has_owner = home_files.host_identity(folder) or not is_blank(folder)
     if has_owner and not is_same_lab(lab.home, folder) and not _is_our_start(lab, folder):
         raise UsageProblem(
             Phrase(

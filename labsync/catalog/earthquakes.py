@@ -1,9 +1,7 @@
 """The earthquakes that agencies list, with their revisions."""
 
-import re
-from collections.abc import Container, Iterable, Mapping
-from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
 
 from msgspec.structs import asdict, replace
 from sqlite_utils import Database
@@ -22,14 +20,13 @@ from fieldd.common.database import (
 from fieldd.common.language import tr
 from fieldd.common.times import iso
 from fieldd.record import Origin
-from labsync.archive.edit_kinds import EarthquakeImport
 from labsync.catalog import NotFound
 from labsync.catalog.rows import EarthquakeRow
-from labsync.model.listed import EarthquakeKind, Listed, kind_in_id
-from labsync.rules import matching
+from labsync.model.listed import EarthquakeKind, kind_in_id, time_in_id
 from labsync.rules.association import TOGETHER
 from labsync.rules.likelihood import LEAD_S
-from labsync.rules.matching import SAME_WITHIN, Withdrawn
+from labsync.rules.listing import minute_of
+from labsync.rules.matching import AGREE_WITHIN, Withdrawn
 from labsync.rules.phase_arrivals import REACH, Trigger
 
 
@@ -58,18 +55,16 @@ def find(db: Database, identifier: str) -> EarthquakeRow:
 
 
 def successor(db: Database, identifier: str) -> EarthquakeRow | None:
-    """Return the earthquake that has the records of a provisional or a header's one that is gone.
+    """Return the earthquake that has the records of one that is gone.
 
     Nothing is remembered: its id is the second at which its first record began, or that their
     headers name. That record decides, or else most of those that began with it.
     """
-    kind = kind_in_id(identifier)
-    if kind == "table" or not re.fullmatch(r"[12][0-9]{13}.", identifier) or get(db, identifier):
+    kind, time = kind_in_id(identifier), time_in_id(identifier)
+    if time is None or get(db, identifier):
         return None
-    try:
-        time = datetime.strptime(identifier[:-1], "%Y%m%d%H%M%S").replace(tzinfo=UTC)
-    except ValueError:
-        return None
+    if kind == "table":
+        return get(db, listed_id(db, identifier, time))
     if kind == "header":
         is_first = is_member = "named_time >= :time AND named_time < :next"
     else:
@@ -133,141 +128,44 @@ def located_between(
     return rows(db, EarthquakeRow, sql, [iso(first), iso(last), only])
 
 
-class ImportPlan(NamedTuple):
-    changed: list[Listed]  # each with its id, old or new
-    revised: dict[str, Listed]  # those of them that are known, as they are now, by id
-    withdrawn: list[str]  # the ids of those that an operator has taken out, and that stay out
-    matched: set[str]  # the ids of all that the list gives
-
-
-def plan_import(db: Database, listed: Iterable[Listed], is_feed: bool = False) -> ImportPlan:
-    """Match a list against the known earthquakes, and return what would change.
-
-    No two rows of one import are taken for the same earthquake, however close they are. A feed
-    gives all that its agency has, so an id that it lacks may have been changed.
-    """
-    items = list(listed)
-    sql = "SELECT earthquake, body FROM withdrawals"
-    gone = {key: from_json(body, Withdrawn) for key, body in db.execute(sql)}
-    former = [EarthquakeRow.of(key, "table", it.origin, it.agency_id) for key, it in gone.items()]
-    offered = {item.agency_id for item in items} if is_feed else None
-    choices = [
-        (distance, row.id in gone, index, row.id, row)
-        for index, item in enumerate(items)
-        for row in _near(db, item, former)
-        if (distance := matching.revision_distance(item, _as_listed(row), offered)) is not None
-        # In a file, any change to a withdrawn row is taken for its correction.
-        and (is_feed or row.id not in gone or row.origin == item.origin)
-    ]
-    taken: dict[str, EarthquakeRow | None] = {}
-    for _, _, index, identifier, known in sorted(choices, key=lambda choice: choice[:4]):
-        if not items[index].id and identifier not in taken:
-            items[index], taken[identifier] = replace(items[index], id=identifier), known
-    for index, item in enumerate(items):
-        if not item.id and item.origin:
-            items[index] = replace(item, id=_new_id(db, item.origin, taken))
-            taken[items[index].id] = None
-    out = {key for key in taken.keys() & gone.keys() if not gone[key].by_agency}
-
-    def is_news(item: Listed) -> bool:
-        if (known := taken.get(item.id)) is None or item.id in gone:
-            return item.id not in out
-        if is_feed and known.agency_id != item.agency_id:
-            return True
-        return known.origin != item.origin and not (is_feed and _was_overruled(db, item))
-
-    changed = list(filter(is_news, items))
-    known_rows = filter(None, (taken.get(item.id) for item in changed if item.id not in gone))
-    return ImportPlan(
-        changed, {row.id: _as_listed(row) for row in known_rows}, sorted(out), set(taken)
-    )
-
-
-def _was_overruled(db: Database, item: Listed) -> bool:
-    """Return whether somebody corrected this solution, and its agency has given no other since."""
-    sql = """
-        SELECT 1 FROM revisions WHERE body = ?2 AND rowid = (
-            SELECT max(rowid) FROM revisions WHERE earthquake = ?1 AND who = (
-                SELECT who FROM revisions WHERE earthquake = ?1 AND body = ?2 ORDER BY rowid
-            )
-        )
-    """
-    return exists(db, sql, [item.id, to_json(item.origin)])
-
-
-def _as_listed(row: EarthquakeRow) -> Listed:
-    return Listed(row.origin, row.agency_id, row.id)
-
-
-def _near(db: Database, item: Listed, former: list[EarthquakeRow]) -> list[EarthquakeRow]:
-    """Return the listed and withdrawn earthquakes that share its id or nearly its time."""
-    if item.origin is None or (time := item.origin.time) is None:
-        return []
-    first, last = iso(time - SAME_WITHIN), iso(time + SAME_WITHIN)
-    sql = "SELECT * FROM earthquakes WHERE agency_id = ? OR (time BETWEEN ? AND ? AND +source = ?)"
-    return rows(db, EarthquakeRow, sql, [item.agency_id, first, last, "table"]) + [
-        row
-        for row in former
-        if first <= row.time <= last or (row.agency_id and row.agency_id == item.agency_id)
-    ]
-
-
-def given_only_by(db: Database, who: str, since: datetime) -> list[EarthquakeRow]:
-    """Return the earthquakes that only `who` has listed, and that were never restored by hand."""
-    sql = """
-        SELECT * FROM earthquakes e WHERE time >= ?1 AND source = 'table'
-        AND NOT EXISTS (SELECT 1 FROM revisions WHERE earthquake = e.id AND who != ?2)
-        AND id NOT IN (
-            SELECT json_extract(value, '$.id') FROM edits, json_each(body, '$.earthquakes')
-            WHERE undone_by NOT NULL AND json_extract(value, '$.origin') IS NULL
-        )
-        ORDER BY time DESC
-    """
-    return rows(db, EarthquakeRow, sql, [iso(since), who])
-
-
-def _new_id(db: Database, origin: Origin, taken: Container[str]) -> str:
-    stem = identifier = f"{origin.time:%Y%m%d%H%M%S}"
-    count = 1
-    while identifier in taken or exists(
-        db, "SELECT 1 FROM revisions WHERE earthquake = ?", [identifier]
-    ):
-        identifier = f"{stem}-{(count := count + 1)}"
-    return identifier
-
-
-def store_import(db: Database, edit: EarthquakeImport) -> None:
-    for item in edit.earthquakes:
-        old = get(db, item.id)
-        db.execute("DELETE FROM earthquakes WHERE id = ?", [item.id])
-        if item.origin:
-            db.execute("DELETE FROM withdrawals WHERE earthquake = ?", [item.id])
-            insert(
-                db,
-                "earthquakes",
-                asdict(EarthquakeRow.of(item.id, "table", item.origin, item.agency_id)),
-            )
-        elif old:
-            _note_withdrawal(db, old, edit.by_agency)
-        revision = {"earthquake": item.id, "made": iso(edit.time), "who": edit.who}
-        insert(db, "revisions", revision | {"body": item.origin and to_json(item.origin)})
-        for origin in filter(None, (old.origin if old else None, item.origin)):
-            note_change(db, origin)
-
-
-def forget_imports(db: Database) -> None:
-    for row in rows(db, EarthquakeRow, "SELECT * FROM earthquakes WHERE source = 'table'"):
-        note_change(db, row.origin)
-    for time in column(db, str, "SELECT time FROM withdrawals"):
-        mark_for_association(db, time)
-    db.execute("DELETE FROM earthquakes WHERE source = 'table'")
-    db.execute("DELETE FROM revisions")
-    db.execute("DELETE FROM withdrawals")
-
-
 def withdrawn_between(db: Database, first: datetime, last: datetime) -> list[Withdrawn]:
-    sql = "SELECT body FROM withdrawals WHERE time BETWEEN ? AND ?"
-    return bodies(db, Withdrawn, sql, [iso(first), iso(last)])
+    sql = "SELECT body, place FROM withdrawals WHERE time BETWEEN ? AND ?"
+    found = []
+    for body, place in db.execute(sql, [iso(first), iso(last)]).fetchall():
+        gone = from_json(body, Withdrawn)
+        assert gone.origin.time
+        beside = _listed_near(db, gone.origin.time, REACH, before=place + 1)
+        found.append(replace(gone, neighbours=tuple(beside)))
+    return found
+
+
+def listed_id(db: Database, identifier: str, time: datetime | None) -> str | None:
+    """Return today's id for an earthquake that was listed at this time, even if it is withdrawn.
+
+    An id comes from the first solution, so it changes when the list that gave that is undone.
+    """
+    if exists(db, "SELECT 1 FROM listings WHERE earthquake = ?", [identifier]):
+        return identifier
+    if time is None:
+        return None
+    near = _listed_near(db, time, AGREE_WITHIN)
+    return min(near, key=lambda key: abs(near[key] - time), default=None)
+
+
+def _listed_near(
+    db: Database, time: datetime, within: timedelta, before: int = 2**62
+) -> dict[str, datetime]:
+    """Return the times of the earthquakes near a time, as the rows before a place left them."""
+    sql = """
+        SELECT earthquake, json_extract(body, '$.origin.time') FROM listings l
+        WHERE place IN (SELECT place FROM listing_keys WHERE key BETWEEN ? AND ?) AND place = (
+            SELECT max(place) FROM listings
+            WHERE earthquake = l.earthquake AND is_news AND place < ?
+        ) ORDER BY earthquake
+    """
+    found = db.execute(sql, [minute_of(time - within), minute_of(time + within), before])
+    times = {key: datetime.fromisoformat(text) for key, text in found if text}
+    return {key: each for key, each in times.items() if abs(each - time) <= within}
 
 
 def withdrawn_origin(db: Database, identifier: str) -> Origin | None:
@@ -275,12 +173,30 @@ def withdrawn_origin(db: Database, identifier: str) -> Origin | None:
     return next((gone.origin for gone in bodies(db, Withdrawn, sql, [identifier])), None)
 
 
-def _note_withdrawal(db: Database, quake: EarthquakeRow, by_agency: bool) -> None:
-    time = datetime.fromisoformat(quake.time)
-    near = between(db, time - REACH, time + REACH)
-    neighbours = tuple(row.id for row in near if row.source == "table")
-    gone = Withdrawn(quake.origin, neighbours, quake.agency_id, by_agency)
-    insert(db, "withdrawals", {"earthquake": quake.id, "time": quake.time, "body": to_json(gone)})
+def note_changes(db: Database, origins: Iterable[Origin]) -> None:
+    """Do `note_change` for those of many solutions that are near a record, or its header."""
+    timed = [origin for origin in origins if origin.time]
+    sql = """
+        SELECT key FROM json_each(:times) WHERE key = 0  -- for records attached from any time
+        OR EXISTS (
+            SELECT 1 FROM records WHERE time
+            BETWEEN strftime(:form, value - :near - :longest, 'unixepoch')
+            AND strftime(:form, value + :near, 'unixepoch')
+        ) OR EXISTS (
+            SELECT 1 FROM records WHERE named_time
+            BETWEEN strftime(:form, value - :near, 'unixepoch')
+            AND strftime(:form, value + :near, 'unixepoch')
+        )
+    """
+    longest = "SELECT max(duration_s) FROM records INDEXED BY records_long WHERE duration_s > 600"
+    given = {
+        "times": to_json([int(origin.time.timestamp()) for origin in timed if origin.time]),
+        "form": "%Y-%m-%dT%H:%M:%S",
+        "near": 3 * REACH.total_seconds(),  # a cluster of headers looks twice that far
+        "longest": value(db, float, longest) or 0,
+    }
+    for index in column(db, int, sql, given):
+        note_change(db, timed[index])
 
 
 def note_change(db: Database, origin: Origin) -> None:

@@ -10,6 +10,7 @@ from sqlite_utils import Database
 
 from fieldd.common.database import (
     bodies,
+    column,
     exists,
     from_json,
     insert,
@@ -23,7 +24,7 @@ from fieldd.common.language import tr
 from fieldd.common.times import END_OF_TIME, iso, now
 from fieldd.finding import FindingKind
 from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, Reviewing, last_of
-from labsync.catalog import NotFound, earthquakes
+from labsync.catalog import NotFound, earthquakes, intensity_rule
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
 from labsync.catalog.rows import RecordRow
@@ -44,6 +45,7 @@ _ASSOCIATION_INPUTS = (
     "attribute",
     "latitude",
     "longitude",
+    "soil_kind",
     "station",
     "quality",
     "uncertainty_s",
@@ -105,6 +107,34 @@ def without_earthquake(
 ) -> list[RecordRow]:
     sql = "SELECT * FROM records WHERE station = ? AND time BETWEEN ? AND ? AND earthquake IS NULL"
     return rows(db, RecordRow, sql, [station, iso(first), iso(last)])
+
+
+def rejected_between(db: Database, first: datetime, last: datetime) -> list[RecordRow]:
+    """Return the rejected records of shaking that have no earthquake."""
+    sql = """
+        SELECT * FROM records WHERE time BETWEEN ? AND ? AND earthquake IS NULL
+        AND quality = 'rejected' AND attribute = 'earthquake'
+    """
+    return rows(db, RecordRow, sql, [iso(first), iso(last)])
+
+
+def at_same_time(db: Database, record: RecordRow, station: str) -> RecordRow | None:
+    """Return the first of a station's records that overlaps this one in time."""
+    sql = """
+        SELECT * FROM records WHERE station = ?
+        AND (julianday(time) - julianday(?)) * 86400 BETWEEN -duration_s AND ? ORDER BY time
+    """
+    return one_row(db, RecordRow, sql, [station, record.time, record.duration_s])
+
+
+def unlocated_starts(db: Database, first: datetime, last: datetime) -> list[datetime]:
+    """Return when the records of shaking began that have no located earthquake, strongest first."""
+    sql = """
+        SELECT time FROM records WHERE time BETWEEN ? AND ? AND attribute = 'earthquake'
+        AND NOT EXISTS (SELECT 1 FROM earthquakes e WHERE e.id = earthquake AND e.latitude NOT NULL)
+        ORDER BY pga DESC
+    """
+    return column(db, datetime, sql, [iso(first), iso(last)])
 
 
 def has_earthquake_record(db: Database, station: str) -> bool:
@@ -251,6 +281,8 @@ def _facts(
         attached_to=own.origin if own and row.link == "operator" else None,
         received=files[0].received,
         is_out_of_line=row.out_of_line,
+        intensity_rule=intensity_rule(db),
+        magnitude=row.magnitude,
         reviews=[
             convert(edit, Review, from_attributes=True)
             for edit in edits

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from msgspec import Struct
@@ -15,6 +16,8 @@ from labsync.model.listed import EarthquakeKind
 from labsync.model.marks import Mark
 from labsync.model.reliability import Unreliable
 from labsync.model.review import Change, Decision, Review
+from labsync.model.soils import SoilKind
+from labsync.processing.intensity import Intensity, RuleName
 from labsync.rules.phase_arrivals import Trigger
 
 Status = Literal["pending", "processed", "failed"]
@@ -60,6 +63,9 @@ class RecordColumns(Struct, frozen=True):
     azimuth: float | None
     review: Decision | None  # an analyst's verdict on the whole record
     needs_review: bool
+    station_name: str  # this and the soil are the station table's, or else the header's
+    soil: str
+    soil_kind: SoilKind | None
 
 
 class RecordRow(RecordColumns, frozen=True):
@@ -136,12 +142,21 @@ class ListedRecord(RecordColumns, frozen=True):
     sha256: str
     earthquake_name: str | None
     intensity: float | None
+    intensity_rule: RuleName
+    intensity_is_rough: bool
     delay_s: float | None
     originals: list[str]
     findings: list[Finding]
     unreliable: list[UnreliableUse]
     other_earthquakes: list[str]  # a few that it should also hold; in a tie, its rival is first
     reviews: list[ListedReview]
+
+    @property
+    def ground_intensity(self) -> Intensity | None:
+        """Its intensity, unless that is unknown or unreliable."""
+        if self.intensity is None or self.ground_mark == "unreliable":
+            return None
+        return Intensity(self.intensity, self.intensity_rule, self.intensity_is_rough)
 
 
 class EarthquakeRow(Struct, frozen=True):
@@ -166,6 +181,11 @@ class EarthquakeRow(Struct, frozen=True):
 
     @property
     def origin(self) -> Origin:
-        values = {field.name: getattr(self, field.name) for field in fields(Origin)}
-        values["time"] = datetime.fromisoformat(self.time)
-        return Origin(**values)
+        return _origin_of(self)
+
+
+@lru_cache(maxsize=4096)  # in a sequence, each record asks for hundreds of them
+def _origin_of(row: EarthquakeRow) -> Origin:
+    values = {field.name: getattr(row, field.name) for field in fields(Origin)}
+    values["time"] = datetime.fromisoformat(row.time)
+    return Origin(**values)

@@ -17,6 +17,7 @@ from labsync.cli import (
     felt,
     files,
     lab,
+    models,
     monitor,
     products,
     ratios,
@@ -45,7 +46,9 @@ main.add_commands(Phrase("Set the lab up and run it"), lab.COMMANDS)
 main.add_commands(Phrase("Watch the network"), monitor.COMMANDS, requests.COMMANDS)
 main.add_commands(Phrase("Fill and search the catalog"), catalog.COMMANDS)
 main.add_commands(Phrase("Correct mistakes"), review.COMMANDS, edits.COMMANDS)
-main.add_commands(Phrase("Export data and reports"), felt.COMMANDS, products.COMMANDS)
+main.add_commands(
+    Phrase("Export data and reports"), felt.COMMANDS, models.COMMANDS, products.COMMANDS
+)
 main.add_commands(
     Phrase("Keep the archive safe"), safekeeping.COMMANDS, upkeep.COMMANDS, cards.COMMANDS
 )

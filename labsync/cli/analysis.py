@@ -10,6 +10,7 @@ from fieldd.common.terminal import json_option, print_json, say
 from labsync.cli.recipes import correct_as_asked, recipe_options
 from labsync.cli.shared import (
     POSITIVE,
+    LazyChoice,
     file_argument,
     load_record,
     plot_option,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from fieldd.finding import Use
     from labsync.formats.base import ReadOptions
     from labsync.model.marks import Mark
+    from labsync.processing.intensity import RuleName
     from labsync.processing.measures import Measures
 
 
@@ -124,6 +126,13 @@ def process(
     type=POSITIVE,
     help="Hypocentral distance in km, for the local magnitude. Default: from the header.",
 )
+@click.option(
+    "--intensity",
+    "rule",
+    type=LazyChoice("labsync.processing.intensity", "RULES"),
+    default="shakemap",
+    help="The rule for `intensity`. Default: ShakeMap's, with the header's magnitude.",
+)
 @plot_option
 @read_options
 @json_option
@@ -131,6 +140,7 @@ def measure(
     file: Path,
     asked: dict[str, Any],
     distance: float | None,
+    rule: "RuleName",
     plot: Path | None,
     options: "ReadOptions",
     as_json: bool,
@@ -148,7 +158,9 @@ def measure(
     from labsync.model.marks import marks_of
     from labsync.model.reliability import unreliable
     from labsync.processing import measures
+    from labsync.processing.correction import jma_by_sensor
     from labsync.processing.envelope import MULTIPLE_EVENTS
+    from labsync.processing.intensity import RULES
     from labsync.processing.quality import findings_of
 
     record = load_record(file, options)
@@ -157,8 +169,10 @@ def measure(
     distance = distance or ((line := Export(record).geometry) and line.hypocentral_km) or None
     found, columns = [], []
     doubts = unreliable([*record.findings, *findings_of(record, corrected)])
+    jma, stated = jma_by_sensor(corrected), record.origin.magnitude if record.origin else None
     for item in corrected:
-        values, magnitude = item.measures(), None
+        values = measures.rated(item.measures(jma=jma.get(item.channel.sensor)), rule, stated)
+        magnitude = None
         if distance and values.wood_anderson_mm and item.channel.component != "V":
             magnitude = measures.local_magnitude(values.wood_anderson_mm, distance)
         found.append({"name": item.channel.name, **asdict(values), "local_magnitude": magnitude})
@@ -168,6 +182,7 @@ def measure(
             {
                 "file": str(file),
                 "recipe": recipe,
+                "intensity_rule": rule,
                 "levels": measures.DISTRIBUTION_LEVELS,
                 "channels": found,
             }
@@ -177,6 +192,7 @@ def measure(
             ["", *(item.channel.name for item in corrected), ""],
             ([row[0][0], *(c[2] for c in row), row[0][1]] for row in zip(*columns, strict=True)),
         )
+        click.echo(str(RULES[rule].method))
         notes = dict.fromkeys(f for item in corrected for f in item.findings if f.level == "info")
         print_findings([note for note in notes if note.code == MULTIPLE_EVENTS.code])
     if plot:

@@ -11,21 +11,25 @@ from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say, start_logging
 from fieldd.common.times import short_time
+from labsync.cli.asking import asking, yes_option
 from labsync.cli.shared import (
     POSITIVE,
     UNITS,
     archiving,
     changing,
+    date_option,
     gathered,
     home_option,
+    localised,
     query_options,
     read_options,
     reading,
+    text_option,
     who_option,
 )
 
 if TYPE_CHECKING:
-    from labsync.catalog.queries.search import Query
+    from labsync.catalog.queries.search import Query, Unmatched
     from labsync.formats.base import ReadOptions
     from labsync.tables import Contents, Hints
 
@@ -42,10 +46,11 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
     """
     from labsync.catalog import files, records
     from labsync.catalog.queries import search
-    from labsync.intake import disk, usb_drive
+    from labsync.intake import disk, slips, usb_drive
 
     start_logging(logging.WARNING)
     with changing(home, create=True) as (lab, db):
+        asking(yes=True)(slips.of_files(lab, db, options.station))  # new codes are usual here
         with archiving(lab, db) as show:
             tally = disk.ingest(lab, db, paths, options, show)
         found = {}
@@ -148,6 +153,7 @@ _hint_options = gathered(
 @click.option("--dry-run", is_flag=True, help="Print what the files say, and change nothing.")
 @click.option("--why", default="", help="The reason, for the history.")
 @who_option
+@yes_option
 @json_option
 def import_(
     files: tuple[Path, ...],
@@ -157,13 +163,14 @@ def import_(
     dry_run: bool,
     why: str,
     who: str,
+    yes: bool,
     as_json: bool,
 ) -> None:
     """Import or revise stations, earthquakes and design spectra.
 
     It reads CSV, xlsx, StationXML and QuakeML, and ends by naming what it did not use.
     """
-    from labsync.intake import agency, table_import
+    from labsync.intake import agency, slips, table_import
 
     if not (files or days):
         raise click.UsageError(tr("Name a file, or give --fdsn DAYS."))
@@ -181,6 +188,8 @@ def import_(
     with changing(home, create=True) as (lab, db):
         if days and not lab.config.fdsn:
             raise UsageProblem(tr("labsync.toml has no [fdsn] table with a url."))
+        for table in tables.values():
+            asking(yes)(slips.of_table(db, table.rows))
         done = []
         for path, table in tables.items():
             done += table_import.import_table(lab, db, table.rows, who, why, table.rejected)
@@ -214,13 +223,18 @@ def _read_table(path: Path, hints: "Hints") -> "Contents":
 @json_option
 def list_records(home: Path, query: "Query", as_json: bool) -> None:
     """List and search the records, newest first."""
+    from labsync.catalog.earthquakes import get
     from labsync.catalog.queries import search
     from labsync.cli.tables import print_marked_table
     from labsync.model.marks import Marked
+    from labsync.products.text.earthquake_names import earthquake_name
     from labsync.products.text.wording import word
 
     with reading(home) as (_, db):
-        found = search.find_records(db, query)
+        page = search.page_of_records(db, query)
+        keys = set() if as_json else {row.earthquake or row.candidate for row in page.records}
+        names = {key: earthquake_name(quake) for key in keys if (quake := get(db, key))}
+    found = page.records
     if as_json:
         for row in found:
             print_json(row)
@@ -230,7 +244,8 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
         (
             *(row.sha256[:10], short_time(row.time), row.station),
             Marked(row.ground_pga, row.ground_mark),
-            row.earthquake or (row.candidate and f"{row.candidate}?"),
+            names.get(row.earthquake or row.candidate, "")
+            + "?" * (not row.earthquake and bool(row.candidate)),
             row.epicentral_km and round(row.epicentral_km),
             word(row.quality if row.status == "processed" else row.status)
             + (f", {word(row.attribute)}" if row.attribute not in (None, "earthquake") else ""),
@@ -239,6 +254,14 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
         for row in found
     )
     print_marked_table(headings.split(","), body)
+    _say_why(page.unmatched)
+
+
+def _say_why(unmatched: "Unmatched | None") -> None:
+    if unmatched:
+        from labsync.products.searching import why_empty
+
+        say(why_empty(unmatched, {}, {}), err=True)
 
 
 @click.command()
@@ -257,20 +280,26 @@ def show(record: str, home: Path) -> None:
 @click.command()
 @click.argument("which", metavar="[ID]", required=False)
 @home_option
-@click.option("--date", help="YYYYMMDDhhmm, or its first digits.")
+@date_option
+@text_option
 @json_option
-def earthquakes(which: str | None, home: Path, date: str | None, as_json: bool) -> None:
+def earthquakes(
+    which: str | None, home: Path, date: str | None, text: str | None, as_json: bool
+) -> None:
     """List the earthquakes, or print the table of one.
 
     The table gives peaks and dominant periods by station and component.
     """
-    from labsync.catalog.queries import details, search
+    from labsync.catalog.queries import details, earthquake_search, search
     from labsync.cli.tables import print_marked_table
     from labsync.model.marks import Marked
+    from labsync.products.text.earthquake_names import place_name
 
     with reading(home) as (_, db):
         quake = details.earthquake_details(db, which) if which else None
-        found = [] if quake else search.find_earthquakes(db, search.Query(date=date))
+        query = localised(home, search.Query(date=date, text=text, limit=0 if quake else None))
+        page = earthquake_search.page_of_earthquakes(db, query)
+    found = page.earthquakes
     if as_json:
         for row in [quake] if quake else found:
             print_json(row)
@@ -291,10 +320,11 @@ def earthquakes(which: str | None, home: Path, date: str | None, as_json: bool) 
         headings = tr("id,magnitude,latitude,longitude,records,name")
         sizes = (row.magnitude and f"{row.magnitude:.1f} {row.magnitude_type}" for row in found)
         body = (
-            (r.id, size, r.latitude, r.longitude, r.records, r.name)
+            (r.id, size, r.latitude, r.longitude, r.records, place_name(r))
             for r, size in zip(found, sizes, strict=True)
         )
         print_table(headings.split(","), body)
+        _say_why(page.unmatched)
 
 
 def _print_history(home: Path, code: str, as_json: bool) -> None:

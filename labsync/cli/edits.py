@@ -5,11 +5,20 @@ from pathlib import Path
 import click
 
 from fieldd.common.language import tr
-from fieldd.common.terminal import json_option, print_json, print_table, say
+from fieldd.common.terminal import cell_text, json_option, print_json, say
 from fieldd.common.times import short_time
+from labsync.cli.asking import asking, yes_option
 from labsync.cli.shared import changing, home_option, process_pending, who_option
 
 _why_option = click.option("--why", required=True, help="The reason, for the history.")
+_OPTIONS_OF = {
+    "attach": {"earthquake"},
+    "reclassify": {"attribute"},
+    "retime": {"start", "shift"},
+    "hours": {"all"},
+    "move": {"station"},
+    "refilter": {"recipe", "highpass", "lowpass", "order", "from", "to"},
+}
 
 
 @click.command()
@@ -39,7 +48,10 @@ _why_option = click.option("--why", required=True, help="The reason, for the his
 @click.option("--to", metavar="SECONDS", help="refilter: process only up to this time.")
 @_why_option
 @who_option
-def edit(record: str, action: str, home: Path, who: str, **given: str | bool | None) -> None:
+@yes_option
+def edit(
+    record: str, action: str, home: Path, who: str, yes: bool, **given: str | bool | None
+) -> None:
     """Change a record's station, earthquake, type, time or filter.
 
     With no value, retime and refilter go back to the automatic choice. The action hours corrects a
@@ -51,9 +63,17 @@ def edit(record: str, action: str, home: Path, who: str, **given: str | bool | N
     from labsync.products.text.history import history
     from labsync.products.text.review_wording import window_warnings
 
+    ask, used = asking(yes), {"why", *_OPTIONS_OF.get(action, ())}
+    ask(
+        {
+            name: tr("{action} does not use --{name}.", action=action, name=name)
+            for name, value in given.items()
+            if value and name not in used
+        }
+    )
     with changing(home) as (lab, db):
         known = set(search.station_codes(db))
-        changed = editing.change_record(lab, db, record, action, given, who)
+        changed = editing.change_record(lab, db, record, action, given, who, ask)
         [entry], new = history(db, 1), set(search.station_codes(db)) - known
         if action == "refilter" and (given["from"] or given["to"]):
             process_pending(lab, db)
@@ -64,8 +84,6 @@ def edit(record: str, action: str, home: Path, who: str, **given: str | bool | N
             for finding in for_people(search.record_named(db, changed).findings):
                 if "time" in (finding.affects or ()):
                     say(finding.text)
-    for code in new if action == "move" else ():
-        say(tr("{code} is a new station, in no table. Is it a typo?", code=code))
     if action == "hours" or new:
         say(
             tr(
@@ -83,7 +101,8 @@ def edit(record: str, action: str, home: Path, who: str, **given: str | bool | N
 @home_option
 @_why_option
 @who_option
-def rename(old: str, new: str, home: Path, why: str, who: str) -> None:
+@yes_option
+def rename(old: str, new: str, home: Path, why: str, who: str, yes: bool) -> None:
     """Rename a station, with its records, rows and history.
 
     Its computer needs no change: whatever comes under the old code is filed under the new.
@@ -91,7 +110,7 @@ def rename(old: str, new: str, home: Path, why: str, who: str) -> None:
     from labsync.intake import editing
 
     with changing(home) as (lab, db):
-        editing.rename_station(lab, db, old, new, who, why)
+        editing.rename_station(lab, db, old, new, who, why, asking(yes))
     say(tr("Done."))
 
 
@@ -145,18 +164,21 @@ def history(home: Path, limit: int | None, as_json: bool) -> None:
     """List every import and edit, newest first."""
     from labsync.catalog.indexing.rebuilding import open_for_writing
     from labsync.config import Lab
-    from labsync.products.text.history import history
+    from labsync.products.text.history import change_lines, history
 
     with open_for_writing(Lab.load(home)) as db:  # which first reads any that the catalog lacks
         lines = history(db, limit)
     if as_json:
         print_json(*lines)
         return
-    body = (
-        (line.number, short_time(line.time), line.who, line.what, line.why, line.undone_by)
-        for line in lines
-    )
-    print_table(tr("number,time (UTC),who,what,why,undone by").split(","), body)
+    for line in lines:
+        undone = tr("Undone by entry {number}", number=line.undone_by) if line.undone_by else ""
+        heading = f"{line.number}", f"{short_time(line.time)} UTC", line.who, line.why, undone
+        say(cell_text("  ".join(filter(None, heading))))
+        for text in (line.what, *change_lines(line)):
+            say(f"    {cell_text(text)}")
+    if not lines and limit != 0:
+        say(tr("Nothing has been imported or edited."))
 
 
 @click.command()
@@ -167,9 +189,12 @@ def history(home: Path, limit: int | None, as_json: bool) -> None:
 def undo(number: int, home: Path, why: str, who: str) -> None:
     """Take back an import or an edit, by its number in the history."""
     from labsync.intake import editing
+    from labsync.products.text.history import change_lines, history
 
     with changing(home) as (lab, db):
         editing.undo(lab, db, number, who, why)
+        [line] = history(db, 1)
+    say("\n    ".join((line.what, *change_lines(line))))
     say(tr("Done."))
 
 

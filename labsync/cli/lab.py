@@ -1,6 +1,7 @@
 """Commands that set a lab up and run it."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -16,6 +17,9 @@ from fieldd.common.terminal import (
     stop_on_signal,
 )
 from labsync.cli.shared import home_option
+
+if TYPE_CHECKING:
+    from labsync.config import Lab
 
 _PORT = click.IntRange(0, 65535)
 
@@ -114,6 +118,7 @@ def enrol(code: str, key: tuple[str, ...], home: Path, laptop: bool, stations: s
             raise UsageProblem(tr("{code} is a station. Give the laptop another name.", code=code))
         for unknown in sorted({*map(station_code, only)} - known):
             say(tr("The lab knows no station {code} yet. Check its spelling.", code=unknown))
+    _say_former_keys(code, _former_keys(lab, code))
     enrolment.enrol(lab, code, text, only if laptop else None)
     say(tr("{code} is enrolled.", code=code.upper()))
 
@@ -126,8 +131,41 @@ def revoke(code: str, home: Path) -> None:
     from labsync.archive import enrolment
     from labsync.config import Lab
 
-    enrolment.revoke(Lab.load(home), code)
-    say(tr("The key of {code} is revoked.", code=code.upper()))
+    former = _former_keys(lab := Lab.load(home), code := code.strip().upper())
+    names = former if former and not enrolment.key_of(lab, code) else [code]
+    for name in names:
+        enrolment.revoke(lab, name)
+        say(tr("The key of {code} is revoked.", code=code if name == code else f"{code} ({name})"))
+    _say_former_keys(code, [name for name in former if name not in names])
+
+
+def _former_keys(lab: "Lab", code: str) -> list[str]:
+    """Return the former codes under which a renamed station is enrolled."""
+    import sqlite3
+    from contextlib import suppress
+
+    from fieldd.common.errors import Problem
+    from labsync.archive.enrolment import enrolled
+    from labsync.catalog import open_catalog
+    from labsync.catalog.stations.station_table import renames
+
+    # A key must be revocable even when the catalog is lost.
+    if lab.catalog_path.exists():
+        with suppress(Problem, sqlite3.Error), open_catalog(lab) as db:
+            return [name for name in enrolled(lab) if renames(db).get(name) == code]
+    return []
+
+
+def _say_former_keys(code: str, former: list[str]) -> None:
+    for old in former:
+        say(
+            tr(
+                "{code} still has a key under its former code, {old}. If no computer uses that "
+                "code any longer, run `labsync revoke {old}`.",
+                code=code,
+                old=old,
+            )
+        )
 
 
 @click.command()

@@ -1,7 +1,9 @@
 """Commands that export what the catalog holds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import click
 
@@ -124,8 +126,24 @@ def zip_(home: Path, query: "Query", formats: tuple[str, ...], units: str, out: 
         _write_zip(db, Bundle(lab, found, formats, Wanted(True, units)), out)
 
 
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file that takes long to write. It gets its name only when it is whole."""
+    if path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout
+        with path.open("wb") as file:
+            yield file
+        return
+    part = path.with_name(f"{path.name}.part")
+    try:
+        with part.open("wb") as file:
+            yield file
+        part.replace(path)
+    finally:
+        part.unlink(missing_ok=True)
+
+
 def _write_zip(db: "Database", bundle: "Bundle", out: Path) -> None:
-    with out.open("wb") as file, progress(tr("Writing")) as show:
+    with _replacing(out) as file, progress(tr("Writing")) as show:
         for done, piece in enumerate(bundle.pieces(db)):
             file.write(piece)
             show(done, len(bundle.records) - done)
@@ -167,7 +185,7 @@ def yearbook(year: int, home: Path, out: Path | None) -> None:
 
     with reading(home) as (lab, db), progress(tr("Drawing")) as show:
         found = records_of_year(db, year)
-        with (out := out or Path(f"catalog-{year}.pdf")).open("wb") as file:
+        with _replacing(out := out or Path(f"catalog-{year}.pdf")) as file:
             pages = year_pdf(lab, db, year, found, file, show)
     say(tr("{path}: {count} pages", path=out, count=pages))
 
@@ -188,8 +206,11 @@ def yearbook(year: int, home: Path, out: Path | None) -> None:
     show_default=True,
     help="A station's peak is its largest horizontal at ground level.",
 )
+@_units_option
 @_file_option
-def earthquake_map(earthquake: str, home: Path, quantity: str, component: str, out: Path) -> None:
+def earthquake_map(
+    earthquake: str, home: Path, quantity: str, component: str, units: str, out: Path
+) -> None:
     """Draw an earthquake's peaks or dominant periods on a map.
 
     Peak acceleration and velocity are coloured by intensity. It is written as .png, .pdf or .svg.
@@ -201,7 +222,7 @@ def earthquake_map(earthquake: str, home: Path, quantity: str, component: str, o
     with reading(home) as (lab, db):
         quake, measure = (
             earthquakes.find(db, earthquake),
-            shaking.MappedMeasure(quantity, component),
+            shaking.MappedMeasure(quantity, component, units == "g"),
         )
         picture = pictures.earthquake_map(lab, db, quake, measure, figures.picture_format(out))
     out.write_bytes(picture)

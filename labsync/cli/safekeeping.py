@@ -16,7 +16,7 @@ from labsync.cli.shared import changing, home_option, process_pending, progress,
 
 if TYPE_CHECKING:
     from labsync.archive.copying import CopyOutcome
-    from labsync.archive.verify import Verification
+    from labsync.archive.verify import ArchiveCheck
     from labsync.config import Lab
 
 
@@ -40,9 +40,9 @@ def verify(
     home: Path, repair: bool, sources: tuple[Path, ...], write_off: bool, why: str, who: str
 ) -> None:
     """Re-hash the archive, and name what is altered or missing."""
-    from labsync.archive import arrays, damage, home_files, targets
+    from labsync.archive import arrays, damage, home_files, layout, targets, unfinished
     from labsync.archive import repair as repairing
-    from labsync.archive.verify import Cataloged, survey
+    from labsync.archive.verify import Verifier
     from labsync.catalog.database import snapshot
     from labsync.config import Lab
 
@@ -51,26 +51,30 @@ def verify(
     start_logging(logging.ERROR)
     lab, repair = Lab.load(home), repair or write_off or bool(sources)
     backups = _backups(lab, sources) if repair else []
-    cataloged = (readable := snapshot.cataloged(lab)) or Cataloged()
+    readable = snapshot.cataloged(lab)
     with progress(tr("Verifying")) as show:
-        found = survey(lab, cataloged, show).keep()
-        stale = arrays.damaged(lab, cataloged.processed, show)
-    if repair:
-        found, repaired = repairing.repair(found, cataloged, backups)
-        for path in repaired:
-            say(f"{tr('repaired')}: {path}")
-    if write_off:
-        for path in repairing.write_off(found, f"{iso(now())} {who}: {why}"):
-            say(f"{tr('written off')}: {path}")
-        found = survey(lab, cataloged, rehash=()).keep()
-    wrong = _say_findings(found, home_files.faults(lab), repair)
+        found = (verifier := Verifier(lab, readable, show)).check_all(layout.KINDS)
+        stale = arrays.damaged(lab, verifier.cataloged.processed(), show)
+        repaired = repairing.repair(verifier, backups, thorough=True) if repair else []
+        lines = [f"{tr('repaired')}: {path}" for path in repaired]
+        if remark := f"{iso(now())} {who}: {why}" if write_off else None:
+            given_up = repairing.write_off(verifier, remark)
+            lines += (f"{tr('written off')}: {path}" for path in given_up)
+        found = verifier.check_all() if repair else found
+    unfinished.end_after_repair(lab, backups, remark)
+    for line in lines:
+        say(line)
+    wrong = _say_findings(lab, found, home_files.faults(lab), repair)
+    if interrupted := unfinished.finding(lab):
+        say(interrupted.text)
+        raise SystemExit(1)
     if damage.listed(lab).is_incomplete:
         wrong = True
         say(tr("{path} cannot be read or written again. Remove it.", path=lab.home / damage.NAME))
     if stale:
         damage.note(lab, products=stale)
         say(tr("The stored results of {count} record(s) must be made again.", count=len(stale)))
-    if readable and not targets.is_backup(lab) and snapshot.is_behind(found):
+    if found.is_ahead_of_catalog and not targets.is_backup(lab):
         say(tr("The catalog lacks part of the archive, and is indexing it now."))
         snapshot.mark_unindexed(lab)
         with changing(lab.home):
@@ -102,24 +106,27 @@ def _backups(lab: "Lab", given: tuple[Path, ...]) -> list["Lab"]:
     return found
 
 
-def _say_findings(found: "Verification", others: Mapping[Path, object], repaired: bool) -> bool:
+def _say_findings(
+    lab: "Lab", found: "ArchiveCheck", others: Mapping[Path, object], repaired: bool
+) -> bool:
     """Print what the verification found, and return whether anything is wrong."""
     from labsync.archive import targets
+    from labsync.archive.layout import path_of
     from labsync.archive.repair import senders
 
-    is_backup = targets.is_backup(found.lab)
-    for remark in found.remarks():
+    is_backup = targets.is_backup(lab)
+    for remark in found.remarks:
         say(str(remark))
     for name, reason in found.wrong.items():
-        say(f"{reason}: {found.lab.archive / name}")
-        if not is_backup and (stations := ", ".join(senders(found, name))):
+        say(f"{reason}: {path_of(lab, name)}")
+        if not is_backup and (stations := ", ".join(senders(lab, name))):
             say("  " + tr("Waiting for {stations} to send it again.", stations=stations))
     for path, reason in others.items():
         say(f"{reason}: {path}")
     wrong = len(found.wrong) + len(others)
-    say(tr("{count} file(s) checked, {wrong} wrong.", count=len(found.intact) + wrong, wrong=wrong))
-    if count := sum(map(found.checksums.is_written_off, found.checksums.names - found.intact)):
-        say(tr("{count} file(s) have been written off.", count=count))
+    say(tr("{count} file(s) checked, {wrong} wrong.", count=found.intact + wrong, wrong=wrong))
+    if found.written_off:
+        say(tr("{count} file(s) have been written off.", count=found.written_off))
     if found.wrong and is_backup:
         say(tr("This is a backup. To repair it, run `labsync backup` at the lab."))
     elif found.wrong and not repaired:
@@ -182,7 +189,7 @@ def restore(source: Path, home: Path) -> None:
     A home of the same lab gains what it lacks, and loses nothing. Run it again to resume.
     """
     from fieldd.common.keys import fingerprint
-    from labsync.archive import enrolment, home_files
+    from labsync.archive import enrolment, home_files, unfinished
     from labsync.archive import restore as restoring
     from labsync.catalog.database import snapshot
     from labsync.catalog.indexing import queue, rebuilding
@@ -203,7 +210,10 @@ def restore(source: Path, home: Path) -> None:
     with changing(home, create=True) as (restored, db):
         process_pending(restored, db)
         faulted = queue.count_faulted(db)
-    if not outcome.is_whole:
+    unfinished.end_restore(lab)
+    if doubt := unfinished.finding(lab):
+        say(doubt.text)
+    elif not outcome.is_whole:
         say(tr("Some files could not be restored. `labsync verify --repair` says what to do."))
     elif faulted:
         say(

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from sqlite_utils import Database
 
     from fieldd.record import Record
+    from labsync.catalog.queries.search import Query
     from labsync.config import Lab
     from labsync.formats.base import ReadOptions
     from labsync.processing.correction import Corrected
@@ -189,19 +190,35 @@ def _query(ranges: tuple[str, ...], **given: Any) -> Any:
                 )
             )
         given |= {key: end for key, end in ((f"min_{name}", low), (f"max_{name}", high)) if end}
-    return parse_query(given)
+    return localised(click.get_current_context().params["home"], parse_query(given))
+
+
+def localised(home: Path, query: "Query") -> "Query":
+    """Return a search that finds places and local dates, if it asks for any."""
+    if not (query.text or query.date):
+        return query
+    from labsync.config import Lab
+    from labsync.products.searching import with_geography
+
+    return with_geography(Lab.load(home), query)
+
+
+date_option = click.option(
+    "--date",
+    help="A date as you write it, in UTC or local time. YYYYMMDDhhmm, or its first digits, is UTC.",
+)
+text_option = click.option(
+    "--text", help="Words that must all be found: a place, a name, a soil, a date or M7.1."
+)
 
 
 query_options = gathered(
     "query",
     _query,
-    date=click.option(
-        "--date",
-        help="The date of the record or its earthquake: YYYYMMDDhhmm, or its first digits.",
-    ),
+    date=date_option,
     station=click.option("--station", help="The station's code, with or without accents."),
     earthquake=click.option("--earthquake", help="The earthquake's id, or the start of it."),
-    text=click.option("--text", help="Part of a station's, earthquake's or file's name."),
+    text=text_option,
     min_magnitude=click.option("--min-magnitude", type=NUMBER),
     max_magnitude=click.option("--max-magnitude", type=NUMBER),
     min_distance=click.option("--min-distance", type=NUMBER, help="Epicentral distance, km."),
@@ -224,6 +241,9 @@ query_options = gathered(
     min_vs30=click.option("--min-vs30", type=NUMBER, help="The station's Vs30, in m/s."),
     max_vs30=click.option("--max-vs30", type=NUMBER),
     site_class=click.option("--site-class", help="The site class in the station table."),
+    soil=click.option(
+        "--soil", type=click.Choice(["rock", "firm", "soil", "soft"]), help="The kind of ground."
+    ),
     quality=click.option("--quality", type=click.Choice(["good", "doubtful", "rejected"])),
     review=click.option(
         "--review",
@@ -247,7 +267,8 @@ query_options = gathered(
     ),
     sort=click.option(
         "--sort",
-        help="time, station, pga, ground_pga, magnitude, distance or received; -pga reverses.",
+        help="time, station, pga, ground_pga, magnitude, distance, received, quality or file; "
+        "-pga reverses.",
     ),
     limit=click.option("--limit", type=click.IntRange(0)),
 )
@@ -308,15 +329,19 @@ def bad_values_as_usage() -> Iterator[None]:
 
 @contextmanager
 def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
-    from labsync.catalog import get_meta, open_catalog
+    from labsync.archive import unfinished
+    from labsync.catalog import is_behind, is_rebuilding, open_catalog
     from labsync.config import Lab
 
-    lab = Lab.load(home)
+    if interrupted := unfinished.finding(lab := Lab.load(home)):
+        say(interrupted.text, err=True)
     with open_catalog(lab) as db:
-        if not get_meta(db, "recipes"):  # a migration cleared it; the import below is slow
-            from labsync.catalog.indexing.rebuilding import finish_upgrade
+        if is_rebuilding(db):
+            say(str(unfinished.REBUILD), err=True)
+        if is_behind(lab, db):
+            from labsync.catalog.indexing.rebuilding import catch_up_for_reader  # which is slow
 
-            finish_upgrade(lab, db)
+            catch_up_for_reader(lab, db)
         yield lab, db
 
 

@@ -17,12 +17,12 @@ from fieldd.common.text import decode_text, printable
 from fieldd.common.times import now
 from labsync import tables
 from labsync.archive.edit_kinds import EarthquakeImport
-from labsync.catalog import earthquakes
-from labsync.catalog.editing import edits
+from labsync.catalog.editing import edits, listings
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import FdsnConfig, Lab
 from labsync.intake.table_import import ImportedTable, outcome
 from labsync.model.listed import Listed
+from labsync.rules.listing import Source
 from labsync.tables.cells import MAX_TABLE_BYTES
 
 _TIMEOUT_S = 60  # chosen: an agency's service is slow after a large earthquake
@@ -63,22 +63,24 @@ class Agency:
         """
         who = urllib.parse.urlsplit(self._url).hostname or self._url
         listing = self._list(since)
-        plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True)
-        missing = [q for q in earthquakes.given_only_by(db, who, since) if q.id not in plan.matched]
+        source = Source(who, by_agency=True, is_polled=True)
+        missing = _missing(db, source, listing, since)
         deleted = [quake for quake in missing if quake.agency_id in listing.rejected]
         failure = None
         if (unlisted := [quake for quake in missing if quake not in deleted]) and not is_brief:
             failure = self._look_up(unlisted, listing, deleted)
-            plan = earthquakes.plan_import(db, listing.earthquakes, is_feed=True)
-        gone = [Listed(None, id=quake.id) for quake in deleted if quake.id not in plan.matched]
-        if changes := (*plan.changed, *gone):
-            edit = EarthquakeImport(
-                time=now(), who=who, why="FDSN", earthquakes=changes, by_agency=True
-            )
-            edits.make(lab, db, edit)
+        with edits.planning(lab, db):  # only now, since the agency may be slow to answer
+            still = _missing(db, source, listing, since) if deleted else []
+            gone = [Listed(None, q.agency_id, q.id, q.origin) for q in deleted if q in still]
+            plan = listings.plan(db, source, said := [*listing.earthquakes, *gone])
+            if rows := tuple(plan.unsaid):
+                edit = EarthquakeImport(
+                    time=now(), who=who, why="FDSN", earthquakes=rows, by_agency=True, polled=True
+                )
+                edits.make(lab, db, edit)
         if isinstance(failure, AgencyBusy):
             raise failure
-        return outcome(plan, listing.left, len(gone))
+        return outcome(said, plan.outcomes, listing.left)
 
     def _list(self, since: datetime) -> tables.Contents:
         span = {"starttime": since}
@@ -121,6 +123,14 @@ class Agency:
             else:
                 deleted.append(quake)
         return failure
+
+
+def _missing(
+    db: Database, source: Source, listing: tables.Contents, since: datetime
+) -> list[EarthquakeRow]:
+    """Return the earthquakes that only this agency has given, and that its answer lacks."""
+    matched = {each.id for each in listings.plan(db, source, listing.earthquakes).outcomes}
+    return [row for row in listings.given_only_by(db, source.who, since) if row.id not in matched]
 
 
 def _ask(url: str, query: Mapping[str, object]) -> tables.Contents:

@@ -1,6 +1,6 @@
 """An operator's request, from a form, the API or the command line, as an edit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
 from typing import Any, TypedDict
 
@@ -12,10 +12,12 @@ from sqlite_utils import Database
 from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import Phrase, tr
 from fieldd.common.settings import station_code
+from fieldd.common.text import without_controls
 from fieldd.common.times import iso, now, short_time
 from fieldd.common.validation import explain
 from labsync.archive.edit_kinds import (
     Acknowledgement,
+    AnyEdit,
     EarthquakeImport,
     FileWithdrawal,
     HourShift,
@@ -25,14 +27,15 @@ from labsync.archive.edit_kinds import (
     RowWithdrawal,
     Undoing,
 )
-from labsync.archive.enrolment import enrolled
 from labsync.catalog import NotFound, earthquakes, files, records
 from labsync.catalog.alerting import alarms
-from labsync.catalog.editing import edit_log, edits, hours
+from labsync.catalog.editing import edits, hours
 from labsync.catalog.queries import search
 from labsync.catalog.rows import EarthquakeRow
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
+from labsync.intake import slips, undoing
+from labsync.intake.confirming import Ask, Doubts, without_asking
 from labsync.model.listed import Listed
 from labsync.model.review import Window
 from labsync.notation.dates import moment_or_none
@@ -54,19 +57,45 @@ class _Signature(TypedDict):
 
 
 def change_record(
-    lab: Lab, db: Database, name: str, action: str, given: Mapping[str, Any], who: str
+    lab: Lab,
+    db: Database,
+    name: str,
+    action: str,
+    given: Mapping[str, Any],
+    who: str,
+    ask: Ask = without_asking,
 ) -> str:
     """Make an edit to a record, and return its id. `given` holds "why", and the action's values."""
+    text = {key: str(value).strip() for key, value in given.items() if value is not None}
+    text = {key: value for key, value in text.items() if value}
     record = records.find(db, name)
-    text = {key: str(value).strip() for key, value in given.items() if value not in (None, "")}
-    signature = signed(who, text.get("why", ""))
+    _make_confirmed(lab, db, lambda: _record_edit(lab, db, name, action, text, who), ask)
+    return record
+
+
+def _make_confirmed(
+    lab: Lab, db: Database, plan: Callable[[], tuple[AnyEdit, Doubts]], ask: Ask
+) -> None:
+    """Plan an edit under the write lock, and make it. Doubts are asked without holding the lock."""
+    answered: Doubts = {}
+    while True:
+        with edits.planning(lab, db):
+            edit, doubts = plan()
+            if not doubts or doubts == answered:
+                edits.make(lab, db, edit)
+                return
+        ask(answered := doubts)
+
+
+def _record_edit(
+    lab: Lab, db: Database, name: str, action: str, text: Mapping[str, str], who: str
+) -> tuple[AnyEdit, Doubts]:
+    record, signature = records.find(db, name), signed(who, text.get("why", ""))
     if action == "hours":
         is_for_all = text.get("all", "no").lower() not in ("no", "false", "0")
-        edits.make(lab, db, _hour_shift(db, record, is_for_all, signature))
-        return record
+        return _hour_shift(db, record, is_for_all, signature), {}
     if action == "refilter":
-        edits.make(lab, db, replace(refiltering(lab, db, record, text), **signature))
-        return record
+        return replace(refiltering(lab, db, record, text), **signature), {}
     values: dict[str, Any] = {"kind": action}
     if action == "attach":
         with concerning("earthquake"):
@@ -100,8 +129,7 @@ def change_record(
         )
     except msgspec.ValidationError as error:
         raise UsageProblem(f"{explain(error)}.") from None
-    edits.make(lab, db, edit)
-    return record
+    return edit, slips.of_record_edit(lab, db, edit, text)
 
 
 def _hour_shift(db: Database, record: str, is_for_all: bool, signature: _Signature) -> HourShift:
@@ -124,6 +152,8 @@ def _new_start(db: Database, record: str, text: Mapping[str, str]) -> datetime |
     """
     if not text.keys() & {"start", "shift"}:
         return None
+    if text.keys() >= {"start", "shift"}:
+        raise refusal(shift=tr("Give the time or a shift, not both."))
     recorded = row.recorded_start if (row := records.get(db, record)) else None
     shift = to_float(text.get("shift", ""))
     if shift is not None and abs(shift) < 3e9 and recorded:
@@ -134,22 +164,28 @@ def _new_start(db: Database, record: str, text: Mapping[str, str]) -> datetime |
     raise refusal(**{"start" if "start" in text else "shift": said})
 
 
+@edits.planned
 def acknowledge(lab: Lab, db: Database, alarm: str, who: str, why: str = "") -> None:
-    if not alarms.is_known(db, alarm):
+    if not alarms.get(db, alarm):
         raise NotFound(tr("There is no alarm {alarm}.", alarm=alarm))
-    edits.make(
-        lab,
-        db,
-        Acknowledgement(time=now(), who=who, why=why[:_LONGEST_REASON], alarm=alarm),
-    )
+    edits.make(lab, db, Acknowledgement(**_signature(who, why), alarm=alarm))
 
 
-def rename_station(lab: Lab, db: Database, old: str, new: str, who: str, why: str) -> str:
+def rename_station(
+    lab: Lab, db: Database, old: str, new: str, who: str, why: str, ask: Ask = without_asking
+) -> str:
     """Rename a station, and return its new code. If another has that code, the two are merged."""
-    signature, retired = signed(who, why), renames(db)
+    _make_confirmed(lab, db, lambda: _renaming(lab, db, old, new, signed(who, why)), ask)
+    return station_code(new)
+
+
+def _renaming(
+    lab: Lab, db: Database, old: str, new: str, signature: _Signature
+) -> tuple[Renaming, Doubts]:
+    retired = renames(db)
     with concerning("new"):
         old, new = search.station_named(db, old), station_code(new)
-    if old not in {*search.station_codes(db), *(retired.get(c, c) for c in enrolled(lab))}:
+    if old not in slips.known_codes(lab, db):
         raise NotFound(tr("There is no station {typed}.", typed=old))
     if old == new:
         raise refusal(new=tr("The station is called {code} already.", code=new))
@@ -168,8 +204,8 @@ def rename_station(lab: Lab, db: Database, old: str, new: str, who: str, why: st
                 new=new,
             )
         )
-    edits.make(lab, db, Renaming(**signature, old=old, new=new))
-    return new
+    edit = Renaming(**signature, old=old, new=new)
+    return edit, slips.of_renaming(lab, db, edit)
 
 
 def earthquake_named(db: Database, name: str) -> EarthquakeRow:
@@ -182,14 +218,16 @@ def earthquake_named(db: Database, name: str) -> EarthquakeRow:
     return quake
 
 
+@edits.planned
 def withdraw_earthquake(lab: Lab, db: Database, name: str, who: str, why: str) -> None:
     quake = earthquake_named(db, name)
     if quake.source != "table":
         raise UsageProblem(tr("This earthquake comes from its records. Detach them instead."))
-    gone = (Listed(None, id=quake.id),)
+    gone = (Listed(None, quake.agency_id, quake.id, quake.origin),)
     edits.make(lab, db, EarthquakeImport(**signed(who, why), earthquakes=gone))
 
 
+@edits.planned
 def withdraw_file(
     lab: Lab, db: Database, name: str, who: str, why: str, whole_record: bool = False
 ) -> None:
@@ -201,6 +239,7 @@ def withdraw_file(
     edits.make(lab, db, FileWithdrawal(**signed(who, why), files=hashes))
 
 
+@edits.planned
 def withdraw_rows(
     lab: Lab, db: Database, station: str, start: str | None, who: str, why: str
 ) -> None:
@@ -214,27 +253,25 @@ def withdraw_rows(
     if start and len(chosen) != 1:
         known = ", ".join(text.removesuffix("T00:00:00.000000Z") for text in texts.values())
         raise UsageProblem(tr("The rows of {code} begin at: {known}.", code=code, known=known))
-    edits.make(lab, db, RowWithdrawal(**signed(who, why), code=code, starts=tuple(chosen)))
+    edit = RowWithdrawal(**signed(who, why), code=code, starts=tuple(chosen))
+    edits.make(lab, db, edit if start else replace(edit, every_row=True))
 
 
 def undo(lab: Lab, db: Database, number: int, who: str, why: str) -> None:
-    if (entry := edit_log.entry(db, number)) is None:
-        raise NotFound(tr("There is no entry {number}. See `labsync history`.", number=number))
-    if entry.undone_by:
-        raise UsageProblem(
-            tr(
-                "Entry {number} is undone already. To have it again, undo entry {other}.",
-                number=number,
-                other=entry.undone_by,
-            )
-        )
-    edits.make(lab, db, Undoing(**signed(who, why), undoes=number))
+    undoing.make_undo(lab, db, Undoing(**signed(who, why), undoes=number))
 
 
 def signed(who: str, why: str) -> _Signature:
     if not why.strip():
         raise refusal(why=str(NO_REASON))
-    return {"time": now(), "who": who, "why": why.strip()[:_LONGEST_REASON]}
+    return _signature(who, why)
+
+
+def _signature(who: str, why: str) -> _Signature:
+    if len(why := without_controls(why).strip()) > _LONGEST_REASON:
+        said = tr("{key} is longer than {most} characters.", key=tr("Why"), most=_LONGEST_REASON)
+        raise refusal(why=said)
+    return {"time": now(), "who": without_controls(who), "why": why}
 
 
 def refiltering(lab: Lab, db: Database, record: str, given: Mapping[str, str]) -> Refiltering:

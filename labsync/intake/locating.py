@@ -12,20 +12,24 @@ from fieldd.common.times import now, short_time
 from fieldd.record import Origin
 from labsync.archive.edit_kinds import EarthquakeImport
 from labsync.catalog import earthquakes, records
-from labsync.catalog.editing import edits
+from labsync.catalog.editing import edits, listings
 from labsync.catalog.rows import EarthquakeRow, RecordRow
+from labsync.catalog.stations import positions
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
-from labsync.intake import editing
+from labsync.intake import confirming, editing, slips
 from labsync.model.geodesy import geometry
 from labsync.model.listed import Listed
-from labsync.model.travel_times import FARTHEST_KM, LEEWAY, whole_hours
+from labsync.model.travel_times import FARTHEST_KM, LEEWAY, WIDEST_ZONE_H, whole_hours
+from labsync.rules.listing import Source
 from labsync.rules.magnitudes import times_off
 from labsync.rules.phase_arrivals import Trigger, hours_off, is_sign_wrong
 from labsync.tables.typed import read_origin
 
 _LAB_CLOCK_SLACK = timedelta(minutes=10)  # assumed: the most that the lab's clock is behind
 _MOST_NAMED = 12
+_SAME_TIME = timedelta(seconds=75)  # chosen: another agency's time, cut to the minute
+_FIRST_RECORD = timedelta(minutes=3)  # chosen: the waves' time to the first station that triggers
 _TOO_SMALL = Phrase(
     "That is too small for the recorded peaks, which reach {gal} gal at {km:.0f} km."
 )
@@ -34,26 +38,26 @@ _TOO_LARGE = Phrase(
 )
 
 
+@edits.planned
 def locate(lab: Lab, db: Database, name: str | None, given: Mapping[str, str], who: str) -> str:
     """Store a typed origin, and return its earthquake's id.
 
-    What looks like a typing mistake is refused, unless `given` has "insist".
+    What looks like a typing mistake must first be confirmed.
     """
     quake = editing.earthquake_named(db, name) if name else None
     origin = _origin(given)
-    item = _listed(db, origin, quake)
+    item, key = _listed(db, origin, quake)
     signed = editing.signed(who, given.get("why", ""))
     edit = EarthquakeImport(**signed, earthquakes=(item,), typed=True)
-    if not given.get("insist"):
-        own = records.of_earthquake(db, quake.id) if quake else []
-        kept = _records_after(lab, db, edit)
-        slips = dict(_slips(db, origin, quake, own)) or dict(_wrong_size(origin, own or kept))
-        if doubts := [*_replacing(db, item, quake), *_leaving(own, kept)]:
-            slips["insist"] = " ".join(doubts)
-        if slips:
-            raise refusal(**{"insist": tr("Nothing was saved.")} | slips)
+    own = records.of_earthquake(db, quake.id) if quake else []
+    kept = _records_after(lab, db, edit, key)
+    doubts = dict(_wrong_zone(db, origin, quake, own, kept)) | dict(_wrong_sign(db, origin))
+    doubts = doubts or dict(_wrong_size(origin, own or kept))
+    if outcome := [*_replacing(db, key, quake), *_leaving(own, kept)]:
+        doubts[""] = " ".join(outcome)
+    confirming.on_form(given)(doubts)
     edits.make(lab, db, edit)
-    return item.id
+    return key
 
 
 def _origin(given: Mapping[str, str]) -> Origin:
@@ -72,42 +76,74 @@ def _origin(given: Mapping[str, str]) -> Origin:
     return origin
 
 
-def _listed(db: Database, origin: Origin, quake: EarthquakeRow | None) -> Listed:
-    """Return the origin as a list's row, with its id or the one that an import would give it."""
-    if quake is None or quake.source != "table":
-        plan = earthquakes.plan_import(db, [Listed(origin)])
-        if plan.withdrawn:
-            raise UsageProblem(
-                tr(
-                    "That is earthquake {id}, which was withdrawn. `labsync undo NUMBER --why "
-                    "TEXT` brings it back.",
-                    id=plan.withdrawn[0],
-                )
+def _listed(db: Database, origin: Origin, quake: EarthquakeRow | None) -> tuple[Listed, str]:
+    """Return the origin as a list's row, and the id of the earthquake that it will be about."""
+    row = Listed(origin)
+    if quake and quake.source == "table":
+        row = Listed(origin, quake.agency_id, quake.id, quake.origin)
+    [outcome] = listings.plan(db, Source(is_typed=True), [row]).outcomes
+    assert outcome.id
+    if outcome.is_news:
+        return row, outcome.id
+    if outcome.before and outcome.before.withdrawn_by:
+        raise UsageProblem(
+            tr(
+                "That is earthquake {id}, which was withdrawn. `labsync undo NUMBER --why "
+                "TEXT` brings it back.",
+                id=outcome.id,
             )
-        [identifier] = plan.matched
-        if (quake := earthquakes.get(db, identifier)) is None:
-            return Listed(origin, id=identifier)
-    if quake.origin == origin:
-        raise UsageProblem(tr("Earthquake {id} already has exactly these values.", id=quake.id))
-    return Listed(origin, quake.agency_id, quake.id)
+        )
+    raise UsageProblem(tr("Earthquake {id} already has exactly these values.", id=outcome.id))
 
 
-def _slips(
-    db: Database, origin: Origin, quake: EarthquakeRow | None, own: Sequence[RecordRow]
+def _wrong_zone(
+    db: Database,
+    origin: Origin,
+    quake: EarthquakeRow | None,
+    own: Sequence[RecordRow],
+    kept: Sequence[RecordRow],
 ) -> Iterator[tuple[str, str]]:
-    """Yield each field that seems to hold a wrong time zone or sign, with a message."""
+    """Yield a doubt if the time is whole hours from its records, or from a like earthquake."""
+    assert origin.time
+    time, was = short_time(origin.time), quake and quake.origin.time
+    if was and abs(origin.time - was) < LEEWAY:
+        return
     first = min((datetime.fromisoformat(row.start) for row in own if row.start), default=None)
-    was = quake and quake.origin.time
-    is_moved = was and origin.time and whole_hours(origin.time - was, LEEWAY)
-    if is_moved and first and (hours := hours_off(Trigger("", "", first, 0), origin)):
+    if was and first and whole_hours(origin.time - was, LEEWAY):
+        hours = hours_off(Trigger("", "", first, 0), origin)
+    elif twins := [twin for twin in slips.hours_away(db, origin, _SAME_TIME) if twin[0]]:
+        said = tr(
+            "That is {time} UTC, {hours} h from earthquake {id}, at {other} UTC. If they are "
+            "the same one, check whether the time is UTC or local.",
+            time=time,
+            hours=abs(twins[0][0]),
+            id=twins[0][1].id,
+            other=short_time(twins[0][1].time),
+        )
+        yield "zone", said
+        return
+    else:
+        hours = None if kept else _hours_to_unlocated(db, origin.time)
+    if hours:
         said = tr(
             "That is {time} UTC, {hours} h from its records. Is it UTC or local?",
-            time=short_time(origin.time),
+            time=time,
             hours=abs(hours),
         )
         yield "zone", said
-    places = [(row.latitude, row.longitude) for row in own]
-    places += [(epoch.latitude, epoch.longitude) for epoch in station_table(db)]
+
+
+def _hours_to_unlocated(db: Database, time: datetime) -> int | None:
+    """Return the whole hours from a time to records that have no located earthquake, if any are."""
+    reach = timedelta(hours=WIDEST_ZONE_H) + _FIRST_RECORD
+    starts = records.unlocated_starts(db, time - reach, time + reach)
+    return next(filter(None, (whole_hours(start - time, _FIRST_RECORD) for start in starts)), None)
+
+
+def _wrong_sign(db: Database, origin: Origin) -> Iterator[tuple[str, str]]:
+    """Yield a doubt if the epicentre is far from every station, in the table or in a header."""
+    places = [(epoch.latitude, epoch.longitude) for epoch in station_table(db)]
+    places += positions.of_records(db)
     lines = [(line.epicentral_km, place) for place in places if (line := geometry(origin, *place))]
     if not lines:
         return
@@ -120,8 +156,8 @@ def _slips(
         yield "longitude" if mirrored and mirrored.epicentral_km < km else "latitude", said
 
 
-def _replacing(db: Database, item: Listed, quake: EarthquakeRow | None) -> Iterator[str]:
-    if (other := earthquakes.get(db, item.id)) and other != quake:
+def _replacing(db: Database, key: str, quake: EarthquakeRow | None) -> Iterator[str]:
+    if (other := earthquakes.get(db, key)) and other != quake:
         yield tr(
             "Earthquake {id} is listed at nearly that time and place. This would replace its "
             "solution.",
@@ -142,13 +178,13 @@ def _wrong_size(origin: Origin, own: Sequence[RecordRow]) -> Iterator[tuple[str,
         yield "magnitude", str(said).format(gal=round(gal, 1 if gal < 10 else None), km=km)
 
 
-def _records_after(lab: Lab, db: Database, edit: EarthquakeImport) -> list[RecordRow]:
+def _records_after(lab: Lab, db: Database, edit: EarthquakeImport, key: str) -> list[RecordRow]:
     """Return the records that the earthquake would have after this edit.
 
     Those whose station has no position count too, because no origin could fit them any better.
     """
     with edits.trial(lab, db, edit):
-        unsure = records.perhaps_of_earthquake(db, key := edit.earthquakes[0].id)
+        unsure = records.perhaps_of_earthquake(db, key)
         return records.of_earthquake(db, key) + [r for r in unsure if r.link == "no_position"]
 
 

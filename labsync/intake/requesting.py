@@ -32,6 +32,7 @@ _LONGEST = {"recorder": 32, "event": 200, "limit": 32, "value": 64, "profile": 3
 _NEEDED = {"resend": ("event",), "limit": ("limit", "value"), "profile": ("profile",)}
 
 
+@edits.planned
 def leave(
     lab: Lab, db: Database, typed: str, action: str, given: Mapping[str, object], who: str
 ) -> remote.Left:

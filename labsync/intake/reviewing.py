@@ -9,10 +9,10 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import Problem, UsageProblem, refusal
 from fieldd.common.language import tr
-from labsync.archive.edit_kinds import Refiltering, Reviewing, last_of
+from labsync.archive.edit_kinds import Refiltering, Reviewing, as_one, last_of
 from labsync.catalog import records
 from labsync.catalog.editing import edits
-from labsync.catalog.editing.edit_log import edits_of
+from labsync.catalog.editing.edit_log import edits_of, settings_in
 from labsync.catalog.files import files_of, load_parts
 from labsync.catalog.queries import details
 from labsync.catalog.stations.station_table import station_table
@@ -36,7 +36,7 @@ def review(
     given: Mapping[str, str],
     who: str,
 ) -> list[int]:
-    """Store new corners or a new window, a verdict, or both. Return the numbers of the edits.
+    """Store new corners or a new window, a verdict, or both. Return the entry's number, if any.
 
     `given` holds "why", any of `ADJUSTABLE`, and perhaps "seen": the `fingerprint` of the result
     that the analyst looked at. The verdict is for the new result, even before that is stored.
@@ -49,10 +49,9 @@ def review(
         basis = preview_with(lab, db, found.id, settings).basis
     else:
         basis = basis_of(found.summary, found.analysis)
+    changed = tr("This record changed while you looked at it, so nothing was stored. Look again.")
     if given.get("seen") and given["seen"] != fingerprint(basis, settings):
-        raise Problem(
-            tr("This record changed while you looked at it, so nothing was stored. Look again.")
-        )
+        raise Problem(changed)
     made: list[Refiltering | Reviewing] = [replace(adjusted, **signature)] if adjusted else []
     if action:
         stated = dict(enumerate(found.summary.channel_names))
@@ -63,7 +62,13 @@ def review(
         made.append(
             Reviewing(**signature, record=found.id, verdict=verdict, channels=chosen, basis=basis)
         )
-    return [edits.make(lab, db, edit) for edit in made]
+    with edits.planning(lab, db):  # only now, since the preview is slow
+        if (
+            records.settings_for(lab, db, found.id, adjustment(lab, db, found.id, given))
+            != settings
+        ):
+            raise Problem(changed)
+        return [edits.make(lab, db, as_one(made[::-1]))] if made else []
 
 
 def asked_for(db: Database, record: str) -> dict[str, str]:
@@ -72,11 +77,7 @@ def asked_for(db: Database, record: str) -> dict[str, str]:
 
 
 def _typed(edit: Refiltering | None) -> dict[str, str]:
-    if edit is None:
-        return {}
-    values = {name: getattr(edit, name) for name in ("recipe", "order", "highpass", "lowpass")}
-    values |= dict(zip(("from", "to"), edit.window_s or (), strict=False))
-    return {name: str(value) for name, value in values.items() if value}
+    return {name: str(value) for name, value in settings_in(edit).items() if value}
 
 
 def adjustment(lab: Lab, db: Database, record: str, given: Mapping[str, str]) -> Refiltering | None:
@@ -88,7 +89,9 @@ def adjustment(lab: Lab, db: Database, record: str, given: Mapping[str, str]) ->
     changes = {name: given[name].replace("auto", "") for name in ADJUSTABLE if name in given}
     check_lowpass(db, record, changes)
     edit = editing.refiltering(lab, db, record, before | changes) if changes else None
-    return edit if edit and _typed(edit) != before else None
+    if edit is None or _typed(edit) == before:
+        return None
+    return replace(edit, kept=tuple(name for name in settings_in(edit) if name not in changes))
 
 
 def check_lowpass(db: Database, record: str, given: Mapping[str, str]) -> None:

@@ -57,8 +57,8 @@ def _requests(lab: Lab, station: str, computer: str) -> tuple[RemoteRequest, ...
     """Return a computer's remote requests. With no catalog they wait, and the reply goes on."""
     try:
         with open_catalog(lab) as db:
-            return remote.waiting(db, station, computer)
-    except (Problem, sqlite3.DatabaseError) as error:
+            return remote.hand_over(lab, db, station, computer)
+    except (Problem, OSError, sqlite3.DatabaseError) as error:
         log.warning("%s: any requests for it wait, because: %s", station, error)
         return ()
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
@@ -13,18 +12,27 @@ from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import Phrase, PhraseList, tr
 from fieldd.common.times import now
 from fieldd.record import Origin
-from labsync.archive.edit_kinds import AnyEdit, DesignImport, EarthquakeImport, StationImport
-from labsync.catalog import earthquakes
-from labsync.catalog.editing import edits
-from labsync.catalog.queries import design, search
-from labsync.catalog.stations.station_table import renames, station_table
+from labsync.archive.edit_kinds import (
+    AnyEdit,
+    DesignImport,
+    EarthquakeImport,
+    ModelImport,
+    StationImport,
+    as_one,
+)
+from labsync.catalog.editing import edits, listings
+from labsync.catalog.queries import design, ground_motion, search
+from labsync.catalog.stations.station_table import editable, renames, station_table
 from labsync.config import Lab
 from labsync.model.design import DesignSpectrum, subject_of, zone_key
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
+from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
+from labsync.notation.labels import plain
 from labsync.notation.units import GAL_PER_UNIT
-from labsync.rules.amending import amended, emptied
+from labsync.rules.amending import emptied
+from labsync.rules.listing import Outcome, Source
 from labsync.rules.matching import REVISED_MAGNITUDES, magnitudes_apart
 from labsync.tables import Hints, Row, unused
 from labsync.tables.labels import LABELS
@@ -35,6 +43,7 @@ KINDS = {
     "stations": Phrase("Stations"),
     "earthquakes": Phrase("Earthquakes"),
     "design": Phrase("Design spectra"),
+    "models": Phrase("Ground-motion models"),
 }
 
 # Chosen: more than rounding moves a station, or than a revision usually moves an epicentre.
@@ -56,7 +65,7 @@ class Planned(NamedTuple):
 
     outcome: ImportedTable
     changes: Sequence[tuple[Row | None, Row]]  # each row as it is, and as it would be
-    edit: Callable[..., AnyEdit]  # given its time, who and why
+    edit: Callable[..., AnyEdit] | None  # given its time, who and why; None if there is no row
 
 
 def hints_from(given: Mapping[str, str | None]) -> Hints:
@@ -72,6 +81,7 @@ def hints_from(given: Mapping[str, str | None]) -> Hints:
     return Hints(zone=zone, **said)
 
 
+@edits.planned
 def import_table(
     lab: Lab, db: Database, table: Sequence[Row], who: str, why: str, rejected: Sequence[str] = ()
 ) -> list[ImportedTable]:
@@ -86,16 +96,21 @@ def plan_table(db: Database, table: Sequence[Row], rejected: Sequence[str] = ())
     """
     epochs = [row for row in table if isinstance(row, StationEpoch)]
     listed = [row for row in table if isinstance(row, Listed)]
-    spectra = [_filed(db, row, epochs) for row in table if isinstance(row, DesignSpectrum)]
+    spectra = [row for row in table if isinstance(row, DesignSpectrum)]
     plans = [_plan_stations(db, epochs)] if epochs else []
     plans += [_plan_spectra(db, spectra, epochs)] if spectra else []
+    models = [row for row in table if isinstance(row, TabulatedModel)]
+    plans += [_plan_models(db, models)] if models else []
     return plans + ([_plan_earthquakes(db, listed, rejected)] if listed or not plans else [])
 
 
 def carry_out(lab: Lab, db: Database, plans: Sequence[Planned], who: str, why: str) -> list[int]:
-    """Make an edit for each kind of row that changes, and return their numbers."""
-    due = (plan.edit(time=now(), who=who, why=why) for plan in plans if plan.changes)
-    return [edits.make(lab, db, edit) for edit in due]
+    """Make one entry of all that a table says, and return its number, unless the table is empty.
+
+    Rows that change nothing are kept too: they hold if an earlier import is undone.
+    """
+    said = [plan.edit(time=now(), who=who, why=why) for plan in plans if plan.edit]
+    return [edits.make(lab, db, as_one(said))] if said else []
 
 
 def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
@@ -107,12 +122,9 @@ def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
                 new=retired[old],
             )
         )
-    known = {(e.code, e.start): replace(e, former_codes=()) for e in station_table(db)}
-    told: dict[tuple[str, datetime | None], StationEpoch] = {}
-    for epoch in epochs:
-        own = [row for row in (known | told).values() if row.code == epoch.code]
-        told |= {(row.code, row.start): row for row in amended(own, epoch)}
-    epochs = list(told.values())
+    table, edit = editable(db), partial(StationImport, stations=tuple(epochs), amends=True)
+    known = {(epoch.code, epoch.start): epoch for epoch in table.epochs()}
+    epochs = table.add(epochs, amend=True)
     changed = tuple(epoch for epoch in epochs if known.get((epoch.code, epoch.start)) != epoch)
     changes = [(known.get((epoch.code, epoch.start)), epoch) for epoch in changed]
     new = sum(before is None for before, _ in changes)
@@ -124,7 +136,7 @@ def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
     counts = ImportedTable(
         "stations", new, len(changed) - new, len(epochs) - len(changed), 0, notes
     )
-    return Planned(counts, changes, partial(StationImport, stations=changed))
+    return Planned(counts, changes, edit)
 
 
 def _station_moves(
@@ -173,8 +185,11 @@ def _filed(db: Database, spectrum: DesignSpectrum, new: Sequence[StationEpoch]) 
 
 
 def _plan_spectra(
-    db: Database, spectra: Sequence[DesignSpectrum], epochs: Sequence[StationEpoch]
+    db: Database, given: Sequence[DesignSpectrum], epochs: Sequence[StationEpoch]
 ) -> Planned:
+    spectra = [_filed(db, each, epochs) for each in given]
+    # A retired code stays as typed, so that undoing the renaming takes the spectrum along.
+    said = (a if a.station in renames(db) else b for a, b in zip(given, spectra, strict=True))
     known = {subject_of(spectrum): spectrum for spectrum in design.design_spectra(db)}
     changed = tuple(each for each in spectra if known.get(subject_of(each)) != each)
     left, zones = Unused(), {zone_key(epoch.zone) for epoch in (*station_table(db), *epochs)}
@@ -185,23 +200,30 @@ def _plan_spectra(
     new = sum(before is None for before, _ in changes)
     same = len(spectra) - len(changed)
     counts = ImportedTable("design", new, len(changed) - new, same, 0, left.lines())
-    return Planned(counts, changes, partial(DesignImport, spectra=changed))
+    return Planned(counts, changes, partial(DesignImport, spectra=tuple(said)))
+
+
+def _plan_models(db: Database, models: Sequence[TabulatedModel]) -> Planned:
+    known = {plain(each.name): each for each in ground_motion.imported(db)}
+    pairs = [(known.get(plain(each.name)), each) for each in models]
+    changes = [(before, after) for before, after in pairs if before != after]
+    new = sum(before is None for before, _ in changes)
+    counts = ImportedTable("models", new, len(changes) - new, len(models) - len(changes))
+    return Planned(counts, changes, partial(ModelImport, models=tuple(models)))
 
 
 def _plan_earthquakes(db: Database, listed: Sequence[Listed], rejected: Sequence[str]) -> Planned:
-    plan = earthquakes.plan_import(db, listed)
     # Only QuakeML's ids, which are URIs, cannot be those of another agency's earthquakes.
-    names = {name for name in rejected if ":" in name}
-    known = earthquakes.between(db, datetime(1000, 1, 1, tzinfo=UTC), now()) if names else []
-    gone = [
-        (Listed(row.origin, row.agency_id, row.id), Listed(None, id=row.id))
-        for row in known
-        if row.agency_id in names and row.id not in plan.matched
+    gone = [Listed(None, name) for name in dict.fromkeys(rejected) if ":" in name]
+    said = (*(Listed(row.origin, row.agency_id) if row.id else row for row in listed), *gone)
+    edit = partial(EarthquakeImport, earthquakes=said, by_agency=bool(gone)) if said else None
+    outcomes = listings.plan(db, Source(by_agency=bool(gone)), said).outcomes
+    counts = outcome(said, outcomes, Unused())
+    changes = [
+        (_as_listed(each), Listed(row.origin, row.agency_id if row.origin else None, each.id or ""))
+        for row, each in zip(said, outcomes, strict=True)
+        if each.is_news
     ]
-    changes = [*((plan.revised.get(item.id), item) for item in plan.changed), *gone]
-    made = tuple(after for _, after in changes)
-    edit = partial(EarthquakeImport, earthquakes=made, by_agency=bool(gone))
-    counts = outcome(plan, Unused(), len(gone))
     for before, after in changes:
         if before and before.origin and after.origin:
             counts.unused.extend(
@@ -211,11 +233,23 @@ def _plan_earthquakes(db: Database, listed: Sequence[Listed], rejected: Sequence
     return Planned(counts, changes, edit)
 
 
-def outcome(plan: earthquakes.ImportPlan, left: Unused, deleted: int = 0) -> ImportedTable:
-    for name in plan.withdrawn:
-        left.add(unused.WITHDRAWN, name)
-    changed, revised = len(plan.changed), len(plan.revised)
-    unchanged = len(plan.matched) - changed - len(plan.withdrawn)
-    return ImportedTable(
-        "earthquakes", changed - revised, revised, unchanged, deleted, left.lines()
-    )
+def _as_listed(outcome: Outcome) -> Listed | None:
+    if (known := outcome.before) is None or known.withdrawn_by:
+        return None
+    return Listed(known.origin, known.agency_id, outcome.id or "")
+
+
+def outcome(rows: Sequence[Listed], outcomes: Sequence[Outcome], left: Unused) -> ImportedTable:
+    """Count what became of a list's rows."""
+    counts = dict.fromkeys(("new", "revised", "unchanged", "deleted"), 0)
+    for row, each in zip(rows, outcomes, strict=True):
+        is_out = each.before is None or each.before.withdrawn_by
+        if row.origin is None:
+            counts["deleted"] += each.is_news
+        elif each.is_news:
+            counts["new" if is_out else "revised"] += 1
+        elif is_out:
+            left.add(unused.WITHDRAWN, each.id)
+        else:
+            counts["unchanged"] += 1
+    return ImportedTable("earthquakes", **counts, unused=left.lines())

@@ -7,6 +7,7 @@ from pathlib import Path
 from shutil import copyfileobj
 from typing import IO, NamedTuple
 
+from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.errors import concerning, os_reason, refusal
@@ -70,8 +71,9 @@ def upload(
         ]
     seen: set[str] = set()
     fates = [[_settled(file, tally, seen) for file in own] for own in fates]
-    every = tuple(file for own in fates for file in own)
-    is_change = any(file.fate in ("taken", "reread") for file in every)
+    earlier = uploads.came_by_upload(db)
+    every = tuple(replace(file, again=file.sha256 in earlier) for own in fates for file in own)
+    is_change = any(file.again or file.fate in ("taken", "reread") for file in every)
     return Uploaded(
         fates, edits.make(lab, db, Upload(**signed, files=every)) if is_change else None
     )

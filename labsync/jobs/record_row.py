@@ -12,10 +12,13 @@ from fieldd.finding import Finding
 from fieldd.record import Origin, RecordType
 from labsync.formats.checks.plausibility import HOURS_OFF, START_FAR
 from labsync.jobs.results import Result, Summary, basis_of
+from labsync.model.epochs import StationEpoch
 from labsync.model.marks import Mark, Marked, largest, mark_of
 from labsync.model.reliability import Unreliable, unreliable, verdict
 from labsync.model.review import Decision, Review
+from labsync.model.soils import SoilKind, soil_in
 from labsync.processing.clipping import CALIBRATION
+from labsync.processing.intensity import RuleName
 from labsync.processing.measures import SCALARS, Peak
 from labsync.processing.standard import ChannelResult
 from labsync.rules import review
@@ -42,6 +45,8 @@ class RecordFacts(Struct, frozen=True):
     is_out_of_line: bool = False  # its peak, with those of its earthquake's other stations
     attached_to: Origin | None = None  # the earthquake that an operator chose
     received: str = END_OF_TIME
+    intensity_rule: RuleName = "shakemap"
+    magnitude: float | None = None  # of its earthquake
 
 
 class RowValues(Struct, frozen=True):
@@ -69,6 +74,9 @@ class RowValues(Struct, frozen=True):
     longitude: float | None = None
     vs30: float | None = None
     site_class: str | None = None
+    station_name: str = ""
+    soil: str = ""
+    soil_kind: SoilKind | None = None
     trigger_s: float | None = None
     peak_s: float | None = None
     peak_gal: float | None = None
@@ -127,12 +135,14 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     judged = review.judge(quality, unreliable(findings), reviews, [c.index for c in channels])
     found = judged.unreliable
     findings += review.findings_of(reviews, summary.channel_names)
-    measures = {name: _largest(channels, name, found) for name in SCALARS}
+    rated = analysis.rated(facts.intensity_rule, facts.magnitude).channels if analysis else ()
+    measures = {name: _largest(rated, name, found) for name in SCALARS}
     record_type = summary.attribute
     if record_type == "earthquake" and any(f.code == CALIBRATION.code for f in findings):
         record_type = "calibration"
     ground_pga = _largest(ground, "pga", found)
     moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
+    site = (epoch or StationEpoch("")).or_stated(summary.station_name, soil_in(summary.header))
     values = RowValues(
         station=where.code,
         time=iso(start or summary.identity.time),
@@ -157,8 +167,11 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
         ground_mark=ground_pga.mark,
         latitude=place.latitude,
         longitude=place.longitude,
-        vs30=epoch.vs30 if epoch else None,
-        site_class=(epoch.site_class if epoch else "") or None,
+        vs30=site.vs30,
+        site_class=site.site_class or None,
+        station_name=site.name,
+        soil=site.soil or site.geology,
+        soil_kind=site.soil_kind,
         trigger_s=summary.pre_event_s or None,
         peak_s=peak.time_s if peak else None,
         peak_gal=abs(peak.value) if peak and ground else None,

@@ -83,6 +83,7 @@ class ReportAlert(_Alert, frozen=True, kw_only=True, tag="report"):
     url: str
     has_pdf: bool
     synthetic: bool
+    analyst: str | UnsetType = UNSET  # who signed it, if it is final
 
 
 class DigestAlert(_Shaking, frozen=True, kw_only=True, tag="digest"):

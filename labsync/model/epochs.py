@@ -2,11 +2,14 @@
 
 import re
 from datetime import datetime
+from typing import Self
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fieldd.common.text import ascii_form
 from fieldd.record import Place, Sensor
+from labsync.model.soils import SoilKind, soil_kind
 
 _PLACES: dict[str, Place] = {
     **dict.fromkeys(("surface", "superficie"), "surface"),
@@ -17,12 +20,6 @@ _PLACES: dict[str, Place] = {
 }
 
 GROUND = ("vs30", "site_class", "zone")  # what a lab often keeps in a table of its own
-
-_SOIL_BELOW_M_S, _ROCK_FROM_M_S = 360, 760  # NEHRP's classes D and B
-_SOFT = re.compile(
-    r"\b(arcillas?|clays?|limos?|silts?|arenas?|sands?|relleno|fill|aluvi\w+|alluvi\w+|blando"
-    r"|sobre|over|no|not|sin|s[234])\b"
-)
 
 
 class Response(Struct, frozen=True, omit_defaults=True):
@@ -40,6 +37,7 @@ class Response(Struct, frozen=True, omit_defaults=True):
     end: datetime | None = None
     network: str = ""  # blank fits any
     unit: str = ""  # of what it senses, only where that is not acceleration
+    station_name: str = ""
 
 
 class StationFacts(Struct, frozen=True, omit_defaults=True):
@@ -82,17 +80,17 @@ class StationEpoch(StationFacts, frozen=True):
         return self != StationEpoch(self.code, former_codes=self.former_codes, **ground)
 
     @property
-    def is_rock(self) -> bool:
-        """Return whether the station is on rock.
+    def soil_kind(self) -> SoilKind | None:
+        return soil_kind(self.soil, self.geology, self.vs30)
 
-        Anything soft over rock, as in "Suelo/Roca", is soil. A Vs30 outranks the words.
-        """
-        if self.vs30 and not _SOIL_BELOW_M_S <= self.vs30 < _ROCK_FROM_M_S:
-            return self.vs30 >= _ROCK_FROM_M_S
-        said = [ascii_form(text).lower() for text in (self.soil, self.geology)]
-        if re.search("suelo|soil", " ".join(said)) or _SOFT.search(said[0]):
-            return False
-        return any(re.search(r"\b(roca|rock|s1)\b", s) and not _SOFT.search(s) for s in said)
+    @property
+    def is_rock(self) -> bool:
+        return self.soil_kind == "rock"
+
+    def or_stated(self, name: str, soil: str) -> Self:
+        """Return this row, with a header's name and soil where the table gives none."""
+        stated = "" if self.geology else soil
+        return replace(self, name=self.name or name, soil=self.soil or stated)
 
     def sensor(self, index: int) -> Sensor:
         return self.sensors[index] if index < len(self.sensors) else Sensor()

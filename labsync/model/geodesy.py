@@ -15,7 +15,7 @@ class Geometry(NamedTuple):
     azimuth: float  # from the epicentre to the station
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65536)  # chosen: a sequence's epicentres for a network's stations
 def distance_and_azimuth(lat1: float, lon1: float, lat2: float, lon2: float) -> tuple[float, float]:
     line = Geodesic.WGS84.Inverse(lat1, lon1, lat2, lon2)
     return line["s12"] / 1000, line["azi1"] % 360

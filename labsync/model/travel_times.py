@@ -10,8 +10,8 @@ from labsync.model.geodesy import Geometry
 FARTHEST_KM = 3000.0  # chosen: accelerographs seldom trigger farther away
 LEEWAY = timedelta(minutes=10)  # chosen: a drifting clock stays within it, and a wrong zone cannot
 WIDEST_ZONE_H = 14  # no time zone is farther from UTC
+SURFACE_KM_S = 2.5  # assumed: the slowest surface waves that still shake a station
 
-_SURFACE_KM_S = 2.5  # assumed: the slowest surface waves that still shake a station
 _UNSIZED = 5.0  # assumed, for the length of a rupture that has no magnitude
 
 
@@ -41,7 +41,7 @@ def phase_arrivals(
     return PhaseArrivals(
         min(km / 5.8, 1.65 + 3.4 * crust + km / p_speed),
         min(km / 3.36, 2.05 + 5.9 * crust + km / s_speed),
-        km / _SURFACE_KM_S + rupture_s(magnitude),
+        km / SURFACE_KM_S + rupture_s(magnitude),
     )
 
 

@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from msgspec.structs import replace
+
+from fieldd.common.text import without_controls
 from fieldd.finding import FindingKind, Unreadable
 from labsync.model.epochs import Response
 from labsync.notation.units import gal_per
@@ -55,8 +58,13 @@ def responses_of(station: Any, network: str = "") -> Iterator[Response]:
 
 
 def read_responses(data: bytes) -> tuple[Response, ...]:
-    stations = ((each, network.code) for network in read_inventory(data) for each in network)
-    return tuple(response for station in stations for response in responses_of(*station))
+    """Return the responses that come with a file. They name its station, as a header would."""
+    return tuple(
+        replace(response, station_name=without_controls(station.site.name or "").strip())
+        for network in read_inventory(data)
+        for station in network
+        for response in responses_of(station, network.code)
+    )
 
 
 def moment_of(time: Any) -> datetime | None:

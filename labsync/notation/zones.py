@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import Literal
 
 from fieldd.common.text import ascii_form
@@ -71,6 +72,7 @@ def has_unread_offset(text: str) -> bool:
     return bool(re.search(rf"{after_utc}|^[-+]\d{{3}}$", lowered(text)))
 
 
+@lru_cache(maxsize=256)  # a table asks for each of its rows
 def zone_in(text: str) -> Zone:
     is_local = word_in(text, f"{AMBIGUOUS}|{LOCAL}") or has_unread_offset(text)
     return fixed_zone(text) or ("local" if is_local else None)

@@ -11,6 +11,7 @@ from labsync.processing import noise, peaks
 from labsync.processing.corners import usable_hz
 from labsync.processing.fourier import Band, common_band
 from labsync.processing.gaps import bridged, without_filling
+from labsync.processing.intensity import jma_intensity
 from labsync.processing.measures import Measures, measure
 from labsync.processing.recipes import RECIPES, Recipe, correct_together
 from labsync.processing.steps import Motion
@@ -43,8 +44,8 @@ class Corrected:
     lowest_hz: float = 0.0  # a defect spoils the spectra below this
     strongest_s: tuple[float, float] | None = None  # if its sensor recorded several earthquakes
 
-    def measures(self, spectrum: Samples | None = None) -> Measures:
-        return measure(self.motion, spectrum, self.strongest_s)
+    def measures(self, spectrum: Samples | None = None, jma: float | None = None) -> Measures:
+        return measure(self.motion, spectrum, self.strongest_s, jma)
 
     def corrected_alike(self, samples: Samples) -> Motion:
         """Return other samples, corrected with this channel's recipe and corners."""
@@ -140,6 +141,15 @@ def by_sensor(corrected: list[Corrected]) -> dict[int, list[Corrected]]:
     for item in corrected:
         groups.setdefault(item.channel.sensor, []).append(item)
     return groups
+
+
+def jma_by_sensor(corrected: list[Corrected]) -> dict[int, float | None]:
+    """Return the JMA intensity of each sensor that has three live components."""
+    return {
+        sensor: jma_intensity([item.motion.acceleration for item in group], group[0].motion.dt)
+        for sensor, group in by_sensor(corrected).items()
+        if len(group) == 3 and all(item.is_alive for item in group)
+    }
 
 
 def usable_band(item: Corrected, record: Record) -> Band | None:

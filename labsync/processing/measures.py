@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct, defstruct
+from msgspec.structs import replace
 
 from fieldd.common.language import Phrase
 from fieldd.finding import Use
 from fieldd.record import GAL_PER_G, Samples
 from labsync.processing.fourier import STANDARD_HZ, standard_spectrum
 from labsync.processing.integration import trapezoid_sum
-from labsync.processing.intensity import instrumental_intensity
+from labsync.processing.intensity import RuleName, intensity_by, shakemap_intensity
 from labsync.processing.operations import cut, rms
 from labsync.processing.spectra import GroundMotion, peak_responses
 from labsync.processing.steps import Motion
@@ -44,6 +45,7 @@ class MeasureInput:
     dt: float  # s
     spectrum: Samples  # Fourier amplitude at STANDARD_HZ
     strongest: Samples  # the acceleration of the strongest earthquake, if there are several
+    jma_intensity: float | None  # of its sensor's three components
 
     @cached_property
     def pga(self) -> Peak:
@@ -220,10 +222,12 @@ MEASURES = (
             lambda m: dominant_period(m.spectrum, m.motion.band_hz)),
     Measure("distribution", Phrase("Share of the record above each level"), "", "durations",
             _distribution_of, tuple[float, ...]),
-    Measure("intensity", "MMI", "", "peaks",
-            lambda m: instrumental_intensity(abs(m.pga.value), abs(m.pgv.value)), digits=2),
+    Measure("intensity", Phrase("Intensity"), "", "peaks",
+            lambda m: shakemap_intensity(abs(m.pgv.value)), digits=2),
     Measure("wood_anderson_mm", "Wood-Anderson", "mm", "spectra",
             lambda m: m.housner_and_wood_anderson[1]),
+    Measure("jma_intensity", Phrase("JMA intensity"), "", "peaks", lambda m: m.jma_intensity,
+            digits=2),
 )
 # fmt: on
 # The measures that are one number, by name. Tables and searches take these.
@@ -253,6 +257,7 @@ def measure(
     motion: Motion,
     spectrum: Samples | None = None,
     durations_within_s: tuple[float, float] | None = None,
+    jma_intensity: float | None = None,
 ) -> Measures:
     """Compute every measure of one corrected channel.
 
@@ -265,12 +270,15 @@ def measure(
     durations_within_s : (float, float), optional
         The part of the record in which the three durations are measured, in seconds from its
         start. Give it for a record that holds several earthquakes.
+    jma_intensity : float, optional
+        The JMA intensity of its sensor, which one channel cannot give. `analyse` computes it.
 
     Returns
     -------
     Measures
         An attribute for each measure. `pga` (gal), `pgv` (cm/s) and `pgd` (cm) each have a signed
-        `value` and its `time_s`. `zero_crossings` is a count, `intensity` is Modified Mercalli,
+        `value` and its `time_s`. `zero_crossings` is a count, `intensity` is Modified Mercalli
+        by ShakeMap's rule with no term for the magnitude, `jma_intensity` is as given,
         and `distribution` is the share of the record above 0.1, 0.2 … 0.9 of its PGA. The other
         names end in their unit: `rms_gal`, `arias_cm_s`, `cav_cm_s`, `housner_cm`,
         `duration_5_75_s`, `duration_5_95_s`, `bracketed_s`, `wood_anderson_mm` and
@@ -279,7 +287,14 @@ def measure(
     a, dt = motion.acceleration, motion.dt
     spectrum = standard_spectrum(a, dt) if spectrum is None else spectrum
     strongest = cut(a, dt, *durations_within_s) if durations_within_s else a
-    given = MeasureInput(motion, a, dt, spectrum, strongest)
+    given = MeasureInput(motion, a, dt, spectrum, strongest, jma_intensity)
     values = {each.name: each.compute(given) for each in MEASURES}
     values["durations_within_s"] = durations_within_s
     return Measures(**values)
+
+
+def rated(measures: Measures, rule: RuleName, magnitude: float | None) -> Measures:
+    """Return a channel's measures with `intensity` by a lab's rule. It is None if unknown."""
+    pga, pgv = abs(measures.pga.value), abs(measures.pgv.value)
+    found = intensity_by(rule, pga, pgv, magnitude, measures.jma_intensity)
+    return replace(measures, intensity=None if found.is_rough else found.value)

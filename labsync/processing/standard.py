@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fieldd.common.language import Phrase, PhraseList
 from fieldd.finding import MOTION, Finding, FindingKind
@@ -22,6 +23,7 @@ from labsync.processing.correction import (
     by_sensor,
     correct_record,
     horizontals_of,
+    jma_by_sensor,
     padded_alike,
     usable_band,
 )
@@ -32,7 +34,8 @@ from labsync.processing.fourier import (
     common_band,
     standard_spectrum,
 )
-from labsync.processing.measures import Measures
+from labsync.processing.intensity import RuleName
+from labsync.processing.measures import Measures, rated
 from labsync.processing.recipes import Recipe
 from labsync.processing.spectra import responses_to, rotated_responses, rotated_spectra
 
@@ -150,6 +153,11 @@ class Analysis(Struct, frozen=True):
         """The time at which the series begin, in s from the record's first sample."""
         return self.window_s[0] if self.window_s else 0.0
 
+    def rated(self, rule: RuleName, magnitude: float | None) -> "Analysis":
+        """Return it with each channel's `intensity` by a lab's rule, for this magnitude."""
+        channels = (replace(c, measures=rated(c.measures, rule, magnitude)) for c in self.channels)
+        return replace(self, channels=tuple(channels))
+
     def rotd_hz(self, sensor: int) -> Band | None:
         """Return the usable band of a sensor's rotated spectra, in Hz."""
         own = (c for c in self.channels if c.sensor == sensor and c.component in ("L", "T"))
@@ -200,6 +208,7 @@ def _measures(
 
     The checks may narrow the usable band, and choose the earthquake that the durations describe.
     """
+    jma = jma_by_sensor(corrected)
     channels = tuple(
         ChannelResult(
             index=item.index,
@@ -211,7 +220,10 @@ def _measures(
             steps=item.motion.history,
             band_hz=item.motion.band_hz or record.band_hz,
             usable_hz=usable_band(item, record),
-            measures=item.measures(fourier[item.index] if fourier else STANDARD_HZ * np.nan),
+            measures=item.measures(
+                fourier[item.index] if fourier else STANDARD_HZ * np.nan,
+                jma.get(item.channel.sensor),
+            ),
             corner_from=item.motion.corner_from,
             corner_evidence=CornerEvidence.of(item.noise) if item.motion.corner_from else None,
         )
@@ -264,7 +276,7 @@ PRODUCTS = {
     "quality": Product(Phrase("quality checks"), 3, _quality, ("record", "motion")),
     "measures": Product(
         Phrase("peaks and measures"),
-        3,
+        4,
         _measures,
         ("record", "motion", "quality", "fourier"),
         is_essential=True,

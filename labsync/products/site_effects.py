@@ -1,6 +1,7 @@
 """A station's spectral ratios and its period, from the stored spectra of all its earthquakes."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from labsync.archive import arrays
 from labsync.catalog import records
 from labsync.catalog.queries import details, search
 from labsync.catalog.queries.details import Processed
-from labsync.catalog.rows import RecordRow
+from labsync.catalog.rows import RecordColumns, RecordRow
 from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.model.geodesy import geometry
@@ -24,6 +25,11 @@ from labsync.processing.site import Ratio, SitePeriod, Spectra
 HV = "H/V"
 COMPONENTS = ("H", "L", "T", "V", HV)  # H is the quadratic mean of the two horizontals
 
+# A reference must have had much the same waves. The usual rule is that the source be five times
+# farther than the two stations are apart. The least distance is chosen.
+_SOURCE_OVER_SEPARATION, _ALWAYS_NEAR_KM = 5, 10.0
+_CLEAR_OF_CORNER = 1.25  # as for the usable band: nearer its corner, a filter lowers the spectrum
+
 
 @dataclass(frozen=True)
 class TransferFunction:
@@ -34,6 +40,8 @@ class TransferFunction:
     reference: str  # the station, or the depth
     ratios: dict[str, Ratio]  # by component
     unreliable: tuple[str, ...] = ()  # the components that use an unreliable spectrum
+    reference_name: str = ""
+    reference_km: float | None = None
 
     @property
     def doubtful(self) -> bool:
@@ -55,30 +63,25 @@ def transfer_functions(lab: Lab, db: Database, station: str) -> list[TransferFun
     return sorted(found.values(), key=lambda function: function.time or "")
 
 
-def means(functions: list[TransferFunction]) -> dict[str, Ratio]:
+def means(functions: Sequence[TransferFunction]) -> dict[str, Ratio]:
     return {name: site.mean_ratio(ratios) for name, ratios in _by_component(functions).items()}
 
 
-def periods(functions: list[TransferFunction]) -> dict[str, SitePeriod]:
+def periods(functions: Sequence[TransferFunction]) -> dict[str, SitePeriod]:
     return {name: site.site_period(ratios) for name, ratios in _by_component(functions).items()}
 
 
-def unreliable_means(functions: list[TransferFunction]) -> list[str]:
+def unreliable_means(functions: Sequence[TransferFunction]) -> list[str]:
     """Return the components whose mean and period come from unreliable ratios alone."""
     return [c for c in _by_component(functions) if not _reliable(functions, c)]
 
 
-def soil_stations(db: Database) -> list[str]:
-    table = latest_epochs(db)
-    return [
-        code for code in search.station_codes(db) if not (code in table and table[code].is_rock)
-    ]
-
-
-def as_json(station: str, functions: list[TransferFunction]) -> dict[str, Any]:
+def as_json(station: str, functions: Sequence[TransferFunction]) -> dict[str, Any]:
     def curves(ratios: dict[str, Ratio]) -> dict[str, Any]:
         return {
-            c: {"ratio": r.values.round(4).tolist()} | asdict(r.pick) for c, r in ratios.items()
+            c: {"ratio": r.values.round(4).tolist(), "smooth": r.smooth.round(4).tolist()}
+            | asdict(r.pick)
+            for c, r in ratios.items()
         }
 
     return {
@@ -94,13 +97,13 @@ def as_json(station: str, functions: list[TransferFunction]) -> dict[str, Any]:
     }
 
 
-def _by_component(functions: list[TransferFunction]) -> dict[str, list[Ratio]]:
+def _by_component(functions: Sequence[TransferFunction]) -> dict[str, list[Ratio]]:
     """Return each component's reliable ratios, or all of them if none is reliable."""
     groups = {c: [f.ratios[c] for f in functions if c in f.ratios] for c in COMPONENTS}
     return {c: _reliable(functions, c) or ratios for c, ratios in groups.items() if ratios}
 
 
-def _reliable(functions: list[TransferFunction], component: str) -> list[Ratio]:
+def _reliable(functions: Sequence[TransferFunction], component: str) -> list[Ratio]:
     own = (f for f in functions if component in f.ratios and component not in f.unreliable)
     return [function.ratios[component] for function in own]
 
@@ -119,52 +122,88 @@ def _transfer(lab: Lab, db: Database, record: Processed) -> TransferFunction | N
     if surface is None or record.row.quality == "rejected":
         return None
     wells = [index for index, sensor in sensors.items() if sensor.place == "borehole"]
+    rock = None if wells or record.row.soil_kind == "rock" else _rock_record(db, record)
     if wells:
         deepest = max(wells, key=lambda index: sensors[index].depth_m or 0)
         basis, name = "borehole", details.sensor_label(record.station.sensors, deepest)
         below, unreliable = _spectra(lab, record, deepest), _unreliable_components(record, deepest)
-    elif not record.station.is_rock and (rock := _rock_record(db, record)):
-        unreliable = _unreliable_components(rock, rock.analysis.channels[0].sensor)
+    elif rock:
+        sensor = (rock.ground or rock.analysis.channels)[0].sensor
+        unreliable = _unreliable_components(rock, sensor)
         basis = "reference" if rock.station.code == record.station.reference else "nearest"
-        name, below = rock.station.code, _spectra(lab, rock, rock.analysis.channels[0].sensor)
+        name, below = rock.station.code, _spectra(lab, rock, sensor)
     else:
         basis, name, below, unreliable = "vertical", "", {}, set()
     above = _spectra(lab, record, surface)
     ratios = {c: site.over_reference(above[c], below[c]) for c in above if c in below}
     if "H" in above and "V" in above:
-        ratios[HV] = site.over_vertical(above["H"], above["V"])
+        ratios[HV] = site.over_vertical(above["H"], _unfiltered(above["V"], record, surface))
     if not ratios:
         return None
     own = _unreliable_components(record, surface)
     unreliable |= own | {HV if own & {"H", "V"} else None}
     row, marked = record.row, tuple(c for c in ratios if c in unreliable)
-    return TransferFunction(record.id, row.earthquake, row.time, basis, name, ratios, marked)
+    other = (rock.station.name, _km_apart(record, rock.row)) if rock else ("", None)
+    return TransferFunction(
+        record.id, row.earthquake, row.time, basis, name, ratios, marked, *other
+    )
+
+
+def _unfiltered(vertical: Spectra, record: Processed, sensor: int) -> Spectra:
+    """Return a vertical's spectra without the frequencies that its filter has lowered.
+
+    A weak vertical gets a narrower filter than the horizontals, which would raise H/V.
+    """
+    own = (c for c in record.analysis.channels if c.sensor == sensor and c.component == "V")
+    low, high = next(own).band_hz or (0, 0)
+    is_whole = (low * _CLEAR_OF_CORNER <= STANDARD_HZ) & (
+        (high or np.inf) / _CLEAR_OF_CORNER >= STANDARD_HZ
+    )
+    return replace(vertical, rows=np.where(is_whole, vertical.rows, np.nan))
+
+
+def _km_apart(record: Processed, other: RecordColumns) -> float | None:
+    here = Origin(None, record.station.latitude, record.station.longitude)
+    line = geometry(here, other.latitude, other.longitude)
+    return line.epicentral_km if line else None
 
 
 def _rock_record(db: Database, record: Processed) -> Processed | None:
-    station, table = record.station, latest_epochs(db)
-    here = Origin(None, station.latitude, station.longitude)
+    """Return the record of the station's set reference, or else that of the nearest rock.
 
-    def preference(other: RecordRow) -> tuple[bool, bool, float, str]:
-        line = geometry(here, other.latitude, other.longitude)
+    Rock by the station table serves at any distance, and rock by a header only if it is near.
+    """
+    station, table = record.station, latest_epochs(db)
+    source = geometry(record.origin, station.latitude, station.longitude) if record.origin else None
+    reach_km = max(
+        source.hypocentral_km / _SOURCE_OVER_SEPARATION if source else 0, _ALWAYS_NEAR_KM
+    )
+
+    def km_to(other: RecordRow) -> float:
+        return np.inf if (km := _km_apart(record, other)) is None else km
+
+    def serves(other: RecordRow) -> bool:
+        if other.station == station.code or other.quality not in ("good", "doubtful"):
+            return False
+        if other.station == station.reference or (
+            other.station in table and table[other.station].is_rock
+        ):
+            return True
+        return other.soil_kind == "rock" and bool(other.ground_pga) and km_to(other) <= reach_km
+
+    def preference(other: RecordRow) -> tuple[bool, bool, float, float, str]:
+        is_unreliable = bool(mark_of(other.unreliable, "spectra"))
         return (
             other.station != station.reference,
-            bool(mark_of(other.unreliable, "spectra")),
-            line.epicentral_km if line else 1e9,
+            is_unreliable,
+            km_to(other),
+            -(other.pga or 0),
             other.id,
         )
 
-    others = [
-        other
-        for other in records.of_earthquake(db, record.row.earthquake)
-        if other.station != station.code
-        and other.quality in ("good", "doubtful")
-        and (
-            other.station == station.reference
-            or (other.station in table and table[other.station].is_rock)
-        )
-    ]
-    return details.processed(db, min(others, key=preference).id) if others else None
+    others = filter(serves, records.of_earthquake(db, record.row.earthquake))
+    best = min(others, key=preference, default=None)
+    return details.processed(db, best.id) if best else None
 
 
 def _spectra(lab: Lab, record: Processed, sensor: int) -> dict[str, Spectra]:

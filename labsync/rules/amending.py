@@ -1,11 +1,54 @@
-"""How an imported row changes a station's rows."""
+"""How imports, renamings and withdrawals change the station table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from msgspec.structs import replace
 
 from labsync.model.epochs import GROUND, StationEpoch
+
+
+class StationTable:
+    """The stations' rows and the retired codes, as the edits so far leave them."""
+
+    def __init__(
+        self, epochs: Iterable[StationEpoch] = (), retired: Mapping[str, str] | None = None
+    ) -> None:
+        self.rows: dict[str, dict[datetime | None, StationEpoch]] = {}  # by code and start
+        self.retired = dict(retired or {})  # each with today's code
+        self.add(epochs, amend=False)
+
+    def epochs(self) -> list[StationEpoch]:
+        return [epoch for own in self.rows.values() for epoch in own.values()]
+
+    def add(self, rows: Iterable[StationEpoch], amend: bool) -> list[StationEpoch]:
+        """Add rows, and return all that they set. One replaces any with its code and start."""
+        told = {}
+        for row in rows:
+            if row.code in self.retired or row.reference in self.retired:
+                row = replace(row, code=self._now(row.code), reference=self._now(row.reference))
+            own = self.rows.setdefault(row.code, {})
+            for epoch in amended(list(own.values()), row) if amend else [row]:
+                own[epoch.start] = told[epoch.code, epoch.start] = epoch
+        return list(told.values())
+
+    def rename(self, old: str, new: str) -> None:
+        """Rename a station. If it merges with another, that one's rows win."""
+        old, epochs = self._now(old), self.epochs()
+        retired = {code: new if now == old else now for code, now in self.retired.items()}
+        self.retired = {code: now for code, now in (retired | {old: new}).items() if code != new}
+        self.rows = {}
+        self.add(sorted(epochs, key=lambda epoch: epoch.code != old), amend=False)
+
+    def withdraw(self, code: str, starts: Iterable[datetime | None] | None) -> None:
+        """Take out a station's rows with these starts, or else all of them."""
+        own = self.rows.get(self._now(code), {})
+        for start in list(own) if starts is None else starts:
+            own.pop(start, None)
+
+    def _now(self, code: str) -> str:
+        return self.retired.get(code, code)
 
 
 def amended(known: Sequence[StationEpoch], row: StationEpoch) -> list[StationEpoch]:

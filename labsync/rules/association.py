@@ -12,12 +12,14 @@ from labsync.rules.matching import Withdrawn, apart, passed_over
 from labsync.rules.phase_arrivals import Trigger
 
 TOGETHER = timedelta(seconds=120)  # about the time that the S wave takes to cross _TOGETHER_KM
+# The reasons for which a record is reported with its candidate, as unconfirmed.
+UNCONFIRMED = ("ambiguous", "no_position")
 
 _TOGETHER_KM = 500  # chosen: about the width of a regional network
 _TIE = 0.1  # chosen: a rival with these odds against the likeliest earthquake is not ruled out
 # Chosen on simulated sequences. Many small earthquakes can explain a weak record, and their listed
 # origins are poor. A tie costs little there, since such a record raises no alert by default.
-_WEAK_TIE = 0.05
+_WEAK_TIE = 0.01
 _MOST_OTHERS = 5  # chosen so that a finding can name them in one line
 _EARLY_TRIGGER = timedelta(seconds=20)  # chosen: for the errors of a clock and of an origin
 
@@ -35,7 +37,8 @@ def by_shaking(record: Trigger, quakes: Mapping[str, Origin]) -> Association:
         return Association(None, likeliest[0], "ambiguous")
     if likeliest:
         return Association(likeliest[0], None, "time")
-    key = min(misses, key=lambda key: (misses[key], key), default=None)
+    nearest = min(misses, key=lambda key: (misses[key], key), default=None)
+    key = _unplaced(record, quakes, misses) or nearest
     return Association(None, key, misses[key].why) if key else Association()
 
 
@@ -53,17 +56,27 @@ def _likeliest(record: Trigger, quakes: Mapping[str, Origin]) -> tuple[list[str]
 def reported_under(record: Trigger, quakes: Mapping[str, Origin]) -> str | None:
     """Return the earthquake in whose report a preliminary peak or a trigger notice belongs.
 
-    In a tie it is the likelier one. Where a position is unknown, only times can be compared: it is
-    the largest, and then the latest, of the earthquakes just before the trigger.
+    In a tie it is the likelier one.
     """
     likeliest, misses = _likeliest(record, quakes)
-    latest = record.time + timedelta(seconds=record.trigger_s or 0) + _EARLY_TRIGGER
+    return likeliest[0] if likeliest else _unplaced(record, quakes, misses)
+
+
+def _unplaced(
+    record: Trigger, quakes: Mapping[str, Origin], misses: Mapping[str, Miss]
+) -> str | None:
+    """Choose among the earthquakes at an unknown distance, where only times can be compared.
+
+    It is the largest, and then the latest, of those before the peak or else before the trigger.
+    """
+    shaken_s = record.peak_s or record.trigger_s or 0
+    latest = record.time + timedelta(seconds=shaken_s) + _EARLY_TRIGGER
     unplaced = [
         (quake.magnitude or 0, quake.time, key)
         for key, miss in misses.items()
         if miss.why == "no_position" and (quake := quakes[key]).time and quake.time <= latest
     ]
-    return likeliest[0] if likeliest else max(unplaced)[-1] if unplaced else None
+    return max(unplaced)[-1] if unplaced else None
 
 
 def rivals(record: Trigger, quakes: Mapping[str, Origin]) -> list[str]:

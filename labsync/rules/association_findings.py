@@ -66,8 +66,8 @@ CLOCK_APART = FindingKind(
 HEADER_DIFFERS = FindingKind(
     "link.header_differs",
     "info",
-    "Its header gives {said} where earthquake {id} has {known}. That is taken for a typo or "
-    "another agency's solution; detach it if these are two earthquakes.",
+    "The file's header gives {said} for the earthquake, but the catalog has {known}. That is taken "
+    "for a typo or another agency's solution; detach the record if it is not of earthquake {id}.",
 )
 NOT_MOTION = FindingKind(
     "link.not_an_earthquake",

@@ -97,19 +97,15 @@ def impossible_time(record: Trigger, quake: Origin | None, received: str) -> lis
 def _of_time(
     timing: Timing, duration_s: float, place: _Place, named: Origin, joined: JoinedEarthquake | None
 ) -> _Revision:
-    """Compare the start with the earthquake joined, then with the header's unless it was edited."""
+    """Compare the start with the earthquake joined, or else with the header's if not edited."""
     dropped = [plausibility.HOURS_OFF, plausibility.START_FAR]
     dropped += [base.CLOCK_NEVER_SET] * (not base.is_never_set(timing.start))
     dropped += _ABOUT_TIME * (timing.basis not in (None, "gps"))
     if timing.basis == "operator":
         named = Origin()
     origin = joined.origin if joined else named
-    span, at = (timing.start, duration_s), (place.latitude, place.longitude)
-    added = list(plausibility.of_start(*span, origin, geometry(origin, *at)))
-    if not added and any(plausibility.of_start(*span, named, geometry(named, *at))):
-        # The header's time is the wrong one, so hours must not be added to the record's.
-        added = [plausibility.START_FAR(start=timing.start, origin=named.time)]
-    return dropped, added
+    line = geometry(origin, place.latitude, place.longitude)
+    return dropped, list(plausibility.of_start(timing.start, duration_s, origin, line))
 
 
 def _of_position(where: StationAssignment, is_moved: bool) -> _Revision:
@@ -121,5 +117,5 @@ def _of_earthquake(record: AsRead, place: _Place, origin: Origin, is_listed: boo
     if place is record and not is_listed:
         return [], []
     line = geometry(origin, place.latitude, place.longitude)
-    added = plausibility.of_peak(record.peak_gal or 0, origin, line)
+    added = plausibility.of_peak(record.peak_gal or 0, origin, line, is_listed)
     return [plausibility.UNLIKE_EARTHQUAKE, *_ABOUT_EARTHQUAKE * is_listed], list(added)

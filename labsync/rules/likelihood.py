@@ -11,23 +11,32 @@ from typing import Literal, NamedTuple
 from fieldd.record import Origin
 from labsync.formats.checks.plausibility import usual_peak_gal
 from labsync.model.geodesy import Geometry, geometry
-from labsync.model.travel_times import FARTHEST_KM, PhaseArrivals, phase_arrivals, rupture_s
+from labsync.model.travel_times import (
+    FARTHEST_KM,
+    SURFACE_KM_S,
+    PhaseArrivals,
+    phase_arrivals,
+    rupture_s,
+)
 from labsync.rules.phase_arrivals import REACH, Trigger, farthest_km, is_coarse, is_sign_wrong
 
 _CLOCK_SLACK_S = 10.0  # assumed, for the errors of a clock and of an origin
-_TRAVEL_SLACK_S = 2.0  # about the error of `phase_arrivals` near the source
+_TRAVEL_SLACK_S = 3.0  # about the error of `phase_arrivals` for S, near the source
 _NEAR_MISS_S = 180.0  # chosen: a clock with no GPS is often a few minutes wrong
 _RINGING_S = 30.0  # assumed: a soft basin can have its peak this long after the last wave
 _UNSIZED = 4.0, 6.0  # assumed: the usual and the largest size of one listed with no magnitude
 _LARGE = 6.5  # chosen: from this magnitude, a main shock's records usually hold aftershocks
 _LISTED_LOW = 5.5  # assumed: the least first magnitude that an agency gives to a large earthquake
-_SCATTER = 0.4  # assumed, in log10: of peaks about the usual one, at a site that is not known
-_SITE = 3  # times the usual peak. Chosen: more than this says nothing more about the source.
-_TOO_SMALL = 10  # times the usual peak. Chosen: 2.5 times _SCATTER.
+_LISTED_LOWEST = 5.0  # and the least that is believed of one whose waves fit the record
+_SCATTER = 0.3  # in log10, of one station's peaks: about that of ground-motion models
+_COMMON = 1.5  # times the largest usual peak. Chosen: the rest is the site's, which rivals share.
+_SITE = 3  # times the usual peak. Chosen: what ordinary soil can add.
+_TOO_SMALL = 10  # times the usual peak. Chosen: such soil, and nearly twice _SCATTER.
 _FAR_TOO_SMALL = 20  # chosen to be above what a lake bed commonly adds
 _LAKE_BED_GAL = 50  # assumed: the most that a small, distant earthquake gives on a lake bed
 _FAR_WEAKER = 5  # times, in its usual peak at the station: about a magnitude at one distance
-_BEFORE_S, _IN_CODA = 0.05, 0.05  # assumed: the shares of peaks before the S wave and in the coda
+_BEFORE_S = 0.02  # assumed: the share of peaks that come before the S wave
+_PEAK_AT = 0.35  # of the time from S to the end of the shaking: about the median of real records
 _RIVALS_REACH = 4  # times `farthest_km`. Chosen: a lake bed can record an earthquake so far away.
 _TRIGGER_ODDS = 2  # chosen: in favour of an earthquake whose waves had come at the trigger
 _VISIBLE = 0.02  # of the record's peak. Chosen: about one pixel of its plot.
@@ -86,7 +95,7 @@ class Waves:
     def miss_s(self) -> float:
         """The time by which the waves miss the record, or its peak."""
         record, misses = self.record, [self.overlap_miss_s]
-        if record.peak_s is not None and not self.is_main_shock:
+        if record.peak_s is not None and (not self.is_main_shock or self.is_below(_TOO_SMALL)):
             rings = _RINGING_S + 2 * rupture_s(self.quake.magnitude)
             apart = max(self.at.p_s - record.peak_s, record.peak_s - self.at.end_s - rings)
             misses.append(apart - self._slack_s)
@@ -100,10 +109,9 @@ class Waves:
 
     @property
     def is_main_shock(self) -> bool:
-        """Whether it is large, can explain the peak, and has its S wave in the record."""
+        """Whether it is large, begins before the peak, and has its S wave in the record."""
         return (
             (self.quake.magnitude or 0) >= _LARGE
-            and not self.is_below(_TOO_SMALL)
             and self.at.p_s - self._slack_s <= (self.record.peak_s or math.inf)
             and -self._slack_s <= self.at.s_s <= self.record.duration_s
         )
@@ -158,11 +166,10 @@ class Waves:
 
     def _share_before(self, time_s: float) -> float:
         p_s, s_s, end_s = self.at
-        strong_s = max(end_s - s_s, 1)
         early = min(max((time_s - p_s) / max(s_s - p_s, 1), 0), 1)
-        strong = min(max((time_s - s_s) / strong_s, 0), 1)
-        late = 1 - strong_s / max(time_s - s_s, strong_s)
-        return _BEFORE_S * early + (1 - _BEFORE_S - _IN_CODA) * strong + _IN_CODA * late
+        # A log-logistic law, whose long tail allows for basins that ring.
+        late = max(time_s - s_s, 0) / (_PEAK_AT * max(end_s - s_s, 1))
+        return _BEFORE_S * early + (1 - _BEFORE_S) * (1 - 1 / (1 + late**3))
 
 
 def is_usual(epicentral_km: float, magnitude: float | None) -> bool:
@@ -190,9 +197,11 @@ def compare(
     is_trigger_known = any(max(w.overlap_miss_s, w.trigger_miss_s) <= 0 for w in reaching.values())
     fitting = {}
     for key, waves in reaching.items():
-        if waves.is_too_small(_FAR_TOO_SMALL):
-            continue
         miss_s = waves.miss_s
+        is_on_time = max(miss_s, waves.trigger_miss_s) <= 0
+        may_be_large = is_on_time and (waves.quake.magnitude or 0) >= _LISTED_LOWEST
+        if waves.is_too_small(_FAR_TOO_SMALL) and not may_be_large:
+            continue
         is_unproven = waves.is_below(_TOO_SMALL) or (waves.is_small and record.peak_s is None)
         if is_unproven and not is_trigger_known:
             # Whatever triggered the recorder is not listed, and is likelier to have made the peak.
@@ -219,14 +228,19 @@ def _waves_of(record: Trigger, quake: Origin) -> Waves | Miss | None:
     if not -lasts_s(quake) <= origin_s <= record.duration_s + LEAD_S:
         return None
     line = geometry(quake, record.latitude, record.longitude)
-    if line is None or is_sign_wrong(quake, record.latitude, record.longitude):
-        is_close = abs(origin_s) <= _NEAR_MISS_S
-        return Miss(abs(origin_s), "too_far" if line else "no_position") if is_close else None
-    if line.epicentral_km > _widest_km(quake):
-        return None
-    travel = phase_arrivals(line.epicentral_km, quake.depth_km, quake.magnitude)
     doubt_s = min(record.uncertainty_s or 0, _NEAR_MISS_S) + 60 * is_coarse(quake)
-    return Waves(record, quake, line, PhaseArrivals(*(origin_s + s for s in travel)), doubt_s)
+
+    def waves(line: Geometry) -> Waves:
+        travel = phase_arrivals(line.epicentral_km, quake.depth_km, quake.magnitude)
+        return Waves(record, quake, line, PhaseArrivals(*(origin_s + s for s in travel)), doubt_s)
+
+    if line and not is_sign_wrong(quake, record.latitude, record.longitude):
+        return waves(line) if line.epicentral_km <= _widest_km(quake) else None
+    # With no distance to go by, the station is taken to be as near as the delay allows.
+    km = SURFACE_KM_S * max(-origin_s - doubt_s - _CLOCK_SLACK_S, 0)
+    if abs(origin_s) > _NEAR_MISS_S or waves(Geometry(km, km, 0)).is_too_small(_FAR_TOO_SMALL):
+        return None
+    return Miss(abs(origin_s), "too_far" if line else "no_position")
 
 
 def ranked(fitting: Mapping[str, Waves]) -> list[tuple[float, str]]:
@@ -245,7 +259,7 @@ def ranked(fitting: Mapping[str, Waves]) -> list[tuple[float, str]]:
     rivals = {key: each for key, each in fitting.items() if each.usual_gal >= least}
     most = max(each.expected_gal for each in rivals.values())
     scores = {
-        key: each.log_likelihood(min(each.record.peak_gal or most, _SITE * most))
+        key: each.log_likelihood(min(each.record.peak_gal or most, _COMMON * most))
         for key, each in rivals.items()
     }
     best = max(scores.values())

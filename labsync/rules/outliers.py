@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from fieldd.finding import MOTION, FindingKind
+from labsync.model.soils import SoilKind
 
 # Chosen: soft ground alone can give some 15 times.
 TIMES_OFF = 25
@@ -13,6 +14,10 @@ _LIKE_DISTANCE = 2  # chosen: the farther is at most this many times as far
 _NEAR_FIELD_KM = 20  # assumed: within it, distance matters little
 _NEIGHBOURS_KM, _KM_PER_DEGREE = 30, 111.2  # chosen: about the width of a city
 _FEWEST_PEERS = 2  # with only one, either of the two could be wrong
+# Where the ground is known to differ, the softer station may shake this much more besides. Chosen:
+# Mexico City's lake bed has had 24 times the peak of its hardest rock.
+_SOFTER_TIMES = 4
+_SOFTNESS: dict[SoilKind | None, int] = {"rock": 0, "firm": 0, None: 1, "soil": 2, "soft": 2}
 
 OUT_OF_LINE = FindingKind(
     "link.out_of_line",
@@ -32,6 +37,8 @@ class Shaken(Protocol):
     def latitude(self) -> float | None: ...
     @property
     def longitude(self) -> float | None: ...
+    @property
+    def soil_kind(self) -> SoilKind | None: ...
 
 
 class StationPeak(NamedTuple):
@@ -41,6 +48,7 @@ class StationPeak(NamedTuple):
     epicentral_km: float | None
     latitude: float | None
     longitude: float | None
+    soil_kind: SoilKind | None
 
 
 def out_of_line(peaks: Iterable[StationPeak]) -> set[str]:
@@ -69,10 +77,17 @@ def is_out_of_line(station: Shaken, every: Sequence[Shaken]) -> bool:
     if len(peers) < _FEWEST_PEERS:
         return False
     # It must pass both middle values, so that one wrong peak does not make the others doubtful.
-    expected = [sorted((peer.pga, peer.pga * _decay(peer, station))) for peer in peers]
+    expected = [_expected(peer, station) for peer in peers]
     low = statistics.median_low(least for least, _ in expected)
     high = statistics.median_high(most for _, most in expected)
     return not low / TIMES_OFF <= station.pga <= high * TIMES_OFF
+
+
+def _expected(peer: Shaken, station: Shaken) -> tuple[float, float]:
+    """Return the least and the most to which distance and ground may change a peer's peak."""
+    least, most = sorted((peer.pga, peer.pga * _decay(peer, station)))
+    softer = _SOFTNESS[station.soil_kind] - _SOFTNESS[peer.soil_kind]
+    return least / (_SOFTER_TIMES if softer < 0 else 1), most * (_SOFTER_TIMES if softer > 0 else 1)
 
 
 def _decay(peer: Shaken, station: Shaken) -> float:

@@ -14,13 +14,13 @@ from msgspec import Struct, field
 from fieldd.record import Origin
 from labsync.model.listed import EarthquakeKind
 from labsync.model.marks import Mark, Marked
-from labsync.processing.intensity import level
+from labsync.processing.intensity import Intensity, RuleName, level
 from labsync.rules.matching import apart, is_same, km_apart
 from labsync.rules.phase_arrivals import REACH
 from labsync.rules.sequences import is_well_above
 from labsync.rules.strongest import strongest
 
-_OfTheSeries = Literal["withdrawn", "restored", "merged", "replaced"]
+_OfTheSeries = Literal["withdrawn", "restored", "merged", "replaced", "final"]
 _OfTheHeadline = Literal["located", "unlocated", "moved", "magnitude", "strongest"]
 _CanWait = Literal["split", "removed", "corrected", "added", "confirmed"]
 Change = Literal[_OfTheSeries, _OfTheHeadline, _CanWait]
@@ -44,6 +44,7 @@ class ReportedPeak(Struct, frozen=True):
     intensity: float
     preliminary: bool = False
     mark: Mark | None = None
+    rule: RuleName = "blend"  # of its intensity; reports that do not name one had no other
 
 
 class ReportFacts(Struct, frozen=True):
@@ -91,6 +92,7 @@ class Issued(Struct, frozen=True):
     facts: ReportFacts = field(name="picture")
     changes: tuple[Change, ...]
     absorbed: tuple[str, ...]  # the series that end in this one
+    analyst: str = ""  # who signed it, if it is final
 
     @property
     def is_withdrawn(self) -> bool:
@@ -219,10 +221,29 @@ def _revision(
         found.remove("added")  # they had reported already, and only joined it
     if any(other is not facts and _shared(last.facts, other) for other in current):
         found.append("split")
+    if last.analyst and not _outdates_final(last.facts, facts, found, strong_gal):
+        return
     if found:
         yield Draft(facts, tuple(found), last, tuple(others))
     elif slight := tuple(_in_the_shaking(last.facts, facts, strong_gal=0)):
         yield Draft(facts, slight, last, tuple(others), is_slight=True)
+
+
+def _outdates_final(
+    old: ReportFacts, new: ReportFacts, found: Sequence[Change], strong_gal: float
+) -> bool:
+    """Return whether readers must hear of a change before an analyst has signed again.
+
+    They must if it alters the headline, or adds, removes or corrects a strong peak.
+    """
+    if any(change not in get_args(_CanWait) for change in found):
+        return True
+    return bool(found) and any(
+        code not in other.peaks or _is_corrected(peak, other.peaks[code])
+        for one, other in ((old, new), (new, old))
+        for code, peak in one.peaks.items()
+        if peak.pga >= strong_gal
+    )
 
 
 def _is_replaced(old: ReportFacts, new: ReportFacts, current: Sequence[ReportFacts]) -> bool:
@@ -261,7 +282,14 @@ def _in_the_shaking(old: ReportFacts, new: ReportFacts, strong_gal: float) -> It
     # A preliminary peak that merely lapses, its record never having come, is not refuted.
     lapsed = {code for code in before.keys() - after.keys() if before[code].preliminary}
     lapsed -= set(new.records.values())
-    if _highest_degree(old) != _highest_degree(new, *(before[code] for code in lapsed)):
+    # The lab's rule and the magnitude can change a degree too, but are no news of the shaking.
+    is_one_rule = len({peak.rule for peak in (*before.values(), *after.values())}) == 1
+    old_peaks, new_peaks = (
+        {(code, p.pga, p.preliminary, p.mark) for code, p in each.items()}
+        for each in (before, after)
+    )
+    is_news = is_one_rule and old_peaks != new_peaks
+    if is_news and _highest_degree(old) != _highest_degree(new, *(before[c] for c in lapsed)):
         yield "strongest"
     if before.keys() - after.keys() - lapsed:
         yield "removed"
@@ -286,7 +314,7 @@ def _is_corrected(old: ReportedPeak, new: ReportedPeak) -> bool:
 
 def _highest_degree(facts: ReportFacts, *more: ReportedPeak) -> int:
     peaks = (peak for peak in (*facts.peaks.values(), *more) if peak.mark != "unreliable")
-    return max((level(peak.intensity).degree for peak in peaks), default=0)
+    return max((level(Intensity(peak.intensity, peak.rule)).degree for peak in peaks), default=0)
 
 
 def is_due(draft: Draft, now: datetime) -> bool:

@@ -53,6 +53,16 @@ class ShockSequence:
     def shocks(self) -> list[Shock]:
         return [self.main, *self.others]
 
+    @property
+    def lesser(self) -> list[Shock]:
+        """The others, but for the strongest if it shook the stations far more than the main shock.
+
+        That one may be the true main shock, with a first magnitude that is too low.
+        """
+        strongest = max(self.others, key=lambda shock: shock.pga, default=self.main)
+        is_far_stronger = strongest.pga > WELL_ABOVE * self.main.pga
+        return [shock for shock in self.others if not (shock is strongest and is_far_stronger)]
+
     def takes(self, shock: Shock) -> bool:
         """Return whether a smaller earthquake lies inside the windows.
 
@@ -163,6 +173,7 @@ def worth_a_report(
     yield (main := sequence.main)
     told_gal = strongest_reported(sequence, reported)
     rival = max(_RIVAL_FROM, (main.magnitude or math.inf) - _RIVAL_WITHIN)
-    for shock in sequence.others:
+    for shock in sorted(sequence.others, key=lambda shock: (shock.time, shock.id)):
         if matters(shock.pga, told_gal, damaging_gal) or (shock.magnitude or 0) >= rival:
+            told_gal = max(told_gal, shock.pga)
             yield shock

@@ -18,6 +18,7 @@ from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
 from labsync.formats.base import one_line
 from labsync.model.alerts import AlarmAlert, Alert, PreliminaryAlert, RecordAlert, finding_fields
+from labsync.products.report.message import site_address
 from labsync.products.text.wording import marked_phrase
 from labsync.rules.deliveries import DELIVERY_RULES
 from labsync.rules.ground import alerting_peak
@@ -50,7 +51,7 @@ class Alerter:
     ) -> None:
         self._lab, self._db, self._config = lab, db, lab.config.alerts
         self._keys = [recipient.key for recipient in recipients]
-        self._site = site or scope.site_address(lab, lab.config.web.port)
+        self._site = site or site_address(lab, lab.config.web.port)
         self._summaries = Summaries(lab, db, self._site)
         self._queued: list[EarthquakeReport] = []
         self._outbox = Outbox(lab, db, recipients)
@@ -74,7 +75,7 @@ class Alerter:
                 if digest := digests.take(self._lab, db, self._site):
                     self._outbox.add(digest)
         with suppress(OSError):  # which the reporter logs, and which must not stop an alarm
-            if (issued := scope.followed(self._lab)) != self._queued:
+            if (issued := scope.to_send(self._lab)) != self._queued:
                 posting.queue(self._lab, db, issued, self._keys)
                 self._queued = issued
         return self._outbox.send_some()

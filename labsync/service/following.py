@@ -11,7 +11,7 @@ from sqlite_utils import Database
 from fieldd.common.errors import Problem
 from fieldd.common.times import now
 from fieldd.finding import FindingKind
-from labsync.catalog.alerting import troubles
+from labsync.catalog.alerting import faults
 from labsync.catalog.stations import activity
 from labsync.config import FdsnConfig, Lab
 from labsync.intake.agency import Agency, AgencyBusy
@@ -64,10 +64,11 @@ class Follower:
         except Problem as error:
             self._whole_failures += 1
             if self._whole_failures > _FAILURES_ALLOWED:
-                troubles.show(self._db, "agency", {"agency": NO_EARTHQUAKES(reason=error)})
+                fault = faults.Fault("agency", NO_EARTHQUAKES(reason=error))
+                faults.follow(self._db, [fault], "agency")
         else:
             self._whole_failures = 0
-            troubles.show(self._db, "agency", {})
+            faults.follow(self._db, [], "agency")
             for line in (line for line in unused if line not in self._unused):
                 log.warning("earthquakes: %s", line)
             self._unused = unused

@@ -8,13 +8,13 @@ from time import monotonic, thread_time
 
 from sqlite_utils import Database
 
-from fieldd.common.database import transaction
 from fieldd.common.times import iso, now, short_time
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
 from labsync.archive.backup_state import DAMAGE_UNKNOWN, DAMAGED, GRACE, backup_state
 from labsync.archive.enrolment import enrolled
-from labsync.catalog.alerting import alarms
+from labsync.catalog.alerting import faults
+from labsync.catalog.alerting.faults import Fault
 from labsync.catalog.stations import activity, health, visits
 from labsync.catalog.stations.station_table import latest_epochs, renames
 from labsync.config import Lab, WatchConfig
@@ -37,8 +37,7 @@ MISSED = FindingKind(
     "its trigger level and its sensor.",
 )
 
-_Condition = tuple[str, str, Finding]  # the alarm's id, its station, and what is wrong
-_Search = Callable[[Lab, Database, set[str], set[str]], list[_Condition]]
+_Search = Callable[[Lab, Database, set[str]], list[Fault]]
 
 
 class Watcher:
@@ -46,52 +45,48 @@ class Watcher:
 
     def __init__(self, lab: Lab, db: Database, listening_since: datetime) -> None:
         self.step = partial(look, lab, db, listening_since, self._missed)
-        self._found: list[_Condition] = []
+        self._found: list[Fault] = []
         self._search_at = -math.inf
 
-    def _missed(
-        self, lab: Lab, db: Database, silent: set[str], was_open: set[str]
-    ) -> list[_Condition]:
+    def _missed(self, lab: Lab, db: Database, codes: set[str]) -> list[Fault]:
         if monotonic() >= self._search_at:
             began = thread_time()
-            self._found = _missed(lab, db, silent, was_open)
+            self._found = _missed(lab, db, codes)
             self._search_at = monotonic() + (thread_time() - began) / _SHARE_OF_TIME
         return self._found
 
 
 def look(lab: Lab, db: Database, listening_since: datetime, missed: _Search | None = None) -> None:
-    """Raise and clear the lab's own alarms. Silence counts only while we have been listening."""
-    contacts = health.contacts(db)
-    retired = renames(db)
-    stations = {retired.get(code, code): since for code, since in enrolled(lab).items()}
-    was_open = alarms.labs_own(db)
-    longest = timedelta(hours=lab.config.watch.silent_h)
-    wrong: list[_Condition] = []
-    for code, since in stations.items():
-        last = (contacts[code].last_own if code in contacts else None) or since
-        if last > now():  # the lab's own clock was once ahead
-            name = contacts[code].station if code in contacts else code
-            last = health.last_own_delivery(db, name, now()) or listening_since
-        key = f"silent:{code}:{iso(last)}"
-        if key in was_open or now() - max(last, listening_since) > longest:
-            wrong.append((key, code, SILENT(time=short_time(last))))
-    for code in contacts.keys() - stations.keys():  # these are only visited, so never silent
+    """Find the faults that stand, and make the lab's own alarms follow them."""
+    retired, contacts, keys = renames(db), health.contacts(db), enrolled(lab)
+    silent = list(_silent(lab, db, contacts, listening_since))
+    wrong = [*silent, *(missed or _missed)(lab, db, keys.keys() - {f.station for f in silent})]
+    for code in contacts.keys() - {retired.get(name, name) for name in keys}:  # only visited
         due = visits.visit_due(lab, db, code, contacts[code].last)
         if due and (overdue := visits.overdue(due)):
-            wrong.append((f"visit:{code}:{iso(due.time)}", code, overdue))
-    wrong += (missed or _missed)(lab, db, {code for _, code, _ in wrong}, was_open)
-    open_codes = {key.partition(":")[0] for key in was_open}
-    for finding in _archive_findings(lab, open_codes, listening_since):
-        keys = (key for key in was_open if key.startswith(f"{finding.code}:"))
-        wrong.append((next(keys, f"{finding.code}:{iso(now())}"), "", finding))
-    if was_open != {key for key, _, _ in wrong}:
-        with transaction(db):
-            for key in was_open - {key for key, _, _ in wrong}:
-                alarms.clear_alarm(db, key, now())
-            for key, code, finding in wrong:
-                alarms.raise_alarm(db, key, code, None, finding, now())
-    for key, _, finding in wrong:
-        alarms.reword(db, key, finding)
+            wrong.append(Fault("visit", overdue, contacts[code].station, iso(due.time)))
+    open_codes = {kind for _, kind in faults.open_kinds(db)}
+    wrong += (Fault(f.code, f) for f in _archive_findings(lab, open_codes, listening_since))
+    if renames(db) == retired:  # or else what was read is partly under other codes
+        faults.follow(db, wrong)
+    if not lab.config.fdsn:
+        faults.follow(db, [], "agency")
+
+
+def _silent(
+    lab: Lab, db: Database, contacts: dict[str, health.Contact], listening_since: datetime
+) -> Iterator[Fault]:
+    """Yield the silent stations. A new silence counts only while we have been listening."""
+    retired, longest = renames(db), timedelta(hours=lab.config.watch.silent_h)
+    for name, since in enrolled(lab).items():
+        contact = contacts.get(retired.get(name, name))
+        last = (contact and contact.last_own) or since
+        if last > now():  # the lab's own clock was once ahead
+            last = health.last_own_delivery(db, name, now()) or listening_since
+        if now() - last > longest:
+            fault = Fault("silent", SILENT(time=short_time(last)), name, iso(last), True)
+            if now() - listening_since > longest or faults.earlier_alarm(db, fault):
+                yield fault
 
 
 def _archive_findings(lab: Lab, open_codes: set[str], started: datetime) -> Iterator[Finding]:
@@ -106,17 +101,16 @@ def _archive_findings(lab: Lab, open_codes: set[str], started: datetime) -> Iter
             yield finding
 
 
-def _missed(lab: Lab, db: Database, silent: set[str], was_open: set[str]) -> list[_Condition]:
-    """Return one alarm for each station that missed earthquakes. It names the strongest."""
+def _missed(lab: Lab, db: Database, names: set[str]) -> list[Fault]:
+    """Return one fault for each of these stations that missed earthquakes, with the strongest."""
     config, table, contacts = lab.config.watch, latest_epochs(db), health.contacts(db)
     wait = timedelta(hours=config.missed_after_h)
     quakes = activity.shaken(db, now() - _MISS_SHOWN, now() - wait, config.missed_gal)
-    retired, wrong = renames(db), []
-    codes = {retired.get(code, code) for code in enrolled(lab)} - silent
-    for code in sorted(codes & contacts.keys() & table.keys()) if quakes else ():
-        station, prefix = activity.StationActivity(db, code), f"missed:{code}:"
-        key = min((key for key in was_open if key.startswith(prefix)), default="")
-        if not key and station.has_backlog():
+    retired, was_open, wrong = renames(db), faults.open_kinds(db), []
+    codes = {retired.get(name, name): name for name in sorted(names)}
+    for code in sorted(codes.keys() & contacts.keys() & table.keys()) if quakes else ():
+        station = activity.StationActivity(db, code)
+        if (code, "missed") not in was_open and station.has_backlog():
             continue
         acknowledged = station.miss_acknowledged()
         since = acknowledged + _ACKNOWLEDGED_FOR if acknowledged else contacts[code].first
@@ -124,10 +118,8 @@ def _missed(lab: Lab, db: Database, silent: set[str], was_open: set[str]) -> lis
         for quake in (q for q in quakes if code not in q.stations and q.time > since):
             near = sorted({site[0] for site in quake.strong if is_near(site)})
             if len(near) > 1 and _has_missed(station, quake.time, config):
-                if not key and alarms.is_known(db, key := prefix + quake.id):
-                    key += f":{iso(now())}"  # a cleared alarm is never opened again
                 finding = MISSED(time=short_time(quake.time), neighbours=", ".join(near[:5]))
-                wrong.append((key, code, finding))
+                wrong.append(Fault("missed", finding, codes[code], quake.id))
                 break
     return wrong
 

@@ -14,7 +14,7 @@ from fieldd.common.times import short_time
 from fieldd.finding import FindingKind
 from labsync.archive.earthquake_reports import note_delivery
 from labsync.catalog import get_meta, set_meta
-from labsync.catalog.alerting import alerts, troubles
+from labsync.catalog.alerting import alerts, faults
 from labsync.catalog.alerting.pending_alerts import alarms_for_digest
 from labsync.config import Lab
 from labsync.model.alerts import (
@@ -87,13 +87,13 @@ class Outbox:
         if not self._knows_recipients:
             self._follow_the_settings()
         sent = [self._send_next(recipient) for recipient in self._recipients]
-        lasting = {
-            recipient.key: UNDELIVERED(receiver=recipient.label, reason=outage.reason)
+        lasting = [
+            faults.Fault(recipient.key, UNDELIVERED(receiver=recipient.label, reason=outage.reason))
             for recipient, outage in self._outages.items()
             if time.monotonic() - outage.since >= PATIENCE_S
-            or troubles.is_shown(self._db, "alerts", recipient.key)  # since before a restart
-        }
-        troubles.show(self._db, "alerts", lasting)
+            or ("", recipient.key) in faults.open_kinds(self._db, "alerts")  # before a restart
+        ]
+        faults.follow(self._db, lasting, "alerts")
         return any(sent)
 
     def _send_next(self, recipient: Recipient) -> bool:

@@ -16,7 +16,7 @@ from fieldd.finding import Finding, FindingKind, Unreadable
 from labsync.archive import arrays
 from labsync.archive.contents import CORRUPT
 from labsync.catalog import records
-from labsync.catalog.alerting import troubles
+from labsync.catalog.alerting import faults
 from labsync.catalog.files import file_row, files_of, load_parts
 from labsync.catalog.indexing import association, grouping, queue
 from labsync.catalog.stations.station_table import station_table
@@ -61,7 +61,7 @@ _FAULT_CODES = {work.FAILED.code, SET_ASIDE.code, CORRUPT.code}
 
 
 @dataclass(frozen=True)
-class Fault:
+class JobFault:
     """A failure of the program or the machine."""
 
     record: str
@@ -85,7 +85,7 @@ class Pipeline:
         self._held: set[tuple[str, ...]] = set()  # pairs that could not be compared
         self._retry_at, self._retry_pause_s = 0.0, FIRST_RETRY_S
         self._associate_at = 0.0
-        self.faults: dict[str, Fault] = {}
+        self.faults: dict[str, JobFault] = {}
 
     def serve(self, timeout: float) -> bool:
         """Do a step for the service. Faults raise an alarm and are retried, ever less often."""
@@ -99,7 +99,8 @@ class Pipeline:
             self._retry_pause_s = min(2 * pause_s, _LONGEST_RETRY_S)
         if not (is_busy := self.step(timeout)):
             is_wrong = self._held or queue.count_faulted(self._db)
-            troubles.show(self._db, "processing", {"faults": FAULTS()} if is_wrong else {})
+            wrong = [faults.Fault("faults", FAULTS())] if is_wrong else []
+            faults.follow(self._db, wrong, "processing")
         return is_busy
 
     def drain(self, progress: Callable[[int, int], None] = lambda done, left: None) -> None:
@@ -178,7 +179,7 @@ class Pipeline:
             self.faults.pop(record, None)
             analysed = result.analysis.findings if result.analysis else ()
             if fault := fault or next((f for f in analysed if f.code == MISSING.code), None):
-                self.faults[record] = Fault(record, fault, not had_fault)
+                self.faults[record] = JobFault(record, fault, not had_fault)
             self._finished += 1
 
         def give_up() -> None:
@@ -201,7 +202,7 @@ class Pipeline:
 
         def give_up() -> None:
             self._held.add((first, second))
-            self.faults[first] = Fault(first, NOT_COMPARED(other=second[:12]), is_new=True)
+            self.faults[first] = JobFault(first, NOT_COMPARED(other=second[:12]), is_new=True)
 
         files = filter(None, (file_row(db, sha256) for sha256 in (first, second)))
         try:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 from sqlite_utils import Database
 
@@ -16,19 +16,20 @@ from fieldd.common.errors import Problem
 from fieldd.common.language import choose_language, current_language, tr
 from fieldd.common.times import now
 from labsync.archive import enrolment
-from labsync.catalog import open_catalog
+from labsync.catalog import lacks_last_edit, open_catalog
+from labsync.catalog.editing import edits
 from labsync.catalog.indexing import rebuilding, recovery
 from labsync.config import Lab
 from labsync.intake import inbox
 from labsync.intake.sftp import serve_sftp
+from labsync.products.report.message import site_address
 from labsync.service import lab_alarms, recipients
 from labsync.service.alerts import Alerter
 from labsync.service.following import Follower
 from labsync.service.pipeline import Pipeline
 from labsync.service.reporting.reporter import Reporter
-from labsync.service.reporting.scope import site_address
 from labsync.service.upkeep import Keeper
-from labsync.service.workers import JOB_LIMIT_S, Pool, open_pool
+from labsync.service.workers import JOB_LIMIT_S, Pool, open_pool, run_when_idle
 from labsync.web.server import serve_web
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,7 @@ _AGENCY_S = 1.0
 _RECOVERY_S = 2.0
 _AFTER_FAILURE_S = 2.0
 _BACKUP = "backup"  # it may take hours; if its disk hangs, an alarm helps and a restart does not
+_CHECK = "check"  # of a large catalog, once after each start
 
 Step = Callable[[], object]  # true if there may be more to do at once
 # What makes its step, how long it rests when idle, and what wakes it sooner.
@@ -76,15 +78,24 @@ def start(lab: Lab, web_port: int, sftp_port: int, stop: threading.Event) -> Ite
         except locks.Busy:
             raise Problem(tr("labsync is already serving {home}.", home=lab.home)) from None
         enrolment.make_inboxes(lab)
-        rebuilding.replace_if_damaged(lab)
-        stack.enter_context(rebuilding.open_for_writing(lab))
+        damaged = threading.Event()
+        # Once all else has closed it, so that the next start need not find the damage again.
+        stack.callback(lambda: rebuilding.replace_if_damaged(lab) if damaged.is_set() else None)
+        is_checked = stack.enter_context(rebuilding.open_for_serving(lab))
         pool = stack.enter_context(open_pool(lab.worker_count, warm=True))
         watchdog, uploaded = systemd.Watchdog(), threading.Event()
         sftp_port = stack.enter_context(serve_sftp(lab, sftp_port, uploaded.set))
-        web_port = stack.enter_context(serve_web(lab, web_port, watchdog.stalled))
-        service = Service(web_port, sftp_port, stop, watchdog, threading.Event())
+        web_port = stack.enter_context(serve_web(lab, web_port, watchdog.stalled, run_when_idle))
+        service = Service(web_port, sftp_port, stop, watchdog, damaged)
         site, language = site_address(lab, web_port), lab.config.language or current_language()
-        for name, (make_step, idle_s, wake) in _loops(lab, pool, site, uploaded, stop).items():
+        loops = _loops(lab, pool, site, uploaded, stop)
+        if not is_checked:
+            loops[_CHECK] = (
+                lambda db: cache(partial(database.check, db, stop.is_set)),
+                3600,
+                threading.Event(),
+            )
+        for name, (make_step, idle_s, wake) in loops.items():
             given = lab, service, name, make_step, idle_s, wake, language
             thread = threading.Thread(target=_repeat, args=given, name=name)
             thread.start()
@@ -126,6 +137,8 @@ def _loops(
 
     def recovering(db: Database) -> Step:
         def step() -> None:
+            if lacks_last_edit(lab, db):
+                edits.catch_up(lab, db)
             if recovery.is_due(lab):
                 recovery.recover(lab, db)
 
@@ -164,7 +177,9 @@ def _repeat(
     with open_catalog(lab) as db:
         step = make_step(db)
         while not service.stop.is_set():
-            service.watchdog.progress(name, math.inf if name == _BACKUP else idle_s + JOB_LIMIT_S)
+            service.watchdog.progress(
+                name, math.inf if name in (_BACKUP, _CHECK) else idle_s + JOB_LIMIT_S
+            )
             wake.clear()
             try:
                 if step():

@@ -6,10 +6,10 @@ import time
 from datetime import timedelta
 from pathlib import Path
 
-from labsync.archive import Progress, arrays, damage, layout, repair, targets
+from labsync.archive import Progress, arrays, damage, layout, repair, targets, unchanged
 from labsync.archive.backup import backup
 from labsync.archive.backup_state import count_damaged, is_older
-from labsync.archive.verify import Cataloged, survey
+from labsync.archive.verify import Verifier
 from labsync.catalog.database import snapshot
 from labsync.config import BackupConfig, Lab
 
@@ -75,11 +75,11 @@ def repair_archive(lab: Lab, folder: Path, progress: Progress, thorough: bool) -
 
     What stays damaged is listed, which raises an alarm and has the stations send it again.
     """
-    cataloged = snapshot.cataloged(lab) or Cataloged()
-    found = survey(lab, cataloged, progress, layout.KINDS if thorough else ()).keep()
-    if found.wrong or thorough:  # the backup may be newer than a home that was restored
-        _, repaired = repair.repair(found, cataloged, repair.usable_backups(lab, [folder]))
-        for path in repaired:
-            log.warning("Repaired in the archive: %s", path)
+    known = {} if thorough else unchanged.load(lab, Lab(folder, lab.config))[0].folders
+    verifier = Verifier(lab, snapshot.cataloged(lab, check=thorough), progress, known)
     if thorough:
-        damage.note(lab, products=arrays.damaged(lab, cataloged.processed, progress))
+        verifier.check_all(layout.KINDS)
+    for path in repair.repair(verifier, repair.usable_backups(lab, [folder]), thorough):
+        log.warning("Repaired in the archive: %s", path)
+    if thorough:
+        damage.note(lab, products=arrays.damaged(lab, verifier.cataloged.processed(), progress))

@@ -129,6 +129,19 @@ def run_apart(
     return outcome
 
 
+def run_when_idle(
+    job: Callable[..., T], arguments: Sequence[Any], limit_s: float, stop: threading.Event
+) -> T:
+    """Run a job as `run_apart` does, but let records and earthquake reports go first."""
+    outcome: T = run_apart(_yielding, (job, *arguments), limit_s, stop)
+    return outcome
+
+
+def _yielding(job: Callable[..., T], *arguments: Any) -> T:
+    os.nice(5)
+    return job(*arguments)
+
+
 def _run_and_send(pipe: Connection, job: Callable[..., object], arguments: Sequence[Any]) -> None:
     _start_worker()
     try:

@@ -2,20 +2,31 @@
 
 from dataclasses import dataclass, field
 
+from fieldd.common.collector import collector_paused
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.formats import stationxml
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
+from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
-from labsync.tables import cells, design, design_columns, earthquakes, quakeml, stations, unused
+from labsync.tables import (
+    cells,
+    design,
+    design_columns,
+    earthquakes,
+    ground_motion,
+    quakeml,
+    stations,
+    unused,
+)
 from labsync.tables.headings import Table, find_tables, is_placed
 from labsync.tables.line import Hints, Reader
 from labsync.tables.unused import Unused
 
 __all__ = ["Contents", "Hints", "Row", "read_file", "read_table"]
 
-Row = StationEpoch | Listed | DesignSpectrum
+Row = StationEpoch | Listed | DesignSpectrum | TabulatedModel
 
 
 @dataclass
@@ -25,14 +36,16 @@ class Contents:
     stations: list[StationEpoch] = field(default_factory=list)
     earthquakes: list[Listed] = field(default_factory=list)
     spectra: list[DesignSpectrum] = field(default_factory=list)
+    models: list[TabulatedModel] = field(default_factory=list)
     rejected: list[str] = field(default_factory=list)  # ids of events that are no earthquakes
     left: Unused = field(default_factory=Unused)
 
     @property
     def rows(self) -> list[Row]:
-        return [*self.earthquakes, *self.stations, *self.spectra]
+        return [*self.earthquakes, *self.stations, *self.spectra, *self.models]
 
 
+@collector_paused()
 def read_file(data: bytes, hints: Hints = Hints()) -> Contents:  # noqa: B008 (it is frozen)
     """Read a CSV, xlsx, HTML, GeoJSON, StationXML or QuakeML file. Raises Problem."""
     found = Contents()
@@ -60,14 +73,15 @@ def read_file(data: bytes, hints: Hints = Hints()) -> Contents:  # noqa: B008 (i
                     "horizontal one; if this is it, head its column Sa horizontal (g)."
                 )
             )
-        if found.spectra or not hints.expect_a_spectrum:
+        if found.spectra or found.models or not hints.expect_a_spectrum:
             return found
     if hints.expect_a_spectrum:
         remedy = tr("No design spectrum was found. Head its two columns Period (s) and Sa (g).")
     else:
         remedy = tr(
             "No row of headings was found. Stations need a code column; earthquakes need date, "
-            "latitude, longitude and magnitude; a design spectrum needs period and acceleration. "
+            "latitude, longitude and magnitude; a design spectrum needs period and acceleration; "
+            "a ground-motion model needs magnitude, distance, medians and sigma. "
             "See docs/tables.md."
         )
     if seen:
@@ -95,6 +109,8 @@ def _tables_in(sheet: cells.Sheet, hints: Hints) -> list[Table]:
     found = find_tables(sheet, (earthquakes.KIND, stations.KIND))
     if any(map(is_placed, found)):
         return found
+    if models := find_tables(sheet, [ground_motion.KIND]):
+        return models
     return design_columns.find(sheet, hints.expect_a_spectrum) or found
 
 
@@ -103,6 +119,8 @@ def _take(reader: Reader, found: Contents) -> None:
         found.stations += stations.from_table(reader, found.stations)
     elif reader.table.kind is design_columns.KIND:
         found.spectra += design.from_table(reader, found.spectra)
+    elif reader.table.kind is ground_motion.KIND:
+        found.models += ground_motion.from_table(reader, found.models)
     else:
         found.earthquakes += earthquakes.from_table(reader, found.earthquakes)
         found.rejected += reader.rejected

@@ -6,6 +6,7 @@ from labsync.notation.numbers import to_float
 from labsync.notation.zones import lowered
 
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:E[-+]\d+)?|[.,]\d+)"
+_DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _ANGLE = re.compile(
     rf"([NSEW]?) ?([-+]?) ?{_NUMBER}(?:[°: ]+{_NUMBER}(?:[':  ]+{_NUMBER})?)?[°'\" ]*([NSEW]?)\.?",
     re.ASCII,
@@ -42,7 +43,7 @@ def degrees(text: str, sides: str, side: str = "") -> float | None:
 
     Return None if it is no angle on these `sides`.
     """
-    if (size := to_float(text) if re.fullmatch(r"-?\d+[.,]\d+", text) else None) is not None:
+    if (size := to_float(text) if _DECIMAL.fullmatch(text) else None) is not None:
         return round(-abs(size) if side == sides[1] else size, 8)
     text = re.sub(r"(\d)d ?([\d.]+)m(?: ?([\d.]+)s)?", r"\1 \2 \3", text.translate(_MARKS))
     text = re.sub(r"\b(lat|long?)(itude?)?\b\.?", "", text, flags=re.IGNORECASE)

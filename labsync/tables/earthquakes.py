@@ -1,7 +1,9 @@
 """Earthquake tables."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import TypeVar
 
 from fieldd.common.language import tr
 from fieldd.record import Origin
@@ -13,6 +15,9 @@ from labsync.tables import unused
 from labsync.tables.headings import PLACE_COLUMNS, Column, Kind, Table
 from labsync.tables.line import Reader, TableRow
 from labsync.tables.times import OriginTimes
+
+T = TypeVar("T")
+Reading = Callable[[TableRow], T]
 
 MAGNITUDES, DEPTHS_KM = (-3, 10), (-10, 800)  # just beyond those of all known earthquakes
 
@@ -50,6 +55,8 @@ _NO_EARTHQUAKE = re.compile(
     "notexisting|deleted|duplicate|notlocatable|blast|explosi|voladura|boom|sonic|crash|thunder"
     "|meteor|slide|avalanche|collapse|icequake|roadcut|acousticnoise|atmospheric|hydroacoustic"
 )
+_LEADING_TIME = re.compile(r"^\d{4}-\d\d-\d\d [\d:]+ ")
+_DATED = re.compile(r"\d{1,4}[-/. ]+(de )?\w+[-/. ]+(de )?\d+(?!.*[a-z]{6})|\d{4,}$")
 _LARGEST_ROW_NUMBER = 99_999  # assumed: larger numbers are an agency's ids
 
 
@@ -70,12 +77,13 @@ def _is_heading(found: Collection[str]) -> bool:
 def _is_data(table: Table, cells: list[str]) -> bool:
     """Return whether a row has a date or an epicentre, and so is data, however damaged."""
     when = table.cell(cells, "date") or table.cell(cells, "year") or table.cell(cells, "clock")
-    if cells[0] == when and re.match(r"#\s*\d", when):  # commented out
+    if cells[0] == when and when[:1] == "#" and re.match(r"#\s*\d", when):  # commented out
         return False
+    if _DATED.match(when):
+        return True
     places = [table.cell(cells, name) for name in ("latitude", "longitude", "position")]
     numbers = sum(bool(re.match(r"\W*[NSEWO]? ?\d", place)) for place in places)
-    is_dated = re.match(r"\d{1,4}[-/. ]+(de )?\w+[-/. ]+(de )?\d+(?!.*[a-z]{6})|\d{4,}$", when)
-    return numbers >= (1 if places[2] else 2) or bool(is_dated)
+    return numbers >= (1 if places[2] else 2)
 
 
 KIND = Kind(_COLUMNS, _is_heading, _is_data)
@@ -94,7 +102,37 @@ def from_table(reader: Reader, earlier: list[Listed]) -> list[Listed]:
             columns.setdefault("name", []).append(column)
     scales = {column: _scale_in(column.heading) for column in columns["magnitude"]}
     scales = dict(sorted(scales.items(), key=_preference))
-    return reader.each(lambda line: _listed(line, times, scales), earlier)
+    size = _once_for_each(
+        table, ("magnitude", "magnitude_type"), partial(magnitude_in, scales=scales)
+    )
+    depth = _once_for_each(table, ("depth",), _depth_in)
+    return reader.each(lambda line: _listed(line, times, size, depth), earlier)
+
+
+def _once_for_each(table: Table, names: Sequence[str], read: Reading[T]) -> Reading[T]:
+    """Return a reading that is done once for the same cells, since a long list repeats them.
+
+    Cells that leave a note are always read, so that it names every row.
+    """
+    places = [column.at for name in names for column in table.columns.get(name, ())]
+    done: dict[tuple[str, ...], T] = {}
+
+    def remembering(line: TableRow) -> T:
+        cells = line.cells
+        key = tuple([cells[at] if at < len(cells) else "" for at in places])
+        if key in done:
+            return done[key]
+        notes = line.reader.left.count
+        found = read(line)
+        if line.reader.left.count == notes:
+            done[key] = found
+        return found
+
+    return remembering
+
+
+def _depth_in(line: TableRow) -> float | None:
+    return None if line.is_words("depth") else line.length("depth", "km", *DEPTHS_KM)
 
 
 def _preference(item: tuple[Column, str]) -> tuple[bool, int]:
@@ -125,7 +163,12 @@ def _scale_in(heading: str) -> str:
     return _SCALES[f"m{found[1]}"] if not is_bare and (found := named or scale) else ""
 
 
-def _listed(line: TableRow, times: OriginTimes, scales: dict[Column, str]) -> Listed | None:
+def _listed(
+    line: TableRow,
+    times: OriginTimes,
+    size: Reading[tuple[float | None, str]],
+    depth: Reading[float | None],
+) -> Listed | None:
     for said in (line.text("event_type"), line.text("status")):
         if said and not is_earthquake(said):
             line.leave(unused.NOT_EARTHQUAKES, said)
@@ -135,12 +178,12 @@ def _listed(line: TableRow, times: OriginTimes, scales: dict[Column, str]) -> Li
     for name, value in (("latitude", latitude), ("longitude", longitude)):
         if value is None:
             raise line.bad(name, tr("it cannot be blank"))
-    magnitude, scale = magnitude_in(line, scales)
+    magnitude, scale = size(line)
     origin = Origin(
         time=times.of(line),
         latitude=latitude,
         longitude=longitude,
-        depth_km=None if line.is_words("depth") else line.length("depth", "km", *DEPTHS_KM),
+        depth_km=depth(line),
         magnitude=magnitude,
         magnitude_type=scale,
         agency=line.text("agency"),
@@ -164,5 +207,5 @@ def magnitude_in(line: TableRow, scales: dict[Column, str]) -> tuple[float | Non
 
 def _name(line: TableRow) -> str:
     if line.column("name"):
-        return re.sub(r"^\d{4}-\d\d-\d\d [\d:]+ ", "", line.text("name"))  # the CSN's shares a cell
+        return _LEADING_TIME.sub("", line.text("name"))  # the CSN's shares a cell
     return ", ".join(filter(None, (line.text("town"), line.text("province")))).replace("_", " ")

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import Phrase, tr
+from fieldd.common.text import without_controls
 from labsync.notation.numbers import to_float
 from labsync.notation.zones import lowered
 from labsync.tables import coordinates, unused
@@ -17,7 +18,7 @@ from labsync.tables.unused import Unused
 
 _MOST_NAMED = 10  # chosen, to keep a message readable
 _DASHES = ("-", "--", "—")
-_BLANKS = ("", *_DASHES, "na", "n/a", "nan", "none", "null", "nd", "n/d", "s/d", "#n/a", "#n/d")
+_BLANKS = {"", *_DASHES, "na", "n/a", "nan", "none", "null", "nd", "n/d", "s/d", "#n/a", "#n/d"}
 _METRES = {
     name: metres
     for names, metres in {
@@ -102,6 +103,10 @@ class Reader:
         return list(found)[known:]
 
     @cached_property
+    def has_minutes(self) -> bool:
+        return any(name.endswith(("_minutes", "_seconds")) for name in self.table.columns)
+
+    @cached_property
     def sides(self) -> dict[str, tuple[str, Column | None]]:
         """Return each axis's side from its heading, and any column of sides after it."""
         table, found = self.table, {}
@@ -137,8 +142,9 @@ class TableRow:
     def text(self, name: str | Column) -> str:
         if (column := self.column(name)) is None:
             return ""
-        self.reader.used.add(column.at)
-        value = self.cells[column.at] if column.at < len(self.cells) else ""
+        self.reader.used.add(at := column.at)
+        value = self.cells[at] if at < len(self.cells) else ""
+        value = (value if value.isprintable() else without_controls(value)).strip()
         if value.lower() in _BLANKS:
             return ""
         return value[1:] if value[0] == "'" and re.match(r"'[-=+@\d]", value) else value
@@ -204,6 +210,8 @@ class TableRow:
         if not (text := self.text(axis)):
             return None
         side, side_column = self.reader.sides[axis]
+        if not (side_column or self.reader.has_minutes):
+            return self._angle(axis, axis, text, side)
         minutes, seconds = self.text(f"{axis}_minutes"), self.text(f"{axis}_seconds")
         more = [minutes or (seconds and "0"), seconds, self.text(side_column or "")]
         return self._angle(axis, axis, " ".join([text, *filter(None, more)]), side)

@@ -17,6 +17,7 @@ from labsync.tables.zones import likely_zone, zone_in_prose
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _DAY = timedelta(days=1)
+_ISO = re.compile(r"([12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?)(Z?)", re.ASCII)
 
 
 def date_order(reader: Reader, columns: list[Column]) -> str | None:
@@ -114,19 +115,37 @@ class OriginTimes:
         A date with no time of day fits no record, so it is refused.
         """
         column = self._clock or "year"
-        day, (clock, own_zone) = self._day(line), self._time_of_day(line)
-        if clock is None:
-            raise line.bad(column, tr("add its time of day, in UTC"))
+        day, local, own_zone = self._in_iso_form(line) or self._in_any_form(line)
         zone = self._known(line, column, own_zone or zone_in(line.text("zone")) or self._zone)
-        local = datetime.combine(day, time()) + clock
-        found, second = (local.replace(tzinfo=zone, fold=n).astimezone(UTC) for n in (0, 1))
-        if found != second:
+        if zone.utcoffset(local) != zone.utcoffset(local.replace(fold=1)):
             raise line.bad(column, tr("summer time began or ended in that hour; add its offset"))
+        found = local.replace(tzinfo=zone).astimezone(UTC)
         if self._local_clock:
             return self._by_local_date(line, day, found)
         if self._date and self._date_zone and self._date != self._clock and not own_zone:
             found += day - found.astimezone(self._known(line, self._date, self._date_zone)).date()
         return found
+
+    def _in_iso_form(self, line: TableRow) -> tuple[date, datetime, Zone] | None:
+        """Read what `_in_any_form` would, many times faster, if it is written as agencies do."""
+        if self._is_in_parts or not (self._date and self._clock):
+            return None
+        text = line.text(self._date)
+        if self._clock != self._date:
+            text = f"{text}T{line.text(self._clock)}"
+        try:
+            parts = _ISO.fullmatch(text)
+            local = datetime.fromisoformat(parts[1]) if parts else None
+        except ValueError:
+            return None
+        return (local.date(), local, UTC if parts[2] else None) if local and parts else None
+
+    def _in_any_form(self, line: TableRow) -> tuple[date, datetime, Zone]:
+        """Return a row's date, its date and time as written, and any zone written with them."""
+        day, (clock, own_zone) = self._day(line), self._time_of_day(line)
+        if clock is None:
+            raise line.bad(self._clock or "year", tr("add its time of day, in UTC"))
+        return day, datetime.combine(day, time()) + clock, own_zone
 
     def _day(self, line: TableRow) -> date:
         if self._is_in_parts or not self._date:

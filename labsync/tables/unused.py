@@ -19,6 +19,9 @@ TAKEN_AS_UTC = Phrase("Times that name no zone, taken as UTC; --zone changes tha
 USUAL_DAMPING = Phrase("Spectra that state no damping, taken as 5 %; --damping changes that")
 VERTICAL = Phrase("Vertical spectra, left out because only horizontals are compared")
 FACTORS = Phrase("Columns headed as factors, but taken as accelerations")
+TAKEN_AS_ROCK = Phrase("Models with no column of Vs30, taken to be for rock")
+TAKEN_AS_HYPOCENTRAL = Phrase("Distances that do not say which they are, taken as hypocentral")
+TAKEN_AS_NATURAL = Phrase("Scatters that name neither ln nor log10, taken to be of ln")
 EMPTY_ZONES = Phrase("Zones in which the station table has no station")
 EMPTIED = Phrase(
     "Lost, because a row replaces the whole of the one with its code and start; to keep them, give "
@@ -34,8 +37,10 @@ class Unused:
     """Names of columns, sheets, rows or events, by why they were left."""
 
     names: dict[Phrase, dict[str, None]] = field(default_factory=dict)
+    count: int = 0
 
     def add(self, why: Phrase, name: object, sheet: str = "") -> None:
+        self.count += 1
         self.names.setdefault(why, {})[f"{sheet}!{name}" if sheet else str(name)] = None
 
     def lines(self) -> list[str]:

@@ -14,6 +14,7 @@ from labsync.catalog import earthquakes, records
 from labsync.catalog.queries import (
     design,
     details,
+    earthquake_search,
     overview,
     review_queue,
     search,
@@ -79,7 +80,8 @@ def measures() -> Response:
 
 @blueprint.get("/records")
 def record_list() -> Response:
-    return json_reply(search.page_of_records(db(), query_from_url()))
+    page = search.page_of_records(db(), query_from_url())
+    return json_reply({"total": page.total, "records": page.records})
 
 
 @blueprint.get("/records/<name>")
@@ -176,9 +178,8 @@ def edit(name: str, action: str) -> Response:
 
 @blueprint.get("/earthquakes")
 def earthquake_list() -> Response:
-    query = query_from_url()
-    found = search.find_earthquakes(db(), query)
-    return json_reply({"total": search.count_earthquakes(db(), query), "earthquakes": found})
+    page = earthquake_search.page_of_earthquakes(db(), query_from_url())
+    return json_reply({"total": page.total, "earthquakes": page.earthquakes})
 
 
 @blueprint.get("/earthquakes/<name>")
@@ -212,7 +213,7 @@ def _trace(quake: EarthquakeDetails, peak: ChannelPeak, is_station_peak: bool) -
     lead = timeline.seconds_from_origin(found, quake)
     kept = thin(samples, 400)
     times = kept / peak.sample_rate + found.analysis.first_s + (lead or 0)
-    keys = "record", "station", "epicentral_km", "hypocentral_km", "pga", "place", "marks"
+    keys = "record", "station", "name", "epicentral_km", "hypocentral_km", "pga", "place", "marks"
     facts = {key: getattr(peak, key) for key in keys} | {"is_timed": lead is not None}
     if is_station_peak and found.row.ground_mark:  # another channel may have been larger
         facts["marks"] = peak.marks | {"peaks": found.row.ground_mark}

@@ -4,6 +4,7 @@ import gzip
 import importlib.util
 import re
 import secrets
+import sqlite3
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -14,8 +15,9 @@ from flask import Flask, Response, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
+from fieldd.common.database import is_busy
 from fieldd.common.durable import write_durably
-from fieldd.common.errors import Problem, UsageProblem
+from fieldd.common.errors import LOCKED, Problem, UsageProblem
 from fieldd.common.language import LANGUAGES, Phrase, catalog, choose_language, current_language, tr
 from fieldd.common.times import short_time
 from labsync.catalog import NotFound
@@ -31,8 +33,10 @@ from labsync.web import (
     context,
     corrections,
     downloads,
+    engineering,
     entering,
     fdsn,
+    final_report,
     forms,
     maps,
     monitoring,
@@ -72,6 +76,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         SESSION_COOKIE_SECURE=lab.config.web.https,
     )
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.finalize = lambda value: "" if value is None else value  # never print "None"
     app.jinja_env.filters.update(
         {
             name: getattr(wording, name)
@@ -109,9 +114,11 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         pages,
         api,
         downloads,
+        engineering,
         entering,
         fdsn,
         reports,
+        final_report,
         maps,
         corrections,
         monitoring,
@@ -121,7 +128,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         units,
     ):
         app.register_blueprint(part.blueprint)
-    for kind in (Problem, HTTPException):
+    for kind in (Problem, HTTPException, sqlite3.OperationalError):
         app.register_error_handler(kind, _explain)
     app.add_url_rule("/vendor/plotly.js", view_func=_plotly)
     return app
@@ -170,6 +177,10 @@ def _add_headers(response: Response) -> Response:
 
 
 def _explain(error: Exception) -> ResponseReturnValue:
+    if isinstance(error, sqlite3.OperationalError):
+        if not is_busy(error):
+            raise error
+        error = Problem(str(LOCKED))
     if isinstance(error, HTTPException):
         status, message = error.code or 500, error.description or ""
         if status in _STOCK and (status == 404 or message == type(error).description):
@@ -185,11 +196,11 @@ def _explain(error: Exception) -> ResponseReturnValue:
         response = context.json_reply({"error": message}, status)
     elif request.path.startswith("/metrics"):
         response = Response(f"Error {status}: {message}\n", status, mimetype="text/plain")
-    elif page := forms.show_again(getattr(error, "fields", None) or {"": message}, status):
+    elif page := forms.show_again(error, message, status):
         return page
     else:
         return render_template("error.html", status=status, message=message), status
-    if status == 401:
+    if status == 401 and "X-CSRF-Token" not in request.headers:  # a page has its own login
         response.headers["WWW-Authenticate"] = 'Basic realm="labsync"'
     return response
 

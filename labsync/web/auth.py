@@ -1,12 +1,9 @@
 """Who may read and who may change: logins, and the guards against other sites."""
 
-import hashlib
 import hmac
 import ipaddress
 import secrets
-from collections.abc import Mapping
-from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from flask import (
     Blueprint,
@@ -25,14 +22,14 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import RequestEntityTooLarge, TooManyRequests, Unauthorized
 
 from fieldd.common.language import tr
-from labsync.config import Lab
-from labsync.web import bulk, fdsn, forms, operators
+from labsync.web import bulk, fdsn, forms, logins, operators
 from labsync.web.attempts import Attempts
 from labsync.web.context import lab
 
 blueprint = Blueprint("auth", __name__)
 
-_OPEN_TO_ALL = ("auth.login", "static", "monitoring.healthz")
+_FOR_OPERATORS = ("entering", "review", "final_report")  # blueprints
+_OPEN_TO_ALL = ("auth.login", "auth.logout", "static", "monitoring.healthz")
 
 
 def csrf_token() -> str:
@@ -50,23 +47,48 @@ def guard() -> ResponseReturnValue | None:
         abort(403, tr("This site is read-only: no operator has a password."))
     if is_change and (g.operator or request.endpoint == "auth.login"):
         _admit_form(by_password)
-    is_for_operators = is_change or request.blueprint in ("entering", "review")
+    is_for_operators = is_change or request.blueprint in _FOR_OPERATORS
     if (
         g.operator
         or request.endpoint in _OPEN_TO_ALL
         or not (is_for_operators or lab().config.web.login_to_read)
     ):
         return None
-    is_page = not (is_change or request.path.startswith("/api/"))
-    if request.blueprint in ("pages", "entering", "review") and is_page:
-        return redirect(url_for("auth.login", next=request.full_path))
+    if "X-CSRF-Token" in request.headers:  # from a page's script, which keeps what was typed
+        abort(401, tr("Your login has ended. Log in in another tab, and then send this again."))
+    if not request.path.startswith("/api/"):
+        if is_change and _is_from_our_page() is not False:
+            return _ask_to_log_in_again(), 401
+        if not is_change and request.blueprint in ("pages", *_FOR_OPERATORS):
+            return redirect(url_for("auth.login", next=request.full_path))
     raise Unauthorized(tr("Log in first."))
+
+
+def _is_from_our_page() -> bool | None:
+    """Return whether the browser says that a page of this site sent the request; None if silent."""
+    if site := request.headers.get("Sec-Fetch-Site"):  # only over HTTPS or on loopback
+        return site == "same-origin"
+    if request.origin is None:
+        return None
+    ours = request.host, urlsplit(lab().config.web.url or "").netloc
+    return request.origin.partition("://")[2] in filter(None, ours)
+
+
+def _ask_to_log_in_again() -> str:
+    """Return the login page, which carries the form that was sent until it can be shown again."""
+    try:
+        given = request.form.to_dict()
+    except RequestEntityTooLarge:
+        given = {}
+    typed = urlencode(given) if "form" in given else ""
+    back = given.get("next", request.full_path.removesuffix("?"))
+    return render_template("login.html", has_ended=True, typed=typed, back=back)
 
 
 def _admit_form(by_password: bool) -> None:
     """Refuse a form that another site made the browser send.
 
-    It is neither carried out, nor shown again.
+    It is neither carried out, nor shown again. One of ours from an earlier login is shown again.
     """
     if limit := bulk.LIMITS.get(request.path):
         request.max_content_length = limit.request_size
@@ -77,10 +99,16 @@ def _admit_form(by_password: bool) -> None:
             raise
         forms.keep(request.path.strip("/"), {})
         raise limit.refusal() from None
-    is_ours = hmac.compare_digest(token.encode(), session.get("csrf", "?" + token).encode())
+    has_token = hmac.compare_digest(token.encode(), session.get("csrf", "?" + token).encode())
+    is_ours = _is_from_our_page()
+    carried = request.form.get("typed") if request.endpoint != "auth.login" else None
     # A browser resends a password by itself, but no other site can make it post JSON.
-    if not (is_ours or (by_password and request.is_json)):
-        abort(403, tr("The form has expired. Reload the page and try again."))
+    if carried or not (has_token or is_ours or (by_password and request.is_json)):
+        given = dict(parse_qsl(carried, keep_blank_values=True)) if carried else request.form
+        if is_ours is False or "form" not in given or request.endpoint == "auth.login":
+            abort(403, tr("The form has expired. Reload the page and try again."))
+        forms.keep(given["form"], given)
+        abort(403, tr("Nothing was saved, because your login had ended. Send the form again."))
     if "form" in request.form:
         forms.keep(request.form["form"], request.form)
 
@@ -101,29 +129,18 @@ def _check_host() -> None:
             abort(400, tr("This host name is not in web.names in labsync.toml."))
 
 
-def _stamp(lab: Lab, name: str) -> str | None:
-    """Return a value that changes with the password, so that changing it ends every session."""
-    stored = operators.hashes(lab).get(name)
-    return hashlib.sha256(stored.encode()).hexdigest()[:16] if stored else None
-
-
-def _operator_of(lab: Lab, kept: Mapping[str, Any]) -> str | None:
-    name = kept.get("operator")
-    return name if name and kept.get("stamp") == _stamp(lab, name) else None
-
-
 def is_operators_cookie(app: Flask, header: str) -> bool:
     """Return whether a cookie is an operator's.
 
     The server must decide whether to take a body before there is a request.
     """
     kept = app.session_interface.open_session(app, Request({"HTTP_COOKIE": header}))
-    return bool(kept and _operator_of(app.config["LAB"], kept))
+    return bool(kept and logins.operator_of(app.config["LAB"], kept))
 
 
 def _who() -> tuple[str | None, bool]:
     """Return the operator, and whether the request carried the password."""
-    if name := _operator_of(lab(), session):
+    if name := logins.operator_of(lab(), session):
         return name, False
     basic = request.authorization
     if (
@@ -158,21 +175,26 @@ def local_path(target: str | None) -> str:
 
 @blueprint.route("/login", methods=["GET", "POST"])
 def login() -> ResponseReturnValue:
+    carried = {"typed": request.form.get("typed"), "back": request.args.get("next")}
     if request.method != "POST":
-        return render_template("login.html")
+        return render_template("login.html", **carried)
     name, said, status = request.form.get("name", "").strip(), tr("Wrong name or password."), 200
     try:
         if _password_fits(name, request.form.get("password", "")):
+            logins.end(lab(), session)
             session.clear()
-            session.update(operator=name, stamp=_stamp(lab(), name))
-            return redirect(local_path(request.args.get("next")), 303)
+            session.update(logins.begin(lab(), name))
+            # With 307 the browser takes the carried form along, back to its own page.
+            return redirect(local_path(carried["back"]), 307 if carried["typed"] else 303)
     except TooManyRequests as error:
         said, status = str(error.description), 429
     forms.keep("login", {"name": name}, {"password": said})
-    return render_template("login.html"), status
+    return render_template("login.html", **carried), status
 
 
 @blueprint.post("/logout")
 def logout() -> ResponseReturnValue:
-    session.clear()
+    if g.operator:
+        logins.end(lab(), session)
+        session.clear()
     return redirect(url_for("pages.now"), 303)

@@ -1,22 +1,31 @@
 """What every request has: the lab, its catalog, and ways to read parameters and to answer."""
 
 import math
+import re
 from contextlib import ExitStack
 from typing import Any, cast
 
 import msgspec
 from flask import Response, current_app, g, request
 from sqlite_utils import Database
+from werkzeug.datastructures import ImmutableMultiDict
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from labsync.catalog import open_catalog
 from labsync.catalog.queries import search
 from labsync.config import Lab
+from labsync.products.searching import with_geography
 
 # Both chosen to keep pages quick.
 PAGE_ROWS = 50
 MAX_ROWS = 1000
+
+_OF_READER = ("lang", "show")
+# What mail, chat and advertising services add to a link, and browsers to avoid their cache.
+_TRACKER = re.compile(
+    r"(utm|mc|mtm|pk|hsa?)_\w+|\w+clid|[gw]braid|igsh(id)?|mibextid|ref|si|_\w*", re.IGNORECASE
+)
 
 
 class TooMuch(UsageProblem):
@@ -61,14 +70,30 @@ def choice(name: str, options: tuple[str, ...]) -> str:
 
 
 def query_from_url(*others: str, paged: bool = True) -> search.Query:
-    given = {
-        name: value for name, value in request.args.items() if name not in ("lang", "show", *others)
-    }
-    query = search.parse_query(given)
+    """Return the search in the address. `others` are the view's own parameters."""
+    _drop_unknown({*search.PARAMETERS, *_OF_READER, *others})
+    given = {n: text for n, text in request.args.items() if n not in (*_OF_READER, *others)}
+    query = with_geography(lab(), search.parse_query(given))
     if not paged:
         return query
     within(query.limit or 0, MAX_ROWS, tr("rows a page; use offset"))
     return msgspec.structs.replace(query, limit=query.limit or PAGE_ROWS)
+
+
+def _drop_unknown(known: set[str]) -> None:
+    """Take out of the request, and so out of the page's links, the parameters that are ignored.
+
+    A page ignores any unknown one, and names it in `g.ignored`, since it may be a mistyped filter.
+    The API and downloads have no place to say so, and go on refusing all but those of trackers.
+    """
+    unknown = [name for name in request.args if name not in known]
+    doubtful = [name for name in unknown if not _TRACKER.fullmatch(name)]
+    if is_page := not request.path.startswith(("/api/", "/download/")):
+        g.ignored = [name for name in doubtful if request.args[name]]
+    kept = known.union(() if is_page else doubtful)
+    request.args = ImmutableMultiDict(
+        (n, v) for n, v in request.args.items(multi=True) if n in kept
+    )
 
 
 def within(count: float, most: int, what: str) -> None:

@@ -10,9 +10,9 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from labsync.catalog import records
 from labsync.catalog.editing import edit_log
-from labsync.intake import editing, locating, requesting, reviewing
+from labsync.intake import confirming, editing, locating, requesting, reviewing
 from labsync.products.text.history import history
-from labsync.web import pages, refiltering
+from labsync.web import pages, refiltering, remote
 from labsync.web.api import json_body
 from labsync.web.context import db, json_reply, lab, query_from_url
 
@@ -45,7 +45,8 @@ def record(name: str) -> ResponseReturnValue:
         return pages.record(name, refiltering.preview_of(name, given))
     if (action := given.get("action", "")) == "withdraw":
         return redirect(_correct(action, given.to_dict() | {"record": name}), 303)
-    changed = editing.change_record(lab(), db(), name, action, given, g.operator)
+    ask = confirming.on_form(given)
+    changed = editing.change_record(lab(), db(), name, action, given, g.operator, ask)
     return redirect(url_for("pages.record", name=changed), 303)
 
 
@@ -63,7 +64,10 @@ def station(code: str) -> ResponseReturnValue:
         return redirect(
             _correct(action, request.form.to_dict() | {"old": code, "station": code}), 303
         )
-    requesting.leave(lab(), db(), code, action, request.form, g.operator)
+    if action == "cancel":
+        remote.cancel(request.form.get("number", 0, int))
+    else:
+        requesting.leave(lab(), db(), code, action, request.form, g.operator)
     return redirect(url_for("pages.station", code=code, _anchor="requests"), 303)
 
 
@@ -72,8 +76,9 @@ def _correct(action: str, given: Mapping[str, Any]) -> str:
     text = {key: str(value).strip() for key, value in given.items() if value not in (None, "")}
     signed = g.operator, text.get("why", "")
     if action == "rename":
+        ask = confirming.without_asking if request.is_json else confirming.on_form(text)
         code = editing.rename_station(
-            lab(), db(), text.get("old", ""), text.get("new", ""), *signed
+            lab(), db(), text.get("old", ""), text.get("new", ""), *signed, ask
         )
         return url_for("pages.station", code=code)
     if action == "undo":

@@ -1,46 +1,28 @@
 """Files to download. Each is made from the catalog; no path comes from the request."""
 
 import io
-import threading
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 
-from flask import Blueprint, Response, abort, request, send_file
+from flask import Blueprint, Response, request, send_file
+from flask.typing import ResponseReturnValue
 
 from fieldd.common.errors import UsageProblem
-from fieldd.common.language import current_language, speaking, tr
-from labsync.catalog import NotFound, earthquakes, open_catalog, records
+from fieldd.common.language import tr
+from labsync.catalog import NotFound, earthquakes, records
 from labsync.catalog.queries import details, search
-from labsync.products.exporting import exports
-from labsync.products.exporting.bundles import Bundle
-from labsync.products.exporting.flatfile import flatfile
+from labsync.products import site_effects
+from labsync.products.exporting import exports, site_tables
+from labsync.products.exporting.orders import Order
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
-from labsync.web import maps
+from labsync.web import maps, prepared
 from labsync.web.context import choice, db, lab, query_from_url, within
 
 blueprint = Blueprint("downloads", __name__, url_prefix="/download")
 
-# Chosen so that no download holds a thread for long. The commands have no such limits.
-MAX_BUNDLE_FILES = 600  # records × formats
-MAX_FLATFILE_ROWS = 10_000
-MAX_YEAR_RECORDS = 60
+blueprint.register_blueprint(prepared.blueprint)
 
-_heavy_work = threading.BoundedSemaphore(3)
-
-
-@contextmanager
-def heavy() -> Iterator[None]:
-    """Take one of the few places for long downloads, so that pages still have threads to answer."""
-    if not _heavy_work.acquire(blocking=False):
-        abort(
-            503,
-            tr("Other downloads are being made. Try again shortly."),
-        )
-    try:
-        yield
-    finally:
-        _heavy_work.release()
+# Chosen to bound the memory that an index takes. The commands have no such limit.
+MAX_RECORDS = 10_000
 
 
 def _attachment(name: str, content: bytes) -> Response:
@@ -57,9 +39,10 @@ def zip_attachment(name: str, files: dict[str, bytes]) -> Response:
     return _attachment(name, out.getvalue())
 
 
-def _count(query: search.Query) -> int:
-    beyond_offset = max(search.count_records(db(), query) - query.offset, 0)
-    return beyond_offset if query.limit is None else min(beyond_offset, query.limit)
+def _found(query: search.Query, command: str) -> list[str]:
+    found = search.record_ids(db(), query)
+    within(len(found), MAX_RECORDS, tr("records here; `labsync {name}` has none", name=command))
+    return found
 
 
 def _wanted(*samples: str) -> exports.Wanted:
@@ -78,8 +61,7 @@ def record(name: str, kind: str) -> Response:
     found, wanted = records.find(db(), name), _wanted()
     if kind not in exports.FORMATS:
         raise NotFound(f"{kind}? {', '.join(exports.FORMATS)}.")
-    with heavy():
-        files = exports.files_of(lab(), db(), found, kind, wanted)
+    files = exports.files_of(lab(), db(), found, kind, wanted)
     if len(files) == 1:
         return _attachment(*files.popitem())
     stem = exports.stem_of(search.record_named(db(), found))
@@ -97,40 +79,36 @@ def spectra(name: str, kind: str) -> Response:
     return _attachment(f"{exports.stem_of(found.row)}_{kind}.csv", table)
 
 
+@blueprint.get(f"/stations/<code>/site-effects/<any({', '.join(site_tables.TABLES)}):kind>.csv")
+def site_table(code: str, kind: str) -> Response:
+    code = search.station_named(db(), code)
+    if not (functions := site_effects.transfer_functions(lab(), db(), code)):
+        raise NotFound(
+            tr("Site effects need an earthquake record from the surface of a soil station.")
+        )
+    return _attachment(f"{code}_site_{kind}.csv", site_tables.TABLES[kind](code, functions))
+
+
 @blueprint.get("/earthquakes/<name>/bundle.zip")
-def bundle(name: str) -> Response:
+def bundle(name: str) -> ResponseReturnValue:
     quake = earthquakes.find(db(), name).id
-    limit = tr("records × formats here; `labsync bundle` has none")
-    return _zip_of(search.Query(earthquake=quake, sort="distance"), _wanted(), quake, limit)
+    found = _found(search.Query(earthquake=quake, sort="distance"), "bundle")
+    return _zip_of(found, _wanted(), quake)
 
 
 @blueprint.get("/records.zip")
-def found_records() -> Response:
-    query = query_from_url("format", "units", "samples", paged=False)
-    if not _count(query):
+def found_records() -> ResponseReturnValue:
+    if not (found := _found(query_from_url("format", "units", "samples", paged=False), "zip")):
         raise NotFound(tr("No records."))
-    limit = tr("records × formats here; `labsync zip` has none")
-    return _zip_of(query, _wanted("corrected", "recorded"), "records", limit)
+    return _zip_of(found, _wanted("corrected", "recorded"), "records")
 
 
-def _zip_of(query: search.Query, wanted: exports.Wanted, stem: str, limit: str) -> Response:
-    """Return a zip that is sent as it is made, so that no proxy stops waiting and no disk fills."""
-    kinds = list(dict.fromkeys(request.args.getlist("format"))) or ["asa"]
-    if not set(kinds) <= set(exports.FORMATS):
+def _zip_of(found: list[str], wanted: exports.Wanted, stem: str) -> ResponseReturnValue:
+    named = ",".join(request.args.getlist("format")).lower().replace(",", " ").split()
+    if not set(named) <= set(exports.FORMATS):
         raise UsageProblem(f"format: {', '.join(exports.FORMATS)}.")
-    within(_count(query) * len(kinds), MAX_BUNDLE_FILES, limit)
-    found = search.record_ids(db(), query)
-    made, language, held = Bundle(lab(), found, kinds, wanted), current_language(), ExitStack()
-    held.enter_context(heavy())
-
-    def pieces() -> Iterator[bytes]:
-        with held, speaking(language), open_catalog(made.lab) as own:  # the request's has closed
-            yield from made.pieces(own)
-
-    response = Response(pieces(), mimetype="application/zip")
-    response.headers.set("Content-Disposition", "attachment", filename=wanted.zip_name(stem))
-    response.call_on_close(held.close)  # even if it is never read
-    return response
+    kinds = list(dict.fromkeys(named)) or ["asa"]
+    return prepared.deliver(Order("zip", wanted.zip_name(stem), found, kinds, wanted))
 
 
 @blueprint.get("/earthquakes/<name>/map.<any(png, pdf):kind>")
@@ -138,29 +116,23 @@ def earthquake_map(name: str, kind: str) -> Response:
     from labsync.products.maps import pictures
 
     quake, measure = earthquakes.find(db(), name), maps.chosen_measure()
-    with heavy():
-        picture = pictures.earthquake_map(lab(), db(), quake, measure, kind)
+    picture = pictures.earthquake_map(lab(), db(), quake, measure, kind)
     part = "" if measure.component == "peak" else f"_{measure.component}"
+    part += "_g" * (measure.scale.unit == "g")
     return _attachment(f"{quake.id}_{measure.quantity}{part}.{kind}", picture)
 
 
 @blueprint.get("/flatfile.csv")
-def search_flatfile() -> Response:
-    query = query_from_url(paged=False)
-    within(_count(query), MAX_FLATFILE_ROWS, tr("rows here; `labsync flatfile` has none"))
-    with heavy():
-        return _attachment("flatfile.csv", flatfile(lab(), details.processed_among(db(), query)))
+def search_flatfile() -> ResponseReturnValue:
+    found = _found(query_from_url(paged=False), "flatfile")
+    return prepared.deliver(Order("flatfile", "flatfile.csv", found))
 
 
 @blueprint.get("/catalog.pdf")
-def year() -> Response:
-    from labsync.products.printing.yearbook import records_of_year, year_pdf
-
+def year() -> ResponseReturnValue:
     text = request.args.get("year", "")
     if not (len(text) == 4 and text.isascii() and text.isdigit()):
         raise UsageProblem(tr("Give the year in four digits."))
-    count = search.count_records(db(), search.Query(date=text, attribute="earthquake"))
-    within(count, MAX_YEAR_RECORDS, tr("records here; `labsync yearbook` has none"))
-    with heavy():
-        year_pdf(lab(), db(), int(text), records_of_year(db(), int(text)), out := io.BytesIO())
-    return _attachment(f"catalog-{text}.pdf", out.getvalue())
+    if not (found := _found(search.Query(date=text, attribute="earthquake"), "yearbook")):
+        raise NotFound(tr("No earthquake record dates from {year}.", year=text))
+    return prepared.deliver(Order("yearbook", f"catalog-{text}.pdf", found, year=int(text)))

@@ -1,6 +1,7 @@
 """The pages on which an operator brings in an epicentre, a table or records."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import msgspec
@@ -13,8 +14,8 @@ from fieldd.common.errors import Problem, concerning, refusal
 from fieldd.common.language import Phrase, tr
 from labsync import tables
 from labsync.archive.edit_kinds import Upload, UploadedFile
-from labsync.catalog.editing import edit_log, uploads
-from labsync.intake import editing, locating, table_import, uploading
+from labsync.catalog.editing import edit_log, edits, uploads
+from labsync.intake import confirming, editing, locating, slips, table_import, uploading
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.products.text import import_changes
 from labsync.tables import zones
@@ -77,17 +78,25 @@ def import_table() -> ResponseReturnValue:
     """
     given, [file] = request.form, _files()
     contents = _read_table(file)
-    with concerning("files"):
-        plans = table_import.plan_table(db(), contents.rows, contents.rejected)
-    digest = sha256_of(msgspec.json.encode([plan.changes for plan in plans]))
+    is_meant, why, numbers = given.get("action") == "import", given.get("why", "").strip(), None
+    try:
+        confirming.on_form(given)(slips.of_table(db(), contents.rows))
+    except confirming.Unconfirmed as doubts:
+        forms.show_doubts(doubts)
+        is_meant = False
+    with edits.planning(lab(), db()) if is_meant else nullcontext():
+        with concerning("files"):
+            plans = table_import.plan_table(db(), contents.rows, contents.rejected)
+        digest = sha256_of(msgspec.json.encode([plan.changes for plan in plans]))
+        if (is_confirmed := is_meant and given.get("previewed") == digest) and why:
+            numbers = table_import.carry_out(lab(), db(), plans, g.operator, why)
     left = [*(line for plan in plans for line in plan.outcome.unused), *contents.left.lines()]
     shown = {"name": file.filename, "plans": plans, "left": left, "digest": digest}
-    if given.get("action") != "import" or given.get("previewed") != digest:
-        return table(**shown, is_stale=given.get("action") == "import")
-    if not (why := given.get("why", "").strip()):
+    if not is_confirmed:
+        return table(**shown, is_stale=is_meant)
+    if numbers is None:
         forms.keep("import", given, {"why": str(editing.NO_REASON)})
         return table(**shown), 400
-    numbers = table_import.carry_out(lab(), db(), plans, g.operator, why)
     forms.forget()
     return table(**shown, numbers=numbers)
 
@@ -114,6 +123,7 @@ def upload() -> str:
 @blueprint.post("/upload")
 def take_upload() -> str:
     sent = [(file.filename or "", file.stream) for file in _files()]
+    confirming.on_form(request.form)(slips.of_files(lab(), db(), request.form.get("station")))
     done = uploading.upload(lab(), db(), sent, request.form, g.operator)
     settled = [at for at, own in enumerate(done.fates) if all(map(_is_settled, own))]
     if len(settled) == len(sent):

@@ -13,6 +13,7 @@ from werkzeug.exceptions import HTTPException
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from labsync.catalog.queries import search
+from labsync.intake.confirming import Unconfirmed
 from labsync.web import units
 from labsync.web.context import TooMuch, query_from_url
 
@@ -24,6 +25,7 @@ class Form:
     id: str
     typed: Mapping[str, str] | None = None  # if it is the one that was sent
     errors: dict[str, str] = field(default_factory=dict)  # by field, until each is shown
+    answer: str = ""  # what confirms it, if its errors are only doubts
     is_on_page: bool = False
     _has_focus: bool = False
 
@@ -56,18 +58,24 @@ def keep(name: str, typed: Mapping[str, str], errors: Mapping[str, str] | None =
     g.form = Form(name, typed, dict(errors or {}))
 
 
+def show_doubts(doubts: Unconfirmed) -> None:
+    """Have the form that was sent ask for a confirmation, on a page that is not a refusal."""
+    g.form = Form(request.form.get("form", ""), request.form, {"": str(doubts)}, doubts.answer)
+
+
 def forget() -> None:
     g.pop("form", None)
 
 
-def show_again(errors: Mapping[str, str], status: int) -> ResponseReturnValue | None:
+def show_again(error: Exception, message: str, status: int) -> ResponseReturnValue | None:
     """Return the page of the form that was refused.
 
     Return None if there is no such page, or it no longer has that form.
     """
     if request.method != "POST" or "form" not in g:
         return None
-    g.form.errors = dict(errors)
+    g.form.errors = dict(getattr(error, "fields", None) or {"": message})
+    g.form.answer = error.answer if isinstance(error, Unconfirmed) else ""
     try:
         endpoint, values = current_app.url_map.bind("").match(request.path, "GET")
         page = current_app.view_functions[endpoint](**values)
@@ -95,8 +103,8 @@ def search_query() -> search.Query | None:
 
 def _wrong_with(name: str, typed: str) -> str | None:
     try:
-        if name in search.PARAMETERS and (date := search.parse_query({name: typed}).date):
-            search.date_range(date)
+        if name in search.PARAMETERS:
+            search.parse_query({name: typed})
     except UsageProblem as problem:
         is_no_number = name.startswith(("min_", "max_")) and not problem.fields
         return tr("Write a number.") if is_no_number else str(problem)

@@ -7,16 +7,19 @@ from flask import Blueprint, Response, request
 from fieldd.common.language import current_language, tr
 from labsync.catalog import NotFound, earthquakes
 from labsync.catalog.queries import search, station_details
+from labsync.catalog.queries.ground_motion import comparison
 from labsync.catalog.queries.sequences import sequence_details
+from labsync.model.ground_motion import ORDINATES
 from labsync.products.geography import place_in_words
 from labsync.products.maps import network, shaking
 from labsync.products.maps.layout import View, compose
 from labsync.products.maps.local import base_map
 from labsync.products.maps.panel import Ground
+from labsync.products.maps.spectral import spectral_map
 from labsync.products.maps.subject import Subject
 from labsync.products.maps.svg import as_svg
 from labsync.web.context import choice, db, json_reply, lab, number
-from labsync.web.units import unit
+from labsync.web.units import UNITS, unit
 
 blueprint = Blueprint("maps", __name__, url_prefix="/api")
 blueprint.add_app_template_global(place_in_words)
@@ -31,7 +34,9 @@ _kept: dict[str, dict[str, Any]] = {}  # placing a network's labels takes longer
 
 def chosen_measure() -> shaking.MappedMeasure:
     return shaking.MappedMeasure(
-        choice("quantity", tuple(shaking.QUANTITIES)), choice("component", shaking.COMPONENTS)
+        choice("quantity", tuple(shaking.QUANTITIES)),
+        choice("component", shaking.COMPONENTS),
+        choice("units", UNITS) == "g",
     )
 
 
@@ -44,8 +49,16 @@ def local_lines() -> Response:
 def earthquake(name: str) -> Response:
     quake, measure = earthquakes.find(db(), name), chosen_measure()._replace(in_g=unit() == "g")
     readings, silent = shaking.readings_of(lab(), db(), quake, measure)
-    drawn = _drawn(shaking.subject_of(quake, readings, silent, measure))
-    return json_reply(drawn | {"readings": [reading._asdict() for reading in readings]})
+    drawn = _drawn(shaking.subject_of(quake, readings, silent, measure.scale))
+    listed = [r._asdict() | {"intensity": r.intensity and r.intensity.value} for r in readings]
+    return json_reply(drawn | {"readings": listed})
+
+
+@blueprint.get("/maps/earthquakes/<name>/ordinates")
+def ordinates(name: str) -> Response:
+    quake, ordinate = earthquakes.find(db(), name), choice("ordinate", tuple(ORDINATES))
+    found = comparison(lab(), db(), quake)
+    return json_reply(_drawn(spectral_map(quake, found, ordinate, unit() == "g")))
 
 
 @blueprint.get("/maps/earthquakes/<name>/sequence")
@@ -71,9 +84,10 @@ def station(code: str) -> Response:
 def _drawn(subject: Subject, height: float | None = None) -> dict[str, Any]:
     web, view = lab().config.web, None
     if "scale" in request.args:
-        view = View(_clamped("x", -540, 540), _clamped("y", -170, 170), _clamped("scale", *_SCALES))
+        centre = _clamped("x", -540, 540), _clamped("y", -170, 170)
+        view = View(_clamped("scale", *_SCALES), centre if "x" in request.args else None)
     width = _clamped("width", *_WIDTHS, 520)
-    ground = Ground(base_map(lab()), web.tiles, web.tiles_credit, (72 if view else 48, 26))
+    ground = Ground(base_map(lab()), web.tiles, web.tiles_credit, (76 if view else 53, 26))
     lines = hash(tuple(line.tobytes() for line in ground.lines))
     key = repr((subject, lines, ground[1:], width, height, view, current_language()))
     if (drawn := _kept.get(key)) is None:

@@ -24,6 +24,8 @@ def set_password(lab: Lab, name: str, password: str | None) -> None:
     if password is None:
         if known.pop(name, None) is None:
             raise UsageProblem(tr("There is no operator {name}.", name=name))
+    elif not (name and name == name.strip() and name.isprintable()):
+        raise UsageProblem(tr("{name!r} cannot be typed as a name on the login page.", name=name))
     elif len(password) < SHORTEST_PASSWORD:
         raise UsageProblem(
             tr("Use {shortest_password} characters or more.", shortest_password=SHORTEST_PASSWORD)

@@ -6,33 +6,61 @@ from flask import Blueprint, Response, abort, g, redirect, render_template, requ
 from flask.typing import ResponseReturnValue
 from msgspec.structs import asdict
 
+from fieldd.finding import MOTION, Finding
 from fieldd.forms import printed
 from labsync.catalog import records
-from labsync.catalog.earthquakes import find, nearest_in_time
+from labsync.catalog.earthquakes import find, get, nearest_in_time
 from labsync.catalog.editing import edit_log
-from labsync.catalog.queries import design, details, overview, search, station_details, timeline
+from labsync.catalog.queries import (
+    design,
+    details,
+    earthquake_search,
+    overview,
+    search,
+    station_details,
+    timeline,
+)
 from labsync.catalog.queries.sequences import sequence_details
 from labsync.catalog.stations.station_table import site_classes
 from labsync.catalog.stations.visits import visits_of
 from labsync.intake import editing
+from labsync.model.soils import SOIL_WORDS
 from labsync.notation.codes import seed_code
-from labsync.processing.intensity import level
 from labsync.processing.peaks import REASONS
 from labsync.products import site_effects
 from labsync.products.exporting import exports
 from labsync.products.exporting.exports import network_code
 from labsync.products.report.banner import banner, issued_on
 from labsync.products.report.changes import CHANGES
+from labsync.products.report.exceedances import design_summary
 from labsync.products.report.situation import situation_of
+from labsync.products.searching import why_empty
 from labsync.products.text import history as edits
+from labsync.products.text.earthquake_names import earthquake_name
+from labsync.products.text.remarks import without_advice
 from labsync.products.text.site_wording import period_text
-from labsync.web import downloads, forms, remote
+from labsync.web import downloads, engineering, forms, remote
 from labsync.web.auth import local_path
 from labsync.web.context import db, lab, query_from_url
 
 blueprint = Blueprint("pages", __name__)
+blueprint.add_app_template_global(earthquake_name)
+blueprint.add_app_template_global(why_empty)
+blueprint.add_app_template_global(design_summary)
+blueprint.add_app_template_global(lambda kind: SOIL_WORDS.get(kind, ""), "soil_word")
 
 _STRONGEST = 20  # of a sequence, in its table; chosen to fit a screen
+
+
+@blueprint.app_template_global()
+def earthquake_called(identifier: str | None) -> str:
+    return earthquake_name(quake) if (quake := get(db(), identifier)) else ""
+
+
+@blueprint.app_template_filter()
+def for_reader(finding: Finding) -> str:
+    """Return a finding's text. Only an operator can follow its advice."""
+    return finding.text if g.operator else without_advice(finding)
 
 
 @blueprint.get("/")
@@ -40,7 +68,7 @@ def now() -> str:
     template = "_now.html" if "fragment" in request.args else "now.html"
     state = overview.overview(lab(), db())
     leading = banner(lab(), db(), state.preliminary)
-    return render_template(template, banner=leading, level=level, **asdict(state))
+    return render_template(template, banner=leading, **asdict(state))
 
 
 @blueprint.get("/stations")
@@ -84,7 +112,7 @@ def catalog() -> ResponseReturnValue:
         measure_bounds=search.MEASURE_BOUNDS,
         years=records.earthquake_years(db()),
         formats=exports.FORMATS,
-        most_zipped=downloads.MAX_BUNDLE_FILES,
+        most_zipped=downloads.MAX_RECORDS,
         **asdict(search.page_of_records(db(), query) if query else search.Page(0, [])),
     )
     return page, 200 if query else 400
@@ -101,6 +129,9 @@ def record(name: str, preview: dict[str, Any] | None = None) -> str:
         check=design.check_record(lab(), db(), whole) if whole else None,
         preview=preview,
         has_wrong_time=timeline.has_wrong_time(found),
+        has_use_left=any(
+            c.marks.get(use) != "unreliable" for c in found.channels for use in MOTION
+        ),
         formats=exports.FORMATS,
         nearby=nearby,
         codes=search.station_codes(db()) if g.operator else [],
@@ -126,8 +157,8 @@ def history() -> str:
 def earthquakes() -> ResponseReturnValue:
     if (query := forms.search_query()) is None:
         return render_template("earthquakes.html", query=None), 400
-    total, found = search.count_earthquakes(db(), query), search.find_earthquakes(db(), query)
-    return render_template("earthquakes.html", query=query, total=total, earthquakes=found)
+    found = earthquake_search.page_of_earthquakes(db(), query)
+    return render_template("earthquakes.html", query=query, **asdict(found))
 
 
 @blueprint.get("/earthquakes/<name>")
@@ -136,11 +167,18 @@ def earthquake(name: str) -> str:
     return render_template(
         "earthquake.html",
         quake=details.earthquake_details(db(), name),
-        when=situation.when(),
-        unconfirmed=[each.code for each in situation.stations if each.is_candidate],
+        situation=situation,
+        recorded={
+            row.id: row
+            for row in (
+                *records.of_earthquake(db(), situation.quake.id),
+                *records.perhaps_of_earthquake(db(), situation.quake.id),
+            )
+        },
         formats=exports.FORMATS,
         issued=issued_on(lab(), db(), name),
         changes=CHANGES,
+        checks=engineering.design_checks(situation.quake.id),
         sequence=situation.sequence,
     )
 
@@ -153,17 +191,20 @@ def sequence(name: str) -> str:
 
 @blueprint.get("/site-effects")
 def site() -> str:
-    codes = [
-        code
-        for code in site_effects.soil_stations(db())
-        if records.has_earthquake_record(db(), code)
+    stations = {each.code: each for each in station_details.station_list(lab(), db())}
+    chosen = search.station_named(db(), request.args.get("station", ""))
+    choices = [
+        each
+        for code, each in stations.items()
+        if code == chosen or (not each.is_rock and records.has_earthquake_record(db(), code))
     ]
-    chosen = search.station_named(db(), request.args.get("station") or next(iter(codes), ""))
+    chosen = chosen or next((each.code for each in choices), "")
     functions = site_effects.transfer_functions(lab(), db(), chosen) if chosen else []
     return render_template(
         "site.html",
-        codes=codes,
+        choices=choices,
         chosen=chosen,
+        station=stations.get(chosen),
         site=site_effects.as_json(chosen, functions),
         reasons=REASONS,
         period_text=lambda found: period_text(**found),

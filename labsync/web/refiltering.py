@@ -16,7 +16,6 @@ from labsync.processing.noise import LEAST_RATIO
 from labsync.processing.operations import thin
 from labsync.web.api import MOTIONS
 from labsync.web.context import db, lab, within
-from labsync.web.downloads import heavy
 
 # Both chosen to keep a preview quick.
 MAX_SECONDS = 3600
@@ -30,8 +29,7 @@ def preview_of(name: str, given: Mapping[str, str]) -> dict[str, Any]:
     assert row
     within(row.duration_s or 0, MAX_SECONDS, tr("seconds of record for a preview"))
     settings = records.settings_for(lab(), db(), record, edit)
-    with heavy():
-        made = reviewing.preview_with(lab(), db(), record, settings)
+    made = reviewing.preview_with(lab(), db(), record, settings)
     result = records.result_of(db(), record)
     analysis = result.analysis if result else None
     stored = arrays.load(lab(), record, *MOTIONS) if analysis else {}

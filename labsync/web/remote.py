@@ -2,14 +2,17 @@
 
 from typing import Any
 
-from flask import Blueprint, Response, abort, g
+from flask import Blueprint, Response, abort, g, render_template
 from msgspec.structs import replace
 from werkzeug.exceptions import Unauthorized
 
+from fieldd.common.errors import Problem
 from fieldd.common.language import tr
+from labsync.archive.enrolment import enrolled
 from labsync.catalog.queries import station_details
 from labsync.catalog.stations import remote
-from labsync.intake import requesting
+from labsync.catalog.stations.station_table import renames
+from labsync.intake import editing, requesting
 from labsync.products.text import remote as wording
 from labsync.web.api import json_body
 from labsync.web.context import db, json_reply, lab
@@ -20,11 +23,28 @@ _SHOWN = 12
 
 
 def for_page(code: str) -> dict[str, Any]:
+    computer = remote.computer_of(db(), code)
+    enrolled_as = {renames(db()).get(name, name) for name in enrolled(lab())}
     return {
-        "computer": remote.computer_of(db(), code),
+        "code": code,
+        "takes_requests": bool(computer) or code in enrolled_as,
+        "computer": computer,
         "requests": remote.requests(db(), code, _SHOWN),
         "remote": wording,
     }
+
+
+def cancel(number: int) -> None:
+    left = remote.request(db(), number)
+    if left is None or left.state != "requested":
+        raise Problem(tr("Request {number} is no longer waiting.", number=number))
+    editing.undo(lab(), db(), number, g.operator, tr("Cancelled while it waited."))
+
+
+@blueprint.get("/stations/<code>/requests")
+def asked(code: str) -> str:
+    """Serve the table of requests alone, which a station's page follows while one waits."""
+    return render_template("_requests.html", **for_page(code))
 
 
 @blueprint.get("/api/stations/<code>/requests")

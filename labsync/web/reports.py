@@ -8,7 +8,7 @@ from fieldd.common.language import tr
 from labsync.archive import earthquake_reports
 from labsync.products.report.situation import situation_of
 from labsync.web.context import db, lab
-from labsync.web.downloads import heavy, zip_attachment
+from labsync.web.downloads import zip_attachment
 
 blueprint = Blueprint("reports", __name__)
 
@@ -18,8 +18,7 @@ def report(name: str) -> Response:
     from labsync.products.report.document import report_pdf
 
     situation = situation_of(lab(), db(), name)
-    with heavy():
-        content = report_pdf(lab(), db(), situation)
+    content = report_pdf(lab(), db(), situation)
     return send_file(io.BytesIO(content), download_name=f"report-{situation.quake.id}.pdf")
 
 
@@ -38,8 +37,7 @@ def shakemap(name: str) -> Response:
     from labsync.products.exporting.shakemap import shakemap_input
 
     situation = situation_of(lab(), db(), name)
-    with heavy():
-        files, left_out = shakemap_input(lab(), db(), situation)
+    files, left_out = shakemap_input(lab(), db(), situation)
     if left_out:
         files["left-out.txt"] = "".join(f"{line}\n" for line in left_out).encode()
     folder = f"{situation.quake.id}/current"

@@ -24,7 +24,6 @@ from labsync.rules import review
 from labsync.rules.outliers import OUT_OF_LINE
 from labsync.web import refiltering
 from labsync.web.context import db, json_reply, lab, query_from_url, within
-from labsync.web.downloads import heavy
 
 blueprint = Blueprint("review", __name__)
 
@@ -57,8 +56,8 @@ def screen(name: str) -> Response:
     within(found.summary.duration_s, refiltering.MAX_SECONDS, tr("seconds of record for a preview"))
     trial = reviewing.adjustment(lab(), db(), found.id, request.args)
     settings = records.settings_for(lab(), db(), found.id, trial)
-    with heavy():  # the noise spectra are never stored
-        made = reviewing.preview_with(lab(), db(), found.id, settings)
+    # The noise spectra are never stored.
+    made = reviewing.preview_with(lab(), db(), found.id, settings)
     findings = [f for f in for_people(found.row.findings) if not f.code.startswith("review.")]
     if trial or found.row.status == "pending":
         replaced = {*found.analysis.findings}

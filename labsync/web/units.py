@@ -1,20 +1,41 @@
-"""Whether a reader's pages show accelerations in gal or in g. The API and files never follow it."""
+"""How pages show shaking: accelerations in the reader's gal or g, and the lab's intensity.
 
-from collections.abc import Mapping
+The API and files never follow the reader's unit.
+"""
+
+from collections.abc import Iterable, Mapping
 from urllib.parse import urlencode
 
 from flask import Blueprint, Response, redirect, request
 from flask.typing import ResponseReturnValue
 
+from fieldd.common.language import Phrase
 from labsync.notation.numbers import to_float
 from labsync.notation.units import GAL_PER_UNIT
-from labsync.products.text.wording import figure
+from labsync.processing.intensity import RULES, Intensity, RuleName, level, method_of
+from labsync.products.text.wording import acceleration_in
+from labsync.web.context import lab
 
 blueprint = Blueprint("units", __name__)
+blueprint.add_app_template_global(level)
 
 UNITS = ("gal", "g")
 
 _YEAR_S = 365 * 86400
+_BASES: dict[RuleName, Phrase] = {
+    "shakemap": Phrase(
+        "Intensity is estimated from the ground's velocity, so it can be lower where the "
+        "acceleration is higher."
+    ),
+    "blend": Phrase(
+        "From V up, intensity depends on the ground's velocity, so it can be lower where the "
+        "acceleration is higher."
+    ),
+    "jma": Phrase(
+        "JMA intensity gives more weight to slow motion, so it can be lower where the acceleration "
+        "is higher."
+    ),
+}
 
 
 @blueprint.app_template_global()
@@ -28,12 +49,25 @@ def gal_per_unit() -> float:
     return GAL_PER_UNIT[unit()]
 
 
+@blueprint.app_template_global()
+def intensity_title() -> str:
+    return str(RULES[lab().config.intensity].title)
+
+
+@blueprint.app_template_global()
+def intensity_basis() -> str:
+    """Return why a station with more acceleration than another may have less intensity."""
+    return str(_BASES[lab().config.intensity])
+
+
+@blueprint.app_template_global()
+def intensity_method(shown: Iterable[Intensity | None]) -> str:
+    return method_of(lab().config.intensity, shown)
+
+
 @blueprint.app_template_filter()
 def acceleration(gal: float | None, asked: str | None = None) -> str:
-    if gal is None:
-        return figure(None)
-    text = figure(size := gal / GAL_PER_UNIT[asked or unit()])
-    return f"{size:.7f}" if "e" in text else text
+    return acceleration_in(asked or unit(), gal)
 
 
 def spelled_out(search: Mapping[str, str], meant: str) -> dict[str, str]:

@@ -44,6 +44,7 @@ def is_midway(home):
         return False
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_midway_gives_the_local_results(tmp_path, stack, home):
     local = results(home)
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -80,6 +81,7 @@ def test_dask_with_a_worker_killed_midway_gives_the_local_results(tmp_path, stac
 
 
 @pytest.mark.parametrize("command", ["rebuild", "reprocess"])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes(home, command):
     before = results(home)
     with process("labsync", command, "--home", home.path):

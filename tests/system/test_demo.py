@@ -24,6 +24,8 @@ from fieldd.common.durable import sha256_of
 from labsync import formats
 from tests.support import ROOT, eventually, process, program
 
+pytestmark = pytest.mark.slow
+
 
 @dataclass
 class Demo:
@@ -123,7 +125,7 @@ def test_an_earthquake_from_its_arrival_to_an_operators_edit(page, demo):
     page.click("#earthquake")
     expect(page.locator("#traces .js-line")).to_have_count(5)
     expect(page.locator("#map")).to_contain_text("CNIÑO")
-    expect(page.locator("#map")).to_contain_text("Instrumental intensity")
+    expect(page.locator("#map")).to_contain_text("Modified Mercalli intensity")
     station = page.locator("#map a", has_text="CNIÑO").last
     station.hover()
     box = station.bounding_box()

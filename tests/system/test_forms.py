@@ -1,6 +1,7 @@
 """The operator's forms in Chromium, against the real web server."""
 
 import http.client
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -9,12 +10,16 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from fieldd.documents import About, RemoteReply
+from labsync.catalog.stations import remote
 from labsync.products.text.history import history
 from labsync.web import bulk, operators
 from labsync.web.server import serve_web
 from tests.labsync.catalog.inline import GAL, inline_lab
 from tests.labsync.web.desk import STATIONS
-from tests.support import synthetic_evt
+from tests.support import WHEN, synthetic_evt
+
+pytestmark = pytest.mark.slow
 
 PASSWORD = "a long password"
 PROVISIONAL = "/earthquakes/20210304050607P"
@@ -31,6 +36,7 @@ def site(tmp_path_factory):
         yield SimpleNamespace(
             url=f"http://127.0.0.1:{port}",
             record=lab.records()[0].sha256,
+            lab=lab,
             settle=lab.settle,
             history=lambda: [(line.who, line.why, line.what) for line in history(lab.db)],
         )
@@ -96,7 +102,11 @@ def test_an_epicentre_from_its_errors_to_its_undoing(page, site):
     page.click("#epicentre button")
     expect(page).to_have_url(f"{site.url}/earthquakes/20210304050603")
     assert page.request.get(PROVISIONAL).url == page.url
-    assert site.history()[0] == ("duty", "por teléfono", "Typed the epicentre of 20210304050603")
+    assert site.history()[0] == (
+        "duty",
+        "por teléfono",
+        "Typed the epicentre of M5.0, 25 km south of Bogotá (2021-03-04 05:06)",
+    )
 
     page.goto("/history")
     page.locator("tbody button").first.click()
@@ -119,7 +129,11 @@ def test_a_table_is_chosen_once_asked_about_previewed_and_imported(page, site):
     fill(page, "import", why="the SGC's list")
     page.click("button[value=import]")
     expect(page.locator("#imported")).to_contain_text("1 new")
-    assert site.history()[0] == ("duty", "the SGC's list", "Imported earthquakes: 20200506120809")
+    assert site.history()[0] == (
+        "duty",
+        "the SGC's list",
+        "Imported earthquakes: M4.9, 22 km south of Piedecuesta (2020-05-06 12:08)",
+    )
 
 
 def test_a_design_spectrum_is_imported_and_drawn_in_either_unit(page, site):
@@ -200,6 +214,75 @@ def test_limits_hold_in_the_page_and_at_the_server(page, site, monkeypatch, form
         page.evaluate("document.querySelector('main form').submit()")  # as with no scripts
     assert (reply.value.status, site.history()) == (413, before)
     expect(beside(page, f"{form}-files")).to_contain_text(limit)
+
+
+def log_in(page):
+    fill(page, "login", name="duty", password=PASSWORD)
+    page.keyboard.press("Enter")
+
+
+@pytest.mark.slow
+def test_a_time_is_corrected_across_the_end_of_a_login(page, site):
+    page.goto(f"/records/{site.record}?lang=es")
+    fill(page, "retime", shift="2,5", why="el reloj atrasaba")
+    page.context.clear_cookies(name="labsync")
+    page.keyboard.press("Enter")
+    expect(page.locator(".notice")).to_contain_text("Su sesión terminó")
+    log_in(page)
+    expect(page.locator("#retime .wrong")).to_contain_text("No se guardó nada")
+    page.click("#retime button")
+    expect(page.locator("#retime .confirmation")).to_contain_text("a 2021-03-04 05:06:09.5 UTC")
+    page.check("#retime [name=insist]")
+    with page.expect_navigation():
+        page.click("#retime button")
+    assert site.history()[0][:2] == ("duty", "el reloj atrasaba")
+
+
+@pytest.mark.slow
+def test_chosen_files_outlast_a_login(page, site):
+    page.goto("/import?lang=en")
+    choose(page, table=b"code,lat,lon\nNEW,4,-74\n")
+    page.context.clear_cookies(name="labsync")
+    page.click("[value=preview]")
+    expect(page.locator(".wrong")).to_contain_text("Log in in another tab")
+    with page.context.new_page() as other:
+        other.goto("/login")
+        with other.expect_navigation():
+            log_in(other)
+    page.click("[value=preview]")
+    expect(page.locator("#preview")).to_contain_text("NEW")
+
+
+@pytest.mark.slow
+def test_a_request_is_cancelled_and_an_answer_appears_by_itself(page, site):
+    site.lab.report("A", computer="key", about=About("0.3.0"))
+    page.goto("/stations/A?lang=en")
+    for button in ("[value=log]", "[value=cancel]", "[value=poll]"):
+        with page.expect_navigation():
+            page.click(button)
+    expect(page.locator("#asked .badge")).to_have_class(
+        [re.compile("requested"), re.compile("cancelled")]
+    )
+    fill(page, "resend", event="half typed")
+    [waiting] = remote.waiting(site.lab.db, "A", "key")
+    site.lab.report("A", replies=(RemoteReply(waiting.id, WHEN, "done", {"en": "It polled."}),))
+    expect(page.locator("#asked")).to_contain_text("It polled.")
+    expect(page.locator("[value=cancel]")).to_have_count(0)
+    expect(page.locator("#resend-event")).to_have_value("half typed")
+
+
+def test_the_now_page_says_when_its_request_hangs(chromium, site):
+    with chromium.new_context(base_url=site.url) as context:
+        page, held = context.new_page(), []
+        page.clock.install()
+        page.route("**/?fragment", lambda route: held.append(route))
+        page.goto("/")
+        with page.expect_request("**/?fragment"):
+            page.clock.run_for(1000)
+        page.clock.run_for(5000)
+        expect(page.locator("#offline")).to_be_visible()
+        page.unroute("**/?fragment")
+        expect(page.locator("#offline")).to_be_hidden()
 
 
 def test_a_stranger_can_send_nothing(site):

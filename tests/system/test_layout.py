@@ -14,7 +14,16 @@ SOURCES = [path for package in ("fieldd", "labsync") for path in (ROOT / package
 DRIVER = "fieldd/common/database.py"
 STORES = ("fieldd/store/", "labsync/catalog/", DRIVER)
 # What the driver offers that takes neither SQL nor a table's name.
-WITHOUT_SQL = {"transaction", "is_corruption", "is_intact", "set_aside", "to_json", "from_json"}
+WITHOUT_SQL = {
+    "transaction",
+    "check",
+    "is_busy",
+    "is_corruption",
+    "is_intact",
+    "set_aside",
+    "to_json",
+    "from_json",
+}
 SQL = re.compile(
     r"\b(SELECT\s|INSERT\s+(OR|INTO)\b|UPDATE\s.*\bSET\b|DELETE\s+FROM\b|PRAGMA\s"
     r"|WHERE\s|ORDER BY\b|(CREATE|DROP|ALTER)\s+(TABLE|INDEX|VIEW)\b)"

@@ -12,6 +12,8 @@ from labsync.web.server import serve_web
 from tests.labsync.catalog.inline import inline_lab
 from tests.labsync.catalog.test_review import spiked
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "a long password"
 WORDS = {
     "en": SimpleNamespace(
@@ -150,7 +152,8 @@ def test_a_verdict_is_for_the_corners_and_window_on_the_screen(analyst):
     expect(page.locator("#highpass")).to_have_value("0.9")
 
     assert [row.review for row in analyst.rows()] == ["accepted", "accepted", None]
-    assert [line.kind for line in history(lab.db)] == ["refilter", *["review", "refilter"] * 2]
+    # The first verdict came with its window, so the two are one entry.
+    assert [line.kind for line in history(lab.db)] == ["refilter", "review"] * 2
     cuts = [page.request.get(f"/api/records/{key}").json()["edits"][0] for key in analyst.ids]
     assert cuts[0]["highpass"] and cuts[0]["window_s"] == pytest.approx([0, 25], abs=0.2)
     assert cuts[1]["window_s"] == pytest.approx([1, 26], abs=0.2)

@@ -10,6 +10,8 @@ from labsync.web.server import serve_web
 from tests.labsync.catalog.inline import inline_lab
 from tests.labsync.service.test_earthquake_reports import STATIONS, evt
 
+pytestmark = pytest.mark.slow
+
 MAIN = (now() - timedelta(hours=30)).replace(second=30, microsecond=0)
 # Hours after the main shock, latitude, magnitude, and the peak at station A.
 QUAKES = [
@@ -45,7 +47,7 @@ def test_the_main_shock_leads_the_now_page_which_links_to_its_sequence(chromium,
     page.goto("/?lang=en")
     expect(page.locator("#leading h1")).to_contain_text("Magnitude 7.4")
     expect(page.locator("#sequence")).to_contain_text(
-        "Aftershocks: 2. The largest is of magnitude 5.6"
+        "Aftershocks: 2. The largest aftershock is of magnitude 5.6"
     )
     page.get_by_role("link", name="See the sequence").click()
     expect(page.locator("#magnitudes .point")).to_have_count(4)

@@ -39,6 +39,7 @@ def test_a_short_campaign_with_every_kind_of_fault_loses_nothing():
     assert (status, set(result["failures"].values())) == (0, {0}), result
     assert (result["events"], result["by_kind"].keys()) == (48, KINDS.keys())
     assert result["erased_before_the_last_fault"] >= 24
+    assert result["reports_sent"] >= 2 and result["analyst"].keys() >= {"review", "undo"}
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,15 @@ def test_the_campaign_fails_when_a_safeguard_is_broken(broken, fault, also):
     )
     assert status == 1
     assert all(result["failures"][name] for name in ("lost", "erased_early", *also)), result
+
+
+def test_the_campaign_fails_when_edits_and_reports_are_not_kept():
+    status, result = soak(
+        *("--events", 8, "--faults", 1, "--only", "serial noise"),
+        *("--sabotage", "paperwork", "--patience", 45),
+    )
+    failed = {name for name, count in result["failures"].items() if count}
+    assert (status, failed) == (1, {"edit_lost", "wrong_verdict", "report_lost"}), result
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give up root's powers")

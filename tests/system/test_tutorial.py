@@ -8,6 +8,8 @@ import pytest
 
 from tests.support import ROOT, process, run_labsync
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("page", "language"), [("tutorial.md", "en"), ("es/tutorial.md", "es")])
 def test_the_tutorial_runs_as_written_and_prints_what_it_shows(

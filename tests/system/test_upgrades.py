@@ -1,21 +1,34 @@
 """What users stored with each release must open whole. tests/homes has one archive a version.
 
 Each holds a station and a lab, made from synthetic records: three events, of which the last has not
-been delivered, a visit, an alarm, both tables, and an operator's edit.
+been delivered, a visit, an alarm, both tables, and an operator's edit. From the second release
+on there are two undos too. bulletins-4498d55.tgz has a report as that release sent it.
 """
 
 import json
+import shutil
 import sqlite3
 import tarfile
 from contextlib import closing
 
 import pytest
 
+from labsync.archive import earthquake_reports
 from labsync.config import Lab
+from tests.labsync.archive.conftest import alter
 from tests.support import ROOT, codes, run_fieldd, run_labsync
 from tools import store_home
 
 HOMES = sorted((ROOT / "tests" / "homes").glob("*.tar.xz"))
+HISTORY = [
+    ("stations", "", None),
+    ("earthquakes", "", None),
+    ("reclassify", "road works", None),
+    ("move", "a mistake", 5),
+    ("undo", "a mistake", None),
+    ("rename", "a mistake", 7),
+    ("undo", "a mistake", None),
+]
 
 
 @pytest.mark.parametrize("stored", HOMES, ids=lambda path: path.name)
@@ -33,6 +46,12 @@ def test_a_stored_station_and_lab_open_whole_and_carry_on(tmp_path, stored):
     run_fieldd("export", tmp_path / "usb", *station)
     assert "1 file(s) taken" in run_labsync("ingest", tmp_path / "usb", *lab)
     for _ in ("as stored", "rebuilt"):
+        history = run_labsync("history", *lab, "--json")[::-1]
+        told = [(row["kind"], row["why"], row["undone_by"]) for row in history]
+        assert told == HISTORY[: 3 if stored == HOMES[0] else None]
+        assert [(row["number"], row["who"]) for row in history] == [
+            (number, "operator") for number, _ in enumerate(told, 1)
+        ]
         newest, edited, oldest = run_labsync("records", *lab, "--json")
         assert [row["station"] for row in (newest, edited, oldest)] == ["CNIÑO"] * 3
         assert (edited["attribute"], oldest["magnitude"]) == ("noise", 5)
@@ -82,6 +101,21 @@ def test_the_first_releases_results_are_kept_until_they_are_renewed(tmp_path):
     assert "2 record(s) processed" in run_labsync("reprocess", "--older", *lab)
     assert (products() != stored, told()) == (True, [False, False])
     assert run_labsync("status", *lab, "--json")[0]["older_results"] == 0
+
+
+def test_a_report_that_the_second_release_sent_is_read_checked_and_repaired(tmp_path):
+    for stored in (HOMES[1], HOMES[1].with_name("bulletins-4498d55.tgz")):
+        with tarfile.open(stored) as archive:
+            archive.extractall(tmp_path, filter="data")
+    lab, [pdf] = Lab.load(tmp_path / "lab"), tmp_path.glob("lab/bulletins/*.pdf")
+    report, sent = earthquake_reports.named(lab, pdf.stem), pdf.read_bytes()
+    assert report.facts.peaks.keys() == {"SYNA", "SYNB"}
+    assert earthquake_reports.was_delivered(lab, report.name, "webhook")
+    shutil.copytree(lab.home, backup := tmp_path / "backup")
+    alter(pdf)
+    assert f"altered: {pdf}" in run_labsync("verify", "--home", lab.home, exits=1)
+    run_labsync("verify", "--from", backup, "--home", lab.home)
+    assert earthquake_reports.pdf_of(lab, report) == sent
 
 
 def test_the_present_versions_have_a_stored_home():

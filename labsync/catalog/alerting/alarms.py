@@ -10,13 +10,10 @@ from sqlite_utils import Database
 
 from fieldd.common.database import (
     bodies,
-    column,
-    exists,
     from_json,
     insert,
     rows,
     to_json,
-    transaction,
     update,
 )
 from fieldd.common.times import iso
@@ -51,7 +48,7 @@ class AlarmRow(Struct, frozen=True):
 
 
 class ShownAlarm(AlarmRow, frozen=True):
-    acknowledged: Acknowledgement | None
+    acknowledged: Acknowledgement | None  # the first
     text: str
 
 
@@ -88,7 +85,7 @@ def shown(
         """,
         {"names": names_of(db, station or ""), "limit": limit},
     )
-    sql = "SELECT body FROM edits WHERE target = ? ORDER BY number DESC LIMIT 1"
+    sql = "SELECT body FROM edits WHERE target = ? ORDER BY number LIMIT 1"
     return [
         ShownAlarm(
             **asdict(row),
@@ -110,13 +107,8 @@ def under_todays_codes(db: Database, found: Iterable[A]) -> list[A]:
     return [replace(row, station=retired.get(row.station, row.station)) for row in found]
 
 
-def labs_own(db: Database) -> set[str]:
-    """Return the ids of the open alarms that the lab itself raised."""
-    return set(column(db, str, "SELECT id FROM alarms WHERE cleared IS NULL AND recorder IS NULL"))
-
-
-def is_known(db: Database, alarm: str) -> bool:
-    return exists(db, "SELECT 1 FROM alarms WHERE id = ?", [alarm])
+def get(db: Database, alarm: str) -> AlarmRow | None:
+    return next(iter(rows(db, AlarmRow, "SELECT * FROM alarms WHERE id = ?", [alarm])), None)
 
 
 def raise_alarm(
@@ -124,12 +116,6 @@ def raise_alarm(
 ) -> None:
     row = {"id": key, "station": station, "recorder": recorder, "raised": iso(raised)}
     insert(db, "alarms", row | finding_fields(finding), "IGNORE")
-
-
-def reword(db: Database, key: str, finding: Finding) -> None:
-    if exists(db, "SELECT 1 FROM alarms WHERE id = ? AND message != ?", [key, finding.message]):
-        with transaction(db):
-            update(db, "alarms", {"id": key}, finding_fields(finding))
 
 
 def clear_alarm(db: Database, key: str, cleared: datetime) -> None:

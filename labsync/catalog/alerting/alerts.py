@@ -70,14 +70,19 @@ def cancel(db: Database, queued: Queued) -> None:
 
 
 def all_rows(db: Database) -> list[dict[str, Any]]:
-    """Return the whole table. A rebuild keeps it, because the archive does not hold it."""
-    return rows(db, dict[str, Any], "SELECT * FROM alerts")
+    """Return the alerts, and the alarms that the lab raised itself, each with its table's name.
+
+    A rebuild keeps them, because the archive does not hold them.
+    """
+    own = "SELECT 'alarms' AS 'table', * FROM alarms WHERE recorder IS NULL OR station = ''"
+    queries = "SELECT 'alerts' AS 'table', * FROM alerts", own
+    return [row for sql in queries for row in rows(db, dict[str, Any], sql)]
 
 
 def put_back(db: Database, kept: Iterable[dict[str, Any]]) -> None:
     with transaction(db):
-        for row in kept:
-            insert(db, "alerts", row, "IGNORE")
+        for row in map(dict, kept):
+            insert(db, row.pop("table"), row, "IGNORE")
 
 
 def _waiting(db: Database, condition: str, *values: object) -> list[Queued]:

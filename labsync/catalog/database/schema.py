@@ -469,8 +469,64 @@ ALTER TABLE records ADD COLUMN trigger_s REAL;  -- from its start, as is the nex
 ALTER TABLE records ADD COLUMN peak_s REAL;     -- its strongest shaking, as recorded
 ALTER TABLE records ADD COLUMN peak_gal REAL;
 CREATE INDEX records_long ON records (time, duration_s) WHERE duration_s > 600;
+CREATE TABLE header_spans (         -- where the earthquake that a header names is looked for
+    first TEXT NOT NULL,
+    last TEXT NOT NULL,
+    record TEXT NOT NULL,
+    PRIMARY KEY (first, last, record)
+) WITHOUT ROWID;
+CREATE INDEX header_spans_by_record ON header_spans (record);
 CREATE TABLE changed_origins (      -- solutions that came or went since the last association
     body TEXT PRIMARY KEY
 ) WITHOUT ROWID;
 UPDATE records SET needs_link = 1;
+
+-- From the station table, or else from the record's header.
+ALTER TABLE records ADD COLUMN station_name TEXT NOT NULL DEFAULT '';
+ALTER TABLE records ADD COLUMN soil TEXT NOT NULL DEFAULT '';
+ALTER TABLE records ADD COLUMN soil_kind TEXT;
+CREATE INDEX records_by_site ON records (station, station_name, soil, soil_kind);
+CREATE INDEX records_by_shaking ON records (earthquake, ground_pga, quality, ground_mark);
+
+ALTER TABLE edits RENAME TO edits_before;
+CREATE TABLE edits (
+    number INTEGER PRIMARY KEY,
+    kind TEXT,
+    made TEXT,
+    who TEXT,
+    target TEXT,
+    undone_by INTEGER,
+    size INTEGER NOT NULL DEFAULT 0,    -- the length of its list
+    summary TEXT,                       -- its body with short lists, or null until it is applied
+    body TEXT                           -- last, so that a long one need not be read
+);
+INSERT INTO edits (number, kind, target, undone_by, body)
+SELECT number, json_extract(body, '$.kind'), target, undone_by, body FROM edits_before;
+DROP TABLE edits_before;
+CREATE INDEX edits_by_target ON edits (target);
+CREATE INDEX edits_by_kind ON edits (kind);
+CREATE INDEX edits_undone ON edits (undone_by) WHERE undone_by NOT NULL;
+CREATE INDEX edits_to_apply ON edits (number) WHERE summary IS NULL;
+ALTER TABLE retimings RENAME TO edit_parts;     -- of an entry that has several targets
+ALTER TABLE edit_parts RENAME COLUMN sha256 TO target;
+CREATE INDEX edit_parts_by_number ON edit_parts (number);
+
+CREATE TABLE listings (         -- each row of the earthquake lists in force
+    place INTEGER PRIMARY KEY,  -- its entry's number times 2^32, plus its index
+    earthquake TEXT,            -- that it is about
+    is_news INTEGER NOT NULL,   -- it changed that earthquake
+    body TEXT NOT NULL
+);
+CREATE INDEX listings_by_earthquake ON listings (earthquake);
+CREATE TABLE listing_keys (     -- each row's minute and agency's id
+    key NOT NULL,
+    place INTEGER NOT NULL,
+    PRIMARY KEY (key, place)
+) WITHOUT ROWID;
+DROP TABLE revisions;
+CREATE VIEW revisions AS
+SELECT place AS rowid, earthquake, made, who, json_extract(l.body, '$.origin') AS body
+FROM listings l JOIN edits ON number = place >> 32 WHERE is_news;
+ALTER TABLE withdrawals ADD COLUMN place INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX withdrawals_by_time ON withdrawals (time);
 """

@@ -1,56 +1,63 @@
 """Making an edit. It takes effect in the archive and the catalog together, or in neither."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
+from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd import documents
-from fieldd.common.database import column, exists, insert, to_json, transaction, update
+from fieldd.common.collector import collector_paused
+from fieldd.common.database import column, exists, transaction
 from fieldd.common.durable import make_folder, sync_folder, write_durably
 from fieldd.common.errors import UsageProblem
 from labsync.archive import checksum_list, damage, layout
 from labsync.archive.checksum_list import ChecksumList
 from labsync.archive.contents import decode_edit, encode_edit
-from labsync.archive.edit_kinds import (
-    Acknowledgement,
-    AnyEdit,
-    DesignImport,
-    EarthquakeImport,
-    FileWithdrawal,
-    HourShift,
-    Move,
-    Refiltering,
-    Requesting,
-    Reviewing,
-    TableEdit,
-    Undoing,
-    Upload,
-)
+from labsync.archive.edit_kinds import AnyEdit
 from labsync.archive.files import locked, read_or_none, walk
 from labsync.archive.verify import is_intact
-from labsync.catalog import earthquakes, records
-from labsync.catalog.editing import edit_log, uploads
-from labsync.catalog.files import file_row
-from labsync.catalog.indexing import association, grouping
-from labsync.catalog.queries import design
-from labsync.catalog.stations import station_table
-from labsync.catalog.stations.remote import target_for
+from labsync.catalog.editing import edit_log, enacting
+from labsync.catalog.indexing import association
 from labsync.config import Lab
 
-_QUEUE_EDITED = (
-    "UPDATE records SET needs_link = 1 WHERE id IN "
-    "(SELECT record FROM edits JOIN files ON sha256 = target)"
-)
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
-def make(lab: Lab, db: Database, edit: AnyEdit) -> int:
-    """Apply an edit, store it in the archive, and return its number."""
-    with transaction(db):  # which also keeps two editors from taking one number
+@contextmanager
+def planning(lab: Lab, db: Database) -> Iterator[None]:
+    """Hold the write lock, so that the catalog stays as it is read until `make` ends the block."""
+    with transaction(db), collector_paused():
         catch_up(lab, db)
+        yield
+
+
+def planned(
+    action: Callable[Concatenate[Lab, Database, P], T],
+) -> Callable[Concatenate[Lab, Database, P], T]:
+    """Run within `planning` a function that reads the catalog, and then makes one edit."""
+
+    @wraps(action)
+    def under_lock(lab: Lab, db: Database, /, *values: P.args, **named: P.kwargs) -> T:
+        with planning(lab, db):
+            return action(lab, db, *values, **named)
+
+    return under_lock
+
+
+def make(lab: Lab, db: Database, edit: AnyEdit, check: Callable[[], None] = lambda: None) -> int:
+    """Apply an edit, store it in the archive, and return its number.
+
+    `check` sees the catalog as the edit leaves it, and may still refuse it by raising.
+    """
+    with planning(lab, db):  # which also keeps two editors from taking one number
         number = last_number(lab, db) + 1
-        _apply(lab, db, number, edit)
-        association.associate_changed(lab, db)
+        edit = replace(edit, effects=enacting.enact_new(lab, db, number, edit))
+        check()
+        edit_log.complete(db, number, edit)
         name, data = layout.edit_name(number), encode_edit(edit)
         make_folder((path := lab.archive / name).parent)
         with locked(path.parent):  # so that no backup takes it before it is certain
@@ -68,29 +75,33 @@ def make(lab: Lab, db: Database, edit: AnyEdit) -> int:
 
 
 @contextmanager
-def trial(lab: Lab, db: Database, edit: AnyEdit) -> Iterator[None]:
-    """Apply an edit to the catalog only until the block ends, to see what it would do."""
+def trial(lab: Lab, db: Database, *made: AnyEdit) -> Iterator[None]:
+    """Apply edits to the catalog only until the block ends, to see what they would do."""
     with transaction(db):
-        _apply(lab, db, last_number(lab, db) + 1, edit)
-        association.associate_changed(lab, db)
-        yield
-        db.conn.rollback()
+        db.execute("SAVEPOINT trial")
+        try:
+            enacting.enact(lab, db, dict(enumerate(made, last_number(lab, db) + 1)))
+            association.associate_changed(lab, db)
+            yield
+        finally:
+            if db.conn.in_transaction:  # a full disk ends it
+                db.execute("ROLLBACK TO trial")
+                db.execute("RELEASE trial")  # or an outer trial would go back only to here
 
 
 def catch_up(lab: Lab, db: Database) -> None:
-    """Apply the intact edits that the catalog lacks."""
-    if _lacking(lab, db):
-        with transaction(db):  # once any edit under way has been committed or taken back
-            listed = checksum_list.load(lab, [checksum_list.EDITS])
-            new = {name: edit for name in _lacking(lab, db) if (edit := _read(lab, name, listed))}
-            for name, edit in new.items():
-                row = {"number": layout.edit_number(name), "body": to_json(edit)}
-                insert(db, "edits", row, "REPLACE")
-            if new:
-                _replay(lab, db)
-    if exists(db, "SELECT 1 FROM edits WHERE body IS NULL"):
-        with transaction(db):
-            _replay(lab, db)
+    """Apply the intact edits that the catalog lacks, or that an older release indexed."""
+    if not (_lacking(lab, db) or exists(db, "SELECT 1 FROM edits WHERE summary IS NULL")):
+        return
+    with transaction(db):  # once any edit under way has been committed or taken back
+        listed = checksum_list.load(lab, [checksum_list.EDITS])
+        found = {layout.edit_number(name): _read(lab, name, listed) for name in _lacking(lab, db)}
+        new = {number: edit for number, edit in found.items() if edit}
+        if older := column(db, int, "SELECT number FROM edits WHERE summary IS NULL"):
+            new |= {each.number: each.edit for each in edit_log.summaries_of(db, older)}
+            db.execute("DELETE FROM edits WHERE body IS NULL")  # an import whose file is lost
+        if new or older:
+            enacting.enact(lab, db, new, afresh=bool(older))
 
 
 def last_number(lab: Lab, db: Database) -> int:
@@ -110,7 +121,7 @@ def _stored(lab: Lab) -> list[str]:
 
 
 def _lacking(lab: Lab, db: Database) -> list[str]:
-    known = set(column(db, int, "SELECT number FROM edits WHERE body NOT NULL"))
+    known = set(column(db, int, "SELECT number FROM edits WHERE kind NOT NULL"))
     return [name for name in _stored(lab) if layout.edit_number(name) not in known]
 
 
@@ -126,83 +137,3 @@ def _read(lab: Lab, name: str, listed: ChecksumList) -> AnyEdit | None:
     if not (listed.accepted(name) or listed.corrupt):
         checksum_list.add_file(lab, name, data)
     return edit
-
-
-def _apply(lab: Lab, db: Database, number: int, edit: AnyEdit) -> None:
-    insert(db, "edits", {"number": number, "body": to_json(edit)})
-    if not isinstance(edit, Undoing):
-        _enact(db, number, edit)
-    elif (undone := edit_log.entry(db, edit.undoes)) and _is_self_contained(undone):
-        update(db, "edits", {"number": undone.number}, {"target": None, "undone_by": number})
-        edit = undone.edit
-    else:
-        _replay(lab, db)
-        return
-    if isinstance(edit, TableEdit):
-        grouping.reconsider(lab, db)
-    elif isinstance(edit, Move | FileWithdrawal):
-        grouping.reconsider(lab, db, edit.files)
-    elif isinstance(edit, Upload):
-        for sent in edit.files:
-            if sent.options is not None:
-                grouping.read_again(db, sent.sha256)
-        grouping.reconsider(lab, db, (sent.sha256 for sent in edit.files if sent.fate == "taken"))
-    elif isinstance(edit, HourShift):
-        grouping.reconsider(lab, db, edit.starts)
-    elif (target := getattr(edit, "record", None)) and (file := file_row(db, target)):
-        records.refresh(lab, db, file.record, relink=True)
-
-
-def _is_self_contained(entry: edit_log.HistoryEntry) -> bool:
-    """Return whether undoing an entry changes only its own record, so that no replay is needed."""
-    return isinstance(entry.edit, Reviewing | Refiltering) and entry.undone_by is None
-
-
-def _replay(lab: Lab, db: Database) -> None:
-    """Start again from no edit at all, and enact those that are in force."""
-    db.execute("DELETE FROM edits WHERE body IS NULL")  # an import whose file is lost
-    db.execute(_QUEUE_EDITED)
-    entries, undone_by = edit_log.entries(db), {}
-    for entry in entries:
-        if isinstance(entry.edit, Undoing) and entry.number not in undone_by:
-            undone_by[entry.edit.undoes] = entry.number
-    station_table.clear(db)
-    earthquakes.forget_imports(db)
-    options = uploads.options_given(db)
-    db.execute("DELETE FROM placements")
-    db.execute("DELETE FROM retimings")
-    for entry in reversed(entries):
-        if isinstance(entry.edit, Upload) and entry.number in undone_by:
-            uploads.take_back(db, entry.edit, undone_by[entry.number])
-    for entry in reversed(entries):
-        state = {"target": None, "undone_by": undone_by.get(entry.number)}
-        update(db, "edits", {"number": entry.number}, state)
-        if entry.number not in undone_by:
-            _enact(db, entry.number, entry.edit)
-    db.execute(_QUEUE_EDITED)
-    for sha256 in {sha256 for sha256, _ in options ^ uploads.options_given(db)}:
-        grouping.read_again(db, sha256)
-    grouping.reconsider(lab, db)
-
-
-def _enact(db: Database, number: int, edit: AnyEdit) -> None:
-    """Store what an edit says. What follows for the records is left to the caller."""
-    if isinstance(edit, TableEdit):
-        station_table.apply(db, edit)
-    elif isinstance(edit, EarthquakeImport):
-        earthquakes.store_import(db, edit)
-    elif isinstance(edit, Upload):
-        uploads.enact(db, edit)
-    elif isinstance(edit, HourShift):
-        for one in edit.retimings():
-            insert(db, "retimings", {"sha256": one.record, "number": number, "body": to_json(one)})
-    elif isinstance(edit, Move | FileWithdrawal):
-        said = {"station": edit.station} if isinstance(edit, Move) else {"withdrawn_by": number}
-        for sha256 in edit.files:
-            uploads.place(db, sha256, said)
-    target = edit.alarm if isinstance(edit, Acknowledgement) else getattr(edit, "record", None)
-    if isinstance(edit, Requesting):
-        target = target_for(edit.request.station)
-    elif isinstance(edit, DesignImport):
-        target = design.TARGET
-    update(db, "edits", {"number": number}, {"target": target})

@@ -1,14 +1,15 @@
-"""What the entries for uploads say of files, and what has become of those files since."""
+"""What uploads, moves and withdrawals say of files, and what has become of those files since."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator
 
 from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.common.database import exists, from_json, insert, rows, to_json, update
+from fieldd.common.database import exists, from_json, insert, rows, to_json
 from fieldd.common.times import iso
 from fieldd.finding import Finding
-from labsync.archive.edit_kinds import Upload
+from labsync.archive.edit_kinds import AnyEdit, FileWithdrawal, Move, Upload
+from labsync.catalog.editing import edit_log
 from labsync.catalog.rows import Status
 
 
@@ -30,26 +31,47 @@ class Filed(Struct, frozen=True):
         return [each for each in from_json(self.said, list[Finding]) if each.level != "info"]
 
 
-def enact(db: Database, upload: Upload) -> None:
-    for file in upload.files:
-        if file.fate == "taken":
-            update(db, "placements", {"sha256": file.sha256}, {"upload_undone_by": None})
-        if file.options is not None:
-            given = {"options": to_json(file.options), "options_given": iso(upload.time)}
-            place(db, file.sha256, given)
+def files_in(edit: AnyEdit) -> list[str]:
+    """Return the files that an edit places: moves, withdraws, brings or reads in another way."""
+    if isinstance(edit, Upload):
+        return [f.sha256 for f in edit.files if f.fate == "taken" or f.again or f.options]
+    return list(edit.files) if isinstance(edit, Move | FileWithdrawal) else []
 
 
-def take_back(db: Database, upload: Upload, number: int) -> None:
-    """Mark an undone upload's files. Call it before `enact`: another upload may bring one again."""
-    for file in upload.files:
-        if file.fate == "taken":
-            place(db, file.sha256, {"upload_undone_by": number})
+def place_again(db: Database, hashes: Collection[str]) -> None:
+    """Store afresh what the edits say of these files."""
+    said: dict[str, dict[str, object]] = {sha256: {} for sha256 in hashes}
+    entries = edit_log.of_kinds(db, ["move", "withdraw-file", "upload"])
+    # The undone come first, because another upload may bring one of their files too.
+    for entry in sorted(entries, key=lambda entry: not entry.undone_by):
+        for sha256, values in _said_by(entry):
+            said.get(sha256, {}).update(values)
+    for sha256, values in said.items():
+        db.execute("DELETE FROM placements WHERE sha256 = ?", [sha256])
+        if values:
+            insert(db, "placements", {"sha256": sha256} | values)
 
 
-def place(db: Database, sha256: str, said: Mapping[str, object]) -> None:
-    """Store what an edit says of a file."""
-    insert(db, "placements", {"sha256": sha256}, "IGNORE")
-    update(db, "placements", {"sha256": sha256}, said)
+def _said_by(entry: edit_log.HistoryEntry) -> Iterator[tuple[str, dict[str, object]]]:
+    if isinstance(edit := entry.edit, Upload):
+        for file in edit.files:
+            if file.fate == "taken" or (file.again and not entry.undone_by):
+                yield file.sha256, {"upload_undone_by": entry.undone_by}
+            if file.options is not None and not entry.undone_by:
+                given = {"options": to_json(file.options), "options_given": iso(edit.time)}
+                yield file.sha256, dict(given)
+    elif not entry.undone_by:
+        own = (
+            {"station": edit.station} if isinstance(edit, Move) else {"withdrawn_by": entry.number}
+        )
+        yield from ((sha256, dict(own)) for sha256 in files_in(edit))
+
+
+def came_by_upload(db: Database) -> set[str]:
+    """Return the files that would be out of the catalog, if their uploads were undone."""
+    edits = (entry.edit for entry in edit_log.of_kinds(db, ["upload"]))
+    sent = (file for edit in edits if isinstance(edit, Upload) for file in edit.files)
+    return {file.sha256 for file in sent if file.fate == "taken"}
 
 
 def options_given(db: Database) -> set[tuple[str, str]]:

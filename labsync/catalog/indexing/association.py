@@ -16,7 +16,7 @@ from fieldd.record import Origin
 from labsync.archive.edit_kinds import Attachment, last_of
 from labsync.catalog import earthquakes, records
 from labsync.catalog.editing.edit_log import edits_of
-from labsync.catalog.indexing.header_clusters import Span, named_earthquakes
+from labsync.catalog.indexing.header_clusters import named_earthquakes
 from labsync.catalog.indexing.outliers import mark_outliers
 from labsync.catalog.rows import RecordRow
 from labsync.config import Lab
@@ -24,6 +24,7 @@ from labsync.model.geodesy import geometry
 from labsync.model.listed import derived_id, kind_in_id
 from labsync.rules import association, likelihood
 from labsync.rules.association import TOGETHER, Association
+from labsync.rules.headers import Span
 from labsync.rules.likelihood import is_usual
 from labsync.rules.phase_arrivals import fits_waves
 
@@ -138,7 +139,7 @@ def _alone_around(
                 continue
             record = records.get(db, key)
             assert record
-            if _can_be_grouped(db, record) and low <= (onset := record.trigger.onset) <= high:
+            if low <= (onset := record.trigger.onset) <= high and _can_be_grouped(db, record):
                 alone[key] = record
                 if onset - TOGETHER < first:
                     unread.append((onset - TOGETHER, first))

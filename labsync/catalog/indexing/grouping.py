@@ -1,10 +1,12 @@
 """Grouping files into records by the rules. New evidence can separate files, or join them."""
 
-from collections.abc import Collection, Iterable, Sequence
+from bisect import bisect
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json, one_row, rows, to_json, transaction, update
@@ -14,9 +16,11 @@ from labsync.catalog import records
 from labsync.catalog.files import evidence_of, file_row, files_of, withdrawn_by
 from labsync.catalog.indexing import header_clusters
 from labsync.catalog.stations import clocks
-from labsync.catalog.stations.station_table import station_table
+from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
+from labsync.formats.base import is_never_set
 from labsync.jobs.results import Result
+from labsync.model.epochs import StationEpoch
 from labsync.rules import grouping, timing
 from labsync.rules.assignment import Identity, assign_station
 from labsync.rules.grouping import Pair, Piece
@@ -114,6 +118,37 @@ def reconsider(lab: Lab, db: Database, hashes: Iterable[str] | None = None) -> N
         if records.refresh(lab, db, record):
             for file in files_of(db, record):
                 read_again(db, file.sha256)
+
+
+def follow_table(
+    lab: Lab, db: Database, old: Sequence[StationEpoch], retired: Mapping[str, str]
+) -> None:
+    """Reconsider the files that a change can affect, given the table and the renames before it."""
+    new, renamed = station_table(db), retired.items() ^ renames(db).items()
+    codes = {code for pair in renamed for code in pair} | {e.code for e in set(old) ^ set(new)}
+    if not codes:
+        return
+    chosen = column(db, str, "SELECT sha256 FROM files WHERE family IS NULL")
+    # Files with the same header values, options, senders and rows are assigned alike.
+    sql = """
+        SELECT sha256, identity, json_array(
+            json_remove(identity, '$.time'), f.options, p.options, p.station,
+            (SELECT json_group_array(station) FROM claims c WHERE c.sha256 = f.sha256)
+        ) FROM files f LEFT JOIN placements p USING (sha256) WHERE family NOT NULL
+    """
+    edges = sorted({time for e in (*old, *new) for time in (e.start, e.end) if time})
+    is_affected: dict[object, bool] = {}
+    for sha256, text, alike in db.execute(sql).fetchall():
+        identity = from_json(text, Identity)
+        time = identity.time
+        if (key := (alike, time and bisect(edges, time), is_never_set(time))) not in is_affected:
+            file = file_row(db, sha256)
+            assert file
+            now = assign_station(new, identity, evidence := evidence_of(db, file))
+            before = assign_station(old, identity, replace(evidence, renames=retired))
+            is_affected[key] = now != before or now.code in codes
+        chosen += [sha256] * is_affected[key]
+    reconsider(lab, db, chosen)
 
 
 def _records_holding(db: Database, hashes: Sequence[str]) -> set[str]:

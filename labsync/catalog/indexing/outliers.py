@@ -20,7 +20,9 @@ def mark_outliers(lab: Lab, db: Database, earthquakes: Iterable[str]) -> None:
     for earthquake in earthquakes:
         own = records.of_earthquake(db, earthquake)
         found = out_of_line(
-            StationPeak(r.id, r.station, r.ground_pga, r.epicentral_km, r.latitude, r.longitude)
+            StationPeak(
+                r.id, r.station, r.ground_pga, r.epicentral_km, r.latitude, r.longitude, r.soil_kind
+            )
             for r in own
             if r.ground_pga is not None and r.quality != "rejected"
         )

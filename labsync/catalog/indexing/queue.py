@@ -3,12 +3,13 @@
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 
+from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.database import column, exists, from_json, to_json, transaction, update, value
 from fieldd.common.times import iso, now
 from labsync.archive.contents import CORRUPT
-from labsync.catalog import get_meta, set_meta
+from labsync.catalog import set_meta
 from labsync.catalog.files import FileRow, files_of
 from labsync.catalog.indexing import grouping
 from labsync.catalog.queries import search
@@ -49,6 +50,21 @@ def pending_count(db: Database) -> int:
         " + (SELECT count(*) FROM pairs WHERE joined IS NULL)"
     )
     return value(db, int, sql) or 0
+
+
+def pending_of(db: Database, earthquake: str) -> int:
+    """Count an earthquake's records and candidates that are being processed again."""
+    sql = "SELECT count(*) FROM records WHERE (earthquake = ?1 OR candidate = ?1) AND +status = ?2"
+    return value(db, int, sql, [earthquake, "pending"]) or 0
+
+
+def unread_senders(db: Database, first: datetime, last: datetime) -> list[str]:
+    """Return who sent each file that came in this span and is yet to be read, or a blank."""
+    sql = """
+        SELECT coalesce(sender, '') FROM records
+        WHERE status = 'pending' AND received BETWEEN ? AND ? AND processed IS NULL
+    """
+    return column(db, str, sql, [iso(first), iso(last)])
 
 
 def processed_since(db: Database, moment: datetime) -> int:
@@ -144,11 +160,16 @@ def _queue_afresh(db: Database, chosen: Collection[str]) -> None:
 
 
 def begin_reprocessing(db: Database, query: search.Query) -> None:
-    """Queue what a search finds, unless that same search was interrupted and is being resumed."""
+    """Queue what a search finds, unless that same search was interrupted and still has work."""
+    left = """
+        SELECT 1 FROM records, meta WHERE status = 'pending' AND key = 'reprocessing'
+        AND json_extract(value, '$[0]') = ? AND processed < json_extract(value, '$[1]')
+    """
+    asked = to_json(replace(query, geography=None))
     with transaction(db):
-        if get_meta(db, "reprocessing") != to_json(query):
+        if not exists(db, left, [asked]):
             _queue_afresh(db, search.record_ids(db, query))
-            set_meta(db, "reprocessing", to_json(query))
+            set_meta(db, "reprocessing", to_json([asked, iso(now())]))
 
 
 def end_reprocessing(db: Database) -> None:

@@ -8,7 +8,6 @@ from typing import Literal
 from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.finding import Finding
 from fieldd.record import Origin
 from labsync.archive.enrolment import enrolled
 from labsync.catalog import records
@@ -22,6 +21,7 @@ from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
 from labsync.model.review import REJECTED_CODE
 from labsync.rules.ground import alerting_peak
+from labsync.rules.likelihood import can_affect
 from labsync.rules.phase_arrivals import REACH, Trigger, farthest_km, hours_off, miss_s
 
 Reason = Literal[
@@ -48,7 +48,6 @@ class Absence(Struct, frozen=True):
     longitude: float | None
     epicentral_km: float | None
     reason: Reason
-    verdicts: tuple[Finding, ...] = ()  # those that rejected its horizontals
 
     @property
     def has_record(self) -> bool:
@@ -61,12 +60,15 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
     table, contacts = station_table(db), health.contacts(db)
     with_link = {retired.get(code, code) for code in enrolled(lab)}
     recorded = records.of_earthquake(db, quake.id)
-    is_usable = {record.station: record.quality != "rejected" for record in recorded}
-    verdicts = {
-        record.station: found
-        for record in recorded
-        if record.station not in present and (found := _rejections(db, record))
-    }
+    # A rejected record leaves its earthquake, but its station must still be accounted for.
+    left = [
+        record
+        for record in records.rejected_between(db, time - REACH, time + REACH)
+        if can_affect(record.trigger, quake.origin, is_explained=False)
+    ]
+    own = [record for record in (*left, *recorded) if record.station not in present]
+    is_usable = {record.station: record.quality != "rejected" for record in own}
+    rejected = {record.station for record in own if _is_rejected(db, record)}
     triggered = {awaited.station for awaited in shaking.awaited_of(db, quake)}
     unlisted = {*with_link, *contacts} - {epoch.code for epoch in table}
     existing = {code: StationEpoch(code) for code in {*unlisted, *is_usable, *triggered} - {""}}
@@ -75,7 +77,7 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
     existing |= {epoch.code: epoch for epoch in informative if epoch.covers(time)}
 
     def reason(code: str) -> Reason:
-        if code in verdicts:
+        if code in rejected:
             return "rejected"
         if is_usable.get(code):
             return "not_ground"
@@ -101,20 +103,17 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
         if apart is None or apart <= reach_km or why in _OF_THIS_EARTHQUAKE:
             km = None if quake.latitude is None else apart
             place = epoch.latitude, epoch.longitude
-            absence = Absence(code, epoch.name, *place, km, why, verdicts.get(code, ()))
+            absence = Absence(code, epoch.name, *place, km, why)
             absent.append((math.inf if apart is None else apart, code, absence))
     return [absence for *_, absence in sorted(absent)]
 
 
-def _rejections(db: Database, record: RecordRow) -> tuple[Finding, ...]:
-    """Return analysts' rejections, if they leave out every horizontal at ground level."""
-    if not (rejected := {each.channel for each in record.unreliable if each.code == REJECTED_CODE}):
-        return ()
+def _is_rejected(db: Database, record: RecordRow) -> bool:
+    """Return whether analysts have rejected every horizontal at ground level."""
+    if all(each.code != REJECTED_CODE for each in record.unreliable):
+        return False
     found = details.processed(db, record.id)
-    ground = {channel.index for channel in found.ground}
-    if ground and (None in rejected or ground <= rejected):
-        return tuple(finding for finding in found.row.findings if finding.code == REJECTED_CODE)
-    return ()
+    return bool(found.ground) and not found.kept_ground
 
 
 def _fits_but_for_hours(record: RecordRow, quake: Origin) -> bool:

@@ -8,11 +8,10 @@ from sqlite_utils import Database
 from fieldd.common.database import from_json
 from fieldd.record import Origin
 from labsync.archive import edit_kinds
-from labsync.catalog.editing import edit_log
+from labsync.catalog.editing import edit_log, listings
 from labsync.catalog.queries.details import Revision
 from labsync.catalog.stations.station_table import renames
 
-_OF_THE_TABLE = ("stations", "rename", "withdraw-station")
 _OF_WHERE_AND_WHEN = ("move", "retime", "hours", "withdraw-file")
 
 
@@ -22,7 +21,7 @@ def table_edit_times(db: Database) -> dict[str, list[datetime]]:
     """
     reversals, retired = edit_log.last_reversals(db), renames(db)
     times: dict[str, list[datetime]] = {}
-    for entry in edit_log.of_kinds(db, _OF_THE_TABLE):
+    for entry in edit_log.of_kinds(db, edit_kinds.TABLE_KINDS):
         both = [entry.edit.time, reversals.get(entry.number, entry.edit.time)]
         for code in _stations_in(entry.edit):
             times.setdefault(retired.get(code, code), []).extend(both)
@@ -56,8 +55,9 @@ def earthquakes_changed_after(db: Database, time: datetime) -> set[str]:
     changed = {key for key, last in db.execute(sql) if datetime.fromisoformat(last) > time}
     for number, reversed_at in edit_log.last_reversals(db).items():
         entry = edit_log.entry(db, number) if reversed_at > time else None
-        if entry and isinstance(entry.edit, edit_kinds.EarthquakeImport):
-            changed |= {item.id for item in entry.edit.earthquakes}
+        for part in edit_kinds.parts_of(entry.edit) if entry else ():
+            if isinstance(part, edit_kinds.EarthquakeImport):
+                changed |= listings.earthquakes_near(db, part.earthquakes)
     return changed
 
 

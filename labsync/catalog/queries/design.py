@@ -6,11 +6,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.common.database import bodies
 from fieldd.common.errors import Problem
 from labsync.archive import arrays
 from labsync.archive.edit_kinds import DesignImport
 from labsync.catalog import records
+from labsync.catalog.editing import edit_log
 from labsync.catalog.queries import details
 from labsync.catalog.queries.details import Processed
 from labsync.catalog.stations.station_table import renames
@@ -38,11 +38,10 @@ class Check(Struct, frozen=True):
 
 def design_spectra(db: Database) -> list[DesignSpectrum]:
     """Return the last spectrum imported for each station and each zone."""
-    sql = "SELECT body FROM edits WHERE target = ? ORDER BY number"
     retired = renames(db)
     every = (
         replace(spectrum, station=retired.get(spectrum.station, spectrum.station))
-        for edit in bodies(db, DesignImport, sql, [TARGET])
+        for _, edit in edit_log.aimed_at(db, TARGET, DesignImport)
         for spectrum in edit.spectra
     )
     return list({subject_of(spectrum): spectrum for spectrum in every}.values())

@@ -1,12 +1,12 @@
 """All that the catalog knows of one record or one earthquake."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 from sqlite_utils import Database
 
 from fieldd.common.database import (
@@ -15,22 +15,24 @@ from fieldd.common.database import (
     from_json,
     rows,
 )
+from fieldd.common.durable import sha256_of
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.finding import Use
 from fieldd.record import Origin, Sensor
 from labsync.archive.edit_kinds import RecordEdit
 from labsync.catalog import earthquakes, records
-from labsync.catalog.editing import hours
-from labsync.catalog.editing.edit_log import edits_of
+from labsync.catalog.editing import edit_log, hours
 from labsync.catalog.files import files_of
-from labsync.catalog.queries import search
+from labsync.catalog.queries import listed_records, search
 from labsync.catalog.rows import EarthquakeRow, ListedRecord
 from labsync.catalog.stations.station_table import station_table
 from labsync.jobs.results import Result, Summary
 from labsync.model.epochs import StationEpoch
 from labsync.model.marks import Mark, mark_of, marks_of
 from labsync.model.reliability import Unreliable
+from labsync.model.review import REJECTED_CODE
+from labsync.model.soils import soil_in
 from labsync.processing.measures import local_magnitude
 from labsync.processing.standard import Analysis, ChannelResult, product_titles
 from labsync.rules.assignment import epoch_at
@@ -77,6 +79,12 @@ class Processed:
         return sorted(
             found, key=lambda c: (self.mark("peaks", c) == "unreliable", -abs(c.measures.pga.value))
         )
+
+    @property
+    def kept_ground(self) -> list[ChannelResult]:
+        """Return those of `ground` that no analyst has rejected."""
+        rejected = {each.channel for each in self.unreliable if each.code == REJECTED_CODE}
+        return [c for c in self.ground if rejected.isdisjoint((None, c.index))]
 
 
 class PlacedChannel(ChannelResult, frozen=True, kw_only=True):
@@ -169,12 +177,9 @@ def station_for(db: Database, code: str, summary: Summary) -> StationEpoch:
 
 def filled_in(epoch: StationEpoch, summary: Summary) -> StationEpoch:
     from_header = {
-        "name": summary.station_name,
         "latitude": summary.latitude,
         "longitude": summary.longitude,
         "elevation_m": summary.elevation_m,
-        "soil": summary.header.get("TIPO DE SUELO")
-        or summary.header.get("Soil type (ATC 1985)", ""),
         "instrument": summary.instrument,
         "serial": summary.serial,
         "sensors": sensors_of(epoch, summary.sensors, summary.station_name)[0],
@@ -182,11 +187,11 @@ def filled_in(epoch: StationEpoch, summary: Summary) -> StationEpoch:
     blank = {
         name: value for name, value in from_header.items() if getattr(epoch, name) in (None, "", ())
     }
-    return msgspec.structs.replace(epoch, **blank)
+    return replace(epoch, **blank).or_stated(summary.station_name, soil_in(summary.header))
 
 
 def processed(db: Database, record: str) -> Processed:
-    row, result = search.record_row(db, record), records.result_of(db, record)
+    row, result = listed_records.record_row(db, record), records.result_of(db, record)
     stored = records.get(db, record)
     if not (row and stored and result and result.summary and result.analysis):
         raise Problem(tr("Record {record} has not been processed.", record=record[:12]))
@@ -197,7 +202,7 @@ def processed(db: Database, record: str) -> Processed:
     return Processed(
         row,
         result.summary,
-        result.analysis,
+        result.analysis.rated(row.intensity_rule, row.magnitude),
         station_for(db, row.station, result.summary),
         origin,
         result.program,
@@ -209,6 +214,16 @@ def processed_among(db: Database, query: search.Query) -> Iterator[Processed]:
     for record in search.record_ids(db, query):
         if exists(db, "SELECT 1 FROM channels WHERE record = ?", [record]):
             yield processed(db, record)
+
+
+def state_digest(db: Database, record_ids: Sequence[str]) -> str:
+    """Return a digest that changes with any edit, and when one of these records is processed."""
+    sql = """
+        SELECT status, processed, start, earthquake FROM records
+        WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id
+    """
+    states = db.execute(sql, [json.dumps(record_ids)]).fetchall()
+    return sha256_of(repr((edit_log.count(db), states)).encode())
 
 
 def sensor_label(sensors: Sequence[Sensor], index: int) -> str:
@@ -240,6 +255,7 @@ def record_details(db: Database, name: str) -> RecordDetails:
     row = search.record_named(db, name)
     result = records.result_of(db, row.sha256) or Result(())
     summary, analysis = result.summary, result.analysis
+    analysis = analysis and analysis.rated(row.intensity_rule, row.magnitude)
     station = station_for(db, row.station, summary) if summary else StationEpoch(row.station)
     apart = """
         SELECT DISTINCT other.record FROM files ours
@@ -263,7 +279,7 @@ def record_details(db: Database, name: str) -> RecordDetails:
             for file in files_of(db, row.sha256)
         ],
         neighbours=column(db, str, apart, [row.sha256]),
-        edits=edits_of(db, row.sha256),
+        edits=edit_log.edits_of(db, row.sha256),
         hours_off=off.hours if off else None,
         same_hours_off=list(off.starts) if off else [],
     )
@@ -311,7 +327,7 @@ def earthquake_details(db: Database, identifier: str) -> EarthquakeDetails:
         is_plain = sensor.place == "surface" and peak.record not in has_several
         place = "" if is_plain else sensor_label(station.sensors, peak.sensor)
         marks = marks_of(found[peak.record].unreliable, peak.position)
-        return msgspec.structs.replace(peak, place=place, name=station.name, marks=marks)
+        return replace(peak, place=place, name=station.name, marks=marks)
 
     history = "SELECT made, who, body FROM revisions WHERE earthquake = ? ORDER BY rowid"
     doubtful = "SELECT id FROM records WHERE candidate = ? ORDER BY time LIMIT 100"

@@ -15,7 +15,7 @@ from labsync.archive.enrolment import enrolled
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.alerting.alarms import ShownAlarm
 from labsync.catalog.indexing import queue
-from labsync.catalog.queries import search
+from labsync.catalog.queries import earthquake_search, search
 from labsync.catalog.rows import ListedRecord
 from labsync.catalog.stations import health, visits
 from labsync.catalog.stations.station_table import latest_epochs, renames
@@ -54,7 +54,7 @@ class Overview(Struct, frozen=True):
     stations: list[StationState]
     alarms: list[ShownAlarm]
     arrivals: list[ListedRecord]
-    earthquakes: list[search.CountedEarthquake]
+    earthquakes: list[earthquake_search.CountedEarthquake]
     pending: int
     older_results: int  # records whose numbers predate the present methods
     preliminary: list[preliminary_peaks.Preliminary]
@@ -68,7 +68,9 @@ def overview(lab: Lab, db: Database, deliveries: int = 15) -> Overview:
         stations=station_states(lab, db),
         alarms=alarms.shown(db),
         arrivals=search.find_records(db, search.Query(sort="-received", limit=deliveries)),
-        earthquakes=search.find_earthquakes(db, search.Query(limit=5), with_records=True),
+        earthquakes=earthquake_search.find_earthquakes(
+            db, search.Query(limit=5), with_records=True
+        ),
         preliminary=preliminary_peaks.awaited(db),
         pending=queue.pending_count(db),
         older_results=queue.older_count(db),

@@ -15,7 +15,7 @@ from labsync.catalog.alerting.preliminary_peaks import Preliminary
 from labsync.catalog.queries import shaking
 from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.model.marks import Mark, Marked
-from labsync.rules.association import reported_under
+from labsync.rules.association import UNCONFIRMED, reported_under
 from labsync.rules.phase_arrivals import REACH
 from labsync.rules.revisions import ReportedPeak, ReportFacts
 from labsync.rules.strongest import strongest
@@ -28,7 +28,7 @@ _AMONG = "IN (SELECT value FROM json_each(?))"
 class ShakenEarthquake(EarthquakeRow, frozen=True):
     pga: float | None  # the largest of its stations' peaks
     mark: Mark | None
-    is_tied: bool = False  # that peak also fits another earthquake
+    is_tied: bool = False  # that peak may be of another earthquake
 
 
 @contextmanager
@@ -50,7 +50,7 @@ def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
     sql = f"""
         SELECT *, {shaking.of_strongest("ground_pga")} AS pga,
                   {shaking.of_strongest("ground_mark")} AS mark,
-                  {shaking.of_strongest("link")} IS 'ambiguous' AS is_tied
+                  coalesce({shaking.of_strongest("link")} IN {UNCONFIRMED}, 0) AS is_tied
         FROM earthquakes e WHERE time BETWEEN ? AND ?
         AND EXISTS (SELECT 1 FROM records WHERE {shaking.REPORTED_WITH}) ORDER BY time DESC
     """
@@ -81,12 +81,12 @@ def unassociated_since(
 ) -> list[RecordRow]:
     """Return the strong records that have no earthquake, strongest first.
 
-    Tied records are left out, and so are the other candidates for the earthquake `shown`.
+    Unconfirmed records are left out, and so are the other candidates for the earthquake `shown`.
     """
-    sql = """
+    sql = f"""
         SELECT * FROM records WHERE time BETWEEN ? AND ? AND +earthquake IS NULL
         AND attribute = 'earthquake' AND quality != 'rejected' AND coalesce(ground_pga, pga) >= ?
-        AND link IS NOT 'ambiguous' AND coalesce(candidate != ?, 1)
+        AND coalesce(link, '') NOT IN {UNCONFIRMED} AND coalesce(candidate != ?, 1)
         ORDER BY coalesce(ground_mark, peak_mark) IS 'unreliable', coalesce(ground_pga, pga) DESC
     """
     return rows(db, RecordRow, sql, [iso(since), iso(now() + AHEAD), least_gal, shown])
@@ -116,7 +116,7 @@ def triggered_by(db: Database, origin: Origin) -> list[str]:
 def earthquakes_of(db: Database, files: Collection[str]) -> set[str]:
     """Return the earthquakes in whose reports these files' records belong now."""
     sql = f"""
-        SELECT iif(link = 'ambiguous', candidate, earthquake) AS holder
+        SELECT iif(link IN {UNCONFIRMED}, candidate, earthquake) AS holder
         FROM files JOIN records ON id = record WHERE sha256 {_AMONG} AND holder NOT NULL
     """
     return set(column(db, str, sql, [to_json(list(files))]))
@@ -145,7 +145,7 @@ def unsettled(db: Database, among: Collection[str]) -> set[str]:
 
 def report_facts_of(db: Database, quake: EarthquakeRow) -> ReportFacts:
     own = records.of_earthquake(db, quake.id)
-    tied = [row for row in records.perhaps_of_earthquake(db, quake.id) if row.link == "ambiguous"]
+    tied = [row for row in records.perhaps_of_earthquake(db, quake.id) if row.link in UNCONFIRMED]
     heard = [each.received for each in (*own, *tied)]
     heard += [each.received for each in shaking.awaited_of(db, quake)]
     return ReportFacts(
@@ -153,7 +153,9 @@ def report_facts_of(db: Database, quake: EarthquakeRow) -> ReportFacts:
         source=quake.source,
         origin=quake.origin,
         peaks={
-            each.code: ReportedPeak(each.pga, each.intensity, each.preliminary, each.mark)
+            each.code: ReportedPeak(
+                each.pga, each.intensity.value, each.preliminary, each.mark, each.intensity.rule
+            )
             for each in shaking.shaking_of(db, quake.id)
         },
         records={row.id: row.station for row in (*own, *tied)},

@@ -4,7 +4,7 @@ from sqlite_utils import Database
 
 from fieldd.common.database import column, value
 from labsync.catalog import earthquakes
-from labsync.catalog.queries import search
+from labsync.catalog.queries import listed_records, search
 
 # One narrow index holds all that is read here.
 _WAITING = "records INDEXED BY records_to_review WHERE needs_review AND status = 'processed'"
@@ -33,7 +33,7 @@ def page(
         ) ORDER BY top DESC, quake, gal DESC, id LIMIT coalesce(:limit, -1) OFFSET :offset
     """
     ids = column(db, str, sql, values | {"limit": limit, "offset": offset})
-    listed = (search.record_row(db, record) for record in ids)
+    listed = (listed_records.record_row(db, record) for record in ids)
     return search.Page(count(db, earthquake), list(filter(None, listed)))
 
 

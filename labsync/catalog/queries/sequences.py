@@ -19,6 +19,7 @@ from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.model.marks import Mark
 from labsync.rules import sequences as rules
+from labsync.rules.association import UNCONFIRMED
 from labsync.rules.sequences import Shock, ShockSequence
 from labsync.rules.strongest import rank
 
@@ -99,8 +100,8 @@ def sequence_details(lab: Lab, db: Database, quake: EarthquakeRow) -> SequenceDe
 
 def earthquakes_by_file(db: Database, files: Collection[str]) -> dict[str, str]:
     """Return the earthquake in whose report each file's record belongs."""
-    sql = """
-        SELECT sha256, iif(link = 'ambiguous', candidate, earthquake) AS holder
+    sql = f"""
+        SELECT sha256, iif(link IN {UNCONFIRMED}, candidate, earthquake) AS holder
         FROM files JOIN records ON id = record
         WHERE sha256 IN (SELECT value FROM json_each(?)) AND holder NOT NULL
     """

@@ -7,21 +7,23 @@ from msgspec import Struct
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from labsync.catalog import earthquakes, records
+from labsync.catalog import earthquakes, intensity_rule, records
 from labsync.catalog.alerting import preliminary_peaks
+from labsync.catalog.queries import intensities
 from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.catalog.stations.station_table import station_table
 from labsync.model.geodesy import geometry
 from labsync.model.marks import Mark, mark_of
-from labsync.processing.intensity import instrumental_intensity, level
+from labsync.model.soils import SoilKind
+from labsync.processing.intensity import Intensity, intensity_by, level
 from labsync.rules.assignment import epoch_at
-from labsync.rules.association import reported_under, rivals
+from labsync.rules.association import UNCONFIRMED, reported_under, rivals
 from labsync.rules.likelihood import can_affect
 from labsync.rules.outliers import is_out_of_line
 from labsync.rules.phase_arrivals import Trigger
 
-# SQL for the records of the earthquake `e`, with those for which it is the likelier of a tie.
-REPORTED_WITH = "(earthquake = e.id OR candidate = e.id AND link = 'ambiguous')"
+# SQL for the records of the earthquake `e`, with those that are reported with it as unconfirmed.
+REPORTED_WITH = f"(earthquake = e.id OR candidate = e.id AND link IN {UNCONFIRMED})"
 
 _PRELIMINARY_DOUBT_S = 10.0  # chosen: a station may see a trigger late, and its clock is unchecked
 
@@ -35,7 +37,7 @@ class StationShaking(Struct, frozen=True):
     longitude: float | None
     pga: float
     pgv: float | None
-    intensity: float
+    intensity: Intensity
     epicentral_km: float | None
     record: str | None
     mark: Mark | None  # of its peaks and its intensity
@@ -44,6 +46,7 @@ class StationShaking(Struct, frozen=True):
     position_mark: Mark | None = None  # of its position and its distance
     is_candidate: bool = False  # its record may be of another earthquake
     is_out_of_line: bool = False
+    soil_kind: SoilKind | None = None
 
     @property
     def is_reliable(self) -> bool:
@@ -64,7 +67,9 @@ def shaking_of(db: Database, earthquake: str) -> list[StationShaking]:
     own = [*_recorded(db, quake, joined), *_preliminary(db, quake)]
     candidates = _recorded(db, quake, unsure)
     best_last = [*sorted(candidates, key=_strength), *sorted(own, key=_strength)]
-    stations = sorted({each.code: each for each in best_last}.values(), key=_strength, reverse=True)
+    stations = sorted(
+        {each.code: each for each in best_last}.values(), key=_intensity, reverse=True
+    )
     # The catalog has compared the joined records, but not with candidates or preliminary peaks.
     settled = {row.id for row in (*joined, *unsure) if row.review or row.out_of_line}
     judged = (
@@ -111,8 +116,13 @@ def of_strongest(wanted: str, peak: str = "ground_pga", mark: str = "ground_mark
     )"""
 
 
+def _intensity(shaking: StationShaking) -> tuple[float, float, str]:
+    """Return a sort key. A preliminary peak goes by the intensity that its acceleration gives."""
+    return shaking.intensity.value, shaking.pga, shaking.code
+
+
 def _strength(shaking: StationShaking) -> tuple[int, float, str]:
-    """Return a sort key from the figures that a reader sees: the degree, then the acceleration."""
+    """Return a key to choose among a station's peaks, of which some may have no velocity."""
     return level(shaking.intensity).degree, shaking.pga, shaking.record or shaking.code
 
 
@@ -132,7 +142,7 @@ def _recorded(
             longitude=row.longitude,
             pga=row.ground_pga,
             pgv=row.ground_pgv,
-            intensity=instrumental_intensity(row.ground_pga, row.ground_pgv),
+            intensity=intensities.of_record(db, row, quake.magnitude),
             epicentral_km=line.epicentral_km if line else None,
             record=row.id,
             mark=row.ground_mark,
@@ -140,6 +150,7 @@ def _recorded(
             synthetic=row.synthetic,
             position_mark=mark_of(row.unreliable, "position"),
             is_candidate=not row.earthquake,
+            soil_kind=row.soil_kind,
         )
 
 
@@ -187,10 +198,11 @@ def _preliminary(db: Database, quake: EarthquakeRow) -> Iterator[StationShaking]
             longitude=longitude,
             pga=awaited.ground_pga,
             pgv=None,
-            intensity=instrumental_intensity(awaited.ground_pga),
+            intensity=intensity_by(intensity_rule(db), awaited.ground_pga),
             epicentral_km=line.epicentral_km if line else None,
             record=None,
             mark=None,
             preliminary=True,
             synthetic=awaited.synthetic,
+            soil_kind=epoch.soil_kind if epoch else None,
         )

@@ -37,10 +37,14 @@ class RecordedEarthquake(Struct, frozen=True):
 
 
 def has_triggered(db: Database, since: datetime) -> bool:
-    """Return whether a trigger notice, preliminary peaks or a station's record has come since."""
+    """Return whether a trigger notice, preliminary peaks or a record has come since.
+
+    A record that no station sent counts only if its own time is that recent.
+    """
     sql = """
         SELECT 1 FROM first_words WHERE received > ?1 UNION ALL
-        SELECT 1 FROM records WHERE received > ?1 AND sender NOT NULL AND attribute = 'earthquake'
+        SELECT 1 FROM records WHERE received > ?1 AND attribute = 'earthquake'
+        AND (sender NOT NULL OR +time > ?1)
     """
     return exists(db, sql, [iso(since)])
 
@@ -115,7 +119,7 @@ class StationActivity:
     def miss_acknowledged(self) -> datetime | None:
         """Return when an operator last acknowledged that this station missed an earthquake."""
         sql = """
-            SELECT max(json_extract(body, '$.time')) FROM edits
-            WHERE target > 'missed:' || :code || ':' AND target < 'missed:' || :code || ';'
+            SELECT max(json_extract(body, '$.time')) FROM json_each(:names) CROSS JOIN edits
+            WHERE target > 'missed:' || value || ':' AND target < 'missed:' || value || ';'
         """
         return value(self._db, datetime, sql, self._given)

@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -13,6 +12,7 @@ from fieldd.common.times import iso
 from labsync.archive.edit_kinds import Renaming, StationImport, TableEdit
 from labsync.catalog import get_meta, set_meta
 from labsync.model.epochs import StationEpoch
+from labsync.rules.amending import StationTable
 
 
 class _Table(NamedTuple):
@@ -61,45 +61,28 @@ def names_of(db: Database, *codes: str) -> str:
     return to_json([*codes, *(old for old, new in renames(db).items() if new in codes)])
 
 
-def apply(db: Database, edit: TableEdit) -> None:
-    """Change the table by an edit. An imported row replaces one with the same code and start."""
-    retired = renames(db)
-    table = {(epoch.code, epoch.start): epoch for epoch in station_table(db)}
-    if isinstance(edit, StationImport):
-        table |= _keyed(edit.stations, retired)
-    elif isinstance(edit, Renaming):
-        old = retired.get(edit.old, edit.old)
-        retired = {code: edit.new if now == old else now for code, now in retired.items()}
-        retired = {code: now for code, now in (retired | {old: edit.new}).items() if code != now}
-        retired.pop(edit.new, None)
-        table = _keyed(sorted(table.values(), key=lambda epoch: epoch.code != old), retired)
-    else:
-        for start in edit.starts:
-            table.pop((retired.get(edit.code, edit.code), start), None)
-    _store(db, table.values(), retired)
-
-
-def clear(db: Database) -> None:
-    _store(db, (), {})
-
-
-def _keyed(
-    epochs: Iterable[StationEpoch], retired: Mapping[str, str]
-) -> dict[tuple[str, datetime | None], StationEpoch]:
-    current = (
-        replace(
-            e, code=retired.get(e.code, e.code), reference=retired.get(e.reference, e.reference)
-        )
-        for e in epochs
-    )
-    return {(epoch.code, epoch.start): epoch for epoch in current}
-
-
-def _store(db: Database, epochs: Iterable[StationEpoch], retired: Mapping[str, str]) -> None:
+def apply(db: Database, edits: Iterable[TableEdit], afresh: bool) -> None:
+    """Change the table by these edits, or make it afresh from them."""
+    table = StationTable() if afresh else editable(db)
+    for edit in edits:
+        take(table, edit)
     db.execute("DELETE FROM stations")
-    for epoch in epochs:
-        former = tuple(sorted(old for old, new in retired.items() if new == epoch.code))
+    for epoch in table.epochs():
+        former = tuple(sorted(old for old, new in table.retired.items() if new == epoch.code))
         body = to_json(replace(epoch, former_codes=former))
         insert(db, "stations", {"code": epoch.code, "start": iso(epoch.start) or "", "body": body})
-    set_meta(db, "renames", to_json(retired))
+    set_meta(db, "renames", to_json(table.retired))
     set_meta(db, "stations", secrets.token_hex(8))
+
+
+def editable(db: Database) -> StationTable:
+    return StationTable((replace(each, former_codes=()) for each in station_table(db)), renames(db))
+
+
+def take(table: StationTable, edit: TableEdit) -> None:
+    if isinstance(edit, StationImport):
+        table.add(edit.stations, amend=bool(edit.amends))
+    elif isinstance(edit, Renaming):
+        table.rename(edit.old, edit.new)
+    else:
+        table.withdraw(edit.code, None if edit.every_row else edit.starts)

@@ -23,6 +23,8 @@ _LEAST_GAL = 1e-4  # below one count of a 24-bit, 1 g accelerograph
 _LEAST_GAL_IF_ASSUMED = 1e-3  # chosen: stricter, because the unit is only a guess
 _NOISE_GAL = 0.05  # assumed site noise, which is all that a faint earthquake's record shows
 _TIMES_OFF = 100  # chosen: the factor between gal and m/s2, and far beyond site effects
+# Assumed: an agency's first magnitude for a great earthquake can be one unit too low.
+_SATURATES, _FIRST_TOO_LOW = 6.5, 1.0
 _MAGNITUDES = (-3.0, 9.6)  # the largest known earthquake is M9.5
 _DEPTHS_KM = (-10.0, 800.0)  # from above the highest mountain to below the deepest earthquakes
 
@@ -145,11 +147,15 @@ def usual_peak_gal(magnitude: float, hypocentral_km: float) -> float:
     return float(10 ** (source - 1.5 * math.log10(km) - 0.001 * km))
 
 
-def of_peak(gal: float, origin: Origin, where: Geometry | None) -> Iterator[Finding]:
+def of_peak(
+    gal: float, origin: Origin, where: Geometry | None, is_listed: bool = False
+) -> Iterator[Finding]:
     if not (gal and where and origin.magnitude and _is_within(origin.magnitude, _MAGNITUDES)):
         return
     usual = usual_peak_gal(origin.magnitude, where.hypocentral_km)
-    if not usual / _TIMES_OFF <= gal <= max(usual, _NOISE_GAL) * _TIMES_OFF:
+    size = origin.magnitude + _FIRST_TOO_LOW * (is_listed and origin.magnitude >= _SATURATES)
+    most = max(usual_peak_gal(size, where.hypocentral_km), _NOISE_GAL)
+    if not usual / _TIMES_OFF <= gal <= most * _TIMES_OFF:
         yield UNLIKE_EARTHQUAKE(
             gal=gal, magnitude=origin.magnitude, km=where.hypocentral_km, usual=usual
         )

@@ -103,6 +103,7 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
     record = Record(
         format="mseed",
         station=code,
+        station_name=known[0].station_name,
         start=None if start == NO_TIME else start,
         sample_rate=rate,
         channels=channels,

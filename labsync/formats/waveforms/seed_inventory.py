@@ -170,7 +170,7 @@ def _channel(station: SeedStation, channel: SeedChannel, level: Level, status: s
         dip=channel.dip,
         types=["TRIGGERED", "GEOPHYSICAL"],
         sample_rate=channel.rate,
-        sensor=Equipment(description=channel.description),
+        sensor=Equipment(description=_text(channel.description)),
         response=_response(level),
         comments=[Comment(_NO_DEPTH)] * lacks_depth,
         restricted_status=status,

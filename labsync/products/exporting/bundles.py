@@ -11,7 +11,7 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
-from labsync.catalog.queries import details, search
+from labsync.catalog.queries import details, listed_records
 from labsync.config import Lab
 from labsync.formats.spreadsheet import write_csv
 from labsync.products.exporting import exports, flatfile
@@ -53,7 +53,7 @@ class Bundle:
         yield sink.drain()
 
     def _take(self, db: Database, record: str) -> tuple[dict[str, Any], dict[str, bytes]]:
-        listed = search.record_row(db, record)
+        listed = listed_records.record_row(db, record)
         row: dict[str, Any] = asdict(listed) if listed else {"sha256": record}
         files: dict[str, bytes] = {}
         stem, causes = exports.stem_of(listed) if listed else record[:12], []

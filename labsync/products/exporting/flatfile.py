@@ -57,6 +57,7 @@ LATER_COLUMNS = (
     "sensors",
     *("review", "reviewed_channels", "reviewed_by", "review_reason"),
     *("unreliable_columns", "at_least_columns"),
+    *("intensity", "intensity_rule"),
     *(f"{component}_{name}" for name in SCALARS if name not in _COMPONENT for component in "LVT"),
 )
 
@@ -89,6 +90,7 @@ def flat_row(lab: Lab, found: Processed) -> dict[str, Any]:
         "durations_to_s": timed[1],
         "flags": " ".join(dict.fromkeys(f.code for f in found.row.findings if f.level != "info")),
     }
+    row["intensity_rule"] = lab.config.intensity
     row |= review_columns(found.row)
     row |= {f"station_{name}": getattr(found.station, name) for name in _STATION + _SITE}
     row |= {f"earthquake_{name}": getattr(found.origin, name, None) for name in _ORIGIN}
@@ -116,7 +118,7 @@ def _marks(found: Processed, sensor: int) -> dict[str, Mark | None]:
     """Return the mark of each column that can have one."""
     row, own = found.row, [c for c in found.analysis.channels if c.sensor == sensor]
     marks = {"pga": row.peak_mark, "pgv": row.peak_mark, "pgd": row.pgd_mark}
-    marks |= dict.fromkeys(("ground_pga", "ground_pgv"), row.ground_mark)
+    marks |= dict.fromkeys(("ground_pga", "ground_pgv", "intensity"), row.ground_mark)
     marks |= dict.fromkeys(_OF_POSITION, found.mark("position")) | {"start": found.mark("time")}
     marks |= dict.fromkeys(_ROTD, found.mark("spectra", *(c for c in own if c.component != "V")))
     return marks | {

@@ -12,8 +12,8 @@ from labsync.products.geography.towns import (
     KM_PER_DEGREE,
     Town,
     km_apart,
-    suburbs_km,
     towns_within,
+    without_suburbs,
 )
 
 # These distances and populations are chosen, to name places as a news report would.
@@ -23,6 +23,8 @@ _IN_TOWN_KM = 2
 _FAMOUS = 120_000  # beyond this, a city is no better a landmark
 _AROUND_KM = 40  # beyond this a place is no longer thought of as the town's, and a km counts as 3
 _KNOWN_WITHOUT_ITS_STATE = 150_000
+_CITY = 100_000
+_WIDEST_CITY_KM, _MOST_CITIES = 45, 40
 
 _WITHIN = Phrase("in {town}")
 _DIRECTIONS = (
@@ -50,23 +52,44 @@ def nearest_town(latitude: float, longitude: float) -> Town | None:
 @lru_cache(maxsize=1024)
 def _nearest_town(latitude: float, longitude: float, _language: str) -> Town | None:
     for km in _SEARCHES_KM:
-        tall = km / KM_PER_DEGREE
-        wide = tall / max(math.cos(math.radians(latitude)), 0.1)
-        box = Box(longitude - wide, latitude - tall, longitude + wide, latitude + tall)
-        if towns := towns_within(box, _MOST_TOWNS):
+        if towns := towns_within(_around(latitude, longitude, km), _MOST_TOWNS):
             return _best_landmark(towns, latitude, longitude)
     return None
 
 
+def city_of(latitude: float, longitude: float) -> Town | None:
+    """Return the city in which a place lies. Its boroughs and suburbs are part of it."""
+    return _city_of(latitude, longitude, current_language())
+
+
+@lru_cache(maxsize=4096)
+def _city_of(latitude: float, longitude: float, _language: str) -> Town | None:
+    def share_of_reach(city: Town) -> float:
+        return float(km_apart(latitude, longitude, city.latitude, city.longitude)) / city.reach_km
+
+    towns = towns_within(_around(latitude, longitude, _WIDEST_CITY_KM), _MOST_CITIES)
+    cities = without_suburbs([town for town in towns if town.is_capital or town.fame >= _CITY])
+    nearest = min(cities, key=share_of_reach, default=None)
+    return nearest if nearest and share_of_reach(nearest) < 1 else None
+
+
+def _around(latitude: float, longitude: float, km: float) -> Box:
+    tall = km / KM_PER_DEGREE
+    wide = tall / max(math.cos(math.radians(latitude)), 0.1)
+    return Box(longitude - wide, latitude - tall, longitude + wide, latitude + tall)
+
+
 def _best_landmark(towns: list[Town], latitude: float, longitude: float) -> Town:
     """Return the nearest well-known town that is not a suburb. `towns` has the best known first."""
-    latitudes, longitudes, fames = np.array([(t.latitude, t.longitude, t.fame) for t in towns]).T
+    latitudes, longitudes, fames, reaches = np.array(
+        [(t.latitude, t.longitude, t.fame, t.reach_km) for t in towns]
+    ).T
     km = km_apart(latitude, longitude, latitudes, longitudes)
     felt_km = 10 + km + 2 * np.maximum(km - _AROUND_KM, 0)
 
     def is_suburb(at: int) -> bool:
         apart = km_apart(latitudes[at], longitudes[at], latitudes[:at], longitudes[:at])
-        return not towns[at].is_capital and bool((apart < suburbs_km(fames[:at])).any())
+        return not towns[at].is_capital and bool((apart < reaches[:at]).any())
 
     best_first = np.argsort(felt_km / np.minimum(fames, _FAMOUS) ** 0.3, kind="stable")
     return next(towns[at] for at in map(int, best_first) if not is_suburb(at))

@@ -31,6 +31,7 @@ class Town(NamedTuple):
     timezone: str
     fame: float  # its people, counted over again for a capital
     is_capital: bool
+    reach_km: float  # of its boroughs and suburbs
 
 
 class _Entry(msgspec.Struct, gc=False):
@@ -113,6 +114,7 @@ def _town(at: int, language: str) -> Town | None:
     state, capital = names["states"].get(entry.countrycode, {}).get(entry.admin1code, ("", ""))
     is_seat = in_spanish == capital or entry.name == _capitals().get(entry.countrycode)
     is_capital = is_seat and entry.population > 5000  # and not a village of the same name
+    fame = max(entry.population, 500) * (_CAPITAL_FAME if is_capital else 1)
     return Town(
         in_spanish if language == "es" else name,
         entry.latitude,
@@ -120,8 +122,9 @@ def _town(at: int, language: str) -> Town | None:
         entry.countrycode,
         state,
         entry.timezone,
-        max(entry.population, 500) * (_CAPITAL_FAME if is_capital else 1),
+        fame,
         is_capital,
+        names["reach_km"].get(str(entry.geonameid)) or _SUBURB_KM + _SUBURB_KM_PER_ROOT * fame**0.5,
     )
 
 
@@ -143,17 +146,12 @@ def without_suburbs(towns: list[Town]) -> list[Town]:
 
     `towns` has the best known first.
     """
-    latitudes, longitudes, fames = (
-        np.array([(town.latitude, town.longitude, town.fame) for town in towns]).reshape(-1, 3).T
+    latitudes, longitudes, reaches = (
+        np.array([(t.latitude, t.longitude, t.reach_km) for t in towns]).reshape(-1, 3).T
     )
     apart = km_apart(latitudes[:, None], longitudes[:, None], latitudes, longitudes)
-    is_suburb = np.tril(apart < suburbs_km(fames), -1).sum(axis=1)
+    is_suburb = np.tril(apart < reaches, -1).sum(axis=1)
     return [town for at, town in enumerate(towns) if town.is_capital or not is_suburb[at]]
-
-
-def suburbs_km(fames: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return how far each town's suburbs reach."""
-    return _SUBURB_KM + _SUBURB_KM_PER_ROOT * np.sqrt(fames)
 
 
 def km_apart(lat1: Any, lon1: Any, lat2: Any, lon2: Any) -> NDArray[np.float64]:

@@ -21,14 +21,17 @@ _SAME_SITE_KM = 0.3
 _CITY_KM = 30
 
 # As shares of the map's side: how near symbols hide and touch each other, and an inset's reach.
-_HIDING, _TOUCHING, _REACH = 1 / 55, 1 / 22, 1 / 8
+_HIDING, _TOUCHING, _REACH = 1 / 55, 1 / 22, 1 / 7
 _FEWEST = 4, 6  # for the first inset, and the second
 _LEAST_SHARE = 0.12
+_STRONGEST = 3  # so many readings must be legible, however few their neighbours
+_OUTSKIRTS, _SPACINGS = 1.4, 12  # an inset's reach, in its crowd's radius and in its spacing
 
 
 class Inset(NamedTuple):
     name: str
     marks: list[Mark]
+    places: list[Place]  # theirs, and the epicentre if it lies among them
 
 
 class Framing(NamedTuple):
@@ -63,35 +66,48 @@ def framing_of(subject: Subject) -> Framing:
     held = next(group for group in groups if group[0] < len(framed)).tolist()
     places = [framed[at].place if at < len(framed) else epicentre[0] for at in held]
     stations = [framed[at] for at in held if at < len(framed) and framed[at].symbol.form != "star"]
-    return Framing(places, _insets(stations, float(distances(places).max())))
+    return Framing(places, _insets(stations, epicentre, float(distances(places).max())))
 
 
-def _insets(stations: list[Mark], side_km: float) -> list[Inset]:
+def _insets(stations: list[Mark], epicentre: list[Place], side_km: float) -> list[Inset]:
+    """Return an inset for the strongest shaking if it is crowded, then for the largest crowd."""
     insets: list[Inset] = []
     total = len(stations)
     for fewest in _FEWEST:
-        crowd = _crowd(stations, side_km)
-        is_most = len(crowd) >= 2 and 2 * len(crowd) >= total
-        if not is_most and len(crowd) < max(fewest, _LEAST_SHARE * total):
+        if len(stations) < 2:
             break
-        apart = distances([mark.place for mark in crowd])
-        to_neighbour = np.median(np.sort(apart)[:, 1])
-        if apart.max() > _SAME_SITE_KM and to_neighbour < side_km * _HIDING / (1 + len(insets)):
-            insets.append(Inset(_name_of(crowd), crowd))
+        apart = distances([mark.place for mark in stations])
+        groups = chains(apart <= side_km * _TOUCHING)
+        hides = (apart > _SAME_SITE_KM) & (apart < side_km * _TOUCHING / 1.5)
+        strongest = [] if insets else stations[:_STRONGEST]
+        seeds = [at for at, mark in enumerate(strongest) if mark.value and hides[at].any()]
+        chain = next(group for group in groups if not seeds or seeds[0] in group)
+        centre, reach = _circle(apart, chain, side_km)
+        reach = max(reach, apart[centre, seeds[0]]) if seeds else reach
+        held = np.flatnonzero(apart[centre] <= reach)
+        if not seeds and len(held) < max(2, min(total / 2, max(fewest, _LEAST_SHARE * total))):
+            break
+        crowd, within = [stations[at] for at in held], apart[np.ix_(held, held)]
+        is_dense = np.median(np.sort(within)[:, 1]) < side_km * _HIDING
+        if within.max() > _SAME_SITE_KM and (seeds or is_dense):
+            near = [at for at in epicentre if km_apart(*at, *stations[centre].place) <= reach]
+            insets.append(Inset(_name_of(crowd), crowd, [*(mark.place for mark in crowd), *near]))
         stations = [mark for mark in stations if mark not in crowd]
     return insets
 
 
-def _crowd(stations: list[Mark], side_km: float) -> list[Mark]:
-    """Return the largest chain of touching symbols, as far as it lies near its densest part."""
-    if not stations:
-        return []
-    apart = distances([mark.place for mark in stations])
-    chain = chains(apart <= side_km * _TOUCHING)[0]
-    within = apart[np.ix_(chain, chain)]
-    from_centre = within[np.median(within, axis=1).argmin()]
-    reach = min(side_km * _REACH, max(4.2 * float(np.median(from_centre)), side_km * _HIDING))
-    return [stations[at] for at in chain[from_centre <= reach]]
+def _circle(
+    apart: NDArray[np.float64], chain: NDArray[np.intp], side_km: float
+) -> tuple[int, float]:
+    """Return the most central of a chain of touching symbols, and how far its inset reaches.
+
+    It takes the dense part with its outskirts, and more if the stations are far apart.
+    """
+    centre = int(chain[np.median(apart[np.ix_(chain, chain)], axis=1).argmin()])
+    kms = apart[centre, chain]
+    dense = kms[kms <= min(side_km * _REACH, max(4.2 * np.median(kms), side_km * _HIDING))]
+    spacing = np.median(np.sort(apart[chain])[:, 1])
+    return centre, float(max(_OUTSKIRTS * dense.max(), min(side_km * _REACH, _SPACINGS * spacing)))
 
 
 def _name_of(crowd: list[Mark]) -> str:

@@ -1,25 +1,22 @@
-"""Finding room on a panel, for labels and for symbols that would hide each other."""
+"""Finding room on a panel, for labels."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, product
+from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labsync.products.geography.outlines import Points
 from labsync.products.maps.scene import Align, Rect, Text, around
 
 Spot = tuple[float, float]
-Disc = tuple[float, Spot]  # its radius and centre
 
 # In the order that map makers prefer.
 _SIDES = (1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (-1, -1), (1, 1), (-1, 1)
 _ALIGNED: dict[int, Align] = {1: "left", 0: "center", -1: "right"}
-# Chosen: two sizes in points, and enough steps to separate a crowd of symbols.
-_CELL = 40
-_NUDGES = 40
+# Sizes in points, chosen.
+_CELL, _STEP = 40, 3
 _CLEARANCE = 3.0
 
 
@@ -67,13 +64,20 @@ class Board:
         return None
 
     def beside(
-        self, text: Text, *gaps: float, must: bool = False, led_from: float = 0
+        self,
+        text: Text,
+        *gaps: float,
+        must: bool = False,
+        led_from: float = 0,
+        margin: float = 0,
+        crossing: float = 0,
     ) -> Text | None:
         """Place a text next to its own point, as near as the gaps allow.
 
-        With `must`, it may cover something.
+        With `must`, it may cover something. `margin` must be clear all around it.
 
-        Where a line is to lead to it, the way must be clear beyond the radius `led_from`.
+        Where a line is to lead to it, the way must be clear beyond the radius `led_from`, but
+        for a length of `crossing`.
         """
         width, height = room_for(text)
         tried = []
@@ -84,9 +88,10 @@ class Board:
             tried.append((rect, across))
             # A label that also touched something at its far end could be of either.
             longer = around(rect.centre[0] + across * _CLEARANCE, rect.centre[1], width, height)
-            way = range(math.ceil(1.3 * led_from), math.ceil(gap), 3) if led_from else ()
+            way = range(math.ceil(1.3 * led_from), math.ceil(gap), _STEP) if led_from else ()
             steps = [around(text.x + at * east, text.y + at * south, 0.2, 0.2) for at in way]
-            if all(map(self.is_free, chain((rect, longer), steps))):
+            is_clear = self.is_free(rect.grown(margin)) and self.is_free(longer)
+            if is_clear and _STEP * sum(not self.is_free(step) for step in steps) <= crossing:
                 for step in steps:
                     self.take(step)
                 break
@@ -115,31 +120,3 @@ def leader(spot: Spot, label: Text, radius: float = 0) -> Points:
     rise = math.copysign(0.6 * label.size, spot[1] - label.y) * (label.align == "center")
     end = np.array([label.x, label.y + rise])
     return np.array([spot + (end - spot) * radius / max(math.dist(spot, end), radius, 1), end])
-
-
-def _arrays(discs: Sequence[Disc]) -> tuple[Points, NDArray[np.float64]]:
-    """Return the discs' centres, and how far apart each pair should be."""
-    radii = np.array([radius for radius, _ in discs])
-    wanted = radii[:, None] + radii
-    np.fill_diagonal(wanted, 0)
-    return np.array([spot for _, spot in discs], float).reshape(-1, 2), wanted
-
-
-def touching(discs: Sequence[Disc]) -> int:
-    points, wanted = _arrays(discs)
-    return int((np.linalg.norm(points[:, None] - points, axis=2) < wanted).any(axis=1).sum())
-
-
-def spread(loose: Sequence[Disc], fixed: Sequence[Disc]) -> list[Spot]:
-    """Return the loose discs' centres, moved just clear of all the others."""
-    (points, wanted), count = _arrays([*loose, *fixed]), len(loose)
-    turns = np.arange(count) * 2.4  # so that those on one spot part in different directions
-    points[:count] += 0.01 * np.column_stack([np.cos(turns), np.sin(turns)])
-    for _ in range(_NUDGES):
-        away = points[:count, None] - points
-        apart = np.maximum(np.hypot(away[..., 0], away[..., 1]), 1e-6)
-        lacking = np.maximum(wanted[:count] - apart, 0)
-        if lacking.max(initial=0) < 0.3:
-            break
-        points[:count] += 0.4 * np.einsum("ijk,ij->ik", away, lacking / apart)
-    return [(x, y) for x, y in points[:count].tolist()]

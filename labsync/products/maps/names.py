@@ -20,8 +20,7 @@ _TOWN, _REGION = "#4f555c", "#968872"
 # All of these are chosen for legibility.
 _MOST_FOR_SUBURBS, _MOST_FOR_STATES = 0.25, 3.0  # kilometres to a point
 _CANDIDATES = 250
-_MOST_COVERED = 6  # only the first few towns are named though a station stands on them
-_AREA_PER_TOWN, _TOWN_SPACING = 5200, 26
+_AREA_PER_TOWN, _TOWN_SPACING = 7000, 30
 _SPOTS_TRIED = 24
 
 
@@ -34,8 +33,8 @@ class PlaceNames:
     def __init__(self, frame: Frame, board: Board) -> None:
         self._frame, self._board = frame, board
         self._all = towns_within(frame.box(), _CANDIDATES)
-        is_close = frame.km_per_point < _MOST_FOR_SUBURBS
-        shown = self._all if is_close else without_suburbs(self._all)
+        self.is_close = frame.km_per_point < _MOST_FOR_SUBURBS
+        shown = self._all if self.is_close else without_suburbs(self._all)
         spots = frame.locate([(town.latitude, town.longitude) for town in shown]).tolist()
         self._waiting = list(zip(shown, spots, strict=True))
         self._named: set[str] = set()
@@ -64,9 +63,10 @@ class PlaceNames:
         return [*Symbol("dot", _TOWN, name.size * 0.23).at(name.x, name.y), label]
 
     def towns(self, most: int | None = None) -> list[Item]:
-        most = most or round(math.prod(self._frame.size) / _AREA_PER_TOWN)
+        """Name the best-known towns. Only if `most` is given may a station stand on them."""
+        limit = most or round(math.prod(self._frame.size) / _AREA_PER_TOWN)
         items: list[Item] = []
-        while self._waiting and len(self._spots) < most:
+        while self._waiting and len(self._spots) < limit:
             town, (x, y) = self._waiting.pop(0)
             room = min((math.dist((x, y), spot) for spot in self._spots), default=math.inf)
             if town.name in self._named or room < _TOWN_SPACING:
@@ -74,9 +74,9 @@ class PlaceNames:
             is_large = town.fame > 250_000 or town.is_capital
             name = Text(x, y, town.name, 7 if is_large else 6, _TOWN, halo=True)
             is_covered = not self._board.is_free(around(x, y, 3, 3))
-            if is_covered and most > _MOST_COVERED:
+            if is_covered and not most:
                 continue
-            if label := self._board.beside(name, *((2.6, 8, 11) if is_covered else (2.6,))):
+            if label := self._board.beside(name, *((2.6, 8) if is_covered else (2.6,))):
                 items += self._mark(name, label)
         return items
 

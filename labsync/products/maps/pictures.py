@@ -18,6 +18,7 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
+from fieldd.common.text import printable
 from fieldd.common.times import short_time
 from labsync.catalog.queries.shaking import StationShaking
 from labsync.catalog.rows import EarthquakeRow
@@ -47,7 +48,7 @@ def draw_shaking_map(
     silent: Sequence[shaking.Silent],
 ) -> None:
     """Fill the figure with the map of shaking, its insets and its legend."""
-    subject = shaking.subject_of(quake, shaking.peaks_of(stations), silent)
+    subject = shaking.subject_of(quake, shaking.peaks_of(stations), silent, is_alone=False)
     draw_map(lab, figure.add_axes((0, 0, 1, 1)), subject)
 
 
@@ -58,7 +59,7 @@ def draw_map(lab: Lab, axes: Axes, subject: Subject) -> None:
     except UsageProblem as problem:
         log.warning("%s", problem)
         lines = []
-    _paint(axes, subject, Ground(lines))
+    paint(axes, subject, Ground(lines))
 
 
 def earthquake_map(
@@ -82,12 +83,13 @@ def earthquake_map(
         figure.text(left, top - 26 / _HEIGHT, below, size=9, color=GREY)
         tall = (_HEIGHT - 2 * _MARGIN - _HEAD) / _HEIGHT
         axes = figure.add_axes((left, _MARGIN / _HEIGHT, room / _WIDTH, tall))
-        _paint(axes, shaking.subject_of(quake, readings, silent, measure), Ground(base_map(lab)))
+        subject = shaking.subject_of(quake, readings, silent, measure.scale)
+        paint(axes, subject, Ground(base_map(lab)))
         figure.savefig(out := io.BytesIO(), format=kind, dpi=_DOTS_PER_INCH)
     return out.getvalue()
 
 
-def _paint(axes: Axes, subject: Subject, ground: Ground) -> None:
+def paint(axes: Axes, subject: Subject, ground: Ground) -> None:
     width, height = (float(side) * 72 / axes.figure.dpi for side in axes.bbox.size)
     scene = compose(subject, ground, width, height)
     axes.set(xlim=(0, width), ylim=(height, 0))
@@ -108,11 +110,12 @@ def _artists(items: Iterable[Item]) -> Iterator[Artist]:
         elif isinstance(item, Shape) and item.outlines:
             yield _patch(item)
         elif isinstance(item, Text) and item.words.strip():
+            text = item._replace(words=printable(item.words))
             font = FontProperties(size=item.size, weight="bold" if item.bold else "normal")
             if item.halo:
-                yield _halo(item, font)
+                yield _halo(text, font)
             style = {"color": item.colour, "ha": item.align, "zorder": 1, "parse_math": False}
-            yield Lettering(item.x, item.baseline, item.words, fontproperties=font, **style)  # type: ignore[arg-type]
+            yield Lettering(item.x, item.baseline, text.words, fontproperties=font, **style)  # type: ignore[arg-type]
 
 
 def _patch(shape: Shape) -> PathPatch:

@@ -1,7 +1,7 @@
 """The map of one earthquake: each station's reading, on scales that are the same every time."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 from urllib.parse import quote
@@ -17,11 +17,10 @@ from labsync.catalog.queries.shaking import StationShaking, shaking_of
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
 from labsync.model import marks as marking
-from labsync.processing.intensity import LEVELS, level
+from labsync.processing.intensity import Intensity, Rule, level, rule_of
 from labsync.processing.measures import SCALARS
 from labsync.products.geography.towns import km_apart
 from labsync.products.maps.frame import Place
-from labsync.products.maps.framing import framing_of
 from labsync.products.maps.scene import GREY, WHITE
 from labsync.products.maps.subject import EPICENTRE, Legend, Mark, Step, Subject, Symbol
 from labsync.products.text.wording import figure, mark_legend, marked, marked_in_words
@@ -32,22 +31,24 @@ Silent = tuple[str, float | None, float | None]  # code, latitude and longitude
 COMPONENTS = ("peak", "L", "T", "V")
 
 
-class _Quantity(NamedTuple):
-    title: Phrase
+class Scale(NamedTuple):
+    """What a map's values are, and how they are coloured."""
+
+    title: str | Phrase  # with the unit
     unit: str
-    bounds: tuple[float, ...] = ()
-    divisor: float = 1
+    bounds: tuple[float, ...] = ()  # the six between the shades; with none, colours are intensity
+    divisor: float = 1  # from the readings' unit to this one
 
 
 # The bounds between colours are chosen to span weak to damaging motion.
 QUANTITIES = {
-    "pga": _Quantity(Phrase("Peak acceleration, gal"), "gal", (1, 3, 10, 30, 100, 300)),
-    "pgv": _Quantity(Phrase("Peak velocity, cm/s"), "cm/s", (0.1, 0.3, 1, 3, 10, 30)),
-    "pgd": _Quantity(Phrase("Peak displacement, cm"), "cm", (0.03, 0.1, 0.3, 1, 3, 10)),
-    "period_s": _Quantity(Phrase("Dominant period, s"), "s", (0.2, 0.5, 1, 1.5, 2, 3)),
+    "pga": Scale(Phrase("Peak acceleration, gal"), "gal", (1, 3, 10, 30, 100, 300)),
+    "pgv": Scale(Phrase("Peak velocity, cm/s"), "cm/s", (0.1, 0.3, 1, 3, 10, 30)),
+    "pgd": Scale(Phrase("Peak displacement, cm"), "cm", (0.03, 0.1, 0.3, 1, 3, 10)),
+    "period_s": Scale(Phrase("Dominant period, s"), "s", (0.2, 0.5, 1, 1.5, 2, 3)),
 }
 _MEASURES = SCALARS | {"period_s": SCALARS["dominant_period_s"]}
-_IN_G = _Quantity(Phrase("Peak acceleration, g"), "g", divisor=GAL_PER_G)
+_IN_G = Scale(Phrase("Peak acceleration, g"), "g", (0.001, 0.003, 0.01, 0.03, 0.1, 0.3), GAL_PER_G)
 _COMPONENT_NAMES = {
     "L": Phrase("L, longitudinal"),
     "T": Phrase("T, transverse"),
@@ -68,16 +69,18 @@ class MappedMeasure(NamedTuple):
     in_g: bool = False
 
     @property
-    def written(self) -> _Quantity:
-        """Return the quantity in the unit of the labels. Colours keep to that of QUANTITIES."""
-        return _IN_G if self.in_g and self.quantity == "pga" else QUANTITIES[self.quantity]
+    def scale(self) -> Scale:
+        scale = _IN_G if self.in_g and self.quantity == "pga" else QUANTITIES[self.quantity]
+        if component := _COMPONENT_NAMES.get(self.component):
+            return scale._replace(title=f"{scale.title} · {component}")
+        return scale._replace(bounds=()) if self.has_intensity else scale
 
     @property
     def has_intensity(self) -> bool:
         return self.component == "peak" and self.quantity in ("pga", "pgv")
 
 
-PEAK_ACCELERATION = MappedMeasure()
+_PEAK_ACCELERATION = MappedMeasure().scale
 
 
 class MappedPeak(NamedTuple):
@@ -85,7 +88,7 @@ class MappedPeak(NamedTuple):
     name: str
     place: Place | None
     value: float | None
-    intensity: float | None
+    intensity: Intensity | None
     epicentral_km: float | None
     record: str | None
     is_unsure: bool  # its earthquake or its position is not certain, or it is preliminary
@@ -132,8 +135,16 @@ def readings_of(
         smallest_first = sorted((each for each in every if each.value), key=_size)
         readings = sorted({r.code: r for r in smallest_first}.values(), key=_size, reverse=True)
     shown = {each.code for each in readings}
-    others = (each for each in known if each.code not in shown)
-    return readings, [(each.code, each.latitude, each.longitude) for each in others]
+    return readings, silent_among(each for each in known if each.code not in shown)
+
+
+def silent_among(stations: Iterable[StationShaking | Absence]) -> list[Silent]:
+    """Return the stations to mark as having no reading. A roof or a borehole did record."""
+    return [
+        (each.code, each.latitude, each.longitude)
+        for each in stations
+        if not (isinstance(each, Absence) and each.reason == "not_ground")
+    ]
 
 
 def _size(reading: MappedPeak) -> tuple[bool, bool, float]:
@@ -180,10 +191,12 @@ def subject_of(
     quake: EarthquakeRow,
     readings: Sequence[MappedPeak],
     silent: Sequence[Silent],
-    measure: MappedMeasure = PEAK_ACCELERATION,
+    scale: Scale = _PEAK_ACCELERATION,
+    is_alone: bool = True,
 ) -> Subject:
+    """Return a map's subject. Unless it stands alone, its document says what it cannot show."""
     epicentre = place_of(quake.latitude, quake.longitude)
-    marks = [_mark(each, each.place, measure) for each in readings if each.place]
+    marks = [_mark(each, each.place, scale) for each in readings if each.place]
     quiet = list(_silent_marks(silent, epicentre, marks))
     keys = [
         (EPICENTRE, tr("Epicentre"), epicentre),
@@ -195,37 +208,43 @@ def subject_of(
         (_UNRELIABLE, tr("Unreliable"), any(r.mark == "unreliable" and r.place for r in readings)),
         (_SILENT, tr("No reading"), any(mark.is_framed for mark in quiet)),
     ]
-    quantity = measure.written
-    notes = [tr("Beside each code: {quantity}.", quantity=str(quantity.title).lower())] * bool(
-        marks
-    )
+    notes = []
+    if marks and not scale.bounds:
+        notes.append(tr("Beside each code: {quantity}.", quantity=str(scale.title).lower()))
     if any(each.mark == "at_least" and each.place for each in readings):
         notes.append(mark_legend(["at_least"]))
-    if not epicentre:
+    if is_alone and not epicentre:
         notes.append(tr("The epicentre is not known yet."))
-    if unplaced := sum(not each.place for each in readings):
+    if is_alone and (unplaced := sum(not each.place for each in readings)):
         notes.append(tr("Stations with no position, and so not shown: {count}.", count=unplaced))
-    legend = Legend(*_scale(measure), [key[:2] for key in keys if key[2]], notes)
+    rule = rule_of(each.intensity for each in readings)
+    legend = Legend(*_steps(scale, rule), [key[:2] for key in keys if key[2]], notes)
     return Subject([*marks, *quiet], legend, epicentre)
 
 
-def dense_cities(
-    quake: EarthquakeRow, stations: Sequence[StationShaking], silent: Sequence[Silent]
-) -> dict[str, list[str]]:
-    """Return the name of each inset of the report's map, with the codes of its stations."""
-    insets = framing_of(subject_of(quake, peaks_of(stations), silent)).insets
-    return {inset.name: [mark.code for mark in inset.marks] for inset in reversed(insets)}
+def subject_of_values(
+    quake: EarthquakeRow,
+    stations: Sequence[StationShaking],
+    values: Mapping[str, tuple[float, marking.Mark | None]],
+    scale: Scale,
+) -> Subject:
+    """Return the map of any one value a station, given by code with its mark."""
+    readings = [
+        each._replace(value=values[each.code][0], mark=values[each.code][1], intensity=None)
+        for each in peaks_of(stations)
+        if each.code in values
+    ]
+    return subject_of(quake, sorted(readings, key=_size, reverse=True), [], scale)
 
 
-def _mark(reading: MappedPeak, place: Place, measure: MappedMeasure) -> Mark:
-    value = reading.value and reading.value / measure.written.divisor
-    amount = marked_in_words(f"{figure(value)} {measure.written.unit}", reading.mark)
+def _mark(reading: MappedPeak, place: Place, scale: Scale) -> Mark:
+    value = reading.value and reading.value / scale.divisor
+    amount = marked_in_words(f"{figure(value)} {scale.unit}", reading.mark)
     tip = f"{reading.code} {reading.name}".strip() + f": {amount}"
     if reading.mark == "unreliable":
         symbol = _UNRELIABLE
     elif reading.intensity is None:
-        step = bisect_right(QUANTITIES[measure.quantity].bounds, reading.value or 0)
-        symbol = Symbol("disc", _SHADES[step], _RADIUS - 1)
+        symbol = Symbol("disc", _SHADES[bisect_right(scale.bounds, value or 0)], _RADIUS - 1)
     else:
         degree = level(reading.intensity)
         symbol = Symbol("disc", degree.colour, _RADIUS, degree.numeral)
@@ -261,15 +280,14 @@ def _silent_marks(
             yield Mark(code, place, _SILENT, code[:12], "", tip, station_link(code), bool(is_near))
 
 
-def _scale(measure: MappedMeasure) -> tuple[str, list[Step]]:
-    if measure.has_intensity:
-        steps = [Step(each.colour, each.numeral, str(each.shaking)) for each in LEVELS]
-        return tr("Instrumental intensity (Modified Mercalli)"), steps
-    title, _, bounds, _ = QUANTITIES[measure.quantity]
+def _steps(scale: Scale, rule: Rule | None) -> tuple[str, list[Step]]:
+    if not (bounds := scale.bounds):
+        if not rule:  # no station is coloured
+            return "", []
+        return str(rule.title), [Step(e.colour, e.numeral, str(e.shaking)) for e in rule.levels]
     ranges = [
         f"< {bounds[0]:g}",
         *(f"{a:g}–{b:g}" for a, b in pairwise(bounds)),
         f"≥ {bounds[-1]:g}",
     ]
-    component = _COMPONENT_NAMES.get(measure.component)
-    return f"{title} · {component}" if component else str(title), list(map(Step, _SHADES, ranges))
+    return str(scale.title), list(map(Step, _SHADES, ranges))

@@ -40,19 +40,19 @@ class Symbol(NamedTuple):
         outline = [_OUTLINES[self.form] * self.radius + (x, y)]
         if self.form in ("star", "cross", "dot"):
             return [Shape(outline, self.colour, WHITE, 0.08 * self.radius + 0.1)]
-        weight, dashes = (1.0, (1.6, 1.3)) if self.is_unsure else (0.6, ())
+        weight, dashes = (1.0, (1.6, 1.3)) if self.is_unsure else (min(self.radius / 6, 0.6), ())
         parts: list[Shape | Text] = [Shape(outline, self.colour, INK, weight, dashes)]
         if self.numeral:
             size = self.radius * (0.8 if len(self.numeral) > 3 else 0.94)
             parts.append(Text(x, y, self.numeral, size, ink_on(self.colour), bold=True))
         return parts
 
-    def shrunk(self) -> "Symbol":
+    def shrunk(self, radius: float) -> "Symbol":
         """Return the smaller symbol that is used in a crowd.
 
         A star keeps its size, which tells its magnitude.
         """
-        radius = self.radius if self.form == "star" else min(self.radius * 0.55, 2.3)
+        radius = self.radius if self.form == "star" else min(self.radius * 0.7, radius)
         return Symbol(self.form, self.colour, radius)
 
 

@@ -1,7 +1,8 @@
 """A scene as SVG, for the site."""
 
-from html import escape
+import html
 
+from fieldd.common.text import printable
 from labsync.products.maps.layout import Scene
 from labsync.products.maps.scene import WHITE, Hyperlink, Item, Shape, Text, Tile
 
@@ -34,12 +35,17 @@ def _element(item: Item) -> str:
             return _text(item)
         case Tile(address, rect):
             return (
-                f'<image href="{escape(address)}" x="{rect.left:.1f}" y="{rect.top:.1f}" '
+                f'<image href="{_escaped(address)}" x="{rect.left:.1f}" y="{rect.top:.1f}" '
                 f'width="{rect.width + 0.3:.1f}" height="{rect.height + 0.3:.1f}"/>'
             )
         case Hyperlink(parts, tip, address):
-            inner = f"<title>{escape(tip)}</title>{''.join(map(_element, parts))}"
-            return f'<a href="{escape(address)}">{inner}</a>' if address else f"<g>{inner}</g>"
+            inner = f"<title>{_escaped(tip)}</title>{''.join(map(_element, parts))}"
+            return f'<a href="{_escaped(address)}">{inner}</a>' if address else f"<g>{inner}</g>"
+
+
+def _escaped(text: str) -> str:
+    """Return a text for XML, which has no way to write a control character."""
+    return html.escape(printable(text))
 
 
 def _path(shape: Shape) -> str:
@@ -59,5 +65,5 @@ def _text(text: Text) -> str:
     return (
         f'<text x="{text.x:.1f}" y="{text.baseline:.1f}" font-size="{text.size:.1f}" '
         f'fill="{text.colour}" text-anchor="{_ANCHORS[text.align]}"{bold}{halo * text.halo}>'
-        f"{escape(text.words)}</text>"
+        f"{_escaped(text.words)}</text>"
     )

@@ -1,7 +1,9 @@
 """Letter pages, written from the top down. Lengths are in points, from the top left corner."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import accumulate
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,7 +25,14 @@ GREY, SHADE = "#55616e", "#f1f4f7"
 ROW = 13.0
 
 _LEADING = 1.38
-_CELL_SIZE, _CELL_GAP = 8.0, 5.0
+_CELL_SIZE, _HEADING_SIZE, _CELL_GAP, _CELL_LINE = 8.0, 7.0, 5.0, 9.5
+_MOST_CELL_LINES = 60  # so that any row fits on a page
+_WIDEST_FIGURES = 70.0
+# Any space but one that ties a number to its mark, its unit or its total.
+_BREAK = re.compile(
+    r"(?<![≥±])(?!(?<=\d) (?:km|gal|g|c?m/s|s|Hz|%|(?:of|de) \d+)(?!\w))(?!(?<=\d (?:of|de)) \d)"
+    r" (?!\(\?\))"
+)
 
 
 class PrintedColumn(NamedTuple):
@@ -40,6 +49,7 @@ class Chip(NamedTuple):
 
 
 Row = Sequence[str | Chip]
+_Cells = Sequence[list[str] | Chip]  # a row, with each text broken into lines
 
 
 @cache
@@ -70,12 +80,27 @@ def fitted(text: str, room: float, size: float, bold: bool = False) -> str:
 def wrapped(text: str, room: float, size: float, bold: bool = False, most: int = 0) -> list[str]:
     """Break text into lines that fit. With `most`, the last line shows that it is cut."""
     lines: list[str] = []
-    for word in text.split():
-        if lines and (len(lines) == most or width_of(f"{lines[-1]} {word}", size, bold) <= room):
+    for word in filter(None, _BREAK.split(printable(" ".join(text.split())))):
+        if lines and width_of(f"{lines[-1]} {word}", size, bold) <= room:
             lines[-1] += f" {word}"
+        elif lines and len(lines) == most:
+            return [*lines[:-1], fitted(f"{lines[-1]} {word}", room, size, bold)]
         else:
-            lines.append(word)
-    return [fitted(line, room, size, bold) for line in lines]
+            lines += _broken(word, room, size, bold)
+            if len(lines) > most > 0:
+                return [*lines[: most - 1], fitted("".join(lines[most - 1 :]), room, size, bold)]
+    return lines
+
+
+def _broken(word: str, room: float, size: float, bold: bool) -> list[str]:
+    """Break a word that is wider than a line, after a sign such as a hyphen where it has one."""
+    pieces = [""]
+    for part in re.split(r"(?<=[-/_,.])(?=[^\d ])|(?<= )", word):
+        for bit in [part] if width_of(part, size, bold) <= room else part:
+            if pieces[-1] and width_of(pieces[-1] + bit, size, bold) > room:
+                pieces.append("")
+            pieces[-1] += bit
+    return [piece.strip() for piece in pieces]
 
 
 def height_of(lines: int, size: float) -> float:
@@ -118,30 +143,69 @@ class PrintedPage:
         self.paragraph(text, 12, bold=True, colour=INK)
         self.y += 2
 
-    def table(self, columns: Sequence[PrintedColumn], rows: Iterable[Row]) -> None:
-        """Draw a table. It takes the height ROW for each row, and for the headings."""
-        self._row(columns, [column.heading for column in columns], 7, color=GREY)
+    def table(self, columns: Sequence[PrintedColumn], rows: Iterable[Row], lines: int = 1) -> None:
+        """Draw a table whose cells have up to so many lines. A row of one line is ROW high."""
+        self._row(columns, _headings(columns, lines), _HEADING_SIZE, color=GREY)
         self.rule(self.y, 0.8)
         for count, row in enumerate(rows):
+            cells = _cells(columns, row, _CELL_SIZE, lines)
             if count % 2:
-                self.box(LEFT, self.y, RIGHT - LEFT, ROW, SHADE)
-            self._row(columns, row, _CELL_SIZE)
+                self.box(LEFT, self.y, RIGHT - LEFT, _row_height(cells), SHADE)
+            self._row(columns, cells, _CELL_SIZE)
 
-    def _row(self, columns: Sequence[PrintedColumn], row: Row, size: float, **style: Any) -> None:
+    def _row(
+        self, columns: Sequence[PrintedColumn], cells: _Cells, size: float, **style: Any
+    ) -> None:
         x = LEFT
-        for (_, width, align), cell in zip(columns, row, strict=True):
+        for (_, width, align), cell in zip(columns, cells, strict=True):
             if isinstance(cell, Chip):
                 edge = {"edgecolor": GREY, "linewidth": 0.3}
                 self.box(x + width / 2 - 14, self.y + 1.3, 28, ROW - 2.6, cell.colour, **edge)
                 ink = "white" if np.dot(to_rgb(cell.colour), (0.3, 0.6, 0.1)) < 0.35 else "black"
                 bold = {"ha": "center", "weight": "bold", "color": ink}
                 self.text(x + width / 2, self.y + 9.4, cell.text, size, **bold)
-            elif cell:
+            else:
                 along = {"left": _CELL_GAP / 2, "center": width / 2, "right": width - _CELL_GAP / 2}
-                shown = fitted(cell, width - _CELL_GAP, size)
-                self.text(x + along[align], self.y + 9.4, shown, size, ha=align, **style)
+                for at, line in enumerate(cell):
+                    baseline = self.y + 9.4 + at * _CELL_LINE
+                    self.text(x + along[align], baseline, line, size, ha=align, **style)
             x += width
-        self.y += ROW
+        self.y += _row_height(cells)
+
+
+def widened(
+    columns: Sequence[PrintedColumn], rows: Sequence[Row], giving: int
+) -> list[PrintedColumn]:
+    """Widen columns so that no code or number is broken. The column `giving` yields the room."""
+    wide = []
+    for at, column in enumerate(columns):
+        texts = (cell for row in rows if isinstance(cell := row[at], str))
+        need = max((width_of(text, _CELL_SIZE) for text in texts), default=0) + _CELL_GAP + 0.1
+        wide.append(column._replace(width=max(column.width, min(need, _WIDEST_FIGURES))))
+    rest = RIGHT - LEFT - sum(each.width for at, each in enumerate(wide) if at != giving)
+    wide[giving] = wide[giving]._replace(width=max(rest, ROW))
+    return wide
+
+
+def _cells(columns: Sequence[PrintedColumn], row: Row, size: float, lines: int) -> _Cells:
+    return [
+        cell if isinstance(cell, Chip) else wrapped(cell, width - _CELL_GAP, size, most=lines)
+        for (_, width, _), cell in zip(columns, row, strict=True)
+    ]
+
+
+def _headings(columns: Sequence[PrintedColumn], lines: int) -> _Cells:
+    return _cells(columns, [column.heading for column in columns], _HEADING_SIZE, lines)
+
+
+def _row_height(cells: _Cells) -> float:
+    return ROW + _CELL_LINE * max([0, *(len(c) - 1 for c in cells if not isinstance(c, Chip))])
+
+
+def table_height(columns: Sequence[PrintedColumn], rows: Iterable[Row], lines: int) -> float:
+    """Return the height of a table whose cells have up to so many lines."""
+    cells = (_cells(columns, row, _CELL_SIZE, lines) for row in rows)
+    return sum(map(_row_height, (_headings(columns, lines), *cells)))
 
 
 class Flow:
@@ -166,11 +230,14 @@ class Flow:
         self.pages[-1].y += 3
 
     def table(self, columns: Sequence[PrintedColumn], rows: Sequence[Row]) -> None:
+        """Draw a table whose cells wrap, with its headings again on each page."""
+        head = _row_height(_headings(columns, _MOST_CELL_LINES))
+        heights = [_row_height(_cells(columns, row, _CELL_SIZE, _MOST_CELL_LINES)) for row in rows]
         while rows:
-            page = self.page_with(3 * ROW)
-            most = int(page.room // ROW) - 1
-            page.table(columns, rows[:most])
-            rows = rows[most:]
+            page = self.page_with(head + max(heights[0], 2 * ROW))
+            most = sum(head + below <= page.room for below in accumulate(heights))
+            page.table(columns, rows[:most], _MOST_CELL_LINES)
+            rows, heights = rows[most:], heights[most:]
         self.pages[-1].y += 5
 
 

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from fieldd.common.language import tr
+from fieldd.common.text import without_controls
 from fieldd.record import Samples
 from labsync.processing.site import Ratio
 from labsync.products.printing import figures
@@ -118,5 +120,7 @@ def _figure_in(path: Path, width: float, height: float) -> Iterator[Figure]:
     with figures.drawing():
         figure = Figure((width, height), layout="constrained")
         yield figure
+        for text in figure.findobj(Text):  # an SVG holds each in a comment
+            text.set_text(without_controls(text.get_text()))
         figure.savefig(out := io.BytesIO(), format=figures.picture_format(path))
         path.write_bytes(out.getvalue())

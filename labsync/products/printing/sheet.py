@@ -1,16 +1,13 @@
 """The catalog sheet: a page for each component of a record."""
 
 import io
-import textwrap
 from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from sqlite_utils import Database
 
 from fieldd.common.language import tr
-from fieldd.common.text import printable
 from fieldd.common.times import short_time
 from fieldd.record import GAL_PER_G, Origin, Samples
 from labsync.archive import arrays
@@ -18,35 +15,30 @@ from labsync.catalog import records
 from labsync.catalog.queries.design import compare_channels, design_spectrum_for
 from labsync.catalog.queries.details import Processed, sensor_label
 from labsync.config import Lab
-from labsync.jobs.window import WINDOWED
 from labsync.model.design import DesignSpectrum
-from labsync.model.reliability import for_people
+from labsync.model.epochs import StationEpoch
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.processing.fourier import STANDARD_HZ, amplitude_spectrum
 from labsync.processing.measures import SCALARS
 from labsync.processing.operations import thin
 from labsync.processing.spectra import DAMPINGS, PERIODS, pseudo_acceleration
 from labsync.processing.standard import ChannelResult
-from labsync.products.printing.figures import (
-    ACCENT,
-    INK,
-    draw_series,
-    series_labels,
-    shade_unusable,
-    use_log,
-)
-from labsync.products.printing.paper import LEFT, RIGHT, WIDTH, write_pdf
+from labsync.products.printing.charts import Chart, ChartAxis, ChartPage
+from labsync.products.printing.figures import ACCENT, INK, series_labels
+from labsync.products.printing.paper import BOTTOM, GREY, LEFT, RIGHT, width_of, wrapped, write_pdf
 from labsync.products.text import design_wording
+from labsync.products.text.earthquake_names import earthquake_name
+from labsync.products.text.remarks import remarks_on
 from labsync.products.text.wording import marked_in_words
 from labsync.rules.design import curve
 
-_LETTER = (8.5, 11)
-_LEFT, _RIGHT = LEFT / WIDTH, RIGHT / WIDTH
-_LINE = 0.0145
+_SIZE, _LINE = 7.5, 10.5
+_MIDDLE, _LABEL_WIDTH, _TICKS_WIDTH = 318, 92, 26
+_MOST_FACT_LINES, _MOST_NOTE_LINES = 5, 14  # so that the plots always have room
 _DAMPINGS_SHOWN = {0.02: "#7aa6cf", 0.05: INK, 0.10: ACCENT}
 _DESIGN = "#7b2d8e"
 
-Facts = list[tuple[str, str]]
+Place = tuple[float, float, float, float]
 
 
 def record_pdf(lab: Lab, db: Database, record: Processed, units: str = "gal") -> bytes:
@@ -56,23 +48,6 @@ def record_pdf(lab: Lab, db: Database, record: Processed, units: str = "gal") ->
     return out.getvalue()
 
 
-def _rule(page: Figure, y: float, width: float = 0.5) -> None:
-    page.add_artist(Line2D([_LEFT, _RIGHT], [y, y], color=INK, linewidth=width))
-
-
-def _fit(text: str, width: int) -> str:
-    text = printable(" ".join(text.split()))
-    return text if len(text) <= width else text[: width - 1] + "…"
-
-
-def _number(value: float | None, pattern: str) -> str:
-    return "—" if value is None else pattern.format(value)
-
-
-def _magnitude(origin: Origin) -> str:
-    return _number(origin.magnitude, "{:.1f} ") + origin.magnitude_type
-
-
 def sheets(lab: Lab, db: Database, record: Processed, units: str = "gal") -> Iterator[Figure]:
     design = design_spectrum_for(db, record.station)
     stored = arrays.load(lab, record.id, "")
@@ -80,127 +55,114 @@ def sheets(lab: Lab, db: Database, record: Processed, units: str = "gal") -> Ite
     for channel in sorted(
         record.analysis.channels, key=lambda c: (c.sensor, "LVT".find(c.component or ""))
     ):
-        page = Figure(_LETTER)
+        page = ChartPage()
         _heading(page, record, channel, sites)
+        _note(page, f"{tr('Processing')}: {_processing(record, channel)}", "black")
+        _note(page, " ".join(remarks_on(db, record, channel)), ACCENT)
+        if own_design := design if channel in record.ground else None:
+            said = design_wording.outcome(compare_channels(lab, record, own_design, [channel]), 5)
+            title = tr("Design spectrum: {title}.", title=design_wording.title(own_design))
+            _note(page, f"{title} {said}", _DESIGN)
         own = {
             name.partition("/")[0]: values
             for name, values in stored.items()
             if name.endswith(f"/{channel.index}")
         }
-        own_design = design if channel in record.ground else None
         _series(page, own, record, channel, units)
-        if missing := record.missing("response", "fourier"):
-            page.text(_LEFT, 0.34, missing, size=8, color=ACCENT)
+        if lacking := record.missing("response", "fourier"):
+            _note(page, lacking.replace(record.id[:12], record.row.name), ACCENT)
         else:
             _spectra(page, own, record, channel, units, own_design)
-        if own_design:
-            said = design_wording.outcome(compare_channels(lab, record, own_design, [channel]), 5)
-            title = tr("Design spectrum: {title}.", title=design_wording.title(own_design))
-            page.text(
-                _LEFT,
-                0.389,
-                f"{_fit(title, 145)}\n{_fit(said, 145)}",
-                size=7,
-                color=_DESIGN,
-                va="center",
-            )
-        yield page
+        yield page.figure
 
 
-def _heading(page: Figure, record: Processed, channel: ChannelResult, sites: int) -> None:
+def title_of(record: Processed) -> str:
+    """Return the name of a record's earthquake."""
+    if record.origin or record.row.earthquake:
+        return earthquake_name(record.origin or Origin())
+    return tr("Earthquake not identified")
+
+
+def ground_of(station: StationEpoch) -> str:
+    vs30 = f"Vs30 {station.vs30:g} m/s" if station.vs30 else ""
+    said = station.site_class, vs30, station.soil, station.geology
+    return ", ".join(dict.fromkeys(filter(None, said)))
+
+
+def _number(value: float | None, pattern: str) -> str:
+    return "—" if value is None else pattern.format(value)
+
+
+def _heading(page: ChartPage, record: Processed, channel: ChannelResult, sites: int) -> None:
     origin, station, row = record.origin or Origin(), record.station, record.row
     direction = (channel.component or channel.name) + (
         "" if channel.azimuth is None else f" {channel.azimuth:g}°"
     )
-    unknown = tr("Earthquake not identified")
-    title = origin.name or (
-        tr("Earthquake of {day:%Y-%m-%d}", day=origin.time) if origin.time else unknown
-    )
-    sensor = sensor_label(record.station.sensors, channel.sensor)
-    own, room = f"{_fit(station.code, 22)} · {_fit(direction, 10)}", 42
-    if len({each.sensor for each in record.analysis.channels}) > 1:
-        own = f"{own} · {_fit(sensor, 18)}"
-        room = min(room, 62 - len(own))
-    page.text(_LEFT, 0.955, _fit(title, room), size=13, weight="bold", color=INK)
-    page.text(_RIGHT, 0.955, own, size=13, weight="bold", color=INK, ha="right")
-    _rule(page, 0.946, 1.2)
-    vs30 = f"Vs30 {station.vs30:g} m/s" if station.vs30 else ""
-    ground = station.site_class, vs30, station.geology or station.soil
+    sensor = sensor_label(station.sensors, channel.sensor)
+    has_several = len({each.sensor for each in record.analysis.channels}) > 1
+    own = wrapped(" · ".join([station.code, direction, *[sensor] * has_several]), 260, 12, True, 3)
+    room = RIGHT - LEFT - 16 - max(width_of(line, 12, True) for line in own)
+    title = wrapped(title_of(record), room, 12, True, 3)
+    for x, side, lines in ((LEFT, "left", title), (RIGHT, "right", own)):
+        for at, line in enumerate(lines):
+            page.text(x, page.y + 15 * at, line, 12, weight="bold", color=INK, ha=side)
+    page.y += 15 * max(len(title), len(own)) - 8
+    page.rule(page.y, 1.2)
     place = "—" if station.latitude is None else f"{station.latitude:.4f}, {station.longitude:.4f}"
     epicentre = (
         "—"
         if origin.latitude is None
         else f"{origin.latitude:.3f}, {_number(origin.longitude, '{:.3f}')}"
     )
-    _facts(
-        page,
-        _LEFT,
-        tr("Recording station"),
-        [
-            (tr("Name"), station.name),
-            (tr("Latitude, longitude"), place),
-            (tr("Recorder"), f"{station.instrument} {station.serial}"),
-            (tr("Geology"), ", ".join(filter(None, ground))),
-            (tr("Topography"), station.topography),
-            (
-                tr("Epicentral distance"),
-                marked_in_words(_number(row.epicentral_km, "{:.1f} km"), record.mark("position")),
-            ),
-            (
-                tr("Hypocentral distance"),
-                marked_in_words(_number(row.hypocentral_km, "{:.1f} km"), record.mark("position")),
-            ),
-            (tr("Channel, sensor"), f"{channel.index + 1}, {sensor}"),
-        ],
+    epicentral, hypocentral = (
+        "—" if km is None else marked_in_words(f"{km:.1f} km", record.mark("position"))
+        for km in (row.epicentral_km, row.hypocentral_km)
     )
-    _facts(
-        page,
-        0.54,
-        tr("Earthquake and record"),
-        [
-            (tr("Origin time, UTC"), short_time(origin.time)),
-            (tr("Epicentre"), epicentre),
-            (tr("Depth"), _number(origin.depth_km, "{:g} km")),
-            (
-                tr("Magnitude"),
-                _magnitude(origin) + (f" ({origin.agency})" if origin.agency else ""),
-            ),
-            (tr("Sites that recorded it"), str(sites or "")),
-            (tr("First sample, UTC"), marked_in_words(short_time(row.start), record.mark("time"))),
-            (tr("Duration"), f"{row.duration_s:.1f} s, {row.sample_rate:g} Hz"),
-            (tr("File"), row.name),
-        ],
+    magnitude = f"{_number(origin.magnitude, '{:.1f}')} {origin.magnitude_type}"
+    start = row.start and marked_in_words(short_time(row.start), record.mark("time"))
+    of_station = {
+        tr("Name"): station.name,
+        tr("Latitude, longitude"): place,
+        tr("Recorder"): f"{station.instrument} {station.serial}",
+        tr("Ground"): ground_of(station),
+        tr("Topography"): station.topography,
+        tr("Epicentral distance"): epicentral,
+        tr("Hypocentral distance"): hypocentral,
+        tr("Channel, sensor"): f"{channel.index + 1} ({channel.name}), {sensor}",
+    }
+    of_earthquake = {
+        tr("Origin time, UTC"): short_time(origin.time),
+        tr("Epicentre"): epicentre,
+        tr("Depth"): _number(origin.depth_km, "{:g} km"),
+        tr("Magnitude"): magnitude + (f" ({origin.agency})" if origin.agency else ""),
+        tr("Sites that recorded it"): str(sites or ""),
+        tr("First sample, UTC"): start or tr("not stated"),
+        tr("Duration"): f"{row.duration_s:.1f} s, {row.sample_rate:g} Hz",
+        tr("File"): row.name,
+    }
+    page.y = 6 + max(
+        _facts(page, LEFT, _MIDDLE - 10, tr("Recording station"), of_station),
+        _facts(page, _MIDDLE, RIGHT, tr("Earthquake and record"), of_earthquake),
     )
-    _rule(page, 0.802)
-    page.text(
-        _LEFT,
-        0.788,
-        f"{tr('Processing')}: {_processing(record, channel)}",
-        size=7.5,
-    )
-    flags = [
-        f.text
-        for f in for_people(row.findings)
-        if f.level != "info" and not f.code.startswith("station.")
-        if channel.index in (f.channels or [channel.index])
-    ]
-    decided = [f.text for f in row.findings if f.code.startswith(("review.", WINDOWED.code))]
-    flags = [*dict.fromkeys([tr("SYNTHETIC RECORD.")] * row.synthetic + decided + flags)]
-    page.text(
-        _LEFT,
-        0.782,
-        "\n".join(textwrap.wrap(printable(" ".join(flags)), 145, max_lines=2, placeholder="…")),
-        size=6.5,
-        color=ACCENT,
-        va="top",
-    )
+    page.rule(page.y)
+    page.y += 1
 
 
-def _facts(page: Figure, x: float, title: str, facts: Facts) -> None:
-    page.text(x, 0.929, title.upper(), size=7.5, weight="bold", color=INK)
-    for at, (label, value) in enumerate(facts, 1):
-        page.text(x, 0.928 - at * _LINE, label, size=7.5, color="#555")
-        page.text(x + 0.16, 0.928 - at * _LINE, _fit(value, 36) or "—", size=7.5)
+def _facts(page: ChartPage, left: float, right: float, title: str, facts: dict[str, str]) -> float:
+    """Write a column of facts, and return its last baseline."""
+    page.text(left, y := page.y + 13, title.upper(), _SIZE, weight="bold", color=INK)
+    for label, value in facts.items():
+        page.text(left, y + _LINE, label, _SIZE, color=GREY)
+        room = right - left - _LABEL_WIDTH
+        for line in wrapped(value, room, _SIZE, most=_MOST_FACT_LINES) or ["—"]:
+            page.text(left + _LABEL_WIDTH, y := y + _LINE, line, _SIZE)
+    return y
+
+
+def _note(page: ChartPage, text: str, colour: str) -> None:
+    for line in wrapped(text, RIGHT - LEFT, _SIZE, most=_MOST_NOTE_LINES):
+        page.y += _LINE
+        page.text(LEFT, page.y, line, _SIZE, color=colour)
 
 
 def _processing(record: Processed, channel: ChannelResult) -> str:
@@ -214,44 +176,52 @@ def _processing(record: Processed, channel: ChannelResult) -> str:
         )
         parts.append(f"{order}{channel.band_hz[0]:g}–{channel.band_hz[1]:g} Hz")
     if channel.usable_hz:
-        parts.append(
-            tr(
-                "usable {low:.3g}–{high:.3g} Hz",
-                low=channel.usable_hz[0],
-                high=channel.usable_hz[1],
-            )
-        )
-    return _fit("; ".join([*parts, f"labsync {record.program}"]), 115)
+        low, high = channel.usable_hz
+        parts.append(tr("usable {low:.3g}–{high:.3g} Hz", low=low, high=high))
+    else:
+        parts.append(tr("no usable band"))
+    return "; ".join([*parts, f"labsync {record.program}"])
 
 
 def _series(
-    page: Figure, stored: dict[str, Samples], record: Processed, channel: ChannelResult, units: str
+    page: ChartPage,
+    stored: dict[str, Samples],
+    record: Processed,
+    channel: ChannelResult,
+    units: str,
 ) -> None:
-    first_s = record.analysis.first_s
-    dt = 1 / record.summary.sample_rate
-    traces = page.add_gridspec(
-        3, left=_LEFT + 0.02, right=_RIGHT, top=0.738, bottom=0.436, hspace=0.3
-    ).subplots(sharex=True, squeeze=False)[:, 0]
-    series = zip(traces, series_labels(units).items(), ("pga", "pgv", "pgd"), strict=True)
-    for axes, (kind, label), name in series:
+    """Draw the three traces in the upper half of the room that is left."""
+    first_s, dt = record.analysis.first_s, 1 / record.summary.sample_rate
+    page.y += 6
+    step = (page.room / 2 - 22) / 3
+    for (kind, label), name in zip(
+        series_labels(units).items(), ("pga", "pgv", "pgd"), strict=True
+    ):
         peak, letter = getattr(channel.measures, name), name[-1].upper()
         mark = record.mark(SCALARS[name].use, channel)
         value = abs(peak.value) if mark == "at_least" else peak.value
         unit = SCALARS[name].unit + f" ({value / GAL_PER_G:.3g} g)" * (name == "pga")
         amount = marked_in_words(f"{value:.4g} {unit}", mark)
-        draw_series(axes, stored[kind] / (GAL_PER_UNIT[units] if letter == "A" else 1), dt, first_s)
-        axes.set_title(label, loc="left", pad=3)
-        axes.set_title(
-            f"{letter}max = {amount}, t = {peak.time_s:.2f} s",
-            loc="right",
-            pad=3,
-            color=ACCENT,
+        samples = stored[kind] / (GAL_PER_UNIT[units] if name == "pga" else 1)
+        kept, largest = thin(samples, 1000), int(np.argmax(np.abs(samples)))
+        reach = 1.2 * abs(samples[largest]) or 1.0
+        chart = Chart(
+            page,
+            (LEFT + _TICKS_WIDTH, page.y + 16, RIGHT - LEFT - _TICKS_WIDTH, step - 18),
+            ChartAxis(first_s, first_s + max(len(samples) - 1, 1) * dt),
+            ChartAxis(-reach, reach),
+            tr("Time, s") * (name == "pgd"),
         )
-    traces[-1].set_xlabel(tr("Time, s"), labelpad=1)
+        chart.curve(first_s + kept * dt, samples[kept], INK, 0.45)
+        chart.ring(first_s + largest * dt, samples[largest], ACCENT)
+        chart.title(label)
+        chart.title(f"{letter}max = {amount}, t = {peak.time_s:.2f} s", ACCENT, "right")
+        page.y += step
+    page.y += 22
 
 
 def _spectra(
-    page: Figure,
+    page: ChartPage,
     stored: dict[str, Samples],
     record: Processed,
     channel: ChannelResult,
@@ -259,52 +229,58 @@ def _spectra(
     design: DesignSpectrum | None,
 ) -> None:
     """A design spectrum is of pseudo-acceleration, which then takes the place of SA."""
-    dt, mark = 1 / record.summary.sample_rate, record.mark("spectra", channel)
-    grid = page.add_gridspec(
-        2, 2, left=_LEFT + 0.02, right=_RIGHT, top=0.356, bottom=0.077, hspace=0.52, wspace=0.2
+    mark, scale = record.mark("spectra", channel), GAL_PER_UNIT[units]
+    shown = ({design.damping: "#17693a"} if design else {}) | _DAMPINGS_SHOWN
+    keys = [(tr("{percent:g} % damping", percent=100 * d), shown[d], False) for d in sorted(shown)]
+    if design:
+        keys.append((tr("design, {percent:g} %", percent=100 * design.damping), _DESIGN, True))
+    page.legend(LEFT + _TICKS_WIDTH, keys)
+    width, step = (RIGHT - LEFT - 2 * _TICKS_WIDTH - 14) / 2, (BOTTOM - page.y) / 2
+    *places, last = (
+        (x, page.y + row * step + 16, width, step - 38)
+        for row in (0, 1)
+        for x in (LEFT + _TICKS_WIDTH, RIGHT - width)
     )
-    longest_s = 1 / channel.usable_hz[0] if channel.usable_hz else 0
-    *responses, fourier = grid.subplots(squeeze=False).ravel()
     first = tr("Pseudo-acceleration PSA") if design else tr("Absolute acceleration SA")
-    gal, scale = pseudo_acceleration(stored["sd"]) if design else stored["sa"], GAL_PER_UNIT[units]
     tables = {
-        f"{first}, {units}": gal / scale,
+        f"{first}, {units}": (pseudo_acceleration(stored["sd"]) if design else stored["sa"])
+        / scale,
         tr("Relative velocity SV, cm/s"): stored["sv"],
         tr("Relative displacement SD, cm"): stored["sd"],
     }
-    shown = dict(_DAMPINGS_SHOWN)
-    if design:
-        shown.setdefault(design.damping, "#17693a")
-        label = tr("design, {percent:g} %", percent=100 * design.damping)
-        periods, limit = curve(design)
-        [line] = responses[0].plot(
-            periods, limit / scale, "--", color=_DESIGN, linewidth=1.2, zorder=3
+    for place, (title, table) in zip(places, tables.items(), strict=True):
+        curves = {damping: table[DAMPINGS.index(damping)] for damping in sorted(shown)}
+        top = max(values.max() for values in curves.values()) or 1.0
+        limit = max(design.gal) / scale if design and place == places[0] else 0
+        # Far under its design spectrum, a record would lie flat on a linear axis.
+        is_log = top < limit / 2
+        up = (
+            ChartAxis(top / 100, 5 * limit, True)
+            if is_log
+            else ChartAxis(0, 1.05 * max(top, limit))
         )
-        responses[0].legend([line], [label])
-    for axes, (title, table) in zip(responses, tables.items(), strict=True):
-        for damping, colour in sorted(shown.items()):
-            axes.plot(
-                PERIODS,
-                table[DAMPINGS.index(damping)],
-                color=colour,
-                label=f"{damping * 100:g} %",
-            )
-        use_log(axes, "x")
-        axes.set(xlim=(PERIODS[0], PERIODS[-1]), ylim=(0, None))
-        shade_unusable(axes, (0, longest_s))
-        axes.set_title(marked_in_words(title, mark), loc="left", pad=3)
-        axes.set_xlabel(tr("Period, s"), labelpad=1)
-    if design and 0 < gal.max() < max(design.gal) / 2:  # or it would lie flat on the axis
-        responses[0].set_ylim(gal.max() / scale / 100, 5 * max(design.gal) / scale)
-        use_log(responses[0], "y")
-    responses[-1].legend(title=tr("Damping"), title_fontsize=7, loc="upper left")
-    hz, amplitude = amplitude_spectrum(stored["acceleration"], dt)
-    kept = np.union1d(np.arange(1, min(len(hz), 1500)), thin(amplitude, 800)[1:])
-    fourier.plot(hz[kept], amplitude[kept], color="#a9bdd1", linewidth=0.4)
-    fourier.plot(STANDARD_HZ, stored["fourier"], color=INK)
-    if (top := float(amplitude.max())) > 0:
-        use_log(fourier, "xy")
-        fourier.set(xlim=(0.05, hz[-1]), ylim=(top * 3e-4, top * 2))
-        shade_unusable(fourier, channel.usable_hz or (0, 0))
-    fourier.set_title(marked_in_words(tr("Fourier amplitude, cm/s"), mark), loc="left", pad=3)
-    fourier.set_xlabel(tr("Frequency, Hz"), labelpad=1)
+        chart = Chart(page, place, ChartAxis(PERIODS[0], PERIODS[-1], True), up, tr("Period, s"))
+        chart.title(marked_in_words(title, mark))
+        chart.shade_outside(0, 1 / channel.usable_hz[0] if channel.usable_hz else 0)
+        for damping, values in curves.items():
+            chart.curve(PERIODS, values, shown[damping])
+        if design and limit:
+            periods, gal = curve(design)
+            chart.curve(periods, gal / scale, _DESIGN, 1.2, is_dashed=True)
+    chart = _fourier(page, last, stored, 1 / record.summary.sample_rate, scale)
+    chart.shade_outside(*channel.usable_hz or (0, 0))
+    title = tr("Fourier amplitude, {unit}", unit="g·s" if units == "g" else "cm/s")
+    chart.title(marked_in_words(title, mark))
+
+
+def _fourier(
+    page: ChartPage, place: Place, stored: dict[str, Samples], dt: float, scale: float
+) -> Chart:
+    hz, amplitude = amplitude_spectrum(stored["acceleration"] / scale, dt)
+    kept = np.union1d(np.arange(1, min(len(hz), 600)), thin(amplitude, 600)[1:])
+    top = float(amplitude.max()) or 1.0
+    across, up = ChartAxis(0.05, hz[-1], True), ChartAxis(top * 3e-4, top * 2, True)
+    chart = Chart(page, place, across, up, tr("Frequency, Hz"))
+    chart.curve(hz[kept], amplitude[kept], "#a9bdd1", 0.4)
+    chart.curve(STANDARD_HZ, stored["fourier"] / scale, INK)
+    return chart

@@ -15,8 +15,8 @@ from labsync.catalog import NotFound
 from labsync.catalog.queries import search
 from labsync.catalog.queries.details import Processed, processed_among
 from labsync.config import Lab
-from labsync.processing.intensity import RELATION, level
-from labsync.products.geography import place_in_words
+from labsync.model.marks import Mark
+from labsync.processing.intensity import level, method_of
 from labsync.products.maps import network
 from labsync.products.maps.pictures import draw_map
 from labsync.products.printing import sheet
@@ -26,6 +26,7 @@ from labsync.products.printing.paper import (
     GREY,
     LEFT,
     RIGHT,
+    ROW,
     WIDTH,
     Chip,
     Flow,
@@ -33,13 +34,14 @@ from labsync.products.printing.paper import (
     PrintedPage,
     Row,
     area,
+    height_of,
     wrapped,
     write_pdf,
 )
+from labsync.products.text.earthquake_names import earthquake_name
 from labsync.products.text.wording import figure, mark_legend, marked
 from labsync.rules.strongest import strongest
 
-_INDEX_ROWS = 51
 _MAP_HEIGHT = 430
 _TEXT_SIZE = 9
 
@@ -69,13 +71,13 @@ def records_of_year(db: Database, year: int) -> list[Processed]:
     found = [r for r in processed_among(db, query) if r.row.quality != "rejected"]
     if not found:
         raise NotFound(tr("No earthquake record dates from {year}.", year=year))
-    return sorted(
-        found,
-        key=lambda r: (
-            r.row.earthquake or "".join(filter(str.isdigit, r.row.time or "")),
-            r.station.code,
-        ),
-    )
+    groups = sorted(_grouped(found, lambda r: r.row.earthquake or r.id), key=_time_of)
+    return [record for group in groups for record in sorted(group, key=lambda r: r.row.station)]
+
+
+def _time_of(group: Group) -> str:
+    origin = group[0].origin
+    return short_time((origin and origin.time) or group[0].row.time)
 
 
 def year_pdf(
@@ -90,22 +92,22 @@ def year_pdf(
     quakes = _grouped([r for r in records if r.row.earthquake], lambda r: r.row.earthquake)
     with drawing():
         flow, contents = _front_matter(lab, records, quakes)
-        index = 2 + len(flow.pages)
-        first_sheet = index - (-len(records) // _INDEX_ROWS)
-        contents |= {tr("Index of records"): index, tr("A sheet for each component"): first_sheet}
+        # The index gives the sheets' pages, which follow it. So it is laid out once to count it.
+        first_sheet = 2 + len(flow.pages) + len(_index(records, quakes, [0] * len(records)).pages)
+        *firsts, end = accumulate((len(r.analysis.channels) for r in records), initial=first_sheet)
+        contents[tr("Index of records")] = 2 + len(flow.pages)
+        contents[tr("A sheet for each component")] = first_sheet
         cover = _cover(lab, year, records, len(quakes), contents)
-    *firsts, end = accumulate((len(r.analysis.channels) for r in records), initial=first_sheet)
+        front = [cover, *flow.pages, *_index(records, quakes, firsts).pages]
 
     def pages() -> Iterator[Figure]:
-        yield from (page.figure for page in (cover, *flow.pages))
-        rows = list(map(_index_row, records, firsts))
-        for at in range(0, len(rows), _INDEX_ROWS):
-            yield _index_page(rows[at : at + _INDEX_ROWS], _legend(records[at : at + _INDEX_ROWS]))
+        while front:
+            yield front.pop(0).figure
         for done, record in enumerate(records, 1):
             yield from sheet.sheets(lab, db, record)
             progress(done, len(records) - done)
 
-    title = tr("Strong-motion catalog {year}", year=year)
+    title = tr("Strong-motion yearbook {year}", year=year)
     write_pdf(pages(), end - 1, lab.config.name, out, title)
     return end - 1
 
@@ -123,10 +125,10 @@ def _cover(
     page = PrintedPage()
     draw_logo(page, lab, LEFT, 50, 200, 64)
     page.box(0, 150, WIDTH, 230, INK)
-    page.text(LEFT, 212, tr("Strong-motion catalog"), 25, color="white")
+    page.text(LEFT, 212, tr("Strong-motion yearbook"), 25, color="white")
     page.text(LEFT, 290, str(year), 68, weight="bold", color="white")
     page.y = 312
-    for line in wrapped(lab.config.name, RIGHT - LEFT, 15, most=2):
+    for line in wrapped(lab.config.name, RIGHT - LEFT, 15, most=3):
         page.paragraph(line, 15, colour="#d5e1ee")
     totals = {
         tr("Earthquakes"): str(quakes),
@@ -156,8 +158,8 @@ def _front_matter(
     """Return the pages before the index, and each heading's page number, counting the cover."""
     flow, contents = Flow(), {}
 
-    def section(name: str) -> PrintedPage:
-        flow.heading(name)
+    def section(name: str, keep_with: float = 5 * ROW) -> PrintedPage:
+        flow.heading(name, keep_with)
         contents[name] = 1 + len(flow.pages)
         return flow.pages[-1]
 
@@ -170,12 +172,17 @@ def _front_matter(
     flow.table(_earthquake_columns(), [_earthquake_row(*each) for each in enumerate(quakes, 1)])
     if count := sum(not record.row.earthquake for record in records):
         flow.paragraph(tr("Records whose earthquake is not identified: {count}.", count=count))
-    if legend := _legend(records):
-        flow.paragraph(legend, colour=GREY)
+    flow.paragraph(mark_legend(_peak(group)[1] for group in quakes), colour=GREY)
     section(tr("Stations"))
     flow.table(_station_columns(), list(map(_station_row, sites)))
-    section(tr("Method"))
-    for paragraph in _method(lab, records):
+    flow.paragraph(mark_legend(_peak(group)[1] for group in sites), colour=GREY)
+    if len(sites) > len({record.row.station for record in records}):
+        said = tr("A station has several rows if its place, its ground or its recorder changed.")
+        flow.paragraph(said, colour=GREY)
+    method = list(_method(lab, records))
+    lines = sum(len(wrapped(paragraph, RIGHT - LEFT, _TEXT_SIZE)) for paragraph in method)
+    section(tr("Method"), height_of(lines, _TEXT_SIZE) + 3 * len(method))
+    for paragraph in method:
         flow.paragraph(paragraph, _TEXT_SIZE)
     return flow, contents
 
@@ -194,31 +201,25 @@ def _fixed(value: float | None, decimals: int) -> str:
     return "—" if value is None else f"{value:.{decimals}f}"
 
 
+def _peak(records: Sequence[Processed]) -> tuple[float | None, Mark | None]:
+    return strongest((r.row.ground_pga, r.row.ground_mark) for r in records)
+
+
 def _largest(records: Sequence[Processed]) -> tuple[str, Chip | str]:
     """Return the largest peak, and the highest intensity of the records with a reliable one."""
-    peak, mark = strongest((r.row.ground_pga, r.row.ground_mark) for r in records)
-    reliable = (r.row.intensity for r in records if r.row.ground_mark != "unreliable")
+    peak, mark = _peak(records)
+    reliable = (r.row.ground_intensity for r in records)
     degree = level(most) if (most := max(filter(None, reliable), default=None)) else None
     return marked(figure(peak), mark), Chip(degree.numeral, degree.colour) if degree else "—"
 
 
-def _legend(records: Sequence[Processed]) -> str:
-    return mark_legend(
-        mark for r in records for mark in (r.row.ground_mark, r.mark("time"), r.mark("position"))
-    )
-
-
-def _size(origin: Origin) -> str:
-    return f"{_fixed(origin.magnitude, 1)} {origin.magnitude_type}"
-
-
 def _earthquake_columns() -> list[PrintedColumn]:
     return [
-        PrintedColumn("", 20, "right"),
-        PrintedColumn(tr("Origin time, UTC"), 90),
-        PrintedColumn(tr("Place"), 198),
-        PrintedColumn(tr("Depth, km"), 48, "right"),
-        PrintedColumn(tr("Magnitude"), 44, "right"),
+        PrintedColumn(tr("No."), 26, "right"),
+        PrintedColumn(tr("Origin time, UTC"), 92),
+        PrintedColumn(tr("Earthquake"), 180),
+        PrintedColumn(tr("Epicentre"), 68, "right"),
+        PrintedColumn(tr("Depth, km"), 34, "right"),
         PrintedColumn(tr("Records"), 40, "right"),
         PrintedColumn(tr("Peak, gal"), 50, "right"),
         PrintedColumn(tr("Intensity"), 42, "center"),
@@ -227,13 +228,13 @@ def _earthquake_columns() -> list[PrintedColumn]:
 
 def _earthquake_row(number: int, group: Group) -> Row:
     origin = group[0].origin or Origin()
-    place = place_in_words(origin.latitude, origin.longitude) or origin.name
+    place = f"{_fixed(origin.latitude, 2)}, {_fixed(origin.longitude, 2)}"
     return (
         str(number),
-        short_time(origin.time) if origin.time else (group[0].row.time or "")[:10],
-        place or tr("not located"),
+        short_time(origin.time) if origin.time else _time_of(group)[:10],
+        earthquake_name(origin),
+        "—" if origin.latitude is None else place,
         _fixed(origin.depth_km, 0),
-        _size(origin),
         str(len(group)),
         *_largest(group),
     )
@@ -242,13 +243,12 @@ def _earthquake_row(number: int, group: Group) -> Row:
 def _station_columns() -> list[PrintedColumn]:
     return [
         PrintedColumn(tr("Code"), 42),
-        PrintedColumn(tr("Name"), 104),
-        PrintedColumn(tr("Latitude"), 44, "right"),
-        PrintedColumn(tr("Longitude"), 50, "right"),
+        PrintedColumn(tr("Name"), 106),
+        PrintedColumn(tr("Latitude"), 42, "right"),
+        PrintedColumn(tr("Longitude"), 48, "right"),
         PrintedColumn("", 4),
-        PrintedColumn(tr("Ground"), 54),
-        PrintedColumn(tr("Vs30, class"), 46),
-        PrintedColumn(tr("Recorder"), 56),
+        PrintedColumn(tr("Ground"), 88),
+        PrintedColumn(tr("Recorder"), 70),
         PrintedColumn(tr("Records"), 40, "right"),
         PrintedColumn(tr("Peak, gal"), 50, "right"),
         PrintedColumn(tr("Intensity"), 42, "center"),
@@ -263,8 +263,7 @@ def _station_row(group: Group) -> Row:
         _fixed(station.latitude, 4),
         _fixed(station.longitude, 4),
         "",
-        station.geology or station.soil,
-        f"{_fixed(station.vs30, 0)} {station.site_class}".strip(),
+        sheet.ground_of(station) or "—",
         station.instrument,
         str(len(group)),
         *_largest(group),
@@ -289,10 +288,9 @@ def _method(lab: Lab, records: Sequence[Processed]) -> Iterator[str]:
     )
     yield tr(
         "In the tables, a peak is the largest horizontal acceleration at ground level; 981 gal is "
-        "1 g. Intensity is Modified Mercalli, estimated from the peaks by the relation of "
-        "{relation}, which was fitted in California.",
-        relation=RELATION,
+        "1 g."
     )
+    yield method_of(lab.config.intensity, (record.row.ground_intensity for record in records))
     if agencies := sorted({r.origin.agency for r in records if r.origin and r.origin.agency}):
         yield tr("Locations and magnitudes are from: {agencies}.", agencies=", ".join(agencies))
     versions = ", ".join(sorted({record.program for record in records}))
@@ -315,31 +313,32 @@ def _recipe(lab: Lab, group: Group) -> Iterator[str]:
         yield tr("High-pass corners: {low} Hz. Low-pass corners: {high} Hz.", low=low, high=high)
 
 
-def _index_row(record: Processed, first: int) -> Row:
-    origin, row = record.origin or Origin(), record.row
-    return (
-        marked(short_time(row.time), record.mark("time")),
-        origin.name or row.earthquake or "—",
-        _size(origin),
-        row.station,
-        marked(_fixed(row.epicentral_km, 0), record.mark("position")),
-        marked(_fixed(row.ground_pga, 2), row.ground_mark),
-        str(first),
-    )
-
-
-def _index_page(rows: Sequence[Row], legend: str) -> Figure:
-    page = PrintedPage()
-    page.heading(tr("Index of records"))
+def _index(records: Sequence[Processed], quakes: list[Group], firsts: Sequence[int]) -> Flow:
+    numbers = {group[0].row.earthquake: str(number) for number, group in enumerate(quakes, 1)}
     columns = (
-        PrintedColumn(tr("Start, UTC"), 104),
-        PrintedColumn(tr("Earthquake"), 156),
-        PrintedColumn(tr("Magnitude"), 52),
-        PrintedColumn(tr("Station"), 70),
-        PrintedColumn(tr("Distance, km"), 56, "right"),
-        PrintedColumn(tr("Peak, gal"), 58, "right"),
-        PrintedColumn(tr("Page"), 36, "right"),
+        PrintedColumn(tr("No."), 26, "right"),
+        PrintedColumn(tr("Earthquake"), 226),
+        PrintedColumn(tr("Station"), 48),
+        PrintedColumn(tr("First sample, UTC"), 104),
+        PrintedColumn(tr("Distance, km"), 44, "right"),
+        PrintedColumn(tr("Peak, gal"), 50, "right"),
+        PrintedColumn(tr("Page"), 34, "right"),
     )
-    page.table(columns, rows)
-    page.paragraph(legend, 7, colour=GREY)
-    return page.figure
+    rows = [
+        (
+            numbers.get(r.row.earthquake, ""),
+            sheet.title_of(r),
+            r.row.station,
+            marked(short_time(r.row.start), r.mark("time")) if r.row.start else tr("not stated"),
+            marked(_fixed(r.row.epicentral_km, 0), r.mark("position")),
+            marked(figure(r.row.ground_pga), r.row.ground_mark),
+            str(first),
+        )
+        for r, first in zip(records, firsts, strict=True)
+    ]
+    flow = Flow()
+    flow.heading(tr("Index of records"))
+    flow.table(columns, rows)
+    marks = (m for r in records for m in (r.row.ground_mark, r.mark("time"), r.mark("position")))
+    flow.paragraph(mark_legend(marks), colour=GREY)
+    return flow

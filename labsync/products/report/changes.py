@@ -10,6 +10,7 @@ CHANGES: dict[Change, Phrase] = {
     "replaced": Phrase(
         "The earthquake that was reported is no longer listed. Its shaking belongs to this one."
     ),
+    "final": Phrase("This is the final report."),
     "located": Phrase("The earthquake has been located."),
     "unlocated": Phrase("The location that was given has been withdrawn."),
     "moved": Phrase("The location or the time has changed."),

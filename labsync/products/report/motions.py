@@ -26,19 +26,21 @@ class StationMotion(NamedTuple):
     @property
     def is_unreliable(self) -> bool:
         """Whether its spectra are unreliable."""
-        return self.station.is_out_of_line or bool(self.record.mark("spectra", *self.record.ground))
+        return self.station.is_out_of_line or bool(
+            self.record.mark("spectra", *self.record.kept_ground)
+        )
 
 
 def motion_of(
     lab: Lab, station: StationShaking, record: Processed, design: DesignSpectrum | None
 ) -> StationMotion:
     """Load a station's trace and spectra. Raises Problem if they cannot be had."""
-    if not record.ground:  # its row was made by an older rule
+    if not (ground := record.kept_ground):  # its row was made by an older rule
         raise Problem(tr("Its record has no horizontal at ground level") + ".")
     if missing := record.missing("response"):
         raise Problem(missing)
-    strongest = f"acceleration/{record.ground[0].index}"
+    strongest = f"acceleration/{ground[0].index}"
     stored = arrays.load(lab, record.id, strongest, "sd/")
     row = DAMPINGS.index(design.damping if design else DAMPING)
-    spectra = [(c, pseudo_acceleration(stored[f"sd/{c.index}"][row])) for c in record.ground]
+    spectra = [(c, pseudo_acceleration(stored[f"sd/{c.index}"][row])) for c in ground]
     return StationMotion(station, record, stored[strongest], spectra, design)

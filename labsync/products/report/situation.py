@@ -2,27 +2,32 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from sqlite_utils import Database
 
-from fieldd.common.language import tr
-from labsync.catalog import earthquakes
+from fieldd.common.language import Phrase, tr
+from labsync.catalog import earthquakes, intensity_rule
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries.absences import Absence, absences
 from labsync.catalog.queries.sequences import SequenceDetails, sequence_details
 from labsync.catalog.queries.shaking import StationShaking, shaking_of, ties_of
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
-from labsync.processing.intensity import level
-from labsync.products.geography import nearest_town, place_in_words
-from labsync.products.maps.shaking import Silent, dense_cities, place_of
-from labsync.products.text.wording import figure, marked_in_words
+from labsync.processing.intensity import RuleName, level, method_of
+from labsync.products.geography import city_of, nearest_town, place_in_words
+from labsync.products.geography.towns import Town
+from labsync.products.maps.shaking import Silent, place_of, silent_among
+from labsync.products.text.wording import acceleration_in, figure, marked_in_words
 
 # Chosen so that a message fits a phone's screen.
-_STRONGEST_IN_A_SUMMARY, _MOST_RIVALS = 5, 3
+_STRONGEST_IN_A_SUMMARY, _MOST_RIVALS, _MOST_CITIES = 5, 3, 3
+_FAR_KM = 50  # chosen: with no station nearer than this, the strongest shaking went unrecorded
+_TIME_TO_ARRIVE = timedelta(
+    hours=24
+)  # chosen: a file that comes later is seldom of this earthquake
 
 _known_zones = cache(available_timezones)
 
@@ -33,9 +38,10 @@ class Situation:
     zone: tzinfo | None  # None is this computer's
     stations: list[StationShaking]  # the strongest first, but the unreliable last
     absent: list[Absence]  # the nearest first
-    pending: int  # files in the queue, of whatever earthquake
+    pending: int  # records in the queue that are, or are likely to be, of this earthquake
     ties: dict[str, EarthquakeRow]  # by station: another earthquake that its peak also fits
     sequence: SequenceDetails
+    rule: RuleName  # of the intensities
 
     @property
     def is_aftershock(self) -> bool:
@@ -64,8 +70,13 @@ class Situation:
         return f"{abs(latitude):.2f}° {north}, {abs(longitude):.2f}° {east}"
 
     @property
+    def lacking(self) -> list[Absence]:
+        """The stations that should have given a peak. A roof or a borehole is not among them."""
+        return [each for each in self.absent if each.reason != "not_ground"]
+
+    @property
     def silent(self) -> list[Silent]:
-        return [(each.code, each.latitude, each.longitude) for each in self.absent]
+        return silent_among(self.absent)
 
     def headline(self) -> str:
         quake, made_up = self.quake, tr("SYNTHETIC: ") * self.is_synthetic
@@ -91,116 +102,154 @@ class Situation:
             kind = tr("It is an aftershock.") if self.is_aftershock else tr("It is a foreshock.")
         yield f"{kind} " + tr(
             "The main shock{size} was at {time}.",
-            size="" if main.magnitude is None else f" (M{main.magnitude:.1f})",
+            size=_size_of(main.magnitude),
             time=local_and_utc(datetime.fromisoformat(main.time), self.zone),
         )
 
-    def strongest(self) -> str:
+    def strongest(self, unit: str = "gal") -> str:
         if not self.stations:
             return tr("No station has given a peak, so the shaking is unknown.")
         station = self.stations[0]
         if not station.is_reliable:
             return tr(
                 "No station has given a reliable peak. The largest is {peak}, at {station}.",
-                peak=acceleration_of(station),
-                station=named(station),
+                peak=acceleration_of(station, unit),
+                station=with_code(station),
             )
         degree = level(station.intensity)
         return tr(
             "Strongest shaking recorded: intensity {numeral} ({shaking}) at {station}.",
-            numeral=marked_in_words(degree.numeral, station.mark),
+            numeral=marked_in_words(degree.numeral + " JMA" * (self.rule == "jma"), station.mark),
             shaking=degree.shaking,
-            station=named(station) + remark(station, " ({})"),
+            station=", ".join(filter(None, (_with_remark(station), _whereabouts(station)))),
         )
 
-    def cities(self) -> Iterator[str]:
-        """Yield a sentence for each city with many stations.
+    def cities(self, unit: str = "gal") -> Iterator[str]:
+        """Yield a sentence for each of the cities with most stations, but for the strongest's.
 
         A far city's shaking matters, even if none of its stations is among the strongest.
         """
-        for city, codes in dense_cities(self.quake, self.stations, self.silent).items():
-            there = [each for each in self.stations if each.code in codes and each.is_reliable]
-            if there and there[0] != self.stations[0]:
-                degree = level(there[0].intensity)
-                yield tr(
-                    "In {city}: up to {numeral} ({shaking}), {peak} at {station}.",
-                    city=city,
-                    numeral=degree.numeral,
-                    shaking=degree.shaking,
-                    peak=acceleration_of(there[0]),
-                    station=named(there[0]) + remark(there[0], " ({})"),
-                )
+        cities: dict[Town, list[StationShaking]] = {}
+        for station in self.stations:
+            if station.is_reliable and (city := _city_of(station)):
+                cities.setdefault(city, []).append(station)
+        others = [city for city, there in cities.items() if there[0] != self.stations[0]]
+        chosen = sorted(others, key=lambda city: (len(cities[city]), city.fame))[-_MOST_CITIES:]
+        for city in (each for each in others if each in chosen):
+            degree = level((strongest := cities[city][0]).intensity)
+            yield tr(
+                "In {city}: up to {numeral} ({shaking}), {peak} at {station}.",
+                city=city.name,
+                numeral=degree.numeral,
+                shaking=degree.shaking,
+                peak=acceleration_of(strongest, unit),
+                station=_with_remark(strongest),
+            )
+
+    def unwatched(self) -> Iterator[str]:
+        """Yield a warning if no station near the epicentre has given a peak."""
+        distances = [each.epicentral_km for each in self.stations if each.is_reliable]
+        if distances and (km := min(each or 0 for each in distances)) >= _FAR_KM:
+            yield tr(
+                "There is no reliable reading within {km:.0f} km of the epicentre, where the "
+                "shaking may have been stronger.",
+                km=km,
+            )
 
     def coverage(self) -> str:
         return tr(
             "Stations with a peak: {count} of {total}.",
             count=len(self.stations),
-            total=len(self.stations) + len(self.absent),
+            total=len(self.stations) + len(self.lacking),
         )
 
     def not_reported(self, most: int) -> Iterator[str]:
         """Yield sentences about the stations with no peak. Each names up to `most` stations."""
-        if silent := [each for each in self.absent if not each.has_record]:
-            yield tr(
-                "Not reported ({count}): {stations}. The shaking there is unknown.",
-                count=len(silent),
-                stations=some_of([*map(named, silent)], most),
-            )
-        if unusable := [each for each in self.absent if each.has_record]:
-            yield tr(
-                "With a record, but no usable peak at ground level ({count}): {stations}.",
-                count=len(unusable),
-                stations=some_of([*map(named, unusable)], most),
-            )
+        absent = self.lacking
+        yield from caveat(
+            Phrase("Nothing has come from {count}, so the shaking there is unknown"),
+            [each for each in absent if not each.has_record],
+            most,
+        )
+        yield from caveat(
+            Phrase("No usable peak could be taken from {count}, so the shaking there is unknown"),
+            [each for each in absent if each.has_record and each.reason != "rejected"],
+            most,
+        )
+        yield from caveat(
+            Phrase("An analyst rejected the record of {count}, so the shaking there is unknown"),
+            [each for each in absent if each.reason == "rejected"],
+            most,
+        )
+        # They say nothing of the shaking, and the later pages list them.
+        yield from self.off_the_ground(min(most, 3))
+
+    def off_the_ground(self, most: int) -> Iterator[str]:
+        yield from caveat(
+            Phrase(
+                "This report leaves out {count} with no horizontal record at ground level, as on "
+                "a roof or in a borehole"
+            ),
+            [each for each in self.absent if each.reason == "not_ground"],
+            most,
+        )
 
     def preliminary(self, most: int) -> Iterator[str]:
         """Yield a sentence for each thing that may yet change."""
+        stations = self.stations
         if not self.is_located:
             yield tr("The epicentre is not known yet.")
         if self.quake.magnitude is None:
             yield tr("The magnitude is not known yet.")
         if self.quake.source == "header":
-            yield tr("The location comes from a record's header, and not from an agency's list.")
-        if awaited := [each for each in self.stations if each.preliminary]:
             yield tr(
-                "Preliminary peaks, from the recorder's header while its record is on the way "
-                "({count}): {stations}.",
-                count=len(awaited),
-                stations=some_of([*map(named, awaited)], most),
+                "The location is copied from a record's header, and may have been revised since."
             )
-        if unreliable := [each for each in self.stations if not each.is_reliable]:
-            yield tr(
-                "These peaks are unreliable, so they are listed last and give no intensity "
-                "({count}): {stations}.",
-                count=len(unreliable),
-                stations=some_of([f"{named(s)}, {acceleration_of(s)}" for s in unreliable], most),
-            )
+        yield from caveat(
+            Phrase("The peaks of {count} are preliminary, until the whole record arrives"),
+            [each for each in stations if each.preliminary],
+            most,
+        )
+        yield from caveat(
+            Phrase("The peaks of {count} are unreliable, so they come last and give no intensity"),
+            [each for each in stations if not each.is_reliable],
+            most,
+        )
+        yield from caveat(
+            Phrase("The position of {count} is not known"),
+            [each for each in stations if each.latitude is None],
+            most,
+        )
+        yield from self._doubts(most)
+        if self.pending:
+            yield tr("Records still being processed: {count}.", count=self.pending)
+
+    def _doubts(self, most: int) -> Iterator[str]:
+        """Yield sentences about the peaks that may be of another earthquake."""
         strongest_first = (self.ties[each.code] for each in self.stations if each.code in self.ties)
         rivals = list(dict.fromkeys(strongest_first))[: min(most, _MOST_RIVALS)]
         for rival in rivals:
-            tied = [each for each in self.stations if self.ties.get(each.code) == rival]
-            yield tr(
-                "These peaks also fit the earthquake of {time:%H:%M:%S} UTC{size}, and may be of "
-                "either one ({count}): {stations}.",
-                time=rival.origin.time,
-                size="" if rival.magnitude is None else f", M{rival.magnitude:.1f}",
-                count=len(tied),
-                stations=some_of([*map(named, tied)], most),
+            yield from caveat(
+                Phrase(
+                    "The peaks of {count} also fit the earthquake of {time:%H:%M:%S} local "
+                    "time{size}, and may be of either one"
+                ),
+                [each for each in self.stations if self.ties.get(each.code) == rival],
+                most,
+                time=datetime.fromisoformat(rival.time).astimezone(self.zone),
+                size=_size_of(rival.magnitude),
             )
         unnamed = (each for each in self.stations if self.ties.get(each.code) not in rivals)
-        if candidates := [each for each in unnamed if each.is_candidate or each.code in self.ties]:
-            yield tr(
-                "These records may be of another earthquake ({count}): {stations}.",
-                count=len(candidates),
-                stations=some_of([*map(named, candidates)], most),
-            )
-        if self.pending:
-            yield tr("Files still being processed: {count}.", count=self.pending)
+        yield from caveat(
+            Phrase("The peaks of {count} are unconfirmed, and may be of another earthquake"),
+            [each for each in unnamed if each.is_candidate or each.code in self.ties],
+            most,
+        )
 
     def summary(self) -> str:
         """Return the situation as the text of a message."""
         peaks = [
-            f"{level(each.intensity).numeral if each.is_reliable else '?':<5}{named(each)}: "
+            f"{level(each.intensity).numeral if each.is_reliable else '?':<5}{with_code(each)}: "
             + marked_in_words(
                 f"{figure(each.pga)} gal" + f", {figure(each.pgv)} cm/s" * (each.pgv is not None),
                 each.mark,
@@ -210,10 +259,11 @@ class Situation:
         ]
         paragraphs = (
             [self.headline(), self.when(), *self.main_shock()],
-            [self.strongest(), *peaks, *self.cities()],
+            [self.strongest(), *peaks, *self.cities(), *self.unwatched()],
             [self.coverage(), *self.not_reported(10), *self.preliminary(10)],
+            [method_of(self.rule, (each.intensity for each in self.stations))] * bool(peaks),
         )
-        return "\n\n".join("\n".join(lines) for lines in paragraphs)
+        return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
 def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
@@ -222,14 +272,20 @@ def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
     # The stations' time zone is preferred, since an epicentre may lie across a border.
     nearest_first = sorted(stations, key=lambda station: station.epicentral_km or 0)
     near: list[EarthquakeRow | StationShaking] = [*nearest_first, quake]
+    absent = absences(lab, db, quake, {station.code for station in stations})
+    # An unread file has no time yet. It counts if it came soon from a station that owes its record.
+    owing = {each.code for each in absent} | {each.code for each in stations if each.preliminary}
+    time = datetime.fromisoformat(quake.time)
+    unread = owing.intersection(queue.unread_senders(db, time, time + _TIME_TO_ARRIVE))
     return Situation(
         quake,
         local_zone(lab, ((each.latitude, each.longitude) for each in near)),
         stations,
-        absences(lab, db, quake, {station.code for station in stations}),
-        queue.pending_count(db),
+        absent,
+        queue.pending_of(db, quake.id) + len(unread),
         ties_of(db, quake, stations),
         sequence_details(lab, db, quake),
+        intensity_rule(db),
     )
 
 
@@ -259,14 +315,55 @@ def named(station: StationShaking | Absence) -> str:
     return " ".join((station.name or station.code).split()) or tr("an unknown station")
 
 
-def acceleration_of(station: StationShaking) -> str:
-    return marked_in_words(f"{figure(station.pga)} gal", station.mark)
+def with_code(station: StationShaking | Absence) -> str:
+    """Return a station's name and code, since maps show the code and two may share a name."""
+    name = named(station)
+    return name if station.code in (name, "") else f"{name} ({station.code})"
+
+
+def _with_remark(station: StationShaking) -> str:
+    return with_code(station) + remark(station, ", {}")
+
+
+def _city_of(station: StationShaking) -> Town | None:
+    place = None if station.position_mark else place_of(station.latitude, station.longitude)
+    return city_of(*place) if place else None
+
+
+def _whereabouts(station: StationShaking) -> str | None:
+    if city := _city_of(station):
+        return tr("in {town}", town=city.name)
+    return None if station.position_mark else place_in_words(station.latitude, station.longitude)
+
+
+def _size_of(magnitude: float | None) -> str:
+    return "" if magnitude is None else f" (M{magnitude:.1f})"
+
+
+def acceleration_of(station: StationShaking, unit: str) -> str:
+    return marked_in_words(f"{acceleration_in(unit, station.pga)} {unit}", station.mark)
 
 
 def remark(station: StationShaking, pattern: str = "{}") -> str:
     if station.preliminary:
         return pattern.format(tr("preliminary"))
     return pattern.format(tr("unconfirmed")) if station.is_candidate else ""
+
+
+def count_of(stations: int) -> str:
+    return tr("1 station") if stations == 1 else tr("{count} stations", count=stations)
+
+
+def caveat(
+    words: Phrase, stations: Sequence[StationShaking | Absence], most: int, **values: object
+) -> Iterator[str]:
+    """Yield one sentence that counts some stations and names up to `most`, if there are any.
+
+    `{count}` is never the subject of `words`, so that one wording serves for one and for many.
+    """
+    if stations:
+        said = str(words).format(count=count_of(len(stations)), **values)
+        yield f"{said}: {some_of([*map(with_code, stations)], most)}."
 
 
 def some_of(stations: Sequence[str], most: int) -> str:

@@ -9,50 +9,43 @@ from matplotlib.ticker import MaxNLocator
 from fieldd.common.language import tr
 from labsync.processing.spectra import PERIODS, usable_periods
 from labsync.products.printing.figures import ACCENT, INK
-from labsync.products.printing.paper import GREY, LEFT, RIGHT, PrintedPage, area
+from labsync.products.printing.paper import GREY, LEFT, RIGHT, Flow, area
 from labsync.products.report.motions import DAMPING, StationMotion
 from labsync.products.report.tables import labelled
 from labsync.products.text.wording import mark_legend
 from labsync.rules.design import curve
 
-# Chosen: five rows of four plots fill a page.
-MOST_ON_A_PAGE = 20
-
 _COLOURS = INK, "#7aa6cf"
 _TICKS = 0.1, 1, 10
 _SHORTEST_S = 0.04
-_CAPTION = 50.0
 
 
-def room_for(count: int) -> float:
-    columns, height = _grid(count)
-    return _CAPTION + height * -(-count // columns)
-
-
-def spectra(page: PrintedPage, motions: Sequence[StationMotion], of_all: int) -> None:
-    page.heading(tr("Response spectra"))
+def spectra(flow: Flow, motions: Sequence[StationMotion]) -> None:
+    if not motions:
+        return
+    columns, height = (3, 160.0) if len(motions) <= 12 else (4, 110.0)
+    rows = -(-len(motions) // columns)
+    flow.heading(tr("Response spectra"), keep_with=height * (rows if rows <= 3 else 1) + 40)
     caption = tr(
         "Pseudo-acceleration in gal against period in seconds, at 5 % damping, of each horizontal; "
-        "the darker holds the peak. Dotted parts lie outside the usable band."
+        "the darker line is the one with the larger peak acceleration. Dotted parts lie outside "
+        "the usable band."
     )
     if any(motion.design for motion in motions):
         caption += " " + tr("The design spectrum is in red.")
     if any(motion.is_unreliable for motion in motions):
         caption += " " + mark_legend(["unreliable"])
-    page.paragraph(caption, 8, colour=GREY)
-    columns, height = _grid(of_all)
-    width, top = (RIGHT - LEFT) / columns, page.y + 6
+    flow.paragraph(caption, colour=GREY)
+    width = (RIGHT - LEFT) / columns
     for at, motion in enumerate(motions):
-        x, y = LEFT + width * (at % columns), top + height * (at // columns)
+        if at % columns == 0:
+            page = flow.page_with(height * (2 if at // columns == rows - 2 else 1))  # no lone row
+            y, page.y = page.y, page.y + height
+        x = LEFT + width * (at % columns)
         damping = motion.design.damping if motion.design else DAMPING
         lead = f"({100 * damping:g} %) " * (damping != DAMPING) + "(?) " * motion.is_unreliable
         page.text(x + 24, y + 9, labelled(motion.station, width - 28, 7.5, lead), 7.5)
         _draw(page.figure.add_axes(area(x + 24, y + 13, width - 32, height - 31)), motion)
-
-
-def _grid(count: int) -> tuple[int, float]:
-    """Return the number of columns and the height of a row, for so many plots."""
-    return (3, 160.0) if count <= 12 else (4, 130.0)
 
 
 def _draw(axes: Axes, motion: StationMotion) -> None:

@@ -1,29 +1,28 @@
 """The report's tables: every station's peaks, and every station that gave none."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from fieldd.common.language import Phrase, tr
-from fieldd.finding import Use
 from fieldd.record import GAL_PER_G
 from labsync.catalog.queries.absences import Reason
 from labsync.catalog.queries.design import Check
 from labsync.catalog.queries.details import Processed
 from labsync.catalog.queries.shaking import StationShaking
-from labsync.model.marks import affecting
-from labsync.model.reliability import for_people
 from labsync.processing.intensity import level
 from labsync.products.printing.figures import ACCENT
-from labsync.products.printing.paper import GREY, Chip, Flow, PrintedColumn, Row, fitted
+from labsync.products.printing.paper import GREY, Chip, Flow, PrintedColumn, Row, fitted, widened
+from labsync.products.report.causes import causes
 from labsync.products.report.situation import Situation, named, remark
 from labsync.products.text import design_wording
 from labsync.products.text.wording import figure, mark_legend, marked
 
-_USES_SHOWN: tuple[Use, ...] = "position", "peaks", "spectra"
+ALWAYS_LISTED = 5  # chosen: the first page always has room for so many stations
+
 _REASONS: dict[Reason, Phrase] = {
     "rejected": Phrase("An analyst rejected its horizontals"),
-    "not_ground": Phrase("Its record has no horizontal at ground level"),
     "unusable": Phrase("Its record of about that time is rejected or does not fit"),
-    "hours_off": Phrase("Its record is off by whole hours: check its clock"),
+    "hours_off": Phrase("Its record fits only if its clock is off by whole hours"),
     "triggered": Phrase("It triggered, and its record is on the way"),
     "in_touch": Phrase("It called later but sent no record; it may not have triggered"),
     "not_heard": Phrase("Nothing has come from it about this earthquake"),
@@ -32,26 +31,23 @@ _REASONS: dict[Reason, Phrase] = {
 
 
 def labelled(station: StationShaking, room: float, size: float, lead: str = "") -> str:
-    """Return a station's name, cut to fit.
-
-    Long names often begin alike, so one that is cut gets its code.
-    """
-    name = lead + named(station)
-    is_cut = fitted(name, room, size).endswith("…")
-    return fitted(f"{lead}{station.code} {station.name}" if is_cut else name, room, size)
+    """Return a station's code and name, cut to fit. Names may be the same, or begin alike."""
+    name = named(station)
+    return fitted(lead + (name if name == station.code else f"{station.code} {name}"), room, size)
 
 
-def peak_columns() -> list[PrintedColumn]:
-    return [
+def peak_columns(rows: Sequence[Row]) -> list[PrintedColumn]:
+    columns = [
         PrintedColumn(tr("Intensity"), 44, "center"),
-        PrintedColumn(tr("Shaking"), 56),
-        PrintedColumn(tr("Station"), 152),
+        PrintedColumn(tr("Shaking"), 58),
+        PrintedColumn(tr("Station"), 160),
         PrintedColumn(tr("Code"), 44),
         PrintedColumn(tr("Distance, km"), 54, "right"),
         PrintedColumn(tr("Acceleration, gal"), 66, "right"),
-        PrintedColumn("g", 48, "right"),
-        PrintedColumn(tr("Velocity, cm/s"), 68, "right"),
+        PrintedColumn("g", 44, "right"),
+        PrintedColumn(tr("Velocity, cm/s"), 62, "right"),
     ]
+    return widened(columns, rows, giving=2)
 
 
 def peak_row(station: StationShaking) -> Row:
@@ -64,7 +60,7 @@ def peak_row(station: StationShaking) -> Row:
         station.code,
         marked(_km(station.epicentral_km), station.position_mark),
         marked(figure(station.pga), mark),
-        marked(f"{g:.2f}" if g >= 0.1 else f"{g:.3f}", mark),
+        marked(f"{g:.{max(2, 1 - math.floor(math.log10(g or 1)))}f}", mark),
         marked(figure(station.pgv), mark),
     )
 
@@ -74,12 +70,16 @@ def legend_of(stations: Sequence[StationShaking]) -> str:
 
 
 def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Processed]) -> None:
-    if situation.stations:
-        flow.heading(tr("All stations, the strongest first"))
-        flow.table(peak_columns(), list(map(peak_row, situation.stations)))
-    if legend := legend_of(situation.stations):
-        flow.paragraph(legend, colour=GREY)
-    if situation.absent:
+    if len(situation.stations) > ALWAYS_LISTED:
+        flow.heading(tr("All stations, the highest intensity first"))
+        peaks = list(map(peak_row, situation.stations))
+        flow.table(peak_columns(peaks), peaks)
+        if legend := legend_of(situation.stations):
+            flow.paragraph(legend, colour=GREY)
+    if len(situation.absent) - len(situation.lacking) > 1:  # the first page always names one
+        for sentence in situation.off_the_ground(len(situation.absent)):
+            flow.paragraph(sentence)
+    if situation.lacking:
         flow.heading(tr("Stations with no peak, the nearest first"))
         columns = (
             PrintedColumn(tr("Station"), 162),
@@ -90,49 +90,13 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
         )
         rows = [
             (named(each), each.code, _km(each.epicentral_km), "", str(_REASONS[each.reason]))
-            for each in situation.absent
+            for each in situation.lacking
         ]
         flow.table(columns, rows)
-    reasons = [
-        (named(s), _why_marked(situation, s, records.get(s.code))) for s in situation.stations
-    ]
-    reasons += [(named(a), " ".join(f.text for f in a.verdicts)) for a in situation.absent]
-    if any(why for _, why in reasons):
-        flow.heading(tr("Why some stations are marked"))
-    for name, why in reasons:
-        if why:
-            flow.paragraph(f"{name}: {why}")
-
-
-def _why_marked(situation: Situation, station: StationShaking, record: Processed | None) -> str:
-    """Return what is doubtful in what the report shows of a station."""
-    reasons = []
-    if record:
-        found = (
-            each
-            for use in _USES_SHOWN
-            for each in affecting(record.unreliable, use, [c.index for c in record.ground])
-        )
-        codes = {each.code for each in found}
-        reasons = [
-            finding.text for finding in for_people(record.row.findings) if finding.code in codes
-        ]
-    if rival := situation.ties.get(station.code):
-        reasons.append(
-            tr(
-                "Its peak also fits the earthquake of {time:%H:%M:%S} UTC{size}, and may be of "
-                "either one.",
-                time=rival.origin.time,
-                size="" if rival.magnitude is None else f", M{rival.magnitude:.1f}",
-            )
-        )
-    elif station.is_candidate and station.latitude is None:
-        reasons.append(tr("It fits in time, but with no coordinates its distance is unknown."))
-    elif station.is_candidate:
-        reasons.append(tr("Its record may be of another earthquake."))
-    if station.is_out_of_line:
-        reasons.append(tr("Its peak differs greatly from those at similar distances."))
-    return " ".join(reasons)
+    if reasons := list(causes(situation, records)):
+        flow.heading(tr("Why some stations are marked"), keep_with=26)
+    for reason in reasons:
+        flow.paragraph(reason)
 
 
 def design(flow: Flow, checks: Sequence[Check]) -> None:
@@ -141,10 +105,14 @@ def design(flow: Flow, checks: Sequence[Check]) -> None:
     for check in checks:
         is_exceeded = check.comparison and check.comparison.exceeded_s
         flow.paragraph(
-            f"{check.station_name or check.station} ({design_wording.title(check.spectrum)}). "
+            f"{checked(check)}; {design_wording.title(check.spectrum)}. "
             + design_wording.outcome(check.comparison, most=3),
             colour=ACCENT if is_exceeded else "black",
         )
+
+
+def checked(check: Check) -> str:
+    return f"{check.station_name} ({check.station})" if check.station_name else check.station
 
 
 def _km(distance: float | None) -> str:

@@ -2,8 +2,9 @@
 
 import dataclasses
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
+from msgspec import Struct
 from msgspec.structs import asdict
 
 from fieldd.common.language import tr
@@ -11,13 +12,15 @@ from fieldd.record import Sensor
 from labsync.catalog.queries.details import sensor_label
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import Response, StationEpoch
+from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
+from labsync.products.text.model_wording import facts_of
 from labsync.products.text.wording import figure
 from labsync.tables import Row
 from labsync.tables.labels import LABELS
 
 
-class Difference(NamedTuple):
+class Difference(Struct, frozen=True):
     label: str
     old: str  # blank for none
     new: str
@@ -27,6 +30,8 @@ def subject(row: Row) -> str:
     if isinstance(row, StationEpoch):
         since = row.start and tr("{code}, from {date:%Y-%m-%d}", code=row.code, date=row.start)
         return since or row.code
+    if isinstance(row, TabulatedModel):
+        return row.name
     return row.id if isinstance(row, Listed) else row.station or row.zone
 
 
@@ -45,6 +50,8 @@ def _values(row: Row) -> dict[str, object]:
     """Return a row's values by name, except those that `subject` already gives."""
     if isinstance(row, Listed):
         return (dataclasses.asdict(row.origin) if row.origin else {}) | {"agency_id": row.agency_id}
+    if isinstance(row, TabulatedModel):
+        return facts_of(row)
     said = ("station", "zone") if isinstance(row, DesignSpectrum) else ("code", "start")
     values = {name: value for name, value in asdict(row).items() if name not in said}
     if isinstance(row, DesignSpectrum):

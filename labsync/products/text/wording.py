@@ -11,6 +11,7 @@ from fieldd.documents import ClockCheck
 from fieldd.finding import Use
 from fieldd.record import record_type_name
 from labsync.model.marks import Mark
+from labsync.notation.units import GAL_PER_UNIT
 
 if TYPE_CHECKING:
     from labsync.catalog.queries.overview import RecorderState
@@ -60,7 +61,7 @@ USES: dict[Use, Phrase] = {
 _SIGNS: dict[Mark | None, str] = {None: "{}", "at_least": "≥ {}", "unreliable": "{} (?)"}
 _MEANINGS: dict[Mark, Phrase] = {
     "at_least": Phrase("≥ means at least: the true value may be larger."),
-    "unreliable": Phrase("(?) marks an unreliable number: the record's findings say why."),
+    "unreliable": Phrase("(?) marks an unreliable number."),
 }
 
 
@@ -79,6 +80,14 @@ def figure(value: float | None, digits: int = 3) -> str:
         if value
         else "0"
     )
+
+
+def acceleration_in(unit: str, gal: float | None) -> str:
+    """Return the number for an acceleration in gal or g, with no exponent."""
+    if gal is None:
+        return figure(None)
+    text = figure(size := gal / GAL_PER_UNIT[unit])
+    return f"{size:.7f}" if "e" in text else text
 
 
 def marked(number: str, mark: Mark | None) -> str:

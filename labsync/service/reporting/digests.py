@@ -12,10 +12,9 @@ from fieldd.finding import FindingKind
 from labsync.catalog import earthquakes
 from labsync.catalog.alerting import pending_alerts
 from labsync.catalog.queries import sequences
-from labsync.catalog.stations.station_table import latest_epochs
 from labsync.config import Lab
 from labsync.model.alerts import AlarmAlert, DigestAlert, finding_fields
-from labsync.products.report.situation import local_and_utc, local_zone
+from labsync.products.report.situation import local_and_utc
 from labsync.rules import pending_alerts as rules
 from labsync.rules.pending_alerts import PendingAlert
 from labsync.service.reporting import scope, wording
@@ -55,8 +54,7 @@ def take(lab: Lab, db: Database, site: str) -> DigestAlert | None:
             peak=wording.peak(news[0]),
             station=wording.station(db, news[0]),
         )
-    epochs = filter(None, map(latest_epochs(db).get, (each.alert.station for each in news)))
-    zone = local_zone(lab, ((each.latitude, each.longitude) for each in epochs))
+    zone = wording.zone_of(lab, db, (each.alert.station for each in news))
     links = list(_links(lab, db, site, entries, zone)) or [wording.site_link(f"{site}/")]
     paragraphs = [list(_shaking(db, entries, zone)), links, list(_alarms(alarms))]
     first = news[0].alert if news else None

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from msgspec import UNSET
 from sqlite_utils import Database
 
 from fieldd.common.database import transaction
@@ -25,7 +26,8 @@ def queue(
 ) -> None:
     """Queue each report for the recipients that have not had it. It is safe to repeat.
 
-    A recipient that was down gets only the last revision.
+    A recipient that was down gets only the last revision. A final report is signed outside the
+    service, so it names no recipients, and goes to all.
     """
     latest = earthquake_reports.latest_revisions(issued)
     outdated = {each.name for each in issued} - {last.name for last in latest}
@@ -38,7 +40,8 @@ def queue(
                 elif name in outdated:
                     alerts.cancel(db, queued)
             for last in latest:
-                is_owed = recipient in last.recipients and last.name not in waiting
+                is_theirs = bool(last.analyst) or recipient in last.recipients
+                is_owed = is_theirs and last.name not in waiting
                 if is_owed and not earthquake_reports.was_delivered(lab, last.name, recipient):
                     alerts.add(db, recipient, _alert(last), last.facts.reliable_pga)
 
@@ -72,6 +75,7 @@ def _alert(report: EarthquakeReport) -> ReportAlert:
         issued=iso(report.time),
         earthquake=report.facts.earthquake,
         url=report.url,
+        analyst=report.analyst or UNSET,
         has_pdf=report.pdf_sha256 is not None,
         synthetic=report.is_synthetic,
     )

@@ -18,6 +18,7 @@ from labsync.catalog.indexing import queue
 from labsync.catalog.queries import recent, sequences
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
+from labsync.products.report.message import report_message
 from labsync.products.report.situation import Situation, situation_of
 from labsync.rules import revisions
 from labsync.rules.pending_alerts import LONGEST_CLUSTER, QUIET
@@ -46,9 +47,8 @@ class Reporter:
     def step(self) -> bool:
         """Issue the next report that is due, and return whether there was one."""
         lab, db = self._lab, self._db
-        latest = {
-            last.series: last for last in earthquake_reports.latest_revisions(scope.followed(lab))
-        }
+        issued = scope.followed(lab)
+        latest = {last.series: last for last in earthquake_reports.latest_revisions(issued)}
         with recent.at_one_instant(db) as version:
             if (state := (version, [last.name for last in latest.values()])) != self._looked_at:
                 self._drafts, self._looked_at = self._plan(list(latest.values())), state
@@ -65,7 +65,10 @@ class Reporter:
             self._is_second_try = True  # a record may have been regrouped during the drawing
             return False
         last = latest[draft.follows.series] if draft.follows else None
-        self._issue(draft, last, situation, pdf)
+        with earthquake_reports.numbering(lab):
+            if any(each.analyst and each not in issued for each in scope.followed(lab)):
+                return False  # a final report came during the drawing, and may have its number
+            self._issue(draft, last, situation, pdf)
         self._lull.pass_over(draft)
         self._is_second_try = False
         return True
@@ -82,7 +85,7 @@ class Reporter:
             for sequence in found
             for shock in worth_a_report(sequence, reported, lab.config.sequence.damaging_gal)
         }
-        main_shocks = {shock.id: each.main.id for each in found for shock in each.others}
+        main_shocks = {shock.id: each.main.id for each in found for shock in each.lesser}
         # Facts are costly, so they are gathered only for what may be reported.
         recorded = {row.id: row.pga for row in recent.recorded_since(db, stale)}
         chosen |= {
@@ -135,7 +138,7 @@ class Reporter:
         is_synthetic = bool(last and last.is_synthetic)  # which holds while no peak says otherwise
         if situation:
             url = f"{self._site}/earthquakes/{situation.quake.id}"
-            subject, text = wording.report(draft, situation, url, pdf is not None)
+            subject, text = report_message(draft, situation, url, pdf is not None)
             if situation.stations:
                 is_synthetic = situation.is_synthetic
             else:
@@ -143,7 +146,9 @@ class Reporter:
         else:
             url = f"{self._site}/"
             worded = wording.withdrawal if "withdrawn" in draft.changes else wording.shaking_alone
-            subject, text = worded(draft, url, is_synthetic)
+            subject, text = worded(
+                draft, wording.zone_of(self._lab, self._db, draft.facts.peaks), url, is_synthetic
+            )
         report = EarthquakeReport(
             series=last.series if last else earthquake_reports.new_series(draft.facts),
             number=draft.number,

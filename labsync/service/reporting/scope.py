@@ -1,6 +1,5 @@
-"""Which earthquakes are reported automatically, and the address that messages link to."""
+"""Which earthquakes are reported automatically."""
 
-import socket
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -17,6 +16,7 @@ from labsync.rules.revisions import ReportFacts
 BEFORE_THE_SERVICE = timedelta(hours=1)  # chosen: what came just before the service is still news
 
 _REVISED_FOR = timedelta(days=7)  # chosen: agencies are assumed to review an origin within a week
+_SENT_WITHIN = timedelta(days=30)  # chosen: how long a final report waits for a stopped service
 
 
 def stale_before(lab: Lab) -> datetime:
@@ -35,6 +35,12 @@ def is_recent(lab: Lab, record: RecordRow) -> bool:
 def followed(lab: Lab) -> list[EarthquakeReport]:
     """Return every report of the earthquakes that may still be revised."""
     return earthquake_reports.between(lab, stale_before(lab) - _REVISED_FOR, now() + AHEAD)
+
+
+def to_send(lab: Lab) -> list[EarthquakeReport]:
+    """Return the followed reports, and those of any older earthquake that was signed lately."""
+    recent, signed = followed(lab), earthquake_reports.of_signed_series(lab, now() - _SENT_WITHIN)
+    return list({each.name: each for each in (*recent, *signed)}.values())
 
 
 def reported(lab: Lab, db: Database) -> dict[str, float]:
@@ -61,15 +67,3 @@ def _in_force(lab: Lab) -> list[ReportFacts]:
     with suppress(OSError):  # which the reporter logs, and which must not stop an alert
         latest = earthquake_reports.latest_revisions(followed(lab))
     return [last.facts for last in latest if not last.is_withdrawn]
-
-
-def site_address(lab: Lab, port: int) -> str:
-    web = lab.config.web
-    if web.url:
-        return web.url.rstrip("/")
-    if web.names and (web.https or web.host in ("127.0.0.1", "::1", "localhost")):  # by a proxy
-        return f"http{'s' * web.https}://{web.names[0]}"
-    host = next(iter(web.names), web.host)
-    if host in ("0.0.0.0", "::", "*", ""):
-        host = lab.config.sftp.address or socket.gethostname()
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -7,7 +7,7 @@ from msgspec import convert
 from sqlite_utils import Database
 
 from fieldd.common.language import tr
-from fieldd.common.times import now, short_time
+from fieldd.common.times import now
 from labsync.archive import earthquake_reports
 from labsync.catalog import earthquakes
 from labsync.catalog.alerting import pending_alerts, preliminary_peaks
@@ -16,6 +16,7 @@ from labsync.catalog.indexing import queue
 from labsync.catalog.queries import sequences, shaking
 from labsync.config import Lab
 from labsync.model.alerts import PreliminaryAlert, StationAlert, SummaryAlert
+from labsync.products.report.situation import local_and_utc
 from labsync.rules import pending_alerts as rules
 from labsync.rules import sequences as sequence_rules
 from labsync.rules.pending_alerts import PendingAlert
@@ -148,12 +149,13 @@ class Summaries:
         due = sorted(due, key=rules.by_strength, reverse=True)
         strongest = due[0]
         values = {"peak": wording.peak(strongest), "station": wording.station(self._db, strongest)}
+        zone = wording.zone_of(self._lab, self._db, (each.alert.station for each in due))
         if strongest.is_preliminary:
             subject = tr("Preliminary: strong shaking, {peak} at {station}", **values)
         elif all(each.time < scope.stale_before(self._lab) for each in due):
             subject = tr(
                 "A record of {day} has arrived late: {peak} at {station}",
-                day=short_time(strongest.time)[:10],
+                day=f"{strongest.time.astimezone(zone):%Y-%m-%d}",
                 **values,
             )
         else:
@@ -161,7 +163,9 @@ class Summaries:
         lines = [self._line(each, each.alert) for each in due[:_MOST_NAMED]]
         if len(due) > _MOST_NAMED:
             lines.append(tr("And {count} more.", count=len(due) - _MOST_NAMED))
-        return self._summary(strongest.alert, subject, lines)
+        return self._summary(
+            strongest.alert, subject, [*lines, local_and_utc(strongest.time, zone)]
+        )
 
     def _earthquakes_of(
         self, held: Sequence[PendingAlert], awaited: Sequence[Preliminary]

@@ -17,7 +17,6 @@ from labsync.notation.codes import seed_code
 from labsync.products.exporting import exports
 from labsync.rules.assignment import epoch_at
 from labsync.web.context import TooMuch, db, lab
-from labsync.web.downloads import heavy
 from labsync.web.fdsn import replies
 from labsync.web.fdsn.query import Selection, read_query
 
@@ -49,18 +48,17 @@ def answer() -> Response:
                 most=MAX_RECORDS,
             )
         )
-    with heavy():
-        traces = [
-            trace
-            for each in wanted
-            for trace in _traces(each)
-            if round(_seconds(trace), 6) >= query["minimumlength"]
-        ]
-        if query["longestonly"]:
-            traces = list({trace.id: trace for trace in sorted(traces, key=_seconds)}.values())
-        if not traces:
-            return replies.nothing(query)
-        return Response(seed.stream_bytes(Stream(traces)), mimetype="application/vnd.fdsn.mseed")
+    traces = [
+        trace
+        for each in wanted
+        for trace in _traces(each)
+        if round(_seconds(trace), 6) >= query["minimumlength"]
+    ]
+    if query["longestonly"]:
+        traces = list({trace.id: trace for trace in sorted(traces, key=_seconds)}.values())
+    if not traces:
+        return replies.nothing(query)
+    return Response(seed.stream_bytes(Stream(traces)), mimetype="application/vnd.fdsn.mseed")
 
 
 def _seconds(trace: Any) -> float:

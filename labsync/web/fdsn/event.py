@@ -15,7 +15,6 @@ from labsync.catalog.rows import EarthquakeRow
 from labsync.formats.base import one_line
 from labsync.formats.waveforms.seed_inventory import east_of_greenwich
 from labsync.web.context import db, lab, within
-from labsync.web.downloads import heavy
 from labsync.web.fdsn import quakeml, replies
 from labsync.web.fdsn.query import EARLIEST, LATEST, FdsnQuery, matches, read_query
 
@@ -46,18 +45,17 @@ def answer() -> Response:
         return replies.nothing(query)
     if as_text:
         return replies.table(_HEADING, map(_row, found))
-    with heavy():
-        events = [
-            quakeml.event_of(
-                quake,
-                _contributor(quake),
-                changes.revisions_of(db(), quake.id),
-                all_origins=origins,
-                all_magnitudes=magnitudes,
-            )
-            for quake in found
-        ]
-        return Response(quakeml.document(events), mimetype="application/xml")
+    events = [
+        quakeml.event_of(
+            quake,
+            _contributor(quake),
+            changes.revisions_of(db(), quake.id),
+            all_origins=origins,
+            all_magnitudes=magnitudes,
+        )
+        for quake in found
+    ]
+    return Response(quakeml.document(events), mimetype="application/xml")
 
 
 def catalogs() -> Response:

@@ -1,7 +1,6 @@
 """fdsnws-station: networks, stations and channels, as StationXML or text."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
 
@@ -15,12 +14,9 @@ from labsync.formats.waveforms import seed_inventory
 from labsync.formats.waveforms.seed_inventory import SeedChannel, SeedNetwork, SeedStation
 from labsync.notation.codes import seed_code
 from labsync.web.context import db, lab
-from labsync.web.downloads import heavy
 from labsync.web.fdsn import epochs, replies
 from labsync.web.fdsn.epochs import ChannelEpoch, Epoch
 from labsync.web.fdsn.query import EARLIEST, LATEST, FdsnQuery, Selection, read_query
-
-_FEW_EPOCHS = 10  # clients ask for stations one by one, from several threads: none must be refused
 
 
 def answer() -> Response:
@@ -37,17 +33,16 @@ def answer() -> Response:
         if (selections := _selections_for(query, epoch))
         and query.is_in_area(epoch.latitude, epoch.longitude)
     ]
-    with heavy() if len(asked) > _FEW_EPOCHS else nullcontext():
-        found: dict[str, list[SeedStation]] = {}
-        for network, station in _stations(query, asked):
-            found.setdefault(network, []).append(station)
-        networks = [_network(code, found[code], known) for code in sorted(found)]
-        if not networks:
-            return replies.nothing(query)
-        if as_text:
-            return _table(networks, query["level"])
-        address = replies.public(request.url)
-        xml = seed_inventory.inventory_bytes(networks, lab().config.name, query["level"], address)
+    found: dict[str, list[SeedStation]] = {}
+    for network, station in _stations(query, asked):
+        found.setdefault(network, []).append(station)
+    networks = [_network(code, found[code], known) for code in sorted(found)]
+    if not networks:
+        return replies.nothing(query)
+    if as_text:
+        return _table(networks, query["level"])
+    address = replies.public(request.url)
+    xml = seed_inventory.inventory_bytes(networks, lab().config.name, query["level"], address)
     return Response(xml, mimetype="application/xml")
 
 

@@ -38,6 +38,7 @@ async function send(form, button) {
   const page = await fetch(location.pathname, { method: "POST", body }).then(pageIn, () => null);
   part.ariaBusy = null;
   const fresh = page?.getElementById(part.id);
+  if (page?.getElementById("login")) return refuse(form, t("Your login has ended. Log in in another tab, and then send this again."));
   if (!fresh) {
     const lost = t("No answer came. Check the connection, that you are still logged in, and that the files have not changed since you chose them.");
     return refuse(form, page?.querySelector("main p")?.textContent ?? lost);
@@ -51,14 +52,18 @@ async function send(form, button) {
 
 let timer;
 
+const PATIENCE_MS = 10000; // chosen: a slower answer is asked for again
+
 // A part with data-follows is fetched again for as long as it has that address.
 function keepFollowing() {
   clearTimeout(timer);
   const part = document.querySelector("[data-follows]");
   if (!part) return;
   timer = setTimeout(async () => {
-    const page = await fetch(part.dataset.follows).then(pageIn, () => null);
-    if (page?.getElementById(part.id)) part.replaceWith(page.getElementById(part.id));
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const page = document.hidden ? null : await fetch(part.dataset.follows, { signal }).then(pageIn).catch(() => null);
+    const fresh = page?.getElementById(part.id);
+    if (fresh && !fresh.isEqualNode(part)) part.replaceWith(fresh);
     keepFollowing();
   }, 1000);
 }

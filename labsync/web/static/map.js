@@ -21,7 +21,6 @@ export function mapIn(box, path) {
     frames = reply.frames;
     box.classList.toggle("moved", Boolean(view));
     buttons.hidden = !frames.length;
-    if (frames.length) buttons.style.right = `${100 * (1 - frames[0].rect[2] / canvas.firstChild.viewBox.baseVal.width)}%`;
     reset.hidden = !view;
     return reply;
   }
@@ -31,10 +30,8 @@ export function mapIn(box, path) {
     show();
   }
 
-  function zoom(factor) {
-    const { x, y, scale } = view ?? frames[0];
-    moveTo({ x, y, scale: scale * factor });
-  }
+  // Until the reader moves the map, the server chooses its centre, and keeps the earthquake in view.
+  const zoom = (factor) => moveTo({ ...view, scale: factor * frames[0].scale });
 
   // The frame under the pointer, and the pointer's place in it.
   function pointed(event) {
@@ -76,9 +73,9 @@ export function mapIn(box, path) {
     };
     buttons = add(box, "div", { className: "zoom" });
     const button = (textContent, title, onclick) => add(buttons, "button", { type: "button", className: "quiet", textContent, title, ariaLabel: title, onclick });
-    reset = button("↺", t("Show it all"), () => moveTo(undefined));
-    button("−", t("Zoom out"), () => zoom(0.5));
     button("+", t("Zoom in"), () => zoom(2));
+    button("−", t("Zoom out"), () => zoom(0.5));
+    reset = button("↺", t("Show it all"), () => moveTo(undefined));
     let waiting;
     new ResizeObserver(() => {
       clearTimeout(waiting);

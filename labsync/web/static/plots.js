@@ -12,6 +12,7 @@ export const subject = document.querySelector("h1").dataset;
 // The API gives gal; the reader may have chosen g.
 export const UNIT = document.body.dataset.unit;
 export const inUnit = (gal) => gal && gal / document.body.dataset.galPerUnit;
+export const FOURIER_UNIT = UNIT === "g" ? "g·s" : "cm/s";
 export const shownAs = (unit, value) => (unit === UNIT ? inUnit(value) : value);
 
 export const figure = (value) => Number(value.toPrecision(3)).toString();

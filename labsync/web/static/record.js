@@ -1,4 +1,4 @@
-import { ACCENT, COMPONENT_COLOURS, INK, UNIT, api, axis, byId, chosen, draw, figure, follow, inUnit, logAxis, marked, note, outside, plain, shownAs, subject, t } from "./plots.js";
+import { ACCENT, COMPONENT_COLOURS, FOURIER_UNIT, INK, UNIT, api, axis, byId, chosen, draw, figure, follow, inUnit, logAxis, marked, note, outside, plain, shownAs, subject, t } from "./plots.js";
 
 const PEAKS = { acceleration: ["pga", UNIT, "peaks"], velocity: ["pgv", "cm/s", "peaks"], displacement: ["pgd", "cm", "displacement"] };
 const SPECTRUM_UNITS = { psa: UNIT, sa: UNIT, psv: "cm/s", sv: "cm/s", sd: "cm" };
@@ -57,14 +57,23 @@ function designTraces({ curve, comparison }) {
   return dots.x.length ? [line, dots] : [line];
 }
 
+const longestUsable = ({ usable_hz }) => (usable_hz ? 1 / usable_hz[0] : 0);
+
+// Returns a spectrum as two traces: faint at every period, and solid up to its longest usable one.
+function fading(trace, source) {
+  const whole = { ...trace, legendgroup: trace.name };
+  const y = trace.y.map((value, at) => (trace.x[at] <= longestUsable(source) ? value : null));
+  return [{ ...whole, opacity: 0.25, showlegend: false, hoverinfo: "skip" }, { ...whole, y }];
+}
+
 function drawResponse(spectra) {
   const kind = chosen("kind");
   const damping = Number(chosen("damping"));
-  const traces = channels.map((channel) => ({ x: spectra.periods, y: own(spectra, channel)[kind][damping].map((value) => shownAs(SPECTRUM_UNITS[kind], value)), name: marked(nameOf(channel), channel.marks.spectra), line: lineOf(channel, 1.6) }));
+  const traces = channels.flatMap((channel) => fading({ x: spectra.periods, y: own(spectra, channel)[kind][damping].map((value) => shownAs(SPECTRUM_UNITS[kind], value)), name: marked(nameOf(channel), channel.marks.spectra), line: lineOf(channel, 1.6) }, channel));
   const [rotated] = spectra.rotated;
   if (kind === "psa" && rotated?.usable_hz && rotated.damping === spectra.dampings[damping]) {
     const mark = channels.find((channel) => channel.sensor === rotated.sensor && channel.component !== "V" && channel.marks.spectra)?.marks.spectra;
-    traces.push({ x: spectra.periods, y: rotated.rotd50.map(inUnit), name: marked("RotD50", mark), line: { color: INK, width: 2.4 } });
+    traces.push(...fading({ x: spectra.periods, y: rotated.rotd50.map(inUnit), name: marked("RotD50", mark), line: { color: INK, width: 2.4 } }, rotated));
   }
   const title = `${kind.toUpperCase()}, ${SPECTRUM_UNITS[kind]}`;
   let yaxis = axis(title, { rangemode: "tozero", exponentformat: "power" });
@@ -75,17 +84,17 @@ function drawResponse(spectra) {
     if (recorded > 0 && recorded < limit / 2) yaxis = logAxis(title, { range: [recorded / 100, 2 * limit].map(Math.log10) });
     traces.push(...designTraces(spectra.design));
   }
-  const shapes = outside(spectra.periods[0], spectra.periods.at(-1), 0, record.usable_hz ? 1 / record.usable_hz[0] : 0);
-  draw("response", traces, { xaxis: logAxis(t("Period, s (grey: outside the usable band)")), yaxis, shapes, showlegend: true });
+  const shapes = outside(spectra.periods[0], spectra.periods.at(-1), 0, Math.max(...channels.map(longestUsable)));
+  draw("response", traces, { xaxis: logAxis(t("Period, s (faint: not usable)")), yaxis, shapes, showlegend: true });
 }
 
 function drawFourier(spectra) {
-  const traces = channels.map((channel) => ({ x: spectra.hz, y: own(spectra, channel).fourier, name: marked(nameOf(channel), channel.marks.spectra), line: lineOf(channel, 1.6) }));
+  const traces = channels.map((channel) => ({ x: spectra.hz, y: own(spectra, channel).fourier.map(inUnit), name: marked(nameOf(channel), channel.marks.spectra), line: lineOf(channel, 1.6) }));
   const top = Math.log10(Math.max(...traces.flatMap((trace) => trace.y), 1e-12));
   const shown = spectra.hz.filter((_, at) => traces.some((trace) => trace.y[at] > 0));
   draw("fourier", traces, {
     xaxis: logAxis(t("Frequency, Hz (grey: outside the usable band)")),
-    yaxis: logAxis("cm/s", { range: [top - 3.7, top + 0.3] }),
+    yaxis: logAxis(FOURIER_UNIT, { exponentformat: "power", range: [top - 3.7, top + 0.3] }),
     shapes: outside(shown[0], shown.at(-1), ...(record.usable_hz ?? [0, 0])),
     showlegend: true,
   });

@@ -1,22 +1,22 @@
 // Draws the preview of a refiltering, one channel at a time.
 import "./forms.js";
-import { ACCENT, GREY, INK, UNIT, axis, byId, chosen, draw, follow, logAxis, outside, shownAs, t } from "./plots.js";
+import { ACCENT, FOURIER_UNIT, GREY, INK, UNIT, axis, byId, chosen, draw, follow, inUnit, logAxis, outside, shownAs, t } from "./plots.js";
 
 const UNITS = { acceleration: UNIT, velocity: "cm/s", displacement: "cm" };
 
 export function drawSpectra(id, { hz, least_ratio }, channel) {
   const noise = channel.is_noise_measured ? t("Noise before the onset") : t("Noise, at most");
   const traces = [
-    { x: hz, y: channel.signal, name: t("Signal"), line: { color: INK, width: 2 } },
-    { x: hz, y: channel.noise, name: noise, line: { color: ACCENT, width: 1.6 } },
-    { x: hz, y: channel.noise.map((value) => value && value * least_ratio), name: `× ${least_ratio}`, line: { color: ACCENT, width: 1, dash: "dot" } },
+    { x: hz, y: channel.signal.map(inUnit), name: t("Signal"), line: { color: INK, width: 2 } },
+    { x: hz, y: channel.noise.map(inUnit), name: noise, line: { color: ACCENT, width: 1.6 } },
+    { x: hz, y: channel.noise.map((value) => value && inUnit(value) * least_ratio), name: `× ${least_ratio}`, line: { color: ACCENT, width: 1, dash: "dot" } },
   ];
   const shown = [...hz.filter((_, at) => channel.signal[at] > 0), ...(channel.band_hz ?? [])].filter(Boolean);
   const span = [Math.min(...shown), Math.max(...shown)];
   const corner = (x) => ({ type: "line", x0: x, x1: x, y0: 0, y1: 1, yref: "paper", line: { color: INK, width: 1.2, dash: "dash" } });
   return draw(id, traces, {
     xaxis: logAxis(t("Hz (dashed: corners; grey: not usable)"), { range: span.map(Math.log10) }),
-    yaxis: logAxis("cm/s", { exponentformat: "power" }),
+    yaxis: logAxis(FOURIER_UNIT, { exponentformat: "power" }),
     shapes: [...outside(...span, ...(channel.usable_hz ?? [0, 0])), ...(channel.band_hz ?? []).filter(Boolean).map(corner)],
     showlegend: true,
   });

@@ -188,6 +188,16 @@ def test_a_cancelled_request_is_not_offered_and_a_rebuild_keeps_the_rest(desk, e
     assert [left["state"] for left in before] == ["done", "cancelled"]
 
 
+def test_a_request_that_the_station_may_have_cannot_be_undone(desk, enrolled):
+    station, number = enrolled(), desk.leave("limit", limit="battery_v", value="3")
+    desk.carry(station)
+    desk("rebuild")
+    assert "may already have" in desk("undo", number, "--why", "typo", exits=2)
+    desk.carry(station)
+    desk.ingest(drive_of(station))
+    assert "already answered" in desk("undo", number, "--why", "typo", exits=2)
+
+
 @pytest.mark.parametrize(
     ("change", "signer", "code"),
     [

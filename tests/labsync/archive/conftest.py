@@ -6,12 +6,17 @@ from contextlib import nullcontext
 import pytest
 
 from fieldd import documents
+from fieldd.common.durable import sha256_of
 from fieldd.common.keys import ensure_key
 from fieldd.documents import Manifest, Reading, StatusReport
+from fieldd.record import Origin
 from fieldd.status import Status
+from labsync.archive import earthquake_reports
+from labsync.archive.earthquake_reports import EarthquakeReport
 from labsync.catalog.indexing.rebuilding import open_for_writing
 from labsync.config import Lab
 from labsync.intake.receive import take_delivery
+from labsync.rules.revisions import ReportFacts
 from labsync.service import serve, workers
 from labsync.service.workers import Pool
 from tests.labsync.catalog.inline import _submit
@@ -93,3 +98,21 @@ def kept(model, tmp_path, monkeypatch):
     home = Kept(tmp_path)
     home("backup", home.copy)
     return home
+
+
+def issue_report(lab, text="Strong shaking."):
+    """Store a report as the service does once it is sent, and return it."""
+    facts = ReportFacts("20210304050607", "provisional", Origin(time=WHEN), {}, {})
+    pdf = b"%PDF-1.4 " + text.encode()
+    report = EarthquakeReport(
+        *(f"20210304050607-{'1' * 20}", 1, WHEN, facts, (), ()),
+        subject="Acapulco",
+        text=text,
+        url="/",
+        is_synthetic=False,
+        pdf_sha256=sha256_of(pdf),
+        recipients=("webhook",),
+    )
+    earthquake_reports.store(lab, report, pdf)
+    earthquake_reports.note_delivery(lab, report.name, "webhook")
+    return report

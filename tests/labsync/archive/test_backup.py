@@ -6,9 +6,12 @@ from pathlib import Path
 import pytest
 
 from fieldd.common.durable import sha256_of
-from labsync.archive import custody, targets
+from labsync.archive import custody, quietly, targets
+from labsync.archive.backup import backup
+from labsync.archive.verify import Verifier
+from labsync.catalog.database import snapshot
 from labsync.config import Lab
-from tests.labsync.archive.conftest import KINDS, RECORD, alter, contents, last_of
+from tests.labsync.archive.conftest import KINDS, RECORD, alter, contents, issue_report, last_of
 from tests.support import WHEN, program, synthetic_evt
 
 LATER = WHEN + timedelta(days=3)
@@ -140,3 +143,43 @@ def test_a_read_only_disk_is_verified_rescued_and_restored_from(kept, model):
     finally:
         subprocess.run([program("umount"), disk], check=True)
     assert kept.other("rescue").facts() == kept.other("new").facts() == model.facts()
+
+
+def quick_backup(kept):
+    return backup(Lab.load(kept.path), kept.copy, snapshot.copying, quietly, thorough=False)
+
+
+def test_a_quick_backup_looks_only_where_something_has_changed(kept, monkeypatch):
+    looked, check = [], Verifier.check
+    monkeypatch.setattr(
+        Verifier, "check", lambda self, name, *more: looked.append(name) or check(self, name, *more)
+    )
+    catalog = (kept.copy / "catalog.db").stat().st_ino
+    assert (quick_backup(kept).copied, set(looked)) == (0, {"other"})
+    assert (kept.copy / "catalog.db").stat().st_ino == catalog
+    kept.name_station("NEW", "Since the last backup")
+    looked.clear()
+    assert (quick_backup(kept).copied, set(looked)) == (1, {"other", "edits"})
+    assert "NEW" in kept.other("copy")("stations")
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "inventory", "../bulletins"])
+def test_a_quick_backup_notices_a_file_that_has_gone_from_either_side(kept, kind):
+    issue_report(Lab.load(kept.path))
+    quick_backup(kept)
+    data = (theirs := last_of(kept.copy, kind)).read_bytes()
+    theirs.unlink()
+    assert quick_backup(kept).is_whole and theirs.read_bytes() == data
+    last_of(kept.path, kind).unlink()
+    for _ in range(2):
+        assert quick_backup(kept).is_whole == (kind == "inventory")  # which is made again
+    assert ("Backed up" in kept("status")) == (kind == "inventory")
+
+
+def test_a_large_catalog_is_not_copied_every_hour_and_a_restore_does_without(kept, monkeypatch):
+    monkeypatch.setattr("labsync.archive.backup._CATALOG_AN_HOUR", 1000)
+    kept.ingest(synthetic_evt(LATER, seconds=12))
+    quick_backup(kept)
+    assert len(kept.other("copy").records()) == 1
+    (new := kept.other("new"))("restore", kept.copy)
+    assert [row["pga"] for row in new.records()] == [row["pga"] for row in kept.records()]

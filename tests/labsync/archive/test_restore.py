@@ -79,6 +79,14 @@ def test_edits_made_after_restoring_an_older_backup_join_those_of_a_newer(kept):
         kept.other(folder.name)("verify")
 
 
+def test_a_renamed_station_is_revoked_by_todays_code(kept):
+    kept("rename", "SYN", "NEW", "--why", "x")
+    key = (kept.path / "keys" / "SYN.pub").read_text()
+    assert "labsync revoke SYN" in kept("enrol", "NEW", key, exits=2)
+    assert "NEW (SYN) is revoked" in kept("revoke", "new")
+    assert "NEW has no key" in kept("revoke", "NEW", exits=2)
+
+
 def test_a_revoked_key_never_comes_back_and_a_lost_one_does(kept):
     kept.enrol("LOST")
     kept("backup", kept.copy)

@@ -8,7 +8,7 @@ from fieldd.common.durable import sha256_of
 from fieldd.common.errors import Problem
 from fieldd.common.times import now
 from labsync.archive import arrays, checksum_list, custody, damage
-from labsync.archive.verify import survey
+from labsync.archive.verify import Verifier
 from labsync.catalog.indexing import queue, recovery
 from labsync.catalog.queries import search
 from labsync.config import Lab
@@ -151,7 +151,7 @@ def test_an_unreadable_list_of_damage_is_unknown_until_every_file_is_hashed(kept
 
     assert "state is unknown" in kept("status")
     assert shown() == {"lab.damage_unknown"}
-    survey(Lab.load(kept.path), rehash=()).keep()
+    Verifier(Lab.load(kept.path)).check_all()
     assert shown() == {"lab.damaged_files"}
 
 

@@ -12,7 +12,7 @@ from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import formats
 from labsync.catalog.indexing.rebuilding import open_for_writing
-from labsync.catalog.queries import details, search, station_details
+from labsync.catalog.queries import details, earthquake_search, search, station_details
 from labsync.config import Lab
 from labsync.formats.base import Export, ReadOptions
 from labsync.intake.receive import take_delivery, take_file
@@ -74,7 +74,7 @@ class Inline:
         return msgspec.to_builtins(
             (
                 [msgspec.structs.replace(row, processed=None) for row in shown],
-                search.find_earthquakes(self.db, search.Query()),
+                earthquake_search.find_earthquakes(self.db, search.Query()),
                 station_details.station_list(self.lab, self.db),
             )
         )

@@ -20,7 +20,7 @@ from fieldd.documents import CardLog, ClockCheck
 from fieldd.record import Origin
 from fieldd.simulator.files import write_evt
 from labsync.catalog.editing import edit_log
-from labsync.catalog.queries import search
+from labsync.catalog.queries import earthquake_search, search
 from labsync.intake import editing
 from tests.labsync.catalog.inline import GAL, inline_lab, naming
 from tests.support import WHEN
@@ -153,7 +153,7 @@ class Lab(RuleBasedStateMachine):
 
     @rule()
     def withdraw_an_earthquake(self):
-        for quake in search.find_earthquakes(self.lab.db, search.Query())[-1:]:
+        for quake in earthquake_search.find_earthquakes(self.lab.db, search.Query())[-1:]:
             self.ask(editing.withdraw_earthquake, quake.id, "x", "x")
 
     @rule(back=st.integers(0, 3))
@@ -222,3 +222,36 @@ def test_a_dense_sequence_with_a_revised_list_and_an_undo(tmp_path, seed):
             if name == "revised":
                 editing.undo(lab.lab, lab.db, revision, "x", "x")
                 assert outcome(lab)[6][0] != "20210304050957"
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("EXAMPLES", 1))))
+def test_the_headers_of_a_sequence_with_typos_and_wrong_clocks(tmp_path, seed):
+    random = Random(seed)
+    quakes = [
+        Origin(WHEN + timedelta(seconds=at), 17 + random.randrange(4) / 10, -99.2, 20, 5.0)
+        for at in random.sample(range(0, 900, 11), 6)
+    ]
+    slips = [timedelta(minutes=m) for m in (0, 0, 0, 0, 0.6, -4, 27, -300)]
+    files = [
+        naming(
+            replace(quake, time=quake.time + random.choice(slips)),
+            station,
+            quake.time + timedelta(seconds=5) + random.choice(slips),
+            GAL[:, :400] * random.uniform(1, 2),
+        )
+        for quake in quakes
+        for station in random.sample("ABCD", 2)
+    ]
+    rows = [f"q{n},{q.time:%F %T},{q.latitude},-99.2,20,5\n" for n, q in enumerate(quakes)]
+    steps = [*files, *(QUAKES + row for row in random.sample(rows, 2))]
+    random.shuffle(steps)
+    with inline_lab(tmp_path / "lab") as lab:
+        for step in steps:
+            lab.ingest(step) if isinstance(step, bytes) else lab.load(step)
+            lab.settle()
+        for data in random.sample(files, 3):
+            editing.withdraw_file(lab.lab, lab.db, sha256_of(data), "x", "x")
+        lab.settle()
+        shutil.copytree(lab.lab.archive, tmp_path / "rebuilt" / "archive")
+        with inline_lab(tmp_path / "rebuilt") as rebuilt:
+            assert lab.state() == rebuilt.state()

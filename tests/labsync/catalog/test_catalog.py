@@ -35,6 +35,7 @@ def state(home):
     )
 
 
+@pytest.mark.slow
 def test_the_whole_test_archive_twice_then_a_rebuild(home):
     first, second = (home("ingest", real(), "--json")[0] for _ in range(2))
     assert (first["taken"], first["known"], second["taken"], second["known"]) == (24, 0, 0, 24)
@@ -340,4 +341,5 @@ def test_search(home):
         assert (
             "".join(sorted(row["station"] for row in home.records(*search.split()))) == stations
         ), search
-    assert "year first" in home("records", "--date", "20/11/2004", exits=2)
+    assert "not a date" in home("records", "--date", "yesterday", exits=2)
+    assert "Nothing matches --min-magnitude «9»." in home("records", "--min-magnitude", "9")

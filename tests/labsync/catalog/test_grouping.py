@@ -10,7 +10,7 @@ from fieldd.common.durable import sha256_of
 from fieldd.documents import ClockCheck, TimeCorrection
 from fieldd.record import Channel, Record
 from labsync.catalog.files import files_of, load_parts
-from labsync.catalog.queries import details, search, station_details
+from labsync.catalog.queries import details, earthquake_search, search, station_details
 from labsync.formats.base import ReadOptions
 from labsync.intake import disk, editing
 from labsync.jobs import assembly, work
@@ -175,7 +175,7 @@ def test_the_public_cases(tmp_path, name):
         if len(found) == 1:
             assert found[0].start.startswith("2019-03-04T10:20:35.000")
         else:
-            quakes = search.find_earthquakes(lab.db, search.Query())
+            quakes = earthquake_search.find_earthquakes(lab.db, search.Query())
             assert [(q.magnitude, q.records) for q in quakes] == [(4.1, 1), (3.0, 1)]
 
 

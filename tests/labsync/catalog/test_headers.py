@@ -8,7 +8,7 @@ import pytest
 
 from fieldd.record import Origin
 from labsync.catalog.editing import edit_log
-from labsync.catalog.queries import search
+from labsync.catalog.queries import earthquake_search, search
 from labsync.intake import editing
 from labsync.rules import association_findings, headers
 from labsync.rules.association import Association, by_shaking
@@ -74,6 +74,19 @@ def test_two_earthquakes_stay_two(second, listed):
 
 
 @pytest.mark.parametrize(
+    ("after_s", "magnitude", "is_it"),
+    [(14, 4.6, False), (-11, 3.2, False), (2, 5.2, True), (14, 6.4, True), (9, None, True)],
+)
+def test_a_small_listed_shock_does_not_replace_a_headers_great_earthquake(
+    after_s, magnitude, is_it
+):
+    listed = {"q": replace(QUAKE, time=WHEN + after_s * SECOND, magnitude=magnitude)}
+    found, derived = headers.resolve([trigger("A", magnitude=7.1)], listed, ())
+    assert ([*found.values()] == ["q"]) == is_it
+    assert [each.magnitude for each in derived.values()] == [7.1] * (not is_it)
+
+
+@pytest.mark.parametrize(
     ("quake", "found"),
     [
         (Origin(WHEN, 21.6, -99.4, 20, 4.8), set()),  # 455 km
@@ -107,7 +120,10 @@ def test_the_hours_are_corrected_for_one_or_for_all_and_undone_as_one(tmp_path):
         ]:
             lab.ingest(naming(origin, station, origin.time + 5 * SECOND + hours * HOUR))
         before = lab.records()
-        assert [q.records for q in search.find_earthquakes(lab.db, search.Query())] == [1, 3]
+        assert [q.records for q in earthquake_search.find_earthquakes(lab.db, search.Query())] == [
+            1,
+            3,
+        ]
         assert all("link.clock_hours" in codes(row.findings) for row in before)
         for given, corrections in [({}, 1), ({"all": "yes"}, 3)]:
             editing.change_record(

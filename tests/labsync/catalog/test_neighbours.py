@@ -12,7 +12,7 @@ from labsync.archive.edit_kinds import Attachment
 from labsync.catalog import earthquakes
 from labsync.catalog.editing import edits
 from labsync.catalog.indexing import queue
-from labsync.catalog.queries import absences, details, search
+from labsync.catalog.queries import absences, details, earthquake_search, search
 from labsync.intake import editing
 from labsync.intake.table_import import import_table
 from labsync.jobs import work
@@ -34,7 +34,9 @@ def lab(tmp_path):
 
 
 def magnitudes(lab):
-    return sorted(quake.magnitude for quake in search.find_earthquakes(lab.db, search.Query()))
+    return sorted(
+        quake.magnitude for quake in earthquake_search.find_earthquakes(lab.db, search.Query())
+    )
 
 
 @pytest.mark.parametrize(

@@ -146,7 +146,7 @@ def test_the_same_edits_give_the_same_catalog_when_they_arrive_before_the_record
         other.ingest(spiked())
         [ours], [theirs] = lab.records(), other.records()
         assert (theirs.reviews, theirs.unreliable) == (ours.reviews, ours.unreliable)
-        assert edit_log.entries(other.db) == edit_log.entries(lab.db)
+        assert edit_log.summaries(other.db) == edit_log.summaries(lab.db)
 
 
 @pytest.mark.parametrize(

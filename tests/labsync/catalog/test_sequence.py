@@ -45,8 +45,8 @@ def test_a_tied_record_names_both_earthquakes_and_its_peak_is_reported(tmp_path)
         facts = recent.report_facts_of(lab.db, shaken)
         assert facts.heard and facts.peaks["A"].pga == row.ground_pga
         summary = situation_of(lab.lab, lab.db, row.candidate).summary()
-        rival = f"05:06:{row.other_earthquakes[0][-2:]}"
-        assert f"also fit the earthquake of {rival} UTC, M5.0, and may be of either" in summary
+        rival = f"00:06:{row.other_earthquakes[0][-2:]}"
+        assert f"also fit the earthquake of {rival} local time (M5.0), and may be of" in summary
 
 
 def test_a_tied_preliminary_peak_is_reported_with_both_earthquakes(tmp_path):
@@ -60,7 +60,8 @@ def test_a_tied_preliminary_peak_is_reported_with_both_earthquakes(tmp_path):
         both = [situation_of(lab.lab, lab.db, f"{t:%Y%m%d%H%M%S}") for t in (origin, twin)]
     other, reported = sorted(both, key=lambda situation: len(situation.stations))
     assert ([each.pga for each in reported.stations], other.stations) == ([40], [])
-    assert f"also fit the earthquake of {other.quake.origin.time:%T} UTC" in reported.summary()
+    local = other.quake.origin.time.astimezone(other.zone)
+    assert f"1 station also fit the earthquake of {local:%T} local time" in reported.summary()
 
 
 def test_a_main_shocks_preliminary_peak_is_not_given_to_a_later_small_earthquake(tmp_path):
@@ -135,3 +136,19 @@ def test_a_test_or_an_attached_record_makes_no_provisional_earthquake(home, list
     left = home.by_station()["A"]
     assert (left["earthquake"], left["link"]) == (None, link)
     assert "provisional" not in {quake["source"] for quake in home("earthquakes", "--json")}
+
+
+def test_the_stationxml_beside_a_file_names_its_station(home):
+    home("ingest", real().parent / "ridgecrest" / "CI.CLC..HNE.mseed")
+    assert [row["station_name"] for row in home.records()] == ["China Lake"]
+
+
+def test_records_with_no_coordinates_are_reported_with_their_earthquake_as_unconfirmed(tmp_path):
+    with inline_lab(tmp_path) as lab:
+        lab.load(QUAKES + "m,2021-03-04 05:06:05,4.4,-74,10,7.1\n")
+        lab.ingest(synthetic_evt(station="A"))
+        [row] = lab.records()
+        [shaken] = recent.recorded_since(lab.db, WHEN - timedelta(days=1))
+        assert (row.link, shaken.magnitude, shaken.is_tied) == ("no_position", 7.1, True)
+        assert recent.report_facts_of(lab.db, shaken).records == {row.sha256: "A"}
+        assert recent.earthquakes_of(lab.db, [row.sha256]) == {shaken.id}

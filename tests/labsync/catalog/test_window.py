@@ -17,6 +17,7 @@ from labsync.cli import main
 from labsync.intake import reviewing
 from labsync.jobs.results import basis_of
 from labsync.products.exporting import exports
+from labsync.products.printing.charts import Chart
 from labsync.products.printing.sheet import sheets
 from labsync.products.text.history import history
 from labsync.web.app import create_app
@@ -49,7 +50,7 @@ def test_a_window_that_loses_the_shaking_is_unreliable_until_it_is_accepted(lab)
     assert give(lab, "accept").ground_mark is None
 
 
-def test_peaks_findings_plots_and_exports_keep_their_times(lab):
+def test_peaks_findings_plots_and_exports_keep_their_times(lab, monkeypatch):
     before = peak_of(lab)
     row = refilter(lab, **{"from": "2,5"})
     assert peak_of(lab).time_s == pytest.approx(before.time_s)
@@ -66,8 +67,10 @@ def test_peaks_findings_plots_and_exports_keep_their_times(lab):
         read = formats.read(data)
         spike = timedelta(seconds=int(np.argmax(read.channels[0].gal)) / read.sample_rate)
         assert read.start + spike == WHEN + timedelta(seconds=27)
-    page = next(sheets(lab.lab, lab.db, details.processed(lab.db, lab.id)))
-    assert page.axes[0].lines[1].get_xdata() == pytest.approx([27])
+    rings = []
+    monkeypatch.setattr(Chart, "ring", lambda chart, time_s, *_: rings.append(time_s))
+    next(sheets(lab.lab, lab.db, details.processed(lab.db, lab.id)))
+    assert rings[0] == pytest.approx(27)
 
 
 @pytest.mark.parametrize(

@@ -160,6 +160,14 @@ def test_great_earthquakes_lake_beds_and_noise_raise_no_alarm(magnitude, km, gal
     assert not list(plausibility.of_peak(gal, origin, where))
 
 
+def test_a_great_earthquake_that_is_first_listed_too_low_leaves_a_lake_beds_peak_reliable():
+    origin = replace(read(texts.asa(Told())).origin, magnitude=7.0)
+    where = geometry(origin, origin.latitude + 300 / 111, origin.longitude)
+    assert not list(plausibility.of_peak(550, origin, where, is_listed=True))
+    assert list(plausibility.of_peak(550, origin, where))
+    assert list(plausibility.of_peak(5500, origin, where, is_listed=True))
+
+
 def test_no_real_record_is_doubted():
     kinds = (
         "evt/*.evt",

@@ -13,7 +13,7 @@ from fieldd.common.times import now
 from fieldd.documents import PreliminaryPeaks
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.editing import edit_log
-from labsync.catalog.queries import search
+from labsync.catalog.queries import earthquake_search, search
 from labsync.config import FdsnConfig
 from labsync.intake import editing
 from labsync.intake.agency import Agency, fetch_earthquakes
@@ -59,7 +59,7 @@ def agency(tmp_path, stack):
 
     def fetch():
         server.done = fetch_earthquakes(lab.lab, lab.db, server.config)
-        found = search.find_earthquakes(lab.db, search.Query())[::-1]
+        found = earthquake_search.find_earthquakes(lab.db, search.Query())[::-1]
         return {row.agency_id.removeprefix("smi:x/"): row.id for row in found}
 
     server = stack.enter_context(HTTPServer(("127.0.0.1", 0), Handler))
@@ -88,6 +88,21 @@ def test_deletions_changed_ids_and_types_are_followed(agency):
     assert edit_log.count(agency.lab.db) == 2
     agency.events["b"] = event(1)
     assert agency.fetch()["b"] == first["b"]
+
+
+def test_what_the_agency_said_is_kept_once_and_holds_when_a_table_is_undone(agency):
+    lab, db = agency.lab.lab, agency.lab.db
+    agency.events = {"a": event(0), "b": event(1)}
+    text = QUAKEML.format("".join(EVENT.format(key, *it) for key, it in agency.events.items()))
+    agency.lab.load(text)
+    first = agency.fetch()
+    agency.events["near"] = event(0, second=4)
+    for _ in range(3):
+        assert len(agency.fetch()) == 3
+    assert [entry.size for entry in edit_log.summaries(db)] == [2, 2, 2]  # "near" needs "a"
+    editing.undo(lab, db, 1, "ana", "the agency is followed now")
+    listed = {row.id for row in earthquake_search.find_earthquakes(db, search.Query())}
+    assert len(listed) == 3 and listed > set(first.values())
 
 
 def test_a_limit_or_an_outage_deletes_nothing(agency):

@@ -9,6 +9,7 @@ import time_machine
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_smac
 from labsync.catalog import open_catalog
+from labsync.catalog.alerting import alarms
 from labsync.config import Lab
 from labsync.service import lab_alarms
 from tests.support import WHEN, codes, run_fieldd, run_labsync
@@ -197,7 +198,7 @@ def test_a_visited_station_is_never_silent_but_falls_due(lab):
         with time_machine.travel(started + timedelta(days=days)), open_catalog(home) as db:
             state = states(lab)["ACAJ"]["state"]
             lab_alarms.look(home, db, started)
-            return state, codes(a for a in lab_alarms.alarms.open_faults(db) if a.station)
+            return state, codes(a for a in alarms.open_faults(db) if a.station)
 
     home = Lab.load(lab.path)
     assert alarms_after(100) == ("ok", set())

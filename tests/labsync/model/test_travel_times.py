@@ -112,13 +112,14 @@ def test_findings_edits_and_pages_agree_for_any_lateness(tmp_path, latitude):
         assert_search_agrees(lab)
 
 
-def test_a_record_is_not_told_to_add_the_hours_that_its_header_is_wrong_by(tmp_path):
+def test_a_mistyped_origin_puts_no_doubt_on_a_time_that_fits_the_earthquake(tmp_path):
     with inline_lab(tmp_path) as lab:
         for station, hours in [("A", 0), ("B", 0), ("C", -5)]:
             origin = replace(QUAKE, time=WHEN + timedelta(hours=hours))
             lab.ingest(naming(origin, station, WHEN + timedelta(seconds=5)))
         [odd] = [row for row in lab.records() if row.station == "C"]
-        assert {"gate.start_far", "link.header_differs"} <= codes(odd.findings)
+        assert "link.header_differs" in codes(odd.findings)
+        assert "time" not in {each.use for each in odd.unreliable}
         assert not stated_hours(odd)
 
 
@@ -128,7 +129,7 @@ def test_a_records_page_gives_its_hours_once(tmp_path):
         [row] = lab.records()
         page = create_app(lab.lab).test_client().get(f"/records/{row.sha256}").text
     assert {"gate.start_hours_off", "link.clock_hours"} <= codes(row.findings)
-    assert page.count("time needs -5 h") == 1
+    assert page.count("time needs -5 h") == 1 and "labsync edit" not in page  # for a visitor
     [shown] = [f.text for f in for_people(row.findings) if "time needs" in f.text]
     assert "UTC offset" in shown
     advised = re.search(r"`labsync (.+?)`", shown)[1]
@@ -142,7 +143,9 @@ def test_a_time_that_still_misses_the_waves_is_unreliable_until_it_fits(tmp_path
         edit, why = ("edit", row.sha256), ("--why", "x", "--home", lab.lab.home)
         assert "The clock was wrong" in run_labsync(*edit, "hours", *why)
         assert assert_search_agrees(lab) == {row.sha256}
-        assert run_labsync(*edit, "retime", "--start", WHEN.isoformat(), *why).strip() == "Done."
+        assert run_labsync(*edit, "retime", "--start", WHEN.isoformat(), *why).endswith(
+            "UTC.\nDone.\n"
+        )
         assert not assert_search_agrees(lab)
 
 

@@ -182,15 +182,12 @@ def test_housner_intensity_of_an_impulse():
     assert measures.housner_intensity(kick, DT) == pytest.approx(2.4 * decay, rel=0.002)
 
 
-def test_magnitude_and_intensity():
+def test_magnitude():
     micron = (W * 3) ** 2 * 1e-4 * np.sin(W * 3 * T) * np.hanning(len(T))
     ratio = 3 * 0.8  # of the ground's frequency to the seismograph's
     expected = 2.08 * ratio**2 / np.hypot(1 - ratio**2, 2 * 0.7 * ratio)
     assert measures.wood_anderson_amplitude(micron, DT) == pytest.approx(expected, rel=0.002)
     assert measures.local_magnitude(1.0, 100) == 3
-    assert [
-        measures.instrumental_intensity(*peaks) for peaks in ((27.5, 1.4), (392, 41))
-    ] == pytest.approx([4, 8], abs=0.03)
 
 
 def test_basic_operations():

@@ -11,6 +11,7 @@ import pytest
 from msgspec.structs import replace
 from scipy import signal
 
+from fieldd.common.errors import Problem
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import api, formats
@@ -19,12 +20,13 @@ from labsync.catalog import records
 from labsync.catalog.queries import design, details
 from labsync.intake import editing
 from labsync.notation.stationxml import read_inventory
-from labsync.products.printing import sheet
+from labsync.products.exporting import bundles
 from labsync.products.text.history import history
 from labsync.tables import read_table
 from labsync.web import downloads
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import GAL, inline_lab
+from tests.labsync.products.test_marks import text_of
 from tests.support import WHEN, run_labsync
 
 G = 980.665
@@ -102,7 +104,7 @@ def test_rotd_has_no_band_when_one_horizontal_has_none(lab, monkeypatch):
     assert {row["usable"] for row in spectra(lab, "rotd")} == {"no"}
 
 
-def test_only_the_ground_can_exceed_and_the_sheet_says_where(lab, monkeypatch):
+def test_only_the_ground_can_exceed_and_the_sheet_says_where(lab):
     checks = {check.station: check for check in design.checks(lab.lab, lab.db, QUAKE)}
     assert (set(checks), checks["TOWER"].channels) == ({"LAKE", "HILL", "TOWER"}, [3, 4])
     [lake] = [c for c in checks.values() if c.comparison and c.comparison.exceeded_s]
@@ -113,13 +115,14 @@ def test_only_the_ground_can_exceed_and_the_sheet_says_where(lab, monkeypatch):
     }
     assert (lake.station, lake.comparison.period_s) == ("LAKE", ratios[max(ratios)])
     assert lake.comparison.ratio == pytest.approx(max(ratios), rel=1e-4)
-    pages = []
-    monkeypatch.setattr(sheet, "write_pdf", lambda figures, *_: pages.extend(figures))  # it is slow
-    lab.site.get(f"/download/records/{lab.ids['LAKE']}/pdf?units=g")
-    lines = [line.get_text() for page in pages for line in page.texts]
-    text = "\n".join([*lines, *(axes.get_title("left") for page in pages for axes in page.axes)])
-    said = "zone IIIa, 2 % damping", "Exceeded at 0.1–", "PSA, g\n", "E, Vs30 90 m/s"
+    text = text_of(lab.site.get(f"/download/records/{lab.ids['LAKE']}/pdf?units=g").data)
+    said = "zone IIIa, 2 % damping", "Exceeded at 0.1–", "PSA, g", "E, Vs30 90 m/s"
     assert [text.count(words) for words in said] == [2, 2, 2, 3]  # never of the vertical
+
+
+@pytest.mark.parametrize("page", ["", "/engineering"])
+def test_an_earthquakes_pages_say_where_the_design_was_exceeded(lab, page):
+    assert "exceeded at 1 station: LAKE ×" in lab.site.get(f"/earthquakes/{QUAKE}{page}").text
 
 
 def test_a_design_spectrum_is_an_edit_like_any_other(tmp_path):
@@ -136,11 +139,12 @@ def test_a_design_spectrum_is_an_edit_like_any_other(tmp_path):
         ]
         for last in (50, 70, 70):
             lab.load(f"T,Estación a (gal),Zona I (gal)\n0,10,10\n1,{last},30")
-        assert (peak(0), peak(1), len(history(lab.db))) == (70, 30, 4)
-        assert history(lab.db)[0].what == "Imported design spectra: station A"
+        assert (peak(0), peak(1), len(history(lab.db))) == (70, 30, 5)
+        assert history(lab.db)[0].what == "Imported design spectra: station A, zone I"
         editing.rename_station(lab.lab, lab.db, "A", "AA", "test", "why")
-        editing.undo(lab.lab, lab.db, 4, "test", "why")
-        assert peak(0) == 50
+        for number, left in ((4, 70), (5, 50)):
+            editing.undo(lab.lab, lab.db, number, "test", "why")
+            assert peak(0) == left
         before = design.design_spectra(lab.db)
     lab.lab.catalog_path.unlink()
     with inline_lab(tmp_path) as lab:
@@ -151,12 +155,10 @@ def test_a_design_spectrum_is_an_edit_like_any_other(tmp_path):
     assert "has no station: IV" in run_labsync(*command, "--for-zone", "IV")
 
 
-def test_a_searchs_zip_is_streamed_and_names_what_it_leaves_out(lab):
+def test_a_searchs_zip_names_what_it_leaves_out(lab):
     reply = lab.site.get("/download/records.zip?format=csv&units=g&sort=station")
-    pieces = list(reply.iter_encoded())
-    assert (len(pieces), reply.content_length) == (5, None)
     assert reply.headers["Content-Disposition"] == "attachment; filename=records_corrected.zip"
-    with zipfile.ZipFile(io.BytesIO(b"".join(pieces))) as archive:
+    with zipfile.ZipFile(io.BytesIO(reply.data)) as archive:
         broken, *rows = table(archive.read("index.csv"))
         assert archive.namelist() == [*(r["files"] for r in rows), "left-out.txt", "index.csv"]
         assert (broken["files"], "not been processed" in broken["left_out"]) == ("", True)
@@ -169,17 +171,22 @@ def test_a_searchs_zip_is_streamed_and_names_what_it_leaves_out(lab):
     assert [float(lake["pga"]), float(lake["pga_g"]) * G] == pytest.approx([peak] * 2, rel=1e-3)
 
 
-def test_a_zips_limit_and_its_place_among_the_downloads(lab, monkeypatch, tmp_path):
-    monkeypatch.setattr(downloads, "MAX_BUNDLE_FILES", 3)
+def test_a_zips_limit(lab, monkeypatch, tmp_path):
+    monkeypatch.setattr(downloads, "MAX_RECORDS", 3)
     assert "labsync zip" in lab.site.get("/download/records.zip").text
     assert lab.site.get("/download/records.zip?station=NONE").status_code == 404
-    for _ in range(2):
-        unread = [lab.site.get("/download/records.zip?limit=3") for _ in range(4)]
-        assert [reply.status_code for reply in unread] == [200, 200, 200, 503]
-        for reply in unread:
-            reply.close()
     said = run_labsync("zip", "--home", lab.lab.home, "--out", tmp_path / "all.zip", exits=1)
     assert ("is left out as asa" in said, "3 record(s)" in said) == (True, True)
+
+
+def test_a_zip_that_fails_leaves_the_earlier_file(lab, monkeypatch, tmp_path):
+    def fail(*_):
+        raise Problem("The disk is full.")
+
+    (out := tmp_path / "all.zip").write_text("earlier")
+    monkeypatch.setattr(bundles, "write_csv", fail)
+    run_labsync("zip", "--home", lab.lab.home, "--limit", 1, "--out", out, exits=1)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
 def test_raw_and_corrected_files_never_share_a_name(lab, tmp_path):

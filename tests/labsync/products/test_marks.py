@@ -98,7 +98,7 @@ def test_no_page_paper_or_listing_shows_a_clipped_or_absurd_peak_unmarked(home):
 
 
 def test_the_absurd_peak_leads_nothing(home):
-    assert "at CLIP." in home("report", QUAKE, "--out", home.folder / "a.pdf").split("\n\n")[1]
+    assert "at CLIP," in home("report", QUAKE, "--out", home.folder / "a.pdf").split("\n\n")[1]
     [quake] = (
         create_app(Lab.load(home.path)).test_client().get("/api/earthquakes").json["earthquakes"]
     )
@@ -159,7 +159,7 @@ def test_a_peak_is_out_of_line_in_any_order_until_an_analyst_accepts_it(tmp_path
     assert (wild["quality"], wild["ground_mark"]) == ("doubtful", "unreliable")
     home("review", wild["sha256"], "accept", "--why", "It stands on the fault.")
     assert home.by_station()["WILD"]["unreliable"] == []
-    assert "at WILD." in home("report", QUAKE, "--out", home.folder / "a.pdf")
+    assert "at WILD," in home("report", QUAKE, "--out", home.folder / "a.pdf")
 
 
 def test_a_peak_is_no_longer_out_of_line_once_its_neighbour_is_withdrawn(tmp_path):

@@ -98,4 +98,4 @@ def test_a_components_map_has_only_the_ground(lab):
     quake, measure = earthquakes.find(lab.db, QUAKE), shaking.MappedMeasure("pga", "L")
     readings, silent = shaking.readings_of(lab.lab, lab.db, quake, measure)
     assert [each.code for each in readings] == ["WELL"]
-    assert "TOP" in [code for code, *_ in silent]
+    assert "TOP" not in [code for code, *_ in silent]

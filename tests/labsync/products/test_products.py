@@ -104,6 +104,7 @@ def test_the_flatfile_keeps_text_as_text(full):
     assert float(row["rotd50_psa_0.01s"]) == pytest.approx(float(row["L_pga"]), rel=0.4)
 
 
+@pytest.mark.slow
 def test_the_years_catalog_has_front_matter_and_page_numbers_that_hold(full):
     assert "34 páginas" in full("yearbook", 2021, "--lang", "es", "--out", full.folder / "y.pdf")
     text = subprocess.run(
@@ -117,16 +118,16 @@ def test_the_years_catalog_has_front_matter_and_page_numbers_that_hold(full):
     assert len(contents) == 6 and "Registros SINTÉTICOS: 9." in pages[0]
     section = {name: pages[int(number) - 1] for name, number in contents.items()}
     assert "GeoNames" in section["Mapa de estaciones y epicentros"]
-    assert re.search(r"2 +2021-03-05 05:06:05 +\d+ km al sur", section["Sismos"])
+    assert re.search(r"2 +2021-03-05 05:06:05 +M5.0, Réplica", section["Sismos"])
     assert re.search(r"SOIL +=1\+1 \$x\$ +4.6000 +-74.1000 +suelo .* 2 ", section["Estaciones"])
     assert "Receta «auto», en 9 registro(s)." in section["Método"]
     assert "Amax =" in section["Una hoja por componente"]
     index = section["Índice de registros"].splitlines()
-    entries = [line.split() for line in index if line.strip().startswith("2021-03")]
+    entries = [line.split() for line in index if "2021-03" in line]
     assert len(entries) == 9
     for entry in entries:
         page = pages[int(entry[-1]) - 1]
-        assert f"{entry[-4]} · L 0°" in page
+        assert f"{entry[-6]} · L 0°" in page
         assert f"Página {entry[-1]} de 34" in page
     assert all(words in text for words in ("=1+1 $x$", "Réplica", "Amax =", "REGISTRO SINTÉTICO"))
 

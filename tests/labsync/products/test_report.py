@@ -19,6 +19,8 @@ from fieldd.simulator.files import write_evt
 from labsync import api
 from labsync.archive import arrays
 from labsync.config import Lab
+from labsync.products.printing.paper import wrapped
+from labsync.products.report.situation import situation_of
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab
 from tests.support import Home, program
@@ -110,15 +112,16 @@ def test_the_first_page_stands_alone(felt):
     for words in (
         "Red Ñandú",
         "Sismo de magnitud 6.1, 11 km al sur de Acapulco",
-        "Espectro de diseño excedido (1): Torre <b>$x$ & Peña (×",
+        "espectro de diseño en 1 estación: Torre <b>$x$ & Peña (TOWER) ×",
         f"{ORIGIN - timedelta(hours=6):%Y-%m-%d %H:%M:%S} hora local (UTC−6)",
         f"{ORIGIN:%H:%M:%S} UTC",
-        "en Torre <b>$x$ & Peña.",
+        "en Torre <b>$x$ & Peña (TOWER), en Acapulco.",
+        "corregida por línea base",
         f"TOWER 12 {tower['ground_pga']:.0f} 0.20 {tower['ground_pgv']:.3g}",
         "(preliminar) Early Peak EARLY 28 75.0",
-        "Estaciones con datos: 3 de 5",
-        "Sin reportar (1): Mute Hill.",
-        "a nivel del terreno (1): Azotea.",
+        "Estaciones con datos: 3 de 4",
+        "datos de 1 estación, así que se desconoce el movimiento ahí: Mute Hill (MUTE).",
+        "azoteas o pozos: Azotea (ROOF).",
         "Worden y otros (2012)",
     ):
         assert words in first
@@ -136,6 +139,12 @@ def test_the_first_page_stands_alone(felt):
     ]
 
 
+def test_a_number_stays_on_one_line_with_its_unit_its_mark_and_its_total():
+    for tied in ("29 km", "40 de 47.", "8763 (?)", "≥ 980 gal"):
+        for room in range(45, 90, 3):
+            assert any(tied in line for line in wrapped(f"a un lado {tied} y más", room, 8))
+
+
 def test_a_bad_logo_and_lost_arrays_are_named_and_stop_nothing(felt, caplog):
     logo = felt.path / "logo.png"
     stored = arrays.path_of(Lab.load(felt.path), felt.by_station()["UP"]["sha256"])
@@ -146,7 +155,8 @@ def test_a_bad_logo_and_lost_arrays_are_named_and_stop_nothing(felt, caplog):
     for path, content in kept.items():
         path.write_bytes(content)
     assert reply.mimetype == "application/pdf"
-    assert "Upright: The stored results" in " ".join(pages_of(felt.file(reply.data)))
+    text = " ".join(pages_of(felt.file(reply.data)))
+    assert "of 1 station could not be drawn: Upright (UP)." in text and "`" not in text
     assert "report.logo" in caplog.text
 
 
@@ -196,12 +206,37 @@ def test_unreliable_peaks_are_shown_but_never_lead_nor_feed_shakemap(home):
             lab.ingest(evt(code, gal, gal / 2, gal / 3))
         assert [row.station for row in lab.records() if row.candidate] == ["LOST"]
     said = home("report", QUAKE, "--out", home.folder / "r.pdf")
-    assert "(light) at AAA." in said
+    assert ") at AAA, " in said
     assert re.search(r"LOST: 3\.0\d gal, \S+ cm/s \(unconfirmed\)\n", said)
     assert re.search(r"\n\? +WILD: 1\d{3} gal, \S+ cm/s \(unreliable\)", said)
-    assert re.search(r"no intensity \(1\): WILD, 1\d{3} gal \(unreliable\)", said)
-    assert "with no coordinates" in " ".join(pages_of(home.folder / "r.pdf"))
+    assert "1 station are unreliable, so they come last and give no intensity: WILD." in said
+    assert "position of 1 station is not known: LOST." in said
+    text = " ".join(pages_of(home.folder / "r.pdf"))
+    assert text.count("differs greatly from those at similar distances: WILD.") == 1
+    assert not re.search(f"`|--[a-z]|{QUAKE}", text)
     assert "LOST: left out; it has no position" in home("shakemap", QUAKE, "--out", home.folder)
     stations = ElementTree.parse(home.folder / "labsync_dat.xml").iter("station")
     flags = {each.get("code"): each.find("comp/acc").get("flag") for each in stations}
     assert flags == {"AAA": "0", "BBB": "0", "WILD": "G"}
+
+
+def test_a_borough_counts_for_its_city_and_only_owed_files_count_as_in_process(home):
+    with inline_lab(home.path) as lab:
+        lab.load(
+            "code,name,lat,lon\nPUE,Escuela,19.04,-98.2\nTLA,Escuela,19.27,-99.17\n"
+            "CEN,Centro,19.43,-99.14\nLATE,Tarde,19.2,-98.6"
+        )
+        origin = ORIGIN - timedelta(seconds=15)
+        lab.load(f"time,lat,lon,depth,mag\n{origin.isoformat()},18.6,-98.7,50,7.1")
+        for code, gal in {"PUE": 200, "TLA": 150, "CEN": 40}.items():
+            lab.ingest(evt(code, gal, gal / 2, gal / 3))
+        lab.settle()
+        for code in ("CEN", "LATE"):  # an aftershock, and the record that was missing
+            lab.deliver(code, evt(code, 9, 5, 3))
+        situation = situation_of(lab.lab, lab.db, f"{origin:%Y%m%d%H%M%S}")
+    said = situation.summary()
+    assert re.search(r", 0\.1[45]\d g at Escuela", " ".join(situation.cities("g")))
+    assert "at Escuela (PUE), in Puebla." in said
+    assert re.search(r"In Mexico City: up to .*, 1[45]\d gal at Escuela \(TLA\)\.", said)
+    assert re.search(r"no reliable reading within 7\d km of the epicentre", said)
+    assert "Records still being processed: 1." in said

@@ -1,5 +1,7 @@
 """What reports, plots and exports say of clipped and reviewed records."""
 
+import re
+
 import pytest
 from click.testing import CliRunner
 from msgspec.structs import replace
@@ -50,7 +52,7 @@ def test_a_row_with_a_ground_peak_that_its_result_denies_stops_no_reader(lab, tm
     made = shakemap_input(lab.lab, lab.db, situation_of(lab.lab, lab.db, QUAKE))
     assert "AAA: left out; it has no usable peak at ground level." in made.left_out
     assert b'"BBB"' in made.files["labsync_dat.xml"]
-    assert "AAA: Its record has no horizontal" in report_text(lab, tmp_path / "report.pdf")
+    assert "could not be drawn: AAA." in report_text(lab, tmp_path / "report.pdf")
     site = create_app(lab.lab).test_client()
     assert site.get(f"/api/earthquakes/{QUAKE}/traces?component=peak").status_code == 200
     for quantity in ("pgd", "period_s"):
@@ -116,10 +118,26 @@ def test_the_queue_gives_reasons_for_a_row_that_does_not_say_what_is_unreliable(
     assert "quality.clipped" in {f.code for f in reasons(replace(row, unreliable=[]))}
 
 
-def test_the_report_says_who_rejected_a_stations_horizontals(lab, tmp_path):
+def test_the_report_says_what_was_rejected_but_not_by_whom_or_why(lab, tmp_path):
     give(lab, "AAA", "reject", "L", "T")
+    give(lab, "BBB", "reject", "L")
     text = report_text(lab, tmp_path / "report.pdf")
-    assert (
-        "An analyst rejected its horizontals" in text and "AAA: ana reviewed and rejected" in text
-    )
+    assert "An analyst rejected its horizontals" in text
+    assert "an analyst rejected a channel, which is left out: BBB." in text
+    assert not {"ana", "loose"} & set(re.findall(r"\w+", text))
     assert "no horizontal" not in text and "nobody" not in text
+
+
+def test_a_rejected_station_is_counted_even_if_the_table_lacks_it(lab):
+    lab.ingest(evt("NEW", GAL["AAA"]))
+    lab.ids = {row.station: row.sha256 for row in lab.records()}
+    before = situation_of(lab.lab, lab.db, QUAKE)
+    give(lab, "NEW", "reject")
+    after = situation_of(lab.lab, lab.db, QUAKE)
+    assert (
+        f"{len(before.stations) - 1} of {len(before.stations + before.lacking)}."
+        in after.coverage()
+    )
+    assert (
+        "rejected the record of 1 station, so the shaking there is unknown: NEW." in after.summary()
+    )

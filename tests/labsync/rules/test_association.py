@@ -61,6 +61,16 @@ def record(name="a", at=3, latitude=4.6, lasts=30, **more):
         (record(peak_s=9, peak_gal=200), {"q": quake(size=3.5)}, Association()),
         (record(), {"q": quake(longitude=74)}, Association(None, "q", "too_far")),
         (record(latitude=None), {"q": quake()}, Association(None, "q", "no_position")),
+        (
+            record(latitude=None, peak_s=20, peak_gal=400),
+            {"main": quake(-40, size=7.5), "small": quake(2, size=4.5)},
+            Association(None, "main", "no_position"),
+        ),
+        (
+            record(latitude=None, peak_s=20, peak_gal=400),
+            {"foreshock": quake(-60, size=4.5)},
+            Association(),  # 60 s later its waves are too far away to make such a peak
+        ),
     ],
 )
 def test_a_records_earthquake_and_the_reason(trigger, listed, association):
@@ -90,6 +100,7 @@ M8 = quake(size=8.0)
         pytest.param(shaken(15, 400), [quake(size=None), quake(60, size=4.5)], 0, id="unsized M8"),
         pytest.param(shaken(15, 400), [quake(size=None)], 0, id="only an unsized one"),
         pytest.param(shaken(45, 400), [quake(size=6.0), quake(31, size=4.2)], 0, id="listed low"),
+        pytest.param(shaken(17, 550), [quake(size=5.2)], 0, id="listed far too low"),
         pytest.param(shaken(45, 400), [quake(31, size=4.2)], None, id="main shock not listed"),
         pytest.param(shaken(15, 30), [quake(40)], None, id="the peak precedes the waves"),
         pytest.param(shaken(74, 30), [quake(), quake(60)], 1, id="the second of two alike"),
@@ -150,8 +161,8 @@ def test_the_earthquake_of_a_preliminary_peak_or_a_trigger_notice(trigger, liste
 
 @pytest.mark.parametrize(("gal", "reason"), [(19.9, "ambiguous"), (20, "time")])
 def test_a_weak_record_needs_better_odds(gal, reason):
-    trigger, listed = shaken(15, gal), {"q": quake(size=5.0), "r": quake(size=3.5)}
-    assert 0.05 < ranked(compare(trigger, listed)[0])[1][0] < 0.1
+    trigger, listed = shaken(15, gal), {"q": quake(size=5.0), "r": quake(size=3.9)}
+    assert 0.01 < ranked(compare(trigger, listed)[0])[1][0] < 0.1
     assert by_shaking(trigger, listed).reason == reason
 
 

@@ -26,6 +26,13 @@ def test_the_windows_follow_the_published_table(magnitude, km, days):
     assert windows(magnitude) == pytest.approx((km, days), rel=0.08)
 
 
+def test_a_main_shock_that_is_listed_below_its_foreshock_is_still_treated_as_the_strongest():
+    shocks = [listed("fore", 6.4, -34), listed("low", 5.2, A=551), listed("after", 4.8, 1, A=53)]
+    [sequence] = sequences(shocks, 30)
+    assert [shock.id for shock in sequence.lesser] == ["after"]
+    assert [shock.id for shock in worth_a_report(sequence, {}, 250)] == ["fore", "low"]
+
+
 M8 = listed("M8", 8.0, A=800, B=400, FAR=40)
 
 

@@ -20,6 +20,7 @@ from labsync.catalog import open_catalog
 from labsync.catalog.alerting import alerts
 from labsync.catalog.database import snapshot
 from labsync.config import Lab, LabConfig, WebConfig
+from labsync.products.report.message import site_address
 from labsync.service import workers
 from labsync.service.alerts import Alerter
 from labsync.service.recipients.message import Undelivered
@@ -376,7 +377,7 @@ def refuse_files(duty, monkeypatch):
 
 
 def alter_the_file(duty, monkeypatch):
-    monkeypatch.setattr(earthquake_reports, "read_or_none", lambda path: b"%PDF")
+    monkeypatch.setattr(earthquake_reports, "sha256_of", lambda data: "0" * 64)
 
 
 @pytest.mark.parametrize(
@@ -393,7 +394,7 @@ def test_the_text_goes_whatever_befalls_the_pdf_and_says_so(duty, monkeypatch, m
     mishap(duty, monkeypatch)
     [message] = duty.wait(12)
     assert (f"The PDF {words}" in message.text, message.attachments) == (True, ())
-    assert re.search(r"Alto <b>: 10\d gal", message.text)
+    assert re.search(r"Alto <b> \(A\): 10\d gal", message.text)
 
 
 @pytest.mark.parametrize(
@@ -416,4 +417,4 @@ def test_a_drawing_that_fails_dies_or_hangs_ends(job, argument, words):
     ],
 )
 def test_where_the_links_lead(tmp_path, web, expected):
-    assert scope.site_address(Lab(tmp_path, LabConfig(web=WebConfig(**web))), 81) == expected
+    assert site_address(Lab(tmp_path, LabConfig(web=WebConfig(**web))), 81) == expected

@@ -97,3 +97,18 @@ def test_the_alarm_lasts_until_every_missing_record_has_come(network, home):
         deliver(hours, seed)
         home("reprocess")
     assert missed() == before[:1]
+
+
+def test_the_alarm_follows_a_withdrawal_and_stays_acknowledged_under_a_new_code(network, home):
+    missed, deliver = network
+    before, why = missed(), ("--why", "a test")
+    for seed, hours in enumerate(QUAKES):
+        deliver(hours, seed)
+    home("reprocess")
+    assert missed() == before[:1]
+    for record in home("records", "--station", "DEAD", "--json"):
+        home("edit", record["sha256"], "move", "--station", "DISTANT", *why)
+    assert missed() == before
+    home("acknowledge", before[1][2])
+    home("rename", "DEAD", "ALIVE", *why)
+    assert missed() == before[:1]

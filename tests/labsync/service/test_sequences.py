@@ -167,7 +167,7 @@ def test_the_pdf_names_the_main_shock_and_gives_a_tie_in_plain_words(duty, tmp_p
     (pdf := tmp_path / "report.pdf").write_bytes(report_pdf(lab, db, situation_of(lab, db, quake)))
     text = " ".join(subprocess.check_output([program("pdftotext"), pdf, "-"], text=True).split())
     assert "It is an aftershock. The main shock (M6.1)" in text
-    assert "Cerro: Its peak also fits the earthquake of" in text and "Attach" not in text
+    assert text.count("also fit the earthquake of") == 1 and "Attach" not in text
 
 
 def test_the_pages_count_a_tied_record_as_the_mail_does(duty):
@@ -178,10 +178,13 @@ def test_the_pages_count_a_tied_record_as_the_mail_does(duty):
         return " ".join(re.sub("<[^>]*>", " ", site.get(path).text).split())
 
     front = words("/")
-    assert re.search(r"magnitude 5.\d. Their strongest peak is 3\d\d gal at C. unconfirmed", front)
+    assert re.search(
+        r"magnitude 5.\d. The aftershocks.+ strongest peak is 3\d\d gal at C. unconfirmed", front
+    )
     assert "gal (unconfirmed)" in front and "no earthquake yet" not in front
-    assert all("5.5 12 1 (1 unconfirmed)" in page for page in (front, words("/earthquakes")))
-    assert "1 station recorded it 1 unconfirmed" in words(f"/earthquakes/{quake}")
+    listed = r"M5.5, \d+ km [a-z ]+ Acapulco 12 1 \(1 unconfirmed\)"
+    assert all(re.search(listed, page) for page in (front, words("/earthquakes")))
+    assert re.search(r"unconfirmed C 3\d\d", words(f"/earthquakes/{quake}"))
     assert "C unconfirmed 1 (1 unconfirmed)" in words(f"/earthquakes/{quake}/sequence")
 
 

@@ -11,7 +11,7 @@ from sqlite_utils import Database
 
 from fieldd.common.times import iso, now
 from labsync.catalog import open_catalog
-from labsync.catalog.alerting import alarms, alerts
+from labsync.catalog.alerting import alarms
 from labsync.config import Lab
 from labsync.service.alerts import Alerter
 from labsync.service.lab_alarms import SILENT
@@ -106,6 +106,6 @@ def test_a_sent_alert_is_kept_for_a_month_and_a_waiting_one_for_ever(home):
             raise_alarm(lab, f"day {day}")
             deliver(lab, Listener("webhook"), down)
     with open_catalog(lab) as db:
-        kept = [(row["key"], row["sent"] is not None) for row in alerts.all_rows(db)]
+        kept = [(row["key"], row["sent"] is not None) for row in db["alerts"].rows]
     assert [key for key, is_sent in kept if is_sent] == ["day 29", "day 31"]
     assert [key for key, is_sent in kept if not is_sent] == ["day 0", "day 29", "day 31"]

@@ -6,9 +6,9 @@ import re
 from contextlib import contextmanager
 
 from fieldd.common.language import speaking
-from labsync.catalog.queries import search
+from labsync.catalog.queries import earthquake_search, search
 from labsync.products.text.history import history
-from labsync.web import auth
+from labsync.web import logins
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab
 
@@ -20,13 +20,18 @@ class Desk:
         self.lab, self.site = lab, create_app(lab.lab).test_client()
         (lab.lab.home / "operators.json").write_text('{"duty": "no password opens this"}')
         with self.site.session_transaction() as session:
-            session.update(operator="duty", stamp=auth._stamp(lab.lab, "duty"), csrf="token")
+            session.update(logins.begin(lab.lab, "duty"), csrf="token")
 
     def send(self, path, form, files=(), language="en", **fields):
         sent = [(io.BytesIO(data), name) for name, data in files]
         given = {"csrf": "token", "form": form, "why": "a test", "files": sent} | fields
         with speaking("en"):  # the site would leave this thread in its reader's language
             return self.site.post(path, data=given, headers={"Accept-Language": language})
+
+    def confirm(self, asked, path, form, **fields):
+        """Send a form again, with the box ticked that `asked` showed."""
+        answer = re.search(r'name="insist" value="(\w+)"', asked.text)[1]
+        return self.send(path, form, insist=answer, **fields)
 
     def undo(self, number):
         assert self.send("/history", f"undo-{number}", number=number).status_code == 303
@@ -35,7 +40,7 @@ class Desk:
         return [(line.who, line.why, line.what) for line in history(self.lab.db)]
 
     def earthquakes(self):
-        return search.find_earthquakes(self.lab.db, search.Query())
+        return earthquake_search.find_earthquakes(self.lab.db, search.Query())
 
     def stored(self):
         """All that the home holds."""
@@ -60,6 +65,11 @@ def errors(reply):
         r'<(span|p) class="wrong[^>]*?(?:id="([\w-]+)-said"[^>]*)?>(.*?)</\1>', reply.text, re.S
     )
     return {field: plain(said) for _, field, said in found}
+
+
+def confirmation(reply):
+    found = re.search(r'class="[^"]*confirmation">(.*?)</p>', reply.text, re.S)
+    return plain(found[1]) if found else ""
 
 
 def kept(reply, field):

@@ -46,9 +46,14 @@ def desk(tmp_path_factory):
 def test_the_page_gives_place_and_time_and_marks_a_roof_sensor(desk):
     page = desk.site.get(PAGE).text
     local = ORIGIN - timedelta(hours=5)
-    assert f"24 km southeast of Bogotá {local:%Y-%m-%d %H:%M:%S} local time" in plain(page)
+    assert (
+        f"5.5 earthquake, 24 km southeast of Bogotá {local:%Y-%m-%d %H:%M:%S} local time"
+        in plain(page)
+    )
     assert "TOP Banco <i> L roof" in plain(page) and "<i>" not in page
-    assert "24 km southeast of Bogotá" in desk.site.get("/earthquakes").text
+    assert page.index("Strongest shaking") < page.index('id="map"') < page.index('id="ranking"')
+    for listing in ("/earthquakes", "/records", "/stations/A", "/"):
+        assert "M5.5, 24 km southeast of Bogotá" in desk.site.get(listing).text
     traces = desk.site.get(f"/api{PAGE}/traces?component=L").json["traces"]
     assert {each["station"]: each["place"] for each in traces} == {"A": "", "TOP": "roof"}
     mapped = desk.site.get(f"/api/maps{PAGE}?component=L").json["readings"]
@@ -90,7 +95,9 @@ def test_a_reported_earthquake_whose_entry_is_undone_leads_to_its_records(desk):
     issued = earthquake_reports.new_series(facts), 1, now(), facts, (), ()
     earthquake_reports.store(
         desk.lab.lab,
-        earthquake_reports.EarthquakeReport(*issued, "", "", "", False, None, ()),
+        earthquake_reports.EarthquakeReport(
+            *issued, subject="", text="", url="", is_synthetic=False, pdf_sha256=None, recipients=()
+        ),
         None,
     )
     desk.undo(3)

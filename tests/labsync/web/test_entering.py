@@ -101,7 +101,7 @@ def test_an_upload_says_what_became_of_each_file(desk):
     assert desk.history()[0] == ("duty", "a test", "Uploaded <b>.evt, card.zip/b")
     assert "cut.zip" in desk.site.get("/upload?entry=2").text
     assert upload(desk, ("again.evt", EVT)) == {"again.evt": "known already"}
-    assert len(desk.history()) == 2
+    assert desk.history()[0] == ("duty", "a test", "Uploaded again.evt")
 
 
 def test_miniseed_takes_its_scale_from_the_stationxml_sent_with_it(desk, tmp_path):

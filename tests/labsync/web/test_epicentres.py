@@ -5,10 +5,11 @@ import pytest
 
 from fieldd.common.errors import UsageProblem
 from fieldd.record import Origin
-from labsync.catalog import earthquakes
+from labsync.catalog.editing import listings
 from labsync.model.listed import Listed
+from labsync.rules.listing import Source
 from labsync.tables.typed import read_origin
-from tests.labsync.web.desk import desk_at, errors, kept
+from tests.labsync.web.desk import confirmation, desk_at, errors, kept
 from tests.support import synthetic_evt
 
 PROVISIONAL = "/earthquakes/20210304050607P"
@@ -88,10 +89,14 @@ def test_slips_are_asked_about_and_store_nothing(desk):
         ({"why": " "}, "epicentre-why", "Say why"),
     ):
         reply = desk.send(PROVISIONAL, "epicentre", **TYPED | typed)
-        assert (reply.status_code, said in errors(reply)[field]) == (400, True), errors(reply)
+        told = errors(reply) | {"": confirmation(reply)}
+        assert (reply.status_code, said in told[field]) == (400, True), told
         assert kept(reply, "epicentre-magnitude") == (TYPED | typed)["magnitude"]
     assert desk.stored() == before
-    desk.send(PROVISIONAL, "epicentre", **TYPED | {"zone": "UTC", "insist": "yes"})
+    asked = desk.send(PROVISIONAL, "epicentre", **(local := TYPED | {"zone": "UTC"}))
+    another = desk.confirm(asked, PROVISIONAL, "epicentre", **local | {"longitude": "74"})
+    assert confirmation(another) and desk.stored() == before
+    desk.confirm(asked, PROVISIONAL, "epicentre", **local)
     assert [quake.records for quake in desk.earthquakes()] == [2, 0]
 
 
@@ -99,12 +104,13 @@ def test_locating_correcting_and_undoing(desk):
     page = desk.send(PROVISIONAL, "epicentre", **TYPED).location
     [quake] = desk.earthquakes()
     assert (page, quake.origin, quake.records) == ("/earthquakes/20210304050603", ORIGIN, 2)
-    assert desk.history()[0] == ("duty", "a test", "Typed the epicentre of 20210304050603")
+    named = "M5.0, 25 km south of Bogotá (2021-03-04 05:06)"
+    assert desk.history()[0] == ("duty", "a test", f"Typed the epicentre of {named}")
     assert "was replaced by" in errors(desk.send(PROVISIONAL, "epicentre", **TYPED))[""]
     assert "already has exactly these values" in errors(desk.send(page, "epicentre", **TYPED))[""]
 
     other = TYPED | {"time": "2021-03-04 00:06:01,25"}
-    assert "would replace" in errors(desk.send("/earthquakes/new", "epicentre", **other))[""]
+    assert "would replace" in confirmation(desk.send("/earthquakes/new", "epicentre", **other))
     assert desk.send(page, "epicentre", **other).location == page
     assert kept(desk.site.get(page), "epicentre-time") == "2021-03-04 05:06:01.25"
     desk.send("/earthquakes/new", "epicentre", **TYPED | {"time": "2020-01-01 10:00:00"})
@@ -121,5 +127,5 @@ def test_a_correction_stands_until_the_agency_gives_another_solution(desk):
     desk.send(f"/earthquakes/{theirs.id}", "epicentre", **TYPED)
     for magnitude, changes in ((5.4, 0), (5.2, 1)):
         offered = Listed(replace(theirs.origin, magnitude=magnitude), "sgc1")
-        plan = earthquakes.plan_import(desk.lab.db, [offered], is_feed=True)
-        assert (len(plan.changed), plan.matched) == (changes, {theirs.id})
+        [outcome] = listings.plan(desk.lab.db, Source(is_polled=True), [offered]).outcomes
+        assert (outcome.is_news, outcome.id) == (changes, theirs.id)

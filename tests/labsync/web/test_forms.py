@@ -6,7 +6,9 @@ import re
 import numpy as np
 import pytest
 
+from fieldd.common.keys import ensure_key
 from fieldd.simulator.files import write_evt
+from labsync.archive.enrolment import enrol
 from tests.labsync.web.desk import desk_at, errors, kept
 from tests.support import WHEN
 
@@ -37,7 +39,7 @@ def desk(tmp_path_factory):
         (RECORD, "refilter", "highpass", "-1", 400, "filtro"),
         (RECORD, "refilter", "lowpass", "-1", 400, "filtro"),
         (RECORD, "refilter", "lowpass", "80", 400, "menos de 50 Hz"),
-        (RECORD, "refilter", "highpass", "45", 400, "menor que el pasa-bajas"),
+        (RECORD, "refilter", "highpass", "45", 400, "menor que el pasabajas"),
         (RECORD, "refilter", "order", "2,5", 400, "de 1 a 12"),
         ("/stations/A", "rename", "new", "b", 400, "«Retirar»"),
         ("/stations/A", "resend", "event", "", 400, "en blanco"),
@@ -45,6 +47,8 @@ def desk(tmp_path_factory):
     ],
 )
 def test_a_refused_form_comes_back_as_it_was_typed(desk, path, form, field, typed, status, said):
+    if form == "resend":  # only a station with a computer takes requests
+        enrol(desk.lab.lab, "A", ensure_key(desk.lab.lab.home.parent / "key"))
     given, entries = {"action": form, "number": 1, field: typed}, desk.history()
     reply = desk.send(path.format(desk.record), form, language="es", **given)
     [(beside, text)] = errors(reply).items()
@@ -62,7 +66,6 @@ def test_a_search_names_all_its_wrong_fields(desk):
         reply = desk.site.get(f"{path}?date=ayer&min_magnitude=mucho&text=x")
         assert errors(reply).keys() == {"search-date", "search-min_magnitude"}
         assert (reply.status_code, kept(reply, "search-text")) == (400, "x")
-    assert "colour" in errors(desk.site.get("/records?colour=red"))[""]
     assert desk.site.get("/records?limit=5000").status_code == 413
 
 

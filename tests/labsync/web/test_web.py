@@ -163,7 +163,7 @@ def test_the_years_catalog_is_a_download(home):
     ],
 )
 def test_refusals_are_clear(full, monkeypatch, path, status, said):
-    monkeypatch.setattr(downloads, "MAX_FLATFILE_ROWS", 1)
+    monkeypatch.setattr(downloads, "MAX_RECORDS", 1)
     reply = browser(full).get(path)
     assert (reply.status_code, said in reply.text) == (status, True), reply.text
 
