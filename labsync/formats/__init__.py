@@ -29,7 +29,7 @@ from labsync.formats.agencies import (
 from labsync.formats.base import Export, ReadOptions
 from labsync.formats.checks import stated, validation
 from labsync.formats.text import columns
-from labsync.formats.waveforms import sac, seed
+from labsync.formats.waveforms import sac, sac_writer, seed, seed_writer
 from labsync.notation.orientation import orient, parse_direction, split_labels
 
 
@@ -49,8 +49,8 @@ class Format(NamedTuple):
 
 # In the order they are tried: the loosest tests come last.
 FORMATS = (
-    Format("sac", sac, "SAC", is_binary=True),
-    Format("mseed", seed, "miniSEED", is_binary=True),
+    Format("sac", sac, "SAC", is_binary=True, writer=sac_writer),
+    Format("mseed", seed, "miniSEED", is_binary=True, writer=seed_writer),
     Format("cosmos", cosmos, "COSMOS", writer=cosmos_writer),
     Format("volume", volume, "V1, V2"),
     Format("asa", asa, "ASA", writer=asa_writer),

@@ -19,7 +19,7 @@ from labsync.catalog.queries import details
 from labsync.catalog.queries.details import Processed
 from labsync.config import Lab
 from labsync.formats.base import one_line
-from labsync.formats.waveforms import seed
+from labsync.formats.waveforms import seed_writer
 from labsync.notation.codes import seed_code
 from labsync.processing.spectra import DAMPINGS, PERIODS, pseudo_acceleration
 from labsync.processing.standard import ChannelResult
@@ -105,7 +105,7 @@ def _station(lab: Lab, record: Processed, is_usable: bool) -> ElementTree.Elemen
     )
     stored, sensor = arrays.load(lab, record.id, "sd/"), record.ground[0].sensor
     for channel in (each for each in record.analysis.channels if each.sensor == sensor):
-        described = seed.describe(
+        described = seed_writer.describe(
             sensor, channel.component, channel.azimuth, record.summary.sample_rate, channel.index
         )
         orientation = {"V": "v", "L": "h", "T": "h"}.get(channel.component or "")

@@ -12,7 +12,7 @@ from fieldd.common.language import tr
 from labsync.catalog.queries import details, search, waveforms
 from labsync.catalog.queries.waveforms import Recording
 from labsync.catalog.stations.station_table import station_table
-from labsync.formats.waveforms import seed
+from labsync.formats.waveforms import seed_writer
 from labsync.notation.codes import seed_code
 from labsync.products.exporting import exports
 from labsync.rules.assignment import epoch_at
@@ -58,7 +58,7 @@ def answer() -> Response:
         traces = list({trace.id: trace for trace in sorted(traces, key=_seconds)}.values())
     if not traces:
         return replies.nothing(query)
-    return Response(seed.stream_bytes(Stream(traces)), mimetype="application/vnd.fdsn.mseed")
+    return Response(seed_writer.stream_bytes(Stream(traces)), mimetype="application/vnd.fdsn.mseed")
 
 
 def _seconds(trace: Any) -> float:
@@ -89,7 +89,7 @@ def _windows(
     """
     found: dict[tuple[str, str], list[Window]] = {}
     for use in recording.channels:
-        channel = seed.describe(
+        channel = seed_writer.describe(
             use.sensor, use.component, use.azimuth, recording.sample_rate, use.position
         )
         codes = channel.location, channel.code
@@ -106,7 +106,7 @@ def _traces(wanted: _Wanted) -> Iterator[Any]:
     from obspy import UTCDateTime
 
     export = exports.export_of(lab(), db(), details.processed(db(), wanted.record), False)
-    for trace in seed.to_stream(replace(export, network=wanted.network)):
+    for trace in seed_writer.to_stream(replace(export, network=wanted.network)):
         for window in wanted.windows.get((trace.stats.location, trace.stats.channel), ()):
             if len(piece := trace.slice(*map(UTCDateTime, window), nearest_sample=False)):
                 yield piece

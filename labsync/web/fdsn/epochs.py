@@ -12,7 +12,7 @@ from labsync.catalog.queries import changes, details, search, waveforms
 from labsync.catalog.queries.waveforms import Recording
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
-from labsync.formats.waveforms import seed
+from labsync.formats.waveforms import seed_writer
 from labsync.formats.waveforms.seed_inventory import SeedChannel, midnight_before
 from labsync.model.epochs import StationEpoch
 from labsync.products.exporting.exports import network_code
@@ -154,7 +154,7 @@ def channel_epochs(
         for ((rate, azimuth), run), start, next_start in zip(
             runs, [epoch.start, *changed], [*changed, None], strict=True
         ):
-            channel = seed.describe(sensor, component, azimuth, rate, position)
+            channel = seed_writer.describe(sensor, component, azimuth, rate, position)
             # Two recorders side by side overlap.
             end = max(next_start, run[-1].end) if next_start else epoch.end
             found.append(

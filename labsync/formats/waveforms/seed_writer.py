@@ -1,0 +1,96 @@
+"""Writing miniSEED, through ObsPy."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fieldd.record import Channel, Sensor
+from labsync.formats.base import Export
+from labsync.formats.waveforms.seed import NO_TIME
+from labsync.formats.waveforms.seed_inventory import (
+    COUNTS_PER_M_S2,
+    SeedChannel,
+    SeedNetwork,
+    SeedStation,
+    inventory_bytes,
+    midnight_before,
+)
+from labsync.notation.codes import seed_code
+
+
+def describe(
+    sensor: int, component: str | None, azimuth: float | None, rate: float, position: int = 0
+) -> SeedChannel:
+    """Return a channel's SEED codes and angles.
+
+    The location is the sensor's number. N and E are true directions; 1 and 2 are L and T.
+    """
+    letters = {"V": "Z", "L": "N" if azimuth == 0 else "1", "T": "E" if azimuth == 90 else "2"}
+    code = ("HN" if rate >= 80 else "BN") + letters.get(component or "", "ABC"[position % 3])
+    dip = {"V": -90.0, "L": 0.0, "T": 0.0}.get(component or "")
+    return SeedChannel(f"{sensor:02}", code, rate, 0.0 if component == "V" else azimuth, dip)
+
+
+def _described(export: Export) -> list[tuple[Channel, SeedChannel]]:
+    rate = export.record.sample_rate
+    return [
+        (c, describe(c.sensor, c.component, c.azimuth, rate, i))
+        for i, c in enumerate(export.channels)
+    ]
+
+
+def to_stream(export: Export) -> Any:
+    """Return an ObsPy stream of counts, with verticals positive upward.
+
+    A gap splits a channel into several traces.
+    """
+    import obspy
+
+    stream = obspy.Stream()
+    for channel, seed in _described(export):
+        sign = -1 if channel.downward else 1
+        gal = export.rounded(np.nan_to_num(channel.gal), 100 / COUNTS_PER_M_S2)
+        counts = np.rint(gal * sign * COUNTS_PER_M_S2 / 100)
+        data = np.ma.array(
+            counts.clip(-(2**31), 2**31 - 1).astype(np.int32), mask=np.isnan(channel.gal)
+        )
+        stats = {
+            "network": export.network,
+            "station": seed_code(export.record.station),
+            "location": seed.location,
+            "channel": seed.code,
+            "starttime": obspy.UTCDateTime(export.record.start or NO_TIME),
+            "sampling_rate": seed.rate,
+        }
+        stream += obspy.Trace(data, stats).split()
+    return stream
+
+
+def stream_bytes(stream: Any) -> bytes:
+    out = io.BytesIO()
+    for trace in stream:
+        trace.data = np.ascontiguousarray(np.ma.getdata(trace.data))
+    stream.write(out, format="MSEED", encoding="INT32")
+    return out.getvalue()
+
+
+def write(export: Export) -> dict[str, bytes]:
+    record, sensors = export.record, dict(enumerate(export.record.sensors))
+    start = midnight_before(record.start) if record.start else NO_TIME
+    station = SeedStation(
+        *(record.station, record.station_name),
+        *(record.latitude, record.longitude, record.elevation_m),
+        start=start,
+        is_start_known=False,
+        channels=[
+            replace(seed, sensor=sensors.get(c.sensor, Sensor())) for c, seed in _described(export)
+        ],
+        description=export.comment,
+    )
+    network = SeedNetwork(export.network, start, [station])
+    return {
+        f"{export.stem}.mseed": stream_bytes(to_stream(export)),
+        f"{export.stem}.xml": inventory_bytes([network], export.agency),
+    }
