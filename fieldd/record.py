@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fieldd.common.language import Phrase
 from fieldd.finding import Finding
 
-__all__ = ["GAL_PER_G", "Channel", "Finding", "Origin", "Record", "Sensor"]
+__all__ = ["GAL_PER_G", "Channel", "Finding", "Origin", "Owner", "Record", "Sensor"]
 
 GAL_PER_G = 980.665
 """Standard gravity in gal (cm/s²). Divide an acceleration in gal by it to get g."""
@@ -81,6 +81,25 @@ class Origin:
     magnitude_type: str = ""
     agency: str = ""
     name: str = ""
+
+
+@dataclass(frozen=True)
+class Owner:
+    """Whose a record is, and on what terms it may be used. An unknown value is blank.
+
+    Attributes
+    ----------
+    name : str
+        The institution or client that owns the record.
+    licence : str
+        The licence or terms of use, such as "CC BY 4.0".
+    citation : str
+        How to cite the record. It may be a DOI, or hold one.
+    """
+
+    name: str = ""
+    licence: str = ""
+    citation: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +206,10 @@ class Record:
         The low and high corners of that filter, in Hz.
     origin : Origin or None
         The earthquake that the header names.
+    network : str
+        The code of the station's network, as the file states it.
+    owner : Owner or None
+        Whose the record is.
     """
 
     format: str
@@ -211,6 +234,8 @@ class Record:
     corrected: bool = False
     band_hz: tuple[float, float] | None = None
     origin: Origin | None = None
+    network: str = ""
+    owner: Owner | None = None
 
     @property
     def duration_s(self) -> float:

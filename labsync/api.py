@@ -68,7 +68,7 @@ hz : float or None
 
 from fieldd.finding import Finding, Unreadable
 from fieldd.formats import cut_records
-from fieldd.record import GAL_PER_G, Channel, Origin, Record, Sensor
+from fieldd.record import GAL_PER_G, Channel, Origin, Owner, Record, Sensor
 from labsync.formats import read, write
 from labsync.formats.base import Export, ReadOptions
 from labsync.processing.fourier import amplitude_spectrum, konno_ohmachi, running_mean, spectrogram
@@ -99,6 +99,7 @@ __all__ = [
     "Export",
     "Finding",
     "Origin",
+    "Owner",
     "ReadOptions",
     "Recipe",
     "Record",

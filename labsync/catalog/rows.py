@@ -66,6 +66,10 @@ class RecordColumns(Struct, frozen=True):
     station_name: str  # this and the soil are the station table's, or else the header's
     soil: str
     soil_kind: SoilKind | None
+    network: str  # these four are the tables', or else the header's
+    owner: str
+    licence: str
+    citation: str
 
 
 class RecordRow(RecordColumns, frozen=True):

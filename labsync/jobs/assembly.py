@@ -9,6 +9,7 @@ import numpy as np
 
 from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Record
+from labsync.formats.checks.stated import with_owner_of
 from labsync.formats.checks.validation import CORRUPTED
 from labsync.jobs.components import side_by_side
 from labsync.processing.joining import find_offset, splice
@@ -134,8 +135,10 @@ def offset_between(first: Record, second: Record) -> int | None:
 
 def assemble(records: Sequence[Record]) -> Record:
     """Combine the files of one record. The leading file comes first, and the others by time."""
-    if len(records) == 1:
-        return records[0]
+    return records[0] if len(records) == 1 else with_owner_of(_combined(records), records)
+
+
+def _combined(records: Sequence[Record]) -> Record:
     unique: dict[tuple[str, tuple[str, ...]], Record] = {}
     for record in records:
         unique.setdefault((samples_digest(record), _keys(record)), record)

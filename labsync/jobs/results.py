@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from fieldd import __version__
 from fieldd.finding import Finding
-from fieldd.record import Origin, RecordType, Sensor
+from fieldd.record import Origin, Owner, RecordType, Sensor
 from labsync.formats.base import ReadOptions
 from labsync.model.epochs import StationEpoch
 from labsync.model.review import Basis, Window
@@ -61,6 +61,8 @@ class Summary(Struct, frozen=True):
     origin: Origin | None
     header: dict[str, Any]
     strongest: tuple[Peak, ...] = ()  # of each channel as recorded; an older result has none
+    network: str = ""
+    owner: Owner | None = None
 
 
 class Result(Struct, frozen=True):

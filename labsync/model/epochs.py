@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from fieldd.common.text import ascii_form
-from fieldd.record import Place, Sensor
+from fieldd.record import Owner, Place, Sensor
 from labsync.model.soils import SoilKind, soil_kind
 
 _PLACES: dict[str, Place] = {
@@ -64,6 +64,9 @@ class StationFacts(Struct, frozen=True, omit_defaults=True):
     vs30: float | None = None  # m/s
     site_class: str = ""  # by the lab's own building code, so never worked out from Vs30
     zone: str = ""  # whose design spectrum it takes
+    owner: str = ""
+    licence: str = ""
+    citation: str = ""
 
 
 class StationEpoch(StationFacts, frozen=True):
@@ -91,6 +94,19 @@ class StationEpoch(StationFacts, frozen=True):
         """Return this row, with a header's name and soil where the table gives none."""
         stated = "" if self.geology else soil
         return replace(self, name=self.name or name, soil=self.soil or stated)
+
+    def owner_over(self, stated: Owner | None) -> Owner:
+        """Return a record's owner: this row's, with its header's where the table gives none.
+
+        One owner's terms never pass to another.
+        """
+        if stated is None or self.owner not in ("", stated.name):
+            stated = Owner()
+        return Owner(
+            self.owner or stated.name,
+            self.licence or stated.licence,
+            self.citation or stated.citation,
+        )
 
     def sensor(self, index: int) -> Sensor:
         return self.sensors[index] if index < len(self.sensors) else Sensor()

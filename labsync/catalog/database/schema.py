@@ -485,6 +485,10 @@ UPDATE records SET needs_link = 1;
 ALTER TABLE records ADD COLUMN station_name TEXT NOT NULL DEFAULT '';
 ALTER TABLE records ADD COLUMN soil TEXT NOT NULL DEFAULT '';
 ALTER TABLE records ADD COLUMN soil_kind TEXT;
+ALTER TABLE records ADD COLUMN network TEXT NOT NULL DEFAULT '';
+ALTER TABLE records ADD COLUMN owner TEXT NOT NULL DEFAULT '';
+ALTER TABLE records ADD COLUMN licence TEXT NOT NULL DEFAULT '';
+ALTER TABLE records ADD COLUMN citation TEXT NOT NULL DEFAULT '';
 CREATE INDEX records_by_site ON records (station, station_name, soil, soil_kind);
 CREATE INDEX records_by_shaking ON records (earthquake, ground_pga, quality, ground_mark);
 

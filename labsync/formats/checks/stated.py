@@ -106,7 +106,15 @@ def side_by_side(blocks: Sequence[ParsedFile]) -> ParsedFile:
     whole = replace(
         lead, start=start, channels=tuple(channels), findings=tuple(dict.fromkeys(findings))
     )
+    whole = with_owner_of(whole, [block.record for block in own])
     return replace(blocks[0], record=whole, stated=all_stated)
+
+
+def with_owner_of(record: Record, parts: Sequence[Record]) -> Record:
+    """Return a record with the network and the owner of the first of its parts to state each."""
+    network = next((each.network for each in (record, *parts) if each.network), "")
+    owner = next((each.owner for each in (record, *parts) if each.owner), None)
+    return replace(record, network=network, owner=owner)
 
 
 def _is_same_record(block: Record, lead: Record) -> bool:

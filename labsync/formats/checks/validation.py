@@ -5,11 +5,12 @@ numbers.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from fieldd.common.limits import MAX_CHANNELS, MAX_SAMPLES
+from fieldd.common.text import without_controls
 from fieldd.finding import MOTION, Finding, FindingKind
-from fieldd.record import Channel, Origin, Record
+from fieldd.record import Channel, Origin, Owner, Record
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks import plausibility
@@ -94,7 +95,7 @@ def validate(parsed: ParsedFile, options: ReadOptions) -> Record:
     _check_bounds(record)
     sensors = record.sensors or sensors_at(record.channels)
     record = replace(record, station=options.station or record.station, sensors=sensors)
-    record = _timed(_placed(record), parsed, options)
+    record = _timed(_placed(_credited(record)), parsed, options)
     origin = record.origin or Origin()
     where = geometry(origin, record.latitude, record.longitude)
     channels, about_size = best_scaled(replace(parsed, record=record), options, where)
@@ -124,6 +125,13 @@ def _check_bounds(record: Record) -> None:
         and 0 < sum(spans) <= MAX_SAMPLES
     ):
         raise base.out_of_bounds()
+
+
+def _credited(record: Record) -> Record:
+    """Return the record with its network and owner each on one line. A blank owner is none."""
+    texts = record.network, *astuple(record.owner or Owner())
+    network, *terms = (base.one_line(without_controls(text)) for text in texts)
+    return replace(record, network=network, owner=Owner(*terms) if any(terms) else None)
 
 
 def _placed(record: Record) -> Record:
