@@ -15,6 +15,7 @@ from fieldd.common.errors import UsageProblem, os_reason
 from fieldd.common.keys import ensure_key
 from fieldd.common.language import Phrase, tr
 from fieldd.common.settings import load_settings
+from labsync.archive import accounts
 from labsync.archive.files import keep_aside, read_or_none, walk, write_like
 from labsync.archive.layout import WATCH
 from labsync.config import CONFIG_NAME, Lab, LabConfig
@@ -77,7 +78,7 @@ def _missing(lab: Lab) -> list[str]:
 def check(lab: Lab) -> dict[str, object | None]:
     """Return the name of each key and settings file, with what is wrong with it or None."""
     keys, base_map = walk(lab.home / "keys"), lab.config.web.base_map
-    names = [HOST_KEY, CONFIG_NAME, "operators.json", WATCH]
+    names = [HOST_KEY, CONFIG_NAME, *accounts.FILES.values(), WATCH]
     names += (f"keys/{name}" for name in keys.files)
     if base_map and not Path(base_map).is_absolute() and ".." not in Path(base_map).parts:
         names.append(base_map)
@@ -143,7 +144,7 @@ def _fault(path: Path) -> object | None:
             ensure_key(path)
         elif path.name == CONFIG_NAME:
             load_settings(path, LabConfig)
-        elif path.name == "operators.json":
+        elif path.name in accounts.FILES.values():
             msgspec.json.decode(data, type=dict[str, str])
         elif path.suffix == ".pub":
             load_ssh_public_key(data)

@@ -188,25 +188,32 @@ def laptops(home: Path, as_json: bool) -> None:
 @click.command()
 @click.argument("name")
 @home_option
-@click.option("--remove", is_flag=True, help="Remove the operator instead.")
-def password(name: str, home: Path, remove: bool) -> None:
-    """Set an operator's password for the web site."""
+@click.option("--remove", is_flag=True, help="Remove the account instead.")
+@click.option(
+    "--reader",
+    is_flag=True,
+    help="Make it a reader's account, which changes nothing and sees only what is public or "
+    "granted to it.",
+)
+def password(name: str, home: Path, remove: bool, reader: bool) -> None:
+    """Set an operator's or a reader's password for the web site."""
     import sys
 
+    from labsync.archive import accounts
     from labsync.config import Lab
-    from labsync.web import operators
 
-    lab, secret = Lab.load(home), None
-    if not remove and sys.stdin.isatty():
-        secret = click.prompt(
-            tr("Password"),
-            hide_input=True,
-            confirmation_prompt=tr("Again"),
-        )
-    elif not remove:
-        secret = sys.stdin.readline().rstrip("\r\n")
-    operators.set_password(lab, name, secret)
-    say(tr("Done."))
+    lab = Lab.load(home)
+    if remove:
+        role = accounts.remove(lab, name)
+        of_reader = tr("Done. Any grants to {name} stay, for a new reader of that name.", name=name)
+    else:
+        if sys.stdin.isatty():
+            secret = click.prompt(tr("Password"), hide_input=True, confirmation_prompt=tr("Again"))
+        else:
+            secret = sys.stdin.readline().rstrip("\r\n")
+        role = accounts.set_password(lab, name, secret, "reader" if reader else None)
+        of_reader = tr("Done. {name} is a reader, and sees what is public or granted.", name=name)
+    say(of_reader if role == "reader" else tr("Done."))
 
 
 @click.command()

@@ -27,6 +27,7 @@ from fieldd.simulator.etna import Etna
 from fieldd.simulator.recorder import SimulatedRecorder
 from fieldd.simulator.smac import SmacMd
 from fieldd.simulator.wire import Wire
+from labsync.archive import accounts
 from labsync.archive.enrolment import enrolled
 from labsync.catalog import files, open_catalog, records
 from labsync.catalog.alerting import alarms, preliminary_peaks
@@ -39,7 +40,6 @@ from labsync.notation.codes import code_from_name
 from labsync.products.text.wording import figure, word
 from labsync.rules.ground import alerting_peak
 from labsync.service import serve
-from labsync.web import operators
 
 _USUAL_PORT = 8080
 _FIRST_EARTHQUAKE_S, _BETWEEN_EARTHQUAKES_S, _AGENCY_DELAY_S = 20, 420, 20
@@ -104,7 +104,7 @@ def run_demo(
         daemons = stack.enter_context(running(sites))
         say(tr("fieldd is running at each station.\n\nOpen {address}", address=address))
         if not once:
-            operators.set_password(lab, network.WHO, password := secrets.token_hex(5))
+            accounts.set_password(lab, network.WHO, password := secrets.token_hex(5))
             say(
                 tr(
                     "To edit, log in as demo with password {password}. Ctrl-C stops everything.\n",

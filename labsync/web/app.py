@@ -20,6 +20,7 @@ from fieldd.common.durable import write_durably
 from fieldd.common.errors import LOCKED, Problem, UsageProblem
 from fieldd.common.language import LANGUAGES, Phrase, catalog, choose_language, current_language, tr
 from fieldd.common.times import short_time
+from labsync.archive import accounts
 from labsync.catalog import NotFound
 from labsync.config import Lab
 from labsync.model.reliability import for_people
@@ -41,7 +42,6 @@ from labsync.web import (
     maps,
     monitoring,
     moved,
-    operators,
     pages,
     remote,
     reports,
@@ -104,7 +104,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         unreliable_in_words=wording.unreliable_in_words,
         mark_legend=wording.mark_legend,
         design_wording=design_wording,
-        has_operators=lambda: bool(operators.hashes(lab)),
+        has_accounts=lambda: bool(accounts.every(lab)),
     )
     app.before_request(_choose_language)
     app.after_request(_add_headers)

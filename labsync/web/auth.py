@@ -22,13 +22,15 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import RequestEntityTooLarge, TooManyRequests, Unauthorized
 
 from fieldd.common.language import tr
-from labsync.web import bulk, fdsn, forms, logins, operators
+from labsync.archive import accounts
+from labsync.archive.accounts import Account
+from labsync.web import bulk, fdsn, forms, logins
 from labsync.web.attempts import Attempts
-from labsync.web.context import lab
+from labsync.web.context import admit, lab
 
 blueprint = Blueprint("auth", __name__)
 
-_FOR_OPERATORS = ("entering", "review", "final_report")  # blueprints
+_FOR_OPERATORS = ("entering", "review", "final_report", "remote.text")  # blueprints or endpoints
 _OPEN_TO_ALL = ("auth.login", "auth.logout", "static", "monitoring.healthz")
 
 
@@ -39,21 +41,24 @@ def csrf_token() -> str:
 @blueprint.before_app_request
 def guard() -> ResponseReturnValue | None:
     _check_host()
-    g.operator, by_password = _who()
+    account, by_password = _who()
+    admit(account)
     if fdsn.is_ours():  # which only read, even by POST, and have a login of their own
         return None
     is_change = request.method == "POST"
-    if is_change and not operators.hashes(lab()):
+    is_open = request.endpoint in _OPEN_TO_ALL
+    if is_change and not (accounts.every(lab()) if is_open else accounts.names(lab(), "operator")):
         abort(403, tr("This site is read-only: no operator has a password."))
-    if is_change and (g.operator or request.endpoint == "auth.login"):
+    if is_change and (g.operator or (g.reader and is_open) or request.endpoint == "auth.login"):
         _admit_form(by_password)
-    is_for_operators = is_change or request.blueprint in _FOR_OPERATORS
-    if (
-        g.operator
-        or request.endpoint in _OPEN_TO_ALL
-        or not (is_for_operators or lab().config.web.login_to_read)
-    ):
+    is_for_operators = is_change or not {request.blueprint, request.endpoint}.isdisjoint(
+        _FOR_OPERATORS
+    )
+    needs_login = lab().config.web.login_to_read and not g.reader
+    if g.operator or is_open or not (is_for_operators or needs_login):
         return None
+    if g.reader:
+        abort(403, tr("This is only for operators. You are logged in as a reader."))
     if "X-CSRF-Token" in request.headers:  # from a page's script, which keeps what was typed
         abort(401, tr("Your login has ended. Log in in another tab, and then send this again."))
     if not request.path.startswith("/api/"):
@@ -135,31 +140,27 @@ def is_operators_cookie(app: Flask, header: str) -> bool:
     The server must decide whether to take a body before there is a request.
     """
     kept = app.session_interface.open_session(app, Request({"HTTP_COOKIE": header}))
-    return bool(kept and logins.operator_of(app.config["LAB"], kept))
+    account = logins.account_of(app.config["LAB"], kept or {})
+    return account is not None and account.role == "operator"
 
 
-def _who() -> tuple[str | None, bool]:
-    """Return the operator, and whether the request carried the password."""
-    if name := logins.operator_of(lab(), session):
-        return name, False
-    basic = request.authorization
-    if (
-        basic
-        and basic.type == "basic"
-        and _password_fits(basic.username or "", basic.password or "")
-    ):
-        return basic.username, True
-    return None, False
+def _who() -> tuple[Account | None, bool]:
+    """Return the account that asks, and whether the request carried its password."""
+    if account := logins.account_of(lab(), session):
+        return account, False
+    if (basic := request.authorization) and basic.type == "basic":
+        account = _opened_by(basic.username or "", basic.password or "")
+    return account, account is not None
 
 
-def _password_fits(name: str, password: str) -> bool:
+def _opened_by(name: str, password: str) -> Account | None:
     attempts: Attempts = current_app.extensions.setdefault("attempts", Attempts())
     address = None if request.remote_addr == lab().config.web.proxy_address else request.remote_addr
     if attempts.must_wait(address, name):
         abort(429, tr("Too many wrong passwords. Wait a minute."))
-    is_right = operators.is_right(lab(), name, password)
-    attempts.note(address, name, is_right)
-    return is_right
+    account = accounts.opened_by(lab(), name, password)
+    attempts.note(address, name, account is not None)
+    return account
 
 
 def local_path(target: str | None) -> str:
@@ -180,7 +181,7 @@ def login() -> ResponseReturnValue:
         return render_template("login.html", **carried)
     name, said, status = request.form.get("name", "").strip(), tr("Wrong name or password."), 200
     try:
-        if _password_fits(name, request.form.get("password", "")):
+        if _opened_by(name, request.form.get("password", "")):
             logins.end(lab(), session)
             session.clear()
             session.update(logins.begin(lab(), name))
@@ -194,7 +195,7 @@ def login() -> ResponseReturnValue:
 
 @blueprint.post("/logout")
 def logout() -> ResponseReturnValue:
-    if g.operator:
+    if g.account:
         logins.end(lab(), session)
         session.clear()
     return redirect(url_for("pages.now"), 303)

@@ -12,6 +12,7 @@ from werkzeug.datastructures import ImmutableMultiDict
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
+from labsync.archive.accounts import Account
 from labsync.catalog import open_catalog
 from labsync.catalog.queries import search
 from labsync.config import Lab
@@ -34,6 +35,13 @@ class TooMuch(UsageProblem):
 
 def lab() -> Lab:
     return cast(Lab, current_app.config["LAB"])
+
+
+def admit(account: Account | None) -> None:
+    """Say who asks. `g.operator` or `g.reader` gets the account's name, and the other None."""
+    g.account, g.operator, g.reader = account, None, None
+    if account:
+        setattr(g, account.role, account.name)
 
 
 def db() -> Database:

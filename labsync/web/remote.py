@@ -4,7 +4,6 @@ from typing import Any
 
 from flask import Blueprint, Response, abort, g, render_template
 from msgspec.structs import replace
-from werkzeug.exceptions import Unauthorized
 
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
@@ -71,8 +70,6 @@ def by_api(code: str) -> Response:
 @blueprint.get("/api/requests/<int:number>/text")
 def text(number: int) -> Response:
     """Serve the text of a reply. It is only for operators, because a log names paths and hosts."""
-    if not g.operator:
-        raise Unauthorized(tr("Log in first."))
     left = remote.request(db(), number)
     if not (left and left.reply):
         abort(404)

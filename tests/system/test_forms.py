@@ -11,9 +11,10 @@ import pytest
 from playwright.sync_api import expect
 
 from fieldd.documents import About, RemoteReply
+from labsync.archive import accounts
 from labsync.catalog.stations import remote
 from labsync.products.text.history import history
-from labsync.web import bulk, operators
+from labsync.web import bulk
 from labsync.web.server import serve_web
 from tests.labsync.catalog.inline import GAL, inline_lab
 from tests.labsync.web.desk import STATIONS
@@ -32,7 +33,7 @@ def site(tmp_path_factory):
         lab.load(STATIONS)
         for code in "AB":
             lab.ingest(synthetic_evt(station=code))
-        operators.set_password(lab.lab, "duty", PASSWORD)
+        accounts.set_password(lab.lab, "duty", PASSWORD)
         yield SimpleNamespace(
             url=f"http://127.0.0.1:{port}",
             record=lab.records()[0].sha256,

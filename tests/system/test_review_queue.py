@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
+from labsync.archive import accounts
 from labsync.intake import editing
 from labsync.products.text.history import history
-from labsync.web import operators
 from labsync.web.server import serve_web
 from tests.labsync.catalog.inline import inline_lab
 from tests.labsync.catalog.test_review import spiked
@@ -67,7 +67,7 @@ def analyst(request, chromium, tmp_path):
             lab.ingest(spiked(station, channels=(0, 2) if station == "A" else (0,)))
         lab.settle()
         lab.db.execute("UPDATE records SET ground_pga = 100 - unicode(station)")
-        operators.set_password(lab.lab, "duty", PASSWORD)
+        accounts.set_password(lab.lab, "duty", PASSWORD)
         size = {"width": 1366, "height": 768}
         context = chromium.new_context(base_url=f"http://127.0.0.1:{port}", viewport=size)
         page, trouble, loads = context.new_page(), [], []

@@ -12,7 +12,7 @@ def usage(service: str | None = None) -> Response:
         services={name: each for name, each in SERVICES.items() if service in (None, name)},
         is_detailed=service is not None,
         address_of=replies.address_of,
-        credentials=access.credentials_of(g.operator) if g.operator else None,
+        credentials=access.credentials_of(g.account) if g.account else None,
     )
     return make_response(page, {"Cache-Control": "no-store"})
 

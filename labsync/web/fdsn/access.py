@@ -19,8 +19,9 @@ from werkzeug.datastructures import Authorization
 
 from fieldd.common.language import tr
 from fieldd.common.text import ascii_form
-from labsync.web import operators
-from labsync.web.context import lab
+from labsync.archive import accounts
+from labsync.archive.accounts import Account
+from labsync.web.context import admit, lab
 
 REALM = "labsync"
 # Chosen: long enough for a slow client's second request.
@@ -34,12 +35,12 @@ class Credentials(NamedTuple):
     key: str
 
 
-def credentials_of(operator: str) -> Credentials:
-    """Return an operator's name and key, in ASCII, as Python's digest client needs."""
-    stored = operators.hashes(lab())[operator]
+def credentials_of(account: Account) -> Credentials:
+    """Return an account's name and key, in ASCII, as Python's digest client needs."""
+    stored = account.password_hash
     key = hmac.digest(current_app.config["SECRET_KEY"], f"fdsn\n{stored}".encode(), "sha256")
-    user = "".join(c for c in ascii_form(operator) if c.isalnum() or c in "._-@")
-    return Credentials(user or "operator", key[:16].hex())
+    user = "".join(c for c in ascii_form(account.name) if c.isalnum() or c in "._-@")
+    return Credentials(user or account.role, key[:16].hex())
 
 
 def challenges() -> list[str]:
@@ -53,18 +54,15 @@ def challenges() -> list[str]:
 
 
 def demand_login() -> None:
-    """Refuse a request that has no valid digest, operator's session or password."""
-    if g.operator:
+    """Refuse a request that has no valid digest, session or password."""
+    if g.account:
         return
     given = request.authorization
     if given is None or given.type != "digest":
         abort(401, tr("Log in first. Clients such as ObsPy need the FDSN key from /fdsnws/."))
-    keys = [
-        credentials.key
-        for credentials in map(credentials_of, operators.hashes(lab()))
-        if credentials.user == given.username
-    ]
-    if not (_is_for_this_request(given) and any(_fits(given, key) for key in keys)):
+    known = accounts.every(lab()).values()
+    account = next((each for each in known if _fits(given, credentials_of(each))), None)
+    if not (account and _is_for_this_request(given)):
         abort(
             403,
             tr("Wrong name or key. Log in at /fdsnws/ for your FDSN key: it is not your password."),
@@ -72,6 +70,7 @@ def demand_login() -> None:
     if not _is_fresh(given):
         g.is_nonce_stale = True
         abort(401, tr("That login has expired. Send the request again."))
+    admit(account)
 
 
 def _signer() -> TimestampSigner:
@@ -86,11 +85,11 @@ def _is_for_this_request(given: Authorization) -> bool:
     return (target.path, target.query) == (request.path, request.query_string.decode("latin-1"))
 
 
-def _fits(given: Authorization, key: str) -> bool:
+def _fits(given: Authorization, own: Credentials) -> bool:
     def md5(*parts: str | None) -> str:
         return hashlib.md5(":".join(part or "" for part in parts).encode()).hexdigest()
 
-    secret, action = md5(given.username, REALM, key), md5(request.method, given.uri)
+    secret, action = md5(own.user, REALM, own.key), md5(request.method, given.uri)
     expected = md5(secret, given.nonce, given.nc, given.cnonce, "auth", action)
     return hmac.compare_digest(expected.encode(), (given.response or "").encode())
 

@@ -18,12 +18,12 @@ from fieldd.daemon import Daemon
 from fieldd.remote import limits, remote_requests
 from fieldd.store.ledger import open_ledger
 from fieldd.store.spool import Spool
+from labsync.archive import accounts
 from labsync.archive.contents import original_path
 from labsync.archive.enrolment import enrol
 from labsync.catalog.indexing.rebuilding import open_for_writing
 from labsync.catalog.stations import remote
 from labsync.intake import requesting
-from labsync.web import operators
 from labsync.web.app import create_app
 from tests.fieldd.uplink.labs import Desk, drive_of, export
 from tests.support import codes, eventually, run_fieldd, run_labsync, synthetic_evt
@@ -311,7 +311,7 @@ def test_a_limit_is_changed_in_place_and_nothing_else_is(tmp_path, before, after
 
 def test_on_the_site_only_an_operator_asks_or_reads_a_log(desk, enrolled):
     station, duty, evil = enrolled(), ("duty", "a long password"), "<script>alert(1)</script>"
-    operators.set_password(desk.lab, *duty)
+    accounts.set_password(desk.lab, *duty)
     site, route = create_app(desk.lab).test_client(), "/api/stations/STA/requests"
     assert site.post(route, json={"action": "log"}).status_code == 401
     assert site.post(route, json={"action": "shell"}, auth=duty).status_code == 400

@@ -55,11 +55,12 @@ def test_corruption_passes_neither_way_and_the_backups_own_is_repaired(kept, kin
 
 def test_a_home_that_lost_everything_takes_nothing_from_its_backup(kept):
     (kept.path / "operators.json").write_text('{"duty": "hash"}')
+    (kept.path / "readers.json").write_text('{"client": "hash"}')
     kept("backup", kept.copy)
     before = contents(kept.copy)
     for name in ("archive/originals", "archive/edits", "archive/inventory", "keys", "products"):
         shutil.rmtree(kept.path / name)
-    for name in ("host.key", "operators.json", "labsync.toml", "catalog.db"):
+    for name in ("host.key", "operators.json", "readers.json", "labsync.toml", "catalog.db"):
         (kept.path / name).write_bytes(b"\0" * 5000)
     assert kept("backup", kept.copy, exits=1).count("so not copied") == 4
     after = contents(kept.copy)

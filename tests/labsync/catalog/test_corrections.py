@@ -6,10 +6,10 @@ import pytest
 from fieldd.common.durable import sha256_of
 from fieldd.common.errors import UsageProblem
 from fieldd.documents import CardLog, ClockCheck, TimeCorrection
+from labsync.archive import accounts
 from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.queries import search
 from labsync.intake import editing
-from labsync.web import operators
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import inline_lab
 from tests.labsync.catalog.test_any_order import FILES, QUAKES, component, part
@@ -181,7 +181,7 @@ def test_every_correction_from_the_site(lab):
     lab.load(QUAKES + "a,2021-03-04 05:06:05,4.4,-74,10,5\n")
     lab.ingest(OTHER)
     lab.settle()
-    operators.set_password(lab.lab, "duty", "a long password")
+    accounts.set_password(lab.lab, "duty", "a long password")
     client, record = create_app(lab.lab).test_client(), sha256_of(OTHER)
     assert client.post("/history", data={"number": 1, "why": "x"}).status_code == 401
     with client.session_transaction() as session:

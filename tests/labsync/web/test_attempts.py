@@ -6,15 +6,19 @@ from contextlib import closing
 
 import pytest
 
+from labsync.archive import accounts
 from labsync.config import Lab
-from labsync.web import operators
 from labsync.web.server import serve_web
 
 
 @pytest.fixture
 def site(home, stack, monkeypatch):
     home.load("code,lat,lon\nA,4.6,-74.1\n")
-    monkeypatch.setattr(operators, "is_right", lambda lab, name, password: password == "right")
+
+    def opened_by(lab, name, password):  # a real hash takes a tenth of a second
+        return accounts.Account(name, "operator", "") if password == "right" else None
+
+    monkeypatch.setattr(accounts, "opened_by", opened_by)
 
     def start(settings=""):
         (home.path / "labsync.toml").write_text(f"[web]\nlogin_to_read = true\n{settings}")

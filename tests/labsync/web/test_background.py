@@ -13,9 +13,10 @@ import time_machine
 from obspy import UTCDateTime
 from obspy.clients.fdsn import Client
 
+from labsync.archive import accounts
 from labsync.products.exporting import bundles
 from labsync.service.workers import run_when_idle
-from labsync.web import background, operators, prepared
+from labsync.web import background, prepared
 from labsync.web.fdsn import dataselect
 from labsync.web.server import serve_web
 from tests.labsync.catalog.inline import inline_lab
@@ -98,7 +99,7 @@ def test_a_browser_watches_the_progress_and_may_come_back_for_the_file(lab, gate
 
 
 def test_a_file_is_only_for_who_asked_and_is_not_used_again_after_an_edit(lab, gate):
-    operators.set_password(lab.lab, *(duty := ("duty", "a long password")))
+    accounts.set_password(lab.lab, *(duty := ("duty", "a long password")))
     with site(lab) as get:
         page = page_of(get, ZIP, auth=duty)
         gate.set()

@@ -17,10 +17,10 @@ from fieldd.common.times import now
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from labsync import formats
+from labsync.archive import accounts
 from labsync.config import Lab
 from labsync.formats.base import Export
 from labsync.notation.codes import seed_code
-from labsync.web import operators
 from labsync.web.app import create_app
 from labsync.web.fdsn import access, dataselect
 from labsync.web.server import serve_web
@@ -67,7 +67,7 @@ def network(tmp_path_factory):
     home.before_revision = now().replace(tzinfo=None).isoformat()
     home.load(QUAKES.replace("10,4.8,ML", "12,5.0,Mw"))
     home.load("code,lat,lon,start,end\nFIJI,-17,179.6,2000-01-01,2005-01-01\n")
-    operators.set_password(Lab.load(home.path), *PASSWORD)
+    accounts.set_password(Lab.load(home.path), *PASSWORD)
     return home
 
 
@@ -349,7 +349,7 @@ def test_obspy_logs_in_with_a_key_that_opens_nothing_else(network):
             Client(url).get_events()
         with pytest.raises(header.FDSNForbiddenException, match="not your password"):
             Client(url, user=user, password=PASSWORD[1]).get_events()
-        operators.set_password(lab, *PASSWORD)
+        accounts.set_password(lab, *PASSWORD)
         with pytest.raises(header.FDSNForbiddenException):
             client.get_events()
 

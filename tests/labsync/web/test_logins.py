@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from labsync.web import operators
+from labsync.archive import accounts
 from labsync.web.app import create_app
 from tests.labsync.web.desk import desk_at, errors, kept
 
@@ -37,13 +37,13 @@ def test_a_copied_cookie_works_only_until_its_login_ends(desk, ending):
     if ending == "logout":
         desk.send("/logout", "logout")
     else:
-        operators.set_password(desk.lab.lab, "duty", PASSWORD)
+        accounts.set_password(desk.lab.lab, "duty", PASSWORD)
     assert with_copy("Z") == 401
     assert len(desk.history()) == 2
 
 
 def test_a_form_comes_back_after_logging_in_again(desk):
-    operators.set_password(desk.lab.lab, "duty", PASSWORD)
+    accounts.set_password(desk.lab.lab, "duty", PASSWORD)
     page, before = desk.site.post("/stations/A", data=RENAMING), desk.history()
     assert (page.status_code, page.headers.get("WWW-Authenticate")) == (401, None)
     for password in ("a wrong one", PASSWORD):

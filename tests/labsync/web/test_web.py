@@ -5,9 +5,10 @@ from xml.etree import ElementTree
 
 import pytest
 
+from labsync.archive import accounts
 from labsync.config import Lab
 from labsync.products.exporting.exports import FORMATS
-from labsync.web import downloads, operators
+from labsync.web import downloads
 from labsync.web.app import create_app
 from tests.support import ROOT, WHEN, Home, synthetic_evt
 
@@ -38,7 +39,7 @@ def browser(home, config="", password=False):
     (home.path / "labsync.toml").write_text(config)
     (home.path / "operators.json").unlink(missing_ok=True)
     if password:
-        operators.set_password(Lab.load(home.path), *PASSWORD)
+        accounts.set_password(Lab.load(home.path), *PASSWORD)
     return create_app(Lab.load(home.path)).test_client()
 
 
@@ -180,7 +181,7 @@ def test_changes_need_a_login_and_our_own_form(full):
     assert full.by_station()["CNIÑO"]["earthquake"]
     assert client.post(path, data=change | {"csrf": token(client)}).status_code == 303
     assert not full.by_station()["CNIÑO"]["earthquake"]
-    operators.set_password(Lab.load(full.path), PASSWORD[0], "another password")
+    accounts.set_password(Lab.load(full.path), PASSWORD[0], "another password")
     assert client.post(path, data=change | {"csrf": token(client)}).status_code == 401
 
 
