@@ -11,6 +11,7 @@ from fieldd import documents
 from fieldd.finding import Finding
 from fieldd.record import RecordType
 from labsync.formats.base import ReadOptions
+from labsync.model.access import Scope
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import TabulatedModel
@@ -191,12 +192,39 @@ class Requesting(Edit, frozen=True, tag="request"):
     request: documents.RemoteRequest
 
 
+class AccessEdit(Edit, frozen=True, kw_only=True):
+    """A change in who may see records. It replaces what was said of the same scope and reader."""
+
+    scope: Scope
+    reader: str = ""  # blank for a restriction
+    other_names: tuple[str, ...] = ()  # under which that was said, such as a station's former code
+
+
+class Restricting(AccessEdit, frozen=True, kw_only=True, tag="restrict"):
+    until: datetime | None = None
+    until_reviewed: bool = False
+
+
+class Lifting(AccessEdit, frozen=True, tag="lift"):
+    pass
+
+
+class Granting(AccessEdit, frozen=True, tag="grant"):
+    pass
+
+
+class Revoking(AccessEdit, frozen=True, tag="revoke"):
+    pass
+
+
+AnyAccessEdit = Restricting | Lifting | Granting | Revoking
 RecordEdit = Attachment | Reclassification | Retiming | Refiltering | Reviewing | Move
 TableEdit = StationImport | RowWithdrawal | Renaming
 TABLE_KINDS = ("stations", "withdraw-station", "rename")
 AnyEdit = (
     RecordEdit
     | TableEdit
+    | AnyAccessEdit
     | EarthquakeImport
     | DesignImport
     | ModelImport

@@ -13,6 +13,7 @@ from labsync.archive.edit_kinds import (
     DesignImport,
     HourShift,
     Renaming,
+    Restricting,
     Retiming,
     StationImport,
     Undoing,
@@ -100,6 +101,11 @@ def _built_on(db: Database, root: HistoryEntry) -> Iterator[tuple[int, str]]:
             if shared := own.intersection(effects.records_named(edit)):
                 name = min(shared)[:10]
                 yield number, tr("it adds hours to the time that record {id} had then", id=name)
+    if isinstance(root.edit, Renaming):  # under its other code, the station would be public
+        for number, edit in _later(db, root, "restrict"):
+            assert isinstance(edit, Restricting)
+            if edit.scope.kind == "station" and edit.scope.name == root.edit.new:
+                yield number, tr("it restricts the station by its code {code}", code=root.edit.new)
 
 
 def _faults(lab: Lab, db: Database, root: HistoryEntry) -> Faults:

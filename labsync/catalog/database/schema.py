@@ -489,6 +489,9 @@ ALTER TABLE records ADD COLUMN network TEXT NOT NULL DEFAULT '';
 ALTER TABLE records ADD COLUMN owner TEXT NOT NULL DEFAULT '';
 ALTER TABLE records ADD COLUMN licence TEXT NOT NULL DEFAULT '';
 ALTER TABLE records ADD COLUMN citation TEXT NOT NULL DEFAULT '';
+CREATE INDEX records_by_network ON records (network, station);
+CREATE INDEX records_by_owner ON records (owner, station);
+CREATE INDEX records_sent_by_another ON records (sender) WHERE sender != station;
 CREATE INDEX records_by_site ON records (station, station_name, soil, soil_kind);
 CREATE INDEX records_by_shaking ON records (earthquake, ground_pga, quality, ground_mark);
 

@@ -128,6 +128,11 @@ def count(db: Database) -> int:
     return value(db, int, "SELECT count(*) FROM edits") or 0
 
 
+def last(db: Database) -> int:
+    """Return the last entry's number, even if this connection may not see that entry."""
+    return value(db, int, "SELECT max(number) FROM main.edits") or 0
+
+
 def edits_of(db: Database, record: str) -> list[RecordEdit]:
     """Return a record's edits in force, in order, with any made to a part before it was joined."""
     sql = """

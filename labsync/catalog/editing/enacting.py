@@ -8,6 +8,7 @@ from fieldd.common.database import insert, to_json
 from labsync.archive.edit_kinds import (
     MOST_EFFECTS,
     TABLE_KINDS,
+    AccessEdit,
     Acknowledgement,
     AnyEdit,
     DesignImport,
@@ -19,7 +20,7 @@ from labsync.archive.edit_kinds import (
     Undoing,
     parts_of,
 )
-from labsync.catalog import records
+from labsync.catalog import records, restrictions
 from labsync.catalog.editing import edit_log, effects, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
@@ -98,6 +99,8 @@ def _shares(edit: AnyEdit) -> Iterable[AnyEdit]:
 
 
 def _target(edit: AnyEdit) -> str | None:
+    if isinstance(edit, AccessEdit):
+        return restrictions.TARGET
     if isinstance(edit, Acknowledgement):
         return edit.alarm
     if isinstance(edit, Requesting):

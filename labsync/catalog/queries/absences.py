@@ -10,7 +10,7 @@ from sqlite_utils import Database
 
 from fieldd.record import Origin
 from labsync.archive.enrolment import enrolled
-from labsync.catalog import records
+from labsync.catalog import access, records
 from labsync.catalog.queries import details, shaking
 from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.catalog.stations import health
@@ -97,7 +97,8 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
 
     centre, reach_km = _reach(quake, recorded)
     absent = []
-    for code in existing.keys() - present:
+    # A station may have recorded it, and seem silent only to this viewer.
+    for code in existing.keys() - present - access.withheld_near(db, quake):
         epoch = as_known(db, existing[code])
         apart, why = _km(centre, epoch.latitude, epoch.longitude), reason(code)
         if apart is None or apart <= reach_km or why in _OF_THIS_EARTHQUAKE:

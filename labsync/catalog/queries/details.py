@@ -223,7 +223,7 @@ def state_digest(db: Database, record_ids: Sequence[str]) -> str:
         WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id
     """
     states = db.execute(sql, [json.dumps(record_ids)]).fetchall()
-    return sha256_of(repr((edit_log.count(db), states)).encode())
+    return sha256_of(repr((edit_log.last(db), states)).encode())
 
 
 def sensor_label(sensors: Sequence[Sensor], index: int) -> str:

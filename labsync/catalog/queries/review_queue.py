@@ -4,10 +4,9 @@ from sqlite_utils import Database
 
 from fieldd.common.database import column, value
 from labsync.catalog import earthquakes
+from labsync.catalog.access import records_by
 from labsync.catalog.queries import listed_records, search
 
-# One narrow index holds all that is read here.
-_WAITING = "records INDEXED BY records_to_review WHERE needs_review AND status = 'processed'"
 _GAL = "coalesce(ground_pga, pga)"
 
 
@@ -27,7 +26,7 @@ def page(
             GROUP BY earthquake ORDER BY top DESC, quake LIMIT coalesce(:limit + :offset, -1)
         )
         SELECT id FROM (
-            SELECT id, quake, top, {_GAL} AS gal FROM leaders CROSS JOIN {_WAITING}
+            SELECT id, quake, top, {_GAL} AS gal FROM leaders CROSS JOIN {_waiting(db)}
                 AND earthquake = quake
             UNION ALL SELECT id, NULL, {_GAL}, {_GAL} FROM {where} AND earthquake IS NULL
         ) ORDER BY top DESC, quake, gal DESC, id LIMIT coalesce(:limit, -1) OFFSET :offset
@@ -39,5 +38,10 @@ def page(
 
 def _where(db: Database, earthquake: str | None) -> tuple[str, dict[str, object]]:
     if not earthquake:
-        return _WAITING, {}
-    return f"{_WAITING} AND earthquake = :id", {"id": earthquakes.find(db, earthquake).id}
+        return _waiting(db), {}
+    return f"{_waiting(db)} AND earthquake = :id", {"id": earthquakes.find(db, earthquake).id}
+
+
+def _waiting(db: Database) -> str:
+    # One narrow index holds all that is read here.
+    return f"{records_by(db, 'records_to_review')} WHERE needs_review AND status = 'processed'"

@@ -17,6 +17,7 @@ from fieldd.common.validation import explain
 from fieldd.finding import Use
 from fieldd.record import RecordType
 from labsync.catalog import NotFound, records
+from labsync.catalog.access import records_by
 from labsync.catalog.queries.listed_records import record_row
 from labsync.catalog.queries.text_search import Geography, Matcher, check_date
 from labsync.catalog.rows import (
@@ -249,7 +250,7 @@ def unmatched(
     db: Database, source: str, conditions: list[Condition], values: dict[str, Any]
 ) -> Unmatched:
     """Find which conditions leave a search with no result."""
-    table = source.split()[0]
+    table = "earthquakes" if source.startswith("earthquakes") else "records"
     if not exists(db, f"SELECT 1 FROM {table}"):
         return Unmatched(is_catalog_empty=True)
     alone = [
@@ -263,7 +264,7 @@ def unmatched(
     return Unmatched(asked=asked, is_combination=not alone, first=first, last=last)
 
 
-def _source(query: Query) -> str:
+def _source(db: Database, query: Query) -> str:
     """Return the table to search, with the index that holds all that the query tests.
 
     To test a column that its index lacks, SQLite would read every wide row, at ten times the cost.
@@ -271,10 +272,10 @@ def _source(query: Query) -> str:
     if query.station or query.earthquake:
         return "records"
     if query.measure_bounds:
-        return "records INDEXED BY records_by_measures"
+        return records_by(db, "records_by_measures")
     tested = query.quality, query.attribute, query.site_class, query.min_vs30, query.max_vs30
     is_tested = any(test is not None for test in (*tested, query.reliable, query.soil, query.text))
-    return "records" + " INDEXED BY records_by_time" * is_tested
+    return records_by(db, "records_by_time") if is_tested else "records"
 
 
 def station_codes(db: Database) -> list[str]:
@@ -308,7 +309,7 @@ class _Search:
     def __init__(self, db: Database, query: Query) -> None:
         self.db, self.query = db, query
         self.conditions, self.values = _conditions(db, query)
-        self.matching = f"FROM {_source(query)} WHERE {where(self.conditions)}"
+        self.matching = f"FROM {_source(db, query)} WHERE {where(self.conditions)}"
 
     def count(self) -> int:
         return value(self.db, int, f"SELECT count(*) {self.matching}", self.values) or 0
@@ -341,7 +342,7 @@ def page_of_records(db: Database, query: Query) -> Page:
     total = query.offset + len(found) if is_last else search.count()
     if total:
         return Page(total, found)
-    return Page(0, [], unmatched(db, _source(query), search.conditions, search.values))
+    return Page(0, [], unmatched(db, _source(db, query), search.conditions, search.values))
 
 
 def record_named(db: Database, name: str) -> ListedRecord:

@@ -12,6 +12,7 @@ from fieldd.common.database import to_json
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import LANGUAGES, current_language, tr
 from fieldd.common.times import iso
+from labsync.catalog.access import records_by
 from labsync.catalog.stations.station_table import latest_epochs
 from labsync.model.soils import SOIL_WORDS, SoilKind
 from labsync.notation.search_terms import Term, folded, is_in_utc, spans_of
@@ -102,7 +103,7 @@ class Matcher:
         at = " OR ".join(self._at(self._sites_with(term))) or "0"
         sql = f"""
             SELECT DISTINCT coalesce(earthquake, candidate)
-            FROM records INDEXED BY records_by_time WHERE {at}
+            FROM {records_by(self.db, "records_by_time")} WHERE {at}
         """
         recorded = self._bind(to_json([key for (key,) in self.db.execute(sql, self.values) if key]))
         return f"({self.earthquakes_with(term)} OR id IN (SELECT value FROM json_each({recorded})))"
@@ -150,7 +151,7 @@ class Matcher:
             tests.append(
                 f"""+rowid IN (
                     SELECT r.rowid FROM json_each({self._bind(to_json(some))})
-                    CROSS JOIN records r INDEXED BY records_by_site
+                    CROSS JOIN {records_by(self.db, "records_by_site", "r")}
                     ON (station, station_name, soil, soil_kind) IS (
                         json_extract(value, '$[0]'), json_extract(value, '$[1]'),
                         json_extract(value, '$[2]'), json_extract(value, '$[3]')

@@ -16,11 +16,12 @@ from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
 from labsync.catalog.queries import search
 from labsync.catalog.stations.station_table import renames
+from labsync.model.access import Scope
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import AUTOMATIC
 from labsync.model.listed import Listed, time_in_id
-from labsync.products.text import import_changes
+from labsync.products.text import access_wording, import_changes
 from labsync.products.text.design_wording import subject
 from labsync.products.text.earthquake_names import earthquake_name
 from labsync.products.text.import_changes import Difference
@@ -167,6 +168,8 @@ class _Wording:
                 if root and root.number != edit.undoes:
                     said += " " + tr("(itself an undo, about entry {number})", number=root.number)
                 return f"{said}: {self._what(root)}" if root else said
+            case kinds.Restricting() | kinds.Lifting() | kinds.Granting() | kinds.Revoking():
+                return access_wording.told(edit, self._scope(edit.scope).name)
             case kinds.Requesting():
                 what = asked(edit.request)
                 return tr("Request to {code}: {what}", code=edit.request.station, what=what)
@@ -203,6 +206,8 @@ class _Wording:
                     "",
                     [own],
                 )
+            case kinds.AccessEdit():
+                yield self._scope(edit.scope)
             case kinds.Requesting():
                 yield self._station(edit.request.station)
             case kinds.Acknowledgement() if row := alarms.get(self._db, edit.alarm):
@@ -264,6 +269,9 @@ class _Wording:
         if name.startswith("review"):
             return {"accepted": tr("accepted"), "rejected": tr("rejected")}.get(text or "", "")
         return word(text) if text and name == "attribute" else text or ""
+
+    def _scope(self, scope: Scope) -> Change:
+        return Change(*access_wording.subject(self._db, scope))
 
     def _station(self, code: str) -> Change:
         now = self._retired.get(code, code)

@@ -1,0 +1,148 @@
+"""Restricting records and granting them to readers, from a form or the command line."""
+
+from datetime import datetime
+
+from sqlite_utils import Database
+
+from fieldd.common.errors import UsageProblem, concerning, refusal
+from fieldd.common.language import tr
+from fieldd.common.settings import station_code
+from fieldd.common.text import without_controls
+from fieldd.common.times import now, short_time
+from fieldd.record import Origin
+from labsync.archive.edit_kinds import Granting, Lifting, Restricting, Revoking
+from labsync.catalog import NotFound, earthquakes, files, records, restrictions
+from labsync.catalog.editing import edits
+from labsync.catalog.queries import search
+from labsync.catalog.restrictions import Rule
+from labsync.config import Lab
+from labsync.intake.editing import signed
+from labsync.model.access import Scope, ScopeKind
+from labsync.model.listed import time_in_id
+from labsync.notation.dates import moment_or_none
+from labsync.notation.search_terms import folded
+
+_REVIEWED = ("reviewed", "review", "revisado", "revisada", "revision")
+_LONGEST_NAME = 300  # characters; chosen to hold any institution's name
+
+
+@edits.planned
+def restrict(
+    lab: Lab, db: Database, kind: ScopeKind, name: str, who: str, why: str, until: str = ""
+) -> Rule:
+    """Restrict something, in place of any restriction that it has.
+
+    `until` is a date, "reviewed", or blank for no end.
+    """
+    scope, awaits_review = _scope(lab, db, kind, name), folded(until.strip()) in _REVIEWED
+    edit = Restricting(
+        **signed(who, why),
+        scope=scope,
+        other_names=_other_names(scope, restrictions.about(db, scope)),
+        until=None if awaits_review or not until.strip() else _end(until),
+        until_reviewed=awaits_review,
+    )
+    return Rule(edits.make(lab, db, edit), edit)
+
+
+@edits.planned
+def lift(lab: Lab, db: Database, kind: ScopeKind, name: str, who: str, why: str) -> Lifting:
+    if not (found := _rules_named(lab, db, kind, name, "")):
+        raise NotFound(
+            tr("{name} has no restriction of its own. See `labsync restrictions`.", name=name)
+        )
+    scope = found[-1].edit.scope
+    edit = Lifting(**signed(who, why), scope=scope, other_names=_other_names(scope, found))
+    edits.make(lab, db, edit)
+    return edit
+
+
+@edits.planned
+def grant(
+    lab: Lab, db: Database, reader: str, kind: ScopeKind, name: str, who: str, why: str
+) -> Rule:
+    """Let a reader's account see the restricted records of something."""
+    if not (reader := without_controls(reader).strip()):
+        raise refusal(reader=tr("Give the name of the reader's account."))
+    scope = _scope(lab, db, kind, name)
+    others = _other_names(scope, restrictions.about(db, scope, reader))
+    edit = Granting(**signed(who, why), scope=scope, reader=reader, other_names=others)
+    return Rule(edits.make(lab, db, edit), edit)
+
+
+@edits.planned
+def revoke(
+    lab: Lab, db: Database, reader: str, kind: ScopeKind, name: str, who: str, why: str
+) -> Revoking:
+    if not (reader and (found := _rules_named(lab, db, kind, name, reader))):
+        raise NotFound(
+            tr(
+                "{reader} has no grant of {name}. See `labsync restrictions`.",
+                reader=reader,
+                name=name,
+            )
+        )
+    scope = found[-1].edit.scope
+    others = _other_names(scope, found)
+    edit = Revoking(**signed(who, why), scope=scope, reader=reader, other_names=others)
+    edits.make(lab, db, edit)
+    return edit
+
+
+def _rules_named(lab: Lab, db: Database, kind: ScopeKind, name: str, reader: str) -> list[Rule]:
+    """Return the rules about something, even if it has left the catalog since."""
+    for rule in restrictions.stated(db):
+        scope = rule.edit.scope
+        is_start = kind == "record" and len(name) >= 4 and scope.name.startswith(name)
+        if (rule.edit.reader, scope.kind) == (reader, kind) and (scope.name == name or is_start):
+            return restrictions.about(db, scope, reader)
+    return restrictions.about(db, _scope(lab, db, kind, name), reader)
+
+
+def _other_names(scope: Scope, rules: list[Rule]) -> tuple[str, ...]:
+    return tuple(sorted({rule.edit.scope.name for rule in rules} - {scope.name}))
+
+
+def _end(text: str) -> datetime:
+    if (end := moment_or_none(text)) is None:
+        raise refusal(until=tr("Write the date as 2031-12-31, or write “reviewed”."))
+    if end <= now():
+        raise refusal(until=tr("{time} has passed. Give a later date.", time=short_time(end)))
+    return end
+
+
+def _scope(lab: Lab, db: Database, kind: ScopeKind, typed: str) -> Scope:
+    with concerning("name"):
+        if not 0 < len(name := " ".join(without_controls(typed).split())) <= _LONGEST_NAME:
+            raise UsageProblem(tr("Give the code, the owner's name or the id."))
+        if kind == "network":
+            known = (lab.config.network, *restrictions.networks(db))
+            name = next((each for each in known if folded(each) == folded(name)), name)
+            return Scope(kind, name, is_own=name == lab.config.network)
+        if kind == "station":
+            return Scope(kind, search.station_named(db, station_code(name)))
+        return _earthquake(db, name) if kind == "earthquake" else _record(db, name)
+
+
+def _earthquake(db: Database, name: str) -> Scope:
+    """Return a known earthquake or, from the time in its id, one that is yet to be listed."""
+    try:
+        quake = earthquakes.find(db, name)
+    except NotFound:
+        if (time := time_in_id(name)) is None:
+            raise
+        return Scope("earthquake", name, origin=Origin(time))
+    return Scope("earthquake", quake.id, origin=quake.origin)
+
+
+def _record(db: Database, name: str) -> Scope:
+    row = records.get(db, records.find(db, name))
+    assert row
+    return Scope(
+        "record",
+        row.id,
+        files=tuple(file.sha256 for file in files.files_of(db, row.id)),
+        station=row.station,
+        time=datetime.fromisoformat(row.time) if row.time else None,
+        duration_s=row.duration_s or 0,
+    )
