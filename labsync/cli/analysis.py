@@ -7,18 +7,16 @@ import click
 
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, say
-from labsync.cli.recipes import correct_as_asked, recipe_options
-from labsync.cli.shared import (
+from labsync.cli.options import (
     POSITIVE,
     LazyChoice,
     file_argument,
-    load_record,
     plot_option,
     read_options,
-    warn_of_defects,
-    write_files,
     write_options,
 )
+from labsync.cli.recipes import correct_as_asked, recipe_options
+from labsync.cli.record_files import load_record, warn_of_defects, write_files
 
 if TYPE_CHECKING:
     from fieldd.finding import Use

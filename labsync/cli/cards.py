@@ -8,7 +8,7 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.program import Group
 from fieldd.common.terminal import json_option
-from labsync.cli.shared import home_option
+from labsync.cli.options import home_option
 
 
 @click.group(cls=Group)

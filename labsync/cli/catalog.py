@@ -12,18 +12,16 @@ from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say, start_logging
 from fieldd.common.times import short_time
 from labsync.cli.asking import asking, yes_option
-from labsync.cli.shared import (
+from labsync.cli.opening import archiving, changing, reading
+from labsync.cli.options import (
     POSITIVE,
     UNITS,
-    archiving,
-    changing,
     date_option,
     gathered,
     home_option,
     localised,
     query_options,
     read_options,
-    reading,
     text_option,
     who_option,
 )

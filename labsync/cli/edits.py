@@ -8,7 +8,8 @@ from fieldd.common.language import tr
 from fieldd.common.terminal import cell_text, json_option, print_json, say
 from fieldd.common.times import short_time
 from labsync.cli.asking import asking, yes_option
-from labsync.cli.shared import changing, home_option, process_pending, who_option
+from labsync.cli.opening import changing, process_pending
+from labsync.cli.options import home_option, who_option
 
 _why_option = click.option("--why", required=True, help="The reason, for the history.")
 _OPTIONS_OF = {

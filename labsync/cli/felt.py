@@ -11,7 +11,8 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import EXISTING_FILE, FILE, FOLDER, say
 from fieldd.common.text import decode_text
-from labsync.cli.shared import home_option, reading
+from labsync.cli.opening import reading
+from labsync.cli.options import home_option
 
 if TYPE_CHECKING:
     from labsync.config import Lab

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from fieldd.common.terminal import FOLDER, json_option, say
-from labsync.cli.shared import FORMATS, read_options, write_files
+from labsync.cli.options import FORMATS, read_options
+from labsync.cli.record_files import write_files
 
 if TYPE_CHECKING:
     from fieldd.files.examine import Reader

@@ -16,7 +16,7 @@ from fieldd.common.terminal import (
     start_logging,
     stop_on_signal,
 )
-from labsync.cli.shared import home_option
+from labsync.cli.options import home_option
 
 if TYPE_CHECKING:
     from labsync.config import Lab

@@ -6,7 +6,8 @@ import click
 
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, say
-from labsync.cli.shared import changing, home_option, reading, who_option
+from labsync.cli.opening import changing, reading
+from labsync.cli.options import home_option, who_option
 
 
 @click.command()

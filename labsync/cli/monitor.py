@@ -9,7 +9,8 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say, stop_on_signal
 from fieldd.common.times import short_time
-from labsync.cli.shared import POSITIVE, home_option, reading, who_option
+from labsync.cli.opening import reading
+from labsync.cli.options import POSITIVE, home_option, who_option
 
 if TYPE_CHECKING:
     from labsync.catalog.queries.overview import Overview

@@ -11,16 +11,10 @@ from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.common.terminal import FILE, FOLDER, json_option, print_json, print_table, say
 from fieldd.common.times import short_time
-from labsync.cli.shared import (
-    LazyChoice,
-    gathered,
-    home_option,
-    plot_option,
-    progress,
-    query_options,
-    reading,
-    write_files,
-)
+from labsync.cli.opening import reading
+from labsync.cli.options import LazyChoice, gathered, home_option, plot_option, query_options
+from labsync.cli.progress import progress
+from labsync.cli.record_files import write_files
 
 if TYPE_CHECKING:
     from sqlite_utils import Database

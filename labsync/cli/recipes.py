@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from labsync.cli.shared import NUMBER, POSITIVE, bad_values_as_usage, gathered
+from labsync.cli.options import NUMBER, POSITIVE, bad_values_as_usage, gathered
 
 if TYPE_CHECKING:
     from fieldd.record import Record

@@ -8,7 +8,8 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
 from fieldd.common.times import short_time
-from labsync.cli.shared import home_option, reading, who_option
+from labsync.cli.opening import reading
+from labsync.cli.options import home_option, who_option
 
 ACTIONS = click.Choice(["poll", "log", "probe", "resend", "limit", "profile"], case_sensitive=False)
 

@@ -7,7 +7,8 @@ import click
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
 from fieldd.common.times import short_time
-from labsync.cli.shared import changing, home_option, process_pending, reading, who_option
+from labsync.cli.opening import changing, process_pending, reading
+from labsync.cli.options import home_option, who_option
 
 
 @click.command()

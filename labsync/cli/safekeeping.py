@@ -12,7 +12,9 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import FOLDER, say, start_logging
 from fieldd.common.times import iso, now
-from labsync.cli.shared import changing, home_option, process_pending, progress, who_option
+from labsync.cli.opening import changing, process_pending
+from labsync.cli.options import home_option, who_option
+from labsync.cli.progress import progress
 
 if TYPE_CHECKING:
     from labsync.archive.copying import CopyOutcome

@@ -7,16 +7,15 @@ import click
 
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
-from labsync.cli.shared import (
+from labsync.cli.options import (
     POSITIVE,
     bad_values_as_usage,
     file_argument,
-    load_record,
     plot_option,
     read_options,
-    write_files,
     write_options,
 )
+from labsync.cli.record_files import load_record, write_files
 
 if TYPE_CHECKING:
     from fieldd.record import Record, Samples

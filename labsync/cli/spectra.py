@@ -10,15 +10,9 @@ import click
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, say
+from labsync.cli.options import NUMBER, bad_values_as_usage, plot_option, read_options
 from labsync.cli.recipes import correct_as_asked, recipe_options
-from labsync.cli.shared import (
-    NUMBER,
-    bad_values_as_usage,
-    load_record,
-    plot_option,
-    read_options,
-    warn_of_defects,
-)
+from labsync.cli.record_files import load_record, warn_of_defects
 
 if TYPE_CHECKING:
     from fieldd.record import Record

@@ -9,14 +9,9 @@ import click
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.common.terminal import say, start_logging
-from labsync.cli.shared import (
-    changing,
-    home_option,
-    process_pending,
-    progress,
-    proven_pool,
-    query_options,
-)
+from labsync.cli.opening import changing, process_pending, proven_pool
+from labsync.cli.options import home_option, query_options
+from labsync.cli.progress import progress
 
 if TYPE_CHECKING:
     from labsync.catalog.queries.search import Query

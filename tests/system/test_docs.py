@@ -14,7 +14,7 @@ import fieldd.config
 import labsync.config
 from fieldd.common.language import catalog
 from labsync import api, formats
-from labsync.cli import shared
+from labsync.cli import options as lab_options
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.processing.steps import STEPS
 from labsync.products.exporting import flatfile
@@ -107,8 +107,8 @@ def test_the_python_api_is_the_documented_one_and_its_example_runs(tmp_path):
 
 def test_lists_that_are_kept_in_two_places_agree():
     assert (tuple(formats.WRITERS), tuple(GAL_PER_UNIT)) == (
-        shared.FORMATS.choices,
-        shared.UNITS.choices,
+        lab_options.FORMATS.choices,
+        lab_options.UNITS.choices,
     )
     assert all(f"| `{step}` |" in (DOCS / "processing.md").read_text() for step in STEPS)
 

@@ -331,5 +331,5 @@ def test_on_the_site_only_an_operator_asks_or_reads_a_log(desk, enrolled):
 
 def test_leaving_a_request_processes_no_records(desk, enrolled, etna, monkeypatch):
     enrolled(etna)
-    monkeypatch.setattr("labsync.cli.shared.process_pending", lambda *_: pytest.fail("It waited."))
+    monkeypatch.setattr("labsync.cli.opening.process_pending", lambda *_: pytest.fail("It waited."))
     assert "Request 1 waits" in desk("request", "STA", "poll")

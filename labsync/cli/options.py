@@ -1,35 +1,22 @@
-"""Options and displays that several lab commands use."""
+"""Options that several lab commands use."""
 
 import functools
 import getpass
-import sys
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from fieldd.common.errors import Problem, UsageProblem
+from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.terminal import EXISTING_FILE, FOLDER, home_option_for, say
-from fieldd.common.text import printable
-from fieldd.common.times import now
+from fieldd.common.terminal import EXISTING_FILE, FOLDER, home_option_for
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from sqlite_utils import Database
-
-    from fieldd.record import Record
     from labsync.catalog.queries.search import Query
-    from labsync.config import Lab
     from labsync.formats.base import ReadOptions
-    from labsync.processing.correction import Corrected
-    from labsync.service.pipeline import Pipeline
-    from labsync.service.workers import Pool
 
 Command = Callable[..., Any]
 
@@ -274,50 +261,6 @@ query_options = gathered(
 )
 
 
-def load_record(path: Path, options: "ReadOptions") -> "Record":
-    """Read the one record in a file, and print its warnings and errors on standard error."""
-    from fieldd.files.reading import read_file
-    from fieldd.finding import Unreadable, has_error
-    from labsync import formats
-    from labsync.formats.containers import records_in
-    from labsync.intake.beside import options_for
-
-    try:
-        [(_, data), *others] = list(records_in(read_file(path))) or [("", b"")]
-        if others:
-            raise Problem(
-                tr(
-                    "{path} holds {count} files or records. Split it with `labsync convert FILE "
-                    "--to FORMAT`.",
-                    path=path,
-                    count=len(others) + 1,
-                )
-            )
-        record = formats.read(data, options_for(data, path, options))
-    except Unreadable as error:
-        raise Problem(f"{path}: {error}") from None
-    for finding in record.findings:
-        if finding.level != "info":
-            say(f"{path}: {finding.text}", err=True)
-    if has_error(record.findings):
-        click.get_current_context().meta["failed"] = True
-    return record
-
-
-def warn_of_defects(path: Path, record: "Record", channels: "Sequence[Corrected]" = ()) -> None:
-    """Print the warnings of the quality checks, beside numbers that come with no verdict.
-
-    `channels` are the record's, if they are corrected and checked already.
-    """
-    from labsync.processing.correction import correct_record, recipe_for
-    from labsync.processing.quality import checked, findings_of
-
-    channels = channels or checked(record, correct_record(record, recipe_for(record, None)))
-    for finding in findings_of(record, channels):
-        if finding.level != "info":
-            say(f"{path}: {finding.text}", err=True)
-
-
 @contextmanager
 def bad_values_as_usage() -> Iterator[None]:
     """Turn a numerical function's ValueError, which names the valid values, into a usage error."""
@@ -325,137 +268,3 @@ def bad_values_as_usage() -> Iterator[None]:
         yield
     except ValueError as error:
         raise UsageProblem(f"{error}.") from None
-
-
-@contextmanager
-def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
-    from labsync.archive import unfinished
-    from labsync.catalog import is_behind, is_rebuilding, open_catalog
-    from labsync.config import Lab
-
-    if interrupted := unfinished.finding(lab := Lab.load(home)):
-        say(interrupted.text, err=True)
-    with open_catalog(lab) as db:
-        if is_rebuilding(db):
-            say(str(unfinished.REBUILD), err=True)
-        if is_behind(lab, db):
-            from labsync.catalog.indexing.rebuilding import catch_up_for_reader  # which is slow
-
-            catch_up_for_reader(lab, db)
-        yield lab, db
-
-
-@contextmanager
-def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
-    """Open the catalog for a change, and process what the change queued before the block ends."""
-    from labsync.catalog.indexing import queue
-    from labsync.catalog.indexing.rebuilding import open_for_writing
-    from labsync.config import Lab
-
-    lab = Lab.ensure(home) if create else Lab.load(home)
-    with open_for_writing(lab) as db:
-        queue.retry_faulted(db, unless_found="processing.set_aside")  # which can take many minutes
-        yield lab, db
-        process_pending(lab, db)
-
-
-@contextmanager
-def proven_pool(lab: "Lab", scheduler: str | None) -> Iterator["Pool"]:
-    from labsync.service.workers import open_pool, prove
-
-    with open_pool(lab.worker_count, scheduler) as pool:
-        prove(pool)
-        yield pool
-
-
-def process_pending(lab: "Lab", db: "Database", pool: "Pool | None" = None) -> int:
-    """Process the pending records, print each fault, and return how many were processed.
-
-    A fault fails the command, unless it is an old one and the command is about something else. A
-    command that is about processing passes its own `pool`.
-    """
-    from labsync.catalog.indexing import association, queue
-    from labsync.service.pipeline import Pipeline
-    from labsync.service.workers import open_pool
-
-    association.associate_changed(lab, db)
-    if not queue.pending_count(db):
-        return 0
-    began = now()
-    with nullcontext(pool) if pool else open_pool(lab.worker_count) as workers:
-        _drain(Pipeline(lab, db, workers), any_fault_fails=bool(pool))
-    return queue.processed_since(db, began)
-
-
-@contextmanager
-def archiving(lab: "Lab", db: "Database") -> Iterator[Callable[[int, int], None]]:
-    """Show progress while files are archived, and process those that are already in.
-
-    The block ends as `process_pending` does.
-    """
-    from labsync.service.pipeline import Pipeline
-    from labsync.service.workers import open_pool
-
-    can_store = True
-
-    def after_file(done: int, left: int) -> None:
-        nonlocal can_store
-        show(done, left)
-        try:
-            if can_store:
-                pipeline.batch_step(0)
-        except OSError:  # the originals come first; the drain meets it again, and reports it
-            can_store = False
-
-    with open_pool(lab.worker_count) as workers:
-        pipeline = Pipeline(lab, db, workers)
-        with progress(tr("Archiving")) as show:
-            yield after_file
-        _drain(pipeline, any_fault_fails=False)
-
-
-def _drain(pipeline: "Pipeline", any_fault_fails: bool) -> None:
-    with progress(tr("Processing records")) as show:
-        pipeline.drain(show)
-    for fault in pipeline.faults.values():
-        click.echo(printable(f"{fault.record[:12]}: {fault.finding.text}"), err=True)
-        if any_fault_fails or fault.is_new:
-            click.get_current_context().meta["failed"] = True
-
-
-@contextmanager
-def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Show progress on standard error: a bar in a terminal, or else a line every few seconds."""
-    is_live, shown_at = sys.stderr.isatty(), time.monotonic()
-
-    def show(done: int, left: int) -> None:
-        nonlocal shown_at
-        if time.monotonic() - shown_at < (0.1 if is_live else 5):
-            return
-        shown_at, count = time.monotonic(), f"{done}/{done + left}"
-        bar = ("█" * (24 * done // max(done + left, 1))).ljust(24, "░")
-        click.echo(
-            f"\r{label} {bar} {count}\x1b[K" if is_live else f"{label} {count}",
-            err=True,
-            nl=not is_live,
-        )
-
-    try:
-        yield show
-    finally:
-        if is_live:
-            click.echo("\r\x1b[K", err=True, nl=False)
-
-
-def write_files(folder: Path, files: dict[str, bytes]) -> list[Path]:
-    """Write files in a folder. If a different file has the name, the new one gets a number."""
-    from fieldd.common.durable import write_durably
-
-    written = []
-    for name, content in files.items():
-        path, count = folder / name, 1
-        while path.exists() and path.read_bytes() != content:
-            path = (folder / name).with_stem(f"{Path(name).stem}~{(count := count + 1)}")
-        write_durably(path, content)
-        written.append(path)
-    return written

@@ -1,0 +1,117 @@
+"""Opening a lab for a command, and processing the records that the command queues."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fieldd.common.language import tr
+from fieldd.common.terminal import say
+from fieldd.common.text import printable
+from fieldd.common.times import now
+from labsync.cli.progress import progress
+
+if TYPE_CHECKING:
+    from sqlite_utils import Database
+
+    from labsync.config import Lab
+    from labsync.service.pipeline import Pipeline
+    from labsync.service.workers import Pool
+
+
+@contextmanager
+def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
+    from labsync.archive import unfinished
+    from labsync.catalog import is_behind, is_rebuilding, open_catalog
+    from labsync.config import Lab
+
+    if interrupted := unfinished.finding(lab := Lab.load(home)):
+        say(interrupted.text, err=True)
+    with open_catalog(lab) as db:
+        if is_rebuilding(db):
+            say(str(unfinished.REBUILD), err=True)
+        if is_behind(lab, db):
+            from labsync.catalog.indexing.rebuilding import catch_up_for_reader  # which is slow
+
+            catch_up_for_reader(lab, db)
+        yield lab, db
+
+
+@contextmanager
+def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
+    """Open the catalog for a change, and process what the change queued before the block ends."""
+    from labsync.catalog.indexing import queue
+    from labsync.catalog.indexing.rebuilding import open_for_writing
+    from labsync.config import Lab
+
+    lab = Lab.ensure(home) if create else Lab.load(home)
+    with open_for_writing(lab) as db:
+        queue.retry_faulted(db, unless_found="processing.set_aside")  # which can take many minutes
+        yield lab, db
+        process_pending(lab, db)
+
+
+@contextmanager
+def proven_pool(lab: "Lab", scheduler: str | None) -> Iterator["Pool"]:
+    from labsync.service.workers import open_pool, prove
+
+    with open_pool(lab.worker_count, scheduler) as pool:
+        prove(pool)
+        yield pool
+
+
+def process_pending(lab: "Lab", db: "Database", pool: "Pool | None" = None) -> int:
+    """Process the pending records, print each fault, and return how many were processed.
+
+    A fault fails the command, unless it is an old one and the command is about something else. A
+    command that is about processing passes its own `pool`.
+    """
+    from labsync.catalog.indexing import association, queue
+    from labsync.service.pipeline import Pipeline
+    from labsync.service.workers import open_pool
+
+    association.associate_changed(lab, db)
+    if not queue.pending_count(db):
+        return 0
+    began = now()
+    with nullcontext(pool) if pool else open_pool(lab.worker_count) as workers:
+        _drain(Pipeline(lab, db, workers), any_fault_fails=bool(pool))
+    return queue.processed_since(db, began)
+
+
+@contextmanager
+def archiving(lab: "Lab", db: "Database") -> Iterator[Callable[[int, int], None]]:
+    """Show progress while files are archived, and process those that are already in.
+
+    The block ends as `process_pending` does.
+    """
+    from labsync.service.pipeline import Pipeline
+    from labsync.service.workers import open_pool
+
+    can_store = True
+
+    def after_file(done: int, left: int) -> None:
+        nonlocal can_store
+        show(done, left)
+        try:
+            if can_store:
+                pipeline.batch_step(0)
+        except OSError:  # the originals come first; the drain meets it again, and reports it
+            can_store = False
+
+    with open_pool(lab.worker_count) as workers:
+        pipeline = Pipeline(lab, db, workers)
+        with progress(tr("Archiving")) as show:
+            yield after_file
+        _drain(pipeline, any_fault_fails=False)
+
+
+def _drain(pipeline: "Pipeline", any_fault_fails: bool) -> None:
+    with progress(tr("Processing records")) as show:
+        pipeline.drain(show)
+    for fault in pipeline.faults.values():
+        click.echo(printable(f"{fault.record[:12]}: {fault.finding.text}"), err=True)
+        if any_fault_fails or fault.is_new:
+            click.get_current_context().meta["failed"] = True
