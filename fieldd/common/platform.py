@@ -1,5 +1,6 @@
 """All that differs between Linux, macOS and Windows. No other module of the station asks which."""
 
+import errno
 import io
 import os
 import re
@@ -30,6 +31,21 @@ _UNSYNCHRONISED_S = 16.0  # where NTP's bound on the error starts, and where it 
 _STA_NANO = 0x2000
 _FREE_RUNNING = 50e-6  # assumed of a laptop's crystal
 _WINDOWS_TICK_S = 0.016  # the step of time.time() there
+_PORT_FAULTS = {
+    errno.ENOENT: "missing",
+    errno.EACCES: "forbidden",
+    errno.EBUSY: "busy",
+    errno.EAGAIN: "busy",
+}
+# Windows' numbers: 2 and 3, not found; 5, access denied; 22, bad command; 31, the device is not
+# functioning; 433, no such device; 1167, the device is not connected.
+_WINDOWS_DEVICE_GONE = (5, 22, 433, 1167)
+_WINDOWS_OPENING_FAULTS = dict.fromkeys(_WINDOWS_DEVICE_GONE, "unplugged") | {
+    2: "missing",
+    3: "missing",
+    5: "busy",
+    31: "driver",
+}
 
 
 # Files
@@ -201,16 +217,20 @@ def read_byte(port: Any) -> bytes:
         raise
 
 
-def port_errno(error: Exception) -> int | None:
-    """Return the errno of a port's error.
+def port_fault(error: Exception) -> str | None:
+    """Return what is wrong with a port: missing, forbidden, busy, driver, unplugged or None.
 
-    On Windows pyserial keeps the cause only in its text, and "access denied" means in use.
+    On Windows pyserial keeps the cause only in its text: the step that failed, Windows' words in
+    its own language, and Windows' number. The exception's name there says little, since numbers
+    5, 22 and 31 are all a PermissionError.
     """
-    import errno
-
-    if WINDOWS and (cause := re.search("(FileNotFound|Permission)Error", str(error))):
-        return errno.ENOENT if cause[1] == "FileNotFound" else errno.EBUSY
-    return getattr(error, "errno", None)
+    if not (cause := re.search(r", None, (\d+)\)\)?$", text := str(error))):
+        return _PORT_FAULTS.get(getattr(error, "errno", None) or 0)
+    number = int(cause[1])
+    if text.startswith("could not open port"):
+        return _WINDOWS_OPENING_FAULTS.get(number)
+    is_drivers = text.startswith("Cannot configure port") and number not in _WINDOWS_DEVICE_GONE
+    return "driver" if is_drivers else "unplugged"
 
 
 # The console

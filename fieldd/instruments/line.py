@@ -1,6 +1,5 @@
 """The serial line: a port with deadlines, one kind of error, and an optional transcript."""
 
-import errno
 import re
 import socket
 import time
@@ -168,24 +167,45 @@ def _port_errors(name: str) -> Iterator[None]:
     try:
         yield
     except _FAILURES as error:
-        kind = NoPort if platform.port_errno(error) == errno.ENOENT else RecorderProblem
-        raise kind(about(name, _explain(error))) from None
+        fault = platform.port_fault(error)
+        kind = NoPort if fault == "missing" else RecorderProblem
+        raise kind(about(name, _explain(fault, error))) from None
 
 
-def _explain(error: Exception) -> Phrase:
-    number = platform.port_errno(error)
-    if number == errno.ENOENT and platform.WINDOWS:
-        return Phrase(
-            "no such port. Plug in the adapter, and find its COM number in Device Manager."
-        )
-    if number == errno.ENOENT:
-        return Phrase("no such port. Plug in the adapter, and find its name in /dev/serial/by-id.")
-    if number == errno.EACCES:
-        return Phrase("permission denied. Add this user to the dialout group, and log in again.")
-    if number in (errno.EBUSY, errno.EAGAIN):
-        return Phrase(
-            "another program has the port. Stop it (a terminal program, getty or ModemManager)."
-        )
+def _explain(fault: str | None, error: Exception) -> Phrase:
+    match fault:
+        case "missing" if platform.WINDOWS:
+            return Phrase(
+                "no such port. Plug in the adapter, and find its COM number in Device Manager."
+            )
+        case "missing":
+            return Phrase(
+                "no such port. Plug in the adapter, and find its name in /dev/serial/by-id."
+            )
+        case "forbidden":
+            return Phrase(
+                "permission denied. Add this user to the dialout group, and log in again."
+            )
+        case "busy" if platform.WINDOWS:
+            return Phrase(
+                "another program has the port. Close it (a terminal program, the recorder's own "
+                "software, or fieldd in another window)."
+            )
+        case "busy":
+            return Phrase(
+                "another program has the port. Stop it (a terminal program, getty or ModemManager)."
+            )
+        case "driver":
+            return Phrase(
+                "the adapter's driver could not set up the port. Unplug the adapter and plug it "
+                "in again. If that fails, change its driver in Device Manager, or use another "
+                "adapter."
+            )
+        case "unplugged":
+            return Phrase(
+                "the adapter was unplugged, or it stopped answering. Plug it in again, into the "
+                "same USB socket, and try again."
+            )
     return Phrase(
         "the port failed ({error}). Check its name, the adapter and the cable.",
         error=os_reason(error),
