@@ -15,6 +15,7 @@ class AttachedFile:
     name: str
     media_type: str
     data: bytes
+    url: str | None = None  # where the site has it, for a recipient that takes no files
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Message:
     subject: str
     text: str
     document: dict[str, Any]  # the same for a program, as a webhook gets it
-    attachments: tuple[AttachedFile, ...] = ()  # left out where the recipient takes no files
+    attachments: tuple[AttachedFile, ...] = ()
     key: str | None = None  # the same if it is sent again
     thread: str | None = None  # shared with its other revisions
 

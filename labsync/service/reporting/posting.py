@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from urllib.parse import quote
 
 from msgspec import UNSET
 from sqlite_utils import Database
@@ -54,7 +55,9 @@ def with_report(lab: Lab, alert: ReportAlert, message: Message) -> Message:
         return message
     report = earthquake_reports.named(lab, alert.id)
     if report and (pdf := earthquake_reports.pdf_of(lab, report)):
-        file = AttachedFile(report.pdf_name, "application/pdf", pdf)
+        site = alert.url.rpartition("/earthquakes/")[0]
+        url = f"{site}/reports/{quote(report.name)}.pdf"
+        file = AttachedFile(report.pdf_name, "application/pdf", pdf, url)
         return replace(message, attachments=(file,))
     note = tr("The PDF is missing from the lab's disk, so this goes without it.")
     return replace(message, text=f"{message.text}\n\n{note}")

@@ -140,6 +140,7 @@ def test_an_earthquake_from_its_first_peak_to_its_withdrawal(duty):
     assert site.get(first.document["url"].removeprefix(SITE)).location == f"/earthquakes/{QUAKE}"
     links = re.findall('href="(/reports/.*?)"', site.get(f"/earthquakes/{QUAKE}").text)
     assert [site.get(link).data for link in links] == pdfs([second, first])
+    assert [each.attachments[0].url for each in (second, first)] == [SITE + link for link in links]
     duty.record("C")
     assert duty.wait(60) == []
     assert pdfs(duty.wait(140)) == [b"%PDF 3 3"]

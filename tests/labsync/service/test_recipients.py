@@ -4,18 +4,23 @@ import email
 import email.policy
 import ipaddress
 import json
+import re
 import socket
 import ssl
 import threading
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import lxml.html
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+from markdown_it import MarkdownIt
 
 from fieldd.common.database import transaction
 from fieldd.common.times import now
@@ -28,8 +33,8 @@ from labsync.service.alerts import TRIAL, Alerter
 from labsync.service.recipients.mail import port_and_security
 from labsync.service.recipients.message import AttachedFile, Message, Undelivered
 
-PDF = AttachedFile("informe.pdf", "application/pdf", b"%PDF-1.4 \xff")
-MESSAGE = Message("Sismo", "CU: 31 gal <b> @everyone", {"text": "CU: 31 gal"})
+PDF = AttachedFile("informe.pdf", "application/pdf", b"%PDF-1.4 \xff", "https://lab.test/r/1.pdf")
+MESSAGE = Message("Sismo", "CU: 31 gal", {"text": "CU: 31 gal"})
 WITH_PDF = Message("Sismo", "Informe", {}, (PDF,))
 
 
@@ -157,31 +162,135 @@ def test_a_redirect_that_shows_no_delivery_is_a_failure(site, tls):
     assert plain.posted == []
 
 
-def test_each_chat_service_gets_its_own_kind_of_body(site, tls, monkeypatch):
-    from apprise.plugins import discord, slack, telegram
+DISCORD = f"https://discord.com/api/webhooks/{'1' * 18}/{'t' * 64}"
+PAGE = "https://lab.test/earthquakes/us_70-a_b"
+TYPED = (
+    "CU_1 *x* _y_: 31.5 gal <b> &amp; <at>Ana</at> [here](away) ~~z~~ `c` \\ @everyone <!here> "
+    f"@ana\n# one\n- two\n3. three\n---\n> four {{{{DATE(2020)}}}}\n\nThe page: {PAGE}."
+)
+
+
+def shown(markup):
+    """Return the lines that a reader sees in HTML, and where its links lead."""
+    root = lxml.html.fromstring(f"<div>{markup}</div>")
+    assert {each.tag for each in root.iter()} <= {"div", "p", "a", "br"}
+    return lines_of(root.text_content()), root.xpath("//a/@href")
+
+
+def lines_of(text):
+    return list(filter(None, text.replace("\N{ZERO WIDTH SPACE}", "").splitlines()))
+
+
+def commonmark(text):
+    return MarkdownIt().enable("strikethrough").render(text)
+
+
+@dataclass
+class Service:
+    address: str
+    text_of: Callable[[dict], str]
+    html_of: Callable[[str], str]
+    fits: Callable[[str, bytes], bool]  # the service's own limit, on the text or the whole post
+    takes_files: bool
+
+
+SERVICES = {
+    "Slack": Service(
+        "https://hooks.slack.com/services/T1/B1/abc",
+        lambda post: post["attachments"][0]["text"],
+        str,
+        lambda text, body: len(text) <= 40_000,
+        takes_files=False,
+    ),
+    "Teams": Service(
+        "workflows://127.0.0.1:{port}/flow/sig",
+        lambda post: post["attachments"][0]["content"]["body"][-1]["text"],
+        # Teams shows the lines of one paragraph as one.
+        lambda text: re.sub("(?<!</p>)\n", " ", commonmark(text)),
+        lambda text, body: len(body) <= 28_000,
+        takes_files=False,
+    ),
+    "Discord": Service(
+        DISCORD,
+        lambda post: post["content"],
+        commonmark,
+        lambda text, body: len(text) <= 2000,
+        takes_files=True,
+    ),
+    "Telegram": Service(
+        "tgram://123456789:abcdefg_hijklmnop/-100123",
+        lambda post: post["text"],
+        str,
+        lambda text, body: len(text) <= 4096,
+        takes_files=True,
+    ),
+}
+
+
+@pytest.fixture
+def chats(site, tls, monkeypatch):
+    """One server on loopback, in place of every chat service."""
+    from apprise.plugins import discord, slack, telegram, workflows
 
     server = site(tls)
     monkeypatch.setattr(discord.NotifyDiscord, "notify_url", server.url)
     monkeypatch.setattr(slack.NotifySlack, "webhook_url", server.url)
     monkeypatch.setattr(telegram.NotifyTelegram, "notify_url", f"{server.url}/bot")
-    hook = f"https://discord.com/api/webhooks/{'1' * 18}/{'t' * 64}"
-    for recipient, key in [
-        (only(webhook=hook), "content"),
-        (only(apprise=("https://hooks.slack.com/services/T1/B1/abc",)), "attachments"),
-        (only(apprise=("tgram://123456789:abcdefg_hijklmnop/-100123",)), "chat_id"),
-        (only(apprise=(f"workflows://127.0.0.1:{server.server_port}/flow/sig",)), "attachments"),
-    ]:
-        recipient.send(MESSAGE)
-        body = server.posted.pop()
-        assert key in json.loads(body)
-        assert b"31 gal" in body
-        assert b"@everyone" not in body
-    assert b"AdaptiveCard" in body
-    only(apprise=(hook,)).send(WITH_PDF)
-    assert PDF.data in server.posted[-1]
-    server.routes[f"/{'1' * 18}/{'t' * 64}"] = (302, "/page")
-    with pytest.raises(Undelivered, match="302"):
-        only(apprise=(hook,)).send(MESSAGE)
+    for plugin in (slack.NotifySlack, workflows.NotifyWorkflows):
+        monkeypatch.setattr(plugin, "request_rate_per_sec", 0)
+    return server
+
+
+@pytest.fixture(params=SERVICES)
+def chat(request, chats):
+    """A service, and a function that sends it a text and returns the texts that it got."""
+    service = SERVICES[request.param]
+    recipient = only(apprise=(service.address.format(port=chats.server_port),))
+
+    def send(text, *files):
+        chats.posted.clear()
+        recipient.send(Message("Sismo", text, {}, files))
+        bodies = [body for body in chats.posted if PDF.data not in body]
+        assert len(chats.posted) - len(bodies) == len(files) * service.takes_files
+        texts = [service.text_of(json.loads(body)) for body in bodies]
+        assert all(map(service.fits, texts, bodies))
+        return texts
+
+    return service, send
+
+
+def test_a_chat_shows_text_as_it_was_typed_and_calls_nobody(chat):
+    service, send = chat
+    [text] = send(TYPED)
+    lines, links = shown(service.html_of(text))
+    assert lines == lines_of(TYPED)
+    assert links == ([] if service.html_of is str else [PAGE])  # the others find addresses alone
+    assert not re.search(r"@\w|<!|<at>|{{", text)
+
+
+def test_a_report_reaches_a_chat_once_with_its_pdf_or_a_link(chat):
+    service, send = chat
+    lines = [f"VII  Estación número {n} (E{n}): 131.5 gal, 12.4 cm/s" for n in range(30)]
+    [text] = send("\n".join(lines), PDF)
+    link = [] if service.takes_files else [f"The report as a PDF: {PDF.url}"]
+    assert shown(service.html_of(text))[0] == lines + link
+
+
+def test_a_long_message_is_split_between_lines_and_loses_none(chat):
+    service, send = chat
+    lines = [f"{n} " + "ñ_" * 45 + "ñ" * 200 for n in range(150)]
+    texts = send("\n".join(lines))
+    assert len(texts) > 1
+    assert [line for text in texts for line in shown(service.html_of(text))[0]] == lines
+
+
+def test_a_chats_refusal_is_given_as_its_reason(chats):
+    only(webhook=DISCORD).send(MESSAGE)
+    assert json.loads(chats.posted.pop())["content"] == MESSAGE.text
+    chats.routes = {f"/{'1' * 18}/{'t' * 64}": (302, "/page"), "/T1/B1/abc": (404, "")}
+    for address, reason in [(DISCORD, "302"), (SERVICES["Slack"].address, "404")]:
+        with pytest.raises(Undelivered, match=reason):
+            only(apprise=(address,)).send(WITH_PDF)
 
 
 @pytest.mark.parametrize(("security", "without"), [("tls", "LOGIN"), ("starttls", "PLAIN")])
