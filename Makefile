@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-sequence trial-station wheel docs picture words lock
+.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-sequence trial-station trial-versions wheel docs picture words lock
 
 install: .venv/installed
 
@@ -66,6 +66,11 @@ trial-real: install
 
 trial-sequence: install
 	$(BIN)/python -m bench.sequence
+
+# Needs Python 3.13 as well. The environments are built in build/versions.
+trial-versions: install
+	$(PIP) uv
+	$(BIN)/python -m bench.versions $(ONLY)
 
 docs: install
 	$(BIN)/python -m tools.references

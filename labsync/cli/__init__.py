@@ -1,7 +1,6 @@
 """The `labsync` command. Each command imports what it needs when it runs, so that help is quick."""
 
 import os
-import warnings
 from importlib.util import find_spec
 
 import click
@@ -38,8 +37,6 @@ def main() -> None:
             tr("This is the station's install. For labsync, install 'fieldd-labsync[lab]'.")
         )
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the pool already has a process a core
-    # asyncssh names old key types as it loads, which is nothing that a user can act on.
-    warnings.filterwarnings("ignore", module=r"asyncssh\.")
 
 
 main.add_commands(Phrase("Set the lab up and run it"), lab.COMMANDS)
