@@ -1,5 +1,6 @@
 """The quality checks of a record's waveforms, each weighed by what it does to the numbers."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -26,6 +27,8 @@ from labsync.processing.traffic import DISTURBANCE, check_traffic
 from labsync.processing.weight import harm
 
 _FEW_COUNTS = 5  # beside horizontals so weak, the vertical may well stay within one count
+# The horizontals of 498 real records correlate by 0.61 at most, and of two faulty ones by 0.9995.
+_SAME_SIGNAL, _SAME_SIZE = 0.995, 0.15
 
 DEAD = FindingKind(
     "quality.dead",
@@ -45,6 +48,12 @@ NOT_PERPENDICULAR = FindingKind(
     "The horizontals {first} and {second} have azimuths of {one:g}° and {other:g}°, which are not "
     "at a right angle, so no RotD is given. Correct them in the station table or with "
     "--orientation.",
+)
+SAME_SIGNAL = FindingKind(
+    "quality.same_horizontals",
+    "warning",
+    "The horizontals {first} and {second} hold the same signal, so only one direction was "
+    "recorded, and RotD means little. Check the sensor and its wiring.",
 )
 
 
@@ -87,6 +96,9 @@ def _check(record: Record, sensor: list[Corrected]) -> Iterator[Corrected]:
         a, b = (item.channel for item in pair)
         skew = NOT_PERPENDICULAR(first=a.name, second=b.name, one=a.azimuth, other=b.azimuth)
         defects += [Defect(skew.at(item.index)) for item in pair]
+    elif len(pair) == 2 and _are_copies(*(traces[item] for item in pair)):
+        same = SAME_SIGNAL(first=pair[0].channel.name, second=pair[1].channel.name)
+        defects += [Defect(same.at(item.index)) for item in pair]
     for item, trace in traces.items():
         findings = list(item.motion.findings)
         for finding, without in (d for d in defects if d.finding.channels == (item.index,)):
@@ -102,6 +114,14 @@ def _check(record: Record, sensor: list[Corrected]) -> Iterator[Corrected]:
             findings.append(NARROWED(channel=item.channel.name, seconds=1 / item.lowest_hz))
         findings += check_velocity(trace, item.motion)
         yield replace(item, findings=(*findings, *shared), strongest_s=strongest_s)
+
+
+def _are_copies(first: Trace, second: Trace) -> bool:
+    """Return whether two channels have one shape and size, with either sign."""
+    if len(first.samples) != len(second.samples) or not (first.peak and second.peak):
+        return False
+    is_as_large = math.isclose(first.peak, second.peak, rel_tol=_SAME_SIZE)
+    return is_as_large and abs(np.corrcoef(first.samples, second.samples)[0, 1]) > _SAME_SIGNAL
 
 
 def _defects(sensor: Sequence[Trace], moving: Sequence[Trace]) -> Iterator[Defect]:

@@ -227,6 +227,15 @@ def test_rounding_to_coarse_counts_is_no_step():
     assert not any(code.startswith("quality.") for code in codes(found["findings"]))
 
 
+@pytest.mark.parametrize(("other", "is_named"), [(0.0, True), (0.3, False)])
+def test_a_horizontal_that_repeats_the_other_is_named(record, other, is_named):
+    first, second = (c for c in record.channels if c.component in ("L", "T"))
+    copy = replace(second, gal=other * second.gal - 0.99 * first.gal, counts=None)
+    channels = tuple(copy if c is second else c for c in record.channels)
+    analysis, _ = standard.analyse(replace(record, channels=channels), RECIPES["auto"])
+    assert ("quality.same_horizontals" in {f.code for f in analysis.findings}) == is_named
+
+
 def test_parallel_horizontals_are_not_rotated(record):
     parallel = tuple(replace(c, azimuth=c.azimuth and 0.0) for c in record.channels)
     assert "rotd/0" in standard.analyse(record, RECIPES["auto"])[1]
