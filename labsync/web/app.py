@@ -83,6 +83,8 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
             for name in ("word", "figure", "span", "ago", "clock_state", "card_state", "marked")
         },
         when=short_time,
+        magnitude_type=wording.magnitude_type,
+        agency_name=wording.agency_name,
         for_people=for_people,
         with_links=advice.with_links,
         worded=lambda keys: [(key, wording.word(key)) for key in keys],

@@ -32,6 +32,7 @@ from labsync.products.maps.scene import GREY, INK, WHITE, Hyperlink, Item, Shape
 from labsync.products.maps.subject import Subject
 from labsync.products.printing.figures import drawing
 from labsync.products.printing.paper import fitted
+from labsync.products.text.wording import magnitude_type
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +69,11 @@ def earthquake_map(
     readings, silent = shaking.readings_of(lab, db, quake, measure)
     if not shaking.has_placed_record(db, quake) and not any(each.place for each in readings):
         raise Problem(tr("No record of this earthquake has coordinates."))
-    size = f"{quake.magnitude_type or 'M'} {quake.magnitude:.1f}" if quake.magnitude else ""
+    size = (
+        f"{magnitude_type(quake.magnitude_type) or 'M'} {quake.magnitude:.1f}"
+        if quake.magnitude
+        else ""
+    )
     place = place_in_words(quake.latitude, quake.longitude)
     made_up = tr(" · SYNTHETIC") * any(each.is_synthetic for each in readings)
     title = " · ".join(filter(None, (size, place or quake.name or quake.id))) + made_up

@@ -1,6 +1,5 @@
 """The report's first page, which stands alone."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import SubFigure
@@ -32,6 +31,7 @@ from labsync.products.report.exceedances import exceeded
 from labsync.products.report.signature import Signature
 from labsync.products.report.situation import Situation
 from labsync.products.report.tables import ALWAYS_LISTED, legend_of, peak_columns, peak_row
+from labsync.products.text.wording import agency_name, magnitude_type
 
 # Sizes in points, and counts, all chosen so that the report's summary fits one page.
 _ROOM = RIGHT - LEFT
@@ -117,11 +117,9 @@ def _solution(situation: Situation) -> Iterator[str]:
     if quake.depth_km is not None:
         yield tr("Depth {km:.0f} km", km=quake.depth_km)
     if quake.magnitude is not None:
-        # Some agencies write every type in small letters, but only mb and its kin are written so.
-        kind = re.sub("^m(?![bB])", "M", quake.magnitude_type or "M")
-        yield f"{kind} {quake.magnitude:.1f}"
+        yield f"{magnitude_type(quake.magnitude_type) or 'M'} {quake.magnitude:.1f}"
     if quake.agency:
-        yield f"{tr('Source')}: {quake.agency.upper() if quake.agency.islower() else quake.agency}"
+        yield f"{tr('Source')}: {agency_name(quake.agency)}"
     if quake.name and quake.name != situation.place:
         yield quake.name
 

@@ -75,6 +75,10 @@ class Situation:
         return [each for each in self.absent if each.reason != "not_ground"]
 
     @property
+    def off_the_ground(self) -> list[Absence]:
+        return [each for each in self.absent if each.reason == "not_ground"]
+
+    @property
     def silent(self) -> list[Silent]:
         return silent_among(self.absent)
 
@@ -182,16 +186,13 @@ class Situation:
             most,
         )
         # They say nothing of the shaking, and the later pages list them.
-        yield from self.off_the_ground(min(most, 3))
-
-    def off_the_ground(self, most: int) -> Iterator[str]:
         yield from caveat(
             Phrase(
                 "This report leaves out {count} with no horizontal record at ground level, as on "
                 "a roof or in a borehole"
             ),
-            [each for each in self.absent if each.reason == "not_ground"],
-            most,
+            self.off_the_ground,
+            min(most, 3),
         )
 
     def preliminary(self, most: int) -> Iterator[str]:

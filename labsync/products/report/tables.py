@@ -13,7 +13,7 @@ from labsync.processing.intensity import level
 from labsync.products.printing.figures import ACCENT
 from labsync.products.printing.paper import GREY, Chip, Flow, PrintedColumn, Row, fitted, widened
 from labsync.products.report.causes import causes
-from labsync.products.report.situation import Situation, named, remark
+from labsync.products.report.situation import Situation, named, remark, with_code
 from labsync.products.text import design_wording
 from labsync.products.text.wording import figure, mark_legend, marked
 
@@ -76,9 +76,9 @@ def all_stations(flow: Flow, situation: Situation, records: Mapping[str, Process
         flow.table(peak_columns(peaks), peaks)
         if legend := legend_of(situation.stations):
             flow.paragraph(legend, colour=GREY)
-    if len(situation.absent) - len(situation.lacking) > 1:  # the first page always names one
-        for sentence in situation.off_the_ground(len(situation.absent)):
-            flow.paragraph(sentence)
+    if len(others := situation.off_the_ground) > 1:  # the first page always names one
+        flow.heading(tr("Stations not at ground level"), keep_with=26)
+        flow.paragraph("; ".join(map(with_code, others)) + ".")
     if situation.lacking:
         flow.heading(tr("Stations with no peak, the nearest first"))
         columns = (

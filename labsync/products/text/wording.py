@@ -1,5 +1,6 @@
 """How the site and the terminal show values, in the reader's language."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -80,6 +81,15 @@ def figure(value: float | None, digits: int = 3) -> str:
         if value
         else "0"
     )
+
+
+def magnitude_type(stated: str) -> str:
+    """Return it with a capital M, which some agencies omit. Only mb and its kin have none."""
+    return re.sub("^m(?![bB])", "M", stated)
+
+
+def agency_name(stated: str) -> str:
+    return stated.upper() if stated.islower() else stated
 
 
 def acceleration_in(unit: str, gal: float | None) -> str:
