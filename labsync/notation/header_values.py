@@ -7,12 +7,20 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from fieldd.common.text import ascii_form
 from labsync.notation import zones
-from labsync.notation.dates import CLOCK, moment_or_none, parse_clock
+from labsync.notation.dates import CLOCK, moment_or_none, order_in, parse_clock, respelled
 from labsync.notation.numbers import NUMBER, first_number, to_float
 
 _FLAGS = re.IGNORECASE | re.ASCII
 _PLACE_ZONE = re.compile(r"\b(?:America|Pacific|Atlantic|Europe|Asia|Africa|Australia)/[\w/-]+")
 _TIME_OF_A_PLACE = re.compile(r"\((hora|horario|tiempo) del? (?!inicio|origen|la primer)")
+_BARE_CLOCK = r"^(\d\d)([-. ]?)(\d\d)\2(\d\d(?:[.,]\d+)?)(?=$|\s*[A-Za-z(])"
+_ANGLE = r"[-+]?\d+(?:[.,]\d+)?(?:[°: ]+\d\d?(?:[.,]\d+)?(?:[': ]+\d\d?(?:[.,]\d+)?)?)?[°'\" ]*"
+_DECIMAL = r"[-+]?\d+[.,]\d+ ?°?"
+_PAIRS = (
+    rf"({_ANGLE}[NSEWO])[-,;/ ]*({_ANGLE}[NSEWO])",
+    rf"([NSEWO] ?{_ANGLE})[-,;/ ]*([NSEWO] ?{_ANGLE})",
+    rf"({_DECIMAL})(?:[,;/ ]+|(?=-))({_DECIMAL})",
+)
 _BEST_MAGNITUDES = ("mw", "m", "ms", "me", "mb")
 
 
@@ -38,25 +46,39 @@ def stamp(
     The zone may follow the time or stand in its label, or be the file's; with none, it is UTC.
     `day` is for a value that has no date, and `local_h` is what "local" means in this format.
     """
-    if not (clock := CLOCK.search(value)):
+    if re.search("time|hora|tiempo", label, _FLAGS):  # these could be a date under another label
+        value = re.sub(_BARE_CLOCK, r"\1:\3:\4", value) if day else value
+    if not (clock := CLOCK.search(value := respelled(value))):
         return Stamp(text=value if re.search("[1-9]", value) else "")
     written = value[: clock.end()]
     after = re.split(r"\s{2,}|\t", value[clock.end() :].strip())[0]
     try:
         if re.search(r"\d", value[: clock.start()]):
-            time = moment_or_none(written, order)
+            time = _dated(written, order_in(label), order, day)
         else:
             time = day and day + (parse_clock(written) or timedelta())
     except ValueError:
         time = None
     zone = _zone(after, label, time)
     if file_zone and (zone is None or isinstance(zone, str)):
-        zone = _file_zone(file_zone.replace("−", "-"), time)
+        # A time that is marked as local is not in UTC, even if the file's other times are.
+        zone = _file_zone(file_zone.replace("−", "-"), time) or zone
     if zone == "local" and local_h is not None:
         zone = local_h
     if isinstance(zone, str):
         return Stamp(time, zone, written.strip())
     return Stamp(time and time - timedelta(hours=zone or 0), "", written.strip())
+
+
+def _dated(
+    text: str, stated: str | None, usual: str | None, near: datetime | None
+) -> datetime | None:
+    """Read a date and time. Day and month are in the order stated, or that the `near` day shows."""
+    if near and not stated:
+        for time in (moment_or_none(text, order) for order in (usual, "dmy", "mdy", "ymd")):
+            if time and abs(time - near) < timedelta(days=2):
+                return time
+    return moment_or_none(text, stated or usual)
 
 
 def _zone(after: str, label: str, time: datetime | None) -> float | str | None:
@@ -103,7 +125,7 @@ def _hours_at(place: str, time: datetime | None) -> float | str:
 
 def on_nearest_day(start: Stamp, origin: datetime | None) -> Stamp:
     """Put the first sample on the day nearest to its earthquake, where only that has a date."""
-    if not (start.time and origin):
+    if not (start.time and origin) or re.search(r"\d", CLOCK.split(start.text)[0]):
         return start
     days = round((origin - start.time) / timedelta(days=1))
     return start._replace(time=start.time + timedelta(days=days))
@@ -123,6 +145,34 @@ def degrees(label: str, value: str) -> float | None:
     }
     size = round(sum(number / 60**place for place, number in enumerate(numbers)), 7)
     return -size if is_negative else size
+
+
+def position(label: str, value: str) -> tuple[float | None, float | None]:
+    """Read a latitude and a longitude from one value: "4.5N-74.2W" or "4.5, -74.2".
+
+    The latitude is first, unless the hemispheres or the words say otherwise.
+    """
+    marks = str.maketrans("º˚′’″”−", "°°''\"\"-", "()[]")
+    text = re.sub(r"\b(LAT|LON)[A-Z]*\.?\s*[:=]?", " ", value[:200].translate(marks).upper())
+    text = re.sub(r"(NOR|SUR|SOUTH|EAST|ESTE|WEST|OESTE)[A-Z]*", lambda word: word[0][0], text)
+    text = re.sub(r"(?<=[NS])-(?=[\d.]+ ?[EWO])", " ", " ".join(text.split()))
+    if not (pair := next(filter(None, (re.fullmatch(p, text, re.ASCII) for p in _PAIRS)), None)):
+        return None, None
+    if re.search(r"\b([ck]?m|ft|utm|x|xy)\b", label, _FLAGS):  # within a building, or on a grid
+        return None, None
+    halves = [pair[1], pair[2]]
+    sides = ["".join(re.findall("[NSEWO]", half)) for half in halves]
+    if all(sides) and (sides[0] in "NS") == (sides[1] in "NS"):
+        return None, None
+    words = re.findall("LAT|LON", value.upper()) or re.findall("LAT|LON", label.upper())
+    if sides[0] in ("E", "W", "O") or (not sides[0] and words[:1] == ["LON"]):
+        halves.reverse()
+    latitude, longitude = (re.sub("([A-Z])", r" \1 ", half) for half in halves)
+    south, west = (
+        "".join(re.findall(rf"\b(?:{names})\b", label.upper())[:1]) * (not sides[0])
+        for names in ("SUR|SOUTH|S", "OESTE|WEST|W|O")
+    )
+    return degrees(south, latitude), degrees(west, longitude)
 
 
 def magnitude(text: str) -> tuple[float | None, str]:

@@ -35,7 +35,8 @@ class Labels:
         self._plain = {label: plain(label) for label in self.values}
         self._found: dict[str, list[str]] = {}
 
-    def _matching(self, pattern: str) -> list[tuple[str, str]]:
+    def fields(self, pattern: str) -> list[tuple[str, str]]:
+        """Return each label whose plain form begins with a match of the pattern, and its value."""
         if pattern not in self._found:  # a reader asks again for each channel
             matches = re.compile(pattern).match
             self._found[pattern] = [label for label, own in self._plain.items() if matches(own)]
@@ -43,12 +44,11 @@ class Labels:
         return [(label, self.values[label]) for label in found]
 
     def all(self, pattern: str) -> list[str]:
-        """Return the values whose plain label begins with a match of the pattern."""
-        return [value for _, value in self._matching(pattern)]
+        return [value for _, value in self.fields(pattern)]
 
     def field(self, pattern: str) -> tuple[str, str]:
         """Return the first filled value, with its label, which may hold a unit or a zone."""
-        filled = (f for f in self._matching(pattern) if f[1].lower() not in ("", "none", "nan"))
+        filled = (f for f in self.fields(pattern) if f[1].lower() not in ("", "none", "nan"))
         return next(filled, ("", ""))
 
     def get(self, pattern: str) -> str:

@@ -29,10 +29,11 @@ _HOURS = {
 AMBIGUOUS = "[ce][sd]t|clt"
 # A country may have several zones, or summer time.
 LOCAL = (
-    "locale?s?|localtime|hl|lt|centro|central|oficial|legal|cdmx|mexico|colombia(?:na)?"
-    "|peru(?:ana)?|chile(?:na)?|ecuador|costa ?rica"
+    "locale?s?|locais|localtime|hl|lt|centro|central|oficial|legal|cdmx|mexico|colombia(?:na)?"
+    "|peru(?:ana)?|chile(?:na)?|ecuador|costa ?rica|brasilia"
 )
-WORDS = f"{_UTC}|{'|'.join(_HOURS)}|{AMBIGUOUS}|{LOCAL}"
+FIXED = "|".join(_HOURS)
+WORDS = f"{_UTC}|{FIXED}|{AMBIGUOUS}|{LOCAL}"
 OFFSET = r"([-+]) ?(\d\d?)(?:(?::|(?<=\d\d))([0-5]\d)|[.,](0+|50*|[27]5))?(?![.,]?\d)"
 
 _ZERO = f"{_UTC}|utm"  # Ecuador's for UTC; over a table's column it is the map's grid
@@ -61,7 +62,7 @@ def fixed_zone(text: str) -> timezone | None:
     if offset and int(offset[2]) <= 14:
         size = timedelta(hours=float(f"{offset[2]}.{offset[4] or 0}"), minutes=int(offset[3] or 0))
         return timezone(size if offset[1] == "+" else -size)
-    if name := word_in(text, "|".join(_HOURS)):
+    if name := word_in(text, FIXED):
         return timezone(timedelta(hours=_HOURS[name]))
     return UTC if word_in(text, f"{_ZERO}|z") and not has_unread_offset(text) else None
 

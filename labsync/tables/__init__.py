@@ -1,6 +1,7 @@
 """Tables as people save them: bytes in, rows out, or the bad rows named."""
 
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 
 from fieldd.common.collector import collector_paused
 from fieldd.common.errors import Problem
@@ -47,7 +48,23 @@ class Contents:
 
 @collector_paused()
 def read_file(data: bytes, hints: Hints = Hints()) -> Contents:  # noqa: B008 (it is frozen)
-    """Read a CSV, xlsx, HTML, GeoJSON, StationXML or QuakeML file. Raises Problem."""
+    """Read a CSV, xlsx, HTML, GeoJSON, StationXML or QuakeML file. Raises Problem.
+
+    A hint without which the file is read the same is named, with what else was left unused.
+    """
+    found, needless = _read(data, hints), []
+    for name in (each.name for each in fields(hints) if getattr(hints, each.name) is not None):
+        with suppress(Problem):
+            without = _read(data, fewer := replace(hints, **{name: None}))
+            if (without.rows, without.left.names) == (found.rows, found.left.names):
+                hints = fewer
+                needless.append(name)
+    for name in needless:
+        found.left.add(unused.OPTIONS, f"--{name.replace('_', '-')}")
+    return found
+
+
+def _read(data: bytes, hints: Hints) -> Contents:
     found = Contents()
     if stationxml.sniff(data):
         found.stations = stations.from_stationxml(data)

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
@@ -16,6 +15,7 @@ from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.common.limits import MIB
 from fieldd.common.text import decode_text
+from labsync.tables.workbook import read_sheets
 
 MAX_ROWS = 500_000  # the whole of Mexico's list fits
 MAX_TABLE_BYTES = 64 * MIB  # chosen, to limit memory
@@ -84,22 +84,21 @@ def _text(value: object) -> str:
 
 
 def _workbook(data: bytes) -> list[Sheet]:
-    import openpyxl
-
     try:
         unpacked = sum(info.file_size for info in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > 4 * MAX_TABLE_BYTES:
             raise _too_large()
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:  # web exports misstate their size, and would be cut
-                sheet.reset_dimensions()
-            return [Sheet(sheet.title, _bounded(sheet.values)) for sheet in book.worksheets]
+        return [Sheet(*sheet) for sheet in read_sheets(data, _bounded).items()]
     except Problem:
         raise
     except Exception as error:  # a damaged workbook can fail in any layer: zip, XML or openpyxl
-        remedy = tr("Open it in a spreadsheet and save it again.")
-        raise Problem(f"xlsx: {error}. {remedy}") from None
+        raise Problem(
+            tr(
+                "This xlsx file is damaged ({reason}). Download it again, or open it in a "
+                "spreadsheet and save it again.",
+                reason=str(error.__cause__ or error)[:200],
+            )
+        ) from None
 
 
 def _features(text: str) -> list[list[object]]:

@@ -66,6 +66,12 @@ class Table:
         return (cells[column.at] for _, cells in self.rows if any(cells[column.at :][:1]))
 
     @cached_property
+    def prose(self) -> str:
+        """The titles and notes, a line for each. A comma in a sentence has parted it into cells."""
+        rows = (cells for _, cells in self.notes if cells != self.headings)
+        return "\n".join(", ".join(filter(None, cells)) for cells in rows)
+
+    @cached_property
     def decimal_mark(self) -> str:
         marks = Counter(
             m for _, cells in self.rows for m in self.cell(cells, "latitude") if m in ".,"

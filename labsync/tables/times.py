@@ -6,14 +6,15 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 
 from fieldd.common.language import tr
-from labsync.notation.dates import CLOCK, AmbiguousDate, parse_clock, parse_date
+from labsync.notation.dates import CLOCK, AmbiguousDate, order_in, parse_clock, parse_date
 from labsync.notation.labels import plain
 from labsync.notation.numbers import to_float
+from labsync.notation.zone_notes import zone_in_heading, zone_in_notes
 from labsync.notation.zones import Zone, zone_in
 from labsync.tables import unused
 from labsync.tables.headings import Column
 from labsync.tables.line import NeedsOption, Reader, TableRow
-from labsync.tables.zones import likely_zone, zone_in_prose
+from labsync.tables.zones import likely_zone
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _DAY = timedelta(days=1)
@@ -21,12 +22,12 @@ _ISO = re.compile(r"([12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?)(Z?)", 
 
 
 def date_order(reader: Reader, columns: list[Column]) -> str | None:
-    """Return the order in a heading such as "Fecha D/M/A", or in dates that read only one way."""
+    """Return the order in a heading such as "Fecha D/M/A" or a note, or else in the dates."""
     if reader.hints.date_order:
         return reader.hints.date_order
-    for column in columns:
-        if said := re.search(r"\b([dm])[dm]?\W([dm])[dm]?\W[ay]", column.heading.lower()):
-            return f"{said[1]}{said[2]}y"
+    for text in (*(column.heading for column in columns), reader.table.prose):
+        if said := order_in(text):
+            return said
     orders = set()
     for value in (value for column in columns for value in reader.table.values(column)):
         if short := re.match(r"(\d\d?)[-/.](\d\d?)[-/.]\d", value, re.ASCII):
@@ -65,24 +66,20 @@ class OriginTimes:
         own = self._clock if self._clock in (*timed, *dated) else None
         self._date = own or next(iter(sorted(dates, key=_rank)), self._clock)
         self._order = date_order(reader, [self._date] if self._date else [])
-        self._zone = zone_in(self._clock.heading) if self._clock else None
-        self._date_zone = zone_in(self._date.heading) if self._date else None
+        self._zone = zone_in_heading(self._clock.heading) if self._clock else None
+        self._date_zone = zone_in_heading(self._date.heading) if self._date else None
         # With one date and two clocks, the date may be the other clock's.
         is_shared = len(dates) == 1 and not own and not isinstance(self._date_zone, tzinfo)
         others = [c for c in clocks if is_shared and _rank(c) > _rank(self._clock or c)]
         self._local_clock = others[0] if others else None
-        self._default = self._date_zone or self._said_around()
+        noted = self._date_zone or zone_in_notes(table.prose) or ("local" if self._is_ssn else None)
+        self._is_unclear = noted == "unclear" and not self._zone
+        self._default: Zone = "local" if noted == "unclear" else noted
         self._digits = self._clock_digits() if self._clock else None
 
     def _holds(self, column: Column, pattern: str) -> bool:
         values = (re.sub("T00:00:00$", "", value) for value in self._reader.table.values(column))
         return any(re.search(pattern, value) for value in values)
-
-    def _said_around(self) -> Zone:
-        table = self._reader.table
-        if said := zone_in_prose(" ".join(cell for _, cells in table.notes for cell in cells)):
-            return said
-        return "local" if self._is_ssn else None
 
     @property
     def _is_ssn(self) -> bool:
@@ -98,7 +95,14 @@ class OriginTimes:
                 if latitude is not None and longitude is not None:
                     epicentres.append((latitude, longitude))
         heading = "Mexico" if self._is_ssn else self._clock.heading if self._clock else ""
-        if zone := likely_zone(heading, epicentres):
+        zone = likely_zone(heading, epicentres)
+        if self._is_unclear:
+            return tr(
+                "the notes do not say whether this is universal or local time. Give --zone UTC if "
+                "it is universal, or --zone {zone} if it is local",
+                zone=zone or "Area/City",
+            )
+        if zone:
             return tr("this is local time. Give its zone, probably --zone {zone}", zone=zone)
         return tr("this is local time. Give its zone with --zone, as Area/City or as UTC±hours")
 
@@ -199,7 +203,7 @@ class OriginTimes:
 
 
 def _rank(column: Column) -> int:
-    zone = zone_in(column.heading)
+    zone = zone_in_heading(column.heading)
     return 0 if zone == UTC else 1 if isinstance(zone, tzinfo) else 3 if zone else 2
 
 

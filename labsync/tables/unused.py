@@ -8,6 +8,7 @@ from fieldd.common.language import Phrase
 _MOST_NAMED = 30  # chosen, to keep a message readable
 
 COLUMNS = Phrase("Columns not used")
+OPTIONS = Phrase("Options that have no effect on this file")
 SHEETS = Phrase("Sheets with no table of stations or earthquakes")
 NOTES = Phrase("Rows taken for titles, notes or comments")
 REPEATS = Phrase("Rows that repeat an earlier one")

@@ -1,13 +1,13 @@
-"""A table's time zone where no heading gives it: in a title, as an option, or as a suggestion."""
+"""A table's time zone where the table does not give it: as an option, or as a suggestion."""
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from labsync.notation.zones import AMBIGUOUS, LOCAL, OFFSET, Zone, lowered, zone_in
+from labsync.notation.zones import lowered, zone_in
 
 # Each zone's country, and bounds (south, north, west, east) within which it has no rival.
 _COUNTRIES = {
@@ -19,16 +19,6 @@ _COUNTRIES = {
     "America/Santiago": ("chile", -43, -18.5, -76, -69.8),
 }
 USUAL = tuple(_COUNTRIES)
-
-
-def zone_in_prose(text: str) -> Zone:
-    """Return the zone that a title or a footer gives. A country's name alone gives none."""
-    words = lowered(text)
-    if offset := re.search(rf"\b(utc|gmt) ?{OFFSET}", words):
-        return zone_in(offset[0])
-    times = "(horas?|horarios?|tiempos?|fechas?|times?)"
-    is_local = re.search(rf"\b{times} (del? )?({AMBIGUOUS}|{LOCAL})\b|\blocal times?\b", words)
-    return "local" if is_local else UTC if re.search(r"\b(utc|gmt)\b", words) else None
 
 
 def likely_zone(heading: str, epicentres: Sequence[tuple[float, float]]) -> str | None:

@@ -102,11 +102,8 @@ DIALECTS = (
         "esm",
         signs=("eventdateyyyymmdd", "samplingintervals", "ndata"),
         rewordings=(
-            (r"^EVENT_TIME_HHMMSS:[ \t]*(\d\d)(\d\d)(\d\d)", r"Origin time: \1:\2:\3"),
-            (
-                r"^DATE_TIME_FIRST_SAMPLE_Y\w+:[ \t]*(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)([\d.]+)",
-                r"Start: \1-\2-\3 \4:\5:\6",
-            ),
+            (r"^EVENT_TIME_HHMMSS", "Origin time"),
+            (r"^DATE_TIME_FIRST_SAMPLE_Y\w+", "Start"),
             (r"^(LOCATION:[ \t]*(\w\w)\b[\s\S]*?^STREAM:[ \t]*)", r"\1\2."),
             (r"^MAGNITUDE_([WL]):[ \t]*(?=\d)", r"Magnitude: M\1="),
             (r"^MAGNITUDE_(\w_REFERENCE)", r"M\1"),

@@ -1,9 +1,10 @@
 """Rows of numbers under a header of any length, parted by spaces or a delimiter."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -17,6 +18,9 @@ LONGEST_HEADER = 2000  # lines, chosen to limit the search
 
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null")
 _PADDING = " \t,;"
+_TOUCHING = re.compile(r"[\d.][-+]|\.[\dEeDd+-]*\.", re.ASCII)
+_AT_SIGN = re.compile(r"(?<=[\d.])(?=[-+])", re.ASCII)
+_NARROWEST_FIELD = 5  # chosen: the parts of a date are narrower
 
 INTERRUPTED = FindingKind(
     "columns.interrupted",
@@ -29,7 +33,7 @@ INTERRUPTED = FindingKind(
 def split(line: str, separator: str) -> list[str]:
     """Return the cells, without the blank ones at the end."""
     if separator == " ":
-        return line.split()
+        return (_TOUCHING.search(line) and _parted(line)) or line.split()
     if '"' in line:
         cells = next(csv.reader([line[:10_000].replace("\0", "")], delimiter=separator), [])
     else:
@@ -37,6 +41,24 @@ def split(line: str, separator: str) -> list[str]:
     while cells and not cells[-1].strip():
         cells.pop()
     return [cell.strip() for cell in cells]
+
+
+def _parted(line: str) -> list[str] | None:
+    """Return the numbers of a line in which some fill their fields and touch, or else None."""
+    line = line.rstrip()
+    words = [_AT_SIGN.split(word) for word in re.findall(r"\s*\S+", line)]
+    cells = [cell for word in words for cell in word]
+    points = [point.start() for point in re.finditer(r"\.", line)]
+    widths = {after - before for before, after in pairwise(points)}
+    if len(points) > len(cells) and len(widths) == 1:  # they touch with no sign between them
+        width = widths.pop()
+        cells = [line[max(end - width, 0) : end] for end in range(len(line), 0, -width)][::-1]
+        are_fields = width >= _NARROWEST_FIELD and len(cells) == len(points)
+    else:  # 2021-03-04 is a date, and 1.5-100 has an exponent
+        have_points = all(re.search("[.,]", cell) for word in words for cell in word[1:])
+        are_fields = have_points or math.gcd(*accumulate(map(len, cells))) >= _NARROWEST_FIELD
+    cells = [cell.strip() for cell in cells]
+    return cells if are_fields and _is_numeric(cells) else None
 
 
 def find_numbers(lines: Sequence[str]) -> tuple[int, str] | None:

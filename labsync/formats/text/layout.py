@@ -22,6 +22,7 @@ _SECONDS_PER = {
     **dict.fromkeys(("us", "µs", "μs"), 1e-6),
     "min": 60.0,
 }
+_FEW_ROWS = 20  # chosen: motion may rise all through so few
 _COUNTS = ("counts", "cuentas")
 _NOT_ACCELERATION = re.compile(r"[cmn]?m(/(s|sec|seg))?", re.IGNORECASE)
 _OTHER_QUANTITY = re.compile(
@@ -40,8 +41,8 @@ ASK_LAYOUT = FindingKind(
 TIME_GOES_BACK = FindingKind(
     "columns.time_order",
     "error",
-    "The first column is time, but it repeats or goes back at row {row} of the numbers. If the "
-    "rows above are not samples, give --skip; if the times are only rounded, give --interval.",
+    "The column of time repeats or goes back at row {row} of the numbers. If the rows "
+    "above are not samples, give --skip; if the times are only rounded, give --interval.",
 )
 
 
@@ -59,6 +60,24 @@ class Heading(NamedTuple):
     @property
     def is_counts(self) -> bool:
         return self.unit.lower() in _COUNTS
+
+    @property
+    def seconds(self) -> float | None:
+        """Return the seconds in the column's unit, if that is one of time."""
+        return _SECONDS_PER.get((self.unit or self.name).lower())
+
+    @property
+    def is_time(self) -> bool:
+        """Return whether the title says so. In "EW (S)", S is a sensor."""
+        if self.unit:
+            return bool(self.seconds) and (not self.direction or plain(self.name)[:1] == "t")
+        return bool(re.match(r"time|tiempo|tempo|se(c|conds|g|gundos)$", plain(self.name)))
+
+    @property
+    def is_channel(self) -> bool:
+        """Return whether the title says so. N may be a number, T time, and V velocity."""
+        is_directed = self.direction and plain(self.name) not in ("n", "no", "t", "v", "d", "u")
+        return bool(gal_per(self.unit) or self.is_counts or (is_directed and not self.is_time))
 
     @property
     def is_other_motion(self) -> bool:
@@ -118,33 +137,54 @@ def without_other_quantities(table: NumberTable, findings: list[Finding]) -> Num
     return _without(table, others, findings)
 
 
-def without_time(table: NumberTable) -> NumberTable:
-    """Take the leading columns that only rise: a counter, time, or both."""
-    rising = [_rises(column) for column in table.values.T]
-    if not rising[0] and sum(rising) == 1 and len(table.values) > 20:  # time need not come first
-        table = table.keeping(sorted(range(len(rising)), key=lambda at: not rising[at]))
-    while (width := table.values.shape[1]) > 1 and _rises(first := table.values[:, 0]):
-        rest = table.keeping(range(1, width))
-        if width % 2 == 0 and width > 2 and all(map(_rises, table.values[:, 2::2].T)):
-            if np.array_equal(first, table.values[:, 2], equal_nan=True):  # a time a channel
-                rest = table.keeping(range(1, width, 2))
-            else:  # several pairs of time and value on a line
-                table = NumberTable(table.values.reshape(-1, 2), table.headings[:2])
-                continue
-        title = table.headings[0]
-        seconds = _SECONDS_PER.get((title.unit or title.name).lower())
-        if seconds is None and np.median(np.diff(first[np.isfinite(first)])) < 1:
-            seconds = 1.0  # whole steps may be sample numbers or milliseconds
-        table = rest if table.seconds_per_mark else replace(
-            rest, marks=first, seconds_per_mark=seconds
-        )  # fmt: skip
-    if table.marks is None and re.match("time|tiempo", plain(table.headings[0].name)):
-        steps = np.diff(table.values[:, 0])
+def without_time(table: NumberTable, findings: list[Finding]) -> NumberTable:
+    """Take out the columns of time and the counters.
+
+    A title says which is the time. With none, they are the leading columns that only rise.
+    """
+    width, headings = table.values.shape[1], table.headings
+    rising = [not h.is_channel and rises(c) for h, c in zip(headings, table.values.T, strict=True)]
+    titled = [at for at, title in enumerate(headings) if title.is_time]
+    if width % 2 == 0 and width > 2 and all(rising[::2]) and not any(rising[1::2]):
+        if np.array_equal(table.values[:, 0], table.values[:, 2], equal_nan=True):
+            return without_time(table.keeping([0, *range(1, width, 2)]), findings)  # one a channel
+        if len(titled) != 1:  # several pairs of time and value on a line
+            return without_time(NumberTable(table.values.reshape(-1, 2), headings[:2]), findings)
+    is_long = len(table.values) > _FEW_ROWS
+    if titled:
+        marks = [at for at in range(width) if at in titled or (rising[at] and is_long)]
+    elif not rising[0] and sum(rising) == 1 and is_long:  # time need not come first
+        marks = [rising.index(True)]
+    else:
+        marks = list(range([*rising[:-1], False].index(False)))
+    if not marks:
+        return table
+    seconds = {at: _seconds_per_mark(table.values[:, at], headings[at]) for at in marks}
+
+    def merit(at: int) -> tuple[bool, ...]:
+        repeats = (np.diff(table.values[:, at]) == 0).any()
+        return rising[at], not repeats, bool(headings[at].seconds), bool(seconds[at])
+
+    best = max(titled or marks, key=merit)
+    if not rising[best]:
+        steps = np.diff(table.values[:, best])
         raise Unreadable(TIME_GOES_BACK(row=int(np.argmin(np.r_[steps > 0, False])) + 2))
-    return table
+    others = [at for at in marks if at != best]
+    if names := [headings[at].name for at in others if headings[at].name]:
+        findings.append(base.LEFT_OUT(channels=", ".join(names)))
+    if len(marks) == width:
+        raise Unreadable(base.NOT_ACCELERATION(what=" ".join(headings[best]).strip()))
+    rest = table.keeping([at for at in range(width) if at not in marks])
+    return replace(rest, marks=table.values[:, best], seconds_per_mark=seconds[best])
 
 
-def _rises(column: Samples) -> bool:
+def _seconds_per_mark(column: Samples, title: Heading) -> float | None:
+    """Return the seconds in a column's unit. Whole steps may be sample numbers or milliseconds."""
+    steps = np.diff(column[np.isfinite(column)])
+    return title.seconds or (1.0 if len(steps) and np.median(steps) < 1 else None)
+
+
+def rises(column: Samples) -> bool:
     steps = np.diff(column[np.isfinite(column)])
     if len(steps) < 2:
         return False
@@ -190,10 +230,15 @@ def on_time_base(table: NumberTable, has_interval: bool) -> NumberTable:
     return replace(table, values=even, interval=1 / next(fitting, 1 / (step * seconds)))
 
 
-def in_channels(table: NumberTable, asked: int | None, hinted: int | None) -> NumberTable:
-    """Deal the numbers of each line to their channels. `hinted` only settles a doubt."""
+def in_channels(
+    table: NumberTable, asked: int | None, stated: int | None, hinted: int | None
+) -> NumberTable:
+    """Deal the numbers of each line to their channels.
+
+    What is `asked` outranks the titles, and those what is `stated`. `hinted` only settles a doubt.
+    """
     width = table.values.shape[1]
-    count = asked or _channel_count(table) or hinted
+    count = asked or _channel_count(table, stated) or hinted
     if count is None:
         raise Unreadable(ASK_LAYOUT(count=width))
     if count == width:
@@ -205,14 +250,18 @@ def in_channels(table: NumberTable, asked: int | None, hinted: int | None) -> Nu
     return NumberTable(flat.reshape(-1, count), [Heading()] * count, interval=interval)
 
 
-def _channel_count(table: NumberTable) -> int | None:
-    """Guess how many channels a line holds.
+def _channel_count(table: NumberTable, stated: int | None) -> int | None:
+    """Return how many channels a line holds: by the titles, as `stated`, or else by a guess.
 
     Ground motion changes least from one sample to the next.
     """
     width: int = table.values.shape[1]
-    if width == 1 or all(title.direction or title.unit for title in table.headings):
+    names = [plain(title.name) for title in table.headings]
+    are_named = len(set(names)) == width and all(map(_CHANNEL_NAME.match, names))
+    if width == 1 or are_named or all(title.direction or title.unit for title in table.headings):
         return width
+    if stated:
+        return stated
     rows = table.values[np.isfinite(table.values).all(axis=1)]
     if len(rows) >= 8 and (largest := np.abs(rows).max()):
         rows = rows / largest
@@ -237,7 +286,7 @@ def only_acceleration(table: NumberTable, interval: float, findings: list[Findin
         for at, title in enumerate(table.headings)
         if title.is_other_motion
         or title.is_unlike(table.headings)
-        or (at and not title.unit and _is_integral(columns[at], columns[at - 1], interval))
+        or (at and not title.is_channel and _is_integral(columns[at], columns[at - 1], interval))
     ]
     return _without(table, others, findings)
 

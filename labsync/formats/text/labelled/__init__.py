@@ -17,18 +17,20 @@ from labsync.formats.text import layout
 from labsync.formats.text.fill import without_fill
 from labsync.formats.text.labelled.body import head_and_table, oriented_count
 from labsync.formats.text.labelled.header import (
+    CHANNELS,
     COUNT,
     DURATION,
     STATION,
-    UNIT,
     Dialect,
     earthquake_of,
     interval_of,
-    station_degrees,
+    other_time,
+    station_position,
     times_of,
 )
 from labsync.formats.text.labelled.scale import (
     UNAPPLIED_SCALE,
+    headed_unit,
     overruled_units,
     stated_scale,
     unit_flag,
@@ -49,6 +51,12 @@ GAPS = FindingKind(
     "warning",
     "{count} sample(s) are blank or missing, the first at {time:.2f} s. They are left as gaps.",
 )
+OTHER_TIME = FindingKind(
+    "time.not_first_sample",
+    "info",
+    "The header says {text!r}, but not that this is the first sample's time. If it is, give it in "
+    "UTC with --start.",
+)
 
 
 def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
@@ -67,9 +75,9 @@ def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
     table = layout.only_acceleration(table, interval, findings)
     if table.values.shape[1] == 1 and (component := head.get("component|stream")):
         table = replace(table, headings=[Heading(component, table.headings[0].unit)])
-    is_velocity = re.fullmatch(r"[cm]?m/s(e[cg])?", head.get(UNIT).lower())
+    is_velocity = re.fullmatch(r"[cm]?m/s(e[cg])?", (headed := headed_unit(head)).lower())
     if is_velocity and not is_network and not any(title.unit for title in table.headings):
-        raise Unreadable(base.NOT_ACCELERATION(what=head.get(UNIT)))
+        raise Unreadable(base.NOT_ACCELERATION(what=headed))
     units = units_of(table, head, options, is_network)
     if not all(units):
         raise Unreadable(base.NEEDS(flags=unit_flag(table, head)))
@@ -79,7 +87,7 @@ def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
         findings += [GAPS(count=int(np.isnan(table.values).sum()), time=lost[0] * interval)]
     peaks = re.findall(NUMBER, head.get("maximumacceleration|peak$") * is_network, re.ASCII)
     shared = Stated(
-        other_unit="" if is_network or given.units or given.gal_per_count else head.get(UNIT),
+        other_unit="" if is_network or given.units or given.gal_per_count else headed,
         samples=first_number(head.get(COUNT)),
         duration_s=first_number(head.get(DURATION)) if is_network else None,
         rate=other_interval and 1 / other_interval,
@@ -103,6 +111,9 @@ def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
     channels, notes = _channels(table, first_number(head.get("escalamaximag")))
     low, high = (first_number(head.get(f"{side}cutfrequency")) for side in ("low", "high"))
     depth_m = first_number(head.get("sensordepthm$"))
+    latitude, longitude = station_position(head)
+    if not (start.text or options.start or is_network) and (other := other_time(head)):
+        findings.append(OTHER_TIME(text=other[:80]))
     record = Record(
         format=dialect.name,
         station=head.get(STATION).removeprefix("'"),
@@ -113,9 +124,9 @@ def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
         findings=(*findings, *notes),
         sensors=(sensor_at_depth(depth_m),) if depth_m and depth_m > 0 else (),
         station_name=head.get("stationn(ame|ombre)|nombredelaestacion"),
-        latitude=station_degrees(head, "latitud"),
-        longitude=station_degrees(head, "longitud"),
-        elevation_m=first_number(head.get("(station)?(altitud|elevation)")),
+        latitude=latitude,
+        longitude=longitude,
+        elevation_m=first_number(head.get("(station|site)?(altitud|elevation|elevacion)")),
         instrument=head.get("tipodeequipo|instrument(kind)?$"),
         corrected=head.get("corrected") == "yes" or bool(low and high),
         band_hz=(low, high) if low and high else None,
@@ -136,22 +147,37 @@ def _sampled(
     """Return the channels, their interval, and the interval that the file gives besides."""
     headed = interval_of(head, findings)
     if dialect.channels is None:
-        table = layout.on_time_base(layout.without_time(table), bool(headed or options.interval))
+        table = layout.without_time(table, findings)
+        table = layout.on_time_base(table, bool(headed or options.interval))
     ranked = [table.interval, headed]
     ranked.insert(2 * bool(dialect.signs), options.interval)
     if not any(ranked):
         lacks_unit = not all(units_of(table, head, options, bool(dialect.signs)))
         flags = ["--interval", *[unit_flag(table, head)] * lacks_unit]
         raise Unreadable(base.NEEDS(flags=", ".join(flags)))
-    asked = table.values.shape[1] if options.fortran else options.channels
-    dealt = layout.in_channels(
-        table, dialect.channels or (None if dialect.signs else asked), oriented_count(options)
-    )
+    asked = dialect.channels or (None if dialect.signs else options.channels)
+    stated, hinted = _stated_channels(table, head, headed), oriented_count(options)
+    if options.fortran and not dialect.signs and table.marks is None:
+        stated = stated or hinted or 1
+    dealt = layout.in_channels(table, asked, stated, hinted)
     if options.interval and not dialect.signs:
         return replace(dealt, times=None), options.interval, dealt.interval
     chosen = dealt.interval or headed or options.interval
     assert chosen
     return dealt, chosen, headed
+
+
+def _stated_channels(table: NumberTable, head: Labels, interval: float | None) -> int | None:
+    """Return the number of channels that the header gives, or that its number of samples shows."""
+    rows, width = len(table.values), len(table.headings)
+    if (count := first_number(head.get(CHANNELS))) == width:
+        return width
+    seconds = first_number(head.get(DURATION))
+    samples = first_number(head.get(COUNT)) or (seconds and interval and seconds / interval)
+    if samples and abs(samples - rows) <= 1:
+        return width
+    is_one = count == 1 or (samples and not count and abs(samples - rows * width) <= width)
+    return 1 if is_one and (table.marks is None or count) else None
 
 
 def _channels(

@@ -9,11 +9,13 @@ from fieldd.finding import Finding, Unreadable
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.text import grid, layout, mixed_rows
-from labsync.formats.text.blocks import fortran_format, read_block
+from labsync.formats.text.blocks import count_columns, fortran_format, read_block
 from labsync.formats.text.labelled.header import Dialect, labels_of
 from labsync.formats.text.layout import Heading, NumberTable
 from labsync.notation.labels import Labels, plain
 from labsync.notation.orientation import split_labels
+
+_NUMBERS = re.compile(r"(?=.*\d)[-+.\dEeDd ]+")
 
 
 def head_and_table(
@@ -23,7 +25,7 @@ def head_and_table(
     lines = text.split("\n", skip + grid.LONGEST_HEADER)
     found = grid.find_numbers(lines[skip:])
     if options.fortran:
-        numeric = (n for n, line in enumerate(lines) if re.fullmatch(r"[-+.\dEe ]+", line))
+        numeric = (n for n, line in enumerate(lines) if _NUMBERS.fullmatch(line))
         first = next(numeric, 0) if options.skip is None else skip
     elif found is None and not dialect.signs and (mixed := mixed_rows.find(lines[skip:])):
         first = skip + mixed[0]
@@ -37,7 +39,8 @@ def head_and_table(
     body, head = "\n".join(lines[first:]), labels_of(lines[:first], dialect)
     if options.fortran or found is None:
         values = _fortran_rows(body, first + 1, options, findings)
-        return head, NumberTable(values, [Heading()] * values.shape[1])
+        titles = _headings(lines[:first], " ", head, values.shape[1:])
+        return head, NumberTable(values, titles)
     values = grid.read_rows(body, first + 1, found[1], findings)
     if options.skip is None and _counts_the_rest(values):
         raise Unreadable(base.NEEDS(flags=f"--skip {first + _counts_the_rest(values)}"))
@@ -82,15 +85,17 @@ def _fortran_rows(
 ) -> np.ndarray:
     """Read rows in a Fortran format.
 
-    With an interval the values follow one another; without, each row begins with its time.
+    A row is a line, unless each sample follows its time, wherever the lines end.
     """
     if not (fields := fortran_format(options.fortran or "")):
         raise Unreadable(base.NEEDS(flags="--fortran 8F10.3"))
-    values = read_block(body.split("\n"), first_line, findings, fields[1])
-    width = (options.channels or oriented_count(options) or 1) + (not options.interval)
-    if len(values) < width:
+    values = read_block(lines := body.split("\n"), first_line, findings, fields[1])
+    if len(values) < 2:
         raise Unreadable(base.NEEDS(flags="--fortran, --skip"))
-    return values[: len(values) // width * width].reshape(-1, width)
+    width = (options.channels or oriented_count(options) or 1) + 1
+    if not layout.rises(values[::width]):
+        width = count_columns(lines, fields[1]) or 1
+    return np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)
 
 
 def oriented_count(options: ReadOptions) -> int | None:

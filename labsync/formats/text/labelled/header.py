@@ -3,36 +3,71 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
 from fieldd.finding import Finding
 from fieldd.record import Origin
 from labsync.formats.base import DISAGREES
 from labsync.notation import header_values
-from labsync.notation.dates import moment_or_none
+from labsync.notation.dates import CLOCK, moment_or_none, order_in, respelled
 from labsync.notation.header_values import Stamp
 from labsync.notation.labels import Labels, plain
-from labsync.notation.numbers import first_number
+from labsync.notation.numbers import NUMBER, first_number, to_float
+from labsync.notation.units import gal_per
+from labsync.notation.zone_notes import zone_in_notes
+from labsync.notation.zones import fixed_zone
 
 # Each is matched at the start of a label's letters and digits.
 STATION = r"(codigo|clave)(de|dela)?estacion|station(code|id|codigo)?$|estacion$"
-_OF_STATION = r"(station|estacion){0}|{0}\w*(estacion|station)"
-_OF_EVENT = r"(event|epicent)\w*{0}|{0}\w*(evento|epicentro|sismo)"
+_OF_STATION = r"(station|estacion|site|sitio|sensor|sta?){0}|{0}\w*(estacion|station|site|sitio)"
+_OF_EVENT = r"(event|earthquake|epicent|h[iy]pocent)\w*{0}|{0}\w*(event|(epi|hipo)cent|sismo)"
+_LATITUDE, _LONGITUDE = "lat(itude?)?(?!i|e|lon|ylon)", "lon(g(itude?)?)?(?!g|i|lat|ylat)"
+_PLACE = r"(coord|position|posicion|location|ubicacion|localizacion|gps|lat\w*lon|lon\w*lat)"
+_ASIDE = r"(n|s|e|w|o|sur|norte|oeste|north|south|east|west|grados|deg\w*|wgs84)?\d?$"
 _START_CLOCK = (
-    r"starttime|(hora|tiempo)(de)?inicio|recordtime|horadel?registro|hora\w*primera?muestra"
+    r"(record(ing)?)?start(ing)?time|(hora|tiempo)(de)?(inicio|inicial|comienzo)|recordtime"
+    r"|horadel?registro|hora\w*primera?muestra|(begin|initial)time"
 )
-_START = r"start|(fecha(yhora)?(de)?)?inicio|\w*(primeramuestra|firstsample$)"
+_START_DAY = r"(record(ing)?)?startdate|recorddate|fecha(del?)?(inicio|inicial|registro)"
+_START = (
+    r"(record(ing)?)?start|(fecha(y?hora)?(de)?)?inicio|fechay?horadel?registro"
+    r"|\w*(primera?muestra|firstsample(time|utc|gmt|local|$))"
+)
+_EVENT_DAY = r"(event|earthquake|origin)(date|fecha)|fecha(del?)?(sismo|evento|origen)"
+_ORIGIN = r"(origin|event|earthquake)time|hora(del?)?(origen|sismo|evento)"
 DURATION = r"duracion|duration"
-_INTERVAL = r"intervalo|samplinginterval|dt(s|ms|seg|sec)?$|deltat"
-_RATE = r"((frecuencia|tasa|velocidad)de)?muestreo|sampl(e|ing)(rate|freq)"
-COUNT = r"numero(total)?de(datos|muestras)|numberof(samples|data)|npts|ndata"
-UNIT = r"unidad|(data|amplitude)?units?"
+_IN_SECONDS = r"(in|en)?([mu]?s|[mu]?se[cg]s?|(mill?i|micro)?(seconds|segundos))?$"
+_INTERVAL = (
+    r"intervalo|sampl(e|ing)(interval|period|step|spacing)|deltat"
+    r"|(periodo|paso|tiempo)de(muestreo|amostragem)|(dt|delta|interval|samplingtime"
+    rf"|(time)?(step|increment)(size|dt)?|timeinterval|(paso|incremento)(de)?(tiempo|temporal)?){_IN_SECONDS}"
+)
+_RATE = (
+    r"((frec(uencia)?|tasa|velocidad|razon|taxa|frequencia)(de)?)?(muestreo|amostragem)"
+    r"|sampl(e|ing)(rate|freq)|(samples|muestras)(per|por)?se[cg]|(fs|[sm]ps|(data)?rate)(k?hz|sps)?$"
+)
+COUNT = r"numero(total)?de(datos|muestras|puntos)|n(umber|o)of(samples|data|points)|npts|ndata"
+CHANNELS = r"(numerode|n(umber|o)of|n)?(canales|channels)$"
+UNIT = r"unidad|(data|amplitude|acc(el(eration)?)?|output|physical|signal|measurement)?units?"
+PEAK = r"(raw)?pga|peak|max(imum)?acc|acel\w*max|(valor(es)?)?(maxim|pico)"
 _ZONE = r"timezone|zonahoraria|huso|(utc|gmt)offset|desfase(utc|horario)|tz$"
 SCALE = r"scal(e|ing)(factor|$)|factor(de)?(escala|conversion|$)|conversionfactor|multipli|escala$"
-_ZONE_IN_PROSE = re.compile(
-    r"^(?!.*\d:\d\d:)(?:(?:not[ae]s?|comment|comentario)\s*:)?([^:\n]*\b(?:(?:UTC|GMT) ?[-+] ?\d"
-    r"|(?:hora|tiempo)s? (?:local|del centro)|local time|times (?:are|in) local)"
-    r"[^:\n]*(?::\d\d\W*)?)$",
+
+_LABEL = r"[^\W\d](?:[^\d\n:=,;\t()]|\([^()\n]*\))*?"
+_PLAIN_REWORDINGS = (
+    (r"[Δ∆δ] ?t", "dt"),
+    # Several labels on one line.
+    (r"^([^:=\n]+[:=] *[-+]?[\d.]+ ?[^\s,;]*)[,; \t]+(?=[a-z]{2,}[a-z ()/]*[:=])", "\\1\n"),
+    # A spreadsheet's two cells, on any line but the last, which may hold the columns' titles.
+    (rf'^({_LABEL})"?(?:[:=] *"?[,;\t]|[,;\t])[ "]*(?=[-+.\d]|[^,;\t\n]+\n(?=.*\w))', r"\1: "),
+    # Only spaces before a number and its unit, or before a date.
+    (rf"^({_LABEL}) +(?=[-+]?[\d.,]+(e-?\d+)? ?[a-z/]*$|\d+[-/.]\w+[-/.]\d)", r"\1: "),
+)
+_NOTE = re.compile(r"(?:(?:not[ae]s?|comments?|comentarios?|observa\w+)\s*:)(.*)", re.IGNORECASE)
+_UNIT_IN_NOTE = re.compile(
+    r"^(?:all |the |las? |los )*(?:acc?eler|data|datos|values|valores|amplitud|unit|unidad)"
+    r"(?:(?!max|peak|pico|scale|escala|range|rango)[a-z ó:])*?(?: in | en | of |\(|\[| )"
+    r"((?:[cmn]?m ?/|m?g\b|gal)[^\d\n]*2?\W*)$",
     re.IGNORECASE | re.MULTILINE,
 )
 _EARTHQUAKE_WORDS = re.compile("epicent|h[iy]pocent|magnitud|profundidad|depth")
@@ -50,12 +85,38 @@ class Dialect:
 
 def labels_of(lines: Sequence[str], dialect: Dialect) -> Labels:
     text = "\n".join(re.sub(r'^["#%\s]+', "", line[:500]).rstrip('",;\t ') for line in lines)
+    notes = "\n".join(_notes(text.split("\n")))
     for pattern, replacement in dialect.rewordings:
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE | re.MULTILINE)
+    text = _with_colons(text)
     if not dialect.signs:
-        text += "".join(f"\nTime zone: {said}" for said in _ZONE_IN_PROSE.findall(text))
-    text = re.sub(r"(?m)^([^:=\n]+)=([^:\n]*)$", r"\1:\2", text)
+        text = _with_plain_labels(text, notes)
     return Labels(_by_section(text.split("\n")))
+
+
+def _with_colons(text: str) -> str:
+    return re.sub(r"(?m)^((?:[^:=\n(]|\([^()\n]*\))+)=(?=[^:\n]*(?:$|\d:\d))", r"\1:", text)
+
+
+def _with_plain_labels(text: str, notes: str) -> str:
+    """Rewrite as `label: value` what people write in other ways, or say in notes."""
+    for pattern, replacement in _PLAIN_REWORDINGS:
+        for _ in range(4):  # chosen: the most labels on a line, after the first
+            text = re.sub(pattern, replacement, text, flags=re.IGNORECASE | re.MULTILINE)
+        text = _with_colons(text)
+    if (zone := zone_in_notes(notes)) not in (None, UTC):
+        text += f"\nTime zone: {'local' if zone == 'unclear' else zone}"
+    units = [unit.rstrip(" .)]") for unit in _UNIT_IN_NOTE.findall(notes) if gal_per(unit)]
+    return text + "".join(f"\nUnits: {unit}" for unit in units[:1])
+
+
+def _notes(lines: Sequence[str]) -> Iterator[str]:
+    """Yield the lines that are sentences, and not a label with its value."""
+    for line in lines:
+        if note := _NOTE.match(line):
+            yield note[1].strip()
+        elif ":" not in re.sub(r"[-+] ?\d\d?:\d\d", "", line):
+            yield line
 
 
 def _by_section(lines: Sequence[str]) -> Iterator[str]:
@@ -72,19 +133,42 @@ def _by_section(lines: Sequence[str]) -> Iterator[str]:
         yield owner + line if is_bare else line
 
 
-def station_degrees(head: Labels, word: str) -> float | None:
-    """Return the station's latitude or longitude.
+def station_position(head: Labels) -> tuple[float | None, float | None]:
+    latitude, longitude = _position(head, _OF_STATION)
+    # A bare label is the station's only if it is alone, and no earthquake could be meant.
+    is_of_earthquake = _EARTHQUAKE_WORDS.search(plain(" ".join(head.values)))
+    if latitude is not None or (is_of_earthquake and _position(head, _OF_EVENT)[0] is None):
+        return latitude, longitude
+    if all(len(head.all(word + _ASIDE)) <= 1 for word in (_LATITUDE, _LONGITUDE)):
+        return _position(head, "{0}" + _ASIDE, rf"{_PLACE}(?!\w*(event|cent|sismo|quake))")
+    return None, None
 
-    A bare label is the station's only if it is alone, and no earthquake is described.
-    """
-    label, value = head.field(_OF_STATION.format(word))
-    bare = rf"{word}e?(n|s|e|w|o|sur|norte|oeste|grados|deg\w*|wgs84)?\d?$"
-    if not value and len(head.all(bare)) == 1:
-        is_ambiguous = _EARTHQUAKE_WORDS.search(plain(" ".join(head.values))) and not head.get(
-            _OF_EVENT.format(word)
-        )
-        label, value = ("", "") if is_ambiguous else head.field(bare)
-    return header_values.degrees(label, value)
+
+def _position(head: Labels, labels: str, of_both: str = "") -> tuple[float | None, float | None]:
+    """Return a position from one label or from two. `labels` has {0} for the quantity's word."""
+    pairs = (header_values.position(*f) for f in head.fields(of_both or labels.format(_PLACE)))
+    if pair := next((pair for pair in pairs if pair[0] is not None), None):
+        return pair
+    latitude, longitude = (head.field(labels.format(word)) for word in (_LATITUDE, _LONGITUDE))
+    return header_values.degrees(*latitude), header_values.degrees(*longitude)
+
+
+def _seconds_in(label: str, value: str, is_rate: bool) -> float | None:
+    """Return the interval that a field gives. Its unit outranks what its label calls it."""
+    number = re.search(rf"({NUMBER})(?: ?/ ?({NUMBER}))?", value, re.ASCII)
+    if not number or not (size := (to_float(number[1]) or 0) / (to_float(number[2] or "1") or 1)):
+        return None
+    after = re.split(r"[(,;=]", value[number.end() :].strip(" ([") + " ")[0]
+    for text in (after.lower(), label.lower()):
+        if re.search(r"hz|\b[sm]ps\b|(/|\bp[eo]r) ?s(e[cg]\w*)?\b", text):
+            return 1 / (size * (1000 if "khz" in text else 1))
+        if unit := re.search(
+            r"(?<![a-z])(m|mill?i|[uµμ]|micro|)s(e[cg](s|onds?|undos?)?)?\b", text
+        ):
+            if is_rate and size > 2 and not unit[1]:  # no record is so slow: it is "per second"
+                break
+            return size / (1e3 if unit[1] in ("m", "mili", "milli") else 1e6 if unit[1] else 1)
+    return 1 / size if is_rate else size
 
 
 def interval_of(head: Labels, findings: list[Finding]) -> float | None:
@@ -93,11 +177,8 @@ def interval_of(head: Labels, findings: list[Finding]) -> float | None:
     Some writers put the rate in the interval's place. The count and the duration show it.
     """
     label, value = head.field(_INTERVAL)
-    if not (interval := first_number(value)):
-        rate = first_number(head.get(_RATE))
-        return rate and 1 / rate
-    if re.search(r"(?<![a-z])ms(ec|eg)?\b", f"{label} {value}".lower()):
-        return interval / 1000
+    if not (interval := _seconds_in(label, value, is_rate=False)):
+        return _seconds_in(*head.field(_RATE), is_rate=True)
     count, seconds = first_number(head.get(COUNT)), first_number(head.get(DURATION))
     if interval > 2 and count and seconds and abs(count / seconds / interval - 1) < 0.02:
         findings.append(DISAGREES(field=label, stated=value, found=f"{1 / interval:g}"))
@@ -110,31 +191,52 @@ def times_of(
 ) -> tuple[Stamp, Stamp, datetime | None]:
     """Return the times of the earthquake and the first sample, and the first row's as a check."""
     order = "dmy" if dialect.signs else None
-    day = moment_or_none(head.get("(event|start)?(date|fecha)"), order)
+    bare = "(date|fecha)(?!timefirst)"
 
-    def stamp(label: str, value: str) -> Stamp:
+    def day_of(*labels: str) -> datetime | None:
+        label, value = next(filter(all, map(head.field, labels)), ("", ""))
+        return moment_or_none(CLOCK.split(respelled(value))[0], order_in(label) or order)
+
+    def stamp(label: str, value: str, day: datetime | None) -> Stamp:
         return header_values.stamp(
             label, value, order, day=day, local_h=dialect.local_h, file_zone=head.get(_ZONE)
         )
 
-    when = stamp(*head.field("origintime|eventtime|horadeorigen"))
-    headed = stamp(*head.field(_START_CLOCK if head.get(_START_CLOCK) else _START))
-    in_rows = stamp(*first_time)
+    day, own_day = day_of(_EVENT_DAY, bare, _START_DAY), day_of(_START_DAY)
+    when = stamp(*head.field(_ORIGIN if head.get(_ORIGIN) else _EVENT_DAY), day)
+    if day and not head.get(_ORIGIN) and not when.time:  # a date alone, which was read
+        when = Stamp()
+    day = own_day or (None if head.get(_START_DAY) else day or _midnight(when.time))
+    field = head.field(_START_CLOCK if head.get(_START_CLOCK) else _START)
+    headed, in_rows = stamp(*field, day), stamp(*first_time, day)
     start = headed if headed.time or not in_rows.text else in_rows
     second = in_rows.time if start is headed else None
-    if not re.search(r"\d\D+\d\d?:\d\d?:", start.text):  # it has no date of its own
+    if not own_day:
         start = header_values.on_nearest_day(start, when.time)
-    return when, start._replace(zone=start.zone or when.zone), second
+    is_zoned = start is headed and any(map(fixed_zone, (field[0], field[1][len(start.text) :])))
+    return when, start if is_zoned else start._replace(zone=start.zone or when.zone), second
+
+
+def _midnight(time: datetime | None) -> datetime | None:
+    return time and time.replace(hour=0, minute=0, second=0, microsecond=0)
+
+
+def other_time(head: Labels) -> str:
+    """Return the header's dates and times that are not said to be of anything that we read."""
+    fields = head.fields(rf"(?!{_EVENT_DAY}|{_ORIGIN}|{_ZONE})\w*(date|fecha|time|hora)")
+    dated = (f for f in fields if re.search(r"\d[-/.:]\w+[-/.:]\d|\d{8}|\d:\d\d", f[1]))
+    return "; ".join(map(": ".join, dated))
 
 
 def earthquake_of(head: Labels, when: Stamp) -> Origin | None:
-    label, size = head.field("magnitud")
+    label, size = head.field("(event|earthquake)?magnitud")
     magnitude, kind = header_values.magnitude(f"{size} {label}")
+    latitude, longitude = _position(head, _OF_EVENT)
     origin = Origin(
         time=when.time,
-        latitude=header_values.degrees(*head.field(_OF_EVENT.format("latitud"))),
-        longitude=header_values.degrees(*head.field(_OF_EVENT.format("longitud"))),
-        depth_km=first_number(head.get("(event)?(depth|profundidad)")),
+        latitude=latitude,
+        longitude=longitude,
+        depth_km=first_number(head.get("(event|earthquake)?(depth|profundidad)")),
         magnitude=magnitude,
         magnitude_type=kind,
         name=head.get("eventname"),
