@@ -240,7 +240,12 @@ class Record:
     @property
     def duration_s(self) -> float:
         """The length of the longest channel, in s."""
-        return max((len(channel.gal) for channel in self.channels), default=0) / self.sample_rate
+        rate = self.sample_rate
+        steps = (
+            c.times[-1] * rate + 1 if c.times is not None and len(c.times) else len(c.gal)
+            for c in self.channels
+        )
+        return float(max(steps, default=0)) / rate
 
 
 def record_type_name(record_type: str) -> str:

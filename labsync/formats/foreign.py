@@ -7,11 +7,7 @@ from fieldd.finding import Finding, FindingKind
 _SIGNS = {
     "miniSEED 3": r"\AMS\x03",
     "SEED": r"\A\d{6}V 0(0[58]|1[01])",
-    "GeoNet V1A/V2A": r"\A.*accelerogram.*(GNS Science|Geological (and|&) Nuclear"
-    r"|\nSite \w+ +\d+ \d+ \d+S)",
-    "USGS SMC": r"\A\s*[0-6] ((UN)?CORRECTED ACCELEROGRAM|VELOCITY|DISPLACEMENT|RESPONSE SPECTRA"
-    r"|FOURIER AMPLITUDE|UNKNOWN\s*$)",
-    "USC Volume I": r"\A\s*FILE\s+\d+\s+OF\s+UNCORRECTED\s+ACCELEROGRAM",
+    "USGS AGRAM": r"^ *YEAR= *\d+ +JULIAN DAY=.*\n *SAMPLES/SEC=",
     "SAC ASCII": r"\A(?=[-+.\de ]{60,80}$)(?s:.{0,1000}?)-12345\.0*\s+-12345\.",
     "GSE1": r"^WID1 +\d{7} ",
     "GSE2": r"^WID2 \d{4}/",

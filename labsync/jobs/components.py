@@ -44,12 +44,13 @@ def side_by_side(files: Sequence[Record]) -> Record:
     if len(parts) < len(files):
         names = (c.name for part in files if _is_seismometer(part) for c in part.channels)
         notes.append(LEFT_OUT(channels=", ".join(sorted(names))))
+    on_surface = next((p for p in parts if not p.sensors or p.sensors[0] == Sensor()), parts[0])
     sensors = {
-        channel.sensor: part.sensors[0] if part.sensors else Sensor()
+        channel.sensor: _sensor(part, on_surface)
         for (part, _), channel in zip(held, channels, strict=True)
     }
     described = tuple(sensors[number] for number in sorted(sensors))
-    on_surface = next((p for p in parts if not p.sensors or p.sensors[0] == Sensor()), parts[0])
+    bands = [part.band_hz for part in parts if part.band_hz]
     findings = (
         finding.at(*(_first_channel(part, held) + index for index in finding.channels))
         for part in parts
@@ -62,9 +63,20 @@ def side_by_side(files: Sequence[Record]) -> Record:
         channels=channels,
         sensors=sensors_at(channels) or (described if any(part.sensors for part in parts) else ()),
         elevation_m=on_surface.elevation_m,
+        # Each component may have had its own filter; the record is good where all of them are.
+        band_hz=(max(low for low, _ in bands), min(high for _, high in bands)) if bands else None,
         origin=next((part.origin for part in parts if part.origin), None),
         findings=(*dict.fromkeys(findings), *notes),
     )
+
+
+def _sensor(part: Record, on_surface: Record) -> Sensor:
+    """Return a file's sensor. KiK-net gives no depth, but gives each sensor's own elevation."""
+    sensor = part.sensors[0] if part.sensors else Sensor()
+    top, own = on_surface.elevation_m, part.elevation_m
+    if sensor == Sensor(place="borehole") and top is not None and own is not None and top > own:
+        return replace(sensor, depth_m=round(top - own, 2))
+    return sensor
 
 
 def _first_channel(part: Record, held: Sequence[tuple[Record, Channel]]) -> int:

@@ -21,3 +21,9 @@ def seed_code(station: str) -> str:
 
 def code_from_name(name: str) -> str:
     return "-".join(re.findall(r"\w+", name.upper()))[:32].strip("-")
+
+
+def seed_names(comments: str) -> tuple[str, str]:
+    """Return the network and the channel, "NP" and "01.HNE", of a comment <SCNL>8040.HNE.NP.01."""
+    code = re.search(r"<SCNL>\s*\w*\.(\w+)\.(\w*)\.([\w-]*)", comments, re.IGNORECASE | re.ASCII)
+    return (code[2], f"{code[3].strip('-')}.{code[1]}".lstrip(".")) if code else ("", "")

@@ -73,5 +73,7 @@ def _sensor_at(location: str) -> Sensor | None:
     if not named:
         return None
     place, floor = min(named)[2], _FLOOR.search(text)
+    if place == "borehole" and (metres := _METRES.search(text)):
+        return sensor_at_depth(float(metres[1].replace(",", ".")))
     is_numbered = floor and place == "structure"
     return Sensor(place=place, floor=int(floor[1] or floor[2]) if floor and is_numbered else None)

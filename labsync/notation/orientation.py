@@ -52,7 +52,7 @@ def parse_direction(label: str) -> Direction | None:
     """Read N90W, S76W, N-S, E-O, +V, 360 Deg, Up, LONG, HNZ and the like; ";-" reverses it."""
     text, _, sign = re.sub(r"\s|\(\+\)", "", ascii_form(label).upper()).partition(";")
     found = _NAMED.get(text)
-    if seed := _SEED.fullmatch(text.rpartition(".")[2]):
+    if seed := re.fullmatch(rf"{_SEED.pattern}(\d\d)?", text.rpartition(".")[2]):  # PEER's BHZ00
         found = _NAMED.get(seed[1]) or _NAMED[f"H{seed[1]}"]
     elif bearing := _BEARING.fullmatch(text):
         angle = float(bearing[2]) * (1 if (bearing[1] == "N") == (bearing[3] == "E") else -1)

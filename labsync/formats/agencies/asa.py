@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.formats.evt import SYNTHETIC_LABEL
-from fieldd.record import GAL_PER_G, Channel, Origin, Record, Samples
+from fieldd.record import GAL_PER_G, Channel, Origin, Owner, Record, Samples
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
@@ -110,6 +110,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         synthetic=SYNTHETIC_LABEL in lines[: rules[0]],
         corrected=CORRECTED in lines[: rules[0]],
         origin=origin,
+        owner=Owner(head.get("institucionresponsable")),
     )
     return ParsedFile(
         record, all_stated, start._replace(zone=start.zone or when.zone), origin_time=when

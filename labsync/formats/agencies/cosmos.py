@@ -10,13 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from fieldd.common.limits import MAX_CHANNELS
-from fieldd.finding import Finding, Unreadable
-from fieldd.record import GAL_PER_G, Channel, Origin, Record, Samples
+from fieldd.finding import Finding, FindingKind, Unreadable
+from fieldd.record import GAL_PER_G, Channel, Origin, Owner, Record, Samples
 from labsync.formats import base
 from labsync.formats.agencies.volume import SPECTRA_ONLY
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, StatedPeak, side_by_side
 from labsync.formats.text.blocks import fortran_format, read_block
+from labsync.notation.codes import seed_names
 from labsync.notation.header_values import Stamp, stamp
 from labsync.notation.numbers import first_number, number_after
 from labsync.notation.orientation import Direction, orient, orient_together, parse_direction
@@ -63,6 +64,13 @@ _REALS = re.compile(r"\s*\d+\s+Real.header\s+values", _FLAGS)
 _DATA = re.compile(r"\s*(\d+)\s[^|]*\b(?:pts|points)\b.*Format", _FLAGS)
 _END = re.compile(r"\s*(/&|End.of.data|[A-Z].*\(Format\s+v)", _FLAGS)  # or the next channel
 _UNITS = {2: "g", 4: "cm/s2", 7: "in/s2", 10: "gal", 11: "mg", 12: "ug", 50: "counts", 51: "volts"}
+
+TWO_DIRECTIONS = FindingKind(
+    "orientation.two",
+    "warning",
+    "{channel} is vertical in one place of the header, and horizontal in another. The table of "
+    "integers is used; if it is wrong, give --orientation.",
+)
 
 
 @dataclass(frozen=True)
@@ -201,6 +209,9 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
     is_corrected = integers.get(Integer.VOLUME) == 2
     low = first_number(header.find(r"filtered\s+below([^(\n]*)")) or reals.get(Real.LOW_CORNER)
     high = first_number(header.find(r"and\s+above(.*)")) or reals.get(Real.HIGH_CORNER)
+    direction, labelled = _direction(header), parse_direction(_label(header))
+    is_torn = direction and labelled and (direction.component == "V") != (labelled.component == "V")
+    agency = header.find(r"Code:[ \t]*\w*-\w*[ \t]+(\S+)")
     record = Record(
         format="cosmos",
         station=header.find(r"^Station:?[ \t]+(\S+)$")
@@ -208,7 +219,8 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
         or header.find(r"Statn\s+No:[ \t]*\d*-[ \t]*0*(\d+)"),
         start=start.time,
         sample_rate=base.rate_from(interval),
-        channels=orient([channel], [_direction(header)])[0],
+        channels=orient([channel], [direction])[0],
+        findings=(TWO_DIRECTIONS(channel=channel.name),) if is_torn else (),
         header={
             "text": header.text.split("\n"),
             "comments": header.comments,
@@ -225,6 +237,8 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
         corrected=is_corrected,
         band_hz=(low, high) if is_corrected and low and high else None,
         origin=_origin(header),
+        network=header.find(r"Code:[ \t]*(?!XX)(\w+)-"),
+        owner=None if agency == "UNKN" else Owner(agency),
     )
     return ParsedFile(
         record,
@@ -236,10 +250,14 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
 
 def _name(header: _Header, position: float | None, index: int) -> str:
     """Return a channel name that is unique at its station, since a building repeats directions."""
-    if code := re.fullmatch(r"\w*\.(\w+)\.\w*\.([\w-]*)", header.find(r"<SCNL>\s*(\S+)")):
-        return f"{code[2].strip('-')}.{code[1]}".lstrip(".")
-    label = " ".join(header.find(r"Sta\s+Chan?:?[^:\n]{0,6}:([^(\n]*)").split())
+    if code := seed_names(header.find(r"(<SCNL>.*)"))[1]:
+        return code
+    label = _label(header)
     return f"{position or index + 1:g}.{label}" if label else f"C{index + 1}"
+
+
+def _label(header: _Header) -> str:
+    return " ".join(header.find(r"Sta\s+Chan?:?[^:\n]{0,6}:([^(\n]*)").split())
 
 
 def _direction(header: _Header) -> Direction | None:

@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 
 from fieldd.finding import Finding, Unreadable
-from fieldd.record import Channel, Origin, Record, Sensor
+from fieldd.record import Channel, Origin, Owner, Record, Sensor
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
@@ -68,6 +68,8 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
             magnitude=number("mag"),
             magnitude_type="Mj",
         ),
+        network="BO",
+        owner=Owner("NIED"),
     )
     stated = Stated(
         gal_per_count=scale,

@@ -1,14 +1,16 @@
 """The text files of national networks. Each is known by its labels, not by its title line."""
 
 import re
+from dataclasses import replace
 
 from fieldd.finding import Unreadable
+from fieldd.record import Owner
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile
 from labsync.formats.text import labelled
 from labsync.formats.text.labelled import Dialect
-from labsync.notation.labels import plain
+from labsync.notation.labels import Labels, plain
 
 _HEAD = 4000  # characters, chosen to hold any of these headers
 
@@ -97,6 +99,33 @@ DIALECTS = (
         ),
         channels=1,
     ),
+    # Türkiye's AFAD. Only the line of its peaks gives the unit.
+    Dialect(
+        "afad",
+        signs=("epicentercoordinates", "stationcoordinates", "recordertype", "pgavalues"),
+        rewordings=(
+            (r"^PLACE", "Station name"),
+            (r"^EARTHQUAKE\s+DATE", "Origin time"),
+            (r"^EARTHQUAKE\s+", ""),
+            (
+                r"^(EPICENTER|STATION)\s+COORDINATES\s*:\s*([\d.]+\s*[NS])\W*([\d.]+\s*[EW])",
+                r"\1 latitude: \2\n\1 longitude: \3",
+            ),
+            (r"^RECORDER\s+TYPE", "Instrument"),
+            (r"^.*PGA\s+VALUES\s*\((.*?)\)", r"Unit: \1\nPeak"),
+        ),
+    ),
+    # The Japan Meteorological Agency. The station's name follows its code with no space.
+    Dialect(
+        "jma",
+        signs=("sitecode", "samplingrate", "initialtime"),
+        rewordings=(
+            (r"^SITE\s+CODE\s*=\s*((?a:\w*)).*", r"Station: \1"),
+            (r"^LAT\.\s*=(?=.*[1-9])", "Station latitude:"),
+            (r"^LON\.\s*=(?=.*[1-9])", "Station longitude:"),
+            (r"^INITIAL\s+TIME\s*=" + r"\s*(\d+)" * 6, r"Start (JST): \1-\2-\3 \4:\5:\6"),
+        ),
+    ),
     # The European and Italian databases, ESM and ITACA.
     Dialect(
         "esm",
@@ -112,6 +141,17 @@ DIALECTS = (
         channels=1,
     ),
 )
+
+# The network's FDSN code, where it has just one, and the institution, that a dialect implies.
+_OWNERS = {
+    "sgc": ("CM", "Servicio Geológico Colombiano"),
+    "renac": ("EC", "Instituto Geofísico, Escuela Politécnica Nacional"),
+    "igp": ("", "Instituto Geofísico del Perú"),
+    "cismid": ("", "CISMID"),
+    "csn": ("", "Centro Sismológico Nacional, Universidad de Chile"),
+    "afad": ("TK", "AFAD"),
+    "jma": ("", "Japan Meteorological Agency"),
+}
 
 
 def sniff(head: str) -> bool:
@@ -129,4 +169,22 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     kind = re.search(r"^DATA_TYPE:\s*(VELOC.*|DISPL.*|.*SPECTRUM)", text[:_HEAD], re.MULTILINE)
     if kind:
         raise Unreadable(base.NOT_ACCELERATION(what=kind[1][:40].strip()))
-    return labelled.read(text, options, dialect)
+    parsed = labelled.read(text, options, dialect)
+    network, owner = _owner(dialect, Labels(text[: 2 * _HEAD].split("\n")))
+    return replace(parsed, record=replace(parsed.record, network=network, owner=owner))
+
+
+def _owner(dialect: Dialect, head: Labels) -> tuple[str, Owner]:
+    """Return the network and the owner.
+
+    ESM and ITACA hold many networks' records, and ask that their creators be cited with them.
+    """
+    if dialect.name in _OWNERS:
+        network, name = _OWNERS[dialect.name]
+        return network, Owner(name)
+    citations = (head.get("originaldatacreatorcitation"), head.get("datacitation"))
+    return head.get("network$"), Owner(
+        name=head.get("originaldatacreator$") or head.get("datacreator"),
+        licence=head.get("datalicense"),
+        citation="; ".join(filter(None, citations)),
+    )

@@ -20,11 +20,15 @@ _FLAGS = re.IGNORECASE | re.ASCII
 _SIGNATURE = re.compile(
     r"^\W{0,9}((UN)?CORRECTED\s+ACCELEROGRAM|FILMCNV|VOL[12]DS)", _FLAGS | re.MULTILINE
 )
+_USC_VOLUME_1 = re.compile(r"\s*FILE\s+\d+\s+OF\s+UNCORRECTED\s+ACCELEROGRAM", _FLAGS)
 _SPECTRA = re.compile(r"\s*RESPONSE\s+(AND\s+FOURIER|SPECTR)", _FLAGS)
 _SERIES = re.compile(r"\s*(\d+)\s+(?:POINTS\s+OF\s+(\w+)\s+DATA|(ACC)ELEROGRAM\s+POINTS)", _FLAGS)
 _NUMERIC = re.compile(r"[-+.\dEe\s]+", re.ASCII)
 _REAL_HEADER_VALUES = 50  # in volume 1, between the integer header and the data
 _NOT_MOTION = ("INTC", "TIME", "TC", "TCG", "IRIG")
+# For a film's uneven steps, where each component has a file and all must get one rate. It is the
+# rate of the USGS's and CSMIP's own products from film.
+FILM_RATE_HZ = 200.0
 
 SPECTRA_ONLY = FindingKind(
     "volume.spectra_only",
@@ -44,7 +48,7 @@ UNEVEN = FindingKind(
 
 
 def sniff(head: str) -> bool:
-    return _SIGNATURE.search(head[:600]) is not None
+    return bool(_SIGNATURE.search(head[:600]) or _USC_VOLUME_1.match(head))
 
 
 def refusal(head: str) -> Finding | None:
@@ -99,6 +103,8 @@ def _numbered(
 
 
 def _read_block(lines: list[str], first_line: int, position: int) -> ParsedFile:
+    while lines and not re.search(r"\d|nan|\*", lines[-1], _FLAGS):  # USC signs some files
+        lines.pop()
     numeric = (n for n, line in enumerate(lines) if line.strip() and _NUMERIC.fullmatch(line))
     tables_at = next((n for n in numeric if len(lines[n].split()) > 4), len(lines))
     head = "\n".join(line[:200] for line in lines[: min(tables_at, 60)])
@@ -146,6 +152,7 @@ def _read_block(lines: list[str], first_line: int, position: int) -> ParsedFile:
         band_hz=volume_header.band(head) if is_corrected else None,
         origin=volume_header.origin(head),
         **volume_header.station(head),
+        **volume_header.owner(head),
     )
     stated = Stated(
         unit=volume_header.unit(head, title, is_corrected),
@@ -184,17 +191,26 @@ def _unpair(
     values: Samples, count: float | None, head: str
 ) -> tuple[Samples, Samples | None, float]:
     """Split time and value pairs; values alone take their rate from the header."""
-    times = values[: len(values) // 2 * 2 : 2]
-    known = np.isfinite(times)
-    if known.sum() < 2 or np.mean(np.diff(times[known]) > 0) < 0.9:
+    if not (timed := timed_values(values)):
         length = number_after("(?:length|duration)", head)
         rate = number_after("sec at", head) or (count and length and round(count / length, 3))
         return values, None, base.rate_from(1 / rate if rate else None)
-    indices = np.arange(len(times))
-    times, values = np.interp(indices, indices[known], times[known]), values[1::2]
+    times, values = timed
+    if _USC_VOLUME_1.match(head):
+        return values, times, FILM_RATE_HZ
     rate = base.rate_from(float(np.median(np.diff(times)).round(6)))
-    rounded = np.round((len(times) - 1) / max(times[-1] - times[0], 1e-9), 2)
+    rounded = np.round((len(times) - 1) / max(times[-1], 1e-9), 2)
     for even in (rate, rounded):  # times are printed to a millisecond
-        if np.abs(times - times[0] - indices / max(even, 1e-9)).max() <= 0.00051:
+        if np.abs(times - np.arange(len(times)) / max(even, 1e-9)).max() <= 0.00051:
             return values, None, float(even)
-    return values, np.maximum.accumulate(times - times[0]), rate
+    return values, times, rate
+
+
+def timed_values(numbers: Samples) -> tuple[Samples, Samples] | None:
+    """Return times from zero and their values, or None if the numbers are not such pairs."""
+    times = numbers[: len(numbers) // 2 * 2 : 2]
+    known, indices = np.isfinite(times), np.arange(len(times))
+    if known.sum() < 2 or np.mean(np.diff(times[known]) > 0) < 0.9:
+        return None
+    times = np.interp(indices, indices[known], times[known])
+    return np.maximum.accumulate(times - times[0]), numbers[1::2]

@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 from typing import Any
 
-from fieldd.record import Origin
+from fieldd.record import Origin, Owner
 from labsync.formats.checks.stated import StatedPeak, printed_peak
 from labsync.notation.codes import code_from_name
 from labsync.notation.header_values import Stamp, degrees, magnitude, stamp
@@ -135,8 +135,9 @@ def _origin_time(head: str) -> datetime | None:
     labels += [r"ORIGIN\s*:\s*"] * _is_csmip(head)
     if found := next(filter(None, (_moment(label, head) for label in labels)), None):
         return found.time
-    # USC: JAN 17, 1994 -1230 GMT
-    usc = re.search(rf"({_NAMED_DATE})\s*-\s*(\d\d)(\d\d)\s+(\w+)", head, _FLAGS)
+    # USC: JAN 17, 1994 -1230 GMT. Early CSMIP: 15 OCT 1979 - 2317 UTC
+    day = rf"{_NAMED_DATE}|\b\d\d?\s+[A-Z]{{3,9}}\s+\d{{4}}"
+    usc = re.search(rf"({day})\s*-\s*(\d\d)(\d\d)\s+(\w+)", head, _FLAGS)
     found = stamp("", f"{usc[1]} {usc[2]}:{usc[3]} {usc[4]}") if usc else Stamp()
     return None if found.zone else found.time
 
@@ -155,6 +156,8 @@ def station(head: str) -> dict[str, Any]:
     else:  # VOL1DS puts the name before the word
         match = re.search(r"^([^\n]*?)\s+STATION(\s+\d+\.[^\n]*)", head, _FLAGS)
         line, below = (match[2], match[1]) if match else ("", "")
+    if "USC#" in head.upper():  # of Los Angeles; some of its headers write N for W
+        line = re.sub(r"(N,\s*11\d \d\d \d\d)N", r"\1W", line)
     number = re.match(r"[\s:]*([\w-]+)\s", _PLACE.sub("|", line) + " ")
     recorder = re.search(r"(?:([\w-]+)|\|)\s+S/N\s*(\w+)", _PLACE.sub("|", line), _FLAGS)
     instrument, serial = recorder.groups("") if recorder else ("", "")
@@ -166,11 +169,36 @@ def station(head: str) -> dict[str, Any]:
         name = ""
     latitude, longitude = _place(line)
     code = number[1] if number and number[1].strip("0") and number[1] != instrument else ""
+    if code.isdigit() and re.search(rf"^{code:0>5}-\w+-\d", head, _FLAGS):
+        code = code.zfill(5)  # as in the record's name, and in CSMIP's later files
     return {
-        "station": code or code_from_name(name or f"{instrument} {serial}"),
+        # A model's name with no serial number would make one station of all its recorders.
+        "station": code or code_from_name(name or (serial and f"{instrument} {serial}")),
         "station_name": " ".join(name.split()),
         "latitude": latitude,
         "longitude": longitude,
+        "elevation_m": number_after(r"\baltitude", line),
         "instrument": instrument,
         "serial": serial,
     }
+
+
+def owner(head: str) -> dict[str, Any]:
+    """Return the station's network and owner.
+
+    CSMIP processes other networks' records too, and then names them after the station's name.
+    """
+
+    def find(pattern: str) -> str:
+        match = re.search(pattern, head, _FLAGS)
+        return match[1].strip() if match else ""
+
+    name = (
+        find(r"^Station\s+(?:No|Id)\..*\n.{38,44}?(?<= )((?-i:[A-Z]{2,5}))(?: +Data:.*| *)$")
+        * _is_csmip(head)
+        or find(r"^(.*\bRENADIC\b.*)$")
+        or find(r"^STATION\s+(USC)#")
+        or find(r"PROCESSED:.*\b(CDMG|CGS)\b(?s:.*)^STATION\s+NO\.\s*\d{5}\b")
+    )
+    network = find(r"^\w+\.(\w\w)\.\w+\.[-\w]*\.\w\w") or "CE" * (name in ("CGS", "CDMG"))
+    return {"network": network, "owner": Owner(name)}

@@ -165,9 +165,7 @@ def test_knet_agrees_with_obspy():
 @pytest.mark.parametrize(
     ("name", "head"),
     [
-        ("GeoNet", "Uncorrected accelerogram 20180630_021012_TEST_20 GNS Science\n"),
-        ("SMC", "2 CORRECTED ACCELEROGRAM\n*\n"),
-        ("USC", "FILE     0 OF UNCORRECTED ACCELEROGRAM DATA OF VOLUME I:\n"),
+        ("AGRAM", " A DAM\n YEAR=1987 JULIAN DAY=274 HOUR=14\n SAMPLES/SEC=100 DATA TYPE=AC\n"),
         ("SEED", "000001V 011  21  1TEST\n"),
         ("SLIST", "TIMESERIES XX_A__BHZ_R, 9 samples, 1 sps, 2008-01-15, SLIST, INTEGER, Counts\n"),
         ("miniSEED 3", "MS\x03\x00"),

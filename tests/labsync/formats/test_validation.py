@@ -56,7 +56,8 @@ def test_every_text_format_is_among_those_tried():
     assert tried == set(FORMATS)
     families = {"volume": "v1", "networks": "sgc", "csv": "columns"}
     readable = [f for f in formats.FORMATS if hasattr(f.module, "read") and not f.is_binary]
-    assert {families.get(each.name, each.name) for each in readable} <= tried
+    fixed = {"geonet", "smc"}  # they have one unit and one zone; test_agencies changes their scale
+    assert {families.get(each.name, each.name) for each in readable} <= tried | fixed
 
 
 @pytest.mark.parametrize("name", FORMATS)
