@@ -163,6 +163,31 @@ def is_limited(db: Database) -> bool:
     return db in _limits
 
 
+def hides_anything(db: Database) -> bool:
+    closed = _limits.get(db, Closed())
+    return bool(closed.rowids or closed.stations_in_part)
+
+
+def shows_all(db: Database, files: Iterable[str]) -> bool:
+    """Return whether this connection sees the records of all these files, or all these records.
+
+    What has been withdrawn counts as hidden, because no restriction can be checked against it.
+    """
+    sql = """
+        SELECT count(*) FROM json_each(?)
+        WHERE NOT EXISTS (SELECT 1 FROM files WHERE sha256 = value)
+    """
+    return db not in _limits or not value(db, int, sql, [to_json(list(files))])
+
+
+def grants_to(db: Database, reader: str) -> Sequence[Cover]:
+    """Return a reader's grants. The connection is that reader's, or is not limited."""
+    if closed := _limits.get(db):
+        return closed.grants
+    own = (rule for rule in restrictions.stated(db) if rule.edit.reader == reader)
+    return [restrictions.cover(db, rule) for rule in own]
+
+
 def records_by(db: Database, index: str, alias: str = "records") -> str:
     """Return SQL for the records, read through an index. A view cannot be told which to use."""
     if db not in _limits:

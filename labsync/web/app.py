@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
-from flask import Flask, Response, render_template, request
+from flask import Flask, Response, g, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
@@ -26,6 +26,7 @@ from labsync.config import Lab
 from labsync.model.reliability import for_people
 from labsync.processing.measures import SCALARS
 from labsync.products.text import design_wording, wording
+from labsync.products.text.remarks import observation
 from labsync.web import (
     advice,
     api,
@@ -39,6 +40,7 @@ from labsync.web import (
     fdsn,
     final_report,
     forms,
+    granted,
     maps,
     monitoring,
     moved,
@@ -121,6 +123,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         fdsn,
         reports,
         final_report,
+        granted,
         maps,
         corrections,
         monitoring,
@@ -175,6 +178,10 @@ def _add_headers(response: Response) -> Response:
         "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
     )
     response.headers["X-Content-Type-Options"] = "nosniff"
+    if request.endpoint not in ("static", "_plotly"):
+        response.vary.update(("Cookie", "Authorization"))
+        if g.get("account"):  # so that no proxy gives it to somebody else
+            response.cache_control.private = response.cache_control.no_cache = True
     return response
 
 
@@ -192,6 +199,10 @@ def _explain(error: Exception) -> ResponseReturnValue:
             next((code for kind, code in _STATUS if isinstance(error, kind)), 409),
             str(error),
         )
+    if status == 404 and context.hides_anything():  # the same, whether it is hidden or is not there
+        hint = tr("It may be restricted.")
+        message = f"{observation(message)} {hint}"
+        message += "" if g.account else " " + tr("Log in if you have access.")
     if fdsn.is_ours():
         return fdsn.error(status, message)
     if request.path.startswith("/api/"):

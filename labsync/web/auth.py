@@ -32,6 +32,7 @@ blueprint = Blueprint("auth", __name__)
 
 _FOR_OPERATORS = ("entering", "review", "final_report", "remote.text")  # blueprints or endpoints
 _OPEN_TO_ALL = ("auth.login", "auth.logout", "static", "monitoring.healthz")
+_NO_PLACE = (None, "", "/", "/?", "/login")  # from which a reader goes to its own records
 
 
 def csrf_token() -> str:
@@ -181,10 +182,12 @@ def login() -> ResponseReturnValue:
         return render_template("login.html", **carried)
     name, said, status = request.form.get("name", "").strip(), tr("Wrong name or password."), 200
     try:
-        if _opened_by(name, request.form.get("password", "")):
+        if account := _opened_by(name, request.form.get("password", "")):
             logins.end(lab(), session)
             session.clear()
             session.update(logins.begin(lab(), name))
+            if account.role == "reader" and (carried["typed"] or carried["back"] in _NO_PLACE):
+                return redirect(url_for("granted.page"), 303)
             # With 307 the browser takes the carried form along, back to its own page.
             return redirect(local_path(carried["back"]), 307 if carried["typed"] else 303)
     except TooManyRequests as error:

@@ -24,7 +24,8 @@ from fieldd.common.durable import write_durably
 from fieldd.common.errors import Problem, os_reason
 from fieldd.common.language import speaking, tr
 from fieldd.common.limits import MIB
-from labsync.catalog import open_catalog
+from fieldd.common.times import now
+from labsync.catalog import access, open_catalog
 from labsync.config import Lab
 from labsync.products.exporting.orders import Order, write_order
 
@@ -46,9 +47,10 @@ Runner = Callable[[Callable[..., str], Sequence[Any], float, threading.Event], s
 
 class Download(Struct):
     order: Order
-    asker: str | None  # an operator, or None for any visitor
+    asker: str | None  # an operator, or None for anybody else
     language: str
     basis: str  # a digest of what the catalog held
+    reader: str | None = None
     token: str = ""
     state: Literal["waiting", "making", "ready", "failed"] = "waiting"
     since: float = 0.0  # when it was asked for, or else when it ended
@@ -68,7 +70,7 @@ class Download(Struct):
         return "small zip" if is_small else "large zip"
 
 
-_request_of = attrgetter("order", "asker", "language", "basis")
+_request_of = attrgetter("order", "asker", "reader", "language", "basis")
 
 
 def in_this_thread(job: Callable[..., str], arguments: Sequence[Any], *limits: object) -> str:
@@ -172,7 +174,7 @@ class Downloads:
                 threading.Thread(target=self._attend, args=(each,), daemon=True).start()
 
     def _attend(self, download: Download) -> None:
-        given = self._lab, download.order, download.language, self.path_of(download)
+        given = self._lab, download, self.path_of(download)
         try:
             problem = self._run(_make, given, _LIMIT_S, self._stop)
         except Exception as error:
@@ -216,7 +218,7 @@ class Downloads:
                 self.path_of(download).with_suffix(suffix).unlink()
 
 
-def _make(lab: Lab, order: Order, language: str, path: Path) -> str:
+def _make(lab: Lab, download: Download, path: Path) -> str:
     """Write a download's file. Return why that failed, or "" if it did not."""
 
     def progress(done: int, left: int) -> None:
@@ -231,10 +233,12 @@ def _make(lab: Lab, order: Order, language: str, path: Path) -> str:
         path.with_suffix(".new").write_text(str(100 * done // max(done + left, 1)))
         path.with_suffix(".new").replace(path.with_suffix(".done"))
 
-    with speaking(language):
+    with speaking(download.language):
         try:
             with open_catalog(lab) as db, path.open("wb") as out:
-                write_order(lab, db, order, out, progress)
+                if not download.asker:
+                    access.limit_to(db, download.reader, now())
+                write_order(lab, db, download.order, out, progress)
                 out.flush()
                 os.fsync(out.fileno())
         except Problem as error:

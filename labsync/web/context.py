@@ -12,8 +12,9 @@ from werkzeug.datastructures import ImmutableMultiDict
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
+from fieldd.common.times import now
 from labsync.archive.accounts import Account
-from labsync.catalog import open_catalog
+from labsync.catalog import access, open_catalog
 from labsync.catalog.queries import search
 from labsync.config import Lab
 from labsync.products.searching import with_geography
@@ -39,21 +40,31 @@ def lab() -> Lab:
 
 def admit(account: Account | None) -> None:
     """Say who asks. `g.operator` or `g.reader` gets the account's name, and the other None."""
+    close_db()
     g.account, g.operator, g.reader = account, None, None
     if account:
         setattr(g, account.role, account.name)
 
 
 def db() -> Database:
+    """Return the catalog as whoever asks may see it. Only an operator sees all of it."""
     if "db" not in g:
         g.closing = ExitStack()
-        g.db = g.closing.enter_context(open_catalog(lab()))
+        opened = g.closing.enter_context(open_catalog(lab()))
+        if not g.get("operator"):
+            access.limit_to(opened, g.get("reader"), now())
+        g.db = opened
     return cast(Database, g.db)
 
 
-def close_db(error: BaseException | None) -> None:
-    if "closing" in g:
-        g.closing.close()
+def close_db(error: BaseException | None = None) -> None:
+    g.pop("db", None)
+    g.pop("closing", ExitStack()).close()
+
+
+def hides_anything() -> bool:
+    """Return whether something was kept from this request. It never opens the catalog."""
+    return "db" in g and access.hides_anything(g.db)
 
 
 def json_reply(value: Any, status: int = 200) -> Response:

@@ -49,7 +49,8 @@ def local_lines() -> Response:
 def earthquake(name: str) -> Response:
     quake, measure = earthquakes.find(db(), name), chosen_measure()._replace(in_g=unit() == "g")
     readings, silent = shaking.readings_of(lab(), db(), quake, measure)
-    drawn = _drawn(shaking.subject_of(quake, readings, silent, measure.scale))
+    subject = shaking.subject_of(quake, readings, silent, measure.scale)
+    drawn = _drawn(shaking.noting_withheld(db(), quake, subject))
     listed = [r._asdict() | {"intensity": r.intensity and r.intensity.value} for r in readings]
     return json_reply(drawn | {"readings": listed})
 
@@ -57,8 +58,8 @@ def earthquake(name: str) -> Response:
 @blueprint.get("/maps/earthquakes/<name>/ordinates")
 def ordinates(name: str) -> Response:
     quake, ordinate = earthquakes.find(db(), name), choice("ordinate", tuple(ORDINATES))
-    found = comparison(lab(), db(), quake)
-    return json_reply(_drawn(spectral_map(quake, found, ordinate, unit() == "g")))
+    subject = spectral_map(quake, comparison(lab(), db(), quake), ordinate, unit() == "g")
+    return json_reply(_drawn(shaking.noting_withheld(db(), quake, subject)))
 
 
 @blueprint.get("/maps/earthquakes/<name>/sequence")

@@ -8,7 +8,7 @@ from typing import get_args
 from flask import Blueprint, Response, current_app
 
 from labsync.archive.backup_state import State, backup_state
-from labsync.catalog import records
+from labsync.catalog import access, records
 from labsync.catalog.alerting import alerts
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries import overview
@@ -70,7 +70,7 @@ def _samples() -> Iterator[Sample]:
     for status, count in records.count_by_status(db()).items():
         yield "records", {"status": status}, count
     yield "pending", {}, queue.pending_count(db())
-    yield "alerts_waiting", {}, alerts.count_waiting(db())
+    yield "alerts_waiting", {}, None if access.is_limited(db()) else alerts.count_waiting(db())
     yield "disk_free_bytes", {}, shutil.disk_usage(lab().home).free
     backup = backup_state(lab())
     for state in get_args(State):

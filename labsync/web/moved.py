@@ -6,7 +6,7 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from labsync.archive import earthquake_reports
-from labsync.catalog import earthquakes
+from labsync.catalog import access, earthquakes
 from labsync.catalog.queries import recent
 from labsync.rules.revisions import ReportFacts
 from labsync.web.context import db, lab
@@ -35,7 +35,9 @@ def to_successor() -> ResponseReturnValue | None:
     own = reported.records if reported and reported.records else recent.triggered_by(db(), origin)
     if quake := recent.holder_of(db(), own):
         return _lead_to(quake.id)
-    return render_template("withdrawn.html", origin=origin), 410
+    if access.is_limited(db()):  # the earthquake of a report may be hidden, and not withdrawn
+        origin = earthquakes.withdrawn_origin(db(), name)
+    return (render_template("withdrawn.html", origin=origin), 410) if origin else None
 
 
 def _lead_to(name: str) -> ResponseReturnValue:

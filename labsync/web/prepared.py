@@ -21,10 +21,11 @@ from flask.typing import ResponseReturnValue
 from fieldd.common.errors import Problem
 from fieldd.common.language import current_language, tr
 from fieldd.common.limits import MIB
+from labsync.catalog import access
 from labsync.catalog.queries.details import state_digest
 from labsync.products.exporting.orders import Order
 from labsync.web.background import Download, Downloads
-from labsync.web.context import db
+from labsync.web.context import close_db, db
 
 blueprint = Blueprint("prepared", __name__, url_prefix="/prepared")
 blueprint.record_once(
@@ -44,7 +45,8 @@ def is_browser(accept: str) -> bool:
 def deliver(order: Order) -> ResponseReturnValue:
     """Have a file made in the background, and answer with it or with the page of its progress."""
     downloads, basis = _downloads(), state_digest(db(), order.records)
-    download = downloads.ask(Download(order, g.operator, current_language(), basis))
+    download = downloads.ask(Download(order, g.operator, current_language(), basis, g.reader))
+    close_db()  # a limited connection holds its view of the catalog, and the wait may be long
     if is_browser(request.headers.get("Accept", "")):
         if not downloads.wait(download, BROWSER_WAIT_S) or download.problem:
             return redirect(url_for("downloads.prepared.page", token=download.token))
@@ -88,7 +90,11 @@ def _downloads() -> Downloads:
 
 def _own(token: str) -> Download:
     download = _downloads().named(token)
-    if download is None or download.asker != g.operator:
+    if not (
+        download
+        and (download.asker, download.reader) == (g.operator, g.reader)
+        and access.shows_all(db(), download.order.records)  # or one was restricted since
+    ):
         abort(410, tr("This download has expired, or is somebody else's. Ask for it again."))
     return download
 

@@ -19,6 +19,7 @@ SCALE_HZ = 1.0
 SCALE_UNIT = "M/S**2"
 
 Level = Literal["network", "station", "channel", "response"]
+RestrictedStatus = Literal["open", "closed", "partial"]
 
 # The format demands these, so a stand-in is written and named as one.
 _NO_POSITION = "Its position is unknown, and is written as zero."
@@ -67,6 +68,7 @@ class SeedStation:
     description: str = ""
     vs30: float | None = None
     site_class: str = ""
+    status: RestrictedStatus | None = None  # of its channels too
 
     @property
     def site(self) -> str:
@@ -86,7 +88,7 @@ class SeedNetwork:
     end: datetime | None = None
     total_stations: int | None = None
     description: str = ""
-    status: Literal["open", "closed"] | None = None
+    status: RestrictedStatus | None = None
 
 
 def east_of_greenwich(longitude: float) -> float:
@@ -121,7 +123,7 @@ def _network(network: SeedNetwork, level: Level) -> Any:
     shown = () if level == "network" else network.stations
     return Network(
         network.code,
-        [_station(station, level, network.status) for station in shown],
+        [_station(station, level) for station in shown],
         total_number_of_stations=network.total_stations,
         selected_number_of_stations=len({station.code for station in network.stations}),
         description=_text(network.description) or None,
@@ -130,7 +132,7 @@ def _network(network: SeedNetwork, level: Level) -> Any:
     )
 
 
-def _station(station: SeedStation, level: Level, status: str | None) -> Any:
+def _station(station: SeedStation, level: Level) -> Any:
     from obspy.core.inventory import Comment, Site, Station
 
     doubts = {
@@ -145,19 +147,19 @@ def _station(station: SeedStation, level: Level, status: str | None) -> Any:
     return Station(
         seed_code(station.code),
         *station.place(),
-        [_channel(station, channel, level, status) for channel in shown],
+        [_channel(station, channel, level) for channel in shown],
         site=Site(name=station.site),
         alternate_code=_text(station.code),
         description=printable(station.description) or None,
         comments=comments,
         total_number_of_channels=station.total_channels,
         selected_number_of_channels=station.total_channels and len(station.channels),
-        restricted_status=status,
+        restricted_status=station.status,
         **_times(station.start, station.end, station.available),
     )
 
 
-def _channel(station: SeedStation, channel: SeedChannel, level: Level, status: str | None) -> Any:
+def _channel(station: SeedStation, channel: SeedChannel, level: Level) -> Any:
     from obspy.core.inventory import Channel, Comment, Equipment
 
     lacks_depth = channel.sensor.place == "borehole" and channel.sensor.depth_m is None
@@ -173,7 +175,7 @@ def _channel(station: SeedStation, channel: SeedChannel, level: Level, status: s
         sensor=Equipment(description=_text(channel.description)),
         response=_response(level),
         comments=[Comment(_NO_DEPTH)] * lacks_depth,
-        restricted_status=status,
+        restricted_status=station.status,
         **_times(channel.start or station.start, channel.end, channel.available),
     )
 

@@ -10,7 +10,7 @@ from sqlite_utils import Database
 
 from fieldd.common.language import Phrase, tr
 from fieldd.record import GAL_PER_G
-from labsync.catalog import records
+from labsync.catalog import access, records
 from labsync.catalog.queries import details
 from labsync.catalog.queries.absences import Absence, absences
 from labsync.catalog.queries.shaking import StationShaking, shaking_of
@@ -23,6 +23,7 @@ from labsync.products.geography.towns import km_apart
 from labsync.products.maps.frame import Place
 from labsync.products.maps.scene import GREY, WHITE
 from labsync.products.maps.subject import EPICENTRE, Legend, Mark, Step, Subject, Symbol
+from labsync.products.text.access_wording import WITHHELD
 from labsync.products.text.wording import figure, mark_legend, marked, marked_in_words
 from labsync.rules.strongest import rank
 
@@ -220,6 +221,12 @@ def subject_of(
     rule = rule_of(each.intensity for each in readings)
     legend = Legend(*_steps(scale, rule), [key[:2] for key in keys if key[2]], notes)
     return Subject([*marks, *quiet], legend, epicentre)
+
+
+def noting_withheld(db: Database, quake: EarthquakeRow, subject: Subject) -> Subject:
+    """Return an earthquake's map, with a note if stations are hidden from this connection."""
+    notes = [*subject.legend.notes, *[str(WITHHELD)] * bool(access.withheld_near(db, quake))]
+    return subject._replace(legend=subject.legend._replace(notes=notes))
 
 
 def subject_of_values(

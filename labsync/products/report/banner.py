@@ -9,7 +9,7 @@ from sqlite_utils import Database
 from fieldd.common.times import now
 from labsync.archive import earthquake_reports
 from labsync.archive.earthquake_reports import EarthquakeReport
-from labsync.catalog import earthquakes, records
+from labsync.catalog import access, earthquakes, records
 from labsync.catalog.alerting.preliminary_peaks import Preliminary
 from labsync.catalog.queries import recent, sequences, shaking
 from labsync.catalog.queries.recent import ShakenEarthquake
@@ -125,7 +125,8 @@ def _strength(quake: ShakenEarthquake) -> tuple[bool, bool, float]:
 def issued_on(lab: Lab, db: Database, earthquake: str) -> list[EarthquakeReport]:
     """Return the reports issued on an earthquake, newest first.
 
-    Those from before it was located, merged or split off are included.
+    Those from before it was located, merged or split off are included. Those that may tell of
+    what is hidden from this connection are not.
     """
     quake = earthquakes.find(db, earthquake)
     time = datetime.fromisoformat(quake.time)
@@ -146,5 +147,11 @@ def issued_on(lab: Lab, db: Database, earthquake: str) -> list[EarthquakeReport]
     return [
         each
         for each in reversed(near)
-        if each.series in series and each.facts.earthquake not in elsewhere
+        if each.series in series and each.facts.earthquake not in elsewhere and may_see(db, each)
     ]
+
+
+def may_see(db: Database, report: EarthquakeReport) -> bool:
+    """Return whether this connection sees all that an issued report was made from."""
+    facts = report.facts
+    return not access.hides_part_of(db, facts.earthquake) and access.shows_all(db, facts.records)

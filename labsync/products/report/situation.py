@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from sqlite_utils import Database
 
 from fieldd.common.language import Phrase, tr
-from labsync.catalog import earthquakes, intensity_rule
+from labsync.catalog import access, earthquakes, intensity_rule
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries.absences import Absence, absences
 from labsync.catalog.queries.sequences import SequenceDetails, sequence_details
@@ -20,6 +20,7 @@ from labsync.processing.intensity import RuleName, level, method_of
 from labsync.products.geography import city_of, nearest_town, place_in_words
 from labsync.products.geography.towns import Town
 from labsync.products.maps.shaking import Silent, place_of, silent_among
+from labsync.products.text.access_wording import WITHHELD
 from labsync.products.text.wording import acceleration_in, figure, marked_in_words
 
 # Chosen so that a message fits a phone's screen.
@@ -42,6 +43,7 @@ class Situation:
     ties: dict[str, EarthquakeRow]  # by station: another earthquake that its peak also fits
     sequence: SequenceDetails
     rule: RuleName  # of the intensities
+    is_partial: bool = False  # a station that may have recorded it is hidden from this viewer
 
     @property
     def is_aftershock(self) -> bool:
@@ -111,6 +113,8 @@ class Situation:
         )
 
     def strongest(self, unit: str = "gal") -> str:
+        if not self.stations and self.is_partial:
+            return tr("No peak is public, but the restricted stations may have recorded shaking.")
         if not self.stations:
             return tr("No station has given a peak, so the shaking is unknown.")
         station = self.stations[0]
@@ -161,11 +165,12 @@ class Situation:
             )
 
     def coverage(self) -> str:
-        return tr(
+        counted = tr(
             "Stations with a peak: {count} of {total}.",
             count=len(self.stations),
             total=len(self.stations) + len(self.lacking),
         )
+        return f"{counted} {WITHHELD}" if self.is_partial else counted
 
     def not_reported(self, most: int) -> Iterator[str]:
         """Yield sentences about the stations with no peak. Each names up to `most` stations."""
@@ -287,6 +292,7 @@ def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
         ties_of(db, quake, stations),
         sequence_details(lab, db, quake),
         intensity_rule(db),
+        bool(access.withheld_near(db, quake)),
     )
 
 

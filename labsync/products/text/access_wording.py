@@ -4,13 +4,15 @@ from urllib.parse import quote
 
 from sqlite_utils import Database
 
-from fieldd.common.language import tr
+from fieldd.common.language import Phrase, tr
 from fieldd.common.times import short_time
 from labsync.archive.edit_kinds import AnyAccessEdit, Granting, Lifting, Restricting
 from labsync.catalog import records, restrictions
 from labsync.catalog.queries import search
 from labsync.model.access import Scope
 from labsync.products.text.earthquake_names import earthquake_name
+
+WITHHELD = Phrase("Some stations are left out because their records are restricted.")
 
 
 def subject(db: Database, scope: Scope) -> tuple[str, str | None]:

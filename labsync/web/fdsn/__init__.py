@@ -2,7 +2,7 @@
 
 from flask import Blueprint, request
 
-from labsync.web.context import lab
+from labsync.web.context import admit, lab
 from labsync.web.fdsn import about, access, dataselect, event, station
 from labsync.web.fdsn.parameters import SERVICES
 from labsync.web.fdsn.replies import ROOT, error, is_ours
@@ -36,3 +36,5 @@ def guard() -> None:
     is_closed = lab().config.web.login_to_read or request.endpoint == "fdsn.dataselect_queryauth"
     if is_closed and request.endpoint not in _OPEN_TO_ALL:
         access.demand_login()
+    if request.endpoint == "fdsn.dataselect_query":  # only queryauth serves what is restricted
+        admit(None)

@@ -6,9 +6,10 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
-from flask import Response
+from flask import Response, abort
 
 from fieldd.common.language import tr
+from labsync.catalog import access
 from labsync.catalog.queries import details, search, waveforms
 from labsync.catalog.queries.waveforms import Recording
 from labsync.catalog.stations.station_table import station_table
@@ -56,9 +57,28 @@ def answer() -> Response:
     ]
     if query["longestonly"]:
         traces = list({trace.id: trace for trace in sorted(traces, key=_seconds)}.values())
+    if not traces and _asks_only_for_closed(query.selections):
+        said = tr("These stations are restricted. Ask queryauth, with an account that has access.")
+        abort(403, said)
     if not traces:
         return replies.nothing(query)
     return Response(seed_writer.stream_bytes(Stream(traces)), mimetype="application/vnd.fdsn.mseed")
+
+
+def _asks_only_for_closed(selections: Sequence[Selection]) -> bool:
+    """Return whether every station that is asked for is hidden.
+
+    The times do not count, so that the answer does not tell when such a station recorded.
+    """
+    if not (hidden := access.hidden_stations(db())):
+        return False
+    table, asked = station_table(db()), set()
+    for code in {*hidden, *search.station_codes(db())}:
+        own = [exports.network_code(lab(), row.network) for row in table if row.code == code]
+        networks: Sequence[str | None] = own or [None]
+        if any(s.takes(network, seed_code(code)) for s in selections for network in networks):
+            asked.add(code)
+    return bool(asked) and asked <= hidden
 
 
 def _seconds(trace: Any) -> float:

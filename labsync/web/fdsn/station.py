@@ -1,42 +1,61 @@
-"""fdsnws-station: networks, stations and channels, as StationXML or text."""
+"""fdsnws-station: networks, stations and channels, as StationXML or text.
 
-from collections.abc import Iterator, Sequence
+Clients ask it without logging in, and need a closed station's channels to ask for its waveforms.
+So it alone reads the whole catalog, and keeps back only when the hidden records were made.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
 from flask import Response, request
+from sqlite_utils import Database
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
+from fieldd.common.times import now
+from labsync.catalog import access, open_catalog
 from labsync.catalog.queries import changes
 from labsync.catalog.queries.waveforms import Recording
 from labsync.formats.waveforms import seed_inventory
-from labsync.formats.waveforms.seed_inventory import SeedChannel, SeedNetwork, SeedStation
+from labsync.formats.waveforms.seed_inventory import (
+    RestrictedStatus,
+    SeedChannel,
+    SeedNetwork,
+    SeedStation,
+)
 from labsync.notation.codes import seed_code
 from labsync.web.context import db, lab
 from labsync.web.fdsn import epochs, replies
 from labsync.web.fdsn.epochs import ChannelEpoch, Epoch
 from labsync.web.fdsn.query import EARLIEST, LATEST, FdsnQuery, Selection, read_query
 
+_Statuses = Mapping[str, RestrictedStatus]  # by station
+
 
 def answer() -> Response:
     query = read_query("station")
+    with open_catalog(lab()) as whole:
+        return _answer(whole, query)
+
+
+def _answer(whole: Database, query: FdsnQuery) -> Response:
     as_text = query["format"] == "text"
     if as_text and (query["level"] == "response" or query["includeavailability"]):
         raise UsageProblem(tr("Text has no place for responses or availability. Use format=xml."))
-    if lab().config.web.login_to_read and not query["includerestricted"]:
-        return replies.nothing(query)
-    known = epochs.station_epochs(lab(), db())
+    known, statuses = epochs.station_epochs(lab(), whole), _statuses(whole)
     asked = [
         (epoch, selections)
         for epoch in known
         if (selections := _selections_for(query, epoch))
         and query.is_in_area(epoch.latitude, epoch.longitude)
+        and (query["includerestricted"] or statuses[epoch.row.code] != "closed")
     ]
     found: dict[str, list[SeedStation]] = {}
-    for network, station in _stations(query, asked):
+    for network, station in _stations(whole, query, asked, statuses):
         found.setdefault(network, []).append(station)
-    networks = [_network(code, found[code], known) for code in sorted(found)]
+    networks = [_network(code, found[code], known, statuses) for code in sorted(found)]
     if not networks:
         return replies.nothing(query)
     if as_text:
@@ -46,13 +65,22 @@ def answer() -> Response:
     return Response(xml, mimetype="application/xml")
 
 
+def _statuses(whole: Database) -> _Statuses:
+    if lab().config.web.login_to_read:
+        return defaultdict(lambda: "closed")
+    return defaultdict(lambda: "open", access.station_statuses(whole, now()))
+
+
 def _selections_for(query: FdsnQuery, epoch: Epoch) -> list[Selection]:
     codes = epoch.network, seed_code(epoch.row.code)
     return [s for s in query.selections if s.meets(epoch.start, epoch.end) and s.takes(*codes)]
 
 
 def _stations(
-    query: FdsnQuery, asked: Sequence[tuple[Epoch, list[Selection]]]
+    whole: Database,
+    query: FdsnQuery,
+    asked: Sequence[tuple[Epoch, list[Selection]]],
+    statuses: _Statuses,
 ) -> Iterator[tuple[str, SeedStation]]:
     """Yield the stations that fit, each with its network.
 
@@ -60,28 +88,39 @@ def _stations(
     otherwise to stations.
     """
     of_channels, after = query["level"] in ("channel", "response"), query["updatedafter"]
-    edited = changes.table_edit_times(db()) if after else {}
-    refiled = (after and changes.last_refiling(db())) or EARLIEST
+    edited = changes.table_edit_times(whole) if after else {}
+    refiled = (after and changes.last_refiling(whole)) or EARLIEST
+    withheld = access.station_statuses(db(), now()) if access.is_limited(db()) else {}
     for epoch, selections in asked:
         if not (of_channels or _is_within_limits(query, epoch.start, epoch.end)):
             continue
         needs_one = of_channels or query["matchtimeseries"]
         needs_one = needs_one or all(selection.names_channels for selection in selections)
         is_read = needs_one or after or query["includeavailability"]  # which takes every record
-        recordings = epochs.recordings_in(db(), epoch) if is_read else []
-        facts = epochs.facts_of(db(), epoch)
+        recordings = epochs.recordings_in(whole, epoch) if is_read else []
+        facts, status = epochs.facts_of(whole, epoch), statuses[epoch.row.code]
         every = epochs.channel_epochs(epoch, facts, recordings)
+        opened = [datetime.fromisoformat(each.recordings[0].received) for each in every]
+        is_withheld = bool(recordings) and epoch.row.code in withheld
+        if is_withheld:
+            seen = {each.id for each in epochs.recordings_in(db(), epoch)}
+            recordings = [each for each in recordings if each.id in seen]
+            every = [
+                replace(each, recordings=[r for r in each.recordings if r.id in seen])
+                for each in every
+            ]
+        # A client that has a key may get samples from any time.
+        must_match = query["matchtimeseries"] and not (is_withheld and query["includerestricted"])
         chosen = [
             each
             for each in every
-            if any(_is_selected(query, selection, each) for selection in selections)
+            if any(_is_selected(selection, each, must_match) for selection in selections)
             and (not of_channels or _is_within_limits(query, each.start, each.end))
         ]
         if needs_one and not chosen:
             continue
         if after:
-            opened = [datetime.fromisoformat(each.recordings[0].received) for each in every]
-            times = [*edited.get(facts.code, ()), *opened, refiled if recordings else EARLIEST]
+            times = [*edited.get(facts.code, ()), *opened, refiled if every else EARLIEST]
             if max(times) <= after:
                 continue
         station = SeedStation(
@@ -94,16 +133,17 @@ def _stations(
             available=_extent(query, recordings),
             vs30=facts.vs30,
             site_class=facts.site_class,
+            status=status,
         )
         yield epoch.network, station
 
 
-def _is_selected(query: FdsnQuery, selection: Selection, each: ChannelEpoch) -> bool:
+def _is_selected(selection: Selection, each: ChannelEpoch, must_match: bool) -> bool:
     return (
         selection.takes(None, None, each.channel.location, each.channel.code)
         and selection.meets(each.start, each.end)
         and (
-            not query["matchtimeseries"]
+            not must_match
             or any(selection.meets(recording.start, recording.end) for recording in each.recordings)
         )
     )
@@ -133,13 +173,16 @@ def _extent(query: FdsnQuery, recordings: Sequence[Recording]) -> tuple[datetime
     return recordings[0].start, max(recording.end for recording in recordings)
 
 
-def _network(code: str, stations: list[SeedStation], known: Sequence[Epoch]) -> SeedNetwork:
+def _network(
+    code: str, stations: list[SeedStation], known: Sequence[Epoch], statuses: _Statuses
+) -> SeedNetwork:
     """Return a network.
 
-    Its dates and its count are those of all its stations, whichever were asked for.
+    Its dates, its count and its status are those of all its stations, whichever were asked for.
     """
     own = [epoch for epoch in known if epoch.network == code]
     ends = [epoch.end for epoch in own if epoch.end]
+    status, *others = {statuses[epoch.row.code] for epoch in own}
     return SeedNetwork(
         code,
         min(epoch.start for epoch in own),
@@ -147,7 +190,7 @@ def _network(code: str, stations: list[SeedStation], known: Sequence[Epoch]) -> 
         end=max(ends) if len(ends) == len(own) else None,
         total_stations=len({epoch.row.code for epoch in own}),
         description=lab().config.name if code == lab().config.network else "",
-        status="closed" if lab().config.web.login_to_read else "open",
+        status="partial" if others else status,
     )
 
 
