@@ -11,7 +11,7 @@ from fieldd.common.terminal import print_json, print_table, say
 from fieldd.common.times import iso
 from fieldd.files.reading import display_name, read_file
 from fieldd.finding import Finding, Unreadable, has_error
-from fieldd.record import Record, record_type_name
+from fieldd.record import Owner, Record, record_type_name
 
 Splitter = Callable[[bytes], Iterable[tuple[str, bytes | Unreadable]]]
 Reader = Callable[[bytes, Path], Record]
@@ -59,6 +59,7 @@ def _read_or_why_not(read: Reader, data: bytes, path: Path) -> Record | Unreadab
 def _as_json(found: Record | Unreadable) -> dict[str, Any]:
     if isinstance(found, Unreadable):
         return {"findings": found.findings}
+    owner = found.owner or Owner()
     return {
         "format": found.format,
         "station": found.station,
@@ -82,6 +83,10 @@ def _as_json(found: Record | Unreadable) -> dict[str, Any]:
             for channel in found.channels
         ],
         "findings": found.findings,
+        "network": found.network,
+        "owner": owner.name,
+        "licence": owner.licence,
+        "citation": owner.citation,
     }
 
 
@@ -109,11 +114,15 @@ def _print_record(record: Record) -> None:
 
 
 def _facts(record: Record) -> dict[str, str]:
-    header, origin = record.header, record.origin
+    header, origin, owner = record.header, record.origin, record.owner or Owner()
     start = f"{record.start:%Y-%m-%d %H:%M:%S.%f}"[:-3] if record.start else None
     facts = {
         tr("Format"): record.format,
         tr("Station"): f"{record.station}  {record.station_name}".strip(),
+        tr("Network"): record.network,
+        tr("Owner"): owner.name,
+        tr("Licence"): owner.licence,
+        tr("Citation"): owner.citation,
         tr("Position"): _joined(record.latitude, record.longitude),
         tr("Recorder"): f"{record.instrument} {record.serial}".strip(),
         tr("Instrument key"): _joined(header.get("key")),

@@ -16,6 +16,7 @@ from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import EarthquakeKind, Listed
+from labsync.model.owners import Ownership
 from labsync.model.review import Basis, Decision, Window
 
 MOST_EFFECTS = 10  # that an entry keeps; chosen to keep the history quick to read
@@ -36,13 +37,18 @@ class SpectrumEffect(Struct, frozen=True, tag="spectrum"):
     after: DesignSpectrum | None
 
 
+class OwnerEffect(Struct, frozen=True, tag="owner"):
+    before: Ownership | None
+    after: Ownership | None
+
+
 class RecordEffect(Struct, frozen=True, tag="record"):
     sha256: str  # of one of its files
     before: dict[str, str]  # empty while the file is in no record
     after: dict[str, str]
 
 
-Effect = StationEffect | EarthquakeEffect | SpectrumEffect | RecordEffect
+Effect = StationEffect | EarthquakeEffect | SpectrumEffect | OwnerEffect | RecordEffect
 
 
 class Edit(Struct, frozen=True, kw_only=True, tag_field="kind"):
@@ -79,6 +85,10 @@ class DesignImport(Edit, frozen=True, tag="design"):
 
 class ModelImport(Edit, frozen=True, tag="models"):
     models: tuple[TabulatedModel, ...]
+
+
+class OwnerImport(Edit, frozen=True, tag="owners"):
+    owners: tuple[Ownership, ...]
 
 
 class ModelChoice(Edit, frozen=True, tag="choose-model"):
@@ -228,6 +238,7 @@ AnyEdit = (
     | EarthquakeImport
     | DesignImport
     | ModelImport
+    | OwnerImport
     | ModelChoice
     | FileWithdrawal
     | HourShift

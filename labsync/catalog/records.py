@@ -1,6 +1,6 @@
 """Reading and storing records' rows and results. `jobs/record_row.py` derives the values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -23,10 +23,12 @@ from fieldd.common.database import (
 from fieldd.common.language import tr
 from fieldd.common.times import END_OF_TIME, iso, now
 from fieldd.finding import FindingKind
+from fieldd.record import Record
 from labsync.archive.edit_kinds import Reclassification, Refiltering, Retiming, Reviewing, last_of
 from labsync.catalog import NotFound, earthquakes, intensity_rule
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
+from labsync.catalog.owners import owners_known
 from labsync.catalog.rows import RecordRow
 from labsync.catalog.stations import clocks
 from labsync.catalog.stations.station_table import station_table
@@ -219,6 +221,29 @@ def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: st
     refresh(lab, db, record, relink=True)
 
 
+def store_owner(lab: Lab, db: Database, record: str, read: Record) -> None:
+    """Give a stored result the network and the owner that its files state. No number changes."""
+    sql = """
+        UPDATE results SET body = json_set(body, '$.summary.network', ?, '$.summary.owner', json(?))
+        WHERE id = ? AND json_type(body, '$.summary') = 'object'
+    """
+    db.execute(sql, [read.network, to_json(read.owner), record])
+    refresh(lab, db, record)
+
+
+def lacking_owner(db: Database) -> list[str]:
+    """Return the records whose results were stored before results kept a network and an owner."""
+    sql = """
+        SELECT id FROM results
+        WHERE json_type(body, '$.summary') = 'object' AND json_type(body, '$.summary.owner') IS NULL
+    """
+    return column(db, str, sql)
+
+
+def with_ids(db: Database, ids: Iterable[str | None]) -> list[RecordRow]:
+    return [row for record in ids if record and (row := get(db, record))]
+
+
 def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
     """Derive a record's row again, and queue the record if an input of its result has changed.
 
@@ -233,7 +258,7 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
     table, settings = station_table(db), settings_for(lab, db, record)
     identity = result.summary.identity if result.summary else Identity()
     where = assign_station(table, identity, settings.evidence)
-    derived = derive_row(_facts(db, stored, result, where, files))
+    derived = derive_row(_facts(lab, db, stored, result, where, files))
     values = asdict(derived.values) | derived.measures
     values |= {name: getattr(files[0], name) for name in ("name", "sender", "received")}
     values["unreliable_json"] = to_json(derived.unreliable)
@@ -263,10 +288,15 @@ def leave_neighbours(db: Database, record: RecordRow) -> None:
 
 
 def _facts(
-    db: Database, row: RecordRow, result: Result, where: StationAssignment, files: list[FileRow]
+    lab: Lab,
+    db: Database,
+    row: RecordRow,
+    result: Result,
+    where: StationAssignment,
+    files: list[FileRow],
 ) -> RecordFacts:
     if result.summary is None:
-        return RecordFacts(result, where)
+        return RecordFacts(result, where, owners=owners_known(lab, db), sender=files[0].sender)
     edits = edits_of(db, row.id)
     reclassified = last_of(edits, Reclassification)
     own = earthquakes.get(db, row.earthquake)
@@ -283,6 +313,8 @@ def _facts(
         is_out_of_line=row.out_of_line,
         intensity_rule=intensity_rule(db),
         magnitude=row.magnitude,
+        owners=owners_known(lab, db),
+        sender=files[0].sender,
         reviews=[
             convert(edit, Review, from_attributes=True)
             for edit in edits

@@ -15,7 +15,7 @@ from fieldd.common.database import column, from_json, rows, to_json
 from fieldd.common.times import iso
 from fieldd.record import Origin
 from labsync.archive.edit_kinds import AnyAccessEdit, Granting, Restricting
-from labsync.catalog import earthquakes
+from labsync.catalog import earthquakes, owners
 from labsync.catalog.editing import edit_log
 from labsync.catalog.rows import EarthquakeRow
 from labsync.catalog.stations.station_table import names_of, renames, station_table
@@ -121,12 +121,12 @@ def undecided(db: Database, restrictions: Collection[Rule]) -> set[int]:
 def networks(db: Database) -> list[str]:
     """Return the network codes and the owners that the records and the station table name."""
     listed = (name for row in station_table(db) for name in (row.network, row.owner))
-    return sorted({*_distinct(db, "network"), *_distinct(db, "owner"), *listed} - {""})
+    return sorted({*owners.in_use(db, "network"), *owners.in_use(db, "owner"), *listed} - {""})
 
 
 def _of_network(db: Database, rule: Rule) -> Cover:
     scope, is_grant = rule.edit.scope, isinstance(rule.edit, Granting)
-    names = [name for name in networks(db) if folded(name) == folded(scope.name)]
+    names = owners.spellings(db, scope.name, networks(db))
     tests = [(f"{field} {AMONG}", [to_json(names)]) for field in ("network", "owner")]
     table = station_table(db)
     stations = {row.code for row in table if row.network in names or row.owner in names}
@@ -244,13 +244,3 @@ def _rowids(db: Database, test: str, *values: str) -> set[int]:
 def _present(db: Database, codes: Iterable[str]) -> set[str]:
     retired = renames(db)
     return {retired.get(code, code) for code in codes}
-
-
-def _distinct(db: Database, field: str) -> list[str]:
-    sql = f"""
-        WITH RECURSIVE seen(name) AS (  -- skips through the index, a name at a time
-            SELECT min({field}) FROM records
-            UNION SELECT (SELECT min({field}) FROM records WHERE {field} > seen.name) FROM seen
-        ) SELECT name FROM seen
-    """
-    return column(db, str, sql)

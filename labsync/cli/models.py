@@ -43,10 +43,10 @@ def residuals(
             choose_model(lab, db, earthquake, use, who, why)
     with reading(home) as (lab, db):
         found = comparison(lab, db, earthquakes.find(db, earthquake))
-    if as_json:
-        for row in residual_rows(found):
-            print_json(row)
-        return
+        if as_json:
+            for row in residual_rows(lab, db, found):
+                print_json(row)
+            return
     headings = [tr("Station"), "km", *(each.label for each in SPECTRAL.values()), "Vs30"]
     headings += [f"ln {ORDINATES[name].label}" for name in found.curves]
     rows = (

@@ -205,6 +205,8 @@ query_options = gathered(
     date=date_option,
     station=click.option("--station", help="The station's code, with or without accents."),
     earthquake=click.option("--earthquake", help="The earthquake's id, or the start of it."),
+    network=click.option("--network", help="The network's code."),
+    owner=click.option("--owner", help="The owner's name, or some of its words."),
     text=text_option,
     min_magnitude=click.option("--min-magnitude", type=NUMBER),
     max_magnitude=click.option("--max-magnitude", type=NUMBER),

@@ -70,13 +70,21 @@ def export(
 ) -> None:
     """Write cataloged records with their station and earthquake.
 
-    For the record's sheet, give --to pdf; for its spectra as CSV, --to spectra.
+    For the record's sheet, give --to pdf; for its spectra as CSV, --to spectra. If the records
+    have owners, credits.txt in the folder names them.
     """
+    from fieldd.common.durable import write_durably
     from labsync.catalog import records
     from labsync.products.exporting import exports
+    from labsync.products.text.credits import FILE_NAME, credits_file
 
     with reading(home) as (lab, db):
-        for record in [records.find(db, name) for name in names]:
+        found, credits = [records.find(db, name) for name in names], out / FILE_NAME
+        before = credits.read_bytes() if credits.is_file() else b""
+        for text in credits_file(lab, records.with_ids(db, found), before).values():
+            write_durably(credits, text)
+            say(tr("{path} names the records' owners.", path=credits), err=True)
+        for record in found:
             for kind in formats:
                 files = exports.files_of(lab, db, record, kind, wanted)
                 say("\n".join(map(str, write_files(out, files))))

@@ -52,12 +52,26 @@ def rebuild(home: Path, scheduler: str | None) -> None:
 @click.option(
     "--older", is_flag=True, help="Only records whose results predate the present methods."
 )
+@click.option(
+    "--owners",
+    is_flag=True,
+    help="Only read the network and the owner of records that an earlier release stored. No "
+    "number changes.",
+)
 @_scheduler_option
-def reprocess(home: Path, query: "Query", older: bool, scheduler: str | None) -> None:
+def reprocess(home: Path, query: "Query", older: bool, owners: bool, scheduler: str | None) -> None:
     """Process every record again, or those that a search finds. Run it again to resume."""
     from labsync.catalog.indexing import queue
+    from labsync.catalog.indexing.stated_owners import read_owners
 
     start_logging(logging.WARNING)
+    if owners and not older:  # which reads them anyway
+        with changing(home) as (lab, db), progress(tr("Reading")) as show:
+            count, faults = read_owners(lab, db, query, show)
+        say(tr("{count} record(s) read.", count=count))
+        if faults:
+            raise Problem("\n".join(faults))
+        return
     with changing(home) as (lab, db), proven_pool(lab, scheduler) as pool:
         (queue.queue_older if older else queue.begin_reprocessing)(db, query)
         say(tr("{count} record(s) processed.", count=process_pending(lab, db, pool)))

@@ -17,10 +17,12 @@ from labsync.archive.edit_kinds import (
     DesignImport,
     EarthquakeImport,
     ModelImport,
+    OwnerImport,
     StationImport,
     as_one,
 )
 from labsync.catalog.editing import edits, listings
+from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import design, ground_motion, search
 from labsync.catalog.stations.station_table import editable, renames, station_table
 from labsync.config import Lab
@@ -29,6 +31,7 @@ from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
+from labsync.model.owners import Ownership
 from labsync.notation.labels import plain
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.rules.amending import emptied
@@ -44,6 +47,7 @@ KINDS = {
     "earthquakes": Phrase("Earthquakes"),
     "design": Phrase("Design spectra"),
     "models": Phrase("Ground-motion models"),
+    "owners": Phrase("Owners"),
 }
 
 # Chosen: more than rounding moves a station, or than a revision usually moves an epicentre.
@@ -101,6 +105,8 @@ def plan_table(db: Database, table: Sequence[Row], rejected: Sequence[str] = ())
     plans += [_plan_spectra(db, spectra, epochs)] if spectra else []
     models = [row for row in table if isinstance(row, TabulatedModel)]
     plans += [_plan_models(db, models)] if models else []
+    owners = [row for row in table if isinstance(row, Ownership)]
+    plans += [_plan_owners(db, owners)] if owners else []
     return plans + ([_plan_earthquakes(db, listed, rejected)] if listed or not plans else [])
 
 
@@ -206,10 +212,23 @@ def _plan_spectra(
 def _plan_models(db: Database, models: Sequence[TabulatedModel]) -> Planned:
     known = {plain(each.name): each for each in ground_motion.imported(db)}
     pairs = [(known.get(plain(each.name)), each) for each in models]
+    return _replacing("models", pairs, partial(ModelImport, models=tuple(models)))
+
+
+def _plan_owners(db: Database, owners: Sequence[Ownership]) -> Planned:
+    known = {each.subject: each for each in owner_table(db)}
+    pairs = [(known.get(each.subject), each) for each in owners]
+    return _replacing("owners", pairs, partial(OwnerImport, owners=tuple(owners)))
+
+
+def _replacing(
+    kind: str, pairs: Sequence[tuple[Row | None, Row]], edit: Callable[..., AnyEdit]
+) -> Planned:
+    """Plan the import of rows, each of which is paired with the row that it replaces."""
     changes = [(before, after) for before, after in pairs if before != after]
     new = sum(before is None for before, _ in changes)
-    counts = ImportedTable("models", new, len(changes) - new, len(models) - len(changes))
-    return Planned(counts, changes, partial(ModelImport, models=tuple(models)))
+    counts = ImportedTable(kind, new, len(changes) - new, len(pairs) - len(changes))
+    return Planned(counts, changes, edit)
 
 
 def _plan_earthquakes(db: Database, listed: Sequence[Listed], rejected: Sequence[str]) -> Planned:

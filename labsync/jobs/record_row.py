@@ -1,10 +1,12 @@
 """A record's row in the catalog, derived from its result and from what the lab knows of it."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from datetime import datetime
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fieldd.common.times import END_OF_TIME, iso
 from fieldd.documents import TimeCorrection
@@ -26,6 +28,7 @@ from labsync.rules.assignment import StationAssignment
 from labsync.rules.doubts import AsRead, JoinedEarthquake, impossible_time, revised_findings
 from labsync.rules.ground import ground_horizontals, sensors_of
 from labsync.rules.outliers import OUT_OF_LINE, TIMES_OFF
+from labsync.rules.ownership import Owners, owner_in
 from labsync.rules.phase_arrivals import Trigger
 from labsync.rules.timing import true_start
 
@@ -47,6 +50,8 @@ class RecordFacts(Struct, frozen=True):
     received: str = END_OF_TIME
     intensity_rule: RuleName = "shakemap"
     magnitude: float | None = None  # of its earthquake
+    owners: Owners = Owners()
+    sender: str | None = None  # the station that delivered it
 
 
 class RowValues(Struct, frozen=True):
@@ -102,7 +107,9 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     as_processed = [*facts.result.findings, *(analysis.findings if analysis else ())]
     if summary is None:
         station = "" if where.basis == "header" else where.code
-        return DerivedRow(RowValues(station), as_processed, [], dict.fromkeys(SCALARS))
+        return DerivedRow(
+            _owned(RowValues(station), facts), as_processed, [], dict.fromkeys(SCALARS)
+        )
     epoch, channels = where.epoch, analysis.channels if analysis else ()
     start, uncertainty, basis = timing = true_start(
         summary.start,
@@ -147,7 +154,6 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     ground_pga = _largest(ground, "pga", found)
     moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
     site = (epoch or StationEpoch("")).or_stated(summary.station_name, soil_in(summary.header))
-    owner = site.owner_over(summary.owner)
     values = RowValues(
         station=where.code,
         time=iso(start or summary.identity.time),
@@ -177,15 +183,26 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
         station_name=site.name,
         soil=site.soil or site.geology,
         soil_kind=site.soil_kind,
-        network=site.network or summary.network,
-        owner=owner.name,
-        licence=owner.licence,
-        citation=owner.citation,
         trigger_s=summary.pre_event_s or None,
         peak_s=peak.time_s if peak else None,
         peak_gal=abs(peak.value) if peak and ground else None,
     )
+    values = _owned(values, facts)
     return DerivedRow(values, findings, found, {name: m.value for name, m in measures.items()})
+
+
+def _owned(values: RowValues, facts: RecordFacts) -> RowValues:
+    """Return the values with the network and the owner, which even an unreadable file may have."""
+    summary, epoch = facts.result.summary, facts.assignment.epoch
+    station = epoch if epoch and values.station else StationEpoch("")
+    network = station.network or (summary.network if summary else "")
+    stated = (summary.owner or owner_in(summary.header)) if summary else None
+    is_labs_own = facts.owners.is_labs_own(network, facts.sender, values.format)
+    is_unnamed = not (station.owner or (stated and stated.name))
+    implied = network or facts.owners.lab_network * (is_labs_own and is_unnamed)
+    name, licence, citation = astuple(facts.owners.owner_of(station, implied, stated, is_labs_own))
+    network = implied if name else network
+    return replace(values, network=network, owner=name, licence=licence, citation=citation)
 
 
 def _strongest(

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from fieldd import __version__
 from fieldd.finding import FindingKind, Unreadable
-from fieldd.record import Channel, Owner, Record
+from fieldd.record import Channel, Record
 from labsync import formats
 from labsync.formats.waveforms import seed
 from labsync.jobs import window
@@ -55,12 +55,11 @@ def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Recor
         return record
     if epoch.orientation:
         record = formats.reoriented(record, epoch.orientation)
-    located, owner = epoch.latitude is not None, epoch.owner_over(record.owner)
+    located = epoch.latitude is not None
     return dataclasses.replace(
         record,
         station_name=epoch.name or record.station_name,
         network=epoch.network or record.network,
-        owner=None if owner == Owner() else owner,
         latitude=epoch.latitude if located else record.latitude,
         longitude=epoch.longitude if located else record.longitude,
         elevation_m=record.elevation_m if epoch.elevation_m is None else epoch.elevation_m,

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from fieldd.common.text import ascii_form
-from fieldd.record import Owner, Place, Sensor
+from fieldd.record import Place, Sensor
 from labsync.model.soils import SoilKind, soil_kind
 
 _PLACES: dict[str, Place] = {
@@ -19,7 +19,8 @@ _PLACES: dict[str, Place] = {
     **dict.fromkeys(("floor", "piso"), "structure"),
 }
 
-GROUND = ("vs30", "site_class", "zone")  # what a lab often keeps in a table of its own
+TERMS = ("owner", "licence", "citation")
+LASTING = ("vs30", "site_class", "zone", *TERMS)  # what a lab often keeps in a table of its own
 
 
 class Response(Struct, frozen=True, omit_defaults=True):
@@ -74,13 +75,13 @@ class StationEpoch(StationFacts, frozen=True):
 
     responses: tuple[Response, ...] = ()
     former_codes: tuple[str, ...] = ()  # filled in by the catalog, after a rename
-    cleared: tuple[str, ...] = ()  # only until it is imported: its blank cells, of GROUND
+    cleared: tuple[str, ...] = ()  # only until it is imported: its blank cells, of LASTING
 
     @property
     def is_described(self) -> bool:
-        """Return whether it says more of the station than its Vs30, site class and zone."""
-        ground = {name: getattr(self, name) for name in GROUND}
-        return self != StationEpoch(self.code, former_codes=self.former_codes, **ground)
+        """Return whether it says more of the station than the fields of LASTING."""
+        lasting = {name: getattr(self, name) for name in LASTING}
+        return self != StationEpoch(self.code, former_codes=self.former_codes, **lasting)
 
     @property
     def soil_kind(self) -> SoilKind | None:
@@ -94,19 +95,6 @@ class StationEpoch(StationFacts, frozen=True):
         """Return this row, with a header's name and soil where the table gives none."""
         stated = "" if self.geology else soil
         return replace(self, name=self.name or name, soil=self.soil or stated)
-
-    def owner_over(self, stated: Owner | None) -> Owner:
-        """Return a record's owner: this row's, with its header's where the table gives none.
-
-        One owner's terms never pass to another.
-        """
-        if stated is None or self.owner not in ("", stated.name):
-            stated = Owner()
-        return Owner(
-            self.owner or stated.name,
-            self.licence or stated.licence,
-            self.citation or stated.citation,
-        )
 
     def sensor(self, index: int) -> Sensor:
         return self.sensors[index] if index < len(self.sensors) else Sensor()

@@ -42,6 +42,7 @@ class TransferFunction:
     unreliable: tuple[str, ...] = ()  # the components that use an unreliable spectrum
     reference_name: str = ""
     reference_km: float | None = None
+    reference_record: str | None = None
 
     @property
     def doubtful(self) -> bool:
@@ -143,7 +144,7 @@ def _transfer(lab: Lab, db: Database, record: Processed) -> TransferFunction | N
     own = _unreliable_components(record, surface)
     unreliable |= own | {HV if own & {"H", "V"} else None}
     row, marked = record.row, tuple(c for c in ratios if c in unreliable)
-    other = (rock.station.name, _km_apart(record, rock.row)) if rock else ("", None)
+    other = (rock.station.name, _km_apart(record, rock.row), rock.id) if rock else ("", None, None)
     return TransferFunction(
         record.id, row.earthquake, row.time, basis, name, ratios, marked, *other
     )

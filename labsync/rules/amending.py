@@ -6,7 +6,8 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from labsync.model.epochs import GROUND, StationEpoch
+from labsync.model.epochs import LASTING, TERMS, StationEpoch
+from labsync.model.owners import is_same_owner
 
 
 class StationTable:
@@ -54,20 +55,28 @@ class StationTable:
 def amended(known: Sequence[StationEpoch], row: StationEpoch) -> list[StationEpoch]:
     """Return the rows to store, given those that its station has.
 
-    A Vs30, site class or zone lasts until a table gives another, or a blank cell. A row with no
-    more than those and a name adds them to the row with its start, or with none to all.
+    A Vs30, site class, zone, owner, licence or citation lasts until a table gives another, or a
+    blank cell. A row with no more than those and a name adds them to the row with its start, or
+    with none to all. Beside an owner or its terms, it may give a network too.
     """
-    said = {n: getattr(row, n) for n in GROUND if getattr(row, n) or n in row.cleared}
+    said = {n: getattr(row, n) for n in LASTING if getattr(row, n) or n in row.cleared}
     row = replace(row, cleared=())
-    added: dict[str, Any] = said | ({"name": row.name} if row.name else {})
+    besides = ("name", "network") if said.keys() & TERMS else ("name",)
+    added: dict[str, Any] = said | {n: getattr(row, n) for n in besides if getattr(row, n)}
     if known and row == StationEpoch(row.code, **added):
-        return [replace(each, **added) for each in known]
+        return [replace(each, **_lasting(each, row) | added) for each in known]
     same = next((each for each in known if each.start == row.start), None)
     if same and said and row == StationEpoch(row.code, start=row.start, end=row.end, **added):
-        return [replace(same, end=row.end or same.end, **added)]
+        return [replace(same, end=row.end or same.end, **_lasting(same, row) | added)]
     if source := same or _nearest(known, row):
-        return [replace(row, **{n: getattr(source, n) for n in GROUND if n not in said})]
+        return [replace(row, **_lasting(source, row) | said)]
     return [row]
+
+
+def _lasting(old: StationEpoch, new: StationEpoch) -> dict[str, Any]:
+    """Return what a new row may keep of an old one. One owner's terms never pass to another."""
+    is_sold = old.owner and new.owner and not is_same_owner(old.owner, new.owner)
+    return {name: "" if is_sold and name in TERMS else getattr(old, name) for name in LASTING}
 
 
 def emptied(before: StationEpoch, after: StationEpoch) -> list[str]:

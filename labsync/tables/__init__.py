@@ -11,12 +11,14 @@ from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
+from labsync.model.owners import Ownership
 from labsync.tables import (
     cells,
     design,
     design_columns,
     earthquakes,
     ground_motion,
+    owners,
     quakeml,
     stations,
     unused,
@@ -27,7 +29,7 @@ from labsync.tables.unused import Unused
 
 __all__ = ["Contents", "Hints", "Row", "read_file", "read_table"]
 
-Row = StationEpoch | Listed | DesignSpectrum | TabulatedModel
+Row = StationEpoch | Listed | DesignSpectrum | TabulatedModel | Ownership
 
 
 @dataclass
@@ -38,12 +40,13 @@ class Contents:
     earthquakes: list[Listed] = field(default_factory=list)
     spectra: list[DesignSpectrum] = field(default_factory=list)
     models: list[TabulatedModel] = field(default_factory=list)
+    owners: list[Ownership] = field(default_factory=list)
     rejected: list[str] = field(default_factory=list)  # ids of events that are no earthquakes
     left: Unused = field(default_factory=Unused)
 
     @property
     def rows(self) -> list[Row]:
-        return [*self.earthquakes, *self.stations, *self.spectra, *self.models]
+        return [*self.earthquakes, *self.stations, *self.spectra, *self.models, *self.owners]
 
 
 @collector_paused()
@@ -98,7 +101,8 @@ def _read(data: bytes, hints: Hints) -> Contents:
         remedy = tr(
             "No row of headings was found. Stations need a code column; earthquakes need date, "
             "latitude, longitude and magnitude; a design spectrum needs period and acceleration; "
-            "a ground-motion model needs magnitude, distance, medians and sigma. "
+            "a ground-motion model needs magnitude, distance, medians and sigma; owners need a "
+            "network or an owner, and one more column such as licence. "
             "See docs/tables.md."
         )
     if seen:
@@ -128,7 +132,8 @@ def _tables_in(sheet: cells.Sheet, hints: Hints) -> list[Table]:
         return found
     if models := find_tables(sheet, [ground_motion.KIND]):
         return models
-    return design_columns.find(sheet, hints.expect_a_spectrum) or found
+    spectra = design_columns.find(sheet, hints.expect_a_spectrum)
+    return spectra or found or find_tables(sheet, [owners.KIND])
 
 
 def _take(reader: Reader, found: Contents) -> None:
@@ -138,6 +143,8 @@ def _take(reader: Reader, found: Contents) -> None:
         found.spectra += design.from_table(reader, found.spectra)
     elif reader.table.kind is ground_motion.KIND:
         found.models += ground_motion.from_table(reader, found.models)
+    elif reader.table.kind is owners.KIND:
+        found.owners += owners.from_table(reader, found.owners)
     else:
         found.earthquakes += earthquakes.from_table(reader, found.earthquakes)
         found.rejected += reader.rejected

@@ -5,6 +5,10 @@ from fieldd.common.language import Phrase
 LABELS = {
     "name": Phrase("Name"),
     "network": Phrase("Network"),
+    "owner": Phrase("Owner"),
+    "other_names": Phrase("Other names"),
+    "licence": Phrase("Licence"),
+    "citation": Phrase("Citation"),
     "time": Phrase("Origin time"),
     "latitude": Phrase("Latitude"),
     "longitude": Phrase("Longitude"),

@@ -3,18 +3,19 @@
 import re
 from collections.abc import Collection
 from datetime import timezone
+from typing import Any
 
 from msgspec.structs import replace
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.settings import station_code
-from labsync.model.epochs import GROUND, StationEpoch, parse_sensors
+from labsync.model.epochs import LASTING, StationEpoch, parse_sensors
 from labsync.notation import stationxml
 from labsync.notation.numbers import to_float
 from labsync.notation.orientation import parse_direction, split_labels
 from labsync.notation.zones import zone_in
-from labsync.tables import times, unused
+from labsync.tables import owners, times, unused
 from labsync.tables.headings import PLACE_COLUMNS, Kind, Table
 from labsync.tables.line import Reader, TableRow
 
@@ -24,7 +25,7 @@ _COLUMNS = PLACE_COLUMNS | {
     "|stationid|id(dela|de)?estacion|siglas?",
     "name": "(station|site)?name|nombre((dela|de)?estacion)?|sitio|site",
     "station": "station|estacion",  # the code, or the name if there is a code column too
-    "network": "net(work)?|red",
+    **owners.COLUMNS,
     "elevation": "(elev(ation|acion)?|altitude?|altura|cota)(m|msnm)?",
     "soil": "soil(type)?|(tipo(de)?)?suelo",
     "vs30": "vs30(medid[oa]|measured)?(k?m|ft)?(p?s|seg|sec)?",
@@ -133,8 +134,13 @@ def _epoch(line: TableRow, order: str | None) -> StationEpoch:
         end=end,
         **{name: line.text(name) for name in _TEXTS},  # type: ignore[arg-type]
     )
-    blank = (name for name in GROUND if line.column(name) and not line.text(name))
-    return replace(epoch, cleared=tuple(blank))
+    terms = owners.terms_in(line)
+    texts = {name: line.text(name) for name in LASTING if line.column(name)} | terms
+    return replace(epoch, **terms, cleared=tuple(name for name in texts if not texts[name]))
+
+
+def _doi_of(node: Any) -> str:
+    return next((each for each in node.identifiers if each.lower().startswith("doi:")), "")
 
 
 def from_stationxml(data: bytes) -> list[StationEpoch]:
@@ -143,6 +149,10 @@ def from_stationxml(data: bytes) -> list[StationEpoch]:
             code=station_code(station.alternate_code or station.code),
             name=station.site.name or "",
             network=network.code,
+            owner=next(
+                (each.agency or "" for each in (*station.operators, *network.operators)), ""
+            ),
+            citation=owners.cited("", _doi_of(station) or _doi_of(network)),
             latitude=float(station.latitude) if station.latitude or station.longitude else None,
             longitude=float(station.longitude) if station.latitude or station.longitude else None,
             elevation_m=float(station.elevation),

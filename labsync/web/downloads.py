@@ -14,6 +14,7 @@ from labsync.products import site_effects
 from labsync.products.exporting import exports, site_tables
 from labsync.products.exporting.orders import Order
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
+from labsync.products.text.credits import credits_file
 from labsync.web import maps, prepared
 from labsync.web.context import choice, db, lab, query_from_url, within
 
@@ -64,8 +65,9 @@ def record(name: str, kind: str) -> Response:
     files = exports.files_of(lab(), db(), found, kind, wanted)
     if len(files) == 1:
         return _attachment(*files.popitem())
-    stem = exports.stem_of(search.record_named(db(), found))
-    return zip_attachment(wanted.zip_name(f"{stem}_{kind}"), files)
+    row = search.record_named(db(), found)
+    files = credits_file(lab(), [row]) | files
+    return zip_attachment(wanted.zip_name(f"{exports.stem_of(row)}_{kind}"), files)
 
 
 @blueprint.get(f"/records/<name>/spectra/<any({', '.join(KINDS)}):kind>.csv")
@@ -86,7 +88,9 @@ def site_table(code: str, kind: str) -> Response:
         raise NotFound(
             tr("Site effects need an earthquake record from the surface of a soil station.")
         )
-    return _attachment(f"{code}_site_{kind}.csv", site_tables.TABLES[kind](code, functions))
+    return _attachment(
+        f"{code}_site_{kind}.csv", site_tables.TABLES[kind](lab(), db(), code, functions)
+    )
 
 
 @blueprint.get("/earthquakes/<name>/bundle.zip")

@@ -66,7 +66,7 @@ def residuals(name: str) -> Response:
 
 @blueprint.get("/download/earthquakes/<name>/residuals.csv")
 def table(name: str) -> Response:
-    rows = residual_rows(_compared(name))
+    rows = residual_rows(lab(), db(), _compared(name))
     content = io.BytesIO(write_csv(list(rows[0]) if rows else ["station"], rows))
     file_name = f"residuals-{earthquakes.find(db(), name).id}.csv"
     return send_file(content, as_attachment=True, download_name=file_name)
@@ -80,5 +80,5 @@ def _plotted(found: ModelComparison) -> dict[str, object]:
             name: [{"km": km, **each._asdict()} for km, each in curve]
             for name, curve in found.curves.items()
         },
-        "stations": residual_rows(found),
+        "stations": residual_rows(lab(), db(), found),
     }

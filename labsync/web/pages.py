@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 
 from fieldd.finding import MOTION, Finding
 from fieldd.forms import printed
-from labsync.catalog import records
+from labsync.catalog import owners, records
 from labsync.catalog.earthquakes import find, get, nearest_in_time
 from labsync.catalog.editing import edit_log
 from labsync.catalog.queries import (
@@ -36,6 +36,7 @@ from labsync.products.report.exceedances import design_summary
 from labsync.products.report.situation import situation_of
 from labsync.products.searching import why_empty
 from labsync.products.text import history as edits
+from labsync.products.text.credits import credits_of, processed_by
 from labsync.products.text.earthquake_names import earthquake_name
 from labsync.products.text.remarks import without_advice
 from labsync.products.text.site_wording import period_text
@@ -109,6 +110,7 @@ def catalog() -> ResponseReturnValue:
         query=query,
         codes=search.station_codes(db()),
         classes=site_classes(db()),
+        **owners.choices(db()),
         measure_bounds=search.MEASURE_BOUNDS,
         years=records.earthquake_years(db()),
         formats=exports.FORMATS,
@@ -164,17 +166,15 @@ def earthquakes() -> ResponseReturnValue:
 @blueprint.get("/earthquakes/<name>")
 def earthquake(name: str) -> str:
     situation = situation_of(lab(), db(), name)
+    key = situation.quake.id
+    rows = [*records.of_earthquake(db(), key), *records.perhaps_of_earthquake(db(), key)]
     return render_template(
         "earthquake.html",
         quake=details.earthquake_details(db(), name),
         situation=situation,
-        recorded={
-            row.id: row
-            for row in (
-                *records.of_earthquake(db(), situation.quake.id),
-                *records.perhaps_of_earthquake(db(), situation.quake.id),
-            )
-        },
+        recorded={row.id: row for row in rows},
+        credits=credits_of(lab(), rows),
+        processed_by=processed_by(lab()),
         formats=exports.FORMATS,
         issued=issued_on(lab(), db(), name),
         changes=CHANGES,

@@ -22,7 +22,7 @@ from labsync.archive.edit_kinds import (
 )
 from labsync.catalog import earthquakes
 
-_LISTS = ("stations", "earthquakes", "spectra", "files")  # the fields that can be long
+_LISTS = ("stations", "earthquakes", "spectra", "owners", "files")  # the fields that can be long
 
 E = TypeVar("E", bound=AnyEdit)
 

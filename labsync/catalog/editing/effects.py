@@ -1,4 +1,4 @@
-"""What an edit changes: stations, design spectra and records, before it and after it."""
+"""What an edit changes: stations, design spectra, owners and records, before it and after it."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from math import inf
@@ -16,6 +16,8 @@ from labsync.archive.edit_kinds import (
     EarthquakeImport,
     Effect,
     HourShift,
+    OwnerEffect,
+    OwnerImport,
     RecordEffect,
     Refiltering,
     Renaming,
@@ -31,6 +33,7 @@ from labsync.catalog import records
 from labsync.catalog.editing import edit_log, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
+from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import design
 from labsync.catalog.stations.station_table import editable, take
 from labsync.model.design import subject_of
@@ -52,21 +55,24 @@ def watch(db: Database, edit: AnyEdit) -> Callable[[], Iterator[Effect]]:
     parts = parts_of(edit)
     has_rows = isinstance(edit, TableEdit) and not isinstance(edit, Renaming)
     has_spectra = any(isinstance(part, DesignImport) for part in parts)
+    has_owners = any(isinstance(part, OwnerImport) for part in parts)
     hashes = (records_named(edit) or uploads.files_in(edit))[: MOST_EFFECTS + 1]
 
-    def look() -> tuple[dict, dict, dict]:  # type: ignore[type-arg]
+    def look() -> tuple[dict, ...]:  # type: ignore[type-arg]
         return (
             {(row.code, row.start): row for row in editable(db).epochs()} if has_rows else {},
             {subject_of(each): each for each in design.design_spectra(db)} if has_spectra else {},
+            {each.subject: each for each in owner_table(db)} if has_owners else {},
             {sha256: _record_values(db, sha256) for sha256 in hashes},
         )
 
     old = look()
 
     def changes() -> Iterator[Effect]:
-        rows, spectra, files = map(_differing, old, look())
+        rows, spectra, owners, files = map(_differing, old, look())
         yield from (StationEffect(*pair) for pair in rows.values())
         yield from (SpectrumEffect(*pair) for pair in spectra.values())
+        yield from (OwnerEffect(*pair) for pair in owners.values())
         yield from (RecordEffect(key, was or {}, now or {}) for key, (was, now) in files.items())
 
     return changes

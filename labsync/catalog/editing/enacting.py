@@ -15,12 +15,13 @@ from labsync.archive.edit_kinds import (
     EarthquakeImport,
     Effect,
     HourShift,
+    OwnerImport,
     Requesting,
     TableEdit,
     Undoing,
     parts_of,
 )
-from labsync.catalog import records, restrictions
+from labsync.catalog import owners, records, restrictions
 from labsync.catalog.editing import edit_log, effects, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
@@ -71,6 +72,8 @@ def enact(
     table, retired = station_table.station_table(db), station_table.renames(db)
     if (of_table := [part for _, part in parts if isinstance(part, TableEdit)]) or afresh:
         station_table.apply(db, of_table if is_plain else table_edits(db).values(), not is_plain)
+    for record in owners.follow_imports(lab, db):
+        records.refresh(lab, db, record)
     _follow_records(lab, db, [part for _, part in parts])
     grouping.follow_table(lab, db, table, retired)
     return found
@@ -105,6 +108,8 @@ def _target(edit: AnyEdit) -> str | None:
         return edit.alarm
     if isinstance(edit, Requesting):
         return target_for(edit.request.station)
+    if isinstance(edit, OwnerImport):
+        return owners.TARGET
     if type(edit) in ground_motion.TARGETS:
         return ground_motion.TARGETS[type(edit)]
     return design.TARGET if isinstance(edit, DesignImport) else getattr(edit, "record", None)

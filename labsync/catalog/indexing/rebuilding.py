@@ -76,7 +76,11 @@ def catch_up(lab: Lab, db: Database, progress: Progress = quietly) -> None:
         _index_archive(lab, db, progress)
         edits.catch_up(lab, db)
     recovery.recover(lab, db)
-    recipes = to_json([lab.config.recipe, lab.config.all_recipes, lab.config.intensity])
+    config = lab.config
+    terms = [config.name, config.network, config.licence, config.citation]  # of its own records
+    recipes = to_json(
+        [config.recipe, config.all_recipes, config.intensity, *terms * any(terms[2:])]
+    )
     if get_meta(db, "recipes") != recipes:
         with transaction(db):
             grouping.reconsider(lab, db)

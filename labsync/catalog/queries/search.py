@@ -9,14 +9,14 @@ import msgspec
 from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.common.database import column, exists, value
+from fieldd.common.database import column, exists, to_json, value
 from fieldd.common.errors import UsageProblem, refusal
 from fieldd.common.language import tr
 from fieldd.common.text import ascii_form
 from fieldd.common.validation import explain
 from fieldd.finding import Use
 from fieldd.record import RecordType
-from labsync.catalog import NotFound, records
+from labsync.catalog import NotFound, owners, records
 from labsync.catalog.access import records_by
 from labsync.catalog.queries.listed_records import record_row
 from labsync.catalog.queries.text_search import Geography, Matcher, check_date
@@ -76,6 +76,8 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
     limit: Whole | None = None
     offset: Whole = 0
     geography: Geography | None = None  # without it, no place or local date is found
+    network: str | None = None
+    owner: str | None = None  # any of its names, or some of its words
 
 
 # The bounds that `Query` has no field of its own for, and then all that a search takes.
@@ -218,6 +220,11 @@ def _conditions(db: Database, query: Query) -> tuple[list[Condition], dict[str, 
         tests["earthquake"] = "earthquake >= :earthquake AND earthquake < :earthquake || '~'"
     if query.soil:
         tests["soil"] = matcher.records_on(query.soil)
+    for field, named in (("network", owners.networks_named), ("owner", owners.owners_named)):
+        if typed := values[field]:
+            values[f"{field}s"] = to_json(named(db, typed))
+            among = f"{field} IN (SELECT value FROM json_each(:{field}s))"
+            tests[field] = f"+rowid IN (SELECT rowid FROM records WHERE {among})"
     if query.link:
         tests["link"] = _ASSOCIATIONS[query.link]
     if query.review:

@@ -1,5 +1,6 @@
 """All that the catalog knows of a station."""
 
+from dataclasses import astuple
 from datetime import datetime
 from typing import Any
 
@@ -20,7 +21,7 @@ from labsync.catalog.files import file_row
 from labsync.catalog.queries import search
 from labsync.catalog.queries.overview import StationState, station_states
 from labsync.catalog.rows import ListedRecord
-from labsync.catalog.stations.known import as_known
+from labsync.catalog.stations.known import as_known, owner_of
 from labsync.catalog.stations.station_table import (
     AT_STATION,
     latest_epochs,
@@ -30,7 +31,7 @@ from labsync.catalog.stations.station_table import (
 from labsync.catalog.stations.visits import card_logs, visit_due, visits_of
 from labsync.config import Lab
 from labsync.formats.base import is_never_set
-from labsync.model.epochs import StationEpoch, StationFacts
+from labsync.model.epochs import TERMS, StationEpoch, StationFacts
 from labsync.processing.operations import thin
 from labsync.rules.assignment import Identity
 from labsync.rules.station_history import Setup, Span, spans
@@ -109,7 +110,7 @@ def station_list(lab: Lab, db: Database) -> list[ListedStation]:
     counts = {code: (count, last) for code, count, last in db.execute(sql)}
     return [
         ListedStation(
-            **_station_fields(db, code),
+            **_station_fields(lab, db, code),
             records=counts.get(code, (0, None))[0],
             last_record=counts.get(code, (0, None))[1],
             state=states.get(code),
@@ -119,10 +120,11 @@ def station_list(lab: Lab, db: Database) -> list[ListedStation]:
     ]
 
 
-def _station_fields(db: Database, code: str) -> dict[str, Any]:
+def _station_fields(lab: Lab, db: Database, code: str) -> dict[str, Any]:
     row = latest_epochs(db).get(code, StationEpoch(code))
     epoch = as_known(db, row)
     facts = {name: getattr(epoch, name) for name in StationFacts.__struct_fields__}
+    facts |= zip(TERMS, astuple(owner_of(lab, db, row)), strict=True)
     return facts | {"in_table": row.is_described, "is_rock": epoch.is_rock}
 
 
@@ -139,7 +141,7 @@ def station_details(lab: Lab, db: Database, typed: str) -> StationDetails:
     code, state = known_station(lab, db, typed)
     visits, open_alarms = visits_of(db, code), alarms.shown(db, code)
     return StationDetails(
-        **_station_fields(db, code),
+        **_station_fields(lab, db, code),
         health=state,
         epochs=[epoch for epoch in station_table(db) if epoch.code == code],
         learned=learned_history(db, code),

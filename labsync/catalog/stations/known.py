@@ -1,10 +1,15 @@
 """What is known of a station beyond its row in the table."""
 
+from typing import Any
+
 from sqlite_utils import Database
 
 from fieldd.common.times import iso
+from fieldd.record import Owner
 from labsync.catalog import records
+from labsync.catalog.owners import owners_known
 from labsync.catalog.queries import details
+from labsync.config import Lab
 from labsync.model.epochs import StationEpoch
 
 
@@ -13,15 +18,27 @@ def as_known(db: Database, row: StationEpoch) -> StationEpoch:
 
     A row that has a position takes only the name and the soil that it lacks.
     """
-    sql = """
-        SELECT id, station_name, soil FROM records WHERE station = ?1
-        AND (?2 IS NULL OR time >= ?2) AND (?3 IS NULL OR time < ?3)
-        ORDER BY time DESC, id DESC LIMIT 1
-    """
-    if not (found := db.execute(sql, [row.code, iso(row.start), iso(row.end)]).fetchone()):
+    if not (found := _latest(db, row, "id, station_name, soil")):
         return row
     latest, name, soil = found
     if row.latitude is not None:
         return row.or_stated(name, soil)
     result = records.result_of(db, latest)
     return details.filled_in(row, result.summary) if result and result.summary else row
+
+
+def owner_of(lab: Lab, db: Database, row: StationEpoch) -> Owner:
+    """Return the owner of a station's latest record, or with none the one that the tables give."""
+    if found := _latest(db, row, "owner, licence, citation"):
+        return Owner(*found)
+    owners = owners_known(lab, db)
+    return owners.owner_of(row, row.network, None, owners.is_labs_own(row.network, None, None))
+
+
+def _latest(db: Database, row: StationEpoch, columns: str) -> Any:
+    sql = f"""
+        SELECT {columns} FROM records WHERE station = ?1
+        AND (?2 IS NULL OR time >= ?2) AND (?3 IS NULL OR time < ?3)
+        ORDER BY time DESC, id DESC LIMIT 1
+    """
+    return db.execute(sql, [row.code, iso(row.start), iso(row.end)]).fetchone()

@@ -11,11 +11,13 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
+from labsync.catalog import records
 from labsync.catalog.queries import details, listed_records
 from labsync.config import Lab
 from labsync.formats.spreadsheet import write_csv
 from labsync.products.exporting import exports, flatfile
 from labsync.products.exporting.exports import Wanted
+from labsync.products.text.credits import credit_cells, credits_file
 
 # Later columns stand after `files`, for programs that count columns.
 _INDEX_COLUMNS = [*flatfile.FIRST_COLUMNS, "files", "left_out", *flatfile.LATER_COLUMNS]
@@ -27,7 +29,7 @@ class Bundle:
 
     index.csv has a row for every record: the flatfile's, its files, and why any is left out.
 
-    left-out.txt is there only if something is.
+    left-out.txt is there only if something is, and credits.txt only if some record has an owner.
     """
 
     lab: Lab
@@ -49,12 +51,16 @@ class Bundle:
                 yield sink.drain()
             if self.left_out:
                 archive.writestr("left-out.txt", "".join(f"{line}\n" for line in self.left_out))
+            for name, text in credits_file(self.lab, records.with_ids(db, self.records)).items():
+                archive.writestr(name, text)
             archive.writestr("index.csv", write_csv(_INDEX_COLUMNS, index))
         yield sink.drain()
 
     def _take(self, db: Database, record: str) -> tuple[dict[str, Any], dict[str, bytes]]:
         listed = listed_records.record_row(db, record)
-        row: dict[str, Any] = asdict(listed) if listed else {"sha256": record}
+        row: dict[str, Any] = (
+            asdict(listed) | credit_cells(self.lab, listed) if listed else {"sha256": record}
+        )
         files: dict[str, bytes] = {}
         stem, causes = exports.stem_of(listed) if listed else record[:12], []
         try:

@@ -22,6 +22,7 @@ from labsync.jobs import window, work
 from labsync.jobs.work import with_station
 from labsync.processing.lead_in import Series
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
+from labsync.products.text.credits import owner_of
 from labsync.products.text.review_wording import header_comment, quality_remark
 from labsync.rules.assignment import epoch_at
 
@@ -49,7 +50,10 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
     start = datetime.fromisoformat(found.row.start) if found.row.start else None
     epoch = epoch_at(table, found.row.station, identity.time)
     record = replace(
-        with_station(record, found.row.station, epoch), start=start, origin=found.origin
+        with_station(record, found.row.station, epoch),
+        start=start,
+        origin=found.origin,
+        owner=owner_of(found.row) or record.owner,
     )
     station, remarks = found.station, [header_comment(found.row)]
     if (span := found.analysis.window_s) and corrected:
@@ -60,7 +64,7 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
     export = Export(
         record,
         agency=lab.config.name,
-        network=network_code(lab, station.network),
+        network=network_code(lab, record.network),
         soil=station.soil or station.geology,
         shelter=station.shelter,
         comment=". ".join(filter(None, [quality_remark(found, "en"), *remarks])),

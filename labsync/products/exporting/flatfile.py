@@ -18,6 +18,7 @@ from labsync.formats.spreadsheet import write_csv
 from labsync.model.marks import Mark
 from labsync.processing.measures import SCALARS
 from labsync.processing.spectra import PERIODS
+from labsync.products.text import credits
 from labsync.products.text.review_wording import review_columns
 
 _PERIODS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
@@ -58,6 +59,7 @@ LATER_COLUMNS = (
     *("review", "reviewed_channels", "reviewed_by", "review_reason"),
     *("unreliable_columns", "at_least_columns"),
     *("intensity", "intensity_rule"),
+    *credits.COLUMNS,
     *(f"{component}_{name}" for name in SCALARS if name not in _COMPONENT for component in "LVT"),
 )
 
@@ -91,7 +93,7 @@ def flat_row(lab: Lab, found: Processed) -> dict[str, Any]:
         "flags": " ".join(dict.fromkeys(f.code for f in found.row.findings if f.level != "info")),
     }
     row["intensity_rule"] = lab.config.intensity
-    row |= review_columns(found.row)
+    row |= review_columns(found.row) | credits.credit_cells(lab, found.row)
     row |= {f"station_{name}": getattr(found.station, name) for name in _STATION + _SITE}
     row |= {f"earthquake_{name}": getattr(found.origin, name, None) for name in _ORIGIN}
     row["earthquake_time"] = iso(found.origin.time) if found.origin else None

@@ -2,13 +2,21 @@
 
 from typing import Any
 
+from sqlite_utils import Database
+
+from labsync.catalog import records
 from labsync.catalog.queries.ground_motion import ComparedStation, ModelComparison
+from labsync.config import Lab
 from labsync.model.ground_motion import ORDINATES
+from labsync.products.text.credits import credit_cells
 
 
-def residual_rows(found: ModelComparison) -> list[dict[str, Any]]:
+def residual_rows(lab: Lab, db: Database, found: ModelComparison) -> list[dict[str, Any]]:
     """Return rows that all have the same keys. PGV is in cm/s, and the others in gal."""
-    return [_row(found, each) for each in found.stations]
+    return [
+        _row(found, each) | credit_cells(lab, *records.with_ids(db, [each.shaking.record]))
+        for each in found.stations
+    ]
 
 
 def _row(found: ModelComparison, station: ComparedStation) -> dict[str, Any]:

@@ -20,11 +20,13 @@ from labsync.catalog.queries.details import Processed
 from labsync.config import Lab
 from labsync.formats.base import one_line
 from labsync.formats.waveforms import seed_writer
+from labsync.model.owners import short_name
 from labsync.notation.codes import seed_code
 from labsync.processing.spectra import DAMPINGS, PERIODS, pseudo_acceleration
 from labsync.processing.standard import ChannelResult
 from labsync.products.exporting.exports import network_code
 from labsync.products.report.situation import Situation
+from labsync.products.text.credits import credits_file
 
 _PERIODS_S = {"psa03": 0.3, "psa10": 1.0, "psa30": 3.0}
 _TRUSTED, _DISTRUSTED = "0", "G"  # ShakeMap shows a flagged amplitude, but does not use it
@@ -38,6 +40,7 @@ class Input(NamedTuple):
 def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
     event = _event(lab, situation)
     listing = ElementTree.Element("stationlist", created=str(int(now().timestamp())))
+    used = []
     left_out, without_peak = [], [each.code for each in situation.absent if each.has_record]
     for station in situation.stations:
         if station.record is None:
@@ -51,6 +54,7 @@ def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
         else:
             is_placed = not (station.position_mark or station.is_candidate)
             listing.append(_station(lab, record, is_placed and not station.is_out_of_line))
+            used.append(record.row)
             if missing := record.missing("response"):
                 left_out.append(f"{station.code}: {missing}")
     left_out += [
@@ -62,7 +66,8 @@ def shakemap_input(lab: Lab, db: Database, situation: Situation) -> Input:
         raise Problem(" ".join([nothing, *left_out]))
     data = ElementTree.Element("shakemap-data")
     data.append(listing)
-    return Input({"event.xml": _as_bytes(event), "labsync_dat.xml": _as_bytes(data)}, left_out)
+    files = {"event.xml": _as_bytes(event), "labsync_dat.xml": _as_bytes(data)}
+    return Input(files | credits_file(lab, used), left_out)
 
 
 def _event(lab: Lab, situation: Situation) -> ElementTree.Element:
@@ -99,8 +104,8 @@ def _station(lab: Lab, record: Processed, is_usable: bool) -> ElementTree.Elemen
         insttype=station.instrument,
         lat=row.latitude,
         lon=row.longitude,
-        source=lab.config.name,
-        netid=network_code(lab, station.network),
+        source=short_name(row.owner) or lab.config.name,
+        netid=network_code(lab, row.network),
         commtype="DIG",
     )
     stored, sensor = arrays.load(lab, record.id, "sd/"), record.ground[0].sensor

@@ -16,6 +16,7 @@ from labsync.model.design import DesignSpectrum
 from labsync.processing.fourier import STANDARD_HZ
 from labsync.processing.spectra import DAMPINGS, PERIODS, pseudo_acceleration, usable_periods
 from labsync.processing.standard import ROTD_DAMPING, ChannelResult
+from labsync.products.text import credits
 from labsync.rules.design import at_standard_periods
 
 Row = dict[str, Any]
@@ -50,7 +51,12 @@ def spectra_tables(lab: Lab, db: Database, found: Processed) -> dict[str, bytes]
         "fourier": _fourier(found, stored),
     }
     made = {kind: list(rows) for kind, rows in tables.items() if not found.missing(kind)}
-    return {kind: write_csv(_COLUMNS[kind], rows) for kind, rows in made.items() if rows}
+    whose = credits.credit_cells(lab, found.row)
+    return {
+        kind: write_csv((*_COLUMNS[kind], *whose), (row | whose for row in rows))
+        for kind, rows in made.items()
+        if rows
+    }
 
 
 def _response(

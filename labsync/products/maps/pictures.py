@@ -20,6 +20,7 @@ from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.text import printable
 from fieldd.common.times import short_time
+from labsync.catalog import records
 from labsync.catalog.queries.shaking import StationShaking
 from labsync.catalog.rows import EarthquakeRow
 from labsync.config import Lab
@@ -31,12 +32,14 @@ from labsync.products.maps.panel import Ground
 from labsync.products.maps.scene import GREY, INK, WHITE, Hyperlink, Item, Shape, Text
 from labsync.products.maps.subject import Subject
 from labsync.products.printing.figures import drawing
-from labsync.products.printing.paper import fitted
+from labsync.products.printing.paper import fitted, wrapped
+from labsync.products.text.credits import credit_line, credits_of
 from labsync.products.text.wording import magnitude_type
 
 log = logging.getLogger(__name__)
 
 _WIDTH, _HEIGHT, _MARGIN, _HEAD = 684.0, 520.0, 22.0, 36.0
+_FOOT_LINE, _MOST_FOOT_LINES = 9.0, 8
 _DOTS_PER_INCH = 200
 _LEADS = {"left": 0.0, "center": 0.5, "right": 1.0}
 
@@ -79,15 +82,24 @@ def earthquake_map(
     title = " · ".join(filter(None, (size, place or quake.name or quake.id))) + made_up
     facts = f"{short_time(quake.time)} UTC", place and quake.name, lab.config.name
     room = _WIDTH - 2 * _MARGIN
+    credits = credits_of(lab, records.with_ids(db, (each.record for each in readings)))
+    citations = dict.fromkeys(each.citation for each in credits)
     with drawing():
+        said = " ".join(
+            [credit_line(lab, credits, with_licences=True), " · ".join(filter(None, citations))]
+        )
+        foot = wrapped(said, room, 7, most=_MOST_FOOT_LINES)
         figure = Figure((_WIDTH / 72, _HEIGHT / 72))
         left, top = _MARGIN / _WIDTH, 1 - _MARGIN / _HEIGHT
         heading = fitted(title, room, 14, bold=True)
         figure.text(left, top - 11 / _HEIGHT, heading, size=14, weight="bold", color=INK)
         below = fitted(" · ".join(filter(None, facts)), room, 9)
         figure.text(left, top - 26 / _HEIGHT, below, size=9, color=GREY)
-        tall = (_HEIGHT - 2 * _MARGIN - _HEAD) / _HEIGHT
-        axes = figure.add_axes((left, _MARGIN / _HEIGHT, room / _WIDTH, tall))
+        for at, line in enumerate(reversed(foot)):
+            figure.text(left, (_MARGIN - 10 + at * _FOOT_LINE) / _HEIGHT, line, size=7, color=GREY)
+        bottom = _MARGIN + _FOOT_LINE * len(foot)
+        tall = (_HEIGHT - bottom - _MARGIN - _HEAD) / _HEIGHT
+        axes = figure.add_axes((left, bottom / _HEIGHT, room / _WIDTH, tall))
         subject = shaking.subject_of(quake, readings, silent, measure.scale)
         paint(axes, subject, Ground(base_map(lab)))
         figure.savefig(out := io.BytesIO(), format=kind, dpi=_DOTS_PER_INCH)

@@ -27,6 +27,7 @@ from labsync.products.printing.charts import Chart, ChartAxis, ChartPage
 from labsync.products.printing.figures import ACCENT, INK, series_labels
 from labsync.products.printing.paper import BOTTOM, GREY, LEFT, RIGHT, width_of, wrapped, write_pdf
 from labsync.products.text import design_wording
+from labsync.products.text.credits import credits_of, processed_by
 from labsync.products.text.earthquake_names import earthquake_name
 from labsync.products.text.remarks import remarks_on
 from labsync.products.text.wording import marked_in_words
@@ -57,6 +58,8 @@ def sheets(lab: Lab, db: Database, record: Processed, units: str = "gal") -> Ite
     ):
         page = ChartPage()
         _heading(page, record, channel, sites)
+        for credit in credits_of(lab, [record.row]):
+            _note(page, f"{tr('Owner')}: {credit.sentence} {processed_by(lab)}", "black")
         _note(page, f"{tr('Processing')}: {_processing(record, channel)}", "black")
         _note(page, " ".join(remarks_on(db, record, channel)), ACCENT)
         if own_design := design if channel in record.ground else None:

@@ -20,6 +20,7 @@ from labsync.processing.intensity import level, method_of
 from labsync.products.maps import network
 from labsync.products.maps.pictures import draw_map
 from labsync.products.printing import sheet
+from labsync.products.printing.credits import credits_table
 from labsync.products.printing.figures import ACCENT, INK, drawing
 from labsync.products.printing.logo import draw_logo
 from labsync.products.printing.paper import (
@@ -38,6 +39,7 @@ from labsync.products.printing.paper import (
     wrapped,
     write_pdf,
 )
+from labsync.products.text.credits import credits_of
 from labsync.products.text.earthquake_names import earthquake_name
 from labsync.products.text.wording import figure, mark_legend, marked
 from labsync.rules.strongest import strongest
@@ -184,6 +186,9 @@ def _front_matter(
     section(tr("Method"), height_of(lines, _TEXT_SIZE) + 3 * len(method))
     for paragraph in method:
         flow.paragraph(paragraph, _TEXT_SIZE)
+    if credits := credits_of(lab, (record.row for record in records)):
+        section(tr("Owners of the records"))
+        credits_table(lab, flow, credits)
     return flow, contents
 
 

@@ -11,6 +11,7 @@ from fieldd.common.language import Phrase, tr
 from labsync.catalog.queries import design, details
 from labsync.catalog.queries.ground_motion import comparison
 from labsync.config import Lab
+from labsync.products.printing.credits import credits_table
 from labsync.products.printing.figures import ACCENT, drawing
 from labsync.products.printing.paper import TOP, Flow, write_pdf
 from labsync.products.report import spectra, tables, traces
@@ -20,6 +21,7 @@ from labsync.products.report.message import local_time
 from labsync.products.report.motions import StationMotion, motion_of
 from labsync.products.report.signature import UNSIGNED, Signature
 from labsync.products.report.situation import Situation, caveat
+from labsync.products.text.credits import credit_line, credits_of
 
 log = logging.getLogger(__name__)
 
@@ -33,15 +35,21 @@ def report_pdf(
 ) -> bytes:
     records = {s.code: details.processed(db, s.record) for s in situation.stations if s.record}
     checks = design.checks(lab, db, situation.quake.id)
+    credits = credits_of(lab, (record.row for record in records.values()))
     with drawing():
         flow = Flow()
-        front = front_page(lab, situation, revision, checks, signature, flow)
+        front = front_page(
+            lab, situation, revision, checks, signature, flow, credit_line(lab, credits)
+        )
         tables.all_stations(flow, situation, records)
         tables.design(flow, checks)
         motions = _motions(lab, flow, situation, records, checks)
         engineering(lab, flow, situation.quake, comparison(lab, db, situation.quake))
         traces.traces(flow, situation, motions)
         spectra.spectra(flow, motions)
+        if credits:
+            flow.heading(tr("Owners of the records"))
+            credits_table(lab, flow, credits)
         pages = [page.figure for page in (front, *flow.pages) if page.y > TOP]
         time = local_time(situation.quake.origin.time, situation.zone)
         title = tr("Report on the earthquake of {time}", time=time)

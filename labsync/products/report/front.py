@@ -49,6 +49,7 @@ def front_page(
     checks: Sequence[Check],
     signature: Signature,
     later: Flow,
+    credits: str,
 ) -> PrintedPage:
     """Return the first page. If the lab's own text is too long for it, it goes to `later`."""
     page = PrintedPage()
@@ -57,6 +58,7 @@ def front_page(
     _verdict(page, situation)
     _signed(page, signature, later)
     notes, method = _notes(situation, checks), _method(situation, is_final=bool(signature.analyst))
+    notes += filter(None, [credits])
     below = height_of(_lines(notes, _NOTE_SIZE), _NOTE_SIZE) + height_of(_lines([method], 7), 7)
     strongest = list(map(peak_row, situation.stations[:_MOST_STATIONS]))
     room, columns = page.room - below - 44, peak_columns(strongest)

@@ -21,6 +21,7 @@ from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import AUTOMATIC
 from labsync.model.listed import Listed, time_in_id
+from labsync.model.owners import Ownership
 from labsync.products.text import access_wording, import_changes
 from labsync.products.text.design_wording import subject
 from labsync.products.text.earthquake_names import earthquake_name
@@ -141,6 +142,9 @@ class _Wording:
             case kinds.ModelImport():
                 names = _some(each.name for each in edit.models)
                 return tr("Imported ground-motion models: {names}", names=names)
+            case kinds.OwnerImport():
+                names = _some(map(import_changes.subject, edit.owners), size)
+                return tr("Imported owners: {names}", names=names)
             case kinds.ModelChoice():
                 [(_, model)] = menu_of([edit.model or AUTOMATIC])
                 return tr("Chose the earthquake's model: {model}", model=model)
@@ -194,6 +198,10 @@ class _Wording:
             case kinds.EarthquakeImport():
                 keys = listings.earthquakes_near(self._db, edit.earthquakes)
                 yield from map(self._earthquake, sorted(keys))
+            case kinds.OwnerImport():
+                yield from (
+                    Change(import_changes.subject(row), None, "", []) for row in edit.owners
+                )
             case kinds.ModelChoice():
                 yield self._earthquake(edit.earthquake)
             case kinds.RowWithdrawal():
@@ -236,6 +244,8 @@ class _Wording:
                 name, page = import_changes.subject(row), self._station(row.code).page
             case DesignSpectrum():
                 name, page = subject(row), self._station(row.station).page
+            case Ownership():
+                name, page = import_changes.subject(row), None
         assert row
         found = import_changes.differences(effect.before if effect.after else None, row)
         if (

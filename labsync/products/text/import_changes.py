@@ -14,6 +14,7 @@ from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import Response, StationEpoch
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
+from labsync.model.owners import Ownership
 from labsync.products.text.model_wording import facts_of
 from labsync.products.text.wording import figure
 from labsync.tables import Row
@@ -32,6 +33,8 @@ def subject(row: Row) -> str:
         return since or row.code
     if isinstance(row, TabulatedModel):
         return row.name
+    if isinstance(row, Ownership):
+        return row.network or row.owner
     return row.id if isinstance(row, Listed) else row.station or row.zone
 
 
@@ -52,6 +55,9 @@ def _values(row: Row) -> dict[str, object]:
         return (dataclasses.asdict(row.origin) if row.origin else {}) | {"agency_id": row.agency_id}
     if isinstance(row, TabulatedModel):
         return facts_of(row)
+    if isinstance(row, Ownership):
+        own = {name: value for name, value in asdict(row).items() if name != "network"}
+        return own | {"other_names": "; ".join(row.other_names)}
     said = ("station", "zone") if isinstance(row, DesignSpectrum) else ("code", "start")
     values = {name: value for name, value in asdict(row).items() if name not in said}
     if isinstance(row, DesignSpectrum):

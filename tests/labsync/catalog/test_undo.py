@@ -22,6 +22,7 @@ from labsync.archive.edit_kinds import Attachment
 from labsync.catalog import earthquakes
 from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.indexing import rebuilding
+from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import changes, design
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.formats.base import Export
@@ -48,6 +49,7 @@ PRELIMINARY = QUAKES + f"x1,{FIRST}5,4.4,-74.0,10,5.0\nx2,{SECOND}5,4.4,-74.0,10
 FINAL = QUAKES + f"x1,{FIRST}4,4.3,-74.0,10,6.0\nx2,{SECOND}5,4.4,-74.0,10,4.5\n"
 OTHER_AGENCY = f"time,lat,lon,depth,mag\n{FIRST}8,4.5,-74.1,12,5.5\n"
 SPECTRUM = "station,period (s),Sa (g)\n{0},0.1,{1}\n{0},1,0.2\n"
+OWNERS = "network,owner,licence\nRA,Red Andina,CC BY 4.0\n,PRESAS,Internal\n"
 TABLES = [
     [RIGHT],
     [WRONG],
@@ -59,7 +61,10 @@ TABLES = [
     [OTHER_AGENCY],
     [SPECTRUM.format("A", 0.4)],
     [SPECTRUM.format("A", 0.5)],
-    [RIGHT, PRELIMINARY, SPECTRUM.format("B", 0.3)],  # a workbook
+    [RIGHT, PRELIMINARY, SPECTRUM.format("B", 0.3), OWNERS],  # a workbook
+    ["code,network,owner\nA,RA,\nB,,Presas S.A.\n"],
+    [OWNERS],
+    ["network,owner,other names,licence\nRA,Otra,,\n,Agua,Presas,CC0\n"],
 ]
 RECORD_EDITS = [
     ("move", {"station": "B"}),
@@ -157,6 +162,7 @@ def state(lab):
         "revisions": [[each.origin for each in changes.revisions_of(lab.db, q.id)] for q in quakes],
         "withdrawn": sorted(map(repr, earthquakes.withdrawn_between(lab.db, *span))),
         "stations": (station_table(lab.db), renames(lab.db)),
+        "owners": owner_table(lab.db),
         "spectra": design.design_spectra(lab.db),
     }
 
