@@ -15,10 +15,9 @@ if TYPE_CHECKING:
 
 
 def _reader(options: "ReadOptions") -> "Reader":
-    from labsync import formats
-    from labsync.intake.beside import options_for
+    from labsync.intake.reading import read_at
 
-    return lambda data, path: formats.read(data, options_for(data, path, options))
+    return lambda data, path: read_at(data, path, options)
 
 
 @click.command()
@@ -47,6 +46,7 @@ def convert(files: tuple[Path, ...], kind: str, out: Path, options: "ReadOptions
     from fieldd.finding import Unreadable, has_error
     from labsync import formats
     from labsync.formats.base import Export
+    from labsync.formats.checks.options import is_worth_printing
     from labsync.formats.containers import members
 
     failed = False
@@ -61,7 +61,7 @@ def convert(files: tuple[Path, ...], kind: str, out: Path, options: "ReadOptions
                 findings = error.findings
             failed |= has_error(findings)
             for finding in findings:
-                if finding.level != "info":
+                if is_worth_printing(finding):
                     say(f"{path} {place}".strip() + f": {finding.text}", err=True)
     raise SystemExit(int(failed))
 

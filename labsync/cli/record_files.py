@@ -21,9 +21,9 @@ def load_record(path: Path, options: "ReadOptions") -> "Record":
     """Read the one record in a file, and print its warnings and errors on standard error."""
     from fieldd.files.reading import read_file
     from fieldd.finding import Unreadable, has_error
-    from labsync import formats
+    from labsync.formats.checks.options import is_worth_printing
     from labsync.formats.containers import records_in
-    from labsync.intake.beside import options_for
+    from labsync.intake.reading import read_at
 
     try:
         [(_, data), *others] = list(records_in(read_file(path))) or [("", b"")]
@@ -36,11 +36,11 @@ def load_record(path: Path, options: "ReadOptions") -> "Record":
                     count=len(others) + 1,
                 )
             )
-        record = formats.read(data, options_for(data, path, options))
+        record = read_at(data, path, options)
     except Unreadable as error:
         raise Problem(f"{path}: {error}") from None
     for finding in record.findings:
-        if finding.level != "info":
+        if is_worth_printing(finding):
             say(f"{path}: {finding.text}", err=True)
     if has_error(record.findings):
         click.get_current_context().meta["failed"] = True

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from types import ModuleType
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from labsync.formats.agencies import (
 )
 from labsync.formats.base import Export, ReadOptions
 from labsync.formats.checks import stated, validation
+from labsync.formats.checks.options import read_and_note
 from labsync.formats.text import columns
 from labsync.formats.waveforms import sac, sac_writer, seed, seed_writer
 from labsync.notation.orientation import orient, parse_direction, split_labels
@@ -100,7 +102,8 @@ def read(data: bytes, options: ReadOptions = ReadOptions()) -> Record:  # noqa: 
     data : bytes
         The whole file. A zip or gzip file must be unpacked first.
     options : ReadOptions, optional
-        What the file does not say itself, such as its unit or sampling interval.
+        What the file does not say itself, such as its unit or sampling interval. The note
+        ``options.no_effect`` names those without which the file is read the same.
 
     Returns
     -------
@@ -112,6 +115,11 @@ def read(data: bytes, options: ReadOptions = ReadOptions()) -> Record:  # noqa: 
     Unreadable
         If no record can be read. Its `findings` say why, and which option would help.
     """
+    return read_and_note(partial(read_once, data), options)
+
+
+def read_once(data: bytes, options: ReadOptions) -> Record:
+    """Read as `read` does, but do not read again to find the options that have no effect."""
     parsed = _decode(data, options)
     if options.orientation:
         parsed = replace(parsed, record=reoriented(parsed.record, options.orientation))
@@ -138,7 +146,7 @@ def why_not_a_record(data: bytes, options: ReadOptions) -> Finding | None:
         return None
     try:
         if _text_format(data, options) is columns:
-            read(data, options)
+            read_once(data, options)
     except Unreadable as error:
         return error.findings[-1]
     return None

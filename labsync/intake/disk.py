@@ -14,8 +14,10 @@ from labsync import formats
 from labsync.config import Lab
 from labsync.formats import containers
 from labsync.formats.base import ReadOptions
+from labsync.formats.checks.options import flags, given
 from labsync.intake import usb_drive
 from labsync.intake.beside import options_for, responses_in
+from labsync.intake.reading import needless_options
 from labsync.intake.receive import Taken, take_file
 
 OWN_HOME = FindingKind(
@@ -28,6 +30,13 @@ GAVE_SCALE = FindingKind(
     "info",
     "{name} is the StationXML of the miniSEED that was read with it.",
 )
+NO_EFFECT_ON_SOME = FindingKind(
+    "ingest.no_effect",
+    "info",
+    "{flag} had no effect on {count} of {total} record(s), which are read the same without it: "
+    "{names}.",
+)
+_MOST_NAMED = 3  # chosen, so that a folder's note fits a line
 
 
 @dataclass
@@ -39,6 +48,15 @@ class IngestTally:
     notes: list[Finding] = field(default_factory=list)
     described: dict[str, set[str]] = field(default_factory=dict)  # stations, by StationXML file
     scaled: set[str] = field(default_factory=set)  # stations whose miniSEED had a response
+    needless: dict[str, list[str]] = field(default_factory=dict)  # options, by record's SHA-256
+
+    def note_needless(self, options: ReadOptions) -> None:
+        """Add one note for each option that had no effect on some records, however many."""
+        for option in given(options):
+            if names := [t.name for t in self.taken if option in self.needless.get(t.sha256, ())]:
+                some = ", ".join([*names[:_MOST_NAMED], *["…"] * (len(names) > _MOST_NAMED)])
+                counts = {"count": len(names), "total": len(self.taken)}
+                self.notes.append(NO_EFFECT_ON_SOME(flag=flags([option]), names=some, **counts))
 
     def used_stationxml(self) -> list[str]:
         return [name for name, stations in self.described.items() if stations & self.scaled]
@@ -69,6 +87,7 @@ def ingest(
     for folder in drives:
         carried = usb_drive.take(lab, db, folder)
         tally.taken += carried.taken
+        tally.needless |= {each.sha256: given(options) for each in carried.taken}
         tally.reports += carried.reports
         tally.unreadable += carried.findings
     for done, (path, was_named) in enumerate(files, 1):
@@ -76,6 +95,7 @@ def ingest(
             take_path(lab, db, path, options, tally, was_named)
         progress(done, len(files) - done)
     tally.credit_stationxml()
+    tally.note_needless(options)
     for folder in drives:
         for name, why in usb_drive.reply_to_syncs(lab, folder):
             if why.level == "error":
@@ -136,6 +156,9 @@ def take_path(
         else:
             outer = (uploaded_as or display_name(path.name)).removesuffix(".gz")
             short = place.rpartition("/")[2] or outer
-            tally.taken += take_file(lab, db, content, short, own, rereads=not uploaded_as)
+            taken = take_file(lab, db, content, short, own, rereads=not uploaded_as)
+            tally.taken += taken
+            needless = needless_options(content, path, options)
+            tally.needless |= {each.sha256: needless for each in taken}
         for inner, why in contents.leftovers(content):
             tally.leave_out(containers.place_within(name, inner), why)

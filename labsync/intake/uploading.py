@@ -20,6 +20,7 @@ from labsync.catalog import files, records
 from labsync.catalog.editing import edits, uploads
 from labsync.config import Lab
 from labsync.formats.base import RATES_HZ, ReadOptions
+from labsync.formats.checks.options import NO_EFFECT, flags
 from labsync.intake import disk, editing
 from labsync.intake.receive import Taken
 from labsync.notation.dates import moment_or_none
@@ -135,10 +136,15 @@ def _take(
         disk.take_path(lab, db, path, options, own, uploaded_as=name)
     except OSError as error:  # what was taken before it must still get its entry
         own.unreadable.append((name, NOT_STORED(reason=os_reason(error))))
-    fates = [_fate(db, taken, name) for taken in own.taken]
+    fates = [_noted(_fate(db, taken, name), own) for taken in own.taken]
     fates += [UploadedFile(inner, "refused", finding=why) for inner, why in own.unreadable]
     fates += [UploadedFile(inner, "skipped", finding=why) for inner, why in own.skipped]
     return fates or [UploadedFile(name, "refused", finding=HOLDS_NOTHING())]
+
+
+def _noted(file: UploadedFile, tally: disk.IngestTally) -> UploadedFile:
+    needless = tally.needless.get(file.sha256)
+    return replace(file, finding=NO_EFFECT(flags=flags(needless))) if needless else file
 
 
 def _fate(db: Database, taken: Taken, outer: str) -> UploadedFile:

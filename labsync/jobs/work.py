@@ -127,7 +127,7 @@ def _read(part: Part, table: Sequence[StationEpoch]) -> Record:
             for code in (e.code, *e.former_codes)
         ]
         options = replace(options, responses=(*options.responses, *known))
-    return formats.read(part.data, options)
+    return formats.read_once(part.data, options)
 
 
 def _summarise(record: Record, identity: Identity) -> Summary:

@@ -136,7 +136,7 @@ def _is_settled(file: UploadedFile) -> bool:
 
     It must be if it lacked something that the form can give.
     """
-    return not (file.finding and advice.fields_named(file.finding.message))
+    return bool(file.sha256) or not (file.finding and advice.fields_named(file.finding.message))
 
 
 def _upload_page(

@@ -14,7 +14,7 @@ from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
 from labsync.formats.text.blocks import count_columns, fortran_format, read_block
 from labsync.formats.text.even_rows import read_even_rows
-from labsync.notation.dates import moment_or_none
+from labsync.notation.dates import moment_or_none, order_in
 from labsync.notation.header_values import degrees, magnitude, on_nearest_day, stamp
 from labsync.notation.labels import Labels, plain
 from labsync.notation.numbers import first_number
@@ -87,7 +87,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     )
     findings += _other_rates(channels, rate)
     oriented, notes = orient_by_name(channels)
-    day = _day(head.get("fechadelsismo"))
+    day = _day(*head.field("fechadelsismo"))
     when = stamp(*head.field("hora(del)?epicentro|horadeorigen"), day=day)
     start = on_nearest_day(stamp(*head.field("hora(dela|del)?primera?muestra"), day=day), when.time)
     latitude, longitude = _place(*head.field("coordenadasdelaestacion"), findings)
@@ -194,13 +194,14 @@ def _channel(
     )
 
 
-def _day(text: str) -> datetime | None:
+def _day(label: str, text: str) -> datetime | None:
     """Read a date.
 
     The standard puts the year first; with a month's name or a four-digit year it comes last.
     """
     is_standard = re.fullmatch(r"\d\d\W\d\d?\W\d\d?", text)
-    return moment_or_none(text, "ymd" if is_standard else "dmy") or moment_or_none(text, "dmy")
+    order = order_in(label) or ("ymd" if is_standard else "dmy")
+    return moment_or_none(text, order) or moment_or_none(text, "dmy")
 
 
 def _place(label: str, text: str, findings: list[Finding]) -> tuple[float | None, float | None]:

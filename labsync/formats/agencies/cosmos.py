@@ -245,6 +245,7 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
         [_stated(header, options)],
         start,
         second_start=None if written.zone else written.time,
+        origin_time=_origin_time(header),
     )
 
 
@@ -285,8 +286,12 @@ def _tabled_start(header: _Header) -> datetime | None:
         return None
 
 
+def _origin_time(header: _Header) -> Stamp:
+    return stamp("", header.find(r"^Origin\s*:(.*)"), "mdy")
+
+
 def _origin(header: _Header) -> Origin | None:
-    reals, when = header.reals, stamp("", header.find(r"^Origin\s*:(.*)"), "mdy")
+    reals, when = header.reals, _origin_time(header)
     size = next((place for place in MAGNITUDES if reals.get(place)), None)
     origin = Origin(
         time=None if when.zone else when.time,

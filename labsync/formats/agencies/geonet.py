@@ -18,7 +18,7 @@ from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak, side_by_side
 from labsync.formats.text.blocks import read_block
-from labsync.notation.header_values import degrees, magnitude
+from labsync.notation.header_values import Stamp, degrees, magnitude
 from labsync.notation.numbers import NUMBER, number_after
 from labsync.notation.orientation import orient_by_name
 
@@ -102,7 +102,8 @@ def _component(lines: Sequence[str], first_line: int) -> ParsedFile:
         damping=reals[Real.DAMPING] or None,
     )
     rate = base.rate_from(reals[Real.INTERVAL] or number_after("(?:intervals of|data at)", head))
-    start = _time(integers, _BUFFER_START, 1000)
+    written = _time(integers, _BUFFER_START, 1000)
+    start = written.time
     model, _, serial = _find(r"^Instrument[ \t]+(\S+)", text[3]).partition("_")
     latitude, longitude = _place(site[2] if site else "")
     record = Record(
@@ -133,7 +134,8 @@ def _component(lines: Sequence[str], first_line: int) -> ParsedFile:
         samples=count,
         duration_s=reals[Real.DURATION],
     )
-    return ParsedFile(record, [stated], epicentral_km=integers[Integer.DISTANCE])
+    km, when = integers[Integer.DISTANCE], _time(integers, _ORIGIN_TIME, 10)
+    return ParsedFile(record, [stated], written, epicentral_km=km, origin_time=when)
 
 
 def _find(pattern: str, text: str) -> str:
@@ -141,16 +143,16 @@ def _find(pattern: str, text: str) -> str:
     return match[1] if match else ""
 
 
-def _time(integers: Mapping[int, float], places: Sequence[int], per_second: int) -> datetime | None:
+def _time(integers: Mapping[int, float], places: Sequence[int], per_second: int) -> Stamp:
     """Return a time from the table, which has zeros if it is unknown."""
     year, month, day, hour, minute, parts = (int(integers[place]) for place in places)
     if year < 1900:
-        return None
+        return Stamp()
     try:
         whole = datetime(year, month, day, hour, minute, tzinfo=UTC)
-        return whole + timedelta(seconds=parts / per_second)
+        return Stamp(whole + timedelta(seconds=parts / per_second))
     except (ValueError, OverflowError):
-        return None
+        return Stamp(text=f"{year}-{month}-{day} {hour}:{minute}")
 
 
 def _place(text: str) -> tuple[float | None, float | None]:
@@ -172,7 +174,7 @@ def _origin(text: Sequence[str], integers: Mapping[int, float]) -> Origin | None
     latitude, longitude = _place(line)
     size, kind = magnitude(_find(r"(?:km|\s)(M[A-Z]{0,2}\s*[\d.]+)", line))
     origin = Origin(
-        time=_time(integers, _ORIGIN_TIME, 10),
+        time=_time(integers, _ORIGIN_TIME, 10).time,
         latitude=latitude,
         longitude=longitude,
         depth_km=None if latitude is None else integers[Integer.DEPTH],

@@ -48,6 +48,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     samples = read_block(lines[_HEADER_LINES:], _HEADER_LINES + 1, findings)
     channels, notes = orient([Channel(name or "C1", samples)], [parse_direction(axis)])
     start, rate = stamp("JST", head.get("recordtime")), number("samplingfreq")
+    when = stamp("JST", head.get("origintime"))
     record = Record(
         format="knet",
         station=head.get("stationcode"),
@@ -61,7 +62,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         longitude=number("stationlong"),
         elevation_m=number("stationheight"),
         origin=Origin(
-            time=stamp("JST", head.get("origintime")).time,
+            time=when.time,
             latitude=number("lat"),
             longitude=number("long"),
             depth_km=number("depth"),
@@ -76,4 +77,4 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         peak=printed_peak(head.get("maxacc"), "gal"),
         samples=(number("durationtime") or 0) * record.sample_rate,
     )
-    return ParsedFile(record, [stated], start)
+    return ParsedFile(record, [stated], start, origin_time=when)

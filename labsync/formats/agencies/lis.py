@@ -92,7 +92,8 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         band_hz=(low, high) if low and high else None,
         origin=origin if origin.time or origin.latitude is not None else None,
     )
-    return ParsedFile(record, stated, Stamp(zone=when.zone), epicentral_km=number("epicentraldist"))
+    km, when = number("epicentraldist"), when._replace(time=origin.time)
+    return ParsedFile(record, stated, Stamp(zone=when.zone), epicentral_km=km, origin_time=when)
 
 
 def write(export: Export) -> dict[str, bytes]:

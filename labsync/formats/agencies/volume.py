@@ -162,7 +162,7 @@ def _read_block(lines: list[str], first_line: int, position: int) -> ParsedFile:
         # A volume 2 repeats the length of its volume 1, which may be another.
         duration_s=None if is_corrected else number_after("(?:length|duration)", head),
     )
-    return ParsedFile(record, [stated], start)
+    return ParsedFile(record, [stated], start, origin_time=volume_header.origin_time(head))
 
 
 def _is_corrected(head: str, title: str) -> bool:

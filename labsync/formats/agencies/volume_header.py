@@ -1,7 +1,6 @@
 """What the text header of a volume 1 or 2 says. Every field is found by its label."""
 
 import re
-from datetime import datetime
 from typing import Any
 
 from fieldd.record import Origin, Owner
@@ -76,24 +75,31 @@ def _moment(label: str, head: str, moment: str = _MOMENT) -> Stamp | None:
     return found if found and found.time else None
 
 
+def _labelled(label: str, head: str) -> Stamp:
+    """Return the time after a label, in any spelling. If it cannot be read, its text is kept."""
+    if found := _moment(rf"{label}\s*", head):
+        return found
+    match = re.search(
+        rf"{label}[ \t]*((?:[A-Z]{{3,9}}\.? +){{0,2}}\d(?:\S| (?!  ))*)", head, _FLAGS
+    )
+    return stamp("", match[1], "mdy") if match and re.search("[1-9]", match[1]) else Stamp()
+
+
 def start(head: str) -> tuple[Stamp, float | None]:
     """Return the first sample's time, and the seconds before the trigger.
 
     Kinemetrics calls the first sample ORIGIN; CSMIP's ORIGIN(agency) is the earthquake's.
     """
-    trigger = _moment(r"TRIGGER\s+TIME\s*:\s*", head)
-    first = _moment(r"START\s+TIME\s*:\s*", head) or (
-        None if origin(head) and _is_csmip(head) else _moment(r"\(ORIGIN\s*:\s*", head)
-    )
-    found = (
-        first
-        or trigger
-        or _moment(r"^\W*", head)
-        or _moment(r"^\W*", head, rf"({_NAMED_DATE}\s+\d+:\d+:[^\n]*)")
-    )
-    times = [each.time for each in (first, trigger) if each and each.time]
-    lead = (times[1] - times[0]).total_seconds() if len(times) == 2 else 0
-    return found or Stamp(), lead if 0 < lead < 600 else None
+    trigger, first = (_labelled(rf"{word}\s+TIME\s*:", head) for word in ("TRIGGER", "START"))
+    if not first.text and not (origin(head) and _is_csmip(head)):
+        first = _labelled(r"\(ORIGIN\s*:", head)
+    if first.time and trigger.time:
+        lead = (trigger.time - first.time).total_seconds()
+        return first, lead if 0 < lead < 600 else None
+    if first.text or trigger.time:
+        return first if first.text else trigger, None
+    bare = _moment(r"^\W*", head) or _moment(r"^\W*", head, rf"({_NAMED_DATE}\s+\d+:\d+:[^\n]*)")
+    return bare or trigger, None
 
 
 def _is_csmip(head: str) -> bool:
@@ -119,7 +125,7 @@ def origin(head: str) -> Origin | None:
         return None
     name = re.search(r"^\s*([^\n]{1,60}?)\s+EARTHQUAKE", head, _FLAGS)
     return Origin(
-        time=_origin_time(head),
+        time=origin_time(head).time,
         latitude=latitude,
         longitude=longitude,
         depth_km=number_after(r"\b(?:H|FD)", line[2]) if latitude is not None else None,
@@ -130,16 +136,17 @@ def origin(head: str) -> Origin | None:
     )
 
 
-def _origin_time(head: str) -> datetime | None:
-    labels = [r"ORIGIN\s*\([\w/]+\)\s*:\s*", r"ORIGIN\s+TIME\s*:\s*"]
-    labels += [r"ORIGIN\s*:\s*"] * _is_csmip(head)
-    if found := next(filter(None, (_moment(label, head) for label in labels)), None):
-        return found.time
+def origin_time(head: str) -> Stamp:
+    labels = [r"ORIGIN\s*\([\w/]+\)\s*:", r"ORIGIN\s+TIME\s*:"]
+    labels += [r"ORIGIN\s*:"] * _is_csmip(head)
+    labelled = [_labelled(label, head) for label in labels]
+    if found := next((each for each in labelled if each.time), None):
+        return found
     # USC: JAN 17, 1994 -1230 GMT. Early CSMIP: 15 OCT 1979 - 2317 UTC
     day = rf"{_NAMED_DATE}|\b\d\d?\s+[A-Z]{{3,9}}\s+\d{{4}}"
     usc = re.search(rf"({day})\s*-\s*(\d\d)(\d\d)\s+(\w+)", head, _FLAGS)
     found = stamp("", f"{usc[1]} {usc[2]}:{usc[3]} {usc[4]}") if usc else Stamp()
-    return None if found.zone else found.time
+    return found if found.time and not found.zone else max(labelled, key=lambda each: each.text)
 
 
 def band(head: str) -> tuple[float, float] | None:

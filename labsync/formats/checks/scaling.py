@@ -50,7 +50,7 @@ UNIT_REPLACED = FindingKind(
 UNIT_KEPT = FindingKind(
     "units.kept",
     "info",
-    "The unit given for this file is not used: the file states its own, which fits no worse.",
+    "This file is read the same without {flag}: it states its own unit, which fits no worse.",
 )
 OVERRULED = FindingKind(
     "units.overruled",
@@ -91,7 +91,8 @@ def best_scaled(
         others, left = _scaled(parsed, [given] * len(own), where)
         if None in own or _doubts_scale(left) < _doubts_scale(findings):
             return others, [UNIT_REPLACED(), *left]
-    return channels, [UNIT_KEPT(), *findings]
+    flag = "--gal-per-count" if options.gal_per_count else "--units"
+    return channels, [UNIT_KEPT(flag=flag), *findings]
 
 
 def _against_overruled(

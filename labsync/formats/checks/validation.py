@@ -4,6 +4,7 @@ Its samples are converted to gal, compared with its header values, and checked f
 numbers.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import astuple, replace
 
@@ -150,7 +151,7 @@ def _timed(record: Record, parsed: ParsedFile, options: ReadOptions) -> Record:
         findings.append(UNREAD_START(text=text[:40]) if text else base.NO_START())
     elif base.is_never_set(start):
         findings.append(base.CLOCK_NEVER_SET(time=start))
-    if parsed.origin_time.text and not parsed.origin_time.time:
+    if re.search("[1-9]", parsed.origin_time.text) and not parsed.origin_time.time:  # 0 is none
         findings.append(UNREAD_ORIGIN(text=parsed.origin_time.text[:40]))
     if parsed.start.zone and not options.start:
         findings.append(UNKNOWN_ZONE(zone=parsed.start.zone))

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from tests.labsync.formats import texts
 from tests.labsync.formats.test_columns import BARE, OTHER, A, T, read, refusal, table
 from tests.support import codes, real
 
@@ -267,3 +268,29 @@ def test_a_count_of_samples_shows_that_they_are_consecutive():
     noise = np.random.default_rng(1).normal(size=600).round(3)
     [channel] = read("NPTS: 600\n" + table(*noise.reshape(-1, 3).T), **BARE).channels
     assert list(channel.gal) == list(noise)
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%dT%H:%M:%S", "%Y%m%d_%H%M%S", "%d %b %Y %H.%M.%S"])
+@pytest.mark.parametrize(
+    ("write", "usual"),
+    [
+        (texts.v1, "%m/%d/%y, %H:%M:%S"),
+        (texts.v2, "%m/%d/%y, %H:%M:%S"),
+        (texts.cosmos, "%Y/%m/%d %H:%M:%S"),
+    ],
+)
+def test_an_agencys_start_in_another_spelling(write, usual, spelling):
+    text, written = write(texts.Told()), format(texts.START, usual)
+    assert written in text
+    assert read(text.replace(written, format(texts.START, spelling))).start == texts.START
+
+
+@pytest.mark.parametrize(
+    "write", [texts.asa, texts.v1, texts.cosmos, texts.lis, texts.knet, texts.sgc, texts.convierte]
+)
+def test_an_agencys_impossible_date_is_named(write):
+    record = read(write(texts.Told()).replace("06/30", "16/39"))
+    expected = set() if write is texts.convierte else {"time.origin_unreadable"}
+    # LIS and SGC have no start, and COSMOS has it in its table of numbers too.
+    expected |= set() if write in (texts.lis, texts.sgc, texts.cosmos) else {"time.unreadable"}
+    assert expected <= codes(record.findings)
