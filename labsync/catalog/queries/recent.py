@@ -37,12 +37,12 @@ def at_one_instant(db: Database) -> Iterator[int]:
 
     Yield a number that changes when another connection has written.
     """
-    db.conn.execute("BEGIN")
+    db.conn.execute("SAVEPOINT instant")  # not BEGIN, as a limited connection holds one already
     try:
         db.execute("SELECT 1 FROM meta LIMIT 1").fetchall()
         yield value(db, int, "PRAGMA data_version") or 0
     finally:
-        db.conn.rollback()
+        db.conn.execute("RELEASE instant")
 
 
 def recorded_since(db: Database, since: datetime) -> list[ShakenEarthquake]:
