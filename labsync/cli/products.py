@@ -80,14 +80,14 @@ def export(
 
     with reading(home) as (lab, db):
         found, credits = [records.find(db, name) for name in names], out / FILE_NAME
-        before = credits.read_bytes() if credits.is_file() else b""
-        for text in credits_file(lab, records.with_ids(db, found), before).values():
-            write_durably(credits, text)
-            say(tr("{path} names the records' owners.", path=credits), err=True)
         for record in found:
             for kind in formats:
                 files = exports.files_of(lab, db, record, kind, wanted)
                 say("\n".join(map(str, write_files(out, files))))
+        before = credits.read_bytes() if credits.is_file() else b""
+        for text in credits_file(lab, records.with_ids(db, found), before).values():
+            write_durably(credits, text)
+            say(tr("{path} names the records' owners.", path=credits), err=True)
 
 
 @click.command()

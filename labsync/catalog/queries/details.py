@@ -219,7 +219,7 @@ def processed_among(db: Database, query: search.Query) -> Iterator[Processed]:
 def state_digest(db: Database, record_ids: Sequence[str]) -> str:
     """Return a digest that changes with any edit, and when one of these records is processed."""
     sql = """
-        SELECT status, processed, start, earthquake FROM records
+        SELECT status, processed, start, earthquake, network, owner, licence, citation FROM records
         WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id
     """
     states = db.execute(sql, [json.dumps(record_ids)]).fetchall()

@@ -13,6 +13,7 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import LANGUAGES, current_language, tr
 from fieldd.common.times import iso
 from labsync.catalog.access import records_by
+from labsync.catalog.owners import in_use
 from labsync.catalog.stations.station_table import latest_epochs
 from labsync.model.soils import SOIL_WORDS, SoilKind
 from labsync.notation.search_terms import Term, folded, is_in_utc, spans_of
@@ -116,6 +117,9 @@ class Matcher:
         if spans := self._spans(term.text):
             tests.append(self._during("records", spans))
         tests += self._at(self._sites_with(term))
+        if named := [name for name in self._owners if term.text in folded(name)]:
+            among = f"owner IN (SELECT value FROM json_each({self._bind(to_json(named))}))"
+            tests.append(f"+rowid IN (SELECT rowid FROM records WHERE {among})")
         # LIKE cannot ignore accents, but it rules most files out at a fraction of GLOB's cost.
         rough = "".join("_" if c in _ACCENTED or not c.isascii() else c for c in term.text)
         like, glob = self._bind(f"%{rough}%"), self._bind(_containing(term.text))
@@ -196,6 +200,10 @@ class Matcher:
         placed = {(s.latitude, s.longitude) for s in self._sites if s.latitude is not None}
         placed |= {(e.latitude, e.longitude) for e in latest_epochs(self.db).values() if e.latitude}
         return {self.geography.zone_at(*each) for each in placed or [(None, None)]}
+
+    @cached_property
+    def _owners(self) -> list[str]:
+        return in_use(self.db, "owner")
 
     @cached_property
     def _sites(self) -> list[_Site]:

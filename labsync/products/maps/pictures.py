@@ -83,10 +83,10 @@ def earthquake_map(
     facts = f"{short_time(quake.time)} UTC", place and quake.name, lab.config.name
     room = _WIDTH - 2 * _MARGIN
     credits = credits_of(lab, records.with_ids(db, (each.record for each in readings)))
-    citations = dict.fromkeys(each.citation for each in credits)
+    citations = dict.fromkeys(f"{tr('Citation')}: {c.citation}" for c in credits if c.citation)
     with drawing():
         said = " ".join(
-            [credit_line(lab, credits, with_licences=True), " · ".join(filter(None, citations))]
+            [credit_line(lab, credits, with_licences=True), " · ".join(citations)]
         )
         foot = wrapped(said, room, 7, most=_MOST_FOOT_LINES)
         figure = Figure((_WIDTH / 72, _HEIGHT / 72))

@@ -59,7 +59,8 @@ def sheets(lab: Lab, db: Database, record: Processed, units: str = "gal") -> Ite
         page = ChartPage()
         _heading(page, record, channel, sites)
         for credit in credits_of(lab, [record.row]):
-            _note(page, f"{tr('Owner')}: {credit.sentence} {processed_by(lab)}", "black")
+            _note(page, f"{tr('Owner')}: {credit.sentence}", "black", _MOST_FACT_LINES)
+            _note(page, processed_by(lab), "black", 1)
         _note(page, f"{tr('Processing')}: {_processing(record, channel)}", "black")
         _note(page, " ".join(remarks_on(db, record, channel)), ACCENT)
         if own_design := design if channel in record.ground else None:
@@ -162,8 +163,8 @@ def _facts(page: ChartPage, left: float, right: float, title: str, facts: dict[s
     return y
 
 
-def _note(page: ChartPage, text: str, colour: str) -> None:
-    for line in wrapped(text, RIGHT - LEFT, _SIZE, most=_MOST_NOTE_LINES):
+def _note(page: ChartPage, text: str, colour: str, most: int = _MOST_NOTE_LINES) -> None:
+    for line in wrapped(text, RIGHT - LEFT, _SIZE, most=most):
         page.y += _LINE
         page.text(LEFT, page.y, line, _SIZE, color=colour)
 

@@ -135,7 +135,7 @@ def test_pages_and_the_api_carry_the_credits_as_text(lab):
     for path in (f"/records/{sha256_of(THEIRS)}", "/stations/THEM", f"/earthquakes/{QUAKE}"):
         page = lab.site.get(path).text
         assert all(said in page for said in ("Red Andina (RAN)", "CC BY 4.0", "&lt;i&gt;(2020)"))
-    for asked in ("owner=RED+ANDÍNA", "owner=andina", "network=ra"):
+    for asked in ("owner=RED+ANDÍNA", "owner=andina", "network=ra", "text=andina"):
         [row] = lab.site.get(f"/api/records?{asked}").json["records"]
         assert [row[name] for name in ("network", "owner", "licence", "citation")] == WHOSE[:4]
     assert lab.site.get("/api/records?owner=and").json["total"] == 0
