@@ -35,8 +35,9 @@ def _is_heading(found: Collection[str]) -> bool:
 
 
 def _is_data(table: Table, cells: list[str]) -> bool:
-    is_note = re.match(r"#|\*|\w+: |(\S+ ){8}", cells[0]) and not any(cells[1:])
-    return not (is_note or cells[0].startswith("#"))
+    """Return whether a row is no note. A first cell by itself is a note, unless it is one word."""
+    is_word = bool(re.fullmatch(r"[\w-]+", cells[0]))
+    return not cells[0].startswith("#") and (is_word or any(cells[1:]))
 
 
 KIND = Kind(PLACE_COLUMNS | COLUMNS | {"other_names": _OTHER_NAMES}, _is_heading, _is_data)

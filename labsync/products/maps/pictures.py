@@ -85,9 +85,7 @@ def earthquake_map(
     credits = credits_of(lab, records.with_ids(db, (each.record for each in readings)))
     citations = dict.fromkeys(f"{tr('Citation')}: {c.citation}" for c in credits if c.citation)
     with drawing():
-        said = " ".join(
-            [credit_line(lab, credits, with_licences=True), " · ".join(citations)]
-        )
+        said = " ".join([credit_line(lab, credits, with_licences=True), " · ".join(citations)])
         foot = wrapped(said, room, 7, most=_MOST_FOOT_LINES)
         figure = Figure((_WIDTH / 72, _HEIGHT / 72))
         left, top = _MARGIN / _WIDTH, 1 - _MARGIN / _HEIGHT

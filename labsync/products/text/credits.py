@@ -3,6 +3,7 @@
 There are none unless some record has an owner, a licence or a citation.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +18,7 @@ from labsync.rules.ownership import Owners
 FILE_NAME = "credits.txt"
 COLUMNS = ("network", "owner", "licence", "citation", "processed_by")  # they end each CSV file
 
+_ENDED = re.compile(r"(\.|/[^ /]*)$")
 _MOST_NAMED = 6  # chosen, so that the credits fit in a line or two
 
 
@@ -37,7 +39,8 @@ class Credit:
     @property
     def sentence(self) -> str:
         terms = (f"{label}: {text}" for label, text in self.terms.items())
-        return " ".join(part.removesuffix(".") + "." for part in (self.name, *terms))
+        # A full stop after a link would be copied with it.
+        return " ".join(p + "." * (not _ENDED.search(p)) for p in (self.name, *terms))
 
 
 def owner_of(row: RecordColumns) -> Owner | None:

@@ -56,7 +56,7 @@ def test_names_match_whatever_their_case_and_accents(one, other, is_same):
     [
         "network,owner,licence,citation,DOI\nRA,Red Andina,CC0,Andina (2020).,10.1234/ra\n",
         "Propietarios\nCódigo de red;INSTITUCIÓN;Licencia;Cómo citar;DOI de la red\n"
-        "RA;Red  Andina;CC0;Andina (2020).;doi:10.1234/ra\n\nNota: revisada en 2020\n",
+        "RA;Red  Andina;CC0;Andina (2020).;doi:10.1234/ra\n\nRevisada en 2020\n",
         f"Red\tDueño\tLicense\tCita o DOI\nRA\tRed Andina\tCC0\tAndina (2020). {LINK}\n",
         f"red,propietario,licencia,cita,doi\nRA,Red Andina,CC0,Andina (2020). {LINK},{LINK}\n",
     ],
