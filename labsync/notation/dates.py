@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from fieldd.common.text import ascii_form
 from fieldd.common.times import now
-from labsync.notation.zones import fixed_zone, lowered
+from labsync.notation.zones import FIXED, fixed_zone, lowered
 
 _MONTHS = "ene jan|feb fev|mar|abr apr|may mai|jun|jul|ago aug|sep set|oct out|nov|dic dec dez"
 _MONTH_NUMBERS = {
@@ -95,7 +95,7 @@ def parse_date(text: str, order: str | None = None) -> date:
 
 
 def parse_clock(text: str) -> timedelta | None:
-    """Return the time of day in the text, in UTC if an offset follows it. Raises ValueError."""
+    """Return the time of day in the text, in UTC if its zone follows it. Raises ValueError."""
     if not (match := CLOCK.search(text)):
         return None
     hour, minute = int(match[1]), int(match[2])
@@ -109,6 +109,8 @@ def parse_clock(text: str) -> timedelta | None:
     if re.fullmatch(r"(utc|gmt)? ?[-+] ?[0-9][0-9:.,]*", lowered(after).strip()):
         if (zone := fixed_zone(after)) is None:
             raise ValueError("not an offset")
+        clock -= zone.utcoffset(None)
+    elif re.fullmatch(rf"\W*({FIXED})\W*", lowered(after)) and (zone := fixed_zone(after)):
         clock -= zone.utcoffset(None)
     return clock
 

@@ -105,12 +105,6 @@ DIALECTS = (
         signs=("epicentercoordinates", "stationcoordinates", "recordertype", "pgavalues"),
         rewordings=(
             (r"^PLACE", "Station name"),
-            (r"^EARTHQUAKE\s+DATE", "Origin time"),
-            (r"^EARTHQUAKE\s+", ""),
-            (
-                r"^(EPICENTER|STATION)\s+COORDINATES\s*:\s*([\d.]+\s*[NS])\W*([\d.]+\s*[EW])",
-                r"\1 latitude: \2\n\1 longitude: \3",
-            ),
             (r"^RECORDER\s+TYPE", "Instrument"),
             (r"^.*PGA\s+VALUES\s*\((.*?)\)", r"Unit: \1\nPeak"),
         ),

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from labsync.notation.dates import parse_moment
 from tests.labsync.formats import texts
 from tests.labsync.formats.test_columns import BARE, OTHER, A, T, read, refusal, table
 from tests.support import codes, real
@@ -73,6 +74,7 @@ def test_a_date_that_cannot_be_read_is_named():
         "Nota: Horas en tiempo universal. Reste 5 horas para la hora local\n"
         "Inicio: 2021-03-04 10:20:04.25",
         "Horas en tiempo local (UTC-5)\nInicio: 2021-03-04 05:20:04.25",
+        "Date format: mm/dd/yyyy\nStart: 03/04/2021 10:20:04.25",
         "Start time,2021-03-04 10:20:04.25",
     ],
 )
@@ -109,6 +111,15 @@ def test_what_a_header_says_of_its_start_decides(header):
 )
 def test_labels_of_the_interval(line):
     assert read(f"{line}\nUnits: gal\n{table(A)}").sample_rate == 200
+
+
+@pytest.mark.parametrize("line", ["Step 1", "Delta: 45.3", "FS: 20 V", "Sampling time: 60 s"])
+def test_what_is_not_the_interval(line):
+    assert "--interval" in refusal(f"{line}\nUnits: gal\n{table(A)}")
+
+
+def test_a_typed_start_keeps_its_zone():
+    assert parse_moment("2021-03-04 05:20:04.25 COT") == START
 
 
 @pytest.mark.parametrize(

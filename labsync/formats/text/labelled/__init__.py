@@ -36,7 +36,8 @@ from labsync.formats.text.labelled.scale import (
     unit_flag,
     units_of,
 )
-from labsync.formats.text.layout import Heading, NumberTable
+from labsync.formats.text.layout import NumberTable
+from labsync.formats.text.titles import Heading
 from labsync.notation.labels import Labels
 from labsync.notation.locations import sensor_at_depth
 from labsync.notation.numbers import NUMBER, first_number

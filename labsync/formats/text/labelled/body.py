@@ -11,7 +11,8 @@ from labsync.formats.base import ReadOptions
 from labsync.formats.text import grid, layout, mixed_rows
 from labsync.formats.text.blocks import count_columns, fortran_format, read_block
 from labsync.formats.text.labelled.header import Dialect, labels_of
-from labsync.formats.text.layout import Heading, NumberTable
+from labsync.formats.text.layout import NumberTable
+from labsync.formats.text.titles import Heading, heading, is_unit
 from labsync.notation.labels import Labels, plain
 from labsync.notation.orientation import split_labels
 
@@ -119,8 +120,8 @@ def _headings(
         [""],
         *([""] if re.search(r":(?![^(]*\))", row[:2000]) else cells(row) for row in rows),
     )
-    if len(names) == len(last) and all(layout.is_unit(cell) or not plain(cell) for cell in last):
+    if len(names) == len(last) and all(is_unit(cell) or not plain(cell) for cell in last):
         last = [f"{name} {unit}".rstrip(" -") for name, unit in zip(names, last, strict=True)]
     listed = re.split(r"[;,\s]+", head.get("datasequence|column(s|as)$"))
     titles = next((r for r in (listed, last) if len(r) in widths and any(r)), [""] * widths[0])
-    return [layout.heading(title) for title in titles]
+    return [heading(title) for title in titles]

@@ -3,18 +3,17 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from fieldd.finding import Finding
 from fieldd.record import Origin
 from labsync.formats.base import DISAGREES
+from labsync.formats.text.labelled import free_form
 from labsync.notation import header_values
 from labsync.notation.dates import CLOCK, moment_or_none, order_in, respelled
 from labsync.notation.header_values import Stamp
 from labsync.notation.labels import Labels, plain
 from labsync.notation.numbers import NUMBER, first_number, to_float
-from labsync.notation.units import gal_per
-from labsync.notation.zone_notes import zone_in_notes
 from labsync.notation.zones import fixed_zone
 
 # Each is matched at the start of a label's letters and digits.
@@ -36,16 +35,20 @@ _START = (
 _EVENT_DAY = r"(event|earthquake|origin)(date|fecha)|fecha(del?)?(sismo|evento|origen)"
 _ORIGIN = r"(origin|event|earthquake)time|hora(del?)?(origen|sismo|evento)"
 DURATION = r"duracion|duration"
-_IN_SECONDS = r"(in|en)?([mu]?s|[mu]?se[cg]s?|(mill?i|micro)?(seconds|segundos))?$"
-_INTERVAL = (
-    r"intervalo|sampl(e|ing)(interval|period|step|spacing)|deltat"
-    r"|(periodo|paso|tiempo)de(muestreo|amostragem)|(dt|delta|interval|samplingtime"
-    rf"|(time)?(step|increment)(size|dt)?|timeinterval|(paso|incremento)(de)?(tiempo|temporal)?){_IN_SECONDS}"
-)
+_INTERVAL = r"intervalo|sampl(e|ing)(interval|period|step|spacing)|dt(s|ms|seg|sec)?$|deltat"
 _RATE = (
     r"((frec(uencia)?|tasa|velocidad|razon|taxa|frequencia)(de)?)?(muestreo|amostragem)"
-    r"|sampl(e|ing)(rate|freq)|(samples|muestras)(per|por)?se[cg]|(fs|[sm]ps|(data)?rate)(k?hz|sps)?$"
+    r"|sampl(e|ing)(rate|freq)|(samples|muestras)(per|por)?se[cg]|[sm]ps$"
 )
+# These may also be a duration, a distance or a full scale, so their values must fit too.
+_PERHAPS_INTERVAL = (
+    r"(delta|samplingtime|(time)?(step|increment|interval)(size|dt)?|(periodo|tiempo)demuestreo"
+    r"|(paso|incremento)(de)?(tiempo|temporal|muestreo)?)"
+    r"(in|en)?([mu]?s|[mu]?se[cg]s?|(mill?i|micro)?(seconds|segundos))?$"
+)
+_PERHAPS_RATE = r"(fs|(data)?rate)(k?hz|sps)?$"
+_OF_TIME = re.compile(r"[\d.,e/ -]+($|\(|(m|mill?i|u|micro)?s|k?hz|m(ps|uestras))", re.IGNORECASE)
+_SLOWEST_S = 0.1  # chosen: no accelerograph samples more slowly
 COUNT = r"numero(total)?de(datos|muestras|puntos)|n(umber|o)of(samples|data|points)|npts|ndata"
 CHANNELS = r"(numerode|n(umber|o)of|n)?(canales|channels)$"
 UNIT = r"unidad|(data|amplitude|acc(el(eration)?)?|output|physical|signal|measurement)?units?"
@@ -53,23 +56,6 @@ PEAK = r"(raw)?pga|peak|max(imum)?acc|acel\w*max|(valor(es)?)?(maxim|pico)"
 _ZONE = r"timezone|zonahoraria|huso|(utc|gmt)offset|desfase(utc|horario)|tz$"
 SCALE = r"scal(e|ing)(factor|$)|factor(de)?(escala|conversion|$)|conversionfactor|multipli|escala$"
 
-_LABEL = r"[^\W\d](?:[^\d\n:=,;\t()]|\([^()\n]*\))*?"
-_PLAIN_REWORDINGS = (
-    (r"[Δ∆δ] ?t", "dt"),
-    # Several labels on one line.
-    (r"^([^:=\n]+[:=] *[-+]?[\d.]+ ?[^\s,;]*)[,; \t]+(?=[a-z]{2,}[a-z ()/]*[:=])", "\\1\n"),
-    # A spreadsheet's two cells, on any line but the last, which may hold the columns' titles.
-    (rf'^({_LABEL})"?(?:[:=] *"?[,;\t]|[,;\t])[ "]*(?=[-+.\d]|[^,;\t\n]+\n(?=.*\w))', r"\1: "),
-    # Only spaces before a number and its unit, or before a date.
-    (rf"^({_LABEL}) +(?=[-+]?[\d.,]+(e-?\d+)? ?[a-z/]*$|\d+[-/.]\w+[-/.]\d)", r"\1: "),
-)
-_NOTE = re.compile(r"(?:(?:not[ae]s?|comments?|comentarios?|observa\w+)\s*:)(.*)", re.IGNORECASE)
-_UNIT_IN_NOTE = re.compile(
-    r"^(?:all |the |las? |los )*(?:acc?eler|data|datos|values|valores|amplitud|unit|unidad)"
-    r"(?:(?!max|peak|pico|scale|escala|range|rango)[a-z ó:])*?(?: in | en | of |\(|\[| )"
-    r"((?:[cmn]?m ?/|m?g\b|gal)[^\d\n]*2?\W*)$",
-    re.IGNORECASE | re.MULTILINE,
-)
 _EARTHQUAKE_WORDS = re.compile("epicent|h[iy]pocent|magnitud|profundidad|depth")
 _SECTION = re.compile(r"\W*\d\.\s+[^:]*$")
 
@@ -85,38 +71,13 @@ class Dialect:
 
 def labels_of(lines: Sequence[str], dialect: Dialect) -> Labels:
     text = "\n".join(re.sub(r'^["#%\s]+', "", line[:500]).rstrip('",;\t ') for line in lines)
-    notes = "\n".join(_notes(text.split("\n")))
+    notes = "\n".join(free_form.notes_in(text.split("\n")))
     for pattern, replacement in dialect.rewordings:
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE | re.MULTILINE)
-    text = _with_colons(text)
+    text = free_form.with_colons(text)
     if not dialect.signs:
-        text = _with_plain_labels(text, notes)
+        text = free_form.with_plain_labels(text, notes)
     return Labels(_by_section(text.split("\n")))
-
-
-def _with_colons(text: str) -> str:
-    return re.sub(r"(?m)^((?:[^:=\n(]|\([^()\n]*\))+)=(?=[^:\n]*(?:$|\d:\d))", r"\1:", text)
-
-
-def _with_plain_labels(text: str, notes: str) -> str:
-    """Rewrite as `label: value` what people write in other ways, or say in notes."""
-    for pattern, replacement in _PLAIN_REWORDINGS:
-        for _ in range(4):  # chosen: the most labels on a line, after the first
-            text = re.sub(pattern, replacement, text, flags=re.IGNORECASE | re.MULTILINE)
-        text = _with_colons(text)
-    if (zone := zone_in_notes(notes)) not in (None, UTC):
-        text += f"\nTime zone: {'local' if zone == 'unclear' else zone}"
-    units = [unit.rstrip(" .)]") for unit in _UNIT_IN_NOTE.findall(notes) if gal_per(unit)]
-    return text + "".join(f"\nUnits: {unit}" for unit in units[:1])
-
-
-def _notes(lines: Sequence[str]) -> Iterator[str]:
-    """Yield the lines that are sentences, and not a label with its value."""
-    for line in lines:
-        if note := _NOTE.match(line):
-            yield note[1].strip()
-        elif ":" not in re.sub(r"[-+] ?\d\d?:\d\d", "", line):
-            yield line
 
 
 def _by_section(lines: Sequence[str]) -> Iterator[str]:
@@ -178,7 +139,14 @@ def interval_of(head: Labels, findings: list[Finding]) -> float | None:
     """
     label, value = head.field(_INTERVAL)
     if not (interval := _seconds_in(label, value, is_rate=False)):
-        return _seconds_in(*head.field(_RATE), is_rate=True)
+        perhaps = (
+            _seconds_in(*field, is_rate=labels is _PERHAPS_RATE)
+            for labels in (_PERHAPS_INTERVAL, _PERHAPS_RATE)
+            for field in head.fields(labels)
+            if _OF_TIME.match(field[1])
+        )
+        fitting = (each for each in perhaps if each and 0 < each <= _SLOWEST_S)
+        return _seconds_in(*head.field(_RATE), is_rate=True) or next(fitting, None)
     count, seconds = first_number(head.get(COUNT)), first_number(head.get(DURATION))
     if interval > 2 and count and seconds and abs(count / seconds / interval - 1) < 0.02:
         findings.append(DISAGREES(field=label, stated=value, found=f"{1 / interval:g}"))
@@ -190,8 +158,9 @@ def times_of(
     head: Labels, first_time: tuple[str, str], dialect: Dialect
 ) -> tuple[Stamp, Stamp, datetime | None]:
     """Return the times of the earthquake and the first sample, and the first row's as a check."""
-    order = "dmy" if dialect.signs else None
-    bare = "(date|fecha)(?!timefirst)"
+    said = order_in(" ".join(head.all(r"\w*format|not[ae]|comment|comentario")))
+    order = said or ("dmy" if dialect.signs else None)
+    bare = "(date|fecha)(?!timefirst|format)"
 
     def day_of(*labels: str) -> datetime | None:
         label, value = next(filter(all, map(head.field, labels)), ("", ""))
