@@ -18,6 +18,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from bench import readers
 from bench.figures import Figure
 from bench.methods import injected_defects, old_recorders
 from bench.motions import DATA
@@ -119,6 +120,7 @@ def figures(corpus: Path, scratch: Path) -> Iterator[Figure]:
         earthquakes = {path.name: path for path in sorted(corpus.iterdir()) if path.is_dir()}
     elif lacking := (ARCHIVES | EARTHQUAKES).keys() - archives.keys() - earthquakes.keys():
         print(f"Not found under {corpus}: {', '.join(sorted(lacking))}")
+    yield from readers.figures(corpus)
     for name, folder in archives.items():
         yield _doubtful(name, _ingested(scratch / name, folder), at_most=15)
     for name, folder in earthquakes.items():

@@ -90,7 +90,8 @@ def orient(
     """
     motion = [index for index, channel in enumerate(channels) if channel.is_acceleration]
     result = list(channels)
-    for sensor, members in enumerate(_sensors({index: channels[index] for index in motion})):
+    sensors = _sensors({index: channels[index] for index in motion}, directions)
+    for sensor, members in enumerate(sensors):
         triad = {index: directions[index] or Direction() for index in members}
         free = [c for c in ("L", "T") if all(d.component != c for d in triad.values())]
         unnamed = [
@@ -121,12 +122,15 @@ def sensor_name(channel: str) -> str:
     return channel[:-1] if _SEED.fullmatch(channel.rpartition(".")[2].upper()) else ""
 
 
-def _sensors(channels: dict[int, Channel]) -> list[list[int]]:
+def _sensors(
+    channels: dict[int, Channel], directions: Sequence[Direction | None]
+) -> list[list[int]]:
     """Group channels into sensors, in threes.
 
     A sensor that lacks one does not borrow from the next.
     """
-    runs = _by_location(channels) or _by_code({at: c.name for at, c in channels.items()})
+    runs = [run for place in _by_location(channels) for run in _unparallel(place, directions)]
+    runs = runs or _by_code({at: c.name for at, c in channels.items()})
     return [run[first : first + 3] for run in runs for first in range(0, len(run), 3)]
 
 
@@ -135,6 +139,17 @@ def _by_location(channels: dict[int, Channel]) -> list[list[int]]:
     for index, channel in channels.items():
         places.setdefault(plain(channel.location), []).append(index)
     return list(places.values()) if len(places) > 1 and len(channels) > 3 else []
+
+
+def _unparallel(place: list[int], directions: Sequence[Direction | None]) -> list[list[int]]:
+    """Part the horizontals of one place that lie along one line, as those at a floor's two ends."""
+    runs: dict[int, list[int]] = {}
+    lines: list[float] = []
+    for index in place:
+        azimuth = (directions[index] or Direction()).azimuth
+        runs.setdefault(0 if azimuth is None else lines.count(azimuth % 180), []).append(index)
+        lines += [] if azimuth is None else [azimuth % 180]
+    return list(runs.values())
 
 
 def _by_code(names: dict[int, str]) -> list[list[int]]:

@@ -8,6 +8,7 @@ from fieldd.common.times import iso
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
 from labsync.formats import base
+from labsync.formats.agencies.volume import POOR_CLOCK
 from labsync.formats.checks import plausibility, validation
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
@@ -28,6 +29,7 @@ _ABOUT_TIME = (
     validation.UNREAD_START,
     validation.UNKNOWN_ZONE,
     validation.STARTS_DISAGREE,
+    POOR_CLOCK,
 )
 _ABOUT_POSITION = (validation.BAD_POSITION, validation.DISTANCE_DISAGREES)
 _ABOUT_EARTHQUAKE = (

@@ -5,7 +5,7 @@ import re
 from fieldd.common.text import ascii_form
 from fieldd.common.times import iso
 from fieldd.finding import Finding, Unreadable
-from fieldd.record import GAL_PER_G, Channel, Origin, Record
+from fieldd.record import GAL_PER_G, Channel, Origin, Owner, Record
 from labsync.formats import base
 from labsync.formats.base import Export, ReadOptions, one_line
 from labsync.formats.checks.stated import ParsedFile, Stated
@@ -53,8 +53,15 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         findings=(*findings, *notes),
         station_name=station,
         corrected=_UNFILTERED not in words,
+        owner=_owner(head) if words.startswith("PEER") else None,
     )
     return ParsedFile(record, [Stated(unit[1] if unit else "g", samples=count)], start)
+
+
+def _owner(head: list[str]) -> Owner:
+    """Return PEER, or the agency that its older titles name: "(USGS STATION 117)"."""
+    agency = re.search(r"\(([A-Z/]+) STATION\b", " ".join(head[1:2]))
+    return Owner(agency[1] if agency else "PEER", citation=re.split(r"\.\s", head[0])[0])
 
 
 def _title(line: str) -> tuple[str, str, str]:

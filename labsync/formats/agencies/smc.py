@@ -26,6 +26,10 @@ _KIND = re.compile(
 )
 # Each table begins with the value that stands for "unknown" in it.
 _TABLES = re.compile(r"^[ \t]*-32768[-\d \t]+\n(?:[-\d \t]+\n){5}[ \t]*\d?\.\d+E\+3\d", _FLAGS)
+# The name's field is short, and often ends in the first letters of the sensor's place.
+_LOCATION_IN_NAME = re.compile(
+    r",\s*(\d+(s|n|r|t|st|nd|rd|th)( fl?\w*)?|gro(und)?|crest|roof|bsmt?|basement)$", _FLAGS
+)
 _TEXT_LINES, _INTEGER_LINES, _REAL_LINES = 11, 6, 10
 _OTHER_KINDS = {
     "VELOCITY": Phrase("velocity"),
@@ -162,7 +166,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
             "event": origin and origin.time and f"{origin.time:%Y-%m-%d %H:%M} {serial}".strip(),
         },
         findings=(*findings, *notes),
-        station_name=name,
+        station_name=_LOCATION_IN_NAME.sub("", name) if channel.location else name,
         latitude=latitude,
         longitude=longitude,
         elevation_m=reals.get(Real.ELEVATION),

@@ -40,6 +40,12 @@ NOT_MOTION = FindingKind(
     "info",
     "Channel {channel} is not ground motion, and is not processed.",
 )
+POOR_CLOCK = FindingKind(
+    "time.low_quality",
+    "warning",
+    "The header marks the first sample's time as of low quality (LoQ). Correct it if you know it.",
+    ("time",),
+)
 UNEVEN = FindingKind(
     "text.uneven_steps",
     "info",
@@ -139,6 +145,8 @@ def _read_block(lines: list[str], first_line: int, position: int) -> ParsedFile:
     if not channel.is_acceleration:
         findings.append(NOT_MOTION(channel=name))
     start, pre_event_s = volume_header.start(head)
+    if re.search(r"START\s+TIME[^\n]*\bLoQ\b", head, _FLAGS):
+        findings.append(POOR_CLOCK())
     record = Record(
         format="v2" if is_corrected else "v1",
         start=start.time,

@@ -177,7 +177,8 @@ def _against_peak(
     Headers give it with or without the offset, and some only that of one sign.
     """
     peak = stated.peak
-    if peak is None or len(channel.gal) < (stated.samples or 0):
+    # A cut file may have lost its peak, but not one that lacks only its last few samples.
+    if peak is None or len(channel.gal) < 0.99 * (stated.samples or 0):
         return
     own = gal_per(peak.unit or "") or abs(scale)
     gal, slack = peak.value * own, (peak.step + 0.02 * peak.value) * own

@@ -59,6 +59,9 @@ def read_block(
     parsed = [to_float(text) for text in texts]
     bad = [t for t, v in zip(texts, parsed, strict=True) if v is None and t.lower() != "nan"]
     if bad:
+        if not bad[0].strip("?") and (fields is not None or columns):  # it stands for a whole row
+            per_row = -(-len(texts) // len(rows))
+            bad[0] = rows[texts.index(bad[0]) // per_row].strip()
         line = next((n for n, row in enumerate(lines, first_line) if bad[0] in row), first_line)
         findings.append(BAD_NUMBER(line=line, text=bad[0][:20], count=len(bad)))
     return np.array(parsed, float)

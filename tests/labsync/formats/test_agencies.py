@@ -216,6 +216,16 @@ def test_components_join_and_raw_and_corrected_stay_apart(tmp_path):
     assert found == [*films, ("TEST", "v1a", 1), ("TEST", "v2a", 1)]
 
 
+def test_a_floors_parallel_horizontals_are_two_sensors():
+    places = zip("ABCD", ("45", "225", "135", "up"), (42, 42, 42, 1), strict=True)
+    files = [smc(letter=a, label=b, integers={11: 4, 19: 1, 25: floor}) for a, b, floor in places]
+    record = assemble([read(text.replace("Dam     ", "Dam, 42n")) for text in files])
+    found = [(channel.sensor, channel.component) for channel in record.channels]
+    assert found == [(0, "L"), (1, "L"), (0, "T"), (2, "V")]
+    assert [sensor.floor for sensor in record.sensors] == [42, 42, None]
+    assert (record.station_name, codes(record.findings)) == ("Invented Dam", {"time.unknown"})
+
+
 def test_a_record_is_good_in_the_band_that_all_its_files_share():
     files = smc(), smc(letter="B", label="90", reals={33: 1.1, 35: 25})
     assert assemble([read(text) for text in files]).band_hz == (1.1, 23)
@@ -235,6 +245,23 @@ def test_a_csmip_station_has_one_code_and_a_nameless_recorder_none():
     assert read(text).station == "01336"
     text = texts.v1(Told()).replace("TEST", "").replace("S/N 12\nSOMEWHERE", "S/N 0\nETNA S/N 0")
     assert "gate.no_station" in codes(read(text).findings)
+
+
+def test_csmip_marks_a_poor_clock():
+    [finding] = read(texts.v2(Told(zone="(*LoQ*)"))).findings
+    assert (finding.code, finding.affects) == ("time.low_quality", ("time",))
+
+
+def test_a_row_that_lost_digits_is_named_by_its_line():
+    lines = texts.asa(Told()).split("\n")
+    lines[99] = lines[99][:-6]
+    [finding] = read("\n".join(lines)).findings
+    assert finding.message.startswith(f"Line 100 has '{lines[99].strip()[:20]}'")
+
+
+def test_a_file_that_lacks_its_last_sample_still_has_its_peak_checked():
+    text = texts.asa(Told(factor=0.5)).replace("/200/200/200", "/201/201/201")
+    assert codes(read(text).findings) == {"text.truncated", "text.peak_mismatch"}
 
 
 def test_cosmos_says_when_its_text_and_its_table_disagree_on_the_vertical():
@@ -257,6 +284,11 @@ def _csmip(agency, name="00001-L0001-18181.01"):
     )
 
 
+def _peer(component):
+    rest = texts.at2(Told()).partition("\n")[2].replace("TEST, 360", f"TEST, {component}")
+    return f"PEER STRONG MOTION DATABASE RECORD. PROCESSING BY SOMEONE.\n{rest}"
+
+
 ESM_TERMS = """NETWORK: IT
 DATA_LICENSE: CC-BY4_0 (http://creativecommons.org/licenses/by/4.0/)
 DATA_CITATION: A database, doi:10.1/db
@@ -276,6 +308,14 @@ OWNERS = {
     "csmip, early": (texts.v1(Told()).replace("TEST", "12345"), ("CE", Owner("CGS"))),
     "csmip, only processed": (texts.v1(Told()), ("", None)),
     "renadic": (_with("v1", "HYPO", "U. DE CHILE - RENADIC"), ("", Owner("U. DE CHILE - RENADIC"))),
+    "peer": (
+        _peer("360"),
+        ("", Owner("PEER", citation="PEER STRONG MOTION DATABASE RECORD")),
+    ),
+    "peer, older": (
+        _peer("360 (USGS STATION 117)"),
+        ("", Owner("USGS", citation="PEER STRONG MOTION DATABASE RECORD")),
+    ),
     "usc": (usc(), ("", Owner("USC"))),
     "geonet": (geonet(), ("NZ", Owner("GNS Science"))),
     "knet": (texts.knet(Told()), ("BO", Owner("NIED"))),
