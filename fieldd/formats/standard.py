@@ -16,7 +16,7 @@ from fieldd.finding import MOTION, Finding, FindingKind
 HEAD_BYTES = 8192  # enough to recognise any of them
 
 _SEED = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0-]{12}")
-_SEED_3 = b"MS\x03"
+_SEED_3, _SEED_3_BYTES = b"MS\x03", 40  # the fixed header, which ends with three lengths
 _SAC_HEADER_BYTES, _SAC_FOOTER_BYTES = 632, 176  # only version 7 has the footer
 _COSMOS = re.compile(rb"\(\s*Format\s+v\s*\d+\.\d+\s+with\s+\d+\s+text", re.IGNORECASE)
 _COSMOS_START = re.compile(rb"start time:\s*(\d+)[/-](\d+)[/-](\d+),?\s+(\d+):(\d+):([\d.]+)\s*UTC")
@@ -67,7 +67,7 @@ def is_packed(name: str) -> bool:
 
 def _miniseed(data: bytes) -> Outline | None:
     if data.startswith(_SEED_3):
-        return Outline("miniSEED", is_whole=True)
+        return _miniseed_3(data)
     if len(data) < 64 or not _SEED.match(data):
         return None
     order = ">" if 1900 <= struct.unpack_from(">H", data, 20)[0] <= 2200 else "<"
@@ -80,6 +80,18 @@ def _miniseed(data: bytes) -> Outline | None:
     start = _moment(year, day, 3600 * hour + 60 * minute + second + ticks / 1e4)
     station = data[8:13].decode("latin-1").strip(" \0")
     return Outline("miniSEED", is_whole, start=start, station=station)
+
+
+def _miniseed_3(data: bytes) -> Outline:
+    at, start, station = 0, None, ""
+    with suppress(struct.error):
+        nanos, year, day, hour, minute, second = struct.unpack_from("<IHHBBB", data, 4)
+        start = _moment(year, day, 3600 * hour + 60 * minute + second + nanos / 1e9)
+        source = data[_SEED_3_BYTES : _SEED_3_BYTES + struct.unpack_from("B", data, 33)[0]]
+        station = "".join(source.decode("latin-1").split("_")[1:2])  # of FDSN:XX_ABC_00_H_N_Z
+        while data.startswith(_SEED_3, at):
+            at += _SEED_3_BYTES + sum(struct.unpack_from("<BHI", data, at + 33))
+    return Outline("miniSEED", at == len(data), start=start, station=station)
 
 
 def _record_length(data: bytes, record: int, order: str) -> int:

@@ -1,10 +1,11 @@
-"""Reducing StationXML to what gives a station's counts their scale and direction."""
+"""Reducing StationXML to what gives a station's counts their scale, direction and owner."""
 
 from collections.abc import Iterable
 from xml.etree import ElementTree
 
 _SPACE = "{http://www.fdsn.org/xml/station/1}"
-_BULK = {_SPACE + name for name in ("Stage", "Comment", "Description")}
+_COEFFICIENTS = ("NumeratorCoefficient", "Numerator", "Denominator")  # of digital filters
+_BULK = {_SPACE + name for name in ("Comment", *_COEFFICIENTS)}
 
 
 def sniff(data: bytes) -> bool:
@@ -24,8 +25,10 @@ def excerpts(data: bytes) -> dict[str, str]:
         element.tag = element.tag.removeprefix(_SPACE)
     found: dict[str, str] = {}
     for network in root.iterfind("Network"):
+        about_network = [child for child in network if child.tag != "Station"]
         for station in network.iterfind("Station"):
-            (alone := ElementTree.Element("Network", network.attrib)).append(station)
+            alone = ElementTree.Element("Network", network.attrib)
+            alone.extend([*about_network, station])
             code = station.get("code", "")
             found[code] = found.get(code, "") + ElementTree.tostring(alone, encoding="unicode")
     return found

@@ -8,7 +8,6 @@ from fieldd import documents
 from fieldd.common.durable import sha256_of, sync_folder, write_durably
 from fieldd.common.errors import Problem
 from fieldd.common.language import tr
-from fieldd.formats import cut_records
 from labsync.archive import (
     checksum_list,
     copying,
@@ -27,6 +26,7 @@ from labsync.archive.files import keep_aside, read_or_none, write_like
 from labsync.archive.layout import path_of
 from labsync.archive.verify import Cataloged, Verification, Verifier, is_intact
 from labsync.config import CONFIG_NAME, Lab
+from labsync.formats import containers
 
 
 def usable_backups(lab: Lab, folders: Iterable[Path]) -> list[Lab]:
@@ -158,7 +158,7 @@ def _repair_key_and_settings(lab: Lab, backup: Lab) -> Iterator[Path]:
 
 
 def _cut_from_containers(lab: Lab, wanted: set[str]) -> Iterator[tuple[str, bytes]]:
-    """Cut the wanted records out of archived card images.
+    """Cut the wanted records out of archived card images and miniSEED files.
 
     A station that sent an image cannot send one record of it.
     """
@@ -167,7 +167,7 @@ def _cut_from_containers(lab: Lab, wanted: set[str]) -> Iterator[tuple[str, byte
     for delivery in delivery_notes(lab, notes if wanted else ()):
         if delivery.kind == "container":
             image = read_or_none(lab.archive / layout.original_name(delivery.sha256))
-            for _, piece in cut_records(image or b""):
+            for _, piece in containers.cut(image or b""):
                 if (name := layout.original_name(sha256_of(piece))) in wanted:
                     wanted.remove(name)
                     yield name, piece

@@ -7,6 +7,7 @@ from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json, one_row, rows, value
 from labsync.archive.contents import read_original
+from labsync.catalog import get_meta
 from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
@@ -95,7 +96,13 @@ def evidence_of(db: Database, file: FileRow) -> AssignmentEvidence:
         typed=file.read_options.station,
         senders=tuple(each.station for each in station_evidence_of(db, file.sha256)),
         renames=renames(db),
+        shared=shared_codes(db),
     )
+
+
+def shared_codes(db: Database) -> tuple[str, ...]:
+    """Return the station codes that files of more than one network state."""
+    return from_json(get_meta(db, "shared_codes") or "[]", tuple[str, ...])
 
 
 def load_parts(lab: Lab, files: Iterable[FileRow]) -> list[Part]:

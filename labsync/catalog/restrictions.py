@@ -18,13 +18,15 @@ from labsync.archive.edit_kinds import AnyAccessEdit, Granting, Restricting
 from labsync.catalog import earthquakes, owners
 from labsync.catalog.editing import edit_log
 from labsync.catalog.rows import EarthquakeRow
-from labsync.catalog.stations.station_table import names_of, renames, station_table
+from labsync.catalog.stations.station_table import names_of, renames, station_codes, station_table
 from labsync.model.access import Scope
 from labsync.model.geodesy import geometry
 from labsync.model.travel_times import phase_arrivals
+from labsync.notation.codes import split_code
 from labsync.notation.search_terms import folded
 from labsync.rules.association import TOGETHER
 from labsync.rules.likelihood import LEAD_S, lasts_s
+from labsync.rules.networks import with_network_in
 
 TARGET = "access"  # what these edits are indexed by
 
@@ -154,6 +156,13 @@ def _of_station(db: Database, rule: Rule) -> Cover:
             SELECT 1 FROM placements p WHERE sha256 = id AND p.station NOT NULL
         )"""
         found |= _rowids(db, sent, codes)
+        # A code gains its network when another network's station has it too, and may lose it.
+        network, plain = split_code(code)
+        if network:
+            found |= _rowids(db, "station = ? AND network = ?", plain, network)
+        elif later := with_network_in(station_codes(db), code):
+            found |= _rowids(db, f"station {AMONG}", to_json(later))
+            return Cover(rule, found, {code, *later})
     return Cover(rule, found, {code})
 
 

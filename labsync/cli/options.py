@@ -108,9 +108,9 @@ def gathered(
 
 
 def _read_options(start: str | None, stationxml: Path | None, **plain: Any) -> "ReadOptions":
-    from fieldd.common.settings import station_code
     from fieldd.finding import Unreadable
     from labsync.formats.base import ReadOptions
+    from labsync.notation.codes import catalog_code
     from labsync.notation.dates import moment_or_none
     from labsync.notation.stationxml import read_responses
 
@@ -120,7 +120,7 @@ def _read_options(start: str | None, stationxml: Path | None, **plain: Any) -> "
         responses = read_responses(stationxml.read_bytes()) if stationxml else ()
     except Unreadable as error:
         raise UsageProblem(f"--stationxml: {error}") from None
-    plain["station"] = plain["station"] and station_code(plain["station"])
+    plain["station"] = plain["station"] and catalog_code(plain["station"])
     return ReadOptions(start=moment_or_none(start), responses=responses, **plain)
 
 

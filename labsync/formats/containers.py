@@ -1,4 +1,4 @@
-"""Files that hold other files: zip, gzip and card images."""
+"""Files that hold other files: zip, gzip, card images, and miniSEED with several triggers."""
 
 import gzip
 import io
@@ -11,7 +11,8 @@ from typing import IO
 from fieldd.common.language import Phrase
 from fieldd.common.limits import MAX_FILE_BYTES, MIB
 from fieldd.finding import FindingKind, Unreadable, has_error
-from fieldd.formats import contents, stationxml
+from fieldd.formats import contents, cut_records, stationxml
+from labsync.formats.waveforms import seed_records
 
 MAX_UNPACKED_BYTES = 1024 * MIB  # chosen, to stop a zip that unpacks without end
 MAX_MEMBERS = 20_000  # chosen for the same reason
@@ -56,13 +57,19 @@ def unpack(data: bytes) -> Iterator[Member]:
 
 
 def members(data: bytes) -> Iterator[Member]:
-    """Yield what `unpack` does, with each card image split, and without any StationXML."""
+    """Yield what `unpack` does, with each file cut into its records, and without StationXML."""
     for place, content in unpack(data):
         if isinstance(content, Unreadable):
             yield place, content
         elif not (place and stationxml.sniff(content)):
-            for inner, piece in contents.split(content) or [("", content)]:
+            pieces = seed_records.cut(content) or contents.split(content)
+            for inner, piece in pieces or [("", content)]:
                 yield place_within(place, inner), piece
+
+
+def cut(data: bytes) -> list[tuple[str, bytes]]:
+    """Return the place and the bytes of each record in a card image or a miniSEED file."""
+    return seed_records.cut(data) or cut_records(data)
 
 
 def records_in(data: bytes) -> Iterator[tuple[str, bytes]]:

@@ -5,7 +5,6 @@ import re
 from fieldd.finding import Finding, FindingKind
 
 _SIGNS = {
-    "miniSEED 3": r"\AMS\x03",
     "SEED": r"\A\d{6}V 0(0[58]|1[01])",
     "USGS AGRAM": r"^ *YEAR= *\d+ +JULIAN DAY=.*\n *SAMPLES/SEC=",
     "SAC ASCII": r"\A(?=[-+.\de ]{60,80}$)(?s:.{0,1000}?)-12345\.0*\s+-12345\.",

@@ -11,7 +11,7 @@ from fieldd.finding import Unreadable
 from fieldd.formats import stationxml
 from labsync.formats import containers
 from labsync.formats.base import ReadOptions
-from labsync.formats.waveforms import seed
+from labsync.formats.waveforms import sac, seed_records
 from labsync.model.epochs import Response
 from labsync.notation.codes import seed_code
 from labsync.notation.stationxml import read_responses
@@ -20,14 +20,22 @@ log = logging.getLogger(__name__)
 
 
 def options_for(data: bytes, path: Path, options: ReadOptions) -> ReadOptions:
-    """Return a file's reading options. miniSEED takes its scale from the StationXML beside it, in
-    its folder or its zip.
+    """Return a file's reading options. Counts in miniSEED or SAC take their scale from the
+    StationXML beside them, in their folder or their zip.
     """
-    if not seed.sniff(data):
+    if not (seed_records.sniff(data) or sac.sniff(data)):
         return replace(options, responses=())
-    known = options.responses or _responses_near(path)
-    station = data[8:13].decode("latin-1").strip()
-    return replace(options, responses=tuple(r for r in known if seed_code(r.station) == station))
+    return narrowed(data, replace(options, responses=options.responses or _responses_near(path)))
+
+
+def narrowed(data: bytes, options: ReadOptions) -> ReadOptions:
+    """Return the options with only the responses of the stations in a miniSEED or SAC file."""
+    if not options.responses:
+        return options
+    stated = [sac.station_in(data)] if sac.sniff(data) else seed_records.stations_in(data)
+    stations = set(map(seed_code, stated))
+    own = (r for r in options.responses if seed_code(r.station) in stations)
+    return replace(options, responses=tuple(own))
 
 
 def _responses_near(path: Path) -> tuple[Response, ...]:

@@ -12,19 +12,21 @@ from fieldd.common.limits import MAX_DOCUMENT_BYTES
 from fieldd.common.times import now
 from fieldd.documents import Manifest, StatusReport
 from fieldd.finding import Unreadable
-from fieldd.formats import cut_records
 from fieldd.formats.preview import preview
 from fieldd.formats.smac import LAYOUTS
 from labsync.archive import contents
 from labsync.archive.contents import Delivery, SenderRole
 from labsync.archive.enrolment import sender_role_of
+from labsync.catalog import records
 from labsync.catalog.files import file_row
 from labsync.catalog.indexing import status_reports
 from labsync.catalog.indexing.deliveries import add_delivery
 from labsync.catalog.stations import health
 from labsync.config import Lab
+from labsync.formats import containers
 from labsync.formats.base import ReadOptions
 from labsync.intake import laptops
+from labsync.intake.beside import narrowed
 from labsync.model.epochs import Response
 from labsync.notation.stationxml import read_responses
 
@@ -52,11 +54,13 @@ def take_file(
     manifest: Manifest | None = None,
     rereads: bool = True,
 ) -> list[Taken]:
-    """Archive a file, and each record in it if it is a card image. Return the records.
+    """Archive a file, and each record in it if it holds several. Return the records.
 
     Without `rereads`, a known one is still read as it was.
     """
-    pieces = cut_records(data) or [("", data)]
+    pieces = containers.cut(data)
+    if not pieces or (pieces[0][0] and _is_one_record(db, data)):
+        pieces = [("", data)]
     role = _role_of(lab, sender, manifest) if sender and manifest else ""
     whole = Delivery(
         sha256=sha256_of(data),
@@ -77,6 +81,8 @@ def take_file(
         label = whole.name + ("/" + place if place[:1] not in ("", "@") else place)
         sha256 = whole.sha256 if piece is data else sha256_of(piece)
         delivery = replace(whole, sha256=sha256, kind="record", name=label, size=len(piece))
+        own = narrowed(piece, options) if place else options
+        delivery = replace(delivery, options=own)
         known = file_row(db, delivery.sha256)
         if known and not rereads:
             delivery = replace(delivery, options=ReadOptions())
@@ -86,8 +92,15 @@ def take_file(
         stored = contents.store_original(lab, piece, delivery, corrects)
         expected_gal = expected_peak(manifest, piece) if manifest else None
         add_delivery(lab, db, stored, expected_gal=expected_gal)
-        taken.append(Taken(delivery.sha256, label, known is None, options))
+        taken.append(Taken(delivery.sha256, label, known is None, own))
     return taken
+
+
+def _is_one_record(db: Database, data: bytes) -> bool:
+    """Return whether an older version read this file whole. Its pieces would repeat that record."""
+    known = file_row(db, sha256_of(data))
+    row = known and records.get(db, known.record)
+    return bool(row and row.status == "processed")
 
 
 def expected_peak(manifest: Manifest, data: bytes) -> float:

@@ -32,6 +32,7 @@ from labsync.model.geodesy import geometry
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
 from labsync.model.owners import Ownership
+from labsync.notation.codes import split_code
 from labsync.notation.labels import plain
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.rules.amending import emptied
@@ -130,7 +131,7 @@ def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
         )
     table, edit = editable(db), partial(StationImport, stations=tuple(epochs), amends=True)
     known = {(epoch.code, epoch.start): epoch for epoch in table.epochs()}
-    epochs = table.add(epochs, amend=True)
+    given, epochs = {epoch.code for epoch in epochs}, table.add(epochs, amend=True)
     changed = tuple(epoch for epoch in epochs if known.get((epoch.code, epoch.start)) != epoch)
     changes = [(known.get((epoch.code, epoch.start)), epoch) for epoch in changed]
     new = sum(before is None for before, _ in changes)
@@ -138,7 +139,16 @@ def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
     for before, after in changes:
         if before and (lost := emptied(before, after)):
             left.add(unused.EMPTIED, f"{after.code} ({PhraseList(LABELS[name] for name in lost)})")
-    notes = [*dict.fromkeys(_station_moves(list(known.values()), changes)), *left.lines()]
+    codes = {epoch.code for epoch in changed} - {code for code, _ in known} - given
+    notes = [
+        tr(
+            "Another network also has a station {stated}, so this one is called {code}.",
+            stated=split_code(code)[1],
+            code=code,
+        )
+        for code in sorted(codes)
+    ]
+    notes += [*dict.fromkeys(_station_moves(list(known.values()), changes)), *left.lines()]
     counts = ImportedTable(
         "stations", new, len(changed) - new, len(epochs) - len(changed), 0, notes
     )

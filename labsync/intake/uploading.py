@@ -12,7 +12,6 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import concerning, os_reason, refusal
 from fieldd.common.language import tr
-from fieldd.common.settings import station_code
 from fieldd.common.text import printable
 from fieldd.finding import FindingKind
 from labsync.archive.edit_kinds import Upload, UploadedFile
@@ -23,6 +22,7 @@ from labsync.formats.base import RATES_HZ, ReadOptions
 from labsync.formats.checks.options import NO_EFFECT, flags
 from labsync.intake import disk, editing
 from labsync.intake.receive import Taken
+from labsync.notation.codes import catalog_code
 from labsync.notation.dates import moment_or_none
 from labsync.notation.numbers import to_float
 from labsync.notation.orientation import parse_direction, split_labels
@@ -100,7 +100,7 @@ def read_options(given: Mapping[str, str]) -> ReadOptions:
     if wrong:
         raise refusal(**wrong)
     with concerning("station"):
-        station = text["station"] and station_code(text["station"])
+        station = text["station"] and catalog_code(text["station"])
     return ReadOptions(
         units=text["units"],
         station=station,

@@ -12,7 +12,7 @@ from fieldd import __version__
 from fieldd.finding import Finding
 from fieldd.record import Origin, Owner, RecordType, Sensor
 from labsync.formats.base import ReadOptions
-from labsync.model.epochs import StationEpoch
+from labsync.model.epochs import Response, StationEpoch
 from labsync.model.review import Basis, Window
 from labsync.processing.corners import highpass_for
 from labsync.processing.measures import Peak
@@ -92,7 +92,10 @@ def inputs_digest(
     else:
         epoch = assign_station(table, summary.identity, settings.evidence).epoch or StationEpoch("")
         used += [epoch.orientation, epoch.key if summary.format == "smac" else None]
-        used += [(epoch.gal_per_count, epoch.responses)] * (summary.format == "mseed")
+        is_scaled = summary.format == "mseed" or (summary.format == "sac" and _has_scale(epoch))
+        used += [(epoch.gal_per_count, epoch.responses)] * is_scaled
+        if is_scaled and (rivals := _other_responses(table, epoch, summary)):
+            used.append(rivals)
         used.append(settings.asked or (None if summary.corrected else settings.default))
         used += [settings.window_s] * bool(settings.window_s)
         own = summary.origin.magnitude if summary.origin else None
@@ -111,6 +114,20 @@ def _from_magnitude(analysis: Analysis, magnitude: float | None) -> list[float]:
     if analysis.methods == 1:
         return [max(highpass_for(magnitude), 0.1)] if analysis.used_magnitude else []
     return [c.corner_evidence.corner(magnitude)[0] for c in analysis.channels if c.corner_evidence]
+
+
+def _other_responses(
+    table: Sequence[StationEpoch], epoch: StationEpoch, summary: Summary
+) -> list[Response]:
+    """Return the responses that a file can also take, from rows other than its own."""
+    station, at = summary.identity.stated, summary.start
+    return [
+        r
+        for row in table
+        if row is not epoch and row.responses and row.responses[0].station == station
+        for r in row.responses
+        if not at or (r.start or at) <= at <= (r.end or at)
+    ]
 
 
 def _has_scale(epoch: StationEpoch) -> bool:

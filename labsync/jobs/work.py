@@ -13,11 +13,12 @@ from fieldd import __version__
 from fieldd.finding import FindingKind, Unreadable
 from fieldd.record import Channel, Record
 from labsync import formats
-from labsync.formats.waveforms import seed
+from labsync.formats.waveforms import sac, seed
 from labsync.jobs import window
 from labsync.jobs.assembly import assemble, belong_together, samples_digest
 from labsync.jobs.results import JobSettings, Part, Result, Summary
 from labsync.model.epochs import Response, StationEpoch
+from labsync.notation.codes import real_network, split_code
 from labsync.processing.correction import recipe_for
 from labsync.processing.recipes import RECIPES
 from labsync.processing.standard import analyse
@@ -44,7 +45,13 @@ def load(parts: Sequence[Part], table: Sequence[StationEpoch]) -> tuple[Record, 
     record = assemble([_read(part, table) for part in parts])
     time = record.start or (record.origin.time if record.origin else None)
     key = record.header.get("key") if record.format == "smac" else None
-    return record, Identity(record.station, key, record.serial, time, record.instrument)
+    identity = Identity(record.station, key, record.serial, time, record.instrument)
+    # Other formats' longer names for a network vary from one file of a station to the next.
+    network = real_network(record.network)
+    if network and (len(network) <= 2 or record.format in ("mseed", "sac")):
+        place = {"latitude": record.latitude, "longitude": record.longitude}
+        identity = replace(identity, network=network, **place)
+    return record, identity
 
 
 def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Record:
@@ -118,10 +125,12 @@ def continues(first: Part, second: Part, table: Sequence[StationEpoch]) -> bool:
 
 def _read(part: Part, table: Sequence[StationEpoch]) -> Record:
     options = replace(part.options, station=None)  # evidence to weigh against the header's
-    if seed.sniff(part.data):  # counts, whose scale the station table may hold
+    if seed.sniff(part.data) or sac.sniff(part.data):  # the table may hold the scale of counts
         known = [response for epoch in table for response in epoch.responses]
         known += [
-            Response(code, "*", e.gal_per_count, start=e.start, end=e.end)
+            Response(
+                code, "*", e.gal_per_count, start=e.start, end=e.end, network=split_code(code)[0]
+            )
             for e in table
             if e.gal_per_count
             for code in (e.code, *e.former_codes)

@@ -2,13 +2,13 @@
 
 import re
 from datetime import datetime
-from typing import Self
+from typing import Literal, Self
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from fieldd.common.text import ascii_form
-from fieldd.record import Place, Sensor
+from fieldd.record import Owner, Place, Sensor
 from labsync.model.soils import SoilKind, soil_kind
 
 _PLACES: dict[str, Place] = {
@@ -21,6 +21,11 @@ _PLACES: dict[str, Place] = {
 
 TERMS = ("owner", "licence", "citation")
 LASTING = ("vs30", "site_class", "zone", *TERMS)  # what a lab often keeps in a table of its own
+
+# Where a scale comes from: the total sensitivity as stated; the stages, for lack of a total; a
+# total per velocity or displacement; one that may only be marked so; or one that the stages show
+# to be marked so by mistake.
+ScaleSource = Literal["total", "stages", "converted", "unconfirmed", "relabelled"]
 
 
 class Response(Struct, frozen=True, omit_defaults=True):
@@ -39,6 +44,10 @@ class Response(Struct, frozen=True, omit_defaults=True):
     network: str = ""  # blank fits any
     unit: str = ""  # of what it senses, only where that is not acceleration
     station_name: str = ""
+    source: ScaleSource = "total"
+    total_unit: str = ""  # only where that is not acceleration, and the sensor is an accelerometer
+    rival_gal_per_count: float | None = None  # another scale that the same response supports
+    owner: Owner | None = None
 
 
 class StationFacts(Struct, frozen=True, omit_defaults=True):

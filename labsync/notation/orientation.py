@@ -97,7 +97,8 @@ def orient(
         unnamed = [
             (d.azimuth, i) for i, d in triad.items() if d.azimuth is not None and not d.component
         ]
-        unnamed.sort(key=lambda item: _from_north(item[0]))
+        # Between two with one azimuth, the name decides.
+        unnamed.sort(key=lambda item: (_from_north(item[0]), channels[item[1]].name[-1:] == "E"))
         if len(unnamed) == 1 and _from_north(unnamed[0][0]) > 45:
             free.reverse()
         given = dict(zip((index for _, index in unnamed), free, strict=False))

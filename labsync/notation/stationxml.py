@@ -1,6 +1,7 @@
 """Reading StationXML, through ObsPy."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -10,13 +11,14 @@ from msgspec.structs import replace
 
 from fieldd.common.text import without_controls
 from fieldd.finding import FindingKind, Unreadable
+from fieldd.record import Owner
 from labsync.model.epochs import Response
-from labsync.notation.units import gal_per
+from labsync.notation.sensitivity import sensitivity_of
 
 # StationXML has no element for these, so they are the subjects of a station's comments.
 VS30, SITE_CLASS = "Vs30", "Site class"
 
-_SAYS_NOTHING = ("count", "counts", "v", "volts", "unknown", "none")  # of the sensor
+_DOI = re.compile(r"\b10\.\d{4,}/\S+")
 
 DAMAGED = FindingKind("file.damaged", "error", "The {format} file is damaged: {reason}")
 
@@ -35,16 +37,13 @@ def read_inventory(data: bytes) -> Any:
         raise Unreadable(DAMAGED(format="StationXML", reason=str(error)[:200])) from None
 
 
-def responses_of(station: Any, network: str = "") -> Iterator[Response]:
-    """Yield the responses of an ObsPy station. Only a sensitivity to acceleration gives a scale."""
+def responses_of(station: Any, network: Any) -> Iterator[Response]:
+    """Yield the responses of an ObsPy station. Only an accelerometer's gives a scale."""
+    owner = owner_of(network, station)
     for channel in station:
-        overall = channel.response.instrument_sensitivity if channel.response else None
-        unit = str(overall.input_units or "") if overall else ""
-        gal = gal_per(unit)
         yield Response(
             station=station.code,
             code=f"{channel.location_code.strip('- ')}.{channel.code}",
-            gal_per_count=gal / overall.value if gal and overall and overall.value else None,
             azimuth=_plain(channel.azimuth),
             dip=_plain(channel.dip),
             depth_m=_plain(channel.depth),
@@ -52,8 +51,9 @@ def responses_of(station: Any, network: str = "") -> Iterator[Response]:
             longitude=_plain(channel.longitude) or None,
             start=moment_of(channel.start_date),
             end=moment_of(channel.end_date),
-            network=network,
-            unit="" if gal or unit.lower() in _SAYS_NOTHING else unit[:20],
+            network=network.code,
+            owner=owner,
+            **sensitivity_of(channel.response, channel.code)._asdict(),
         )
 
 
@@ -63,8 +63,21 @@ def read_responses(data: bytes) -> tuple[Response, ...]:
         replace(response, station_name=without_controls(station.site.name or "").strip())
         for network in read_inventory(data)
         for station in network
-        for response in responses_of(station, network.code)
+        for response in responses_of(station, network)
     )
+
+
+def operator_of(network: Any, station: Any) -> str:
+    return next((each.agency or "" for each in (*station.operators, *network.operators)), "")
+
+
+def owner_of(network: Any, station: Any) -> Owner | None:
+    """Return a station's owner: its operator, or its network's, or else the network itself."""
+    name = operator_of(network, station) or network.description or ""
+    dois = (_DOI.search(text) for text in (*station.identifiers, *network.identifiers))
+    citation = next((f"https://doi.org/{doi[0]}" for doi in dois if doi), "")
+    name = " ".join(without_controls(name).split())
+    return Owner(name, citation=citation) if name or citation else None
 
 
 def moment_of(time: Any) -> datetime | None:

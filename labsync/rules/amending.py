@@ -8,6 +8,8 @@ from msgspec.structs import replace
 
 from labsync.model.epochs import LASTING, TERMS, StationEpoch
 from labsync.model.owners import is_same_owner
+from labsync.notation.codes import real_network, split_code
+from labsync.rules.networks import are_two_stations, with_network_in
 
 
 class StationTable:
@@ -25,14 +27,42 @@ class StationTable:
 
     def add(self, rows: Iterable[StationEpoch], amend: bool) -> list[StationEpoch]:
         """Add rows, and return all that they set. One replaces any with its code and start."""
-        told = {}
+        told: dict[tuple[str, datetime | None], StationEpoch] = {}
         for row in rows:
+            if amend and (code := self._code_for(row, told)) != row.code:
+                row = replace(row, code=code)
             if row.code in self.retired or row.reference in self.retired:
                 row = replace(row, code=self._now(row.code), reference=self._now(row.reference))
             own = self.rows.setdefault(row.code, {})
             for epoch in amended(list(own.values()), row) if amend else [row]:
                 own[epoch.start] = told[epoch.code, epoch.start] = epoch
         return list(told.values())
+
+    def _code_for(
+        self, row: StationEpoch, told: dict[tuple[str, datetime | None], StationEpoch]
+    ) -> str:
+        """Return a new row's code, with its network if another network's station has the code.
+
+        That station then takes its network too, and its rows are added to `told`. But a station
+        from the lab's own table keeps its plain code against any from StationXML.
+        """
+        code, network = row.code, real_network(row.network)
+        if not network or split_code(code)[0]:
+            return code
+        if self.rows.get(full := f"{network}.{code}") or full in self.retired:
+            return full
+        plain = list(self.rows.get(code, {}).values())
+        named = [e for other in with_network_in(self.rows, code) for e in self.rows[other].values()]
+        is_listed = any(real_network(each.network) == network for each in plain)
+        if is_listed or not (any(are_two_stations(row, e) for e in plain) if plain else named):
+            return code
+        if plain and (not row.responses or any(each.responses for each in plain)):
+            other = f"{max(real_network(each.network) for each in plain)}.{code}"
+            for start, each in self.rows.pop(code).items():
+                told.pop((code, start), None)
+                told[other, start] = replace(each, code=other)
+                self.rows.setdefault(other, {})[start] = told[other, start]
+        return full if row.responses or not all(e.responses for e in plain + named) else code
 
     def rename(self, old: str, new: str) -> None:
         """Rename a station. If it merges with another, that one's rows win."""

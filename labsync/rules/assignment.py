@@ -15,6 +15,7 @@ from fieldd.formats.smac_keys import sites_with_key
 from labsync.formats.base import is_never_set
 from labsync.model.epochs import StationEpoch
 from labsync.notation.codes import seed_code
+from labsync.rules.networks import is_of_another_network, with_network_in
 
 UNKNOWN = "UNKNOWN"
 
@@ -48,6 +49,12 @@ CONFLICT = FindingKind(
     "that is right, correct the station table's serial, key or dates, or move it with `labsync "
     "edit ID move --station {other} --why TEXT`.",
 )
+SHARED_CODE = FindingKind(
+    "station.shared_code",
+    "warning",
+    "Another network also has a station {stated}, so this one is cataloged as {code}. If the two "
+    "are one station, merge them with `labsync rename`.",
+)
 OVERRULED = FindingKind(
     "station.moved",
     "info",
@@ -63,6 +70,9 @@ class Identity(Struct, frozen=True):
     serial: str = ""
     time: datetime | None = None
     instrument: str = ""
+    network: str = ""  # a real code only; the position is given only with it
+    latitude: float | None = None
+    longitude: float | None = None
 
 
 class AssignmentEvidence(Struct, frozen=True):
@@ -72,6 +82,7 @@ class AssignmentEvidence(Struct, frozen=True):
     typed: str | None = None  # by the operator who ingested it
     senders: tuple[str, ...] = ()  # the stations that it was sent for, the earliest first
     renames: Mapping[str, str] = {}  # each retired code, with today's
+    shared: tuple[str, ...] = ()  # the codes that files of several networks state
 
 
 class StationAssignment(NamedTuple):
@@ -89,8 +100,11 @@ def assign_station(
     The strongest evidence decides, and a finding names all that disagrees with it.
     """
 
+    full = _with_network(table, file, given)
+
     def named(text: str | None) -> str:
-        return _listed_as(table, given.renames, text or "")
+        code = full if full and (text or "").upper() == file.stated.upper() else text
+        return _listed_as(table, given.renames, code or "")
 
     header = "" if file.stated == f"KEY{file.key}" else named(file.stated)
     senders = list(map(named, given.senders))
@@ -122,7 +136,27 @@ def assign_station(
     epoch = epoch_at(table, code, file.time)
     findings = [] if epoch else [NOT_IN_TABLE(code=code)]
     findings += _disagreements(evidence, epoch, file.stated, named(given.typed) == code)
+    if code == full:
+        shared = SHARED_CODE(stated=file.stated, code=code)
+        findings.append(shared.weighed(()) if epoch else shared)
     return StationAssignment(code, epoch, basis, tuple(findings))
+
+
+def _with_network(table: Sequence[StationEpoch], file: Identity, given: AssignmentEvidence) -> str:
+    """Return NETWORK.CODE if the file's station goes by that name, or else a blank."""
+    if not (file.network and file.stated):
+        return ""
+    stated = _listed_as((), {}, file.stated)
+    full, codes = f"{file.network}.{stated}", {epoch.code for epoch in table}
+    if full in codes or full in given.renames or full == given.typed:
+        return full
+    if stated in (given.typed, *given.senders):  # it is the lab's own station, or said to be
+        return ""
+    others = with_network_in(codes, stated)
+    code = _listed_as([e for e in table if e.code not in others], given.renames, stated)
+    rows = [epoch for epoch in table if epoch.code == code]
+    is_shared = file.stated in given.shared or bool(others)
+    return full if is_of_another_network(file.network, file, rows, is_shared) else ""
 
 
 def epoch_at(

@@ -175,7 +175,7 @@ class Pipeline:
                 digest = inputs_digest(result, records.reading_inputs(files), table, settings)
                 records.store_result(lab, db, record, result, digest)
                 if len(files) == 1 and not kept:
-                    grouping.describe_file(db, record, result)
+                    grouping.describe_file(lab, db, record, result)
             self.faults.pop(record, None)
             analysed = result.analysis.findings if result.analysis else ()
             if fault := fault or next((f for f in analysed if f.code == MISSING.code), None):

@@ -10,9 +10,9 @@ from msgspec.structs import replace
 
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.settings import station_code
 from fieldd.record import GAL_PER_G
 from labsync.model.design import DesignSpectrum, subject_of
+from labsync.notation.codes import catalog_code
 from labsync.notation.numbers import to_float
 from labsync.notation.units import gal_per
 from labsync.processing.spectra import DAMPINGS
@@ -225,7 +225,7 @@ def _parted(text: str) -> tuple[str, str]:
 
 def _for(station: str, zone: str) -> DesignSpectrum:
     zone = re.sub(r"(?i)^zon[ae]\b\W*(?=\w)", "", zone.strip())
-    code = station and station_code(station)
+    code = station and catalog_code(station)
     return DesignSpectrum(station=code, zone=zone, damping=0, periods=(), gal=())
 
 

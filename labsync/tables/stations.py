@@ -9,9 +9,10 @@ from msgspec.structs import replace
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.settings import station_code
+from fieldd.record import Owner
 from labsync.model.epochs import LASTING, StationEpoch, parse_sensors
 from labsync.notation import stationxml
+from labsync.notation.codes import catalog_code
 from labsync.notation.numbers import to_float
 from labsync.notation.orientation import parse_direction, split_labels
 from labsync.notation.zones import zone_in
@@ -110,8 +111,8 @@ def _epoch(line: TableRow, order: str | None) -> StationEpoch:
     if None in map(parse_direction, split_labels(line.text("orientation"))):
         raise line.bad("orientation", tr("write directions such as N00E V N90E"))
     try:
-        code = station_code(line.text("code" if has_code else "station"))
-        reference = line.text("reference") and station_code(line.text("reference"))
+        code = catalog_code(line.text("code" if has_code else "station"))
+        reference = line.text("reference") and catalog_code(line.text("reference"))
     except UsageProblem as error:
         raise ValueError(error) from None
     start, end = times.moment(line, "start", order), times.moment(line, "end", order)
@@ -139,31 +140,35 @@ def _epoch(line: TableRow, order: str | None) -> StationEpoch:
     return replace(epoch, **terms, cleared=tuple(name for name in texts if not texts[name]))
 
 
-def _doi_of(node: Any) -> str:
-    return next((each for each in node.identifiers if each.lower().startswith("doi:")), "")
-
-
 def from_stationxml(data: bytes) -> list[StationEpoch]:
-    return [
-        StationEpoch(
-            code=station_code(station.alternate_code or station.code),
-            name=station.site.name or "",
-            network=network.code,
-            owner=next(
-                (each.agency or "" for each in (*station.operators, *network.operators)), ""
-            ),
-            citation=owners.cited("", _doi_of(station) or _doi_of(network)),
-            latitude=float(station.latitude) if station.latitude or station.longitude else None,
-            longitude=float(station.longitude) if station.latitude or station.longitude else None,
-            elevation_m=float(station.elevation),
-            geology=station.geology or "",
-            shelter=station.vault or "",
-            vs30=to_float(stationxml.comment_on(station, stationxml.VS30).removesuffix("m/s")),
-            site_class=stationxml.comment_on(station, stationxml.SITE_CLASS),
-            responses=tuple(stationxml.responses_of(station, network.code)),
-            start=stationxml.moment_of(station.start_date),
-            end=stationxml.moment_of(station.end_date),
-        )
-        for network in stationxml.read_inventory(data)
-        for station in network
-    ]
+    """Return a row for each station epoch. One that is listed several times gets all channels."""
+    rows: dict[object, StationEpoch] = {}
+    for network in stationxml.read_inventory(data):
+        for station in network:
+            row = _row_of(network, station)
+            if same := rows.get(key := (row.network, row.code, row.start)):
+                row = replace(row, responses=(*same.responses, *row.responses))
+            rows[key] = row
+    return list(rows.values())
+
+
+def _row_of(network: Any, station: Any) -> StationEpoch:
+    owner = stationxml.owner_of(network, station) or Owner()
+    code = station.alternate_code or station.code
+    return StationEpoch(
+        code=catalog_code(code.removeprefix(f"{network.code}.")),
+        name=station.site.name or "",
+        network=network.code,
+        latitude=float(station.latitude) if station.latitude or station.longitude else None,
+        longitude=float(station.longitude) if station.latitude or station.longitude else None,
+        elevation_m=float(station.elevation),
+        geology=station.geology or "",
+        shelter=station.vault or "",
+        vs30=to_float(stationxml.comment_on(station, stationxml.VS30).removesuffix("m/s")),
+        site_class=stationxml.comment_on(station, stationxml.SITE_CLASS),
+        responses=tuple(stationxml.responses_of(station, network)),
+        start=stationxml.moment_of(station.start_date),
+        end=stationxml.moment_of(station.end_date),
+        owner=stationxml.operator_of(network, station),
+        citation=owner.citation,
+    )

@@ -493,6 +493,9 @@ CREATE INDEX records_by_network ON records (network, station);
 CREATE INDEX records_by_owner ON records (owner, station);
 CREATE INDEX records_sent_by_another ON records (sender) WHERE sender != station;
 CREATE INDEX records_by_site ON records (station, station_name, soil, soil_kind);
+CREATE INDEX files_by_network ON files (
+    json_extract(identity, '$.stated'), json_extract(identity, '$.network')
+) WHERE json_extract(identity, '$.network') != '';
 CREATE INDEX records_by_shaking ON records (earthquake, ground_pga, quality, ground_mark);
 
 ALTER TABLE edits RENAME TO edits_before;

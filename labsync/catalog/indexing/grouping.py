@@ -9,11 +9,21 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.common.database import column, from_json, one_row, rows, to_json, transaction, update
+from fieldd.common.database import (
+    column,
+    exists,
+    from_json,
+    one_row,
+    rows,
+    to_json,
+    transaction,
+    update,
+    value,
+)
 from fieldd.common.times import iso
 from labsync.archive import arrays
-from labsync.catalog import records
-from labsync.catalog.files import evidence_of, file_row, files_of, withdrawn_by
+from labsync.catalog import records, set_meta
+from labsync.catalog.files import evidence_of, file_row, files_of, shared_codes, withdrawn_by
 from labsync.catalog.indexing import header_clusters
 from labsync.catalog.stations import clocks
 from labsync.catalog.stations.station_table import renames, station_table
@@ -21,9 +31,13 @@ from labsync.config import Lab
 from labsync.formats.base import is_never_set
 from labsync.jobs.results import Result
 from labsync.model.epochs import StationEpoch
+from labsync.notation.codes import split_code
 from labsync.rules import grouping, timing
 from labsync.rules.assignment import Identity, assign_station
 from labsync.rules.grouping import Pair, Piece
+
+# As the index files_by_network spells them.
+_STATED, _NETWORK = "json_extract(identity, '$.stated')", "json_extract(identity, '$.network')"
 
 
 class _Described(Struct, frozen=True):
@@ -47,11 +61,12 @@ class _Described(Struct, frozen=True):
         )
 
 
-def describe_file(db: Database, sha256: str, result: Result) -> None:
+def describe_file(lab: Lab, db: Database, sha256: str, result: Result) -> None:
     """Note what a file holds, once it has been read alone, and look for the rest of its record."""
     before, summary = _described(db, sha256), result.summary
+    stated = _stated_by(db, sha256)
     if summary is None:
-        update(db, "files", {"sha256": sha256}, {"family": None})
+        update(db, "files", {"sha256": sha256}, {"family": None, "identity": None})
     else:
         start, origin = summary.start, summary.origin
         # Files with no time belong together only if they name the same earthquake.
@@ -70,7 +85,28 @@ def describe_file(db: Database, sha256: str, result: Result) -> None:
             "flaws": sum(finding.level != "info" for finding in result.findings),
         }
         update(db, "files", {"sha256": sha256}, described)
+    _follow_networks(lab, db, {stated, _stated_by(db, sha256)})
     _regroup(db, filter(None, {before, _described(db, sha256)}))
+
+
+def _stated_by(db: Database, sha256: str) -> str | None:
+    """Return the station's code in a file's header, if that also gives a network."""
+    sql = f"SELECT {_STATED} FROM files WHERE sha256 = ? AND {_NETWORK} != ''"
+    return value(db, str, sql, [sha256])
+
+
+def _follow_networks(lab: Lab, db: Database, codes: Iterable[str | None]) -> None:
+    """Note whether files of several networks state these codes, and assign them anew on a change.
+
+    Two lookups at the ends of an index tell, however many files a station has.
+    """
+    ours = f"FROM files WHERE {_STATED} = ?1 AND {_NETWORK} != '' AND record != ''"
+    for code in filter(None, codes):
+        sql = f"SELECT 1 WHERE (SELECT min({_NETWORK}) {ours}) < (SELECT max({_NETWORK}) {ours})"
+        if exists(db, sql, [code]) != (code in (shared := shared_codes(db))):
+            changed = sorted({code}.symmetric_difference(shared))
+            set_meta(db, "shared_codes", to_json(changed) if changed else None)
+            reconsider(lab, db, column(db, str, f"SELECT sha256 {ours}", [code]))
 
 
 def settle_pair(db: Database, pair: Pair, joined: bool) -> None:
@@ -102,9 +138,11 @@ def reconsider(lab: Lab, db: Database, hashes: Iterable[str] | None = None) -> N
     """Group and derive again after a change in the station evidence of these files, or of all."""
     chosen = column(db, str, "SELECT sha256 FROM files") if hashes is None else list(hashes)
     moved: list[_Described] = []
+    stated: set[str | None] = set()
     for file in filter(None, (file_row(db, sha256) for sha256 in chosen)):
         if (withdrawn_by(db, file.sha256) is None) != bool(file.record):
             read_again(db, file.sha256)
+            stated.add(_stated_by(db, file.sha256))
         elif old := _described(db, file.sha256):
             group_key = from_json(old.group_key, list[Any])
             station = _station_of(db, old.sha256, from_json(old.identity, Identity))
@@ -113,6 +151,7 @@ def reconsider(lab: Lab, db: Database, hashes: Iterable[str] | None = None) -> N
                 update(db, "files", {"sha256": old.sha256}, new)
                 moved += filter(None, (old, _described(db, old.sha256)))
     _regroup(db, moved)
+    _follow_networks(lab, db, stated)
     follow_clocks(db, _records_holding(db, chosen))
     for record in _records_holding(db, chosen):
         if records.refresh(lab, db, record):
@@ -126,7 +165,7 @@ def follow_table(
     """Reconsider the files that a change can affect, given the table and the renames before it."""
     new, renamed = station_table(db), retired.items() ^ renames(db).items()
     codes = {code for pair in renamed for code in pair} | {e.code for e in set(old) ^ set(new)}
-    if not codes:
+    if not (codes := {split_code(code)[1] for code in codes}):
         return
     chosen = column(db, str, "SELECT sha256 FROM files WHERE family IS NULL")
     # Files with the same header values, options, senders and rows are assigned alike.
@@ -146,7 +185,7 @@ def follow_table(
             assert file
             now = assign_station(new, identity, evidence := evidence_of(db, file))
             before = assign_station(old, identity, replace(evidence, renames=retired))
-            is_affected[key] = now != before or now.code in codes
+            is_affected[key] = now != before or split_code(now.code)[1] in codes
         chosen += [sha256] * is_affected[key]
     reconsider(lab, db, chosen)
 

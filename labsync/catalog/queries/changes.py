@@ -30,7 +30,7 @@ def table_edit_times(db: Database) -> dict[str, list[datetime]]:
 
 def _stations_in(edit: edit_kinds.AnyEdit) -> Iterable[str]:
     if isinstance(edit, edit_kinds.StationImport):
-        return {row.code for row in edit.stations}
+        return {c for row in edit.stations for c in (row.code, f"{row.network}.{row.code}".upper())}
     if isinstance(edit, edit_kinds.Renaming):
         return edit.old, edit.new
     return [edit.code] if isinstance(edit, edit_kinds.RowWithdrawal) else []

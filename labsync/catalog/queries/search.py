@@ -25,6 +25,7 @@ from labsync.catalog.rows import (
     Status,
 )
 from labsync.catalog.stations.station_table import renames
+from labsync.catalog.stations.station_table import station_codes as station_codes
 from labsync.model.reliability import Verdict
 from labsync.model.soils import SoilKind
 from labsync.notation.numbers import to_float
@@ -283,22 +284,6 @@ def _source(db: Database, query: Query) -> str:
     tested = query.quality, query.attribute, query.site_class, query.min_vs30, query.max_vs30
     is_tested = any(test is not None for test in (*tested, query.reliable, query.soil, query.text))
     return records_by(db, "records_by_time") if is_tested else "records"
-
-
-def station_codes(db: Database) -> list[str]:
-    """Return the code of every station that the catalog knows of, by any means."""
-    found = db.execute(
-        """
-        WITH RECURSIVE seen(code) AS (  -- skips through the index, a station at a time
-            SELECT min(station) FROM records
-            UNION SELECT (SELECT min(station) FROM records WHERE station > code) FROM seen
-        )
-        SELECT code FROM seen WHERE code != '' UNION SELECT code FROM stations
-        UNION SELECT station FROM contacts
-        """
-    )
-    retired = renames(db)
-    return sorted({retired.get(code, code) for (code,) in found})
 
 
 def station_named(db: Database, text: str) -> str:

@@ -61,6 +61,22 @@ def names_of(db: Database, *codes: str) -> str:
     return to_json([*codes, *(old for old, new in renames(db).items() if new in codes)])
 
 
+def station_codes(db: Database) -> list[str]:
+    """Return the code of every station that the catalog knows of, by any means."""
+    found = db.execute(
+        """
+        WITH RECURSIVE seen(code) AS (  -- skips through the index, a station at a time
+            SELECT min(station) FROM records
+            UNION SELECT (SELECT min(station) FROM records WHERE station > code) FROM seen
+        )
+        SELECT code FROM seen WHERE code != '' UNION SELECT code FROM stations
+        UNION SELECT station FROM contacts
+        """
+    )
+    retired = renames(db)
+    return sorted({retired.get(code, code) for (code,) in found})
+
+
 def apply(db: Database, edits: Iterable[TableEdit], afresh: bool) -> None:
     """Change the table by these edits, or make it afresh from them."""
     table = StationTable() if afresh else editable(db)

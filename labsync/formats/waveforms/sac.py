@@ -15,7 +15,9 @@ from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated
 from labsync.formats.waveforms import seed
-from labsync.formats.waveforms.seed_channels import SEISMOMETER_CODE
+from labsync.formats.waveforms.seed_channels import SEISMOMETER_CODE, StationResponses
+from labsync.model.epochs import Response
+from labsync.notation.codes import NO_NETWORK
 from labsync.notation.orientation import Direction, orient, parse_direction
 from labsync.notation.units import gal_per
 
@@ -34,8 +36,8 @@ ASSUMED_UNIT = FindingKind(
 COUNTS = FindingKind(
     "sac.counts",
     "error",
-    "The samples are whole numbers, so probably counts. Give --gal-per-count, or --units if they "
-    "are not.",
+    "The samples are whole numbers, so probably counts. Put its StationXML beside it or give "
+    "--gal-per-count, or give --units if they are not counts.",
 )
 MARKED_OTHERWISE = FindingKind(
     "gate.quantity",
@@ -48,6 +50,10 @@ MARKED_OTHERWISE = FindingKind(
 
 def sniff(data: bytes) -> bool:
     return _byte_order(data) is not None
+
+
+def station_in(data: bytes) -> str:
+    return data[440:448].decode("latin-1").strip(" \0")
 
 
 def _byte_order(data: bytes) -> str | None:
@@ -88,16 +94,24 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
     if fields.get("iftype", 1) != 1 or not fields.get("leven", 1):
         raise Unreadable(base.NOT_ACCELERATION(what=Phrase("a spectrum or an x-y table")))
     samples = np.where(np.isfinite(trace.data), trace.data, np.nan).astype(float)
-    stated = _scale(fields, samples, options, findings)
-    name = trace.stats.channel or "C1"
-    label = f"{trace.stats.location}.{name}".lstrip(".")
+    name, start = trace.stats.channel or "C1", _moment(trace.stats.starttime, 0)
+    label = (code := f"{trace.stats.location}.{name}").lstrip(".")
+    at = options.start or start or seed.NO_TIME
+    station = StationResponses(trace.stats.network, trace.stats.station, at, options)
+    known = station.response(code)
+    stated = _scale(fields, samples, options, known, findings)
+    if not stated.is_digitised:
+        known = Response(known.station, code)
+    elif known.code == code:
+        findings += station.findings_about([code])
     is_said = fields.get("idep") == _ACCELERATION_IN_NM or gal_per(str(fields.get("kuser0", "")))
     if _SEISMOMETER.fullmatch(name) and not is_said:
         findings.append(SEISMOMETER_CODE(channel=f"{trace.stats.station}.{label}"))
     direction = _direction(name, number("cmpaz"), number("cmpinc"))
+    if number("cmpaz") is None and known.dip is not None:
+        direction = seed.direction_of(name, known.azimuth, known.dip)
     channels, notes = orient([Channel(label, samples)], [direction])
-    depth = number("evdp")
-    start, offset = _moment(trace.stats.starttime, 0), number("o")
+    depth, offset = number("evdp"), number("o")
     origin = Origin(
         time=_moment(trace.stats.starttime, offset - (number("b") or 0))
         if start and offset is not None and abs(offset) < 1e6
@@ -116,19 +130,25 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
         channels=channels,
         header=fields | {"event": origin.name},
         findings=(*findings, *notes),
-        latitude=number("stla"),
-        longitude=number("stlo"),
+        latitude=known.latitude or number("stla"),
+        longitude=known.longitude or number("stlo"),
         elevation_m=number("stel"),
         instrument=str(fields.get("kinst", "")),
         corrected=fields.get("kuser1") == "filtered",
         origin=origin if origin.latitude is not None else None,
+        network="" if trace.stats.network in NO_NETWORK else trace.stats.network,
+        owner=known.owner,
     )
     is_assumed = not stated.gal_per_count and stated.unit != fields.get("kuser0")
     return ParsedFile(record, [stated], is_unit_assumed=is_assumed)
 
 
 def _scale(
-    fields: dict[str, Any], samples: Samples, options: ReadOptions, findings: list[Finding]
+    fields: dict[str, Any],
+    samples: Samples,
+    options: ReadOptions,
+    known: Response,
+    findings: list[Finding],
 ) -> Stated:
     own, other = str(fields.get("kuser0", "")), _OTHER_QUANTITIES.get(fields.get("idep", 0))
     if options.gal_per_count or options.units:
@@ -140,6 +160,8 @@ def _scale(
         return Stated(own)
     # No conversion to a physical unit leaves whole numbers, short of float32's last digit.
     is_counts = bool(np.all(samples == np.rint(samples))) and 0 < np.abs(samples).max() < 2**24
+    if is_counts and known.gal_per_count:
+        return Stated(gal_per_count=known.gal_per_count, is_digitised=True)
     if is_counts:
         raise Unreadable(COUNTS())
     if fields.get("idep") != _ACCELERATION_IN_NM:

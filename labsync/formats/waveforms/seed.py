@@ -1,7 +1,6 @@
-"""Reading miniSEED, through ObsPy."""
+"""Reading miniSEED, through ObsPy and pymseed."""
 
 import io
-import re
 import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -17,14 +16,14 @@ from fieldd.record import Channel, Component, Record
 from labsync.formats import base
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile
+from labsync.formats.waveforms import seed_records
 from labsync.formats.waveforms.seed_channels import StationResponses
+from labsync.notation.codes import NO_NETWORK
 from labsync.notation.locations import sensor_at_depth
 from labsync.notation.orientation import Direction, orient, parse_direction
 from labsync.notation.stationxml import DAMAGED
 
 NO_TIME = datetime(1970, 1, 1, tzinfo=UTC)  # for a record with no start: the format demands one
-
-_RECORD_HEADER = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0-]{12}")
 
 SEVERAL_STATIONS = FindingKind(
     "mseed.several_stations",
@@ -34,7 +33,7 @@ SEVERAL_STATIONS = FindingKind(
 
 
 def sniff(data: bytes) -> bool:
-    return len(data) >= 128 and _RECORD_HEADER.match(data) is not None
+    return seed_records.sniff(data)
 
 
 def read_stream(data: bytes, name: str, findings: list[Finding], headonly: bool = False) -> Any:
@@ -54,15 +53,22 @@ def read_stream(data: bytes, name: str, findings: list[Finding], headonly: bool 
     return stream
 
 
-def read(data: bytes, options: ReadOptions) -> ParsedFile:
+def _traces(data: bytes, findings: list[Finding]) -> Any:
+    if data.startswith(seed_records.VERSION_3):
+        return seed_records.version_3_traces(data, findings)
     # Compressed samples swell, so they are counted before they are unpacked.
     if len(data) > MAX_SAMPLES // 8:
         heads = read_stream(data, "MSEED", [], headonly=True)
         if sum(trace.stats.npts for trace in heads) > 2 * MAX_SAMPLES:
             raise base.out_of_bounds()
-    findings = list(found.findings) if (found := standard.outline(data)) else []
+    findings += found.findings if (found := standard.outline(data)) else ()
+    return read_stream(data, "MSEED", findings)
+
+
+def read(data: bytes, options: ReadOptions) -> ParsedFile:
+    findings: list[Finding] = []
     traces: dict[str, list[Any]] = {}
-    for trace in read_stream(data, "MSEED", findings):
+    for trace in _traces(data, findings):
         if trace.stats.sampling_rate > 0 and trace.data.dtype.kind in "if" and len(trace):
             traces.setdefault(f"{trace.stats.location}.{trace.stats.channel}", []).append(trace)
     names = {(t.stats.network, t.stats.station) for own in traces.values() for t in own}
@@ -71,14 +77,18 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
     if not names:
         raise Unreadable(*findings, base.NOT_ACCELERATION(what=Phrase("only text or nothing")))
     [(network, code)] = names
-    station = StationResponses(network, code, _span(traces.values())[0], options)
+    rates = {name: own[0].stats.sampling_rate for name, own in traces.items()}
+    fastest = max(rates.values())
+    began, _ = _span(own for name, own in traces.items() if rates[name] == fastest)
+    station = StationResponses(network, code, options.start or began, options)
 
     def order(name: str) -> tuple[str, float, str]:
         """Keep a sensor's channels together, with its fastest stream first to give its peak."""
         stream = (traces[other][0].stats for other in traces if other[:-1] == name[:-1])
         return name.partition(".")[0], -max(each.sampling_rate for each in stream), name[:-1]
 
-    kept = station.accelerometers(sorted(traces, key=order), findings)
+    rates = {name: rates[name] for name in sorted(traces, key=order)}
+    kept = station.accelerometers(rates, findings)
     start, seconds = _span(traces[name] for name in kept)
     rate = max(trace.stats.sampling_rate for name in kept for trace in traces[name])
     if len(kept) > MAX_CHANNELS or seconds * rate * len(kept) > MAX_SAMPLES:
@@ -98,10 +108,12 @@ def read(data: bytes, options: ReadOptions) -> ParsedFile:
         sample_rate=rate,
         channels=channels,
         header={"network": network},
-        findings=(*findings, *notes),
+        findings=(*findings, *station.findings_about(kept), *notes),
         sensors=tuple(map(sensor_at_depth, depths.values())),
         latitude=known[0].latitude,
         longitude=known[0].longitude,
+        network="" if network in NO_NETWORK else network,
+        owner=known[0].owner,
     )
     return ParsedFile(record, stated, is_unit_assumed=not stated[0].gal_per_count)
 

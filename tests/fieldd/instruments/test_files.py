@@ -230,7 +230,7 @@ def test_miniseed_reaches_the_lab_with_the_scale_in_its_stationxml(tmp_path, ssh
     [record] = home.records()
     assert record["pga"] == pytest.approx(abs(COUNTS).max() / COUNTS_PER_M_S2 * 100, rel=0.15)
     sent = (site.home / "spool" / f"{sha256_of(MSEED)}.json").read_text()
-    assert "InstrumentSensitivity" in sent and "OTHER" not in sent and "<Stage" not in sent
+    assert "InstrumentSensitivity" in sent and "OTHER" not in sent and "<Stage" in sent
 
 
 @pytest.mark.parametrize(

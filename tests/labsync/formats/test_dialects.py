@@ -168,7 +168,6 @@ def test_knet_agrees_with_obspy():
         ("AGRAM", " A DAM\n YEAR=1987 JULIAN DAY=274 HOUR=14\n SAMPLES/SEC=100 DATA TYPE=AC\n"),
         ("SEED", "000001V 011  21  1TEST\n"),
         ("SLIST", "TIMESERIES XX_A__BHZ_R, 9 samples, 1 sps, 2008-01-15, SLIST, INTEGER, Counts\n"),
-        ("miniSEED 3", "MS\x03\x00"),
         ("SAC ASCII", "      0.0100000" + "      -12345.00" * 4 + "\n"),
     ],
 )
