@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 from sqlite_utils import Database
 
-from fieldd.common.database import column, from_json, to_json, value
+from fieldd.common.database import column, exists, from_json, to_json, value
 from fieldd.common.durable import sha256_of
 from fieldd.common.times import iso
 from labsync.archive.edit_kinds import TABLE_KINDS, Restricting
@@ -29,7 +29,7 @@ _SHOWN = "+rowid NOT IN hidden_records"  # the + keeps SQLite in the index that 
 _OF_RECORD = "EXISTS (SELECT 1 FROM records WHERE id = t.{})"
 _OF_FILE = "EXISTS (SELECT 1 FROM files WHERE sha256 = t.{})"
 _OPEN = "+station NOT IN closed_stations"
-_OF_LISTS = repr((*TABLE_KINDS, "earthquakes", "design", "models", "choose-model"))
+_OF_LISTS = repr((*TABLE_KINDS, "earthquakes", "design", "owners", "models", "choose-model"))
 _UNDOINGS_OF_LISTS = f"""
     WITH RECURSIVE undo AS (
         SELECT number, json_extract(body, '$.undoes') AS undoes FROM main.edits WHERE kind = 'undo'
@@ -227,6 +227,11 @@ def hidden_stations(db: Database) -> set[str]:
     return _limits.get(db, Closed()).stations
 
 
+def hides_file(db: Database, sha256: str) -> bool:
+    sql = "SELECT 1 FROM main.files WHERE sha256 = ?1 EXCEPT SELECT 1 FROM files WHERE sha256 = ?1"
+    return db in _limits and exists(db, sql, [sha256])
+
+
 def station_statuses(db: Database, now: datetime) -> dict[str, Literal["closed", "partial"]]:
     """Return FDSN's restrictedStatus for each station that is not open to the public."""
     closed = closed_to(db, None, now)
@@ -257,6 +262,24 @@ def closed_records(db: Database, records: Iterable[str], now: datetime) -> set[s
         return set()
     sql = f"SELECT id, rowid FROM main.records WHERE id {restrictions.AMONG}"
     return {key for key, rowid in db.execute(sql, [to_json(list(records))]) if rowid in rowids}
+
+
+def closes_part_of(db: Database, earthquake: str, stations: Iterable[str], now: datetime) -> bool:
+    """Return whether the public may not see all that this connection sees of an earthquake.
+
+    `stations` are those that have preliminary peaks of it, or that are said to have none.
+    """
+    if not (closed := closed_to(db, None, now)).covers:
+        return False
+    sql = "SELECT rowid, station FROM records WHERE earthquake = ?1 OR candidate = ?1"
+    recorded = dict(db.execute(sql, [earthquake]))
+    others = set(stations) - set(recorded.values())
+    is_whole = any(cover.earthquake == earthquake for cover in closed.covers)
+    return bool(
+        recorded.keys() & closed.rowids
+        or others & closed.stations_in_part
+        or (others and is_whole and db not in _limits)
+    )
 
 
 def withheld_near(db: Database, quake: EarthquakeRow) -> set[str]:

@@ -63,12 +63,14 @@ class Cover(NamedTuple):
     earthquake: str | None = None  # its present id
 
 
+def in_force(db: Database) -> list[tuple[int, AnyAccessEdit]]:
+    return edit_log.aimed_at(db, TARGET, AnyAccessEdit)  # type: ignore[arg-type]
+
+
 def stated(db: Database) -> list[Rule]:
     """Return the restrictions and grants that nobody has lifted or revoked, oldest first."""
     found: dict[tuple[str, str, str], Rule] = {}
-    edits: list[tuple[int, AnyAccessEdit]]
-    edits = edit_log.aimed_at(db, TARGET, AnyAccessEdit)  # type: ignore[arg-type]
-    for number, edit in edits:
+    for number, edit in in_force(db):
         for name in (edit.scope.name, *edit.other_names):
             found.pop((edit.reader, edit.scope.kind, name), None)
         if isinstance(edit, Restricting | Granting):
@@ -78,12 +80,12 @@ def stated(db: Database) -> list[Rule]:
 
 def about(db: Database, scope: Scope, reader: str = "") -> list[Rule]:
     """Return the restrictions, or a reader's grants, of a scope under any of its names."""
-    sought = present_name(db, scope)
+    sought = folded(present_name(db, scope))
     return [
         rule
         for rule in stated(db)
         if (rule.edit.reader, rule.edit.scope.kind) == (reader, scope.kind)
-        and (rule.edit.scope.name == scope.name or present_name(db, rule.edit.scope) == sought)
+        and folded(present_name(db, rule.edit.scope)) == sought
     ]
 
 
@@ -95,7 +97,7 @@ def present_name(db: Database, scope: Scope) -> str:
         return quake.id if (quake := earthquake_of(db, scope)) else scope.name
     if scope.kind == "record":
         return min(_holders(db, scope), default=scope.name)
-    return folded(scope.name)
+    return scope.name
 
 
 def earthquake_of(db: Database, scope: Scope) -> EarthquakeRow | None:

@@ -9,6 +9,7 @@ from fieldd.common.errors import Problem
 from fieldd.common.language import Phrase, tr
 from fieldd.common.program import Program
 from labsync.cli import (
+    access,
     analysis,
     cards,
     catalog,
@@ -43,6 +44,7 @@ main.add_commands(Phrase("Set the lab up and run it"), lab.COMMANDS)
 main.add_commands(Phrase("Watch the network"), monitor.COMMANDS, requests.COMMANDS)
 main.add_commands(Phrase("Fill and search the catalog"), catalog.COMMANDS)
 main.add_commands(Phrase("Correct mistakes"), review.COMMANDS, edits.COMMANDS)
+main.add_commands(Phrase("Say who may see what"), access.COMMANDS)
 main.add_commands(
     Phrase("Export data and reports"), felt.COMMANDS, models.COMMANDS, products.COMMANDS
 )

@@ -12,7 +12,11 @@ from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say, start_logging
 from fieldd.common.times import short_time
 from labsync.cli.asking import asking, yes_option
-from labsync.cli.opening import archiving, changing, reading
+from labsync.cli.opening import (
+    archiving,
+    changing,
+    reading,
+)
 from labsync.cli.options import (
     POSITIVE,
     UNITS,
@@ -20,6 +24,7 @@ from labsync.cli.options import (
     gathered,
     home_option,
     localised,
+    public_option,
     query_options,
     read_options,
     text_option,
@@ -217,6 +222,7 @@ def _read_table(path: Path, hints: "Hints") -> "Contents":
 
 @click.command("records")
 @home_option
+@public_option
 @query_options
 @json_option
 def list_records(home: Path, query: "Query", as_json: bool) -> None:
@@ -278,6 +284,7 @@ def show(record: str, home: Path) -> None:
 @click.command()
 @click.argument("which", metavar="[ID]", required=False)
 @home_option
+@public_option
 @date_option
 @text_option
 @json_option

@@ -9,9 +9,8 @@ from fieldd.common.terminal import cell_text, json_option, print_json, say
 from fieldd.common.times import short_time
 from labsync.cli.asking import asking, yes_option
 from labsync.cli.opening import changing, process_pending
-from labsync.cli.options import home_option, who_option
+from labsync.cli.options import home_option, who_option, why_option
 
-_why_option = click.option("--why", required=True, help="The reason, for the history.")
 _OPTIONS_OF = {
     "attach": {"earthquake"},
     "reclassify": {"attribute"},
@@ -47,7 +46,7 @@ _OPTIONS_OF = {
 @click.option("--order", metavar="N", help="refilter: the filter's order.")
 @click.option("--from", metavar="SECONDS", help="refilter: process only from this time on.")
 @click.option("--to", metavar="SECONDS", help="refilter: process only up to this time.")
-@_why_option
+@why_option
 @who_option
 @yes_option
 def edit(
@@ -100,7 +99,7 @@ def edit(
 @click.argument("old")
 @click.argument("new")
 @home_option
-@_why_option
+@why_option
 @who_option
 @yes_option
 def rename(old: str, new: str, home: Path, why: str, who: str, yes: bool) -> None:
@@ -127,7 +126,7 @@ def rename(old: str, new: str, home: Path, why: str, who: str, yes: bool) -> Non
     metavar="DATE",
     help="Only the station's row that begins on this date; write none for the row with no date.",
 )
-@_why_option
+@why_option
 @who_option
 def withdraw(
     earthquake: str | None,
@@ -185,7 +184,7 @@ def history(home: Path, limit: int | None, as_json: bool) -> None:
 @click.command()
 @click.argument("number", type=click.IntRange(1))
 @home_option
-@_why_option
+@why_option
 @who_option
 def undo(number: int, home: Path, why: str, who: str) -> None:
     """Take back an import or an edit, by its number in the history."""

@@ -11,8 +11,8 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import EXISTING_FILE, FILE, FOLDER, say
 from fieldd.common.text import decode_text
-from labsync.cli.opening import reading
-from labsync.cli.options import home_option
+from labsync.cli.opening import reading, warn_if_restricted_in
+from labsync.cli.options import home_option, is_for_the_public, public_option
 
 if TYPE_CHECKING:
     from labsync.config import Lab
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("earthquake")
 @home_option
+@public_option
 @click.option("--out", type=FILE, help="Default: report-ID.pdf.")
 @click.option("--final", is_flag=True, help="Sign it, keep it as a revision, and have it sent.")
 @click.option("--by", metavar="NAME", help="With --final: the analyst who reviewed the records.")
@@ -42,6 +43,8 @@ def report(
         raise UsageProblem(tr("{path}: end the name in .pdf.", path=out))
     if final != (by is not None):
         raise UsageProblem(tr("--final and --by NAME go together."))
+    if final and is_for_the_public():
+        raise UsageProblem(tr("A final report is kept and sent whole, so it takes no --public."))
     signature = signature_of(by, decode_text(text.read_bytes()) if text else "")
     with reading(home) as (lab, db):
         situation = situation_of(lab, db, earthquake)
@@ -67,6 +70,7 @@ def _what_follows(lab: "Lab", number: int) -> str:
 @click.command()
 @click.argument("earthquake")
 @home_option
+@public_option
 @click.option(
     "--out",
     type=FOLDER,
@@ -80,6 +84,7 @@ def shakemap(earthquake: str, home: Path, out: Path | None) -> None:
     with reading(home) as (lab, db):
         situation = situation_of(lab, db, earthquake)
         files, left_out = shakemap_input(lab, db, situation)
+        warn_if_restricted_in(db, situation.quake.id)
     for name, content in files.items():
         write_durably(path := (out or Path(situation.quake.id, "current")) / name, content)
         say(str(path))

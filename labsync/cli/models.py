@@ -6,13 +6,14 @@ import click
 
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, say
-from labsync.cli.opening import changing, reading
-from labsync.cli.options import home_option, who_option
+from labsync.cli.opening import changing, reading, warn_if_restricted_in
+from labsync.cli.options import home_option, public_option, who_option
 
 
 @click.command()
 @click.argument("earthquake")
 @home_option
+@public_option
 @click.option(
     "--use",
     metavar="MODEL",
@@ -42,7 +43,8 @@ def residuals(
         with changing(home) as (lab, db):
             choose_model(lab, db, earthquake, use, who, why)
     with reading(home) as (lab, db):
-        found = comparison(lab, db, earthquakes.find(db, earthquake))
+        found = comparison(lab, db, quake := earthquakes.find(db, earthquake))
+        warn_if_restricted_in(db, quake.id)
         if as_json:
             for row in residual_rows(lab, db, found):
                 print_json(row)

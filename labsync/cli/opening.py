@@ -1,6 +1,6 @@
 """Opening a lab for a command, and processing the records that the command queues."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +11,7 @@ from fieldd.common.language import tr
 from fieldd.common.terminal import say
 from fieldd.common.text import printable
 from fieldd.common.times import now
+from labsync.cli.options import is_for_the_public
 from labsync.cli.progress import progress
 
 if TYPE_CHECKING:
@@ -36,7 +37,43 @@ def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
             from labsync.catalog.indexing.rebuilding import catch_up_for_reader  # which is slow
 
             catch_up_for_reader(lab, db)
-        yield lab, db
+        with _as_asked(db):
+            yield lab, db
+
+
+@contextmanager
+def _as_asked(db: "Database") -> Iterator[None]:
+    """Limit the connection to what the public may see, if the command was given --public."""
+    from labsync.catalog import NotFound, access
+
+    if is_for_the_public():
+        access.limit_to(db, None, now())
+    try:
+        yield
+    except NotFound as error:
+        if not access.is_limited(db):
+            raise
+        raise NotFound(f"{error} {tr('--public leaves out what is restricted.')}") from None
+
+
+def warn_if_restricted(db: "Database", records: Iterable[str]) -> None:
+    """Warn that a product of these records is not for the public, if that is so."""
+    from labsync.catalog import access
+
+    if closed := access.closed_records(db, records, now()):
+        said = tr(
+            "This holds {count} restricted record(s), so it is not for publication. --public "
+            "leaves them out.",
+            count=len(closed),
+        )
+        say(said, err=True)
+
+
+def warn_if_restricted_in(db: "Database", earthquake: str) -> None:
+    from labsync.catalog import records
+
+    found = *records.of_earthquake(db, earthquake), *records.perhaps_of_earthquake(db, earthquake)
+    warn_if_restricted(db, (row.id for row in found))
 
 
 @contextmanager

@@ -64,10 +64,22 @@ home_option = home_option_for("labsync", "lab")
 who_option = click.option(
     "--who", default=lambda: _user(), help="Who makes the change, for the history. Default: you."
 )
+why_option = click.option("--why", required=True, help="The reason, for the history.")
+public_option = click.option(
+    "--public",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda context, _, given: context.meta.update(public=given),
+    help="Leave out what is restricted.",
+)
 file_argument = click.argument("file", type=Path)
 plot_option = click.option(
     "--plot", type=Path, metavar="FILE", help="Draw it in a .png, .pdf or .svg."
 )
+
+
+def is_for_the_public() -> bool:
+    return bool(click.get_current_context().meta.get("public"))
 
 
 def write_options(command: Command) -> Command:

@@ -11,8 +11,15 @@ from fieldd.common.errors import Problem
 from fieldd.common.language import tr
 from fieldd.common.terminal import FILE, FOLDER, json_option, print_json, print_table, say
 from fieldd.common.times import short_time
-from labsync.cli.opening import reading
-from labsync.cli.options import LazyChoice, gathered, home_option, plot_option, query_options
+from labsync.cli.opening import reading, warn_if_restricted, warn_if_restricted_in
+from labsync.cli.options import (
+    LazyChoice,
+    gathered,
+    home_option,
+    plot_option,
+    public_option,
+    query_options,
+)
 from labsync.cli.progress import progress
 from labsync.cli.record_files import write_files
 
@@ -62,6 +69,7 @@ _samples_options = gathered(
 @click.command()
 @click.argument("names", metavar="RECORD...", nargs=-1, required=True)
 @home_option
+@public_option
 @_formats_option
 @_samples_options
 @click.option("--out", type=FOLDER, default=".", help="A folder.")
@@ -80,6 +88,7 @@ def export(
 
     with reading(home) as (lab, db):
         found, credits = [records.find(db, name) for name in names], out / FILE_NAME
+        warn_if_restricted(db, found)
         for record in found:
             for kind in formats:
                 files = exports.files_of(lab, db, record, kind, wanted)
@@ -93,6 +102,7 @@ def export(
 @click.command()
 @click.argument("earthquake")
 @home_option
+@public_option
 @_formats_option
 @_samples_options
 @click.option("--out", type=FILE, help="Default: ID.zip.")
@@ -112,6 +122,7 @@ def bundle(
 
 @click.command("zip")
 @home_option
+@public_option
 @query_options
 @_formats_option
 @_units_option
@@ -145,6 +156,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _write_zip(db: "Database", bundle: "Bundle", out: Path) -> None:
+    warn_if_restricted(db, bundle.records)
     with _replacing(out) as file, progress(tr("Writing")) as show:
         for done, piece in enumerate(bundle.pieces(db)):
             file.write(piece)
@@ -158,15 +170,17 @@ def _write_zip(db: "Database", bundle: "Bundle", out: Path) -> None:
 
 @click.command()
 @home_option
+@public_option
 @query_options
 @click.option("--out", type=FILE, help="Default: standard output.")
 def flatfile(home: Path, query: "Query", out: Path | None) -> None:
     """Write a CSV of metadata and measures, a row for each record."""
-    from labsync.catalog.queries import details
+    from labsync.catalog.queries import details, search
     from labsync.products.exporting import flatfile
 
     with reading(home) as (lab, db):
         content = flatfile.flatfile(lab, details.processed_among(db, query))
+        warn_if_restricted(db, search.record_ids(db, query))
     if out:
         out.write_bytes(content)
     else:
@@ -176,6 +190,7 @@ def flatfile(home: Path, query: "Query", out: Path | None) -> None:
 @click.command()
 @click.argument("year", type=click.IntRange(1900, 2200))
 @home_option
+@public_option
 @click.option("--out", type=FILE, help="Default: catalog-YEAR.pdf.")
 def yearbook(year: int, home: Path, out: Path | None) -> None:
     """Make a year's printed catalog.
@@ -187,6 +202,7 @@ def yearbook(year: int, home: Path, out: Path | None) -> None:
 
     with reading(home) as (lab, db), progress(tr("Drawing")) as show:
         found = records_of_year(db, year)
+        warn_if_restricted(db, (each.id for each in found))
         with _replacing(out := out or Path(f"catalog-{year}.pdf")) as file:
             pages = year_pdf(lab, db, year, found, file, show)
     say(tr("{path}: {count} pages", path=out, count=pages))
@@ -195,6 +211,7 @@ def yearbook(year: int, home: Path, out: Path | None) -> None:
 @click.command("map")
 @click.argument("earthquake")
 @home_option
+@public_option
 @click.option(
     "--quantity",
     type=click.Choice(["pga", "pgv", "pgd", "period_s"]),
@@ -227,6 +244,7 @@ def earthquake_map(
             shaking.MappedMeasure(quantity, component, units == "g"),
         )
         picture = pictures.earthquake_map(lab, db, quake, measure, figures.picture_format(out))
+        warn_if_restricted_in(db, quake.id)
     out.write_bytes(picture)
     say(str(out))
 
@@ -234,6 +252,7 @@ def earthquake_map(
 @click.command("site-effects")
 @click.argument("station")
 @home_option
+@public_option
 @click.option(
     "--component",
     type=click.Choice(["H", "L", "T", "V", "H/V"]),
@@ -259,6 +278,8 @@ def site_effects(
     with reading(home) as (lab, db):
         station = search.station_named(db, station)
         every = site_effects.transfer_functions(lab, db, station)
+        used = (record for each in every for record in (each.record, each.reference_record))
+        warn_if_restricted(db, filter(None, used))
     periods = site_effects.periods(every)
     component = component or ("H" if "H" in periods else site_effects.HV)
     if not (found := [function for function in every if component in function.ratios]):

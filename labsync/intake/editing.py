@@ -69,21 +69,23 @@ def change_record(
     text = {key: str(value).strip() for key, value in given.items() if value is not None}
     text = {key: value for key, value in text.items() if value}
     record = records.find(db, name)
-    _make_confirmed(lab, db, lambda: _record_edit(lab, db, name, action, text, who), ask)
+    make_confirmed(lab, db, lambda: _record_edit(lab, db, name, action, text, who), ask)
     return record
 
 
-def _make_confirmed(
+def make_confirmed(
     lab: Lab, db: Database, plan: Callable[[], tuple[AnyEdit, Doubts]], ask: Ask
-) -> None:
-    """Plan an edit under the write lock, and make it. Doubts are asked without holding the lock."""
+) -> int:
+    """Plan an edit under the write lock, make it, and return its number.
+
+    Doubts are asked without holding the lock.
+    """
     answered: Doubts = {}
     while True:
         with edits.planning(lab, db):
             edit, doubts = plan()
             if not doubts or doubts == answered:
-                edits.make(lab, db, edit)
-                return
+                return edits.make(lab, db, edit)
         ask(answered := doubts)
 
 
@@ -175,7 +177,7 @@ def rename_station(
     lab: Lab, db: Database, old: str, new: str, who: str, why: str, ask: Ask = without_asking
 ) -> str:
     """Rename a station, and return its new code. If another has that code, the two are merged."""
-    _make_confirmed(lab, db, lambda: _renaming(lab, db, old, new, signed(who, why)), ask)
+    make_confirmed(lab, db, lambda: _renaming(lab, db, old, new, signed(who, why)), ask)
     return station_code(new)
 
 

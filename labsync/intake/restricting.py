@@ -1,5 +1,6 @@
 """Restricting records and granting them to readers, from a form or the command line."""
 
+from collections.abc import Iterator
 from datetime import datetime
 
 from sqlite_utils import Database
@@ -10,13 +11,16 @@ from fieldd.common.settings import station_code
 from fieldd.common.text import without_controls
 from fieldd.common.times import now, short_time
 from fieldd.record import Origin
+from labsync.archive import accounts
 from labsync.archive.edit_kinds import Granting, Lifting, Restricting, Revoking
-from labsync.catalog import NotFound, earthquakes, files, records, restrictions
-from labsync.catalog.editing import edits
+from labsync.catalog import NotFound, earthquakes, files, owners, records, restrictions
+from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.queries import search
 from labsync.catalog.restrictions import Rule
 from labsync.config import Lab
-from labsync.intake.editing import signed
+from labsync.intake import slips
+from labsync.intake.confirming import Ask, Doubts, without_asking
+from labsync.intake.editing import make_confirmed, signed
 from labsync.model.access import Scope, ScopeKind
 from labsync.model.listed import time_in_id
 from labsync.notation.dates import moment_or_none
@@ -24,25 +28,36 @@ from labsync.notation.search_terms import folded
 
 _REVIEWED = ("reviewed", "review", "revisado", "revisada", "revision")
 _LONGEST_NAME = 300  # characters; chosen to hold any institution's name
+_MOST_NAMED = 30  # chosen to keep a warning to a few lines
 
 
-@edits.planned
 def restrict(
-    lab: Lab, db: Database, kind: ScopeKind, name: str, who: str, why: str, until: str = ""
+    lab: Lab,
+    db: Database,
+    kind: ScopeKind,
+    name: str,
+    who: str,
+    why: str,
+    until: str = "",
+    ask: Ask = without_asking,
 ) -> Rule:
     """Restrict something, in place of any restriction that it has.
 
     `until` is a date, "reviewed", or blank for no end.
     """
-    scope, awaits_review = _scope(lab, db, kind, name), folded(until.strip()) in _REVIEWED
-    edit = Restricting(
-        **signed(who, why),
-        scope=scope,
-        other_names=_other_names(scope, restrictions.about(db, scope)),
-        until=None if awaits_review or not until.strip() else _end(until),
-        until_reviewed=awaits_review,
-    )
-    return Rule(edits.make(lab, db, edit), edit)
+
+    def plan() -> tuple[Restricting, Doubts]:
+        scope, awaits_review = _scope(lab, db, kind, name), folded(until) in _REVIEWED
+        edit = Restricting(
+            **signed(who, why),
+            scope=scope,
+            other_names=_other_names(scope, restrictions.about(db, scope)),
+            until=None if awaits_review or not until.strip() else _end(until),
+            until_reviewed=awaits_review,
+        )
+        return edit, dict(_if_unknown(lab, db, scope))
+
+    return _rule_made(db, make_confirmed(lab, db, plan, ask))
 
 
 @edits.planned
@@ -57,17 +72,32 @@ def lift(lab: Lab, db: Database, kind: ScopeKind, name: str, who: str, why: str)
     return edit
 
 
-@edits.planned
 def grant(
-    lab: Lab, db: Database, reader: str, kind: ScopeKind, name: str, who: str, why: str
+    lab: Lab,
+    db: Database,
+    reader: str,
+    kind: ScopeKind,
+    name: str,
+    who: str,
+    why: str,
+    ask: Ask = without_asking,
 ) -> Rule:
     """Let a reader's account see the restricted records of something."""
-    if not (reader := without_controls(reader).strip()):
+    if not 0 < len(reader := without_controls(reader).strip()) <= _LONGEST_NAME:
         raise refusal(reader=tr("Give the name of the reader's account."))
-    scope = _scope(lab, db, kind, name)
-    others = _other_names(scope, restrictions.about(db, scope, reader))
-    edit = Granting(**signed(who, why), scope=scope, reader=reader, other_names=others)
-    return Rule(edits.make(lab, db, edit), edit)
+
+    def plan() -> tuple[Granting, Doubts]:
+        scope = _scope(lab, db, kind, name)
+        others = _other_names(scope, restrictions.about(db, scope, reader))
+        doubts = dict(_if_unknown(lab, db, scope))
+        if reader not in accounts.names(lab, "reader"):
+            doubts["reader"] = tr(
+                "No reader is called {name}. `labsync password {name} --reader` makes the account.",
+                name=reader,
+            )
+        return Granting(**signed(who, why), scope=scope, reader=reader, other_names=others), doubts
+
+    return _rule_made(db, make_confirmed(lab, db, plan, ask))
 
 
 @edits.planned
@@ -87,6 +117,29 @@ def revoke(
     edit = Revoking(**signed(who, why), scope=scope, reader=reader, other_names=others)
     edits.make(lab, db, edit)
     return edit
+
+
+def _rule_made(db: Database, number: int) -> Rule:
+    entry = edit_log.entry(db, number)
+    assert entry and isinstance(entry.edit, Restricting | Granting)
+    return Rule(number, entry.edit)
+
+
+def _if_unknown(lab: Lab, db: Database, scope: Scope) -> Iterator[tuple[str, str]]:
+    """Yield a doubt if nothing has that name yet. A mistyped one would leave records public."""
+    said = tr("The catalog has no {name} yet. This will apply once it has.", name=scope.name)
+    if scope.kind == "network":
+        known = [lab.config.network, *restrictions.networks(db)]
+        if not owners.spellings(db, scope.name, known):
+            names = "; ".join(dict.fromkeys(known[:_MOST_NAMED])) + "; …" * bool(
+                known[_MOST_NAMED:]
+            )
+            yield "name", f"{said} " + tr("It has these networks and owners: {names}.", names=names)
+    elif scope.kind == "station":
+        if scope.name not in slips.known_codes(lab, db):
+            yield "name", said
+    elif scope.kind == "earthquake" and not restrictions.earthquake_of(db, scope):
+        yield "name", said
 
 
 def _rules_named(lab: Lab, db: Database, kind: ScopeKind, name: str, reader: str) -> list[Rule]:

@@ -13,12 +13,11 @@ from labsync.archive.edit_kinds import (
     DesignImport,
     HourShift,
     Renaming,
-    Restricting,
     Retiming,
     StationImport,
     Undoing,
 )
-from labsync.catalog import NotFound
+from labsync.catalog import NotFound, restrictions
 from labsync.catalog.editing import edit_log, edits, effects, enacting
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.queries import design
@@ -101,11 +100,13 @@ def _built_on(db: Database, root: HistoryEntry) -> Iterator[tuple[int, str]]:
             if shared := own.intersection(effects.records_named(edit)):
                 name = min(shared)[:10]
                 yield number, tr("it adds hours to the time that record {id} had then", id=name)
-    if isinstance(root.edit, Renaming):  # under its other code, the station would be public
-        for number, edit in _later(db, root, "restrict"):
-            assert isinstance(edit, Restricting)
-            if edit.scope.kind == "station" and edit.scope.name == root.edit.new:
-                yield number, tr("it restricts the station by its code {code}", code=root.edit.new)
+    if isinstance(
+        root.edit, Renaming
+    ):  # under its other code, a restricted station would be public
+        for number, edit in restrictions.in_force(db):
+            codes = {edit.scope.name, *edit.other_names} & {root.edit.old, root.edit.new}
+            if number > root.number and edit.scope.kind == "station" and codes:
+                yield number, tr("it says who may see station {code}", code=min(codes))
 
 
 def _faults(lab: Lab, db: Database, root: HistoryEntry) -> Faults:

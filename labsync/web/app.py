@@ -47,6 +47,7 @@ from labsync.web import (
     pages,
     remote,
     reports,
+    restrictions,
     review,
     units,
 )
@@ -129,6 +130,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         monitoring,
         moved,
         remote,
+        restrictions,
         review,
         units,
     ):

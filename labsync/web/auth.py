@@ -30,7 +30,8 @@ from labsync.web.context import admit, lab
 
 blueprint = Blueprint("auth", __name__)
 
-_FOR_OPERATORS = ("entering", "review", "final_report", "remote.text")  # blueprints or endpoints
+# Blueprints or endpoints.
+_FOR_OPERATORS = ("entering", "review", "restrictions", "final_report", "remote.text")
 _OPEN_TO_ALL = ("auth.login", "auth.logout", "static", "monitoring.healthz")
 _NO_PLACE = (None, "", "/", "/?", "/login")  # from which a reader goes to its own records
 

@@ -50,6 +50,8 @@ LAB = {
     "edit": ["edit", "RECORD", "refilter", "--highpass", "0.3", *WHY],
     "rename": ["rename", "SYN", "NEW", *WHY],
     "withdraw": ["withdraw", "--record", "RECORD", *WHY],
+    "restrict": ["restrict", "station", "SYN", "--until", "reviewed", *WHY],
+    "grant": ["grant", "client", "record", "RECORD", *WHY],
     "undo": ["undo", "1", *WHY],
     "report": ["report", "20210304050605", "--final", "--by", "Analyst", "--out", "@final.pdf"],
     "verify": ["verify", "--repair"],
@@ -78,7 +80,7 @@ OTHERS = {
         install laptops demo example status watch test-alerts requests answer records show
         earthquakes stations history shakemap export bundle zip flatfile yearbook map
         site-effects card examine convert process measure quality spectra fourier spectrogram ops
-        ratio hv residuals
+        ratio hv residuals restrictions
     """,
     "fieldd": "install key status events visits examine doctor probe simulate",
 }

@@ -14,7 +14,7 @@ from fieldd.common.language import Phrase, tr
 from fieldd.common.times import iso, now
 from fieldd.documents import CardEvent, CardLog, Visit
 from fieldd.finding import Finding
-from labsync.catalog import NotFound, records
+from labsync.catalog import NotFound, access, records
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.alerting.alarms import ShownAlarm
 from labsync.catalog.files import file_row
@@ -187,8 +187,12 @@ def cards_of(db: Database, station: str) -> list[CardLog]:
         attribute = (record.attribute if record else None) or event.attribute
         return replace(event, backed_up=bool(file), attribute=attribute)
 
-    cards = card_logs(db, station)
-    return [replace(card, events=tuple(map(current, card.events))) for card in cards]
+    def shown(card: CardLog) -> tuple[CardEvent, ...]:
+        return tuple(
+            current(each) for each in card.events if not access.hides_file(db, each.sha256)
+        )
+
+    return [replace(card, events=shown(card)) for card in card_logs(db, station)]
 
 
 def _next_visit(

@@ -1,4 +1,7 @@
-"""What the FDSN services ask of the records."""
+"""What the FDSN services ask of the records.
+
+What only places a station is read from `main`, so that a restricted station stays listed.
+"""
 
 from datetime import datetime, timedelta
 from itertools import takewhile
@@ -88,12 +91,12 @@ def recordings(
 def first_start(
     db: Database, station: str, first: datetime | None, last: datetime | None
 ) -> datetime | None:
-    sql = f"SELECT start FROM records WHERE {_AT_STATION} ORDER BY time LIMIT 1"
+    sql = f"SELECT start FROM main.records WHERE {_AT_STATION} ORDER BY time LIMIT 1"
     return value(db, datetime, sql, _bounds(station, first, last))
 
 
 def last_record(db: Database, station: str, first: datetime, last: datetime | None) -> str | None:
-    sql = f"SELECT id FROM records WHERE {_AT_STATION} ORDER BY time DESC LIMIT 1"
+    sql = f"SELECT id FROM main.records WHERE {_AT_STATION} ORDER BY time DESC LIMIT 1"
     return value(db, str, sql, _bounds(station, first, last))
 
 
@@ -105,7 +108,7 @@ def positions(
         SELECT since, latitude, longitude FROM (
             SELECT start AS since, latitude, longitude, lag(latitude) OVER past AS was_latitude,
                    lag(longitude) OVER past AS was_longitude
-            FROM records WHERE {_AT_STATION} AND latitude NOT NULL AND longitude NOT NULL
+            FROM main.records WHERE {_AT_STATION} AND latitude NOT NULL AND longitude NOT NULL
             WINDOW past AS (ORDER BY time)
         ) WHERE (latitude, longitude) IS NOT (was_latitude, was_longitude) ORDER BY since
     """

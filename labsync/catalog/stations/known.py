@@ -1,15 +1,19 @@
-"""What is known of a station beyond its row in the table."""
+"""What is known of a station beyond its row in the table.
+
+A station's name and place are public, so they are read from `main`, with the restricted records.
+"""
 
 from typing import Any
 
 from sqlite_utils import Database
 
+from fieldd.common.database import bodies
 from fieldd.common.times import iso
 from fieldd.record import Owner
-from labsync.catalog import records
 from labsync.catalog.owners import owners_known
 from labsync.catalog.queries import details
 from labsync.config import Lab
+from labsync.jobs.results import Summary
 from labsync.model.epochs import StationEpoch
 
 
@@ -23,8 +27,14 @@ def as_known(db: Database, row: StationEpoch) -> StationEpoch:
     latest, name, soil = found
     if row.latitude is not None:
         return row.or_stated(name, soil)
-    result = records.result_of(db, latest)
-    return details.filled_in(row, result.summary) if result and result.summary else row
+    return with_header(db, row, latest)
+
+
+def with_header(db: Database, row: StationEpoch, record: str | None) -> StationEpoch:
+    """Return a station's row, with its blanks filled from a record's header."""
+    sql = "SELECT json_extract(body, '$.summary') FROM main.results WHERE id = ?"
+    found = bodies(db, Summary, sql, [record])
+    return details.filled_in(row, found[0]) if found else row
 
 
 def owner_of(lab: Lab, db: Database, row: StationEpoch) -> Owner:
@@ -37,7 +47,7 @@ def owner_of(lab: Lab, db: Database, row: StationEpoch) -> Owner:
 
 def _latest(db: Database, row: StationEpoch, columns: str) -> Any:
     sql = f"""
-        SELECT {columns} FROM records WHERE station = ?1
+        SELECT {columns} FROM main.records WHERE station = ?1
         AND (?2 IS NULL OR time >= ?2) AND (?3 IS NULL OR time < ?3)
         ORDER BY time DESC, id DESC LIMIT 1
     """

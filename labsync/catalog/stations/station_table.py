@@ -62,15 +62,15 @@ def names_of(db: Database, *codes: str) -> str:
 
 
 def station_codes(db: Database) -> list[str]:
-    """Return the code of every station that the catalog knows of, by any means."""
+    """Return the code of every station that the catalog knows of, even a restricted one."""
     found = db.execute(
         """
         WITH RECURSIVE seen(code) AS (  -- skips through the index, a station at a time
-            SELECT min(station) FROM records
-            UNION SELECT (SELECT min(station) FROM records WHERE station > code) FROM seen
+            SELECT min(station) FROM main.records
+            UNION SELECT (SELECT min(station) FROM main.records WHERE station > code) FROM seen
         )
         SELECT code FROM seen WHERE code != '' UNION SELECT code FROM stations
-        UNION SELECT station FROM contacts
+        UNION SELECT station FROM main.contacts
         """
     )
     retired = renames(db)

@@ -109,6 +109,8 @@ def _earthquake(page: PrintedPage, situation: Situation) -> None:
     for sentence in (situation.when(), *situation.main_shock()):
         page.paragraph(sentence, 10)
     page.paragraph(fitted(" · ".join(_solution(situation)), _ROOM, 9), 9, colour=GREY)
+    for sentence in situation.not_for_publication():
+        page.paragraph(sentence, 10, bold=True, colour=ACCENT)
     page.y += 6
 
 

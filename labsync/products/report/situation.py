@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from sqlite_utils import Database
 
 from fieldd.common.language import Phrase, tr
+from fieldd.common.times import now
 from labsync.catalog import access, earthquakes, intensity_rule
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries.absences import Absence, absences
@@ -44,6 +45,7 @@ class Situation:
     sequence: SequenceDetails
     rule: RuleName  # of the intensities
     is_partial: bool = False  # a station that may have recorded it is hidden from this viewer
+    holds_restricted: bool = False  # it tells something that the public may not see
 
     @property
     def is_aftershock(self) -> bool:
@@ -97,6 +99,10 @@ class Situation:
         time = local_and_utc(datetime.fromisoformat(self.quake.time), self.zone)
         is_trigger = self.quake.source == "provisional"
         return tr("First record at {time}", time=time) if is_trigger else time
+
+    def not_for_publication(self) -> Iterator[str]:
+        if self.holds_restricted:
+            yield tr("This holds data of restricted stations. It is not for publication.")
 
     def main_shock(self) -> Iterator[str]:
         """Yield a sentence that names the main shock, if it is another earthquake."""
@@ -264,7 +270,7 @@ class Situation:
             for each in self.stations[:_STRONGEST_IN_A_SUMMARY]
         ]
         paragraphs = (
-            [self.headline(), self.when(), *self.main_shock()],
+            [self.headline(), self.when(), *self.main_shock(), *self.not_for_publication()],
             [self.strongest(), *peaks, *self.cities(), *self.unwatched()],
             [self.coverage(), *self.not_reported(10), *self.preliminary(10)],
             [method_of(self.rule, (each.intensity for each in self.stations))] * bool(peaks),
@@ -283,6 +289,7 @@ def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
     owing = {each.code for each in absent} | {each.code for each in stations if each.preliminary}
     time = datetime.fromisoformat(quake.time)
     unread = owing.intersection(queue.unread_senders(db, time, time + _TIME_TO_ARRIVE))
+    codes = [each.code for each in stations] + [each.code for each in absent]
     return Situation(
         quake,
         local_zone(lab, ((each.latitude, each.longitude) for each in near)),
@@ -293,6 +300,7 @@ def situation_of(lab: Lab, db: Database, earthquake: str) -> Situation:
         sequence_details(lab, db, quake),
         intensity_rule(db),
         bool(access.withheld_near(db, quake)),
+        access.closes_part_of(db, quake.id, codes, now()),
     )
 
 

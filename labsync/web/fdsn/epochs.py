@@ -7,9 +7,9 @@ from itertools import groupby, pairwise
 
 from sqlite_utils import Database
 
-from labsync.catalog import records
-from labsync.catalog.queries import changes, details, search, waveforms
+from labsync.catalog.queries import changes, search, waveforms
 from labsync.catalog.queries.waveforms import Recording
+from labsync.catalog.stations.known import with_header
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.waveforms import seed_writer
@@ -128,8 +128,7 @@ def recordings_in(db: Database, epoch: Epoch) -> list[Recording]:
 def facts_of(db: Database, epoch: Epoch) -> StationEpoch:
     """Return an epoch's row, with the header of its latest record filling the blanks."""
     record = waveforms.last_record(db, epoch.row.code, epoch.start, epoch.last)
-    result = records.result_of(db, record) if record else None
-    return details.filled_in(epoch.row, result.summary) if result and result.summary else epoch.row
+    return with_header(db, epoch.row, record)
 
 
 def channel_epochs(

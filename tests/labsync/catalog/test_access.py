@@ -209,7 +209,7 @@ def test_a_station_is_followed_through_a_renaming_and_a_merge(lab):
         assert column(db, str, "SELECT station FROM contacts") == ["B", "C"]
         assert "Z" in search.station_codes(db)
     restrict(lab, "station", "Z", "reviewed")
-    with pytest.raises(Problem, match="restricts the station by its code Z"):
+    with pytest.raises(Problem, match="who may see station"):
         editing.undo(lab.lab, lab.db, 6, "ana", "x")
     do(restricting.lift, lab, "station", "A")
     assert seen(lab) == EVERY

@@ -19,14 +19,14 @@ from fieldd.record import Origin
 from fieldd.simulator.files import write_evt
 from labsync import formats
 from labsync.archive.edit_kinds import Attachment
-from labsync.catalog import earthquakes
+from labsync.catalog import access, earthquakes
 from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.indexing import rebuilding
 from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import changes, design
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.formats.base import Export
-from labsync.intake import editing, locating, reviewing, table_import, uploading
+from labsync.intake import editing, locating, restricting, reviewing, table_import, uploading
 from labsync.products.text.history import change_lines, history
 from labsync.tables import read_table
 from tests.labsync.catalog.inline import GAL, inline_lab, naming
@@ -130,6 +130,7 @@ def call(request, *values, lab):
 
 def any_action(random):
     data, code = random.choice(FILES), partial(random.choice, "ABC")
+    scope = random.choice([("station", code()), ("network", "RA"), ("record", sha256_of(REVIEWED))])
     return random.choice(
         [
             *[partial(load, *random.choice(TABLES))] * 7,
@@ -143,8 +144,17 @@ def any_action(random):
             partial(call, editing.rename_station, code(), code()),
             partial(call, editing.withdraw_rows, code(), None),
             partial(call, editing.withdraw_file, sha256_of(data)),
+            *[partial(call, restricting.restrict, *scope)] * 2,
+            partial(call, restricting.lift, *scope),
+            partial(call, random.choice([restricting.grant, restricting.revoke]), "eva", *scope),
         ]
     )
+
+
+def closed_to(lab, reader):
+    closed = access.closed_to(lab.db, reader, now())
+    ids = dict(lab.db.execute("SELECT rowid, id FROM records"))
+    return {ids[rowid] for rowid in closed.rowids}, closed.stations
 
 
 def state(lab):
@@ -163,6 +173,7 @@ def state(lab):
         "withdrawn": sorted(map(repr, earthquakes.withdrawn_between(lab.db, *span))),
         "stations": (station_table(lab.db), renames(lab.db)),
         "owners": owner_table(lab.db),
+        "closed": [closed_to(lab, reader) for reader in (None, "eva")],
         "spectra": design.design_spectra(lab.db),
     }
 
