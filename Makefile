@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-dialects trial-real trial-sequence trial-station trial-versions wheel docs picture words lock
+.PHONY: install demo test test-slow test-windows windows-kit lint bench soak trial-consumers trial-dialects trial-real trial-sequence trial-station trial-versions wheel docs picture words lock
 
 install: .venv/installed
 
@@ -56,6 +56,16 @@ trial-station: install
 
 wheel: install
 	$(BIN)/hatchling build --target wheel
+
+# The other programs take 2 GB. ShakeMap's library asks for Python 3.12, but its parser runs on 3.11.
+build/consumers/installed: bench/consumers/requirements.txt
+	$(PYTHON) -m venv build/consumers
+	build/consumers/bin/pip install --quiet --disable-pip-version-check --no-deps \
+		--ignore-requires-python --requirement $<
+	touch $@
+
+trial-consumers: install build/consumers/installed
+	$(BIN)/python -m bench.consumers
 
 trial-dialects: install
 	$(BIN)/python -m bench.dialects

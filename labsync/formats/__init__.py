@@ -1,5 +1,6 @@
 """Every format that the lab reads and writes. A format is known by its content, never its name."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ from fieldd.common.limits import MAX_SAMPLES
 from fieldd.common.text import decode_text
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.record import Record
-from labsync.formats import base, foreign
+from labsync.formats import base, credit, foreign
 from labsync.formats.agencies import (
     asa,
     asa_writer,
@@ -72,7 +73,7 @@ WRITERS: dict[str, Callable[[Export], dict[str, bytes]]] = {
     each.name: (each.writer or each.module).write
     for each in FORMATS
     if each.writer or hasattr(each.module, "write")
-}
+} | {"mseed-split": seed_writer.write_split}
 
 _READABLE = [each for each in FORMATS if hasattr(each.module, "read")]
 _BINARY = [each.module for each in _READABLE if each.is_binary]
@@ -136,7 +137,8 @@ def _decode(data: bytes, options: ReadOptions) -> stated.ParsedFile:
         text = _text_format(data, options)
         if len(data) > _MOST_LINES and max(map(data.count, b"\n\r")) > _MOST_LINES:
             raise base.out_of_bounds()
-        parsed = text.read(decode_text(data), options)
+        parsed = text.read(decoded := decode_text(data), options)
+        parsed = replace(parsed, record=credit.with_stated(parsed.record, decoded))
     return parsed
 
 
@@ -197,7 +199,8 @@ def write(export: Export, name: str) -> dict[str, bytes]:
     export : Export
         The record, with its samples in gal (cm/s²), and what else its header should say.
     name : str
-        The format: "asa", "at2", "convierte", "cosmos", "csv", "lis", "mseed", "sac" or "spa".
+        The format: "asa", "at2", "convierte", "cosmos", "csv", "lis", "mseed", "mseed-split",
+        "sac" or "spa".
 
     Returns
     -------
@@ -211,6 +214,8 @@ def write(export: Export, name: str) -> dict[str, bytes]:
     """
     if not any(len(channel.gal) for channel in export.channels):
         raise Unreadable(*export.record.findings, base.MISSING(field="acceleration"))
+    if export.network == "XX" and re.fullmatch("[A-Z0-9]{1,2}", export.record.network):
+        export = replace(export, network=export.record.network)
     return WRITERS[name](export)
 
 

@@ -11,7 +11,7 @@ from msgspec import Struct
 from fieldd.common.limits import MAX_CHANNELS, MAX_SAMPLES
 from fieldd.common.text import ascii_form
 from fieldd.finding import MOTION, FindingKind, Unreadable
-from fieldd.record import Channel, Record, Samples, Sensor
+from fieldd.record import Channel, Owner, Record, Samples, Sensor
 from labsync.model.epochs import Response
 from labsync.model.geodesy import Geometry, geometry
 from labsync.processing.operations import even_steps
@@ -129,9 +129,9 @@ class Export:
     record : Record
         The record, with its samples in gal (cm/s²).
     agency : str
-        The institution that is named in the header.
+        The lab that processed the record. Headers name it in place of an owner that is unknown.
     network : str
-        The two-letter SEED network code.
+        The two-letter SEED network code. For "XX", `write` takes the record's own if it has one.
     soil : str
         The station's type of soil.
     shelter : str
@@ -169,6 +169,11 @@ class Export:
         return re.sub(r"[^\w-]", "", ascii_form(self.record.station)) or "NONE"
 
     @property
+    def institution(self) -> str:
+        """Return who is responsible for the record: its owner, or else the lab."""
+        return one_line((self.record.owner or Owner()).name or self.agency).replace("|", "/")
+
+    @property
     def time(self) -> datetime | None:
         """Return the date to name files by."""
         return self.record.start or (self.record.origin.time if self.record.origin else None)
@@ -192,11 +197,14 @@ class Export:
             if c.is_acceleration
         ]
 
+    def sensor_of(self, channel: Channel) -> Sensor:
+        return dict(enumerate(self.record.sensors)).get(channel.sensor, Sensor())
+
     def place_of(self, channel: Channel) -> str:
         """Return what tells a sensor from the others, as "borehole 83 m". It is blank if alone."""
         if len({each.sensor for each in self.record.channels if each.is_acceleration}) < 2:
             return ""
-        places = list(map(_place, self.record.sensors))
+        places = list(map(place_name, self.record.sensors))
         own = "".join(places[channel.sensor :][:1])
         if places.count(own) == 1 and any(s != Sensor() for s in self.record.sensors):
             return own
@@ -252,7 +260,7 @@ def is_never_set(start: datetime | None) -> bool:
     return start is not None and (start.year, start.month) in ((1980, 1), (1970, 1))
 
 
-def _place(sensor: Sensor) -> str:
+def place_name(sensor: Sensor) -> str:
     place = "floor" if sensor.place == "structure" else sensor.place
     if sensor.depth_m:
         return f"{place} {sensor.depth_m:g} m"

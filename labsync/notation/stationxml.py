@@ -17,8 +17,8 @@ from labsync.notation.sensitivity import sensitivity_of
 
 # StationXML has no element for these, so they are the subjects of a station's comments.
 VS30, SITE_CLASS = "Vs30", "Site class"
-
-_DOI = re.compile(r"\b10\.\d{4,}/\S+")
+LICENCE, CITATION, PROCESSED_BY = "Licence", "Citation", "Processed by"
+DOI = re.compile(r"\b10\.\d{4,}/\S*[^\s.,;)\]]")
 
 DAMAGED = FindingKind("file.damaged", "error", "The {format} file is damaged: {reason}")
 
@@ -44,8 +44,8 @@ def responses_of(station: Any, network: Any) -> Iterator[Response]:
         yield Response(
             station=station.code,
             code=f"{channel.location_code.strip('- ')}.{channel.code}",
-            azimuth=_plain(channel.azimuth),
-            dip=_plain(channel.dip),
+            azimuth=_angle(channel.azimuth, 180),
+            dip=_angle(channel.dip, 90),
             depth_m=_plain(channel.depth),
             latitude=_plain(channel.latitude) or None,
             longitude=_plain(channel.longitude) or None,
@@ -74,14 +74,23 @@ def operator_of(network: Any, station: Any) -> str:
 def owner_of(network: Any, station: Any) -> Owner | None:
     """Return a station's owner: its operator, or its network's, or else the network itself."""
     name = operator_of(network, station) or network.description or ""
-    dois = (_DOI.search(text) for text in (*station.identifiers, *network.identifiers))
-    citation = next((f"https://doi.org/{doi[0]}" for doi in dois if doi), "")
-    name = " ".join(without_controls(name).split())
-    return Owner(name, citation=citation) if name or citation else None
+    dois = (DOI.search(text) for text in (*station.identifiers, *network.identifiers))
+    link = next((f"https://doi.org/{doi[0]}" for doi in dois if doi), "")
+    said = name, comment_on(station, LICENCE), comment_on(station, CITATION) or link
+    return (
+        Owner(*(" ".join(without_controls(text).split()) for text in said)) if any(said) else None
+    )
 
 
 def moment_of(time: Any) -> datetime | None:
     return time.datetime.replace(tzinfo=UTC) if time and time.timestamp else None
+
+
+def _angle(value: Any, any_direction: float) -> float | None:
+    """Return an angle, unless its stated error is so large that it could be any."""
+    return (
+        None if value is None or (value.upper_uncertainty or 0) >= any_direction else float(value)
+    )
 
 
 def _plain(value: Any) -> float | None:

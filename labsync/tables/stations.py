@@ -170,5 +170,6 @@ def _row_of(network: Any, station: Any) -> StationEpoch:
         start=stationxml.moment_of(station.start_date),
         end=stationxml.moment_of(station.end_date),
         owner=stationxml.operator_of(network, station),
+        licence=owner.licence,
         citation=owner.citation,
     )

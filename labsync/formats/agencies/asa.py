@@ -24,6 +24,9 @@ MOST_CHANNELS = 12  # the header has fields for C1 to C12
 _TITLE = "archivoestandardeaceleracion"
 _HEADER_LINES = 400  # chosen: the standard header has 109, and comments can add more
 CORRECTED = "ACELERACION CORREGIDA (FILTRADA)"
+# We write these beside a stand-in, for the two fields that gmprocess cannot do without.
+NO_ELEVATION = "ALTITUD DESCONOCIDA: SE DA CERO"
+NO_EARTHQUAKE = "SIN HORA DE ORIGEN: SE DA LA DE LA PRIMERA MUESTRA"
 _RULE = re.compile(r"\s*-{5,}\+")
 
 UNREAD_PLACE = FindingKind(
@@ -91,6 +94,8 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     when = stamp(*head.field("hora(del)?epicentro|horadeorigen"), day=day)
     start = on_nearest_day(stamp(*head.field("hora(dela|del)?primera?muestra"), day=day), when.time)
     latitude, longitude = _place(*head.field("coordenadasdelaestacion"), findings)
+    if NO_EARTHQUAKE in head.get("fuentedelosdatos"):
+        when = when._replace(time=None)
     origin = _origin(head, when.time, findings)
     record = Record(
         format="asa",
@@ -103,7 +108,9 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         station_name=head.get("nombredelaestacion"),
         latitude=latitude,
         longitude=longitude,
-        elevation_m=first_number(head.get("altitud")),
+        elevation_m=None
+        if NO_ELEVATION in head.get("localizacion")
+        else first_number(head.get("altitud")),
         instrument=head.get("modelodelacelerografo"),
         serial=head.get("numerodeserie"),
         pre_event_s=first_number(head.get("memoriadepreevento")),
@@ -231,5 +238,8 @@ def _origin(head: Labels, time: datetime | None, findings: list[Finding]) -> Ori
         depth_km=first_number(head.get("profundidadfocal")),
         magnitude=size,
         magnitude_type=kind,
-        agency=head.get("fuentedelosdatos").partition(" ")[0].strip(","),
+        agency=head.get("fuentedelosdatos")
+        .removesuffix(NO_EARTHQUAKE)
+        .partition(" ")[0]
+        .strip(","),
     )

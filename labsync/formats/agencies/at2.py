@@ -6,7 +6,7 @@ from fieldd.common.text import ascii_form
 from fieldd.common.times import iso
 from fieldd.finding import Finding, Unreadable
 from fieldd.record import GAL_PER_G, Channel, Origin, Owner, Record
-from labsync.formats import base
+from labsync.formats import base, credit
 from labsync.formats.base import Export, ReadOptions, one_line
 from labsync.formats.checks.stated import ParsedFile, Stated
 from labsync.formats.text.blocks import read_block
@@ -20,17 +20,19 @@ _DATE = re.compile(r"\b\d\d?/\d\d?/\d{2,4}\b")
 # The format has no place for these two, so our first line says them.
 _UNFILTERED = "UNCORRECTED"
 _FIRST_SAMPLE = "FIRST SAMPLE AT "
+# OpenSees' scripts take each line for a Tcl list, in which a quote or a brace is syntax.
+_PLAIN = str.maketrans('"{}', "'()")
 
 
 def sniff(head: str) -> bool:
-    return _COUNTS.search(head[:1200]) is not None
+    return _COUNTS.search(head[:4000]) is not None
 
 
 def read(text: str, options: ReadOptions) -> ParsedFile:
     lines = text.split("\n")
     at = next(number for number, line in enumerate(lines) if _COUNTS.match(line))
     head = [line.strip() for line in lines[:at] if line.strip()]
-    words = "\n".join(head).upper()
+    words = "\n".join(line.partition(credit.BAR)[0] for line in head).upper()
     if other := re.search("^(VELOCITY|DISPLACEMENT)", words, re.MULTILINE):
         raise Unreadable(base.NOT_ACCELERATION(what=other[1]))
     # Older files put the two numbers first, and their names after.
@@ -78,8 +80,9 @@ def _title(line: str) -> tuple[str, str, str]:
 def write(export: Export) -> dict[str, bytes]:
     """Write a file for each channel."""
     record, day, files = export.record, export.time, {}
+    whose = credit.after_bars(export)[:2000]
     remarks = (
-        export.agency or "STRONG MOTION RECORD",
+        export.agency if export.agency and not whose else "STRONG MOTION RECORD",
         "" if record.corrected else _UNFILTERED,
         f"{_FIRST_SAMPLE}{iso(record.start)}" if record.start else "",
         export.comment,
@@ -89,17 +92,24 @@ def write(export: Export) -> dict[str, bytes]:
     for number, channel in enumerate(export.channels, 1):
         label, g = _component(channel) or f"C{number}", (channel.gal / GAL_PER_G).tolist()
         sensor = f"LOCATION: {place.upper()}" if (place := export.place_of(channel)) else ""
+        said = "; ".join(one_line(remark)[:300] for remark in (*remarks, sensor) if remark)
         lines = [
-            "; ".join(one_line(remark)[:300] for remark in (*remarks, sensor) if remark),
-            f"{event}, {date}, {export.code}, {label}",
+            ascii_form(said.replace("|", "/") + whose).translate(_PLAIN),
+            ascii_form(f"{event}, {date}, {export.code}, {label}").translate(_PLAIN),
             "ACCELERATION TIME SERIES IN UNITS OF G",
-            f"NPTS={len(g):7}, DT= {1 / record.sample_rate:.9g} SEC",
+            f"NPTS= {len(g):6}, DT= {_interval(record.sample_rate):>7} SEC",
             *base.in_rows([f"{value:15.7E}" for value in g], 5),
         ]
         stem = export.stem + (f"-{channel.sensor + 1}" if channel.sensor else "") + f"_{label}"
         name = f"{stem}.AT2" if f"{stem}.AT2" not in files else f"{stem}_{number}.AT2"
         files[name] = ascii_form("\n".join([*lines, ""])).encode()
     return files
+
+
+def _interval(rate: float) -> str:
+    """Return DT so that PEER's seven columns, which some programs cut, hold its first digits."""
+    text = f"{1 / rate:.12f}".rstrip("0")
+    return text if len(text) <= 7 else text.removeprefix("0")
 
 
 def _component(channel: Channel) -> str | None:

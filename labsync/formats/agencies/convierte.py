@@ -7,7 +7,8 @@ import numpy as np
 
 from fieldd.common.text import ascii_form
 from fieldd.finding import Finding
-from fieldd.record import Channel, Record, Sensor
+from fieldd.record import Channel, Owner, Record, Sensor
+from labsync.formats import credit
 from labsync.formats.base import Export, ReadOptions, in_rows, one_line
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
 from labsync.formats.text.blocks import fixed, read_block
@@ -69,6 +70,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         instrument=head.get("acelerografo"),
         serial=head.get("numerodeserie"),
         corrected=head.get("correccion").startswith("filtrado"),
+        owner=Owner(head.get("institucion").partition(credit.BAR)[0]),
     )
     return ParsedFile(record, [stated], start)
 
@@ -85,9 +87,7 @@ def write(export: Export) -> dict[str, bytes]:
     """
     record, day, files = export.record, export.time, {}
     for number, channel in enumerate(export.channels, 1):
-        sensor = (
-            record.sensors[channel.sensor] if channel.sensor < len(record.sensors) else Sensor()
-        )
+        sensor = export.sensor_of(channel)
         code = re.sub(r"\W", "", ascii_form(sensor.code))
         code = code or export.code + (str(channel.sensor + 1) if channel.sensor else "")
         axis = _axis(channel) or str(number)
@@ -132,7 +132,7 @@ def _header(export: Export, channel: Channel, sensor: Sensor, number: int) -> It
     good = np.nan_to_num(channel.gal)
     lead = f", con {export.lead_s:g} s antes de lo registrado" if export.lead_s else ""
     fields = {
-        "INSTITUCION": export.agency,
+        "INSTITUCION": export.institution + credit.after_bars(export, credit.SPANISH),
         "ESTACION": record.station_name,
         "CLAVE DE LA ESTACION": record.station,
         "LATITUD": record.latitude,

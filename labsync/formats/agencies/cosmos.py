@@ -41,9 +41,9 @@ class Integer(IntEnum):
     """Places in the table of integers, from 1."""
 
     VOLUME, QUANTITY, UNIT, VERSION = 1, 2, 3, 4
-    REFERENCE_AZIMUTH, STATION_CHANNELS = 21, 23
+    NETWORK, STATION_TYPE, REFERENCE_AZIMUTH, STATION_CHANNELS = 11, 19, 21, 23
     YEAR, DAY_OF_YEAR, MONTH, DAY, HOUR, MINUTE = 40, 41, 42, 43, 44, 45
-    CHANNEL, AZIMUTH, RELATIVE_AZIMUTH = 50, 54, 55
+    CHANNEL, AZIMUTH, RELATIVE_AZIMUTH, SENSOR, PROBLEM = 50, 54, 55, 56, 76
 
 
 class Real(IntEnum):
@@ -212,9 +212,10 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
     direction, labelled = _direction(header), parse_direction(_label(header))
     is_torn = direction and labelled and (direction.component == "V") != (labelled.component == "V")
     agency = header.find(r"Code:[ \t]*\w*-\w*[ \t]+(\S+)")
+    own_code = header.find(r"^Station:?[ \t]+(\S+)$")
     record = Record(
         format="cosmos",
-        station=header.find(r"^Station:?[ \t]+(\S+)$")
+        station=own_code
         or header.find(r"Code:[ \t]*\w*-(\w+)")
         or header.find(r"Statn\s+No:[ \t]*\d*-[ \t]*0*(\d+)"),
         start=start.time,
@@ -238,7 +239,8 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
         band_hz=(low, high) if is_corrected and low and high else None,
         origin=_origin(header),
         network=header.find(r"Code:[ \t]*(?!XX)(\w+)-"),
-        owner=None if agency == "UNKN" else Owner(agency),
+        # In our own files those four letters are cut from a name, perhaps the lab's.
+        owner=None if agency == "UNKN" or own_code else Owner(agency),
     )
     return ParsedFile(
         record,

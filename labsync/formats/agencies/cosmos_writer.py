@@ -2,28 +2,43 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
 from fieldd.common.text import ascii_form
 from fieldd.common.times import now
 from fieldd.record import GAL_PER_G, Channel, Origin
+from labsync.formats import credit
 from labsync.formats.agencies.cosmos import MAGNITUDES, ORIENTATIONS, UNKNOWN, Integer, Real
-from labsync.formats.base import Export, in_rows, one_line
+from labsync.formats.base import Export, in_rows, one_line, place_name
 from labsync.formats.text.blocks import fixed
+from labsync.formats.waveforms.seed_writer import describe
 from labsync.notation.codes import seed_code
 from labsync.notation.orientation import Direction
 
 _TABLE_LENGTH = 100
 _CM_S2 = 4  # the unit's code
+# COSMOS' numbers for networks, by their FDSN codes, and for kinds of station.
+_NETWORKS = {
+    **{"NP": 2, "RE": 3, "CE": 5, "CI": 6, "BK": 7, "NC": 8, "SB": 9, "AZ": 10, "NN": 14, "UW": 15},
+    **{"AK": 37, "PR": 54, "TR": 62, "C": 63, "TW": 100, "BO": 110},
+}
+_OTHER_NETWORK = 199
+_STATION_TYPES = {"base": 5, "roof": 10, "structure": 10, "borehole": 50}
+_UNFIXED = 2  # a problem of the record that was not repaired
 
 
 def write(export: Export) -> dict[str, bytes]:
-    lines = [
-        line
-        for number, channel in enumerate(export.channels, 1)
-        for line in _channel(export, channel, number)
-    ]
+    """Write the file. A late channel has its own start, since few programs know of gaps."""
+    record, channels, lines = export.record, export.channels, list[str]()
+    firsts = [int(np.argmax(np.r_[~np.isnan(c.gal), False])) for c in channels]
+    for number, (channel, first) in enumerate(zip(channels, firsts, strict=True), 1):
+        late = first - min(firsts) if record.start else 0
+        start = record.start and record.start + timedelta(seconds=late / record.sample_rate)
+        own = replace(export, record=replace(record, start=start))
+        lines += _channel(own, replace(channel, gal=channel.gal[late:]), number)
     name = f"{export.stem}.V{1 + export.record.corrected}c"
     return {name: ascii_form("\n".join([*lines, ""])).encode()}
 
@@ -38,12 +53,23 @@ def _channel(export: Export, channel: Channel, number: int) -> Iterator[str]:
     yield from in_rows([f"{int(v):8}" for v in _table(_integers(export, channel, number))], 10)
     yield f"{_TABLE_LENGTH:4} Real-header values follow on  20 lines, Format= (5F15.6)"
     yield from in_rows([fixed(value, 15, 6) for value in _table(reals)], 5)
+    seed = describe(
+        channel.sensor, channel.component, channel.azimuth, record.sample_rate, number - 1
+    )
     comments = [
         f"Station: {export.code}",  # whole, since the text header has room for six characters
         *["Synthetic"] * record.synthetic,
         *textwrap.wrap(one_line(export.comment), 78),
+        *(
+            f"{label}: {part}"
+            for label, text in credit.fields(export).items()
+            for part in textwrap.wrap(
+                text, 76 - len(label), break_long_words=False, break_on_hyphens=False
+            )
+        ),
     ]
-    yield f'{len(comments):4} Comment line(s) follow, each starting with a "|":'
+    yield f'{len(comments) + 1:4} Comment line(s) follow, each starting with a "|":'
+    yield f"|<SCNL>{seed_code(record.station)}.{seed.code}.{export.network}.{seed.location}"
     yield from (f"| {comment}" for comment in comments)
     yield (
         f"{len(channel.gal):8} acceleration pts, approx {reals[Real.LENGTH]:4.0f} secs, "
@@ -65,6 +91,15 @@ def _orientation(channel: Channel) -> int | None:
     return next((code for code, known in ORIENTATIONS.items() if known == direction), None)
 
 
+def _location(export: Export, channel: Channel) -> str:
+    """Return the sensor's place. It is blank for a lone sensor on the surface."""
+    sensor, place = export.sensor_of(channel), export.place_of(channel)
+    is_placed = any(each.place != "surface" for each in export.record.sensors)
+    if is_placed and not place.startswith(place_name(sensor)):
+        place = f"{place_name(sensor)} {place}".strip()
+    return place.capitalize()
+
+
 def _integers(export: Export, channel: Channel, number: int) -> dict[Integer, float | None]:
     record, start = export.record, export.record.start
     values: dict[Integer, float | None] = {
@@ -72,9 +107,13 @@ def _integers(export: Export, channel: Channel, number: int) -> dict[Integer, fl
         Integer.QUANTITY: 1,
         Integer.UNIT: _CM_S2,
         Integer.VERSION: 120,
+        Integer.NETWORK: _NETWORKS.get(export.network, _OTHER_NETWORK),
+        Integer.STATION_TYPE: _STATION_TYPES.get(export.sensor_of(channel).place),
         Integer.STATION_CHANNELS: sum(each.is_acceleration for each in record.channels),
         Integer.CHANNEL: number,
         Integer.AZIMUTH: _orientation(channel),
+        Integer.SENSOR: channel.sensor,
+        Integer.PROBLEM: _UNFIXED if np.isnan(channel.gal).any() else None,
     }
     if start:
         places = (Integer.YEAR, Integer.MONTH, Integer.DAY, Integer.HOUR, Integer.MINUTE)
@@ -99,7 +138,7 @@ def _reals(export: Export, channel: Channel) -> dict[Real, float | None]:
         Real.DISTANCE: km,
         Real.AZIMUTH: azimuth,
         Real.SECOND: start.second + start.microsecond / 1e6 if start else None,
-        Real.FREQUENCY: channel.natural_frequency_hz,
+        Real.FREQUENCY: channel.natural_frequency_hz or None,
         Real.DAMPING: channel.damping,
         Real.FULL_SCALE_G: channel.full_scale_gal and channel.full_scale_gal / GAL_PER_G,
         Real.LOW_CORNER: low,
@@ -132,7 +171,7 @@ def _text(
     )
     yield "Origin: " + (f"{origin.time:%Y/%m/%d %H:%M:%S.%f}"[:-3] + " UTC" if origin.time else "")
     code = export.code if len(export.code) <= 6 else seed_code(record.station)
-    agency = words(export.agency.replace(" ", "") or "UNKN", 4)
+    agency = words(ascii_form(export.institution).replace(" ", "") or "UNKN", 4)
     yield (
         f"Statn No: 00-000000 Code:{words(export.network, 2)}-{code:6} {agency} "
         + words(record.station_name, 40)
@@ -150,7 +189,8 @@ def _text(
     yield f"Rcrd start time: {start}"
     code_names = {400: "Up", 401: "Down", 600: "Long", 601: "Tran", None: "Other"}
     label = code_names.get(angle := _orientation(channel), f"{angle} Deg")
-    yield f"Sta Chan {number:3}:{label:>7} (Rcrdr Chan {number:2}) Location:"
+    place = _location(export, channel)
+    yield f"Sta Chan {number:3}:{label:>7} (Rcrdr Chan {number:2}) Location:{place}"
     yield f"Raw record length = {real(Real.LENGTH, '8.3f')} sec"
     yield (
         f"Processed: {now():%Y/%m/%d} UTC, Max = {real(Real.PEAK, '10.3f')} cm/sec2 at "

@@ -8,8 +8,8 @@ import numpy as np
 
 from fieldd.common.times import now
 from fieldd.finding import Finding, FindingKind, Unreadable
-from fieldd.record import Channel, Origin, Record
-from labsync.formats import base
+from fieldd.record import Channel, Origin, Owner, Record
+from labsync.formats import base, credit
 from labsync.formats.base import Export, ReadOptions, one_line
 from labsync.formats.checks.stated import ParsedFile, Stated, StatedPeak
 from labsync.formats.text.blocks import read_block
@@ -91,6 +91,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         corrected=bool(low or high) or not head.get("agency").endswith(_UNFILTERED),
         band_hz=(low, high) if low and high else None,
         origin=origin if origin.time or origin.latitude is not None else None,
+        owner=Owner(head.get("agency").removesuffix(_UNFILTERED)),
     )
     km, when = number("epicentraldist"), when._replace(time=origin.time)
     return ParsedFile(record, stated, Stamp(zone=when.zone), epicentral_km=km, origin_time=when)
@@ -172,9 +173,9 @@ def _header(export: Export, name: str, columns: list[Channel], count: int) -> It
         "MAX. FILT. FREQ": high,
         "Number of points": count,
     }
-    yield one_line(f"Agency {export.agency} {'' if record.corrected else _UNFILTERED}")
+    yield one_line(f"Agency {export.institution} {'' if record.corrected else _UNFILTERED}")
     notes = (f" ({note})" for note in (export.comment, _true_axes(columns)) if note)
-    yield f"Processed on {now().ctime()}{''.join(notes)}"
+    yield f"Processed on {now().ctime()}{''.join(notes)}{credit.after_bars(export)}"
     yield one_line(f"Epicenter: {origin.name}")
     yield one_line(f"Station name: {record.station_name}")
     yield "=" * 48

@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldd.common.times import short_time
 from fieldd.record import Channel, Samples
+from labsync.formats import credit
 from labsync.formats.base import Export, one_line
 from labsync.formats.text.blocks import fixed
 from labsync.notation.orientation import label_of
@@ -22,12 +23,12 @@ from labsync.processing.spectra import response_spectra
 def write(export: Export) -> dict[str, bytes]:
     """Write each channel's listings, named EEEEAAMM.DDC, in a folder for each kind.
 
-    Velocity and displacement are listed only for a corrected record. The usable band follows the
-    last response spectrum, where a program that counts its lines never looks.
+    Velocity and displacement are listed only for a corrected record. The usable band and the credit
+    follow the last response spectrum, where a program that counts its lines never looks.
     """
     record, day, files = export.record, export.time, {}
     dt = 1 / record.sample_rate
-    bands = list(_usable_bands(export))
+    bands, whose = list(_usable_bands(export)), credit.after_bars(export, credit.SPANISH)
     for position, channel in enumerate(export.channels, 1):
         channel = replace(channel, gal=export.rounded(channel.gal, 1e-7))
         code = export.code[:3] + str(channel.sensor + 1) if channel.sensor else export.code[:4]
@@ -35,13 +36,13 @@ def write(export: Export) -> dict[str, bytes]:
         samples = even_steps(channel.gal, dt)
         title, usable = _title(export, channel), bands[position - 1]
         listings = {
-            "TA": [title, *_series("T (S),A (GAL)", times_of(samples, dt), channel.gal)],
-            "FOURIER": [f"{title} {usable}", *_fourier(samples, dt)],
-            "RESPUESTA": [*_response(samples, dt), usable],
+            "TA": [title + whose, *_series("T (S),A (GAL)", times_of(samples, dt), channel.gal)],
+            "FOURIER": [f"{title} {usable}{whose}", *_fourier(samples, dt)],
+            "RESPUESTA": [*_response(samples, dt), usable + whose],
         }
         if record.corrected:
             columns = times_of(samples, dt), samples, *_integrals(export, samples, dt)
-            listings["TAVD"] = [title, *_series("T (S),A (GAL),V (CM/S),D (CM)", *columns)]
+            listings["TAVD"] = [title + whose, *_series("T (S),A (GAL),V (CM/S),D (CM)", *columns)]
         for kind, lines in listings.items():
             files[f"{kind}/{name}"] = "\r\n".join([*lines, ""]).encode("cp1252", errors="replace")
     return files

@@ -4,7 +4,7 @@ import re
 
 from fieldd.common.times import iso
 from fieldd.record import Channel
-from labsync.formats import base
+from labsync.formats import base, credit
 from labsync.formats.base import Export, ReadOptions, one_line
 from labsync.formats.checks.stated import ParsedFile
 from labsync.formats.spreadsheet import as_text
@@ -40,6 +40,11 @@ def write(export: Export) -> dict[str, bytes]:
         f"# {label}: {re.sub('[,;]', ' ', one_line(value))}"
         for label, value in facts.items()
         if value not in (None, "")
+    ]
+    # Commas stay, unless a spreadsheet would take what follows one for a formula.
+    lines += [
+        f"# {label.lower()}: " + re.sub(r"[,;](?=[ ,;]*[\"=+@-])", " ", text)
+        for label, text in credit.fields(export).items()
     ]
     labels = (_heading(export, channel) for channel in channels)
     lines.append(",".join(["time_s", *(f"{label}_{export.units}" for label in labels)]))

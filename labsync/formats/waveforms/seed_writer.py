@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldd.record import Channel, Sensor
+from fieldd.record import Channel
 from labsync.formats.base import Export
 from labsync.formats.waveforms.seed import NO_TIME
 from labsync.formats.waveforms.seed_inventory import (
@@ -29,7 +29,7 @@ def describe(
     """
     letters = {"V": "Z", "L": "N" if azimuth == 0 else "1", "T": "E" if azimuth == 90 else "2"}
     code = ("HN" if rate >= 80 else "BN") + letters.get(component or "", "ABC"[position % 3])
-    dip = {"V": -90.0, "L": 0.0, "T": 0.0}.get(component or "")
+    dip = -90.0 if component == "V" else 0.0 if component or azimuth is not None else None
     return SeedChannel(f"{sensor:02}", code, rate, 0.0 if component == "V" else azimuth, dip)
 
 
@@ -77,20 +77,36 @@ def stream_bytes(stream: Any) -> bytes:
 
 
 def write(export: Export) -> dict[str, bytes]:
-    record, sensors = export.record, dict(enumerate(export.record.sensors))
+    return _with_inventory(export, export.stem, _described(export), to_stream(export))
+
+
+def write_split(export: Export) -> dict[str, bytes]:
+    """Write a file for each channel, since gmprocess refuses one that has several sensors."""
+    files, stream = dict[str, bytes](), to_stream(export)
+    for channel, seed in _described(export):
+        if own := stream.select(location=seed.location, channel=seed.code):
+            stem = f"{export.stem}_{seed.location}_{seed.code}"
+            files |= _with_inventory(export, stem, [(channel, seed)], own)
+    return files
+
+
+def _with_inventory(
+    export: Export, stem: str, own: list[tuple[Channel, SeedChannel]], stream: Any
+) -> dict[str, bytes]:
+    """Return a miniSEED file and its StationXML, which gmprocess finds by their common stem."""
+    record = export.record
     start = midnight_before(record.start) if record.start else NO_TIME
     station = SeedStation(
         *(record.station, record.station_name),
         *(record.latitude, record.longitude, record.elevation_m),
         start=start,
         is_start_known=False,
-        channels=[
-            replace(seed, sensor=sensors.get(c.sensor, Sensor())) for c, seed in _described(export)
-        ],
+        channels=[replace(seed, sensor=export.sensor_of(c)) for c, seed in own],
         description=export.comment,
+        owner=record.owner,
     )
     network = SeedNetwork(export.network, start, [station])
     return {
-        f"{export.stem}.mseed": stream_bytes(to_stream(export)),
-        f"{export.stem}.xml": inventory_bytes([network], export.agency),
+        f"{stem}.mseed": stream_bytes(stream),
+        f"{stem}.xml": inventory_bytes([network], export.agency),
     }

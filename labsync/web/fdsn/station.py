@@ -18,6 +18,7 @@ from fieldd.common.times import now
 from labsync.catalog import access, open_catalog
 from labsync.catalog.queries import changes
 from labsync.catalog.queries.waveforms import Recording
+from labsync.catalog.stations.known import owner_of
 from labsync.formats.waveforms import seed_inventory
 from labsync.formats.waveforms.seed_inventory import (
     RestrictedStatus,
@@ -134,6 +135,7 @@ def _stations(
             vs30=facts.vs30,
             site_class=facts.site_class,
             status=status,
+            owner=owner_of(lab(), whole, epoch.row),
         )
         yield epoch.network, station
 

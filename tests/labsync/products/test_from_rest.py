@@ -16,6 +16,7 @@ from labsync.processing.recipes import RECIPES
 from tests.support import WHEN, codes, real, run_labsync
 
 RATE = 50
+KINDS = [name for name in formats.WRITERS if name != "mseed-split"]  # which has mseed's samples
 
 
 def peaks_from_rest(gal, dt):
@@ -29,7 +30,7 @@ def written(tmp_path_factory):
     folder, rows = tmp_path_factory.mktemp("rest"), ground_motion(Shaking(5, 30), RATE, 0, 100)
     rows = rows[:, 4 * RATE :] * 0.5 / np.abs(rows).max()
     (file := folder / "late.evt").write_bytes(write_evt(rows, RATE, WHEN))
-    every = [word for name in formats.WRITERS for word in ("--to", name)]
+    every = [word for name in KINDS for word in ("--to", name)]
     [found] = run_labsync("process", file, *every, "--out", folder / "out", "--json")
     return folder / "out", found
 
@@ -49,7 +50,7 @@ def test_every_format_integrates_to_our_peaks_and_says_that_it_begins_earlier(wr
         assert lead in header or record.header.get("user2") == found["lead_s"], path
         assert not [finding for finding in record.findings if finding.level == "error"]
     kinds["spa"] = [np.loadtxt(path, skiprows=2)[:, 1] for path in (folder / "TAVD").iterdir()]
-    assert len(kinds) == len(formats.WRITERS)
+    assert len(kinds) == len(KINDS)
     for series in kinds.values():
         got = sorted(peaks_from_rest(gal, 1 / RATE) for gal in series)
         assert np.array(got) == pytest.approx(np.array(wanted), rel=0.02)

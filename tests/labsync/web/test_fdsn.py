@@ -125,7 +125,7 @@ def test_xml_is_valid_and_text_says_the_same(site, level):
     channels = [channel for network in xml for station in network for channel in station]
     assert bool(xml[0].stations) == (level != "network")
     assert bool(channels) == (level in ("channel", "response"))
-    assert {len(c.response.response_stages) for c in channels} <= {level == "response"}
+    assert {len(c.response.response_stages) for c in channels} <= {2 * (level == "response")}
     if level != "response":
         text = obspy.read_inventory(
             io.BytesIO(ask(site, "station", f"level={level}&format=text").data)

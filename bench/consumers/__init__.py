@@ -1,0 +1,1 @@
+"""`make trial-consumers`: other people's programs read our exports."""
