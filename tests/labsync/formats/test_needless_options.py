@@ -9,7 +9,7 @@ from labsync.model.epochs import Response
 from tests.labsync.formats import texts
 from tests.labsync.formats.test_columns import BARE, A, table
 from tests.labsync.web.desk import desk_at, plain
-from tests.support import real, run_labsync, synthetic_evt
+from tests.support import codes, real, run_labsync, synthetic_evt
 
 EVT = synthetic_evt()
 OPTIONS = {
@@ -46,6 +46,13 @@ def test_options_that_are_needed_are_not_named():
     assert not notes(formats.read(data, ReadOptions(**BARE, orientation="V", skip=3, station="A")))
     [note] = notes(formats.read(data, ReadOptions(**BARE, gal_per_count=2.0)))
     assert "without --gal-per-count" in note
+
+
+def test_a_folders_scale_spares_a_file_whose_peak_shows_its_unit():
+    data = real("../cases/field/20-labels-not-read.txt").read_bytes()
+    record = formats.read(data, ReadOptions(gal_per_count=2.0))
+    assert record.channels[0].peak_gal == 80 and notes(record)
+    assert "units.overruled" in codes(formats.read(data, ReadOptions(units="mg")).findings)
 
 
 @pytest.mark.parametrize("command", ["examine", "quality", "process", "convert"])

@@ -52,14 +52,15 @@ def units_of(table: NumberTable, head: Labels, options: ReadOptions, is_network:
         return ["counts"] * len(table.headings)
     if is_network:
         return [headed or given] * len(table.headings)
-    headed = headed or given or _unit_of_peak(table, head)
+    headed = headed or _unit_of_peak(table, head)
     own = ["" if title.is_counts else title.unit or headed for title in table.headings]
     return [options.units or (unit if gal_per(unit) else given) for unit in own]
 
 
 def overruled_units(table: NumberTable, head: Labels, given: ReadOptions) -> list[str]:
     """Return each column's own unit, where an option is used in its place."""
-    return [(title.unit or headed_unit(head)) * bool(given.units) for title in table.headings]
+    headed = headed_unit(head) or _unit_of_peak(table, head)
+    return [(title.unit or headed) * bool(given.units) for title in table.headings]
 
 
 def stated_scale(table: NumberTable, head: Labels) -> str:
