@@ -170,3 +170,11 @@ def test_wrong_options_take_nothing(desk):
     assert errors(reply).keys() == {f"upload-{name}" for name in wrong}
     assert errors(desk.send("/upload", "upload")) == {"upload-files": "Choose a file."}
     assert desk.stored() == before
+
+
+def test_a_table_of_owners_is_previewed_and_imported(desk):
+    table = "red;propietario;licencia\nXX;Red Andina;CC BY 4.0\n"
+    reply, confirmed = preview(desk, table)
+    assert "Red Andina" in reply.text and "CC BY 4.0" in reply.text
+    preview(desk, table, **confirmed)
+    assert {row.owner for row in desk.lab.records()} == {"Red Andina"}
