@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from labsync.archive import contents
+from labsync.catalog.owners import owner_table
+from labsync.model.owners import Ownership
 from tests.labsync.catalog.inline import GAL, inline_lab
 from tests.labsync.web.desk import desk_at, errors, plain
 from tests.support import synthetic_evt
@@ -177,4 +179,4 @@ def test_a_table_of_owners_is_previewed_and_imported(desk):
     reply, confirmed = preview(desk, table)
     assert "Red Andina" in reply.text and "CC BY 4.0" in reply.text
     preview(desk, table, **confirmed)
-    assert {row.owner for row in desk.lab.records()} == {"Red Andina"}
+    assert owner_table(desk.lab.db) == (Ownership("XX", "Red Andina", licence="CC BY 4.0"),)
