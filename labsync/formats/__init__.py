@@ -159,6 +159,8 @@ def _text_format(data: bytes, options: ReadOptions) -> ModuleType:
 
     With a Fortran format, even a file in a foreign format is read as columns.
     """
+    if foreign.is_tar(data):
+        raise Unreadable(foreign.TAR())
     head = decode_text(data[:_HEAD_BYTES])
     if refusal := next(filter(None, (module.refusal(head) for module in _REFUSING)), None):
         if options.fortran and refusal.code == foreign.NOT_READ.code:

@@ -19,6 +19,15 @@ NOT_READ = FindingKind(
     "This is a {format} file, which labsync does not read. Convert it to miniSEED 2, binary SAC or "
     "COSMOS, or ask its source for one of those.",
 )
+TAR = FindingKind(
+    "file.tar",
+    "error",
+    "This is a tar archive, which labsync does not open. Unpack it, and give the folder.",
+)
+
+
+def is_tar(data: bytes) -> bool:
+    return data[257:262] == b"ustar" and b"\0" in data[:257]
 
 
 def refusal(head: str) -> Finding | None:

@@ -1,5 +1,7 @@
 """GeoNet, SMC, USC, AFAD and JMA, and the owner that each agency's header gives."""
 
+import io
+import tarfile
 from datetime import timedelta
 
 import numpy as np
@@ -262,6 +264,14 @@ def test_a_row_that_lost_digits_is_named_by_its_line():
 def test_a_file_that_lacks_its_last_sample_still_has_its_peak_checked():
     text = texts.asa(Told(factor=0.5)).replace("/200/200/200", "/201/201/201")
     assert codes(read(text).findings) == {"text.truncated", "text.peak_mismatch"}
+
+
+def test_a_tar_of_one_record_is_not_taken_for_columns():
+    data, member = Told().rows().encode(), tarfile.TarInfo("a.txt")
+    member.size = len(data)
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w") as tar:
+        tar.addfile(member, io.BytesIO(data))
+    assert refusal(packed.getvalue(), interval=0.01, units="gal").code == "file.tar"
 
 
 def test_cosmos_says_when_its_text_and_its_table_disagree_on_the_vertical():
