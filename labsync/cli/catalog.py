@@ -50,6 +50,7 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
     from labsync.catalog import files, records
     from labsync.catalog.queries import search
     from labsync.intake import disk, slips, usb_drive
+    from labsync.rules.assignment import SHARED_CODE
 
     start_logging(logging.WARNING)
     with changing(home, create=True) as (lab, db):
@@ -62,6 +63,8 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
                 tally.skipped.append((item.name, records.WITHDRAWN(number=number)))
             else:
                 found[item] = search.record_named(db, item.sha256)
+    shared = (f for row in found.values() for f in row.findings if f.code == SHARED_CODE.code)
+    tally.notes += dict.fromkeys(shared)
     damaged = {
         item.name: f
         for item, row in found.items()

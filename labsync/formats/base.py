@@ -14,6 +14,7 @@ from fieldd.finding import MOTION, FindingKind, Unreadable
 from fieldd.record import Channel, Owner, Record, Samples, Sensor
 from labsync.model.epochs import Response
 from labsync.model.geodesy import Geometry, geometry
+from labsync.notation.codes import split_code
 from labsync.processing.operations import even_steps
 
 RATES_HZ = (0.5, 20_000)  # chosen: far beyond the rates of accelerographs
@@ -166,7 +167,12 @@ class Export:
     @property
     def code(self) -> str:
         """Return the station, safe in any file name."""
-        return re.sub(r"[^\w-]", "", ascii_form(self.record.station)) or "NONE"
+        return "-".join(map(_for_names, filter(None, split_code(self.record.station)))) or "NONE"
+
+    @property
+    def code_in_network(self) -> str:
+        """Return the station, for a header that has a field of its own for the network."""
+        return _for_names(split_code(self.record.station)[1])
 
     @property
     def institution(self) -> str:
@@ -221,6 +227,10 @@ class Export:
         whole = np.round(gal / step)
         owed = np.round(np.cumsum(np.cumsum(gal / step - whole)))
         return np.asarray((whole + np.diff(owed, 2, prepend=(0, 0))) * step)
+
+
+def _for_names(code: str) -> str:
+    return re.sub(r"[^\w-]", "", ascii_form(code)) or "NONE"
 
 
 def one_line(text: object) -> str:

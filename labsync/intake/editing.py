@@ -11,7 +11,6 @@ from sqlite_utils import Database
 
 from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import Phrase, tr
-from fieldd.common.settings import station_code
 from fieldd.common.text import without_controls
 from fieldd.common.times import iso, now, short_time
 from fieldd.common.validation import explain
@@ -38,6 +37,7 @@ from labsync.intake import slips, undoing
 from labsync.intake.confirming import Ask, Doubts, without_asking
 from labsync.model.listed import Listed
 from labsync.model.review import Window
+from labsync.notation.codes import catalog_code
 from labsync.notation.dates import moment_or_none
 from labsync.notation.numbers import to_float
 
@@ -119,7 +119,7 @@ def _record_edit(
         if "station" not in text:
             raise refusal(station=tr("Give the station to move it to."))
         with concerning("station"):
-            typed = station_code(text["station"])
+            typed = catalog_code(text["station"])
             # A retired code stays as typed, so that undoing the renaming takes the record along.
             values["station"] = typed if typed in renames(db) else search.station_named(db, typed)
         values["files"] = [file.sha256 for file in files.files_of(db, record)]
@@ -178,7 +178,7 @@ def rename_station(
 ) -> str:
     """Rename a station, and return its new code. If another has that code, the two are merged."""
     make_confirmed(lab, db, lambda: _renaming(lab, db, old, new, signed(who, why)), ask)
-    return station_code(new)
+    return catalog_code(new)
 
 
 def _renaming(
@@ -186,7 +186,7 @@ def _renaming(
 ) -> tuple[Renaming, Doubts]:
     retired = renames(db)
     with concerning("new"):
-        old, new = search.station_named(db, old), station_code(new)
+        old, new = search.station_named(db, old), catalog_code(new)
     if old not in slips.known_codes(lab, db):
         raise NotFound(tr("There is no station {typed}.", typed=old))
     if old == new:

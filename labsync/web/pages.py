@@ -80,7 +80,7 @@ def stations() -> str:
 @blueprint.get("/stations/<code>")
 def station(code: str) -> str:
     found = station_details.station_details(lab(), db(), code)
-    seed = network_code(lab(), found.network), seed_code(found.code)
+    seed = network_code(lab(), found.network, found.code), seed_code(found.code)
     return render_template(
         "station.html",
         station=found,

@@ -57,7 +57,7 @@ def _channel(export: Export, channel: Channel, number: int) -> Iterator[str]:
         channel.sensor, channel.component, channel.azimuth, record.sample_rate, number - 1
     )
     comments = [
-        f"Station: {export.code}",  # whole, since the text header has room for six characters
+        f"Station: {export.code_in_network}",  # whole: the text header has room for six letters
         *["Synthetic"] * record.synthetic,
         *textwrap.wrap(one_line(export.comment), 78),
         *(
@@ -170,7 +170,7 @@ def _text(
         f"H={real(Real.DEPTH, '3.0f')}km {one_line(size)}"
     )
     yield "Origin: " + (f"{origin.time:%Y/%m/%d %H:%M:%S.%f}"[:-3] + " UTC" if origin.time else "")
-    code = export.code if len(export.code) <= 6 else seed_code(record.station)
+    code = own if len(own := export.code_in_network) <= 6 else seed_code(record.station)
     agency = words(ascii_form(export.institution).replace(" ", "") or "UNKN", 4)
     yield (
         f"Statn No: 00-000000 Code:{words(export.network, 2)}-{code:6} {agency} "

@@ -34,7 +34,9 @@ def write(export: Export) -> dict[str, bytes]:
         fields: dict[str, Any] = {
             "delta": 1 / record.sample_rate,
             "knetwk": export.network,
-            "kstnm": export.code if len(export.code) <= 8 else seed_code(record.station),
+            "kstnm": code
+            if len(code := export.code_in_network) <= 8
+            else seed_code(record.station),
             "khole": named.location,
             "kcmpnm": named.code,
             "cmpaz": named.azimuth,

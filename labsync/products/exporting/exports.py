@@ -20,6 +20,7 @@ from labsync.formats.base import Export
 from labsync.formats.corrected import with_corrected
 from labsync.jobs import window, work
 from labsync.jobs.work import with_station
+from labsync.notation.codes import split_code
 from labsync.processing.lead_in import Series
 from labsync.products.exporting.spectra_tables import KINDS, spectra_tables
 from labsync.products.text.credits import owner_of
@@ -64,7 +65,7 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
     export = Export(
         record,
         agency=lab.config.name,
-        network=network_code(lab, record.network),
+        network=network_code(lab, record.network, record.station),
         soil=station.soil or station.geology,
         shelter=station.shelter,
         comment=". ".join(filter(None, [quality_remark(found, "en"), *remarks])),
@@ -74,8 +75,9 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
     return with_corrected(export, _stored_series(lab, found)) if corrected else export
 
 
-def network_code(lab: Lab, stated: str) -> str:
+def network_code(lab: Lab, stated: str, station: str) -> str:
     """Return a station's own network code if SEED allows it, and otherwise the lab's."""
+    stated = split_code(station)[0] or stated
     return stated.upper() if re.fullmatch("[A-Za-z0-9]{1,2}", stated) else lab.config.network
 
 

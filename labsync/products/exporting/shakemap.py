@@ -105,7 +105,7 @@ def _station(lab: Lab, record: Processed, is_usable: bool) -> ElementTree.Elemen
         lat=row.latitude,
         lon=row.longitude,
         source=short_name(row.owner) or lab.config.name,
-        netid=network_code(lab, row.network),
+        netid=network_code(lab, row.network, row.station),
         commtype="DIG",
     )
     stored, sensor = arrays.load(lab, record.id, "sd/"), record.ground[0].sensor

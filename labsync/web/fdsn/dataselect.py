@@ -14,7 +14,7 @@ from labsync.catalog.queries import details, search, waveforms
 from labsync.catalog.queries.waveforms import Recording
 from labsync.catalog.stations.station_table import station_table
 from labsync.formats.waveforms import seed_writer
-from labsync.notation.codes import seed_code
+from labsync.notation.codes import seed_code, split_code
 from labsync.products.exporting import exports
 from labsync.rules.assignment import epoch_at
 from labsync.web.context import TooMuch, db, lab
@@ -74,8 +74,8 @@ def _asks_only_for_closed(selections: Sequence[Selection]) -> bool:
         return False
     table, asked = station_table(db()), set()
     for code in {*hidden, *search.station_codes(db())}:
-        own = [exports.network_code(lab(), row.network) for row in table if row.code == code]
-        networks: Sequence[str | None] = own or [None]
+        own = [exports.network_code(lab(), row.network, code) for row in table if row.code == code]
+        networks: Sequence[str | None] = own or [split_code(code)[0] or None]
         if any(s.takes(network, seed_code(code)) for s in selections for network in networks):
             asked.add(code)
     return bool(asked) and asked <= hidden
@@ -94,7 +94,7 @@ def _wanted(selections: Sequence[Selection]) -> Iterator[_Wanted]:
         first, last = min(s.start for s in own), max(s.end for s in own)
         for recording in waveforms.recordings(db(), code, first, last):
             row = epoch_at(rows, code, recording.start)
-            network = exports.network_code(lab(), row.network if row else "")
+            network = exports.network_code(lab(), row.network if row else "", code)
             asked = [s for s in own if s.meets(recording.start, recording.end) and s.takes(network)]
             if asked and (windows := _windows(recording, asked)):
                 yield _Wanted(recording.id, network, windows)

@@ -59,7 +59,7 @@ def station_epochs(lab: Lab, db: Database) -> list[Epoch]:
     for code in search.station_codes(db):
         for row, first, end in _stretches(code, [row for row in table if row.code == code]):
             listed = min(edited.get(code, ()), default=None)
-            found += _epochs_of(db, network_code(lab, row.network), row, first, end, listed)
+            found += _epochs_of(db, network_code(lab, row.network, code), row, first, end, listed)
     return found
 
 
