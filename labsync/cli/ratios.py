@@ -151,7 +151,7 @@ def _read_in_counts(path: Path, options: "ReadOptions") -> "Record | None":
     from fieldd.finding import Unreadable
     from labsync import formats
     from labsync.formats.waveforms import seed
-    from labsync.formats.waveforms.seed_channels import NO_ACCELEROMETER, NO_SCALE
+    from labsync.formats.waveforms.seed_channels import IN_COUNTS
     from labsync.intake.beside import options_for
 
     with suppress(Unreadable):  # `load_record` explains any other fault
@@ -159,7 +159,7 @@ def _read_in_counts(path: Path, options: "ReadOptions") -> "Record | None":
             try:
                 seed.read(data, options_for(data, path, options))
             except Unreadable as error:
-                if {each.code for each in error.findings} & {NO_SCALE.code, NO_ACCELEROMETER.code}:
+                if {each.code for each in error.findings} & IN_COUNTS:
                     return formats.read(data, changed(options, gal_per_count=1.0, responses=()))
     return None
 

@@ -100,6 +100,10 @@ UNIT_IN_DOUBT = FindingKind(
     "give --gal-per-count {other:.6g}.",
     MOTION,
 )
+# The refusals of a file that is sound, and only has no scale in gal.
+IN_COUNTS = {
+    kind.code for kind in (NO_SCALE, NO_ACCELEROMETER, NO_GAIN, NO_EPOCH, CODE_AGAINST_RESPONSE)
+}
 _SOURCES = {
     "stages": FindingKind(
         "mseed.from_stages",
