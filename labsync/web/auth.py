@@ -66,7 +66,7 @@ def guard() -> ResponseReturnValue | None:
     if not request.path.startswith("/api/"):
         if is_change and _is_from_our_page() is not False:
             return _ask_to_log_in_again(), 401
-        if not is_change and request.blueprint in ("pages", *_FOR_OPERATORS):
+        if not is_change and request.blueprint in ("pages", "granted", *_FOR_OPERATORS):
             return redirect(url_for("auth.login", next=request.full_path))
     raise Unauthorized(tr("Log in first."))
 

@@ -12,6 +12,7 @@ from fieldd.finding import Finding
 from fieldd.status import Status
 from labsync.archive.backup_state import BackupState, backup_state
 from labsync.archive.enrolment import enrolled
+from labsync.catalog import access
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.alerting.alarms import ShownAlarm
 from labsync.catalog.indexing import queue
@@ -82,7 +83,7 @@ def overview(lab: Lab, db: Database, deliveries: int = 15) -> Overview:
 def station_states(lab: Lab, db: Database) -> list[StationState]:
     """Return the stations that send status reports, or should, the worst first."""
     contacts, table, retired = health.contacts(db), latest_epochs(db), renames(db)
-    keys = {retired.get(code, code) for code in enrolled(lab)}
+    keys = {retired.get(code, code) for code in enrolled(lab)} - access.hidden_stations(db)
     states = {
         code: StationState(
             code=code,

@@ -99,7 +99,7 @@ def earthquake_map(
         tall = (_HEIGHT - bottom - _MARGIN - _HEAD) / _HEIGHT
         axes = figure.add_axes((left, bottom / _HEIGHT, room / _WIDTH, tall))
         subject = shaking.subject_of(quake, readings, silent, measure.scale)
-        paint(axes, subject, Ground(base_map(lab)))
+        paint(axes, shaking.noting_withheld(db, quake, subject), Ground(base_map(lab)))
         figure.savefig(out := io.BytesIO(), format=kind, dpi=_DOTS_PER_INCH)
     return out.getvalue()
 
