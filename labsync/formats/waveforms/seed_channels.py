@@ -55,6 +55,12 @@ NO_EPOCH = FindingKind(
     "Its StationXML describes {channel}, but not on {time:%Y-%m-%d}. Check the record's date, get "
     "the StationXML of that date, or give --gal-per-count.",
 )
+NO_CHANNEL = FindingKind(
+    "mseed.no_channel",
+    "error",
+    "Its StationXML describes {others}, but not {channel}. Get the StationXML of that channel and "
+    "location, or give --gal-per-count.",
+)
 CODE_AGAINST_RESPONSE = FindingKind(
     "mseed.code_against_response",
     "warning",
@@ -102,7 +108,8 @@ UNIT_IN_DOUBT = FindingKind(
 )
 # The refusals of a file that is sound, and only has no scale in gal.
 IN_COUNTS = {
-    kind.code for kind in (NO_SCALE, NO_ACCELEROMETER, NO_GAIN, NO_EPOCH, CODE_AGAINST_RESPONSE)
+    kind.code
+    for kind in (NO_SCALE, NO_ACCELEROMETER, NO_GAIN, NO_EPOCH, NO_CHANNEL, CODE_AGAINST_RESPONSE)
 }
 _SOURCES = {
     "stages": FindingKind(
@@ -213,6 +220,8 @@ class StationResponses:
             raise Unreadable(*findings, NO_GAIN(channel=name))
         if any(r.code == channel and r.network == self._network for r in self._ever):
             raise Unreadable(*findings, NO_EPOCH(channel=name, time=self._at))
+        if others := sorted({r.code.lstrip(".") for r in self._responses if r.code != "*"}):
+            raise Unreadable(*findings, NO_CHANNEL(channel=name, others=", ".join(others[:12])))
         raise Unreadable(*findings, NO_SCALE(channel=name))
 
     def findings_about(self, channels: Sequence[str]) -> Iterator[Finding]:

@@ -135,6 +135,7 @@ def test_a_stationxml_that_gives_no_scale_says_what_it_lacks():
         "mseed.no_sensitivity"
     )
     assert refusal(stationxml(channels(since=2099))).code == "mseed.no_epoch"
+    assert "ENZ, but not ZQ..HNE" in refusal(stationxml(channels(codes=["ENZ"]))).message
 
 
 @pytest.mark.parametrize("step", [1, -1])
