@@ -275,6 +275,15 @@ class Nameplate(Struct, frozen=True):
     number: str  # its serial or its key
 
 
+class Task(Struct, frozen=True):
+    """Something that a person noted to be done at a station."""
+
+    id: str
+    text: str
+    opened: Time | None = None
+    who: str = ""
+
+
 class StationSummary(Struct, frozen=True):
     """What a laptop needs to know of a station."""
 
@@ -290,6 +299,13 @@ class StationSummary(Struct, frozen=True):
     # Each item that the technician should bring, by language.
     bring: tuple[dict[str, str], ...] = ()
     due: Time | None = None
+    out_of_service: str = ""  # why; blank while it is in service
+    owner: str = ""
+    contacts: str = ""
+    access: str = ""  # how to get in
+    equipment: tuple[dict[str, str], ...] = ()  # a line for each item, by language
+    tasks: tuple[Task, ...] = ()  # besides its alarms
+    visited: Time | None = None  # last, even if that visit left no form
 
 
 class StationList(Struct, frozen=True):

@@ -1,6 +1,6 @@
 """A round's sheet, as lines for a terminal and as a page to print."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
 from msgspec import Struct
@@ -23,14 +23,14 @@ class Progress(Struct, frozen=True):
     is_listed: bool
     last_visit: Visit | None
     cards: list[CardLog]  # in the recorder
-    is_done: bool
-    is_unfinished: bool
-    found: list[Finding]  # wrong when we left
-    fetched: int
-    cards_to_import: list[str]
-    records_undelivered: int
-    reports_undelivered: int
-    refusals: list[str]
+    is_done: bool = False
+    is_unfinished: bool = False
+    found: list[Finding] = []  # wrong when we left
+    fetched: int = 0
+    cards_to_import: list[str] = []
+    records_undelivered: int = 0
+    reports_undelivered: int = 0
+    refusals: list[str] = []
 
     @property
     def title(self) -> str:
@@ -49,10 +49,16 @@ def _before(one: Progress) -> Iterator[tuple[str, str]]:
     stop, last = one.stop, one.last_visit
     if not one.is_listed:
         yield tr("Note"), tr("It is not in the lab's list.")
+    yield tr("Out of service"), stop.out_of_service
+    yield tr("Owner"), stop.owner
+    yield tr("Contacts"), stop.contacts
+    yield tr("Access"), stop.access
     if stop.latitude is not None and stop.longitude is not None:
         yield tr("Position"), f"{stop.latitude:.5f}, {stop.longitude:.5f}"
     plates = (f"{_MAKES.get(p.make, '')} {p.number}".strip() for p in stop.recorders)
     yield tr("Recorder"), ", ".join(plates)
+    for line in stop.equipment:
+        yield tr("Equipment"), _in_language(line)
     yield tr("Cards"), "  ".join(f"{card.slot}: {card.serial}" for card in one.cards)
     if last:
         yield tr("Last visit"), f"{last.started:%Y-%m-%d} {last.answers.get('inspector', '')}"
@@ -63,6 +69,8 @@ def _before(one: Progress) -> Iterator[tuple[str, str]]:
     yield tr("Visit due"), f"{stop.due:%Y-%m-%d}" if stop.due else ""
     for finding in stop.alarms:
         yield tr("Do"), finding.text
+    for task in stop.tasks:
+        yield tr("Do"), task.text
     yield tr("Bring"), "; ".join(to_bring([one]))
 
 
@@ -92,7 +100,11 @@ def _deliveries(one: Progress) -> Iterator[tuple[str, str]]:
 
 def to_bring(stations: Sequence[Progress]) -> list[str]:
     things = (thing for one in stations if not one.is_done for thing in one.stop.bring)
-    return list(dict.fromkeys(thing.get(current_language()) or thing["en"] for thing in things))
+    return list(dict.fromkeys(map(_in_language, things)))
+
+
+def _in_language(words: Mapping[str, str]) -> str:
+    return words.get(current_language()) or words["en"]
 
 
 def summary(stations: Sequence[Progress], listed: StationList | None) -> Iterator[str]:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json
-from fieldd.common.language import Phrase, tr
+from fieldd.common.language import tr
 from fieldd.common.times import iso, now
 from fieldd.documents import CardEvent, CardLog, Visit
 from fieldd.finding import Finding
@@ -35,32 +35,13 @@ from labsync.model.epochs import TERMS, StationEpoch, StationFacts
 from labsync.processing.operations import thin
 from labsync.rules.assignment import Identity
 from labsync.rules.station_history import Setup, Span, spans
+from labsync.rules.supplies import to_bring
 from labsync.rules.visits import Due
 
 QUANTITIES = ("offset_s", "battery_v", "temperature_c")
 
 # Chosen: about the width of a health plot in pixels.
 _PLOTTED_POINTS = 400
-_TO_BRING = {
-    "health.battery_low": Phrase("a charged battery"),
-    "health.charger_off": Phrase("a charger, fuses and a voltmeter"),
-    "health.power": Phrase("a power supply board and a voltmeter"),
-    "health.gps_unlocked": Phrase("a GPS antenna and cable"),
-    "health.fault": Phrase("a spare card and recorder"),
-    "health.recording_errors": Phrase("an empty card"),
-    "directory.card_full": Phrase("an empty card"),
-    "directory.unlisted": Phrase("an empty card"),
-    "clock.fast": Phrase("a time reference"),
-    "clock.slow": Phrase("a time reference"),
-    "clock.local_time": Phrase("a time reference"),
-    "clock.no_reference": Phrase("a time reference"),
-    "clock.reset": Phrase("a clock cell and a time reference"),
-    "recorder.unreachable": Phrase("a serial cable and adapter"),
-    "computer.disk_low": Phrase("a USB drive"),
-    "lab.visit_due_card": Phrase("an empty card"),
-    "lab.visit_due_battery": Phrase("a charged battery"),
-    "lab.silent": Phrase("a USB drive, a modem and a spare computer"),
-}
 
 
 class StationRow(StationFacts, frozen=True, kw_only=True, omit_defaults=False):
@@ -211,11 +192,6 @@ def to_do(open_alarms: list[ShownAlarm], state: StationState | None) -> list[Fin
     wrong = [alarm.finding for alarm in open_alarms if alarm.level != "info"]
     has_no_alarm = state and state.overdue and all(f.code != state.overdue.code for f in wrong)
     return [*wrong, state.overdue] if state and state.overdue and has_no_alarm else wrong
-
-
-def to_bring(wrong: list[Finding]) -> list[Phrase]:
-    things = (_TO_BRING[finding.code] for finding in wrong if finding.code in _TO_BRING)
-    return list({thing.message: thing for thing in things}.values())
 
 
 def health_series(db: Database, station: str, days: float) -> list[Curve]:

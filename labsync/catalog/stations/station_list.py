@@ -14,13 +14,14 @@ from fieldd.documents import ClockCheck, Nameplate, Reading, StationList, Statio
 from labsync.catalog import records
 from labsync.catalog.alerting import alarms
 from labsync.catalog.queries.overview import StationState, station_states
-from labsync.catalog.queries.station_details import to_bring, to_do
+from labsync.catalog.queries.station_details import to_do
 from labsync.catalog.stations import visits
 from labsync.catalog.stations.known import as_known
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
 from labsync.config import Lab
 from labsync.model.epochs import StationEpoch
 from labsync.rules.assignment import ALTUS
+from labsync.rules.supplies import to_bring
 
 _MAKES = {"evt": "altus", "altus": "altus", "smac": "smac", "smac-listen": "smac"}
 

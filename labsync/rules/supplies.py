@@ -1,0 +1,32 @@
+"""What a technician should bring for each fault."""
+
+from collections.abc import Iterable
+
+from fieldd.common.language import Phrase
+from fieldd.finding import Finding
+
+_TO_BRING = {
+    "health.battery_low": Phrase("a charged battery"),
+    "health.charger_off": Phrase("a charger, fuses and a voltmeter"),
+    "health.power": Phrase("a power supply board and a voltmeter"),
+    "health.gps_unlocked": Phrase("a GPS antenna and cable"),
+    "health.fault": Phrase("a spare card and recorder"),
+    "health.recording_errors": Phrase("an empty card"),
+    "directory.card_full": Phrase("an empty card"),
+    "directory.unlisted": Phrase("an empty card"),
+    "clock.fast": Phrase("a time reference"),
+    "clock.slow": Phrase("a time reference"),
+    "clock.local_time": Phrase("a time reference"),
+    "clock.no_reference": Phrase("a time reference"),
+    "clock.reset": Phrase("a clock cell and a time reference"),
+    "recorder.unreachable": Phrase("a serial cable and adapter"),
+    "computer.disk_low": Phrase("a USB drive"),
+    "lab.visit_due_card": Phrase("an empty card"),
+    "lab.visit_due_battery": Phrase("a charged battery"),
+    "lab.silent": Phrase("a USB drive, a modem and a spare computer"),
+}
+
+
+def to_bring(wrong: Iterable[Finding]) -> list[Phrase]:
+    things = (_TO_BRING[finding.code] for finding in wrong if finding.code in _TO_BRING)
+    return list({thing.message: thing for thing in things}.values())
