@@ -170,13 +170,15 @@ class Situation:
                 km=km,
             )
 
-    def coverage(self) -> str:
-        counted = tr(
+    def counted(self) -> str:
+        return tr(
             "Stations with a peak: {count} of {total}.",
             count=len(self.stations),
             total=len(self.stations) + len(self.lacking),
         )
-        return f"{counted} {WITHHELD}" if self.is_partial else counted
+
+    def coverage(self) -> str:
+        return f"{self.counted()} {WITHHELD}" if self.is_partial else self.counted()
 
     def not_reported(self, most: int) -> Iterator[str]:
         """Yield sentences about the stations with no peak. Each names up to `most` stations."""
