@@ -264,6 +264,20 @@ def closed_records(db: Database, records: Iterable[str], now: datetime) -> set[s
     return {key for key, rowid in db.execute(sql, [to_json(list(records))]) if rowid in rowids}
 
 
+def watch_opening(db: Database, now: datetime) -> Callable[[], int]:
+    """Note the restricted records. Return a function that counts those that are public since."""
+    closed = closed_to(db, None, now)
+    rowids = closed.rowids - closed.undecided
+    sql = f"SELECT id FROM records WHERE rowid {restrictions.AMONG}"
+    before = to_json(column(db, str, sql, [to_json(rowids)]) if rowids else [])
+
+    def count() -> int:
+        kept = column(db, int, f"SELECT rowid FROM records WHERE id {restrictions.AMONG}", [before])
+        return len(set(kept) - closed_to(db, None, now).rowids) if kept else 0
+
+    return count
+
+
 def closes_part_of(db: Database, earthquake: str, stations: Iterable[str], now: datetime) -> bool:
     """Return whether the public may not see all that this connection sees of an earthquake.
 

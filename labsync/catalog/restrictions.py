@@ -34,7 +34,7 @@ AMONG = "IN (SELECT value FROM json_each(?))"
 _LONG_S = 600  # as in the index `records_long`
 
 
-class Rule(NamedTuple):
+class AccessRule(NamedTuple):
     number: int  # of its entry in the history
     edit: Restricting | Granting
 
@@ -47,7 +47,7 @@ class Rule(NamedTuple):
         return isinstance(self.edit, Restricting) and self.edit.until_reviewed
 
 
-class Span(NamedTuple):
+class CoveredSpan(NamedTuple):
     station: str | None  # None for every station
     first: datetime
     last: datetime
@@ -56,10 +56,10 @@ class Span(NamedTuple):
 class Cover(NamedTuple):
     """What a rule covers."""
 
-    rule: Rule
+    rule: AccessRule
     rowids: set[int]  # in `records`
     stations: set[str]  # with all that they send, by their present codes
-    spans: Sequence[Span] = ()  # of the preliminary peaks that it covers besides
+    spans: Sequence[CoveredSpan] = ()  # of the preliminary peaks that it covers besides
     earthquake: str | None = None  # its present id
 
 
@@ -67,18 +67,18 @@ def in_force(db: Database) -> list[tuple[int, AnyAccessEdit]]:
     return edit_log.aimed_at(db, TARGET, AnyAccessEdit)  # type: ignore[arg-type]
 
 
-def stated(db: Database) -> list[Rule]:
+def stated(db: Database) -> list[AccessRule]:
     """Return the restrictions and grants that nobody has lifted or revoked, oldest first."""
-    found: dict[tuple[str, str, str], Rule] = {}
+    found: dict[tuple[str, str, str], AccessRule] = {}
     for number, edit in in_force(db):
         for name in (edit.scope.name, *edit.other_names):
             found.pop((edit.reader, edit.scope.kind, name), None)
         if isinstance(edit, Restricting | Granting):
-            found[edit.reader, edit.scope.kind, edit.scope.name] = Rule(number, edit)
+            found[edit.reader, edit.scope.kind, edit.scope.name] = AccessRule(number, edit)
     return list(found.values())
 
 
-def about(db: Database, scope: Scope, reader: str = "") -> list[Rule]:
+def about(db: Database, scope: Scope, reader: str = "") -> list[AccessRule]:
     """Return the restrictions, or a reader's grants, of a scope under any of its names."""
     sought = folded(present_name(db, scope))
     return [
@@ -104,7 +104,7 @@ def earthquake_of(db: Database, scope: Scope) -> EarthquakeRow | None:
     return earthquakes.get(db, scope.name) or earthquakes.successor(db, scope.name)
 
 
-def cover(db: Database, rule: Rule) -> Cover:
+def cover(db: Database, rule: AccessRule) -> Cover:
     """Return what a rule covers. The connection must not be limited."""
     found = _COVERS[rule.edit.scope.kind](db, rule)
     if rule.awaits_review:
@@ -112,7 +112,7 @@ def cover(db: Database, rule: Rule) -> Cover:
     return found
 
 
-def undecided(db: Database, restrictions: Collection[Rule]) -> set[int]:
+def undecided(db: Database, restrictions: Collection[AccessRule]) -> set[int]:
     """Return the records that may prove to be restricted, once they are read or associated."""
     if not restrictions:
         return set()
@@ -128,7 +128,7 @@ def networks(db: Database) -> list[str]:
     return sorted({*owners.in_use(db, "network"), *owners.in_use(db, "owner"), *listed} - {""})
 
 
-def _of_network(db: Database, rule: Rule) -> Cover:
+def _of_network(db: Database, rule: AccessRule) -> Cover:
     scope, is_grant = rule.edit.scope, isinstance(rule.edit, Granting)
     names = owners.spellings(db, scope.name, networks(db))
     tests = [(f"{field} {AMONG}", [to_json(names)]) for field in ("network", "owner")]
@@ -149,7 +149,7 @@ def _of_network(db: Database, rule: Rule) -> Cover:
     return Cover(rule, rowids, stations)
 
 
-def _of_station(db: Database, rule: Rule) -> Cover:
+def _of_station(db: Database, rule: AccessRule) -> Cover:
     code = present_name(db, rule.edit.scope)
     found = _rowids(db, f"station {AMONG}", codes := names_of(db, code))
     if isinstance(rule.edit, Restricting):
@@ -168,7 +168,7 @@ def _of_station(db: Database, rule: Rule) -> Cover:
     return Cover(rule, found, {code})
 
 
-def _of_earthquake(db: Database, rule: Rule) -> Cover:
+def _of_earthquake(db: Database, rule: AccessRule) -> Cover:
     scope = rule.edit.scope
     quake = earthquake_of(db, scope)
     key = quake.id if quake else scope.name
@@ -181,7 +181,9 @@ def _of_earthquake(db: Database, rule: Rule) -> Cover:
     for origin in filter(None, {scope.origin, quake.origin if quake else None}):
         assert origin.time
         first = origin.time - timedelta(seconds=LEAD_S)
-        spans.append(span := Span(None, first, origin.time + timedelta(seconds=lasts_s(origin))))
+        spans.append(
+            span := CoveredSpan(None, first, origin.time + timedelta(seconds=lasts_s(origin)))
+        )
         found |= {each["rowid"] for each in _running(db, span) if _may_hold(each, origin)}
         named = iso(origin.time - TOGETHER), iso(origin.time + TOGETHER)
         found |= _rowids(db, "named_time BETWEEN ? AND ? AND +earthquake IS NULL", *named)
@@ -204,7 +206,7 @@ def _may_hold(record: dict[str, Any], origin: Origin) -> bool:
     return -(record["duration_s"] or 0) <= start_s <= end_s
 
 
-def _of_record(db: Database, rule: Rule) -> Cover:
+def _of_record(db: Database, rule: AccessRule) -> Cover:
     scope = rule.edit.scope
     holders = to_json(_holders(db, scope))
     found = _rowids(db, f"id {AMONG}", holders)
@@ -215,7 +217,7 @@ def _of_record(db: Database, rule: Rule) -> Cover:
     places = {(code, datetime.fromisoformat(t), s) for code, t, s in db.execute(sql, [holders])}
     if scope.time:
         places.add((renames(db).get(scope.station, scope.station), scope.time, scope.duration_s))
-    spans = [Span(code, time, time + timedelta(seconds=s or 0)) for code, time, s in places]
+    spans = [CoveredSpan(code, time, time + timedelta(seconds=s or 0)) for code, time, s in places]
     found |= {each["rowid"] for span in spans for each in _running(db, span)}
     return Cover(rule, found, set(), spans)
 
@@ -233,7 +235,7 @@ def _holders(db: Database, scope: Scope) -> list[str]:
     return column(db, str, sql, [to_json(scope.files)])
 
 
-def _running(db: Database, span: Span) -> list[dict[str, Any]]:
+def _running(db: Database, span: CoveredSpan) -> list[dict[str, Any]]:
     """Return the records that overlap a span."""
     select = "SELECT rowid, time, duration_s, latitude, longitude, earthquake FROM records"
     runs = """time <= ?2 AND +station = coalesce(?4, station)

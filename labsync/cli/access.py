@@ -29,9 +29,10 @@ _kind_argument = click.argument(
 @home_option
 @click.option(
     "--until",
-    metavar="DATE|reviewed",
+    metavar="DATE",
     default="",
-    help="It ends as that day begins, in UTC, or for each record when it is reviewed.",
+    help="It ends as that day begins, in UTC. With the word reviewed, it ends for each record "
+    "when an analyst reviews it.",
 )
 @click.option("--lift", is_flag=True, help="End the restriction now.")
 @why_option

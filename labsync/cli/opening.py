@@ -79,6 +79,7 @@ def warn_if_restricted_in(db: "Database", earthquake: str) -> None:
 @contextmanager
 def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
     """Open the catalog for a change, and process what the change queued before the block ends."""
+    from labsync.catalog import access
     from labsync.catalog.indexing import queue
     from labsync.catalog.indexing.rebuilding import open_for_writing
     from labsync.config import Lab
@@ -86,8 +87,11 @@ def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Databas
     lab = Lab.ensure(home) if create else Lab.load(home)
     with open_for_writing(lab) as db:
         queue.retry_faulted(db, unless_found="processing.set_aside")  # which can take many minutes
+        count_opened = access.watch_opening(db, now())
         yield lab, db
         process_pending(lab, db)
+        if count := count_opened():
+            say(tr("{count} record(s) that were restricted are public now.", count=count), err=True)
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from labsync.archive.edit_kinds import Granting, Lifting, Restricting, Revoking
 from labsync.catalog import NotFound, earthquakes, files, owners, records, restrictions
 from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.queries import search
-from labsync.catalog.restrictions import Rule
+from labsync.catalog.restrictions import AccessRule
 from labsync.config import Lab
 from labsync.intake import slips
 from labsync.intake.confirming import Ask, Doubts, without_asking
@@ -40,7 +40,7 @@ def restrict(
     why: str,
     until: str = "",
     ask: Ask = without_asking,
-) -> Rule:
+) -> AccessRule:
     """Restrict something, in place of any restriction that it has.
 
     `until` is a date, "reviewed", or blank for no end.
@@ -81,7 +81,7 @@ def grant(
     who: str,
     why: str,
     ask: Ask = without_asking,
-) -> Rule:
+) -> AccessRule:
     """Let a reader's account see the restricted records of something."""
     if not 0 < len(reader := without_controls(reader).strip()) <= _LONGEST_NAME:
         raise refusal(reader=tr("Give the name of the reader's account."))
@@ -119,10 +119,10 @@ def revoke(
     return edit
 
 
-def _rule_made(db: Database, number: int) -> Rule:
+def _rule_made(db: Database, number: int) -> AccessRule:
     entry = edit_log.entry(db, number)
     assert entry and isinstance(entry.edit, Restricting | Granting)
-    return Rule(number, entry.edit)
+    return AccessRule(number, entry.edit)
 
 
 def _if_unknown(lab: Lab, db: Database, scope: Scope) -> Iterator[tuple[str, str]]:
@@ -142,7 +142,9 @@ def _if_unknown(lab: Lab, db: Database, scope: Scope) -> Iterator[tuple[str, str
         yield "name", said
 
 
-def _rules_named(lab: Lab, db: Database, kind: ScopeKind, name: str, reader: str) -> list[Rule]:
+def _rules_named(
+    lab: Lab, db: Database, kind: ScopeKind, name: str, reader: str
+) -> list[AccessRule]:
     """Return the rules about something, even if it has left the catalog since."""
     for rule in restrictions.stated(db):
         scope = rule.edit.scope
@@ -152,7 +154,7 @@ def _rules_named(lab: Lab, db: Database, kind: ScopeKind, name: str, reader: str
     return restrictions.about(db, _scope(lab, db, kind, name), reader)
 
 
-def _other_names(scope: Scope, rules: list[Rule]) -> tuple[str, ...]:
+def _other_names(scope: Scope, rules: list[AccessRule]) -> tuple[str, ...]:
     return tuple(sorted({rule.edit.scope.name for rule in rules} - {scope.name}))
 
 

@@ -8,11 +8,11 @@ from heapq import nlargest
 from sqlite_utils import Database
 
 from fieldd.common.language import tr
-from fieldd.common.times import iso, short_time
+from fieldd.common.times import iso, now, short_time
 from fieldd.record import Origin
-from labsync.archive.edit_kinds import Attachment, Move, RecordEdit, Renaming, Retiming
+from labsync.archive.edit_kinds import AnyEdit, Attachment, Move, RecordEdit, Renaming, Retiming
 from labsync.archive.enrolment import enrolled
-from labsync.catalog import earthquakes, records
+from labsync.catalog import access, earthquakes, records, restrictions
 from labsync.catalog.editing import edits
 from labsync.catalog.queries import search
 from labsync.catalog.rows import EarthquakeRow, RecordRow
@@ -55,6 +55,16 @@ def of_record_edit(lab: Lab, db: Database, edit: RecordEdit, typed: Container[st
             )
             return {"": said}
     return dict(_move(lab, db, row, edit.station)) if isinstance(edit, Move) and row else {}
+
+
+def of_opening(lab: Lab, db: Database, edit: AnyEdit) -> str | None:
+    """Return a doubt if an edit would take records out of their restriction, as a move can."""
+    if not restrictions.stated(db):
+        return None
+    count_opened = access.watch_opening(db, now())
+    with edits.trial(lab, db, edit):
+        count = count_opened()
+    return tr("This makes {count} restricted record(s) public.", count=count) if count else None
 
 
 def _lost_earthquake(lab: Lab, db: Database, row: RecordRow, edit: Retiming) -> str | None:
