@@ -53,7 +53,7 @@ SHARED_CODE = FindingKind(
     "station.shared_code",
     "warning",
     "Another network also has a station {stated}, so this one is cataloged as {code}. If the two "
-    "are one station, merge them with `labsync rename`.",
+    "are one station, run `labsync rename {code} {stated} --why TEXT`.",
 )
 OVERRULED = FindingKind(
     "station.moved",

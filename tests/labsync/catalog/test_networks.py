@@ -106,6 +106,16 @@ def test_an_operator_can_give_one_the_plain_code(lab):
     assert [row.code for row in station_table(lab.db)] == ["XB.ZQ", "ZQ"]
 
 
+def test_the_advised_renamings_merge_them(lab):
+    bring(lab, "XA")
+    lab.ingest(written(stream("XB.ZQ", later_s=9000)), gal_per_count=2.5e-4)
+    for row in lab.records():
+        [advice] = (f.message for f in row.findings if f.code == "station.shared_code")
+        old, new = advice.split("`")[1].split()[2:4]
+        editing.rename_station(lab.lab, lab.db, old, new, "ana", "one station")
+    assert [row.station for row in lab.records()] == ["ZQ", "ZQ"]
+
+
 def typed(network, latitude):
     return f"code,network,latitude,longitude\nZQ,{network},{latitude},-74.2\n".encode()
 
