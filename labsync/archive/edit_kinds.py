@@ -18,6 +18,7 @@ from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import EarthquakeKind, Listed
 from labsync.model.owners import Ownership
 from labsync.model.review import Basis, Decision, Window
+from labsync.model.station_files import FileEntry
 
 MOST_EFFECTS = 10  # that an entry keeps; chosen to keep the history quick to read
 
@@ -202,6 +203,12 @@ class Requesting(Edit, frozen=True, tag="request"):
     request: documents.RemoteRequest
 
 
+class Filing(Edit, frozen=True, tag="station-file"):
+    """A change in some stations' files: contacts, access notes, state, tasks or photos."""
+
+    stations: tuple[FileEntry, ...]
+
+
 class AccessEdit(Edit, frozen=True, kw_only=True):
     """A change in who may see records. It replaces what was said of the same scope and reader."""
 
@@ -231,6 +238,8 @@ AnyAccessEdit = Restricting | Lifting | Granting | Revoking
 RecordEdit = Attachment | Reclassification | Retiming | Refiltering | Reviewing | Move
 TableEdit = StationImport | RowWithdrawal | Renaming
 TABLE_KINDS = ("stations", "withdraw-station", "rename")
+# Only operators see these entries, and their undoings, whatever is restricted.
+PRIVATE_KINDS = ("station-file",)
 AnyEdit = (
     RecordEdit
     | TableEdit
@@ -246,6 +255,7 @@ AnyEdit = (
     | Upload
     | Acknowledgement
     | Requesting
+    | Filing
 )
 
 

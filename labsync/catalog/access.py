@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Literal, TypeVar
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from sqlite_utils import Database
 
 from fieldd.common.database import column, exists, from_json, to_json, value
 from fieldd.common.durable import sha256_of
 from fieldd.common.times import iso
-from labsync.archive.edit_kinds import TABLE_KINDS, Restricting
+from labsync.archive.edit_kinds import PRIVATE_KINDS, TABLE_KINDS, Restricting
 from labsync.catalog import earthquakes, restrictions
 from labsync.catalog.restrictions import Cover
 from labsync.catalog.rows import EarthquakeRow
@@ -30,11 +30,12 @@ _OF_RECORD = "EXISTS (SELECT 1 FROM records WHERE id = t.{})"
 _OF_FILE = "EXISTS (SELECT 1 FROM files WHERE sha256 = t.{})"
 _OPEN = "+station NOT IN closed_stations"
 _OF_LISTS = repr((*TABLE_KINDS, "earthquakes", "design", "owners", "models", "choose-model"))
-_UNDOINGS_OF_LISTS = f"""
+_PRIVATE = f"({', '.join(map(repr, PRIVATE_KINDS))})"
+_UNDOINGS = """
     WITH RECURSIVE undo AS (
         SELECT number, json_extract(body, '$.undoes') AS undoes FROM main.edits WHERE kind = 'undo'
     ), shown AS (
-        SELECT undo.number FROM undo JOIN main.edits e ON e.number = undoes AND kind IN {_OF_LISTS}
+        SELECT undo.number FROM undo JOIN main.edits e ON e.number = undoes AND kind IN {}
         UNION SELECT undo.number FROM shown JOIN undo ON undoes = shown.number
     ) SELECT number FROM shown
 """
@@ -61,7 +62,7 @@ FILTERED = {
         AND t.station IN (+r.station, +sender) AND +r.rowid IN hidden_records
     )""",
     "edits": f"""kind IN {_OF_LISTS} OR {_OF_FILE.format("target")}
-        OR kind = 'undo' AND +number IN ({_UNDOINGS_OF_LISTS})
+        OR kind = 'undo' AND +number IN ({_UNDOINGS.format(_OF_LISTS)})
         OR kind = 'acknowledge' AND EXISTS (SELECT 1 FROM alarms WHERE id = target)
         OR kind = 'request' AND json_extract(body, '$.request.station') NOT IN closed_stations""",
     "edit_parts": f"json_extract(body, '$.kind') IN {_OF_LISTS} OR {_OF_FILE.format('target')}",
@@ -76,6 +77,12 @@ PUBLIC = (
     "withdrawals",
     "_sqlite_migrations",
 )
+# What is hidden even while nothing is restricted. FILTERED hides it too.
+_FOR_OPERATORS = {
+    "edits": f"""coalesce(kind, '') NOT IN {_PRIVATE}
+        AND (kind IS NOT 'undo' OR +number NOT IN ({_UNDOINGS.format(_PRIVATE)}))""",
+    "edit_parts": f"json_extract(body, '$.kind') NOT IN {_PRIVATE}",
+}
 
 _TO_FETCH = timedelta(minutes=30)  # assumed: by then a station has sent its preliminary peaks
 
@@ -117,19 +124,24 @@ class Closed:
 
 
 _limits: WeakKeyDictionary[Database, Closed] = WeakKeyDictionary()
+_outsiders: WeakSet[Database] = WeakSet()
 
 
 def limit_to(db: Database, reader: str | None, now: datetime) -> None:
     """Let this connection see only what a reader may, or with None a stranger.
 
-    If no restriction is in force, it does nothing. Otherwise the connection can no longer write,
-    and sees the catalog as it is now until it is closed, so that no later row escapes the limit.
+    If no restriction is in force, it hides only the operators' own edits. Otherwise the connection
+    can no longer write, and sees the catalog as it is now until it is closed, so that no later row
+    escapes the limit.
     """
-    assert db not in _limits
-    if all(rule.edit.reader or rule.has_ended(now) for rule in restrictions.stated(db)):
-        return
+    assert db not in _outsiders
+    _outsiders.add(db)
     run = db.conn.execute
     run("PRAGMA temp_store = MEMORY")
+    if all(rule.edit.reader or rule.has_ended(now) for rule in restrictions.stated(db)):
+        for table, test in _FOR_OPERATORS.items():
+            run(f"CREATE TEMP VIEW {table} AS SELECT * FROM main.{table} WHERE {test}")
+        return
     run("BEGIN")
     closed = closed_to(db, reader, now)
     run("CREATE TEMP TABLE hidden_records (place INTEGER PRIMARY KEY)")
@@ -157,6 +169,11 @@ def _hidden_spans(db: Database, closed: Closed) -> list[tuple[str | None, str, s
         codes = from_json(names_of(db, station), list[str]) if station else [None]
         found += ((code, iso(first), iso(last)) for code in codes)
     return found
+
+
+def is_outsider(db: Database) -> bool:
+    """Return whether this connection is a stranger's or a reader's, and not an operator's."""
+    return db in _outsiders
 
 
 def is_limited(db: Database) -> bool:

@@ -11,6 +11,7 @@ from labsync.archive.edit_kinds import (
     TABLE_KINDS,
     AnyEdit,
     DesignImport,
+    Filing,
     HourShift,
     Renaming,
     Retiming,
@@ -21,7 +22,7 @@ from labsync.catalog import NotFound, restrictions
 from labsync.catalog.editing import edit_log, edits, effects, enacting
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.queries import design
-from labsync.catalog.stations import remote, station_table
+from labsync.catalog.stations import remote, station_files, station_table
 from labsync.config import Lab
 from labsync.intake.slips import known_codes
 from labsync.rules.amending import StationTable
@@ -113,7 +114,7 @@ def _faults(lab: Lab, db: Database, root: HistoryEntry) -> Faults:
     """Return the entries after this one that make no sense in the catalog as it stands."""
     if root.edit.kind not in _PLACING:
         return {}
-    found = (*_of_the_table(db), *_spectra_of_nothing(lab, db))
+    found = (*_of_the_table(db), *_about_nothing(lab, db))
     later = {number: why for number, why in found if number > root.number}
     return later | _renamings_of_nothing(lab, db, root)
 
@@ -152,12 +153,15 @@ def _renamings_of_nothing(lab: Lab, db: Database, root: HistoryEntry) -> Faults:
     return faults
 
 
-def _spectra_of_nothing(lab: Lab, db: Database) -> Iterator[tuple[int, str]]:
+def _about_nothing(lab: Lab, db: Database) -> Iterator[tuple[int, str]]:
     retired, known = station_table.renames(db), known_codes(lab, db)
-    for number, edit in edit_log.aimed_at(db, design.TARGET, DesignImport):
-        for code in filter(None, (each.station for each in edit.spectra)):
-            if retired.get(code, code) not in known:
-                yield number, _no_station(code)
+    spectra = edit_log.aimed_at(db, design.TARGET, DesignImport)
+    filings = edit_log.aimed_at(db, station_files.TARGET, Filing)
+    named = [(number, each.station) for number, edit in spectra for each in edit.spectra]
+    named += ((number, each.code) for number, edit in filings for each in edit.stations)
+    for number, code in named:
+        if code and retired.get(code, code) not in known:
+            yield number, _no_station(code)
 
 
 def _no_station(code: str) -> str:

@@ -14,6 +14,7 @@ from labsync.archive.edit_kinds import (
     DesignImport,
     EarthquakeImport,
     Effect,
+    Filing,
     HourShift,
     OwnerImport,
     Requesting,
@@ -27,7 +28,7 @@ from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
 from labsync.catalog.indexing import association, grouping
 from labsync.catalog.queries import design, ground_motion
-from labsync.catalog.stations import station_table
+from labsync.catalog.stations import station_files, station_table
 from labsync.catalog.stations.remote import target_for
 from labsync.config import Lab
 
@@ -72,6 +73,7 @@ def enact(
     table, retired = station_table.station_table(db), station_table.renames(db)
     if (of_table := [part for _, part in parts if isinstance(part, TableEdit)]) or afresh:
         station_table.apply(db, of_table if is_plain else table_edits(db).values(), not is_plain)
+    station_files.follow(db, (part for _, part in parts))
     for record in owners.follow_imports(lab, db):
         records.refresh(lab, db, record)
     _follow_records(lab, db, [part for _, part in parts])
@@ -108,6 +110,8 @@ def _target(edit: AnyEdit) -> str | None:
         return edit.alarm
     if isinstance(edit, Requesting):
         return target_for(edit.request.station)
+    if isinstance(edit, Filing):
+        return station_files.TARGET
     if isinstance(edit, OwnerImport):
         return owners.TARGET
     if type(edit) in ground_motion.TARGETS:

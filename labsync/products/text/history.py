@@ -1,6 +1,7 @@
 """The imports and edits, as people read them."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from urllib.parse import quote
 
 from msgspec import UNSET, Struct
@@ -15,6 +16,7 @@ from labsync.catalog.editing import edit_log, effects, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
 from labsync.catalog.queries import search
+from labsync.catalog.stations import station_files
 from labsync.catalog.stations.station_table import renames
 from labsync.model.access import Scope
 from labsync.model.design import DesignSpectrum
@@ -22,7 +24,7 @@ from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import AUTOMATIC
 from labsync.model.listed import Listed, time_in_id
 from labsync.model.owners import Ownership
-from labsync.products.text import access_wording, import_changes
+from labsync.products.text import access_wording, import_changes, station_file_wording
 from labsync.products.text.design_wording import subject
 from labsync.products.text.earthquake_names import earthquake_name
 from labsync.products.text.import_changes import Difference
@@ -101,9 +103,10 @@ class _Wording:
         edit = entry.edit
         found = effects.worked_out(self._db, entry) if edit.effects is UNSET else edit.effects
         changes = [self._change(effect) for effect in found[: kinds.MOST_EFFECTS]]
+        changes += self._of_station_files(entry)
         # Several files of one record make one line.
         shown = {repr(each): each for each in changes or self._subjects(edit)}
-        count = entry.size if edit.effects is UNSET else len(found)
+        count = max(entry.size if edit.effects is UNSET else len(found), len(shown))
         return HistoryLine(
             number=entry.number,
             time=iso(edit.time),
@@ -116,6 +119,17 @@ class _Wording:
             changes=[*shown.values()][: kinds.MOST_EFFECTS],
             has_more_changes=count > kinds.MOST_EFFECTS,
         )
+
+    def _of_station_files(self, entry: HistoryEntry) -> Iterator[Change]:
+        """Yield what an entry changes in stations' files. It is not stored, since it is private."""
+        if any(isinstance(part, kinds.Filing) for part in kinds.parts_of(entry.edit)):
+            for each in (each for each in self._revisions if each.number == entry.number):
+                if found := station_file_wording.differences(self._db, each):
+                    yield Change(each.code, self._station(each.code).page, "", found)
+
+    @cached_property
+    def _revisions(self) -> list[station_files.Revision]:
+        return list(station_files.revisions(self._db))
 
     def _what(self, entry: HistoryEntry) -> str:
         return "; ".join(self._describe(each, entry) for each in kinds.parts_of(entry.edit))
@@ -174,6 +188,9 @@ class _Wording:
                 return f"{said}: {self._what(root)}" if root else said
             case kinds.Restricting() | kinds.Lifting() | kinds.Granting() | kinds.Revoking():
                 return access_wording.told(edit, self._scope(edit.scope).name)
+            case kinds.Filing():
+                names = _some((each.code for each in edit.stations), size)
+                return station_file_wording.told(edit, names, is_whole=edit is entry.edit)
             case kinds.Requesting():
                 what = asked(edit.request)
                 return tr("Request to {code}: {what}", code=edit.request.station, what=what)
@@ -193,7 +210,7 @@ class _Wording:
     def _subjects(self, edit: kinds.AnyEdit) -> Iterator[Change]:
         """Yield what an entry is about, where it changed nothing, or did not keep its effects."""
         match edit:
-            case kinds.StationImport():
+            case kinds.StationImport() | kinds.Filing():
                 yield from map(self._station, dict.fromkeys(row.code for row in edit.stations))
             case kinds.EarthquakeImport():
                 keys = listings.earthquakes_near(self._db, edit.earthquakes)
