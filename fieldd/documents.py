@@ -33,6 +33,8 @@ ClockVerdict = Literal["ok", "slow", "fast", "reset", "local_time", "no_referenc
 # "safe": hashed now in the archive, and in the backup too where the lab keeps one.
 Confirmation = Literal["safe", "not_backed_up", "lacking"]
 ACTIONS = ("poll", "log", "probe", "resend", "limit", "profile")  # all that the lab can request
+EQUIPMENT_ACTIONS = ("install", "remove", "turn", "replace")
+EQUIPMENT_KINDS = ("recorder", "sensor", "battery", "card")
 RequestOutcome = Literal["done", "failed", "refused", "rolled_back"]
 RequestId = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{16}\Z")]
 
@@ -133,6 +135,22 @@ class CardLog(Struct, frozen=True):
     made_by: str = ""  # the serial number or key of the recorder that its records name
 
 
+class EquipmentAction(Struct, frozen=True, omit_defaults=True):
+    """One thing that a technician did to a station's equipment. What is not known is blank."""
+
+    action: str  # one of EQUIPMENT_ACTIONS, or of a later release's
+    kind: str  # one of EQUIPMENT_KINDS, likewise
+    time: Time | None = None  # if not given, the visit's start
+    position: int = 1  # which of the recorder's sensors, or the card's slot
+    model: str = ""  # this and the serial are of what was put in, or turned
+    serial: str = ""
+    old_model: str = ""  # these two are of what was taken out
+    old_serial: str = ""
+    # Degrees east of north of the sensor's longitudinal axis, as it was left.
+    azimuth: Annotated[float, msgspec.Meta(ge=0, le=360)] | None = None
+    note: str = ""
+
+
 class Visit(Struct, frozen=True):
     """A technician's inspection of one recorder, with the completed form."""
 
@@ -146,6 +164,7 @@ class Visit(Struct, frozen=True):
     ended: Time | None = None
     measured: tuple[str, ...] = ()  # the answers that the recorder gave, and nobody typed
     carried: tuple[str, ...] = ()  # the settings that were confirmed as on the last visit
+    actions: tuple[EquipmentAction, ...] = ()  # in the order in which they were done
 
 
 class PreliminaryPeaks(Struct, frozen=True):
