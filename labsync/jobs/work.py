@@ -87,7 +87,7 @@ def process(
         record = window.cut(record, span := window.span_of(record, settings.window_s))
         recipe = recipe_for(record, settings.asked, settings.default)
         try:
-            analysis, arrays = analyse(record, recipe, settings.magnitude)
+            analysis, arrays = analyse(record, recipe, settings.magnitude, read)
         except ValueError as error:
             raise Unreadable(*record.findings, BAD_RECIPE(reason=error)) from None
     except Unreadable as error:

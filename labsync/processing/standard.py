@@ -15,7 +15,9 @@ from fieldd.common.language import Phrase, PhraseList
 from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Component, Record, Samples
 from labsync.model.reliability import Verdict, verdict
+from labsync.model.sensors import Reading
 from labsync.processing import quality, site
+from labsync.processing.clipping import CALIBRATION
 from labsync.processing.corners import CornerEvidence
 from labsync.processing.correction import (
     Corrected,
@@ -36,6 +38,7 @@ from labsync.processing.fourier import (
 )
 from labsync.processing.intensity import RuleName
 from labsync.processing.measures import Measures, rated
+from labsync.processing.readings import reading_of
 from labsync.processing.recipes import Recipe
 from labsync.processing.spectra import responses_to, rotated_responses, rotated_spectra
 
@@ -135,6 +138,9 @@ class Analysis(Struct, frozen=True):
     window_s : (float, float) or None
         The part of the record that an analyst chose to process, in s from its first sample. The
         series cover only that part. None if they cover the whole record.
+    reading : Reading or None
+        What the record says of its sensors' health: each channel's offset and noise, its response
+        in a functional test, and the header's settings. None in a result of an earlier version.
     """
 
     recipe: str
@@ -147,6 +153,7 @@ class Analysis(Struct, frozen=True):
     versions: dict[str, int] = {}
     missing: tuple[str, ...] = ()
     window_s: tuple[float, float] | None = None
+    reading: Reading | None = None
 
     @property
     def first_s(self) -> float:
@@ -179,6 +186,7 @@ class Product(NamedTuple):
     version: int  # raise it when the same inputs would give other numbers or findings
     make: Callable[..., Output]
     # The arguments of `make`, in order: products declared earlier, or the inputs "record",
+    # "as_read" (the record before the station table and an analyst's window change it),
     # "recipe", "magnitude" and "sensors" (as the station table or the header describes them).
     needs: tuple[str, ...]
     is_essential: bool = False  # if it fails, the whole record fails
@@ -268,6 +276,11 @@ def _site_windows(corrected: list[Corrected]) -> Output:
     return Output(arrays)
 
 
+def _reading(as_read: Record, checked: list[Corrected]) -> Output:
+    is_pulse = any(f.code == CALIBRATION.code for item in checked for f in item.findings)
+    return Output(value=reading_of(as_read, is_pulse))
+
+
 PRODUCTS = {
     "motion": Product(
         Phrase("corrected motion"), 3, _motion, ("record", "recipe", "magnitude"), is_essential=True
@@ -284,6 +297,7 @@ PRODUCTS = {
     "response": Product(Phrase("response spectra"), 2, _response, ("motion",)),
     "rotd": Product(Phrase("RotD spectra"), 3, _rotd, ("motion",)),
     "site_windows": Product(Phrase("spectra for site effects"), 2, _site_windows, ("motion",)),
+    "reading": Product(Phrase("sensor health"), 1, _reading, ("as_read", "quality")),
 }
 
 # A result with no `versions` has these products, all at the version that its `methods` gives.
@@ -291,7 +305,7 @@ _FIRST_PRODUCTS = ("motion", "fourier", "measures", "quality", "response", "rotd
 
 
 def analyse(
-    record: Record, recipe: Recipe, magnitude: float | None = None
+    record: Record, recipe: Recipe, magnitude: float | None = None, as_read: Record | None = None
 ) -> tuple[Analysis, dict[str, np.ndarray]]:
     """Correct a record, and compute the measures, spectra and verdict that the catalog stores.
 
@@ -307,6 +321,9 @@ def analyse(
     magnitude : float, optional
         The earthquake's magnitude, which limits the high-pass corner where the noise cannot be
         measured. The default is the magnitude in the record's header.
+    as_read : Record, optional
+        The record as its file has it, if `record` was cut or changed. The sensors' health is
+        measured on this one.
 
     Returns
     -------
@@ -331,7 +348,7 @@ def analyse(
     if magnitude is None and record.origin:
         magnitude = record.origin.magnitude
     inputs = {"record": record, "recipe": recipe, "magnitude": magnitude, "sensors": record.sensors}
-    outputs, failures = _make_products(inputs)
+    outputs, failures = _make_products(inputs | {"as_read": as_read or record})
     channels = outputs["measures"].value
     findings = [finding for output in outputs.values() for finding in output.findings]
     findings += [MISSING(product=PRODUCTS[n].title, reason=why) for n, why in failures.items()]
@@ -347,6 +364,7 @@ def analyse(
         methods=PRODUCTS["motion"].version,
         versions=present_versions(),
         missing=tuple(failures),
+        reading=outputs.get("reading", Output()).value,
     )
     return analysis, {name: a for output in outputs.values() for name, a in output.arrays.items()}
 
