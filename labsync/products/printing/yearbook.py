@@ -11,7 +11,7 @@ from sqlite_utils import Database
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import now, short_time
 from fieldd.record import Origin
-from labsync.catalog import NotFound
+from labsync.catalog import NotFound, access
 from labsync.catalog.queries import search
 from labsync.catalog.queries.details import Processed, processed_among
 from labsync.config import Lab
@@ -100,6 +100,8 @@ def year_pdf(
         contents[tr("Index of records")] = 2 + len(flow.pages)
         contents[tr("A sheet for each component")] = first_sheet
         cover = _cover(lab, year, records, len(quakes), contents)
+        if access.hides_anything(db):
+            cover.text(LEFT, 510, tr("Restricted records are left out."), 10, color=ACCENT)
         front = [cover, *flow.pages, *_index(records, quakes, firsts).pages]
 
     def pages() -> Iterator[Figure]:

@@ -101,6 +101,8 @@ def test_a_reader_changes_nothing_and_has_no_operators_page(site):
         assert visitor.get(address).status_code == 403
     assert visitor.get("/api/requests/1/text").status_code == 403
     assert visitor.get(f"/records/{site.secret}").text.count('method="post"') == 1  # to log out
+    assert "labsync.toml" in site.visitor("duty").get("/").text
+    assert "labsync.toml" not in visitor.get("/").text
     assert not auth.is_operators_cookie(site.app, f"labsync={visitor.get_cookie('labsync').value}")
     assert edit_log.count(site.db) == before
 
