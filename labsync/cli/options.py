@@ -120,10 +120,10 @@ def gathered(
 
 
 def _read_options(start: str | None, stationxml: Path | None, **plain: Any) -> "ReadOptions":
+    from fieldd.common.dates import moment_or_none
     from fieldd.finding import Unreadable
     from labsync.formats.base import ReadOptions
     from labsync.notation.codes import catalog_code
-    from labsync.notation.dates import moment_or_none
     from labsync.notation.stationxml import read_responses
 
     if start and not moment_or_none(start):

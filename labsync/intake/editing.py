@@ -9,6 +9,7 @@ from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 from sqlite_utils import Database
 
+from fieldd.common.dates import moment_or_none
 from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import Phrase, tr
 from fieldd.common.text import without_controls
@@ -38,7 +39,6 @@ from labsync.intake.confirming import Ask, Doubts, without_asking
 from labsync.model.listed import Listed
 from labsync.model.review import Window
 from labsync.notation.codes import catalog_code
-from labsync.notation.dates import moment_or_none
 from labsync.notation.numbers import to_float
 
 ACTIONS = ("attach", "detach", "automatic", "reclassify", "retime", "hours", "refilter", "move")

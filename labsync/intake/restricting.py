@@ -5,6 +5,7 @@ from datetime import datetime
 
 from sqlite_utils import Database
 
+from fieldd.common.dates import moment_or_none
 from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import tr
 from fieldd.common.settings import station_code
@@ -23,7 +24,6 @@ from labsync.intake.confirming import Ask, Doubts, without_asking
 from labsync.intake.editing import make_confirmed, signed
 from labsync.model.access import Scope, ScopeKind
 from labsync.model.listed import time_in_id
-from labsync.notation.dates import moment_or_none
 from labsync.notation.search_terms import folded
 
 _REVIEWED = ("reviewed", "review", "revisado", "revisada", "revision")

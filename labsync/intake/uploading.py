@@ -10,6 +10,7 @@ from typing import IO, NamedTuple
 from msgspec.structs import replace
 from sqlite_utils import Database
 
+from fieldd.common.dates import moment_or_none
 from fieldd.common.errors import concerning, os_reason, refusal
 from fieldd.common.language import tr
 from fieldd.common.text import printable
@@ -23,7 +24,6 @@ from labsync.formats.checks.options import NO_EFFECT, flags
 from labsync.intake import disk, editing
 from labsync.intake.receive import Taken
 from labsync.notation.codes import catalog_code
-from labsync.notation.dates import moment_or_none
 from labsync.notation.numbers import to_float
 from labsync.notation.orientation import parse_direction, split_labels
 from labsync.notation.units import GAL_PER_UNIT

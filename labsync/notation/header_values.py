@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from fieldd.common import zones
+from fieldd.common.dates import CLOCK, moment_or_none, order_in, parse_clock, respelled
 from fieldd.common.text import ascii_form
-from labsync.notation import zones
-from labsync.notation.dates import CLOCK, moment_or_none, order_in, parse_clock, respelled
 from labsync.notation.numbers import NUMBER, first_number, to_float
 
 _FLAGS = re.IGNORECASE | re.ASCII

@@ -6,8 +6,8 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
+from fieldd.common.dates import CLOCK, AmbiguousDate, parse_clock, parse_date
 from fieldd.common.times import now
-from labsync.notation.dates import CLOCK, AmbiguousDate, parse_clock, parse_date
 
 Span = tuple[datetime, datetime]  # from and before, with no time zone
 

@@ -7,8 +7,8 @@ import re
 from datetime import UTC
 from typing import Literal
 
-from labsync.notation import zones
-from labsync.notation.zones import Zone
+from fieldd.common import zones
+from fieldd.common.zones import Zone
 
 _TIMES = r"(?:horas?|horarios?|tiempos?|tempos?|fechas?|times?)"
 _ARE = r"(?:(?:are|is|all|given|in|son|es|estan?|se dan|en|sao|estao|em|de[l]?|do) )*"

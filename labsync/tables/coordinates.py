@@ -2,8 +2,8 @@
 
 import re
 
+from fieldd.common.zones import lowered
 from labsync.notation.numbers import to_float
-from labsync.notation.zones import lowered
 
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:E[-+]\d+)?|[.,]\d+)"
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")

@@ -6,11 +6,11 @@ from functools import partial
 from typing import TypeVar
 
 from fieldd.common.language import tr
+from fieldd.common.zones import lowered
 from fieldd.record import Origin
 from labsync.model.listed import Listed
 from labsync.notation.labels import plain
 from labsync.notation.numbers import to_float
-from labsync.notation.zones import lowered
 from labsync.tables import unused
 from labsync.tables.headings import PLACE_COLUMNS, Column, Kind, Table
 from labsync.tables.line import Reader, TableRow

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from labsync.notation import zones
+from fieldd.common import zones
 from labsync.notation.labels import plain
 from labsync.tables.cells import Sheet
 

@@ -10,8 +10,8 @@ from typing import TypeVar
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import Phrase, tr
 from fieldd.common.text import without_controls
+from fieldd.common.zones import lowered
 from labsync.notation.numbers import to_float
-from labsync.notation.zones import lowered
 from labsync.tables import coordinates, unused
 from labsync.tables.headings import Column, Table
 from labsync.tables.unused import Unused

@@ -9,13 +9,13 @@ from msgspec.structs import replace
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
+from fieldd.common.zones import zone_in
 from fieldd.record import Owner
 from labsync.model.epochs import LASTING, StationEpoch, parse_sensors
 from labsync.notation import stationxml
 from labsync.notation.codes import catalog_code
 from labsync.notation.numbers import to_float
 from labsync.notation.orientation import parse_direction, split_labels
-from labsync.notation.zones import zone_in
 from labsync.tables import owners, times, unused
 from labsync.tables.headings import PLACE_COLUMNS, Kind, Table
 from labsync.tables.line import Reader, TableRow

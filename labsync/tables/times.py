@@ -5,12 +5,12 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 
+from fieldd.common.dates import CLOCK, AmbiguousDate, order_in, parse_clock, parse_date
 from fieldd.common.language import tr
-from labsync.notation.dates import CLOCK, AmbiguousDate, order_in, parse_clock, parse_date
+from fieldd.common.zones import Zone, zone_in
 from labsync.notation.labels import plain
 from labsync.notation.numbers import to_float
 from labsync.notation.zone_notes import zone_in_heading, zone_in_notes
-from labsync.notation.zones import Zone, zone_in
 from labsync.tables import unused
 from labsync.tables.headings import Column
 from labsync.tables.line import NeedsOption, Reader, TableRow

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from labsync.notation.zones import lowered, zone_in
+from fieldd.common.zones import lowered, zone_in
 
 # Each zone's country, and bounds (south, north, west, east) within which it has no rival.
 _COUNTRIES = {

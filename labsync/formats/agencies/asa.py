@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from fieldd.common.dates import moment_or_none, order_in
 from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.formats.evt import SYNTHETIC_LABEL
 from fieldd.record import GAL_PER_G, Channel, Origin, Owner, Record, Samples
@@ -14,7 +15,6 @@ from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
 from labsync.formats.text.blocks import count_columns, fortran_format, read_block
 from labsync.formats.text.even_rows import read_even_rows
-from labsync.notation.dates import moment_or_none, order_in
 from labsync.notation.header_values import degrees, magnitude, on_nearest_day, stamp
 from labsync.notation.labels import Labels, plain
 from labsync.notation.numbers import first_number

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fieldd.common.dates import moment_or_none
 from fieldd.common.text import ascii_form
 from fieldd.finding import Finding
 from fieldd.record import Channel, Owner, Record, Sensor
@@ -13,7 +14,6 @@ from labsync.formats.base import Export, ReadOptions, in_rows, one_line
 from labsync.formats.checks.stated import ParsedFile, Stated, printed_peak
 from labsync.formats.text.blocks import fixed, read_block
 from labsync.notation.codes import code_from_name
-from labsync.notation.dates import moment_or_none
 from labsync.notation.header_values import degrees, stamp
 from labsync.notation.labels import Labels
 from labsync.notation.numbers import first_number, to_float

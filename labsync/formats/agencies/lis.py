@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fieldd.common.dates import moment_or_none
 from fieldd.common.times import now
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.record import Channel, Origin, Owner, Record
@@ -13,7 +14,6 @@ from labsync.formats import base, credit
 from labsync.formats.base import Export, ReadOptions, one_line
 from labsync.formats.checks.stated import ParsedFile, Stated, StatedPeak
 from labsync.formats.text.blocks import read_block
-from labsync.notation.dates import moment_or_none
 from labsync.notation.header_values import Stamp, degrees, stamp
 from labsync.notation.labels import Labels, plain
 from labsync.notation.numbers import first_number

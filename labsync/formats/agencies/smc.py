@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from enum import IntEnum
 
+from fieldd.common.dates import moment_or_none
 from fieldd.common.language import Phrase
 from fieldd.finding import MOTION, Finding, FindingKind, Unreadable
 from fieldd.record import Channel, Origin, Owner, Record, Samples
@@ -15,7 +16,6 @@ from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, StatedPeak
 from labsync.formats.text.blocks import count_columns, read_block
 from labsync.notation.codes import seed_names
-from labsync.notation.dates import moment_or_none
 from labsync.notation.orientation import Direction, orient, parse_direction
 
 _FLAGS = re.IGNORECASE | re.ASCII | re.MULTILINE

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
+from fieldd.common.dates import parse_clock, parse_date
 from fieldd.common.limits import MAX_CHANNELS
 from labsync.formats.text import grid
-from labsync.notation.dates import parse_clock, parse_date
 from labsync.notation.numbers import to_float
 
 SEPARATOR = ";"  # of the rows as rewritten

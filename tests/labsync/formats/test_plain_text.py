@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from labsync.notation.dates import parse_moment
+from fieldd.common.dates import parse_moment
 from tests.labsync.formats import texts
 from tests.labsync.formats.test_columns import BARE, OTHER, A, T, read, refusal, table
 from tests.support import codes, real

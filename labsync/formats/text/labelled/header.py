@@ -5,16 +5,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from fieldd.common.dates import CLOCK, moment_or_none, order_in, respelled
+from fieldd.common.zones import fixed_zone
 from fieldd.finding import Finding
 from fieldd.record import Origin
 from labsync.formats.base import DISAGREES
 from labsync.formats.text.labelled import free_form
 from labsync.notation import header_values
-from labsync.notation.dates import CLOCK, moment_or_none, order_in, respelled
 from labsync.notation.header_values import Stamp
 from labsync.notation.labels import Labels, plain
 from labsync.notation.numbers import NUMBER, first_number, to_float
-from labsync.notation.zones import fixed_zone
 
 # Each is matched at the start of a label's letters and digits.
 STATION = r"(codigo|clave)(de|dela)?estacion|station(code|id|codigo)?$|estacion$"

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from fieldd.common.text import ascii_form
 from fieldd.common.times import now
-from labsync.notation.zones import FIXED, fixed_zone, lowered
+from fieldd.common.zones import FIXED, fixed_zone, lowered
 
 _MONTHS = "ene jan|feb fev|mar|abr apr|may mai|jun|jul|ago aug|sep set|oct out|nov|dic dec dez"
 _MONTH_NUMBERS = {
