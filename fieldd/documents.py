@@ -116,7 +116,8 @@ class CardEvent(Struct, frozen=True):
     file: str
     attribute: RecordType
     sha256: str
-    backed_up: bool
+    backed_up: bool  # in the lab's backup; an older computer means only that the lab received it
+    received: bool = False  # by the lab
 
 
 class CardLog(Struct, frozen=True):
@@ -151,6 +152,15 @@ class EquipmentAction(Struct, frozen=True, omit_defaults=True):
     note: str = ""
 
 
+class Task(Struct, frozen=True):
+    """Something that a person noted to be done at a station."""
+
+    id: str
+    text: str
+    opened: Time | None = None
+    who: str = ""
+
+
 class Visit(Struct, frozen=True):
     """A technician's inspection of one recorder, with the completed form."""
 
@@ -165,6 +175,7 @@ class Visit(Struct, frozen=True):
     measured: tuple[str, ...] = ()  # the answers that the recorder gave, and nobody typed
     carried: tuple[str, ...] = ()  # the settings that were confirmed as on the last visit
     actions: tuple[EquipmentAction, ...] = ()  # in the order in which they were done
+    tasks_done: tuple[Task, ...] = ()  # those of the station's open tasks that it closes
 
 
 class PreliminaryPeaks(Struct, frozen=True):
@@ -292,15 +303,6 @@ class Nameplate(Struct, frozen=True):
 
     make: str  # "altus", "smac", or blank if that is unknown
     number: str  # its serial or its key
-
-
-class Task(Struct, frozen=True):
-    """Something that a person noted to be done at a station."""
-
-    id: str
-    text: str
-    opened: Time | None = None
-    who: str = ""
 
 
 class StationSummary(Struct, frozen=True):
