@@ -141,8 +141,8 @@ def lab(environment: Environment) -> str:
         if not next(mail.iter_attachments()).get_content().startswith(b"%PDF"):
             raise SystemExit("The report's mail has no PDF.")
         quake = re.findall(r"/(earthquakes/\S+)", mail.get_body().get_content())[0]
-        found = json.loads(_get(f"{site}/api/records?station=ZARS&status=processed"))
-        record = f"records/{found['records'][0]['sha256']}"
+        search = f"{site}/api/records?station=ZARS&status=processed"
+        record = "records/" + _until(lambda: json.loads(_get(search))["records"])[0]["sha256"]
         pages = {
             **dict.fromkeys(("", "stations/ZARS", "site-effects?station=ZARS", record), b"<!"),
             **dict.fromkeys((quake, f"{quake}/engineering", "records?lang=es"), b"<!"),
