@@ -16,11 +16,12 @@ install: .venv/installed
 demo: install
 	$(BIN)/labsync demo
 
+# The tests and the kernels are compiled first, or each worker would compile them.
 # More workers than cores, since many tests wait for a serial line or a clock.
 test: install
-	$(BIN)/python -m compileall -q fieldd labsync
-	$(BIN)/python -m tests.kernels
-	$(BIN)/pytest --numprocesses 6 --dist loadfile --no-loadscope-reorder -m 'not slow'
+	$(BIN)/python -m compileall -q fieldd labsync bench tools
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --collect-only >/dev/null & $(BIN)/python -m tests.kernels && wait
+	$(BIN)/pytest -p tests.economies --numprocesses 6 --dist loadfile --no-loadscope-reorder -m 'not slow'
 
 test-slow: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow

@@ -32,11 +32,15 @@ for name in ("FIELDD_HOME", "LABSYNC_HOME", "NOTIFY_SOCKET"):
 
 FAST = 921600
 # The files that take longest. Begun last, one would keep a single worker busy after the rest.
-LONG = ("test_demo", "test_catalog", "test_polling", "test_products", "test_cluster", "test_daemon")
+LONG = """
+    demo polling alarms catalog daemon releases bad_input restricted first_contact custody backlog
+    sequences any_order marks products cards delivery commands cluster docs words
+""".split()  # noqa: SIM905
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.stem not in LONG)
+    places = {f"test_{name}": place for place, name in enumerate(LONG)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(LONG)))
 
 
 @pytest.fixture(scope="session", autouse=True)

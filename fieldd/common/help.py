@@ -4,6 +4,7 @@ import copy
 import inspect
 import re
 import sys
+from functools import cache
 from gettext import gettext, ngettext
 from typing import Any
 
@@ -22,6 +23,7 @@ _NUMBER_TYPES = {
 }
 
 
+@cache
 def translate_click() -> None:
     """Make click use our catalog. Its own gettext follows the locale alone."""
 

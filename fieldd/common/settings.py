@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 import unicodedata
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -25,6 +26,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 S = TypeVar("S", bound=Settings)
+_type_info = cache(inspect.type_info)
 
 
 def load_settings(path: Path, kind: type[S], newest_version: int = 1) -> S:
@@ -40,7 +42,7 @@ def load_settings(path: Path, kind: type[S], newest_version: int = 1) -> S:
                 newest_version=newest_version,
             )
         )
-    _refuse_unknown_keys(table, inspect.type_info(kind), f"{path}: ", "")
+    _refuse_unknown_keys(table, _type_info(kind), f"{path}: ", "")
     try:
         return msgspec.convert(table, kind, strict=False)
     except msgspec.ValidationError as error:

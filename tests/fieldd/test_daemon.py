@@ -2,6 +2,7 @@ import os
 import signal
 import socket
 import subprocess
+import sysconfig
 
 from bench.puppet import give_orders
 from fieldd.common.durable import sha256_of
@@ -103,7 +104,7 @@ def test_systemd_accepts_the_units(tmp_path):
     for unit in (ROOT / "systemd").glob("*.service"):
         # Verification wants the programs to exist, so point the units at this installation.
         (tmp_path / unit.name).write_text(
-            unit.read_text().replace("/opt/fieldd-labsync/bin", str(ROOT / ".venv" / "bin"))
+            unit.read_text().replace("/opt/fieldd-labsync/bin", sysconfig.get_path("scripts"))
         )
     units = sorted(tmp_path.glob("*.service"))
     done = subprocess.run(

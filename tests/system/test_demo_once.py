@@ -2,10 +2,13 @@
 
 import subprocess
 
+import pytest
+
 from fieldd.common.durable import sha256_of
 from tests.support import SMAC, SOUND_EVT, process, real, run_labsync
 
 
+@pytest.mark.slow
 def test_real_files_are_replayed_to_the_catalog_byte_for_byte(tmp_path):
     files = [real(name) for name in SOUND_EVT + SMAC]
     with process("labsync", "demo", "--once", "--home", tmp_path, "--replay", *files) as running:
