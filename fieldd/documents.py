@@ -326,6 +326,7 @@ class StationSummary(Struct, frozen=True):
     access: str = ""  # how to get in
     equipment: tuple[dict[str, str], ...] = ()  # a line for each item, by language
     tasks: tuple[Task, ...] = ()  # besides its alarms
+    remarks: str = ""
     visited: Time | None = None  # last, even if that visit left no form
 
 

@@ -7,7 +7,7 @@ from fieldd.checks import directory, health
 from fieldd.checks.limits import Limits
 from fieldd.documents import Checkup, Visit
 from fieldd.finding import Finding, FindingKind
-from fieldd.forms.form import ARRIVAL, DEPARTURE, SLOTS, number_in, swapped
+from fieldd.forms.form import ARRIVAL, DEPARTURE, FIELDS, SLOTS, number_in, swapped
 from fieldd.status import POWER_RANGES, Slot, Status
 
 BAD_STATE = FindingKind(
@@ -15,6 +15,14 @@ BAD_STATE = FindingKind(
     "error",
     "The last visit found the recorder's general state bad. Read that visit's form.",
 )
+BATTERY_HIGH = FindingKind(
+    "visit.battery_high",
+    "warning",
+    "The last visit left the battery at {volts:.1f} V, over the limit of {limit:.1f} V. Check the "
+    "charger: overcharging ruins a battery.",
+)
+
+_HIGHEST_V = (FIELDS["battery" + ARRIVAL].limits or (0, 0))[1]
 
 
 def typed_status(visit: Visit) -> Status:
@@ -23,7 +31,9 @@ def typed_status(visit: Visit) -> Status:
     cards = [(slot, number_in(typed, f"card{slot}_fill")) for slot in SLOTS]
     power = {name: _last(typed, name) for name in POWER_RANGES}
     lamps = ["ACCIDENT"] if swapped(visit.answers) else ["ACCIDENT", "FULL"]
+    supply = _last(typed, "input")
     return Status(
+        charging=None if supply is None else abs(supply) >= Limits().battery_v,  # less charges none
         battery_v=_last(typed, "battery"),
         power={name: level for name, level in power.items() if level is not None},
         slots=tuple(Slot(slot, "", fill) for slot, fill in cards if fill is not None),
@@ -37,11 +47,13 @@ def typed_on_visit(visit: Visit, time: datetime) -> tuple[list[Finding], list[Ch
     status, state = typed_status(visit), _typed(visit).get("general_state")
     wrong = [*health.conditions(status, Limits(), ()), *directory.card_full([], status, Limits())]
     wrong += [BAD_STATE()] * (state == "bad")
+    volts = _last(visit.answers, "battery")  # typed or not: a recorder's poll has no upper limit
+    wrong += [BATTERY_HIGH(volts=volts, limit=_HIGHEST_V)] if volts and volts > _HIGHEST_V else []
     raised_already = {finding.code for finding in visit.findings}
     unknown = {
         "health": health.unknown(status),
         "directory": directory.unknown(status),
-        "visit": () if state else (BAD_STATE.code,),
+        "visit": (BAD_STATE.code,) * (not state) + (BATTERY_HIGH.code,) * (volts is None),
     }
     return (
         [finding for finding in wrong if finding.code not in raised_already],

@@ -4,6 +4,7 @@ originals/ab/<sha256>               a file, byte for byte
 arrivals/ab/<sha256>.<tag>.json     its delivery note: name, way, sender, time, manifest, options
 reports/<station>/<year>/…json      the stations' status reports
 edits/<number>.json                 imports and operators' edits, in order
+photos/ab/<sha256>                  a photo, byte for byte
 inventory/*.txt                     the checksum list of delivery notes, status reports and edits
 """
 
@@ -136,7 +137,22 @@ def stored_status_report(lab: Lab, name: str) -> StoredStatusReport:
 
 def read_original(lab: Lab, sha256: str) -> bytes:
     """Return an original's bytes, checked against its hash so that nothing altered is passed on."""
-    name = layout.original_name(sha256)
+    return _read_checked(lab, layout.original_name(sha256), sha256)
+
+
+def store_photo(lab: Lab, data: bytes) -> None:
+    """Store a photo durably. Its line in the checksum list shows later if it goes missing."""
+    name = layout.photo_name(sha256 := sha256_of(data))
+    ensure_stored(lab.archive / name, data)
+    if sha256 not in checksum_list.about(lab, name).accepted(name):
+        checksum_list.add_file(lab, name, data)
+
+
+def read_photo(lab: Lab, sha256: str) -> bytes:
+    return _read_checked(lab, layout.photo_name(sha256), sha256)
+
+
+def _read_checked(lab: Lab, name: str, sha256: str) -> bytes:
     if (data := read_or_none(lab.archive / name)) is not None and sha256_of(data) == sha256:
         return data
     if not checksum_list.about(lab, name).is_written_off(name):

@@ -9,7 +9,9 @@ from typing import Literal
 
 from labsync.config import Lab
 
-Kind = Literal["originals", "arrivals", "reports", "edits", "diverged", "inventory", "bulletins"]
+Kind = Literal[
+    "originals", "arrivals", "reports", "edits", "diverged", "inventory", "bulletins", "photos"
+]
 
 EARTHQUAKE_REPORTS = "bulletins"
 WATCH = "bulletins/watch.json"  # it changes, so it is copied as the settings are
@@ -29,6 +31,11 @@ _PATTERNS: dict[str, tuple[Kind, str, re.Pattern[str]]] = {
         ),
     ),
     "edits": ("edits", EDITS, re.compile(r"edits/(?P<key>)[0-9]{8}\.json")),
+    "photos": (
+        "photos",
+        "photos",
+        re.compile(r"photos/(?P<key>)(?P<ab>..)/(?P<sha256>(?=(?P=ab))[0-9a-f]{64})"),
+    ),
     "diverged": (
         "diverged",
         EDITS,
@@ -38,7 +45,7 @@ _PATTERNS: dict[str, tuple[Kind, str, re.Pattern[str]]] = {
         "inventory",
         "",
         re.compile(
-            r"inventory/(?P<key>edits|(originals|arrivals)-[0-9a-f]|(reports|bulletins)-\d{6})\.txt"
+            r"inventory/(?P<key>edits|photos|(originals|arrivals)-[0-9a-f]|(reports|bulletins)-\d{6})\.txt"
         ),
     ),
     "bulletins": (
@@ -97,6 +104,10 @@ def own_hash(name: str) -> str:
 
 def original_name(sha256: str) -> str:
     return f"originals/{sha256[:2]}/{sha256}"
+
+
+def photo_name(sha256: str) -> str:
+    return f"photos/{sha256[:2]}/{sha256}"
 
 
 def edit_name(number: int) -> str:

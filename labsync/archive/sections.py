@@ -1,7 +1,7 @@
 """Listing the archive a section at a time, so that memory does not grow with the years.
 
 A section is a month of status reports or of earthquake reports, a sixteenth of the originals with
-their delivery notes, or the edits. Each has its own files of the checksum list.
+their delivery notes, the edits, or the photos. Each has its own files of the checksum list.
 """
 
 import os
@@ -26,6 +26,7 @@ _FOLDERS = {
     "records": ("arrivals/{key}?", "originals/{key}?"),
     "reports": ("reports/*/{key:.4}",),
     "edits": ("edits", "diverged/*"),
+    "photos": ("photos/??",),
     "bulletins": ("bulletins", "bulletins/delivered"),
 }
 # A folder can change twice within one tick of its file system's clock, and keep its time.

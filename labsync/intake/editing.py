@@ -172,7 +172,7 @@ def _new_start(db: Database, record: str, text: Mapping[str, str]) -> datetime |
 def acknowledge(lab: Lab, db: Database, alarm: str, who: str, why: str = "") -> None:
     if not alarms.get(db, alarm):
         raise NotFound(tr("There is no alarm {alarm}.", alarm=alarm))
-    edits.make(lab, db, Acknowledgement(**_signature(who, why), alarm=alarm))
+    edits.make(lab, db, Acknowledgement(**signature_of(who, why), alarm=alarm))
 
 
 def rename_station(
@@ -268,10 +268,10 @@ def undo(lab: Lab, db: Database, number: int, who: str, why: str) -> None:
 def signed(who: str, why: str) -> _Signature:
     if not why.strip():
         raise refusal(why=str(NO_REASON))
-    return _signature(who, why)
+    return signature_of(who, why)
 
 
-def _signature(who: str, why: str) -> _Signature:
+def signature_of(who: str, why: str) -> _Signature:
     if len(why := without_controls(why).strip()) > _LONGEST_REASON:
         said = tr("{key} is longer than {most} characters.", key=tr("Why"), most=_LONGEST_REASON)
         raise refusal(why=said)

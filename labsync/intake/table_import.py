@@ -16,6 +16,7 @@ from labsync.archive.edit_kinds import (
     AnyEdit,
     DesignImport,
     EarthquakeImport,
+    Filing,
     ModelImport,
     OwnerImport,
     StationImport,
@@ -24,6 +25,7 @@ from labsync.archive.edit_kinds import (
 from labsync.catalog.editing import edits, listings
 from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import design, ground_motion, search
+from labsync.catalog.stations.station_files import station_files
 from labsync.catalog.stations.station_table import editable, renames, station_table
 from labsync.config import Lab
 from labsync.model.design import DesignSpectrum, subject_of, zone_key
@@ -32,12 +34,14 @@ from labsync.model.geodesy import geometry
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
 from labsync.model.owners import Ownership
-from labsync.notation.codes import split_code
+from labsync.model.station_files import FileEntry
+from labsync.notation.codes import real_network, split_code
 from labsync.notation.labels import plain
 from labsync.notation.units import GAL_PER_UNIT
 from labsync.rules.amending import emptied
 from labsync.rules.listing import Outcome, Source
 from labsync.rules.matching import REVISED_MAGNITUDES, magnitudes_apart
+from labsync.rules.station_files import as_said
 from labsync.tables import Hints, Row, unused
 from labsync.tables.labels import LABELS
 from labsync.tables.unused import Unused
@@ -49,6 +53,7 @@ KINDS = {
     "design": Phrase("Design spectra"),
     "models": Phrase("Ground-motion models"),
     "owners": Phrase("Owners"),
+    "files": Phrase("Stations' files"),
 }
 
 # Chosen: more than rounding moves a station, or than a revision usually moves an epicentre.
@@ -108,6 +113,8 @@ def plan_table(db: Database, table: Sequence[Row], rejected: Sequence[str] = ())
     plans += [_plan_models(db, models)] if models else []
     owners = [row for row in table if isinstance(row, Ownership)]
     plans += [_plan_owners(db, owners)] if owners else []
+    entries = [row for row in table if isinstance(row, FileEntry)]
+    plans += [_plan_files(db, entries, epochs)] if entries else []
     return plans + ([_plan_earthquakes(db, listed, rejected)] if listed or not plans else [])
 
 
@@ -229,6 +236,19 @@ def _plan_owners(db: Database, owners: Sequence[Ownership]) -> Planned:
     known = {each.subject: each for each in owner_table(db)}
     pairs = [(known.get(each.subject), each) for each in owners]
     return _replacing("owners", pairs, partial(OwnerImport, owners=tuple(owners)))
+
+
+def _plan_files(
+    db: Database, given: Sequence[FileEntry], epochs: Sequence[StationEpoch]
+) -> Planned:
+    (table := editable(db)).add(epochs, amend=True)
+    files, entries, pairs = station_files(db), [], list[tuple[Row | None, Row]]()
+    for entry in given:  # two networks' stations may have one code
+        full = f"{real_network(entry.network)}.{entry.code}"
+        entry = replace(entry, code=full if table.rows.get(full) else entry.code, network="")
+        entries.append(entry)
+        pairs.append((as_said(files[entry.code], entry) if entry.code in files else None, entry))
+    return _replacing("files", pairs, partial(Filing, stations=tuple(entries)))
 
 
 def _replacing(

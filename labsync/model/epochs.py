@@ -85,6 +85,7 @@ class StationEpoch(StationFacts, frozen=True):
     responses: tuple[Response, ...] = ()
     former_codes: tuple[str, ...] = ()  # filled in by the catalog, after a rename
     cleared: tuple[str, ...] = ()  # only until it is imported: its blank cells, of LASTING
+    adds: bool = False  # only until it is imported: it adds to its station's row, and replaces none
 
     @property
     def is_described(self) -> bool:

@@ -1,6 +1,7 @@
 """A station's file: what a lab keeps of a station for those who visit it."""
 
 import hashlib
+import re
 from datetime import datetime
 from typing import Literal
 
@@ -9,11 +10,20 @@ from msgspec import Struct
 from fieldd.common.text import ascii_form
 
 TEXTS = ("number", "contacts", "access", "remarks")
+LONGEST_TEXT = 2000  # characters; chosen so that a station fits its page
+# What people write where a form or a table asks for notes, and there are none.
+_NOTHING = re.compile(
+    r"(all |todo )?(ok|okay|good|fine|well|bien|normal|en orden)|no|none|nothing|nil|n ?a|s ?n|nada"
+    r"|ningun[oa]?|(no|sin) (notes?|news|notas?|novedad(es)?|observacion(es)?|comentarios?)"
+    r"|nothing to report"
+)
+
+PhotoFormat = Literal["jpeg", "png", "webp"]
 
 
 class Photo(Struct, frozen=True):
     sha256: str
-    format: Literal["jpeg", "png", "webp"]
+    format: PhotoFormat
     caption: str = ""
 
 
@@ -45,7 +55,7 @@ class Outage(Struct, frozen=True):
     end: datetime | None = None
 
 
-class Service(Struct, frozen=True):
+class ServiceHistory(Struct, frozen=True):
     """The part of a station's file that anybody may know."""
 
     outages: tuple[Outage, ...] = ()  # oldest first
@@ -91,11 +101,16 @@ class StationFile(Struct, frozen=True):
     access: str = ""
     remarks: str = ""
     out_of_service: str = ""
-    service: Service = Service()
+    service: ServiceHistory = ServiceHistory()
     visit_count: int | None = None
     notes: tuple[Note, ...] = ()
     closings: dict[str, Closing] = {}  # by task
     photos: tuple[Photo, ...] = ()
+
+
+def is_a_task(text: str) -> bool:
+    words = " ".join(re.findall(r"[a-z0-9]+", ascii_form(text).lower()))
+    return any(map(str.isalnum, text)) and not _NOTHING.fullmatch(words)
 
 
 def task_id(text: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from labsync.model.epochs import LASTING, TERMS, StationEpoch
 from labsync.model.owners import is_same_owner
@@ -87,10 +87,11 @@ def amended(known: Sequence[StationEpoch], row: StationEpoch) -> list[StationEpo
 
     A Vs30, site class, zone, owner, licence or citation lasts until a table gives another, or a
     blank cell. A row with no more than those and a name adds them to the row with its start, or
-    with none to all. Beside an owner or its terms, it may give a network too.
+    with none to all. Beside an owner or its terms, it may give a network too. A row that `adds`
+    changes only the fields that it gives.
     """
     said = {n: getattr(row, n) for n in LASTING if getattr(row, n) or n in row.cleared}
-    row = replace(row, cleared=())
+    adds, row = row.adds, replace(row, cleared=(), adds=False)
     besides = ("name", "network") if said.keys() & TERMS else ("name",)
     added: dict[str, Any] = said | {n: getattr(row, n) for n in besides if getattr(row, n)}
     if known and row == StationEpoch(row.code, **added):
@@ -98,6 +99,10 @@ def amended(known: Sequence[StationEpoch], row: StationEpoch) -> list[StationEpo
     same = next((each for each in known if each.start == row.start), None)
     if same and said and row == StationEpoch(row.code, start=row.start, end=row.end, **added):
         return [replace(same, end=row.end or same.end, **_lasting(same, row) | added)]
+    if adds and (old := same if row.start else _current(known, row)):
+        blank = StationEpoch("")
+        given = {n: value for n, value in asdict(row).items() if value != getattr(blank, n)}
+        return [replace(old, **_lasting(old, row) | given | said)]
     if source := same or _nearest(known, row):
         return [replace(row, **_lasting(source, row) | said)]
     return [row]
@@ -117,6 +122,19 @@ def emptied(before: StationEpoch, after: StationEpoch) -> list[str]:
         for name in StationEpoch.__struct_fields__
         if getattr(before, name) != getattr(after, name) == getattr(blank, name)
     ]
+
+
+def _current(known: Sequence[StationEpoch], row: StationEpoch) -> StationEpoch | None:
+    """Return the last row with this one's recorder, or else the last of all."""
+    return max(
+        known,
+        key=lambda each: (
+            bool(row.serial) and each.serial == row.serial,
+            bool(each.start),
+            each.start,
+        ),
+        default=None,
+    )
 
 
 def _nearest(known: Sequence[StationEpoch], row: StationEpoch) -> StationEpoch | None:

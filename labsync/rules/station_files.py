@@ -1,29 +1,21 @@
 """What edits make of a station's file, and which of its tasks are open."""
 
-import re
 from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from fieldd.common.text import ascii_form
 from labsync.model.station_files import (
     TEXTS,
     Closing,
     FileEntry,
     Note,
     Outage,
-    Service,
+    ServiceHistory,
     StationFile,
+    is_a_task,
     task_id,
-)
-
-# What people write where a form or a table asks for notes, and there are none.
-_NOTHING = re.compile(
-    r"(all |todo )?(ok|okay|good|fine|well|bien|normal|en orden)|no|none|nothing|nil|n ?a|s ?n|nada"
-    r"|ningun[oa]?|(no|sin) (notes?|news|notas?|novedad(es)?|observacion(es)?|comentarios?)"
-    r"|nothing to report"
 )
 
 
@@ -45,7 +37,7 @@ def after(file: StationFile, entry: FileEntry, time: datetime, who: str, why: st
     return replace(
         file,
         **said,
-        service=Service(
+        service=ServiceHistory(
             _outages(file.service, entry, time), entry.last_visit or file.service.last_visit
         ),
         notes=tuple(dict.fromkeys([*(n for n in file.notes if n.id not in was_closed), *notes])),
@@ -55,7 +47,7 @@ def after(file: StationFile, entry: FileEntry, time: datetime, who: str, why: st
     )
 
 
-def _outages(service: Service, entry: FileEntry, time: datetime) -> tuple[Outage, ...]:
+def _outages(service: ServiceHistory, entry: FileEntry, time: datetime) -> tuple[Outage, ...]:
     if entry.out_of_service is None or not (entry.out_of_service or service.is_out):
         return service.outages
     if not service.is_out:
@@ -66,17 +58,30 @@ def _outages(service: Service, entry: FileEntry, time: datetime) -> tuple[Outage
     return *earlier, Outage(last.start, entry.since or time)
 
 
-def is_a_task(text: str) -> bool:
-    words = " ".join(re.findall(r"[a-z0-9]+", ascii_form(text).lower()))
-    return any(map(str.isalnum, text)) and not _NOTHING.fullmatch(words)
+def as_said(file: StationFile, row: FileEntry) -> FileEntry:
+    """Return a table's row as it would be if it only repeated what the file has."""
+    known = {name: getattr(file, name) for name in (*TEXTS, "out_of_service", "visit_count")}
+    known["last_visit"] = file.service.last_visit
+    noted = {note.id for note in file.notes}
+    return replace(
+        row,
+        **{name: value for name, value in known.items() if getattr(row, name) is not None},
+        listed_tasks=tuple(text for text in row.listed_tasks if task_id(text) in noted),
+    )
 
 
-def tasks_of(file: StationFile, on_visits: Iterable[Note]) -> list[TaskState]:
-    """Return each task once, oldest first. One that is noted again after its closing is open."""
+def tasks_of(
+    file: StationFile, on_visits: Iterable[Note], done: Iterable[tuple[str, Closing]]
+) -> list[TaskState]:
+    """Return each task once, oldest first. One that is noted again after its closing is open.
+
+    `done` are the closings that visits made, each with its task's id.
+    """
+    closings = dict(sorted([*done, *file.closings.items()], key=lambda pair: pair[1].through))
     found: dict[str, TaskState] = {}
     notes = [*file.notes, *(note for note in on_visits if is_a_task(note.text))]
     for note in sorted(notes, key=lambda note: (bool(note.time), note.time)):
-        closing = file.closings.get(key := note.id)
+        closing = closings.get(key := note.id)
         if closing and note.time and note.time > closing.through:
             closing = None
         if key not in found or found[key].closing:

@@ -1,13 +1,22 @@
 """What a technician should bring for each fault."""
 
+import re
 from collections.abc import Iterable
 
 from fieldd.common.language import Phrase
+from fieldd.documents import Task
 from fieldd.finding import Finding
 
+_BRING = re.compile(
+    r"(?<!not )(?<!n't )(?<!\bno )\b(?:bring|buy|llevar|lleven?|traer|traigan?|comprar):? +"
+    r"((?:[^.;\n]|\.\d)+)",
+    re.IGNORECASE,
+)
 _TO_BRING = {
     "health.battery_low": Phrase("a charged battery"),
     "health.charger_off": Phrase("a charger, fuses and a voltmeter"),
+    "visit.battery_high": Phrase("a charger, fuses and a voltmeter"),
+    "visit.bad_state": Phrase("a spare card and recorder"),
     "health.power": Phrase("a power supply board and a voltmeter"),
     "health.gps_unlocked": Phrase("a GPS antenna and cable"),
     "health.fault": Phrase("a spare card and recorder"),
@@ -27,6 +36,9 @@ _TO_BRING = {
 }
 
 
-def to_bring(wrong: Iterable[Finding]) -> list[Phrase]:
-    things = (_TO_BRING[finding.code] for finding in wrong if finding.code in _TO_BRING)
-    return list({thing.message: thing for thing in things}.values())
+def to_bring(wrong: Iterable[Finding], tasks: Iterable[Task] = ()) -> list[Phrase]:
+    """Return what these faults need, and what these tasks say to bring."""
+    things = [_TO_BRING[finding.code] for finding in wrong if finding.code in _TO_BRING]
+    named = (found[1].strip() for task in tasks for found in _BRING.finditer(task.text))
+    things += (Phrase("{name}", name=name) for name in named)
+    return list({thing.in_language("en"): thing for thing in things}.values())

@@ -15,11 +15,12 @@ from labsync.archive.backup_state import DAMAGE_UNKNOWN, DAMAGED, GRACE, backup_
 from labsync.archive.enrolment import enrolled
 from labsync.catalog.alerting import faults
 from labsync.catalog.alerting.faults import Fault
-from labsync.catalog.stations import activity, health, visits
+from labsync.catalog.stations import activity, health, station_files, visits
 from labsync.catalog.stations.station_table import latest_epochs, renames
 from labsync.config import Lab, WatchConfig
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
+from labsync.model.station_files import ServiceHistory
 
 _MISS_SHOWN = timedelta(days=30)  # chosen: time enough to plan a visit
 _ACKNOWLEDGED_FOR = timedelta(days=1)  # chosen: the next aftershock is the same news
@@ -60,11 +61,13 @@ def look(lab: Lab, db: Database, listening_since: datetime, missed: _Search | No
     """Find the faults that stand, and make the lab's own alarms follow them."""
     retired, contacts, keys = renames(db), health.contacts(db), enrolled(lab)
     silent = list(_silent(lab, db, contacts, listening_since))
+    services, with_key = station_files.services(db), {retired.get(name, name) for name in keys}
     wrong = [*silent, *(missed or _missed)(lab, db, keys.keys() - {f.station for f in silent})]
-    for code in contacts.keys() - {retired.get(name, name) for name in keys}:  # only visited
-        due = visits.visit_due(lab, db, code, contacts[code].last)
+    for code, contact in contacts.items():
+        service = services.get(code, ServiceHistory())
+        due = visits.schedule(lab, db, code, service, contact, code in with_key).due
         if due and (overdue := visits.overdue(due)):
-            wrong.append(Fault("visit", overdue, contacts[code].station, iso(due.time)))
+            wrong.append(Fault("visit", overdue, contact.station, iso(due.time)))
     open_codes = {kind for _, kind in faults.open_kinds(db)}
     wrong += (Fault(f.code, f) for f in _archive_findings(lab, open_codes, listening_since))
     if renames(db) == retired:  # or else what was read is partly under other codes
@@ -78,12 +81,14 @@ def _silent(
 ) -> Iterator[Fault]:
     """Yield the silent stations. A new silence counts only while we have been listening."""
     retired, longest = renames(db), timedelta(hours=lab.config.watch.silent_h)
+    services = station_files.services(db)
     for name, since in enrolled(lab).items():
+        service = services.get(retired.get(name, name), ServiceHistory())
         contact = contacts.get(retired.get(name, name))
         last = (contact and contact.last_own) or since
         if last > now():  # the lab's own clock was once ahead
             last = health.last_own_delivery(db, name, now()) or listening_since
-        if now() - last > longest:
+        if not service.is_out and now() - max(last, service.resumed or last) > longest:
             fault = Fault("silent", SILENT(time=short_time(last)), name, iso(last), True)
             if now() - listening_since > longest or faults.earlier_alarm(db, fault):
                 yield fault
@@ -107,17 +112,22 @@ def _missed(lab: Lab, db: Database, names: set[str]) -> list[Fault]:
     wait = timedelta(hours=config.missed_after_h)
     quakes = activity.shaken(db, now() - _MISS_SHOWN, now() - wait, config.missed_gal)
     retired, was_open, wrong = renames(db), faults.open_kinds(db), []
+    services = station_files.services(db)
     codes = {retired.get(name, name): name for name in sorted(names)}
     for code in sorted(codes.keys() & contacts.keys() & table.keys()) if quakes else ():
-        station = activity.StationActivity(db, code)
-        if (code, "missed") not in was_open and station.has_backlog():
+        station, service = activity.StationActivity(db, code), services.get(code, ServiceHistory())
+        if service.is_out or ((code, "missed") not in was_open and station.has_backlog()):
             continue
         acknowledged = station.miss_acknowledged()
         since = acknowledged + _ACKNOWLEDGED_FOR if acknowledged else contacts[code].first
         is_near = cache(partial(_is_near, table[code], config.neighbour_km))
         for quake in (q for q in quakes if code not in q.stations and q.time > since):
             near = sorted({site[0] for site in quake.strong if is_near(site)})
-            if len(near) > 1 and _has_missed(station, quake.time, config):
+            if (
+                len(near) > 1
+                and not service.was_out(quake.time)
+                and _has_missed(station, quake.time, config)
+            ):
                 finding = MISSED(time=short_time(quake.time), neighbours=", ".join(near[:5]))
                 wrong.append(Fault("missed", finding, codes[code], quake.id))
                 break

@@ -12,6 +12,7 @@ from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
 from labsync.model.owners import Ownership
+from labsync.model.station_files import FileEntry
 from labsync.tables import (
     cells,
     design,
@@ -29,7 +30,7 @@ from labsync.tables.unused import Unused
 
 __all__ = ["Contents", "Hints", "Row", "read_file", "read_table"]
 
-Row = StationEpoch | Listed | DesignSpectrum | TabulatedModel | Ownership
+Row = StationEpoch | Listed | DesignSpectrum | TabulatedModel | Ownership | FileEntry
 
 
 @dataclass
@@ -41,12 +42,14 @@ class Contents:
     spectra: list[DesignSpectrum] = field(default_factory=list)
     models: list[TabulatedModel] = field(default_factory=list)
     owners: list[Ownership] = field(default_factory=list)
+    entries: list[FileEntry] = field(default_factory=list)
     rejected: list[str] = field(default_factory=list)  # ids of events that are no earthquakes
     left: Unused = field(default_factory=Unused)
 
     @property
     def rows(self) -> list[Row]:
-        return [*self.earthquakes, *self.stations, *self.spectra, *self.models, *self.owners]
+        others: list[Row] = [*self.spectra, *self.models, *self.owners, *self.entries]
+        return [*self.earthquakes, *self.stations, *others]
 
 
 @collector_paused()
@@ -138,7 +141,9 @@ def _tables_in(sheet: cells.Sheet, hints: Hints) -> list[Table]:
 
 def _take(reader: Reader, found: Contents) -> None:
     if reader.table.kind is stations.KIND:
-        found.stations += stations.from_table(reader, found.stations)
+        epochs, entries = stations.from_table(reader, found.stations)
+        found.stations += epochs
+        found.entries += entries
     elif reader.table.kind is design_columns.KIND:
         found.spectra += design.from_table(reader, found.spectra)
     elif reader.table.kind is ground_motion.KIND:

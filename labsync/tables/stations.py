@@ -12,12 +12,13 @@ from fieldd.common.language import tr
 from fieldd.common.zones import zone_in
 from fieldd.record import Owner
 from labsync.model.epochs import LASTING, StationEpoch, parse_sensors
+from labsync.model.station_files import FileEntry
 from labsync.notation import stationxml
 from labsync.notation.codes import catalog_code
 from labsync.notation.numbers import to_float
 from labsync.notation.orientation import parse_direction, split_labels
-from labsync.tables import owners, times, unused
-from labsync.tables.headings import PLACE_COLUMNS, Kind, Table
+from labsync.tables import owners, station_files, times, unused
+from labsync.tables.headings import PLACE_COLUMNS, Kind, Table, is_placed
 from labsync.tables.line import Reader, TableRow
 
 _COLUMNS = PLACE_COLUMNS | {
@@ -38,13 +39,14 @@ _COLUMNS = PLACE_COLUMNS | {
     "shelter": "shelter|housing|caseta|abrigo|sitecondition|condicion.*",
     "reference": "(rock)?reference(station)?|(estacion(de)?)?referencia|estacionbase",
     "instrument": "instrumento?|modelo?|recorder|aparato|equipo|acelerografo",
-    "serial": "serial(number)?|(numero|no)?(de)?serie|ns|sn",
+    "serial": "serial(number|no)?|(numero|num|nro|no?)?(de)?seri(e|al)|ns|sn",
     "orientation": "orientations?|orientacion(es)?|channels|canales",
     "sensors": "sensors|sensores",
     "gal_per_count": "gal(per|por)(count|cuenta)",
     "utc_offset": "utcoffseth?|husohorario|desfaseutc",
     "start": "(start(date|time)?|from|since|desde|(fecha(de)?)?(inicio|instalacion))[dmay]*",
     "end": "(end(date|time)?|to|until|hasta|(fecha(de)?)?(fin|retiro))[dmay]*",
+    **station_files.COLUMNS,
 }
 _OF_SITE = ("soil", "geology", "topography", "shelter", "site_class", "zone")
 _TEXTS = ("network", *_OF_SITE, "instrument", "serial", "orientation")
@@ -67,21 +69,36 @@ def _is_data(table: Table, cells: list[str]) -> bool:
 KIND = Kind(_COLUMNS, _is_heading, _is_data)
 
 
-def from_table(reader: Reader, earlier: list[StationEpoch]) -> list[StationEpoch]:
+def from_table(
+    reader: Reader, earlier: list[StationEpoch]
+) -> tuple[list[StationEpoch], list[FileEntry]]:
+    """Return a table's rows, and what they say of their stations' files."""
     columns, seen = reader.table.columns, {(epoch.code, epoch.start): epoch for epoch in earlier}
     order = times.date_order(reader, [*columns.get("start", ()), *columns.get("end", ())])
     sides = [column for _, column in reader.sides.values()]
     if columns.get("serial", [0])[0] in sides:  # "N/S" heads either
         del columns["serial"]
 
+    station_files.drop_misleading(reader)
+    visits_order, entries = times.date_order(reader, columns.get("last_visit", [])), []
+    # A list of visits or contacts, with no positions, is kept beside the station table.
+    adds = not is_placed(reader.table) and any(
+        map(station_files.COLUMNS.get, columns.keys() - {"number"})
+    )
+
     def read(line: TableRow) -> StationEpoch:
-        epoch = _epoch(line, order)
+        epoch = replace(_epoch(line, order), adds=adds)
         if seen.setdefault((epoch.code, epoch.start), epoch) != epoch:
             column = "code" if "code" in columns else "station"
             raise line.bad(column, tr("it comes twice; give each row its start"))
+        entry = station_files.entry_in(line, epoch.code, visits_order)
+        if entry != FileEntry(epoch.code):
+            entries.append((epoch.start, replace(entry, network=epoch.network)))
         return epoch
 
-    return reader.each(read, earlier)
+    epochs = reader.each(read, earlier)
+    entries.sort(key=lambda each: (bool(each[0]), each[0]))  # so that a station's last row holds
+    return epochs, list(dict.fromkeys(entry for _, entry in entries))
 
 
 def _utc_offset_h(line: TableRow) -> float | None:

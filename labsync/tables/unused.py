@@ -15,6 +15,12 @@ REPEATS = Phrase("Rows that repeat an earlier one")
 NOT_EARTHQUAKES = Phrase("Listed as deleted, or as something other than an earthquake")
 UNLOCATED = Phrase("Listed with no time or no epicentre")
 NOT_NUMBERS = Phrase("Cells with words in place of a number, left blank")
+NOT_DATES = Phrase("Dates of a last visit that cannot be used, left blank")
+NOT_STATES = Phrase("States that say neither in service nor out of service, left as they were")
+PERHAPS_OUT = Phrase(
+    "Notes that may mean that a station is out of service; if so, run `labsync station CODE "
+    "--out-of-service TEXT`"
+)
 IMPOSSIBLE = Phrase("Depths and magnitudes that are no number or cannot be right, left blank")
 TAKEN_AS_UTC = Phrase("Times that name no zone, taken as UTC; --zone changes that")
 USUAL_DAMPING = Phrase("Spectra that state no damping, taken as 5 %; --damping changes that")

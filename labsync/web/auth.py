@@ -31,7 +31,15 @@ from labsync.web.context import admit, lab
 blueprint = Blueprint("auth", __name__)
 
 # Blueprints or endpoints.
-_FOR_OPERATORS = ("entering", "review", "restrictions", "final_report", "remote.text")
+_FOR_OPERATORS = (
+    "entering",
+    "review",
+    "restrictions",
+    "final_report",
+    "maintenance.station_file",
+    "maintenance.photo",
+    "remote.text",
+)
 _OPEN_TO_ALL = ("auth.login", "auth.logout", "static", "monitoring.healthz")
 _NO_PLACE = (None, "", "/", "/?", "/login")  # from which a reader goes to its own records
 
@@ -66,7 +74,12 @@ def guard() -> ResponseReturnValue | None:
     if not request.path.startswith("/api/"):
         if is_change and _is_from_our_page() is not False:
             return _ask_to_log_in_again(), 401
-        if not is_change and request.blueprint in ("pages", "granted", *_FOR_OPERATORS):
+        if not is_change and request.blueprint in (
+            "pages",
+            "granted",
+            "maintenance",
+            *_FOR_OPERATORS,
+        ):
             return redirect(url_for("auth.login", next=request.full_path))
     raise Unauthorized(tr("Log in first."))
 

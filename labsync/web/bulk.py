@@ -1,4 +1,4 @@
-"""How much a request may bring. Only an operator may send files, and only to two addresses."""
+"""How much a request may bring. Only an operator may send files, and only to a few addresses."""
 
 import os
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from werkzeug.datastructures import FileStorage
 
 from fieldd.common.language import tr
 from fieldd.common.limits import MAX_FILE_BYTES, MIB
+from labsync.formats.photos import MAX_PHOTO_BYTES
 from labsync.tables.cells import MAX_TABLE_BYTES
 from labsync.web.context import TooMuch
 
@@ -40,7 +41,11 @@ class Limit(NamedTuple):
         return problem
 
 
-LIMITS = {"/import": Limit(1, MAX_TABLE_BYTES), "/upload": Limit(500, MAX_FILE_BYTES)}
+LIMITS = {
+    "/import": Limit(1, MAX_TABLE_BYTES),
+    "/upload": Limit(500, MAX_FILE_BYTES),
+    "/station-file": Limit(10, 4 * MAX_PHOTO_BYTES),
+}
 
 
 def check(files: Sequence[FileStorage]) -> None:

@@ -13,7 +13,7 @@ from labsync.archive.enrolment import enrolled
 from labsync.catalog import access, records
 from labsync.catalog.queries import details, shaking
 from labsync.catalog.rows import EarthquakeRow, RecordRow
-from labsync.catalog.stations import health
+from labsync.catalog.stations import health, station_files
 from labsync.catalog.stations.known import as_known
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
@@ -33,6 +33,7 @@ Reason = Literal[
     "in_touch",
     "not_heard",
     "no_link",
+    "out_of_service",
 ]
 
 _OF_THIS_EARTHQUAKE = ("rejected", "not_ground", "unusable", "triggered")
@@ -59,6 +60,7 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
     time, retired = datetime.fromisoformat(quake.time), renames(db)
     table, contacts = station_table(db), health.contacts(db)
     with_link = {retired.get(code, code) for code in enrolled(lab)}
+    services = station_files.services(db)
     recorded = records.of_earthquake(db, quake.id)
     # A rejected record leaves its earthquake, but its station must still be accounted for.
     left = [
@@ -90,6 +92,8 @@ def absences(lab: Lab, db: Database, quake: EarthquakeRow, present: set[str]) ->
         unassociated = records.without_earthquake(db, code, time - _ANY_ZONE, time + _ANY_ZONE)
         if any(_fits_but_for_hours(record, quake.origin) for record in unassociated):
             return "hours_off"
+        if code in services and services[code].was_out(time):
+            return "out_of_service"
         if code not in with_link:
             return "no_link"
         heard = contacts[code].last_own if code in contacts else None

@@ -1,5 +1,6 @@
 """The state of the network: each station's health, the open alarms and the latest deliveries."""
 
+from collections.abc import Iterable
 from datetime import timedelta
 
 from msgspec import Struct, field
@@ -18,11 +19,12 @@ from labsync.catalog.alerting.alarms import ShownAlarm
 from labsync.catalog.indexing import queue
 from labsync.catalog.queries import earthquake_search, search
 from labsync.catalog.rows import ListedRecord
-from labsync.catalog.stations import health, visits
+from labsync.catalog.stations import health, station_files, visits
 from labsync.catalog.stations.station_table import latest_epochs, renames
 from labsync.config import Lab
+from labsync.model.station_files import ServiceHistory
 
-_SEVERITY = ("error", "warning", "waiting", "ok")
+_SEVERITY = ("error", "warning", "waiting", "unknown", "ok", "out_of_service")
 
 
 class RecorderState(Struct, frozen=True):
@@ -46,8 +48,14 @@ class StationState(Struct):
     state: str
     alarms: list[str] = field(default_factory=list)  # their codes
     recorders: list[RecorderState] = field(default_factory=list)
-    visit_due: str | None = None  # only for a station with no computer
+    visit_due: str | None = None
     overdue: Finding | None = None
+    last_visit: str | None = None
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it sends status reports, or should."""
+        return self.enrolled or self.last_contact is not None
 
 
 class Overview(Struct, frozen=True):
@@ -80,8 +88,13 @@ def overview(lab: Lab, db: Database, deliveries: int = 15) -> Overview:
     )
 
 
-def station_states(lab: Lab, db: Database) -> list[StationState]:
-    """Return the stations that send status reports, or should, the worst first."""
+def station_states(
+    lab: Lab, db: Database, also: Iterable[str] = (), only: str | None = None
+) -> list[StationState]:
+    """Return the stations that send status reports, or should, the worst first.
+
+    `also` adds other stations, and `only` gives just one.
+    """
     contacts, table, retired = health.contacts(db), latest_epochs(db), renames(db)
     keys = {retired.get(code, code) for code in enrolled(lab)} - access.hidden_stations(db)
     states = {
@@ -90,27 +103,33 @@ def station_states(lab: Lab, db: Database) -> list[StationState]:
             name=table[code].name if code in table else "",
             enrolled=code in keys,
             last_contact=iso(contacts[code].last) if code in contacts else None,
-            state="ok" if code in contacts else "waiting",
+            state="ok" if code in contacts else "waiting" if code in keys else "unknown",
         )
-        for code in sorted({*contacts, *keys})
+        for code in (sorted({*contacts, *keys, *also}) if only is None else [only])
     }
     sql = "SELECT station, recorder, reading, clock FROM recorders ORDER BY recorder"
     for station, *news in db.execute(sql):
-        states[retired.get(station, station)].recorders.append(_recorder_state(db, station, *news))
+        if state := states.get(retired.get(station, station)):
+            state.recorders.append(_recorder_state(db, station, *news))
     for alarm in alarms.open_faults(db):
         if state := states.get(alarm.station):
             state.alarms.append(alarm.code)
             state.state = min(state.state, alarm.level, key=_SEVERITY.index)
     silence = timedelta(hours=lab.config.watch.silent_h)
-    for code in contacts.keys() & keys:  # only a running service raises the alarm
+    for code in contacts.keys() & keys & states.keys():  # only a running service raises the alarm
         if now() - contacts[code].last > silence:
             states[code].state = min(states[code].state, "warning", key=_SEVERITY.index)
-    for code in contacts.keys() - keys:
-        state, due = states[code], visits.visit_due(lab, db, code, contacts[code].last)
+    services = station_files.services(db)
+    for code, state in states.items():
+        service = services.get(code, ServiceHistory())
+        last, due = visits.schedule(lab, db, code, service, contacts.get(code), code in keys)
+        state.last_visit = iso(last)
         state.visit_due, state.overdue = iso(due.time if due else None), visits.overdue(due)
         if state.overdue and state.overdue.code not in state.alarms:  # no service has raised it
             state.alarms.append(state.overdue.code)
             state.state = min(state.state, state.overdue.level, key=_SEVERITY.index)
+        if service.is_out:
+            state.state = "out_of_service"
     return sorted(states.values(), key=lambda s: (_SEVERITY.index(s.state), -len(s.alarms)))
 
 

@@ -1,5 +1,6 @@
 """All that the catalog knows of a station."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 from datetime import datetime
 from typing import Any
@@ -11,24 +12,25 @@ from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json
 from fieldd.common.language import tr
-from fieldd.common.times import iso, now
-from fieldd.documents import CardEvent, CardLog, Visit
+from fieldd.common.times import now
+from fieldd.documents import CardEvent, CardLog, Task, Visit
 from fieldd.finding import Finding
 from labsync.catalog import NotFound, access, records
 from labsync.catalog.alerting import alarms, preliminary_peaks
-from labsync.catalog.alerting.alarms import ShownAlarm
+from labsync.catalog.alerting.alarms import AlarmRow, ShownAlarm
 from labsync.catalog.files import file_row
 from labsync.catalog.queries import search
 from labsync.catalog.queries.overview import StationState, station_states
 from labsync.catalog.rows import ListedRecord
 from labsync.catalog.stations.known import as_known, owner_of
+from labsync.catalog.stations.station_files import open_tasks
 from labsync.catalog.stations.station_table import (
     AT_STATION,
     latest_epochs,
     names_of,
     station_table,
 )
-from labsync.catalog.stations.visits import card_logs, visit_due, visits_of
+from labsync.catalog.stations.visits import card_logs, visits_of
 from labsync.config import Lab
 from labsync.formats.base import is_never_set
 from labsync.model.epochs import TERMS, StationEpoch, StationFacts
@@ -36,7 +38,6 @@ from labsync.processing.operations import thin
 from labsync.rules.assignment import Identity
 from labsync.rules.station_history import Setup, Span, spans
 from labsync.rules.supplies import to_bring
-from labsync.rules.visits import Due
 
 QUANTITIES = ("offset_s", "battery_v", "temperature_c")
 
@@ -65,6 +66,7 @@ class NextVisit(Struct, frozen=True):
 
 class StationDetails(StationRow, frozen=True, kw_only=True):
     health: StationState | None
+    state: str | None
     epochs: list[StationEpoch]
     learned: list[Span]
     alarms: list[ShownAlarm]
@@ -86,22 +88,22 @@ class Curve(Struct, frozen=True):
 
 def station_list(lab: Lab, db: Database) -> list[ListedStation]:
     """Return every station: those in the table, and those known only from a header or a key."""
-    states = {state.code: state.state for state in station_states(lab, db)}
+    states = {each.code: each for each in station_states(lab, db, search.station_codes(db))}
     sql = "SELECT station, count(*), max(time) FROM records GROUP BY station"
     counts = {code: (count, last) for code, count, last in db.execute(sql)}
     return [
         ListedStation(
-            **_station_fields(lab, db, code),
+            **station_fields(lab, db, code),
             records=counts.get(code, (0, None))[0],
             last_record=counts.get(code, (0, None))[1],
-            state=states.get(code),
-            is_live=code in states,
+            state=None if state.state == "unknown" else state.state,
+            is_live=state.is_live,
         )
-        for code in sorted({*search.station_codes(db), *states})
+        for code, state in sorted(states.items())
     ]
 
 
-def _station_fields(lab: Lab, db: Database, code: str) -> dict[str, Any]:
+def station_fields(lab: Lab, db: Database, code: str) -> dict[str, Any]:
     row = latest_epochs(db).get(code, StationEpoch(code))
     epoch = as_known(db, row)
     facts = {name: getattr(epoch, name) for name in StationFacts.__struct_fields__}
@@ -109,11 +111,11 @@ def _station_fields(lab: Lab, db: Database, code: str) -> dict[str, Any]:
     return facts | {"in_table": row.is_described, "is_rock": epoch.is_rock}
 
 
-def known_station(lab: Lab, db: Database, typed: str) -> tuple[str, StationState | None]:
-    """Return a station's code, and its state if it sends status reports. Raises NotFound."""
+def known_station(lab: Lab, db: Database, typed: str) -> tuple[str, StationState]:
+    """Return a station's code and its state. Raises NotFound."""
     code = search.station_named(db, typed)
-    state = next((state for state in station_states(lab, db) if state.code == code), None)
-    if state is None and code not in search.station_codes(db):
+    [state] = station_states(lab, db, only=code)
+    if not state.is_live and code not in search.station_codes(db):
         raise NotFound(tr("There is no station {typed}.", typed=typed))
     return code, state
 
@@ -122,8 +124,9 @@ def station_details(lab: Lab, db: Database, typed: str) -> StationDetails:
     code, state = known_station(lab, db, typed)
     visits, open_alarms = visits_of(db, code), alarms.shown(db, code)
     return StationDetails(
-        **_station_fields(lab, db, code),
-        health=state,
+        **station_fields(lab, db, code),
+        health=state if state.is_live else None,
+        state=None if state.state == "unknown" else state.state,
         epochs=[epoch for epoch in station_table(db) if epoch.code == code],
         learned=learned_history(db, code),
         alarms=open_alarms,
@@ -131,7 +134,7 @@ def station_details(lab: Lab, db: Database, typed: str) -> StationDetails:
         visits=visits,
         cards=cards_of(db, code),
         preliminary=preliminary_peaks.awaited(db, code),
-        next_visit=_next_visit(open_alarms, state, visit_due(lab, db, code, None)),
+        next_visit=_next_visit(open_alarms, state, open_tasks(db, code)),
         record_count=search.count_records(db, search.Query(station=code)),
         records=search.find_records(db, search.Query(station=code, limit=15)),
     )
@@ -176,22 +179,21 @@ def cards_of(db: Database, station: str) -> list[CardLog]:
     return [replace(card, events=shown(card)) for card in card_logs(db, station)]
 
 
-def _next_visit(
-    open_alarms: list[ShownAlarm], state: StationState | None, due: Due | None
-) -> NextVisit:
+def _next_visit(open_alarms: list[ShownAlarm], state: StationState, tasks: list[Task]) -> NextVisit:
     wrong = to_do(open_alarms, state)
     return NextVisit(
         urgent=any(finding.level == "error" for finding in wrong),
-        routine_due=(state and state.visit_due) or iso(due.time if due else None),
-        do=[finding.text for finding in wrong],
-        bring=[str(thing) for thing in to_bring(wrong)],
+        routine_due=state.visit_due,
+        do=[finding.text for finding in wrong] + [task.text for task in tasks],
+        bring=[str(thing) for thing in to_bring(wrong, tasks)],
     )
 
 
-def to_do(open_alarms: list[ShownAlarm], state: StationState | None) -> list[Finding]:
+def to_do(open_alarms: Sequence[AlarmRow], state: StationState) -> list[Finding]:
+    """Return a station's faults. That a visit is due is one, even before a service has seen it."""
     wrong = [alarm.finding for alarm in open_alarms if alarm.level != "info"]
-    has_no_alarm = state and state.overdue and all(f.code != state.overdue.code for f in wrong)
-    return [*wrong, state.overdue] if state and state.overdue and has_no_alarm else wrong
+    is_new = state.overdue and all(finding.code != state.overdue.code for finding in wrong)
+    return [*wrong, state.overdue] if state.overdue and is_new else wrong
 
 
 def health_series(db: Database, station: str, days: float) -> list[Curve]:

@@ -8,15 +8,17 @@ from sqlite_utils import Database
 
 from fieldd.checks.recognition import nameplate
 from fieldd.common.database import bodies, column
-from fieldd.common.language import LANGUAGES
+from fieldd.common.language import LANGUAGES, Phrase
 from fieldd.common.times import now
 from fieldd.documents import ClockCheck, Nameplate, Reading, StationList, StationSummary, Visit
 from labsync.catalog import records
 from labsync.catalog.alerting import alarms
+from labsync.catalog.queries import search
 from labsync.catalog.queries.overview import StationState, station_states
 from labsync.catalog.queries.station_details import to_do
 from labsync.catalog.stations import visits
-from labsync.catalog.stations.known import as_known
+from labsync.catalog.stations.known import as_known, owner_of
+from labsync.catalog.stations.station_files import open_tasks, station_file
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
 from labsync.config import Lab
 from labsync.model.epochs import StationEpoch
@@ -28,10 +30,11 @@ _MAKES = {"evt": "altus", "altus": "altus", "smac": "smac", "smac-listen": "smac
 
 def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
     """Return the stations in `only`, or else all that report or are open in the table."""
-    states = {state.code: state for state in station_states(lab, db)}
+    states = {state.code: state for state in station_states(lab, db, search.station_codes(db))}
     table = {code: e for code, e in latest_epochs(db).items() if not e.end or e.end > now()}
     retired = renames(db)
-    codes = sorted({retired.get(code, code) for code in only} or {*states, *table})
+    live = (code for code, state in states.items() if state.is_live)
+    codes = sorted({retired.get(code, code) for code in only} or {*live, *table})
     last_visits = {code: next(iter(visits.visits_of(db, code)), None) for code in codes}
     # A recorder is where the table puts it, or else where it was last seen.
     plates = {code: _in_table(table[code]) if code in table else [] for code in codes}
@@ -43,16 +46,15 @@ def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
         if plate.number and not is_told and placed.isdisjoint({plate, replace(plate, make="")}):
             plates[code].append(plate)
     stops = (
-        _stop(db, table.get(code, StationEpoch(code)), states.get(code), last_visits[code])
+        _stop(lab, db, states.get(code) or station_states(lab, db, only=code)[0], last_visits[code])
         for code in codes
     )
     return StationList(now(), tuple(replace(s, recorders=tuple(plates[s.code])) for s in stops))
 
 
-def _stop(
-    db: Database, epoch: StationEpoch, state: StationState | None, last: Visit | None
-) -> StationSummary:
-    code, epoch = epoch.code, as_known(db, epoch)
+def _stop(lab: Lab, db: Database, state: StationState, last: Visit | None) -> StationSummary:
+    row = latest_epochs(db).get(code := state.code, StationEpoch(code))
+    epoch, file, tasks = as_known(db, row), station_file(db, code), open_tasks(db, code)
     wrong = to_do(alarms.shown(db, code), state)
     in_place = [log for log in visits.card_logs(db, code) if log.slot and not log.collected]
     by_slot = {log.slot: log for log in sorted(in_place, key=lambda log: log.revision)}
@@ -67,9 +69,28 @@ def _stop(
         last_check=max((c for c in checks if c.time <= now()), key=lambda c: c.time, default=None),
         cards=tuple(replace(by_slot[slot], events=()) for slot in sorted(filter(None, by_slot))),
         alarms=tuple(wrong),
-        bring=tuple({each: t.in_language(each) for each in LANGUAGES} for t in to_bring(wrong)),
-        due=datetime.fromisoformat(state.visit_due) if state and state.visit_due else None,
+        bring=tuple(map(_in_each_language, to_bring(wrong, tasks))),
+        due=datetime.fromisoformat(state.visit_due) if state.visit_due else None,
+        out_of_service=file.out_of_service,
+        owner=owner_of(lab, db, row).name,
+        contacts=file.contacts,
+        access=file.access,
+        remarks=file.remarks,
+        equipment=tuple(map(_in_each_language, _equipment(epoch))),
+        tasks=tuple(tasks),
+        visited=datetime.fromisoformat(state.last_visit) if state.last_visit else None,
     )
+
+
+def _in_each_language(words: Phrase) -> dict[str, str]:
+    return {language: words.in_language(language) for language in LANGUAGES}
+
+
+def _equipment(epoch: StationEpoch) -> Iterator[Phrase]:
+    if recorder := f"{epoch.instrument} {epoch.serial}".strip():
+        yield Phrase("{name}", name=recorder)
+    if epoch.orientation:
+        yield Phrase("Orientation: {directions}", directions=epoch.orientation)
 
 
 def _in_table(epoch: StationEpoch) -> list[Nameplate]:

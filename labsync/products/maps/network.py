@@ -14,7 +14,7 @@ from labsync.products.maps.shaking import place_of, station_link
 from labsync.products.maps.subject import Legend, Mark, Subject, Symbol
 from labsync.products.text.wording import word
 
-_COLOURS = {"ok": "#2e9e5b", "warning": "#f0a929", "error": "#d6392e"}
+_COLOURS = {"out_of_service": "#5d6b7a", "ok": "#2e9e5b", "warning": "#f0a929", "error": "#d6392e"}
 _UNKNOWN = "#cfd8e1"
 _RADIUS, _CHOSEN_RADIUS = 4.3, 6.5
 _RECORDED = Symbol("triangle", "#7aa6cf", 3.6)

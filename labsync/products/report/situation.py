@@ -185,7 +185,12 @@ class Situation:
         absent = self.lacking
         yield from caveat(
             Phrase("Nothing has come from {count}, so the shaking there is unknown"),
-            [each for each in absent if not each.has_record],
+            [each for each in absent if not each.has_record and each.reason != "out_of_service"],
+            most,
+        )
+        yield from caveat(
+            Phrase("With {count} out of service, the shaking there is unknown"),
+            [each for each in absent if each.reason == "out_of_service"],
             most,
         )
         yield from caveat(

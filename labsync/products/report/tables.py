@@ -26,6 +26,7 @@ _REASONS: dict[Reason, Phrase] = {
     "triggered": Phrase("It triggered, and its record is on the way"),
     "in_touch": Phrase("It called later but sent no record; it may not have triggered"),
     "not_heard": Phrase("Nothing has come from it about this earthquake"),
+    "out_of_service": Phrase("It was out of service"),
     "no_link": Phrase("It has no link, and no record of this time has come"),
 }
 

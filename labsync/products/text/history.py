@@ -128,7 +128,7 @@ class _Wording:
                     yield Change(each.code, self._station(each.code).page, "", found)
 
     @cached_property
-    def _revisions(self) -> list[station_files.Revision]:
+    def _revisions(self) -> list[station_files.FileRevision]:
         return list(station_files.revisions(self._db))
 
     def _what(self, entry: HistoryEntry) -> str:

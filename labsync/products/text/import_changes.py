@@ -15,6 +15,7 @@ from labsync.model.epochs import Response, StationEpoch
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
 from labsync.model.owners import Ownership
+from labsync.model.station_files import FileEntry
 from labsync.products.text.model_wording import facts_of
 from labsync.products.text.wording import figure
 from labsync.tables import Row
@@ -31,6 +32,8 @@ def subject(row: Row) -> str:
     if isinstance(row, StationEpoch):
         since = row.start and tr("{code}, from {date:%Y-%m-%d}", code=row.code, date=row.start)
         return since or row.code
+    if isinstance(row, FileEntry):
+        return tr("File of {code}", code=row.code)
     if isinstance(row, TabulatedModel):
         return row.name
     if isinstance(row, Ownership):
@@ -58,7 +61,7 @@ def _values(row: Row) -> dict[str, object]:
     if isinstance(row, Ownership):
         own = {name: value for name, value in asdict(row).items() if name != "network"}
         return own | {"other_names": "; ".join(row.other_names)}
-    said = ("station", "zone") if isinstance(row, DesignSpectrum) else ("code", "start")
+    said = ("station", "zone") if isinstance(row, DesignSpectrum) else ("code", "start", "adds")
     values = {name: value for name, value in asdict(row).items() if name not in said}
     if isinstance(row, DesignSpectrum):
         values["damping"] = f"{100 * row.damping:g} %"
@@ -78,6 +81,8 @@ def _shown(value: Any) -> str:
             return " / ".join(label.strip() for label in labels)
         case tuple() if value and isinstance(value[0], Response):
             return ", ".join(f"{each.code} ({_shown(each.gal_per_count)})" for each in value)
+        case tuple() if value and isinstance(value[0], str):
+            return "; ".join(value)
         case tuple():
             return ", ".join(map(figure, value))
     return str(value)

@@ -4,7 +4,7 @@ from sqlite_utils import Database
 
 from fieldd.common.language import tr
 from labsync.archive.edit_kinds import Filing
-from labsync.catalog.stations.station_files import Revision, visit_notes
+from labsync.catalog.stations.station_files import FileRevision, visit_notes
 from labsync.model.station_files import TEXTS, StationFile
 from labsync.products.text.import_changes import Difference
 from labsync.tables.labels import LABELS
@@ -29,9 +29,9 @@ def told(edit: Filing, names: str, is_whole: bool) -> str:
     return "; ".join(said) or tr("Changed the file of {names}", names=names)
 
 
-def differences(db: Database, revision: Revision) -> list[Difference]:
+def differences(db: Database, revision: FileRevision) -> list[Difference]:
     _, code, before, after = revision
-    old, new = _values(before), _values(after)
+    old, new = values_of(before), values_of(after)
     found = [Difference(str(LABELS[n]), old[n], new[n]) for n in new if old[n] != new[n]]
     found += (Difference(tr("Task"), "", n.text) for n in after.notes if n not in before.notes)
     if closed := [key for key, each in after.closings.items() if before.closings.get(key) != each]:
@@ -42,7 +42,7 @@ def differences(db: Database, revision: Revision) -> list[Difference]:
     return found + [Difference(tr("Photo"), was.get(p, ""), now.get(p, "")) for p in changed]
 
 
-def _values(file: StationFile) -> dict[str, str]:
+def values_of(file: StationFile) -> dict[str, str]:
     service = file.service
     days = {"since": service.is_out and service.outages[-1].start, "last_visit": service.last_visit}
     return (

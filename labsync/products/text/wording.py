@@ -31,6 +31,8 @@ _WORDS = {
     "warning": Phrase("warning"),
     "error": Phrase("error"),
     "waiting": Phrase("not heard yet"),
+    "unknown": Phrase("state unknown"),
+    "out_of_service": Phrase("out of service"),
     "table": Phrase("listed"),
     "header": Phrase("from a header"),
     "provisional": Phrase("provisional"),

@@ -96,13 +96,12 @@ def test_every_table_is_filtered_or_known_to_be_public(lab):
             assert not [row for row in db.execute(f"SELECT * FROM {table}") if "A" in row], table
 
 
-def test_with_no_restriction_nothing_is_done(lab):
+def test_with_no_restriction_only_the_edits_are_filtered(lab):
     do(restricting.grant, lab, "eva", "station", "A")
     with viewing(lab) as db:
         assert not (access.view_key(db) or access.hides_part_of(db, FIRST))
-        assert not (
-            db.conn.in_transaction or column(db, str, "SELECT name FROM temp.sqlite_master")
-        )
+        assert not db.conn.in_transaction
+        assert column(db, str, "SELECT name FROM temp.sqlite_master") == ["edits", "edit_parts"]
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,19 @@ from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.indexing import rebuilding
 from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import changes, design
+from labsync.catalog.stations import station_files
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.formats.base import Export
-from labsync.intake import editing, locating, restricting, reviewing, table_import, uploading
+from labsync.intake import (
+    editing,
+    filing,
+    locating,
+    restricting,
+    reviewing,
+    table_import,
+    uploading,
+)
+from labsync.model.station_files import task_id
 from labsync.products.text.history import change_lines, history
 from labsync.tables import read_table
 from tests.labsync.catalog.inline import GAL, inline_lab, naming
@@ -64,6 +74,7 @@ TABLES = [
     [RIGHT, PRELIMINARY, SPECTRUM.format("B", 0.3), OWNERS],  # a workbook
     ["code,network,owner\nA,RA,\nB,,Presas S.A.\n"],
     [OWNERS],
+    ["code,contact,tasks\nA,the porter,a padlock\nB,the school,\n"],
     ["network,owner,other names,licence\nRA,Otra,,\n,Agua,Presas,CC0\n"],
 ]
 RECORD_EDITS = [
@@ -146,6 +157,10 @@ def any_action(random):
             partial(call, editing.withdraw_file, sha256_of(data)),
             *[partial(call, restricting.restrict, *scope)] * 2,
             partial(call, restricting.lift, *scope),
+            partial(call, filing.describe, code(), {"contacts": code()}),
+            partial(call, filing.set_service, code(), random.choice(["flooded", None]), ""),
+            partial(call, filing.open_task, code(), "a padlock"),
+            partial(call, filing.close_tasks, code(), [task_id("a padlock")]),
             partial(call, random.choice([restricting.grant, restricting.revoke]), "eva", *scope),
         ]
     )
@@ -174,6 +189,15 @@ def state(lab):
         "stations": (station_table(lab.db), renames(lab.db)),
         "owners": owner_table(lab.db),
         "closed": [closed_to(lab, reader) for reader in (None, "eva")],
+        "files": {
+            code: (
+                file.contacts,
+                [each.id for each in station_files.open_tasks(lab.db, code)],
+                file.out_of_service,
+            )
+            for code, file in station_files.station_files(lab.db).items()
+            if file.contacts or file.out_of_service or station_files.open_tasks(lab.db, code)
+        },
         "spectra": design.design_spectra(lab.db),
     }
 

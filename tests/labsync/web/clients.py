@@ -17,12 +17,13 @@ from labsync.archive import accounts, earthquake_reports
 from labsync.catalog import earthquakes
 from labsync.catalog.editing import edit_log
 from labsync.catalog.queries import recent
-from labsync.intake import editing, restricting, uploading
+from labsync.intake import editing, filing, restricting, uploading
 from labsync.products.report.document import report_pdf
 from labsync.products.report.situation import situation_of
 from labsync.web import logins
 from labsync.web.app import create_app
 from tests.labsync.catalog.inline import GAL, inline_lab
+from tests.labsync.web.walk import PHOTO
 from tests.support import WHEN
 
 HOUR = timedelta(hours=1)
@@ -89,6 +90,7 @@ def build(home, gain, draws):
             "year": [WHEN.year],
             "search": ["station=TOWER", "min_pga=1&sort=-pga", "text=secreto", "min_arias_cm_s=9"],
         }
+        filing.add_photos(lab.lab, lab.db, "OPEN", [("gate.png", PHOTO)], "", "duty")
         restricting.restrict(lab.lab, lab.db, "station", "PLANT", "duty", "its contract")
         restricting.grant(lab.lab, lab.db, "other", "station", "PLANT", "duty", "its contract")
     for role, names in {"operator": ["duty"], "reader": ["client", "other"]}.items():

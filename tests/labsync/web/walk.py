@@ -8,6 +8,7 @@ import subprocess
 import zipfile
 
 import obspy
+from PIL import Image
 
 from fieldd.common.durable import sha256_of
 from fieldd.common.language import speaking
@@ -15,6 +16,8 @@ from labsync.model.ground_motion import ORDINATES
 from labsync.products.exporting.exports import FORMATS
 from tests.support import program
 
+Image.new("RGB", (40, 30), "teal").save(_photo := io.BytesIO(), "PNG")
+PHOTO = _photo.getvalue()
 BROWSER = {"Accept": "text/html,application/xhtml+xml"}
 _ALL_FORMATS = ",".join(each for each in FORMATS if each != "pdf")
 
@@ -29,6 +32,8 @@ GET = f"""
     /earthquakes/{{quake}}/sequence /earthquakes/{{quake}}/engineering
     /earthquakes/{{quake}}/final !/earthquakes/{{quake}}/report.pdf !/reports/{{report}}.pdf
     /restrictions /earthquakes/new /import /upload /upload?entry={{upload}}
+    /maintenance /api/maintenance /trip /trip?station={{station}} /station-file?code={{station}}
+    /photos/{{photo}}
     /review /review?fragment /review?record={{record}}
     /api/overview /api/stations /api/stations/{{station}} /api/stations/{{station}}/health
     /api/stations/{{station}}/site-effects /api/stations/{{station}}/requests
@@ -62,7 +67,7 @@ GET = f"""
 """
 ASKING = "/fdsnws/station/1/query /fdsnws/dataselect/1/{resource}"  # by POST, but they only read
 CHANGING = """
-    /restrictions
+    /restrictions /station-file?code={station}
     /acknowledge /history /import /upload /earthquakes/new /stations/{station} /records/{record}
     /earthquakes/{quake} /earthquakes/{quake}/engineering /earthquakes/{quake}/final
     /api/records/{record}/{verdict} /api/records/{record}/refilter /api/{correction}
@@ -81,6 +86,7 @@ CHOICES = {
     "service": ["station", "dataselect", "event"],
     "resource": ["query", "queryauth"],
     "verdict": ["accept", "reject", "adjust"],
+    "photo": [sha256_of(PHOTO)],
     "correction": ["rename", "undo", "withdraw"],
 }
 # A refused form comes back on its page, and a preview draws the record.
