@@ -113,10 +113,10 @@ def _pairs(records: list[Record], kind: str) -> Iterator[Figure]:
                 errors += list(100 * np.abs(_psa(channel, raw) / _psa(pair[1], pair[0]) - 1))
                 lags += [abs(_lag_s(raw, pair[0], index))] if raw.start and pair[0].start else []
     what = f"{_PAIRS[kind]} against its corrected file"
-    if errors:  # the agency's filter is not ours, so a few differ by more
+    if errors:
         near = sum(error <= 5 for error in errors)
         note = f"{near} of {len(errors)}; median {np.median(errors):.1f} %, worst {max(errors):.1f}"
-        yield Figure(f"{what}: PSA within 5 %", 100 * near / len(errors), "%", 90, note=note)
+        yield Figure(f"{what}: PSA within 5 %", 100 * near / len(errors), "%", 100, note=note)
     if lags:
         note = f"worst of {len(lags)} channels"
         yield Figure(f"{what}: time", round(max(lags), 3), "s", at_most=0.02, note=note)
