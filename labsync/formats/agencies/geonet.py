@@ -36,13 +36,13 @@ _ORIGIN_TIME = (1, 2, 3, 4, 5, 6)
 _BUFFER_START = (9, 10, 19, 20, 39, 40)
 
 
-class Integer(IntEnum):
+class GeonetInteger(IntEnum):
     """Places in the table of integers, from 1."""
 
     DEPTH, DISTANCE, PREPENDED, SAMPLES, VELOCITY_SAMPLES = 17, 30, 32, 34, 35
 
 
-class Real(IntEnum):
+class GeonetReal(IntEnum):
     """Places in the table of reals, from 1."""
 
     FREQUENCY, DAMPING, DURATION, INTERVAL = 1, 2, 24, 26
@@ -91,17 +91,19 @@ def _component(lines: Sequence[str], first_line: int) -> ParsedFile:
     head = "\n".join(text)
     title, site = _TITLE.match(head), _SITE.search(head)
     assert title
-    count = int(integers[Integer.SAMPLES])
+    count = int(integers[GeonetInteger.SAMPLES])
     rows = [line for line in lines[_HEADER_LINES:] if line.strip()]
-    if integers[Integer.VELOCITY_SAMPLES]:
+    if integers[GeonetInteger.VELOCITY_SAMPLES]:
         rows = rows[: -(-count // _PER_LINE)]
     channel = Channel(
         name=_find(r"^Component[ \t]+(\S+)", head) or "?",
         gal=read_block(rows, first_line + _HEADER_LINES, findings, _WIDTH),
-        natural_frequency_hz=reals[Real.FREQUENCY] or None,
-        damping=reals[Real.DAMPING] or None,
+        natural_frequency_hz=reals[GeonetReal.FREQUENCY] or None,
+        damping=reals[GeonetReal.DAMPING] or None,
     )
-    rate = base.rate_from(reals[Real.INTERVAL] or number_after("(?:intervals of|data at)", head))
+    rate = base.rate_from(
+        reals[GeonetReal.INTERVAL] or number_after("(?:intervals of|data at)", head)
+    )
     written = _time(integers, _BUFFER_START, 1000)
     start = written.time
     model, _, serial = _find(r"^Instrument[ \t]+(\S+)", text[3]).partition("_")
@@ -110,7 +112,7 @@ def _component(lines: Sequence[str], first_line: int) -> ParsedFile:
         format="v1a" if title[1] else "v2a",
         station=site[1] if site else "",
         # GeoNet's filter puts samples before the first recorded one, from which its times count.
-        start=start and start - timedelta(seconds=integers[Integer.PREPENDED] / rate),
+        start=start and start - timedelta(seconds=integers[GeonetInteger.PREPENDED] / rate),
         sample_rate=rate,
         channels=(channel,),
         header={"text": text},
@@ -132,9 +134,9 @@ def _component(lines: Sequence[str], first_line: int) -> ParsedFile:
         gal_per_count=step / 10 if step and step != 1 else None,
         peak=printed_peak(_find(rf"^Acceleration:\s*peak\s*({NUMBER})", head), "mm/s2"),
         samples=count,
-        duration_s=reals[Real.DURATION],
+        duration_s=reals[GeonetReal.DURATION],
     )
-    km, when = integers[Integer.DISTANCE], _time(integers, _ORIGIN_TIME, 10)
+    km, when = integers[GeonetInteger.DISTANCE], _time(integers, _ORIGIN_TIME, 10)
     return ParsedFile(record, [stated], written, epicentral_km=km, origin_time=when)
 
 
@@ -177,7 +179,7 @@ def _origin(text: Sequence[str], integers: Mapping[int, float]) -> Origin | None
         time=_time(integers, _ORIGIN_TIME, 10).time,
         latitude=latitude,
         longitude=longitude,
-        depth_km=None if latitude is None else integers[Integer.DEPTH],
+        depth_km=None if latitude is None else integers[GeonetInteger.DEPTH],
         magnitude=size,
         magnitude_type=kind,
         name=text[6],

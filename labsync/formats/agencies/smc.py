@@ -48,7 +48,7 @@ _ON_A_BRIDGE = {
 _ON_A_DAM = {0: "Free field", 1: "Base of the dam", 2: "Crest", 3: "Abutment"}
 
 
-class Integer(IntEnum):
+class SmcInteger(IntEnum):
     """Places in the table of integers, from 1."""
 
     YEAR, DAY_OF_YEAR, HOUR, MINUTE, SECOND, MILLISECOND, SERIAL = 2, 3, 4, 5, 6, 7, 8
@@ -56,7 +56,7 @@ class Integer(IntEnum):
     VALUES, PROBLEM, STRUCTURE, FLOOR, ON_A_BRIDGE, ON_A_DAM, STATION = 17, 18, 19, 25, 27, 28, 30
 
 
-class Real(IntEnum):
+class SmcReal(IntEnum):
     """Places in the table of reals, from 1."""
 
     RATE, EVENT_LATITUDE, EVENT_LONGITUDE, DEPTH, MW, MS, ML, OTHER_MAGNITUDE = range(2, 10)
@@ -64,7 +64,7 @@ class Real(IntEnum):
     FREQUENCY, DAMPING, MAXIMUM, MINIMUM, LOW_CORNER, HIGH_CORNER = 22, 23, 30, 32, 33, 35
 
 
-_MAGNITUDES = {Real.MW: "Mw", Real.MS: "Ms", Real.ML: "ML", Real.OTHER_MAGNITUDE: ""}
+_MAGNITUDES = {SmcReal.MW: "Mw", SmcReal.MS: "Ms", SmcReal.ML: "ML", SmcReal.OTHER_MAGNITUDE: ""}
 
 Table = Mapping[int, float]  # the known values only
 
@@ -117,7 +117,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     comments_at = at = at + _REAL_LINES
     while at < len(lines) and lines[at].lstrip()[:1] in ("|", ""):
         at += 1
-    count, rate = integers.get(Integer.VALUES), reals.get(Real.RATE)
+    count, rate = integers.get(SmcInteger.VALUES), reals.get(SmcReal.RATE)
     samples, times = _numbers(lines[at:], at + 1, count, findings), None
     if not rate and (timed := timed_values(samples)):
         (times, samples), count, rate = timed, count and count // 2, FILM_RATE_HZ
@@ -129,27 +129,29 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     station, position = _station(said, integers)
     network, code = seed_names(remarks)
     label = _find(r"component[ \t]*=(.*)", head)
-    among = integers.get(Integer.STATION_CHANNELS) or integers.get(Integer.RECORDER_CHANNELS, 0)
+    among = integers.get(SmcInteger.STATION_CHANNELS) or integers.get(
+        SmcInteger.RECORDER_CHANNELS, 0
+    )
     name = _find(r"^station[ \t]*=(.*?)(?:component[ \t]*=|$)", head)
     numbered = f"{position}.{label}" if among > 3 and position else label
     channel = Channel(
         name=code or numbered or f"C{position or 1}",
         gal=samples,
         times=times,
-        natural_frequency_hz=reals.get(Real.FREQUENCY) or None,
-        damping=reals.get(Real.DAMPING) or None,
+        natural_frequency_hz=reals.get(SmcReal.FREQUENCY) or None,
+        damping=reals.get(SmcReal.DAMPING) or None,
         location=_location(integers, reals, name) or _find(r"<loclbl=>([^<]*)", remarks),
     )
     channels, notes = orient([channel], [_direction(integers, label)])
-    if integers.get(Integer.PROBLEM) == 1:
+    if integers.get(SmcInteger.PROBLEM) == 1:
         findings.append(FLAGGED(channel=channel.name).at(0))
-    latitude, longitude = _place(reals, Real.LATITUDE, Real.LONGITUDE)
+    latitude, longitude = _place(reals, SmcReal.LATITUDE, SmcReal.LONGITUDE)
     if latitude and longitude and latitude > 15 and longitude > 60:  # North America, mirrored
         findings.append(EAST(longitude=longitude))
     origin = _origin(head, reals)
-    serial = f"{integers[Integer.SERIAL]:.0f}" if Integer.SERIAL in integers else ""
-    low = reals.get(Real.LOW_CORNER)
-    high = reals.get(Real.HIGH_CORNER) or reals.get(Real.ANTI_ALIAS)
+    serial = f"{integers[SmcInteger.SERIAL]:.0f}" if SmcInteger.SERIAL in integers else ""
+    low = reals.get(SmcReal.LOW_CORNER)
+    high = reals.get(SmcReal.HIGH_CORNER) or reals.get(SmcReal.ANTI_ALIAS)
     source = _find(r"data\s+source[ \t]*=(.*)", head)
     reference = _find(r"^ref\w*[ \t]*[-:]((?:.+\n)+)", re.sub(r"-\n(?=[a-z])", "", remarks))
     record = Record(
@@ -169,7 +171,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         station_name=_LOCATION_IN_NAME.sub("", name) if channel.location else name,
         latitude=latitude,
         longitude=longitude,
-        elevation_m=reals.get(Real.ELEVATION),
+        elevation_m=reals.get(SmcReal.ELEVATION),
         instrument=_find(r"inst\s+type[ \t]*=(.*?)(?:data\s+source|$)", head),
         serial=serial,
         corrected=kind == "CORRECTED",
@@ -178,13 +180,13 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         network=network,
         owner=Owner(source, citation=reference),
     )
-    peak = max(abs(reals.get(place, 0)) for place in (Real.MAXIMUM, Real.MINIMUM))
+    peak = max(abs(reals.get(place, 0)) for place in (SmcReal.MAXIMUM, SmcReal.MINIMUM))
     stated = Stated(
         unit=options.units if kind == "UNKNOWN" and options.units else "cm/s2",
         peak=StatedPeak(peak) if peak else None,
         samples=count,
     )
-    return ParsedFile(record, [stated], epicentral_km=reals.get(Real.DISTANCE))
+    return ParsedFile(record, [stated], epicentral_km=reals.get(SmcReal.DISTANCE))
 
 
 def _find(pattern: str, text: str) -> str:
@@ -219,16 +221,16 @@ def _station(text: Sequence[str], integers: Table) -> tuple[str, int | None]:
     """
     written = "".join(text[2:3]).strip("* ").upper()
     lettered = re.fullmatch(r"(.{4})([A-Z])", written)
-    number = integers.get(Integer.STATION, 0)
+    number = integers.get(SmcInteger.STATION, 0)
     code = f"{number:.0f}" if number > 0 else lettered[1].strip() if lettered else written
     channel = ord(lettered[2]) - ord("A") + 1 if lettered else 0
-    own = int(integers.get(Integer.CHANNEL, 0))
-    is_plausible = own <= channel <= integers.get(Integer.STATION_CHANNELS, 0)
+    own = int(integers.get(SmcInteger.CHANNEL, 0))
+    is_plausible = own <= channel <= integers.get(SmcInteger.STATION_CHANNELS, 0)
     return code, (channel if is_plausible else 0) or own or None
 
 
 def _direction(integers: Table, label: str) -> Direction | None:
-    from_up, azimuth = integers.get(Integer.FROM_UP), integers.get(Integer.AZIMUTH)
+    from_up, azimuth = integers.get(SmcInteger.FROM_UP), integers.get(SmcInteger.AZIMUTH)
     if from_up in (0, 180):  # a vertical may have an azimuth too, which means nothing
         return Direction("V", downward=from_up == 180)
     if from_up == 90 and azimuth is not None and 0 <= azimuth <= 360:
@@ -238,7 +240,7 @@ def _direction(integers: Table, label: str) -> Direction | None:
 
 def _location(integers: Table, reals: Table, name: str) -> str:
     """Return the sensor's place in words, as other formats give it."""
-    structure, floor = integers.get(Integer.STRUCTURE), integers.get(Integer.FLOOR)
+    structure, floor = integers.get(SmcInteger.STRUCTURE), integers.get(SmcInteger.FLOOR)
     if structure == _BUILDING and floor is not None:
         if floor < 1:  # the basement is 0
             return f"Basement {1 - floor:.0f}"
@@ -246,39 +248,45 @@ def _location(integers: Table, reals: Table, name: str) -> str:
             return "Roof"
         return "Ground floor" if floor == 1 else f"Floor {floor:.0f}"
     if structure == _BRIDGE:
-        return _ON_A_BRIDGE.get(int(integers.get(Integer.ON_A_BRIDGE, -1)), "")
+        return _ON_A_BRIDGE.get(int(integers.get(SmcInteger.ON_A_BRIDGE, -1)), "")
     if structure == _DAM:
-        return _ON_A_DAM.get(int(integers.get(Integer.ON_A_DAM, -1)), "")
-    depth_m = -reals.get(Real.OFFSET_UP, 0)
+        return _ON_A_DAM.get(int(integers.get(SmcInteger.ON_A_DAM, -1)), "")
+    depth_m = -reals.get(SmcReal.OFFSET_UP, 0)
     return f"Borehole, {depth_m:g} m" if depth_m > 0 and not structure else ""
 
 
-def _place(reals: Table, north: Real, east: Real) -> tuple[float | None, float | None]:
+def _place(reals: Table, north: SmcReal, east: SmcReal) -> tuple[float | None, float | None]:
     return (reals[north], reals[east]) if reals.get(north) and reals.get(east) else (None, None)
 
 
 def _start(integers: Table, origin_time: datetime | None) -> datetime | None:
     """Return the first sample's time. A film has none, and repeats its earthquake's minute."""
-    places = (Integer.YEAR, Integer.DAY_OF_YEAR, Integer.HOUR, Integer.MINUTE, Integer.SECOND)
+    places = (
+        SmcInteger.YEAR,
+        SmcInteger.DAY_OF_YEAR,
+        SmcInteger.HOUR,
+        SmcInteger.MINUTE,
+        SmcInteger.SECOND,
+    )
     try:
         year, day, hour, minute, second = (int(integers[place]) for place in places)
-        milliseconds = integers.get(Integer.MILLISECOND, 0)
+        milliseconds = integers.get(SmcInteger.MILLISECOND, 0)
         since = timedelta(day - 1, second, 0, milliseconds, minute, hour)
         start = datetime(year, 1, 1, tzinfo=UTC) + since
     except (KeyError, ValueError, OverflowError):
         return None
-    return None if start == origin_time and Integer.MILLISECOND not in integers else start
+    return None if start == origin_time and SmcInteger.MILLISECOND not in integers else start
 
 
 def _origin(head: str, reals: Table) -> Origin | None:
     dated = re.search(r"^(\d{4}[ \t]+\d\d?[ \t]+\d\d?)[ \t]+(\d\d?)(\d\d)\b(.*)", head, _FLAGS)
-    latitude, longitude = _place(reals, Real.EVENT_LATITUDE, Real.EVENT_LONGITUDE)
+    latitude, longitude = _place(reals, SmcReal.EVENT_LATITUDE, SmcReal.EVENT_LONGITUDE)
     size = next((place for place in _MAGNITUDES if reals.get(place)), None)
     origin = Origin(
         time=moment_or_none(f"{dated[1]} {dated[2]}:{dated[3]}") if dated else None,
         latitude=latitude,
         longitude=longitude,
-        depth_km=reals.get(Real.DEPTH),
+        depth_km=reals.get(SmcReal.DEPTH),
         magnitude=reals[size] if size else None,
         magnitude_type=_MAGNITUDES[size] if size else "",
         name=dated[4].strip() if dated else "",
