@@ -14,7 +14,6 @@ from weakref import WeakKeyDictionary, WeakSet
 from sqlite_utils import Database
 
 from fieldd.common.database import column, exists, from_json, to_json, value
-from fieldd.common.durable import sha256_of
 from fieldd.common.times import iso
 from labsync.archive.edit_kinds import PRIVATE_KINDS, TABLE_KINDS, Restricting
 from labsync.catalog import earthquakes, restrictions
@@ -229,14 +228,6 @@ def closed_to(db: Database, reader: str | None, now: datetime) -> Closed:
         [restrictions.cover(db, rule) for rule in rules if reader and rule.edit.reader == reader],
         frozenset(restrictions.undecided(db, closing)),
     )
-
-
-def view_key(db: Database) -> str:
-    """Return a text that differs between connections that see different rows; blank for all."""
-    if not (closed := _limits.get(db)):
-        return ""
-    rules = [cover.rule.number for cover in (*closed.covers, *closed.grants)]
-    return sha256_of(to_json([rules, sorted(closed.stations), sorted(closed.rowids)]).encode())[:16]
 
 
 def hidden_stations(db: Database) -> set[str]:

@@ -99,7 +99,7 @@ def test_every_table_is_filtered_or_known_to_be_public(lab):
 def test_with_no_restriction_only_the_edits_are_filtered(lab):
     do(restricting.grant, lab, "eva", "station", "A")
     with viewing(lab) as db:
-        assert not (access.view_key(db) or access.hides_part_of(db, FIRST))
+        assert not (access.is_limited(db) or access.hides_part_of(db, FIRST))
         assert not db.conn.in_transaction
         assert column(db, str, "SELECT name FROM temp.sqlite_master") == ["edits", "edit_parts"]
 
@@ -189,13 +189,10 @@ def test_a_grant_of_an_earthquake_or_a_network_does_not_open_a_building(lab):
     do(restricting.grant, lab, "luis", "network", "XX")
     do(restricting.grant, lab, "client", "station", "A")
     assert [seen(lab, each) for each in ("eva", "luis", "client")] == [{"B1"}, set(), {"A1", "A2"}]
-    keys = set()
     for reader in (None, "eva", "client"):
         with viewing(lab, reader) as db:
-            keys.add(access.view_key(db))
             assert access.station_statuses(db, now()) == dict.fromkeys("ABC", "closed")
             assert len(access.restrictions_on(db, "record", id_of("A2"), now())) == 2
-    assert len(keys) == 3
 
 
 def test_a_station_is_followed_through_a_renaming_and_a_merge(lab):
