@@ -11,8 +11,9 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -91,21 +92,27 @@ def _differences(kind: str, record: Record, ours: Channel, theirs: dict) -> dict
     }
 
 
-def _fills_columns(record: Record) -> bool:
-    """Return whether the first three channels are whole and of one length, as gmprocess' ASA is."""
+def _beyond_gmprocess(kind: str, record: Record) -> str:
+    """Return why no true file of this format can give gmprocess the record, or else a blank."""
+    if not record.start or record.latitude is None:
+        return "no start or position"
+    if kind != "asa":
+        return ""
     own = [channel.gal for channel in record.channels[:3]]
-    return len(set(map(len, own))) == 1 and not np.isnan(own).any()
+    if len(set(map(len, own))) > 1 or np.isnan(own).any():
+        return "channels of unequal span"
+    origin = (record.origin and record.origin.time) or record.start
+    is_near = abs(record.start - origin) <= timedelta(minutes=10)
+    return "" if is_near and record.start.date() >= origin.date() else "far from the origin time"
 
 
 def _gmprocess(kind: str, out: Exported, answers: Answers) -> Iterator[Figure]:
     title = f"gmprocess, {GMPROCESS_FORMATS[kind]}"
-    own = [(folder, record) for name, folder, record in out.folders if name == kind]
-    if kind == "asa":
-        whole = [(folder, record) for folder, record in own if _fills_columns(record)]
-        yield Figure(
-            f"{title}: not tried, as their channels differ in span", len(own) - len(whole), ""
-        )
-        own = whole
+    every = [(folder, record) for name, folder, record in out.folders if name == kind]
+    own = [(folder, record) for folder, record in every if not _beyond_gmprocess(kind, record)]
+    for why, count in Counter(_beyond_gmprocess(kind, record) for _, record in every).items():
+        if why:
+            yield Figure(f"{title}: left out, {why}", count, "")
     refused, mistaken, count, found = [], [], 0, defaultdict(list)
     for folder, record in own:
         if isinstance(read := answers["gmprocess", str(folder)], str):

@@ -78,7 +78,9 @@ def export_all(scratch: Path, own: list[Path]) -> Exported:
         for row in rows:
             for corrected in (False, True):
                 _export_record(lab, db, row.sha256, corrected, scratch, out)
-        [(quake, _)] = Counter(row.earthquake for row in rows if row.earthquake).most_common(1)
+        [(quake, _)] = Counter(
+            r.earthquake for r in rows if r.earthquake and r.ground_pga
+        ).most_common(1)
         situation, out.shakemap = situation_of(lab, db, quake), scratch / "shakemap"
         _save(out.shakemap, shakemap_input(lab, db, situation).files)
         out.origin = situation.quake.origin

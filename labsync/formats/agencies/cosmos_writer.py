@@ -15,10 +15,13 @@ from labsync.formats.agencies.cosmos import MAGNITUDES, ORIENTATIONS, UNKNOWN, I
 from labsync.formats.base import Export, in_rows, one_line, place_name
 from labsync.formats.text.blocks import fixed
 from labsync.formats.waveforms.seed_writer import describe
+from labsync.model.owners import short_name
 from labsync.notation.codes import seed_code
+from labsync.notation.locations import sensors_at
 from labsync.notation.orientation import Direction
 
 _TABLE_LENGTH = 100
+_LOCATION_COLUMNS = 34
 _CM_S2 = 4  # the unit's code
 # COSMOS' numbers for networks, by their FDSN codes, and for kinds of station.
 _NETWORKS = {
@@ -92,7 +95,16 @@ def _orientation(channel: Channel) -> int | None:
 
 
 def _location(export: Export, channel: Channel) -> str:
-    """Return the sensor's place. It is blank for a lone sensor on the surface."""
+    """Return the sensor's place. It is blank for a lone sensor on the surface.
+
+    The source's own words are kept if they all fit, and the station table has not overruled them.
+    """
+    own = export.record.channels
+    if (
+        all(0 < len(c.location) <= _LOCATION_COLUMNS for c in own)
+        and sensors_at(own) == export.record.sensors
+    ):
+        return one_line(channel.location)
     sensor, place = export.sensor_of(channel), export.place_of(channel)
     is_placed = any(each.place != "surface" for each in export.record.sensors)
     if is_placed and not place.startswith(place_name(sensor)):
@@ -171,7 +183,7 @@ def _text(
     )
     yield "Origin: " + (f"{origin.time:%Y/%m/%d %H:%M:%S.%f}"[:-3] + " UTC" if origin.time else "")
     code = own if len(own := export.code_in_network) <= 6 else seed_code(record.station)
-    agency = words(ascii_form(export.institution).replace(" ", "") or "UNKN", 4)
+    agency = words(ascii_form(short_name(export.institution)).replace(" ", "") or "UNKN", 4)
     yield (
         f"Statn No: 00-000000 Code:{words(export.network, 2)}-{code:6} {agency} "
         + words(record.station_name, 40)

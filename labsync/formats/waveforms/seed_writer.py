@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,16 @@ def describe(
 
 
 def _described(export: Export) -> list[tuple[Channel, SeedChannel]]:
-    rate = export.record.sample_rate
-    return [
-        (c, describe(c.sensor, c.component, c.azimuth, rate, i))
-        for i, c in enumerate(export.channels)
-    ]
+    found: dict[tuple[str, str], tuple[Channel, SeedChannel]] = {}
+    for at, channel in enumerate(export.channels):
+        seed = describe(
+            channel.sensor, channel.component, channel.azimuth, export.record.sample_rate, at
+        )
+        if (seed.location, seed.code) in found:  # a second vertical, which readers would merge
+            free = (c for c in ascii_uppercase if (seed.location, seed.code[:2] + c) not in found)
+            seed = replace(seed, code=seed.code[:2] + next(free))
+        found[seed.location, seed.code] = channel, seed
+    return list(found.values())
 
 
 def to_stream(export: Export) -> Any:

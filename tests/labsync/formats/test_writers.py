@@ -130,6 +130,16 @@ def test_cosmos_tells_sensors_apart(sensors):
     assert [c.sensor for c in back.channels] == [c.sensor for c in own.channels]
 
 
+def test_cosmos_keeps_the_sources_words_for_a_place_unless_the_table_overrules_them():
+    own = record(sensors=(Sensor(), Sensor(place="structure")))
+    said = ["Free field"] * 3 + ["Deck: North end"] * 3
+    own = replace(
+        own, channels=[replace(c, location=said[at]) for at, c in enumerate(own.channels)]
+    )
+    assert [c.location for c in read_back("cosmos", own).channels] == said
+    assert read_back("cosmos", replace(own, sensors=PLACES[:2])).sensors == PLACES[:2]
+
+
 def test_cosmos_says_that_a_roof_is_in_a_building():
     assert cosmos_integers(record(sensors=PLACES), 19)[::3] == [-999, 50, 10]
 
@@ -154,6 +164,15 @@ def test_split_miniseed_has_a_channel_in_each_file_and_comes_in_as_one_record(tm
             lab.ingest(files[name], responses=read_responses(files[name.replace(".mseed", ".xml")]))
         [row] = lab.records()
         assert details.processed(lab.db, row.sha256).sensor(1) == PLACES[1]
+
+
+def test_two_verticals_of_one_sensor_stay_two_in_miniseed():
+    first, *others = record().channels
+    own = record(channels=(replace(first, component="V", azimuth=None), *others))
+    back = read_back("mseed", own)
+    assert sorted((c.component, round(c.peak_gal, 4)) for c in back.channels) == sorted(
+        (c.component, round(c.peak_gal, 4)) for c in own.channels
+    )
 
 
 def test_stationxml_keeps_iris_rules_and_an_unknown_azimuth_stays_unknown():
