@@ -78,6 +78,8 @@ def _differences(kind: str, record: Record, ours: Channel, theirs: dict) -> dict
     own = [c.gal for c in record.channels if c.is_acceleration and c.sensor == ours.sensor]
     first, end = max(np.argmax(~np.isnan(each)) for each in own), min(map(len, own))
     gal = np.array(theirs["gal"]) * (-1 if kind == "mseed" and ours.downward else 1)
+    if first and len(gal) == end - first - 1:  # it aligns late channels by resampling, one short
+        end -= 1
     late_s = theirs["start"] - record.start.timestamp() - first / record.sample_rate
     drift_s = len(gal) * (1 / theirs["rate"] - 1 / record.sample_rate)
     # gmprocess takes an ASA bearing's number for its azimuth: the right axis, in either sense.

@@ -81,7 +81,7 @@ def validator(path: str) -> list[str]:
     from iris_validator import stationxml_validator
     from obspy.io.stationxml.core import validate_stationxml
 
-    of_stages = [321, 401, 412, 420]
+    of_stages = [321, 401, 412, 420, 421]
     omitted = {"network": [112], "station": [212], "channel": of_stages}.get(Path(path).stem, [])
     check = stationxml_validator(path, ignore=omitted)
     if not check.inv:
