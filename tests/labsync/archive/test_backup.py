@@ -57,12 +57,13 @@ def test_a_home_that_lost_everything_takes_nothing_from_its_backup(kept):
     (kept.path / "operators.json").write_text('{"duty": "hash"}')
     (kept.path / "readers.json").write_text('{"client": "hash"}')
     kept("backup", kept.copy)
+    assert (kept.copy / "readers.json").read_text() == '{"client": "hash"}'
     before = contents(kept.copy)
     for name in ("archive/originals", "archive/edits", "archive/inventory", "keys", "products"):
         shutil.rmtree(kept.path / name)
     for name in ("host.key", "operators.json", "readers.json", "labsync.toml", "catalog.db"):
         (kept.path / name).write_bytes(b"\0" * 5000)
-    assert kept("backup", kept.copy, exits=1).count("so not copied") == 4
+    assert kept("backup", kept.copy, exits=1).count("so not copied") == 5
     after = contents(kept.copy)
     assert {name for name in before if before[name] != after.get(name)} <= {Path("catalog.db")}
     assert kept.other("copy").records()
