@@ -17,6 +17,7 @@ GROUPS = (
     "felt",
     "history",
     "upkeep",
+    "sensors",
 )
 
 

@@ -37,8 +37,9 @@ class Etna(SimulatedRecorder):
         self._monitor = SimulatedMonitor(self, self.dialect, self._stream)
         wire.baud = self.dialect.baud or wire.baud
 
-    def encode(self, gal: Samples, start: datetime) -> bytes:
-        return write_evt(gal, self.rate, start, **self._parameters(start))
+    def encode(self, gal: Samples, start: datetime, is_test: bool = False) -> bytes:
+        fields: dict[str, Any] = {"stream_flags": int(is_test)} | self._parameters(start)
+        return write_evt(gal, self.rate, start, **fields)
 
     def respond(self, data: bytes) -> None:
         self._stream()

@@ -32,7 +32,10 @@ def altus_seconds(time: datetime) -> int:
 def evt_header_block(
     fields: dict[str, Any], counts: NDArray[np.int32], size: int = 2040, order: str = ">"
 ) -> bytes:
-    """Return an EVT header. `fields` overrides any of its fields, or those of every channel."""
+    """Return an EVT header. `fields` overrides any of its fields, or those of every channel.
+
+    Its `channels` may list the fields of each one.
+    """
     layout, block = evt_header.LAYOUTS[size], bytearray(evt_header.MARK.ljust(size, b"\0"))
 
     def put(places: evt_header.Fields, values: dict[str, Any]) -> None:
@@ -54,7 +57,8 @@ def evt_header_block(
     }
     put(layout.fields(), general | fields)
     for slot, row in enumerate(counts):
-        put(layout.channel_fields(slot), _CHANNEL | _ANGLES[slot % 3] | fields)
+        own = fields["channels"][slot] if "channels" in fields else {}
+        put(layout.channel_fields(slot), _CHANNEL | _ANGLES[slot % 3] | fields | own)
         if len(row):
             peaks = {"max": row.max(), "max_index": row.argmax(), "mean": round(row.mean())}
             put(layout.peak_fields(slot), peaks | {"min": row.min(), "min_index": row.argmin()})

@@ -3,7 +3,7 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Self
@@ -15,6 +15,7 @@ from fieldd.formats import read_record
 from fieldd.formats.evt_header import EPOCH
 from fieldd.record import Samples
 from fieldd.simulator.earthquake import Shaking, ground_motion
+from fieldd.simulator.sensor import HEALTHY, SQUARE, Axis, Step, functional_test, sensed
 from fieldd.simulator.wire import Unplugged, Wire
 
 
@@ -74,12 +75,14 @@ class SimulatedRecorder(ABC):
     """A recorder that answers on its wire for as long as it is open as a context manager."""
 
     rate = 100
+    test_steps: Sequence[Step] = SQUARE
 
     def __init__(self, wire: Wire, clock: DriftingClock | None = None, sensors: int = 1) -> None:
         self.wire = wire
         self.clock = clock or DriftingClock()
         self.sensors = sensors
         self.state = State()
+        self.axes: list[Axis] = []  # of every channel. With none, the sensors are perfect.
         self.events: list[StoredEvent] = []
         self.on_download: Callable[[StoredEvent], None] = lambda event: None
         self.on_erase: Callable[[StoredEvent], None] = lambda event: None
@@ -126,7 +129,18 @@ class SimulatedRecorder(ABC):
         borehole = ground_motion(rock, self.rate, pre_event_s, seconds)
         gal = np.vstack([surface, borehole, (surface + borehole) / 2][: self.sensors])
         first_sample = time.time() - seconds if p_arrival is None else p_arrival - pre_event_s
+        if self.axes:
+            gal = sensed(gal, self.axes, self.rate, self.state.next_number)
         return self.store(self.encode(gal, self.clock.at(first_sample)))
+
+    def run_test(self, first_sample: float | None = None) -> StoredEvent:
+        """Record a functional test. `first_sample` is true POSIX time; None: it just ended."""
+        axes, state = self.axes or [HEALTHY] * 3 * self.sensors, self.state
+        gal = functional_test(
+            axes, self.rate, self.test_steps, state.pre_event_s, state.next_number
+        )
+        start = time.time() - gal.shape[1] / self.rate if first_sample is None else first_sample
+        return self.store(self.encode(gal, self.clock.at(start), is_test=True))
 
     def format_card(self) -> None:
         self.events = []
@@ -137,7 +151,7 @@ class SimulatedRecorder(ABC):
         self.events = [kept for kept in self.events if kept is not event]
 
     @abstractmethod
-    def encode(self, gal: Samples, start: datetime) -> bytes: ...
+    def encode(self, gal: Samples, start: datetime, is_test: bool = False) -> bytes: ...
 
     @abstractmethod
     def respond(self, data: bytes) -> None:

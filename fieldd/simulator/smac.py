@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from fieldd.record import Samples
 from fieldd.simulator.files import write_smac
 from fieldd.simulator.recorder import DriftingClock, SimulatedRecorder
+from fieldd.simulator.sensor import PULSE
 from fieldd.simulator.wire import Wire
 
 _TIME = "%y/%m/%d %H:%M:%S"
@@ -13,6 +14,8 @@ _CARDS = 4
 
 
 class SmacMd(SimulatedRecorder):
+    test_steps = PULSE
+
     def __init__(
         self,
         wire: Wire,
@@ -30,7 +33,8 @@ class SmacMd(SimulatedRecorder):
         self._last_broadcast = 0
         self._typed = b""
 
-    def encode(self, gal: Samples, start: datetime) -> bytes:
+    def encode(self, gal: Samples, start: datetime, is_test: bool = False) -> bytes:
+        """Return a file. Nothing that is known of its header marks a calibration."""
         return write_smac(gal, self.rate, start, self.key, self.state.next_number)
 
     def respond(self, data: bytes) -> None:

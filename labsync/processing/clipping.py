@@ -180,19 +180,26 @@ def _crowding(heights: Samples, step: float) -> float:
 def calibration(sensor: Sequence[Trace]) -> Finding | None:
     """Find where every channel leaps from rest to near its peak, and stays level for 0.3 s.
 
-    An earthquake that holds them all at their rails was already shaking them just before.
+    An earthquake that holds them all at their rails was already shaking them just before. A failing
+    channel may be noisy, or hold nothing but noise.
     """
     dt, channels = sensor[0].dt, [trace.samples for trace in sensor]
     width, length = max(round(0.3 / dt), 5), min(map(len, channels))
     held, rests = np.ones((2, length), bool)
-    for whole in channels:
+    pulsed = [whole for whole in channels if not _is_only_noise(whole, width)]
+    for whole in pulsed if len(pulsed) > 1 else channels:
         samples = whole[:length] - whole[0]
+        noise = _white_noise(whole, width) / max(np.abs(samples).max(), 1e-30)
+        if noise > 0.002:
+            samples = scipy.ndimage.uniform_filter1d(samples, width // 2)
+            samples -= samples[:width].mean()
         size = np.abs(samples) / max(np.abs(samples).max(), 1e-30)
         held &= size > 0.4
         if not (runs(held)[1] >= width).any():
             return None
         highest = scipy.ndimage.maximum_filter1d(samples, width)
         swing = (highest - scipy.ndimage.minimum_filter1d(samples, width)) / np.abs(samples).max()
+        swing -= 3 * min(noise, 0.1) / (width // 2) ** 0.5
         held &= swing < 0.02
         rests &= (swing < 0.05) & (size < 0.1)
     if (held | rests).mean() < 0.3:
@@ -202,3 +209,13 @@ def calibration(sensor: Sequence[Trace]) -> Finding | None:
         if start + count < length and rests[max(start - 3 * width, 0) : start].any():
             return CALIBRATION(time=start * dt).at(span_s=(start * dt, (start + count) * dt))
     return None
+
+
+def _white_noise(samples: Samples, width: int) -> float:
+    """Return the RMS of the first samples if it is all from one sample to the next, or else 0."""
+    noise = float(samples[:width].std())
+    return noise if np.diff(samples[:width]).std() > noise else 0.0
+
+
+def _is_only_noise(samples: Samples, width: int) -> bool:
+    return bool(np.ptp(samples) < 14 * samples[: 3 * width].std())

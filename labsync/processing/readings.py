@@ -19,11 +19,13 @@ from labsync.processing.traces import count_size
 _FEWEST_SAMPLES = 16
 _LONGEST_REST_S = 10
 _ONSET_GAIN = 2.5  # an arrival raises the RMS at least this many times
-_WHITE = 0.75  # the RMS of the differences over √2, as a share of the RMS; 1 for white noise
+_BANDS, _WHITE = 8, 0.45  # white noise has this share of the mean power, or more, in most bands
 # A pre-event memory may hold the P wave. Its RMS, as a share of the strongest second's, must be
 # under the first to be noise, and under the second to show the offset.
 _NOISE_SHARE, _OFFSET_SHARE = 0.015, 0.2
-_SENSOR_NOISE_GAL = 0.02
+_TOWN_NOISE_GAL = 0.1  # so little is noise, however weak the earthquake
+_MOST_WANDER_GAL = 5.0
+_LEAST_OFFSET_GAL = 0.1  # a filter leaves less than this, and a sensor has more
 _DEAD_SHARE, _LIVE_SHARE = 0.02, 0.1  # of the motion of the sensor's other channels
 _RECORDERS_OWN = ("evt", "smac")  # no agency has removed their mean
 
@@ -50,7 +52,9 @@ def reading_of(record: Record, is_pulse: bool = False) -> Reading:
     for sensor in {trace.reading.sensor for trace in traces}:
         own = [trace for trace in traces if trace.reading.sensor == sensor]
         channels += _tested(own, record) if test else _shaken(own, record)
-    if record.corrected:
+    if any((c.peak_gal or 0) > 2.1 * (c.full_scale_gal or np.inf) for c in channels):
+        channels = [trace.reading for trace in traces]  # these are not the sensor's own numbers
+    elif record.corrected:
         channels = [replace(c, offset_gal=None, noise_gal=None) for c in channels]
     elif record.format not in _RECORDERS_OWN and _lacks_mean(channels):
         channels = [replace(c, offset_gal=None) for c in channels]
@@ -95,14 +99,21 @@ def _at_rest(trace: _Trace, rest: Samples, rate: float) -> dict[str, Any]:
         return {"peak_gal": peak}
     # The median second, so that a passing lorry or a spike does not count.
     noise = median(second_by_second(rest, 1 / rate))
-    rough = median(second_by_second(np.diff(rest), 1 / rate)) / 2**0.5
     reach = 4 * noise + trace.count_gal
     return {
         "peak_gal": peak,
         "offset_gal": round(float(rest.clip(level - reach, level + reach).mean()), 4),
         "noise_gal": significant(noise),
-        "is_noise_white": rough > _WHITE * noise,
+        "is_noise_white": _is_white(rest - level),
     }
+
+
+def _is_white(samples: Samples) -> bool:
+    """Return whether a spectrum is flat, as that of traffic, a machine or the ground is not."""
+    power = np.abs(np.fft.rfft(samples)[1:]) ** 2
+    width = max(int(0.8 * len(power)) // _BANDS, 1)  # below the anti-alias filter's corner
+    bands = np.sort(power[: len(power) // width * width].reshape(-1, width)[:_BANDS].mean(axis=1))
+    return bool(bands[1] > _WHITE * bands.mean())
 
 
 def _tested(sensor: list[_Trace], record: Record) -> Iterator[ChannelReading]:
@@ -130,9 +141,9 @@ def _shaken(sensor: list[_Trace], record: Record) -> Iterator[ChannelReading]:
         if "noise_gal" in values and not values["is_noise_white"]:
             # What all the channels show is the ground's; one channel's excess is its own.
             ground = min(median(other.seconds[: round(count / rate)]) for other in sensor)
-            if max(ground, values["noise_gal"] / 10) > max(_OFFSET_SHARE * strongest, 1):
+            if ground > min(max(_OFFSET_SHARE * strongest, 1), _MOST_WANDER_GAL):
                 del values["offset_gal"]
-            if ground > max(_NOISE_SHARE * strongest, _SENSOR_NOISE_GAL):
+            if ground > max(_NOISE_SHARE * strongest, _TOWN_NOISE_GAL, values["noise_gal"] / 10):
                 del values["noise_gal"]
         others = [other for other in sensor if other is not trace]
         yield replace(trace.reading, is_dead=_is_dead(trace, others), **values)
@@ -171,7 +182,8 @@ def _is_dead(trace: _Trace, others: list[_Trace]) -> bool | None:
 def _lacks_mean(channels: list[ChannelReading]) -> bool:
     """Return whether every offset is so near zero that someone must have removed it."""
     return all(
-        abs(c.offset_gal) <= max(c.noise_gal or 0, c.count_gal or 0, 0.01 * (c.peak_gal or 0))
+        abs(c.offset_gal)
+        <= max(c.noise_gal or 0, c.count_gal or 0, 0.01 * (c.peak_gal or 0), _LEAST_OFFSET_GAL)
         for c in channels
         if c.offset_gal is not None
     )

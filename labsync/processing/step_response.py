@@ -14,12 +14,13 @@ import scipy
 from fieldd.record import Samples
 
 # All chosen. Frequencies are in cycles a sample, and times in samples.
-_FLAT_TO = 0.32  # anti-alias filters are flat up to here, and no higher frequency is reported
+FLAT_TO = 0.32  # anti-alias filters are flat up to here, and no higher frequency is reported
 _BEFORE_S, _AFTER_S, _APART_S = 0.15, 0.6, 0.2  # around a step; between two
 _MOST_STEPS = 4
 _MODEL_ERROR = 0.001  # of the step: no sensor is an oscillator more exactly than this
-_WORST_FIT = 0.04  # of the step
-_MOST_ERROR = np.array([0.017, 0.05])  # standard errors: a third of 5 % and of 15 %
+_WORST_FIT = 0.004  # of the step, RMS
+_PLAIN = 0.0006  # of the step: with less noise, a curve that fits is no coincidence
+_MOST_ERROR = np.array([0.05, 0.15])  # of frequency and damping
 _UNDAMPED = 0.1  # an FBA's test also has a step with the damping switched off
 _FREQUENCIES, _DAMPINGS = (
     grid.reshape(-1, 1)
@@ -38,7 +39,12 @@ class Oscillator(NamedTuple):
 class _Fit(NamedTuple):
     logs: Samples  # of the frequency and the damping
     errors: Samples  # their standard errors
-    misfit: float  # RMS, in steps
+    residuals: Samples  # in steps
+    doubt: Samples | float = 0.0  # how far the models that fit lie from `logs`
+
+    @property
+    def misfit(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals**2)))
 
 
 def oscillator_of(gal: Samples, slow: Samples, rate: float, noise_gal: float) -> Oscillator:
@@ -53,19 +59,20 @@ def oscillator_of(gal: Samples, slow: Samples, rate: float, noise_gal: float) ->
             fits.append(fit)
         weights = np.array([each.errors**-2 for each in fits])
         frequency, damping = np.exp(np.average([each.logs for each in fits], 0, weights))
-        is_certain = weights.sum(axis=0) ** -0.5 < _MOST_ERROR
-        if frequency > 1.5 * _FLAT_TO or (is_certain.all() and damping > _UNDAMPED):
+        doubt = sum(each.doubt for each in fits) / len(fits)
+        error = (doubt + 2 * weights.sum(axis=0) ** -0.5) / _MOST_ERROR
+        if frequency > 1.5 * FLAT_TO or ((error < 0.4).all() and damping > _UNDAMPED):
             break
     if not fits:
         return Oscillator()
-    if frequency > _FLAT_TO or not is_certain[0]:
+    if frequency > FLAT_TO or error[0] > 1:
         return Oscillator(bandwidth_hz=bandwidth)
-    return Oscillator(frequency * rate, damping if is_certain[1] else None, bandwidth)
+    return Oscillator(frequency * rate, damping if error[1] <= 1 else None, bandwidth)
 
 
 def _bandwidth(frequency: float, damping: float) -> float:
     bend = 1 - 2 * damping**2
-    return float(min(frequency * np.sqrt(bend + np.hypot(bend, 1)), _FLAT_TO))
+    return float(min(frequency * np.sqrt(bend + np.hypot(bend, 1)), FLAT_TO))
 
 
 def _steps(
@@ -88,13 +95,27 @@ def _steps(
 
 
 def _fit(step: Samples, noise: float) -> _Fit | None:
+    """Fit a step by every model. Where the noise leaves several possible, take their middle."""
     filtered = _fit_spectrum(step, noise)
-    curves = [_fit_curve(step, noise, filtered.logs, mean_of) for mean_of in (1, 4)]
-    exact = min(curves, key=lambda fit: fit.misfit)
-    # The misfit of a wrong curve lies in a few samples, so it is held to the noise closely.
-    if exact.misfit < np.hypot(1.25 * noise, _MODEL_ERROR / 2):
-        return exact
-    return filtered if filtered.misfit < np.hypot(2 * noise, _WORST_FIT / 10) else None
+    edge = int(np.argmax(step > 0.5))
+    possible, roughness = [], 0.0
+    for mean_of in (1, 4):
+        curve = _fit_curve(step, noise, filtered.logs, mean_of)
+        # A wrong curve misses a few samples at the edge, up and down in turn. Traffic does not.
+        bends = np.diff(curve.residuals, 2) / 6**0.5
+        roughness = max(1.5 * float(np.median(np.abs(bends))), _MODEL_ERROR / 5)
+        is_close = curve.misfit < np.hypot(2 * noise, _MODEL_ERROR)
+        if is_close and np.mean(bends[max(edge - 5, 0) : edge + 3] ** 2) < 4 * roughness**2:
+            possible.append(curve)
+    if possible and roughness < _PLAIN:
+        return min(possible, key=lambda fit: fit.misfit)
+    if filtered.misfit < np.hypot(2 * noise, _WORST_FIT):
+        possible.append(filtered)
+    if not possible:
+        return None
+    logs = np.array([fit.logs for fit in possible])
+    middle, errors = (logs.max(0) + logs.min(0)) / 2, np.min([fit.errors for fit in possible], 0)
+    return _Fit(middle, errors, possible[0].residuals, np.ptp(logs, axis=0) / 2)
 
 
 def _fit_spectrum(step: Samples, noise: float) -> _Fit:
@@ -102,7 +123,7 @@ def _fit_spectrum(step: Samples, noise: float) -> _Fit:
     times = np.arange(len(step) - 1) - float(np.argmax(step > 0.5))
     decay = 5 / times[-1].clip(5)
     cycles = np.fft.rfftfreq(len(times))
-    s = decay + 2j * np.pi * cycles[cycles <= _FLAT_TO]
+    s = decay + 2j * np.pi * cycles[cycles <= FLAT_TO]
     fading = np.exp(-decay * times)
     seen = np.abs(np.fft.rfft(np.diff(step) * fading)[: len(s)] / (1 - np.exp(-s)))
     gain = float(np.sqrt(np.sum(fading**2) / 2))  # of the noise, in each value
@@ -150,4 +171,4 @@ def _solve(residuals: Callable[[Samples], Samples], start: Sequence[float], nois
     misfit = float(np.sqrt(np.mean(details["fvec"] ** 2)))
     spread = np.full(2, 1e6) if covariance is None else np.sqrt(np.abs(np.diag(covariance)[:2]))
     errors = np.nan_to_num(spread * max(misfit, noise, _MODEL_ERROR), nan=1e6).clip(1e-6, 1e6)
-    return _Fit(np.log(_bounded(found)), errors, misfit)
+    return _Fit(np.log(_bounded(found)), errors, details["fvec"])

@@ -31,9 +31,10 @@ def battery_fault(
         (r for r in readings if r.volts > 0 and (newest is None or r.time > newest)),
         key=lambda reading: (reading.time, reading.volts),
     )
-    # Off its charger a battery is lower, and a power cut lowers it further, so more must agree.
-    on_charger = _decline([r for r in own if r.charging is not False], weeks=2)
-    return on_charger or _decline([r for r in own if r.charging is False], weeks=3)
+    on = [reading for reading in own if reading.charging is not False]
+    off = [reading for reading in own if reading.charging is False]
+    # In a power cut the voltage depends on how long it has lasted, so more readings must agree.
+    return _decline(on, weeks=2) or _decline(off, weeks=5 if len(off) < len(on) else 2)
 
 
 def _decline(readings: list[Volts], weeks: int) -> SensorFault | None:

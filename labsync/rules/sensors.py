@@ -7,8 +7,8 @@ the sensor was last replaced, turned or calibrated. A fault stands until a readi
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
-from statistics import median
+from datetime import datetime, timedelta
+from statistics import median, median_low
 from typing import NamedTuple
 
 from fieldd.common.language import Phrase
@@ -16,6 +16,7 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import GAL_PER_G
 from labsync.model.sensors import Change, ChannelReading, Dated, Health, Outcome, Pulse, SensorFault
 from labsync.processing.pulses import Comparison, compare
+from labsync.processing.step_response import FLAT_TO
 
 # The limits are chosen, well outside what temperature and the measurement do to a healthy sensor.
 _OFFSET_GAL, _OFFSET_GAL_PER_C = 10.0, 0.5
@@ -23,11 +24,13 @@ _UNKNOWN_DEGREES = 20.0  # the change in temperature that is allowed for if none
 _MOST_OFFSET = 0.1  # of the full scale: too much, even for a first reading
 _TILTING_GAL, _TILT_SHARE = 100.0, 0.1  # shaking so strong may leave this share of it as a tilt
 _NOISE_TIMES, _OVER_OTHERS, _ALL_NOISE_TIMES = 5.0, 3.0, 10.0
+_HUM_OVER_OTHERS = 20.0  # no machine or traffic shakes one direction so much more than another
 _HARMLESS_NOISE_GAL = 0.05
-_NOISE_READINGS = 5  # the reference is their median
+_NOISE_READINGS = 8  # the first so many are the reference
 _AMPLITUDE, _AMPLITUDE_PER_C = 0.05, 0.0005
 _FREQUENCY, _DAMPING, _BANDWIDTH, _MISFIT = 0.1, 0.25, 0.35, 0.12
 _GAIN, _AZIMUTH = 0.02, 2.0
+_TURNS, _SAME_EVENT = 3, timedelta(minutes=5)  # either shows two recorders at one station
 _CLEARS_AT = 0.8  # of a limit, so that a value on the limit does not raise its alarm repeatedly
 
 OFFSET = FindingKind(
@@ -39,8 +42,8 @@ OFFSET = FindingKind(
 NOISE = FindingKind(
     "sensor.noise",
     "warning",
-    "{channel}: the noise rose from {before:.2g} to {now:.2g} gal. The likely cause is moisture, "
-    "a bad cable or ground connection, or failing electronics.",
+    "{channel}: the noise is {now:.2g} gal, where {before:.2g} gal is usual. The likely cause is "
+    "moisture, a bad cable or ground connection, or failing electronics.",
 )
 DEAD = FindingKind(
     "sensor.dead",
@@ -121,8 +124,7 @@ class _Channel:
     faults: dict[str, SensorFault] = field(default_factory=dict)
     offset: _Seen | None = None
     tilt_gal: float = 0.0  # that strong shaking may have added since the last offset
-    noises: list[tuple[float, float]] = field(default_factory=list)  # gal, and samples/s
-    was_noisy: bool = False
+    noises: list[_Seen] = field(default_factory=list)
     headers: dict[tuple[str, str], ChannelReading] = field(default_factory=dict)
     tests: dict[str | None, _Seen] = field(default_factory=dict)  # by the kind of test
 
@@ -142,6 +144,7 @@ class _Channel:
 class _Recorder:
     first: datetime
     last: datetime
+    turns: int = 0  # how often a reading of its own followed another recorder's
     channels: dict[_Key, _Channel] = field(default_factory=dict)
 
 
@@ -149,6 +152,7 @@ def assess(history: Iterable[Dated], changes: Iterable[Change] = ()) -> Health:
     """Return the faults that stand after all of a station's readings, and each test's outcome."""
     recorders: dict[str, _Recorder] = {}
     outcomes: list[Outcome] = []
+    latest = None
     events: list[Change | Dated] = [*changes, *sorted(history, key=lambda dated: dated.record)]
     for event in sorted(events, key=lambda event: event.time):
         if isinstance(event, Change):
@@ -159,18 +163,23 @@ def assess(history: Iterable[Dated], changes: Iterable[Change] = ()) -> Health:
         reading = event.reading
         name = reading.serial.strip().lstrip("0") or reading.instrument
         recorder = recorders.setdefault(name, _Recorder(event.time, event.time))
-        recorder.last = event.time
+        recorder.turns += recorder is not latest
+        latest, recorder.last = recorder, event.time
         outcomes += _judge(event, recorder)
-    # A recorder is gone if another one began after its last record.
-    newest = max((recorder.first for recorder in recorders.values()), default=None)
     faults = (
         fault
         for recorder in recorders.values()
-        if newest and recorder.last >= newest
+        if latest and _is_in_use(recorder, latest)
         for channel in recorder.channels.values()
         for fault in channel.faults.values()
     )
     return Health(tuple(sorted(faults, key=lambda f: (f.index, f.finding.code))), tuple(outcomes))
+
+
+def _is_in_use(recorder: _Recorder, latest: _Recorder) -> bool:
+    """Return whether a recorder is the latest to record, or works beside it."""
+    is_beside = recorder.turns >= _TURNS and recorder.last > latest.first
+    return is_beside or latest.last - recorder.last < _SAME_EVENT
 
 
 def _judge(dated: Dated, recorder: _Recorder) -> Iterator[Outcome]:
@@ -182,19 +191,18 @@ def _judge(dated: Dated, recorder: _Recorder) -> Iterator[Outcome]:
         pairs.append((_Seen(dated, channel), state))
     rises = [_noise_rise(*pair) for pair in pairs]
     compared = [_compared(*pair) for pair in pairs]
-    misfits = [each.misfit > _MISFIT / 2 for each in compared if each]
-    is_other_test = len(misfits) > 1 and all(misfits)  # the recorder drives them in another way
+    other_test = _other_test_ratio([each for each in compared if each])
     for (seen, state), comparison in zip(pairs, compared, strict=True):
         channel = seen.channel
         others = [
-            rise
+            (rise, _noise_gal(other))
             for (other, _), rise in zip(pairs, rises, strict=True)
             if rise and other is not seen and other.channel.sensor == channel.sensor
         ]
         shown = [*_dead(seen), *_offset(seen, state), *_noise(seen, state, others)]
         reference = state.tests.get(dated.reading.test)
         if comparison and reference:
-            shown += _against_reference(seen, state, reference, comparison, is_other_test)
+            shown += _against_reference(seen, state, reference, comparison, other_test)
         for kind, finding in [*shown, *_header(seen, state)]:
             state.note(seen, kind, finding)
         if dated.reading.test:
@@ -247,40 +255,47 @@ def _most_offset(channel: ChannelReading) -> float:
     return _MOST_OFFSET * max(channel.full_scale_gal or 2 * GAL_PER_G, GAL_PER_G)
 
 
+def _noise_gal(seen: _Seen) -> float:
+    """Return a reading's noise, or what its counts could hide if that is more."""
+    return max(seen.channel.noise_gal or 0, (seen.channel.count_gal or 0) / 2, 1e-6)
+
+
 def _usual_noise(seen: _Seen, state: _Channel) -> float:
-    """Return the reference's noise. A higher rate lets more in, and counts hide what is less."""
-    rate = seen.dated.reading.rate
-    usual = median(gal * max(rate / own, 1) ** 0.5 if own else gal for gal, own in state.noises)
-    return max(usual, (seen.channel.count_gal or 0) / 2, 1e-6)
+    """Return the reference's noise: the sensor's own if it was seen, or else the least."""
+    rate, white = seen.dated.reading.rate, [s for s in state.noises if s.channel.is_noise_white]
+    levels = [  # a higher rate lets more in
+        _noise_gal(each) * max(rate / (each.dated.reading.rate or 1), 1) ** 0.5
+        for each in white or state.noises or [seen]
+    ]
+    return max(median(levels) if white else min(levels), (seen.channel.count_gal or 0) / 2)
 
 
 def _noise_rise(seen: _Seen, state: _Channel) -> float | None:
-    now = seen.channel.noise_gal
-    if now is None or seen.channel.is_dead or not state.noises:
+    if seen.channel.noise_gal is None or seen.channel.is_dead:
         return None
-    return max(now / _usual_noise(seen, state), 1)
+    return max(_noise_gal(seen) / _usual_noise(seen, state), 1)
 
 
-def _noise(seen: _Seen, state: _Channel, others: list[float]) -> _Shown:
-    """Traffic and distant earthquakes raise every channel's noise, and theirs is not white."""
-    channel = seen.channel
-    if (now := channel.noise_gal) is None or channel.is_dead:
+def _noise(seen: _Seen, state: _Channel, others: list[tuple[float, float]]) -> _Shown:
+    """Judge the noise. `others` has the rise and the gal of the sensor's other channels.
+
+    Traffic, machines and distant earthquakes raise every channel's noise, and theirs is not white.
+    """
+    if not (rise := _noise_rise(seen, state)):
         return
-    rise = _noise_rise(seen, state) or 1
-    if now < _HARMLESS_NOISE_GAL or not state.exceeds(NOISE, rise, _NOISE_TIMES):
-        state.was_noisy = False
+    now, usual, is_white = _noise_gal(seen), _usual_noise(seen, state), seen.channel.is_noise_white
+    loudest = max((gal for _, gal in others), default=now)
+    if now > _HARMLESS_NOISE_GAL and is_white and now > _ALL_NOISE_TIMES * loudest:
+        yield NOISE, NOISE(channel=seen.name, before=min(usual, loudest), now=now)
+    elif now < _HARMLESS_NOISE_GAL or not state.exceeds(NOISE, rise, _NOISE_TIMES):
         if len(state.noises) < _NOISE_READINGS:
-            state.noises.append((now, seen.dated.reading.rate))
+            state.noises.append(seen)
         yield NOISE, None
-        return
-    is_alone = bool(others) and rise > _OVER_OTHERS * min(others)
-    if channel.is_noise_white:
-        is_own = is_alone or rise > _ALL_NOISE_TIMES
     else:
-        is_own = is_alone and state.was_noisy and rise > _ALL_NOISE_TIMES * min(others)
-    state.was_noisy = is_alone
-    if is_own:
-        yield NOISE, NOISE(channel=seen.name, before=_usual_noise(seen, state), now=now)
+        excess = max((min(rise / own, now / gal) for own, gal in others), default=0)
+        is_plain = is_white and (excess > _OVER_OTHERS or rise > _ALL_NOISE_TIMES)
+        if is_plain or excess > _HUM_OVER_OTHERS:
+            yield NOISE, NOISE(channel=seen.name, before=usual, now=now)
 
 
 def _header(seen: _Seen, state: _Channel) -> _Shown:
@@ -313,10 +328,21 @@ def _compared(seen: _Seen, state: _Channel) -> Comparison | None:
     return compare(pulse, reference.channel.pulse or pulse)
 
 
+def _other_test_ratio(compared: list[Comparison]) -> float | None:
+    """Return the channels' usual ratio, if their shapes show that the recorder drove them anew."""
+    if len(compared) > 1 and all(each.misfit > _MISFIT for each in compared):
+        return median_low(each.amplitude_ratio for each in compared)
+    return None
+
+
 def _against_reference(
-    seen: _Seen, state: _Channel, reference: _Seen, comparison: Comparison, is_other_test: bool
+    seen: _Seen, state: _Channel, reference: _Seen, comparison: Comparison, other_test: float | None
 ) -> _Shown:
+    pulse, first = seen.channel.pulse, reference.channel.pulse
+    assert pulse and first
     name, ratio = seen.name, comparison.amplitude_ratio
+    # Another kind of test has its own height, so only the channels' differences count.
+    ratio /= other_test or 1
     yield POLARITY, POLARITY(channel=name, ratio=ratio) if ratio < 0 else None
     limit = _AMPLITUDE + _AMPLITUDE_PER_C * seen.degrees_from(reference)
     change, doubt = abs(abs(ratio) - 1), 3 * comparison.uncertainty * abs(ratio)
@@ -324,8 +350,6 @@ def _against_reference(
         yield SENSITIVITY, SENSITIVITY(channel=name, ratio=abs(ratio))
     elif not state.exceeds(SENSITIVITY, change, limit):
         yield SENSITIVITY, None
-    pulse, first = seen.channel.pulse, reference.channel.pulse
-    assert pulse and first
     is_named = False
     for kind, now, before, limit in (
         (FREQUENCY, pulse.frequency_hz, first.frequency_hz, _FREQUENCY),
@@ -341,7 +365,7 @@ def _against_reference(
         yield SHAPE, SHAPE(channel=name, change=slower)
     elif not state.exceeds(SHAPE, comparison.misfit, _MISFIT):
         yield SHAPE, None
-    elif not is_other_test:
+    elif not other_test:
         apart = Phrase("they differ by {share:.0%} of the peak", share=comparison.misfit)
         yield SHAPE, SHAPE(channel=name, change=apart)
 
@@ -357,6 +381,7 @@ def _slower(pulse: Pulse, first: Pulse) -> Phrase | None:
             now=pulse.bandwidth_hz,
             before=before,
         )
-    if pulse.frequency_hz and not first.frequency_hz and pulse.frequency_hz < 0.7 * before:
+    was_fast = not first.frequency_hz and first.bandwidth_hz > 0.99 * FLAT_TO * first.rate
+    if was_fast and pulse.frequency_hz and pulse.frequency_hz < 0.8 * before:
         return Phrase("it now rings at {now:.0f} Hz", now=pulse.frequency_hz)
     return None
