@@ -61,6 +61,7 @@ def lacks_last_edit(lab: Lab, db: Database) -> bool:
 def is_behind(lab: Lab, db: Database) -> bool:
     """Return whether a migration or a killed command has left work that a reader would notice."""
     waiting = "SELECT 1 FROM records WHERE needs_link UNION ALL SELECT 1 FROM association_queue"
+    waiting += " UNION ALL SELECT 1 FROM sensor_states WHERE due NOT NULL"
     return not get_meta(db, "recipes") or lacks_last_edit(lab, db) or exists(db, waiting)
 
 

@@ -28,6 +28,14 @@ _SHOWN = "+rowid NOT IN hidden_records"  # the + keeps SQLite in the index that 
 _OF_RECORD = "EXISTS (SELECT 1 FROM records WHERE id = t.{})"
 _OF_FILE = "EXISTS (SELECT 1 FROM files WHERE sha256 = t.{})"
 _OPEN = "+station NOT IN closed_stations"
+# A sensor's fault is found by comparing its station's records, so it tells of any of them.
+_HIDES_NO_RECORD = """NOT EXISTS (
+    SELECT 1 FROM main.records r WHERE +r.rowid IN hidden_records AND r.station = coalesce(
+        (SELECT j.value FROM meta m, json_each(m.value) j
+         WHERE m.key = 'renames' AND j.key = t.station),
+        t.station
+    )
+)"""
 _OF_LISTS = repr((*TABLE_KINDS, "earthquakes", "design", "owners", "models", "choose-model"))
 _PRIVATE = f"({', '.join(map(repr, PRIVATE_KINDS))})"
 _UNDOINGS = """
@@ -49,7 +57,14 @@ FILTERED = {
     "earthquakes": """source = 'table' OR EXISTS (SELECT 1 FROM records WHERE earthquake = t.id)
         OR EXISTS (SELECT 1 FROM records WHERE candidate = t.id)""",
     **dict.fromkeys(("deliveries", "contacts", "recorders", "series", "documents"), _OPEN),
-    **dict.fromkeys(("alarms", "checkups", "clocks"), _OPEN),
+    **dict.fromkeys(("checkups", "clocks", "battery_weeks"), _OPEN),
+    "alarms": f"{_OPEN} AND (code NOT GLOB 'sensor.*' OR {_HIDES_NO_RECORD})",
+    "sensor_states": f"{_OPEN} AND {_HIDES_NO_RECORD}",
+    "readings": _OF_RECORD.format("record"),
+    "tests": f"""{_OF_RECORD.format("record")} AND NOT EXISTS (
+        SELECT 1 FROM json_each(t.body) j JOIN main.records r
+        ON r.id = json_extract(j.value, '$.reference') WHERE +r.rowid IN hidden_records
+    )""",
     "clock_checks": "EXISTS (SELECT 1 FROM clocks WHERE id = t.clock)",
     "first_words": """NOT EXISTS (
         SELECT 1 FROM hidden_spans s WHERE coalesce(s.station, t.station) = t.station

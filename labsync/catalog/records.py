@@ -30,7 +30,7 @@ from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, withdrawn_by
 from labsync.catalog.owners import owners_known
 from labsync.catalog.rows import RecordRow
-from labsync.catalog.stations import clocks
+from labsync.catalog.stations import clocks, readings
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
@@ -272,6 +272,8 @@ def refresh(lab: Lab, db: Database, record: str, relink: bool = False) -> bool:
         leave_neighbours(db, stored)
     if changed:
         update(db, "records", {"id": record}, changed)
+    row = convert(columns | changed, RecordRow, strict=False)
+    readings.keep(db, row, result.analysis.reading if result.analysis else None)
     if (text := to_json(derived.findings)) != stored.findings:
         update(db, "results", {"id": record}, {"findings": text})
     return is_stale and len(files) > 1 and stored.format == "mseed"  # the table holds its scale

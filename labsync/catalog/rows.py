@@ -19,6 +19,7 @@ from labsync.model.review import Change, Decision, Review
 from labsync.model.soils import SoilKind
 from labsync.processing.intensity import Intensity, RuleName
 from labsync.rules.phase_arrivals import Trigger
+from labsync.rules.sensor_alarms import TestVerdict
 
 Status = Literal["pending", "processed", "failed"]
 
@@ -154,6 +155,20 @@ class ListedRecord(RecordColumns, frozen=True):
     unreliable: list[UnreliableUse]
     other_earthquakes: list[str]  # a few that it should also hold; in a tie, its rival is first
     reviews: list[ListedReview]
+    test: TestVerdict | None  # how it ended, if it is a functional test
+
+    @property
+    def stage(self) -> str | None:
+        """The key of the one word that lists say of it."""
+        if self.status != "processed":
+            return self.status
+        return f"test_{self.test}" if self.test else self.quality
+
+    @property
+    def unusual_type(self) -> RecordType | None:
+        """Its type, unless that goes without saying beside its `stage`."""
+        is_said = self.attribute == "test" and self.stage == f"test_{self.test}"
+        return None if is_said or self.attribute == "earthquake" else self.attribute
 
     @property
     def ground_intensity(self) -> Intensity | None:

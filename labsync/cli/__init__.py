@@ -25,6 +25,7 @@ from labsync.cli import (
     requests,
     review,
     safekeeping,
+    sensors,
     signals,
     spectra,
     upkeep,
@@ -43,7 +44,7 @@ def main() -> None:
 
 main.add_commands(Phrase("Set the lab up and run it"), lab.COMMANDS)
 main.add_commands(Phrase("Watch the network"), monitor.COMMANDS, requests.COMMANDS)
-main.add_commands(Phrase("Maintain the stations"), maintenance.COMMANDS)
+main.add_commands(Phrase("Maintain the stations"), sensors.COMMANDS, maintenance.COMMANDS)
 main.add_commands(Phrase("Fill and search the catalog"), catalog.COMMANDS)
 main.add_commands(Phrase("Correct mistakes"), review.COMMANDS, edits.COMMANDS)
 main.add_commands(Phrase("Say who may see what"), access.COMMANDS)

@@ -248,22 +248,31 @@ def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
     from labsync.processing import correction, standard
     from labsync.products.text.site_wording import usable_text
     from labsync.products.text.wording import unreliable_in_words, word
+    from labsync.rules.sensor_alarms import QUALITY_OF, alone, verdict_of, with_test
 
     record = load_record(file, options)
     analysis, _ = standard.analyse(record, correction.recipe_for(record, None))
     findings = [*record.findings, *analysis.findings]
     found = UnreliableUse.named(unreliable(findings), [channel.name for channel in record.channels])
+    outcomes = alone(analysis.reading) if analysis.reading else []
+    test = verdict_of(outcomes) if outcomes else None
     if as_json:
         print_json(
             {
                 "file": str(file),
-                "verdict": analysis.verdict,
+                "verdict": QUALITY_OF[test] if test else analysis.verdict,
                 "usable_hz": analysis.usable_hz,
                 "channels": [{"name": c.name, "usable_hz": c.usable_hz} for c in analysis.channels],
-                "findings": findings,
+                "findings": with_test(findings, outcomes) if test else findings,
                 "unreliable": found,
+                "test": test,
             }
         )
+        return
+    if test:
+        say(f"{file}: {word(f'test_{test}')}")
+        print_findings(with_test((), outcomes))
+        say(tr("`labsync ingest` compares a test with the earlier ones of its station."))
         return
     band = "{:.3g}–{:.3g} Hz".format(*analysis.usable_hz) if analysis.usable_hz else "—"
     say(

@@ -80,20 +80,29 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
         "unreadable": tally.unreadable,
         "damaged": list(damaged.items()),
     }
+    tests = {row.sha256: row for row in found.values() if row.test}.values()
+    passed = sum(row.test == "passed" for row in tests)
+    not_passed = [
+        (row.name, finding)
+        for row in tests
+        for finding in row.findings
+        if finding.level != "info" and finding.code.startswith(("sensor.", "test."))
+    ]
     if as_json:
         listed = {
             key: [{"file": name, "finding": why} for name, why in items]
-            for key, items in groups.items()
+            for key, items in (groups | {"tests_not_passed": not_passed}).items()
         }
-        print_json(
-            {"taken": new, "known": known, "reports": tally.reports, "notes": tally.notes} | listed
-        )
+        counts = {"taken": new, "known": known, "reports": tally.reports, "notes": tally.notes}
+        print_json(counts | listed | {"tests_passed": passed})
     else:
         labels = tr("Skipped|UNREADABLE|KEPT, WITH ERRORS").split("|")
         for label, items in zip(labels, groups.values(), strict=True):
             for name, why in items:
                 is_refused = why.code == usb_drive.HELD_BACK.code
                 say(f"{tr('REFUSED') if is_refused else label}: {name}: {why.text}")
+        for name, why in not_passed:
+            say(f"{tr('TEST NOT PASSED')}: {name}: {why.text}")
         skipped, bad = len(tally.skipped), len(tally.unreadable) + len(damaged)
         reports = tr(", {reports} status report(s)", reports=tally.reports) * bool(tally.reports)
         say(
@@ -107,6 +116,14 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
                 bad=bad,
             )
         )
+        if tests:
+            say(
+                tr(
+                    "{passed} of {count} functional test(s) passed.",
+                    passed=passed,
+                    count=len(tests),
+                )
+            )
         for note in tally.notes:
             say(note.text)
     if damaged or tally.unreadable:
@@ -254,8 +271,7 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
             names.get(row.earthquake or row.candidate, "")
             + "?" * (not row.earthquake and bool(row.candidate)),
             row.epicentral_km and round(row.epicentral_km),
-            word(row.quality if row.status == "processed" else row.status)
-            + (f", {word(row.attribute)}" if row.attribute not in (None, "earthquake") else ""),
+            ", ".join(map(word, filter(None, (row.stage, row.unusual_type)))),
             row.name,
         )
         for row in found

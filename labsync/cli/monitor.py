@@ -130,7 +130,7 @@ def _print_overview(name: str, state: "Overview") -> None:
         (
             *(ago(row.received), row.station, short_time(row.time)),
             Marked(row.ground_pga, row.ground_mark),
-            word(row.quality if row.status == "processed" else row.status),
+            word(row.stage),
             span(row.delay_s),
             sum(finding.level != "info" for finding in for_people(row.findings)),
         )

@@ -109,12 +109,14 @@ def process_pending(lab: "Lab", db: "Database", pool: "Pool | None" = None) -> i
     A fault fails the command, unless it is an old one and the command is about something else. A
     command that is about processing passes its own `pool`.
     """
+    from labsync.catalog.alerting import sensor_alarms
     from labsync.catalog.indexing import association, queue
     from labsync.service.pipeline import Pipeline
     from labsync.service.workers import open_pool
 
     association.associate_changed(lab, db)
     if not queue.pending_count(db):
+        sensor_alarms.judge_changed(db)
         return 0
     began = now()
     with nullcontext(pool) if pool else open_pool(lab.worker_count) as workers:

@@ -33,6 +33,16 @@ _TO_BRING = {
     "lab.visit_due_card": Phrase("an empty card"),
     "lab.visit_due_battery": Phrase("a charged battery"),
     "lab.silent": Phrase("a USB drive, a modem and a spare computer"),
+    **dict.fromkeys(
+        (f"sensor.{fault}" for fault in ("dead", "frequency", "sensitivity", "damping", "shape")),
+        Phrase("a spare sensor and cable, a level and a voltmeter"),
+    ),
+    "sensor.polarity": Phrase("a sensor cable, its wiring diagram and a voltmeter"),
+    "sensor.noise": Phrase("a sensor cable, a ground strap, desiccant and a spare sensor"),
+    "sensor.offset": Phrase("a level, the sensor's adjusting tools and a voltmeter"),
+    "sensor.gain": Phrase("the sensor's calibration sheet, a laptop and a serial cable"),
+    "sensor.azimuth": Phrase("a compass, a laptop and a serial cable"),
+    "sensor.battery": Phrase("a charged battery"),
 }
 
 

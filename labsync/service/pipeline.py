@@ -16,7 +16,7 @@ from fieldd.finding import Finding, FindingKind, Unreadable
 from labsync.archive import arrays
 from labsync.archive.contents import CORRUPT
 from labsync.catalog import records
-from labsync.catalog.alerting import faults
+from labsync.catalog.alerting import faults, sensor_alarms
 from labsync.catalog.files import file_row, files_of, load_parts
 from labsync.catalog.indexing import association, grouping, queue
 from labsync.catalog.stations.station_table import station_table
@@ -101,12 +101,13 @@ class Pipeline:
             is_wrong = self._held or queue.count_faulted(self._db)
             wrong = [faults.Fault("faults", FAULTS())] if is_wrong else []
             faults.follow(self._db, wrong, "processing")
-        return is_busy
+        return is_busy or sensor_alarms.judge_changed(self._db, at_once=False, most=1)
 
     def drain(self, progress: Callable[[int, int], None] = lambda done, left: None) -> None:
         """Work until nothing is pending."""
         while self.batch_step(1.0):
             progress(self._finished, queue.pending_count(self._db))
+        sensor_alarms.judge_changed(self._db)
 
     def batch_step(self, timeout: float) -> bool:
         """Do one step of a batch. Association is done seldom, because it redoes a whole cluster."""

@@ -56,12 +56,6 @@ def station(code: str) -> Response:
     return json_reply(station_details.station_details(lab(), db(), code))
 
 
-@blueprint.get("/stations/<code>/health")
-def health(code: str) -> Response:
-    code = search.station_named(db(), code)
-    return json_reply({"curves": station_details.health_series(db(), code, number("days", 30))})
-
-
 @blueprint.get("/stations/<code>/site-effects")
 def site(code: str) -> Response:
     code = search.station_named(db(), code)

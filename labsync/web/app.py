@@ -50,6 +50,7 @@ from labsync.web import (
     reports,
     restrictions,
     review,
+    sensors,
     units,
 )
 
@@ -134,6 +135,7 @@ def create_app(lab: Lab, stalled: Callable[[], list[str]] = list) -> Flask:
         remote,
         restrictions,
         review,
+        sensors,
         units,
     ):
         app.register_blueprint(part.blueprint)

@@ -12,8 +12,11 @@ from fieldd.common.database import exists, from_json, rows, transaction, update
 from fieldd.common.times import iso, now
 from fieldd.finding import Finding
 from labsync.catalog.alerting import alarms
-from labsync.catalog.stations.station_table import names_of, renames
+from labsync.catalog.stations.station_table import AT_STATION, names_of, renames
 from labsync.model.alerts import finding_fields
+
+SENSORS, BATTERY = "sensor", "battery"  # the kinds that are followed a station at a time
+_OF_SENSORS = f"recorder IS NULL AND topic IN ('{SENSORS}', '{BATTERY}')"
 
 
 class Fault(NamedTuple):
@@ -45,11 +48,22 @@ def follow(db: Database, faults: Iterable[Fault], part: str | None = None) -> No
 
     `part` names the part of the service that found them. None is the watch over the whole lab.
     """
+    _follow(db, _open(db, part), faults, part)
+
+
+def follow_sensors(db: Database, station: str, faults: Iterable[Fault]) -> None:
+    """Do as `follow` does, for one station's sensors and battery."""
+    sql = f"SELECT * FROM alarms WHERE {AT_STATION} AND cleared IS NULL AND {_OF_SENSORS}"
+    found = rows(db, _Alarm, f"{sql} ORDER BY raised DESC", [names_of(db, station)])
+    _follow(db, alarms.under_todays_codes(db, found), faults, None)
+
+
+def _follow(db: Database, found: list[_Alarm], faults: Iterable[Fault], part: str | None) -> None:
     retired = renames(db)
     standing = {(retired.get(f.station, f.station), f.kind): f for f in faults}
     kept: dict[tuple[str, str], _Alarm] = {}
     over = []
-    for alarm in _open(db, part):  # two of one kind, if their stations were merged
+    for alarm in found:  # two of one kind, if their stations were merged
         key = alarm.station, alarm.kind
         fault = standing.get(key)
         has_ended = not fault or (fault.is_new_each_time and alarm.id not in _ids(db, fault))
@@ -68,6 +82,8 @@ def follow(db: Database, faults: Iterable[Fault], part: str | None = None) -> No
         for key, fault in changed.items():
             own = kept[key].id if key in kept else _raise(db, fault, part)
             update(db, "alarms", {"id": own}, finding_fields(fault.finding) | {"topic": fault.kind})
+            if key in kept and (kept[key].level, fault.finding.level) == ("warning", "error"):
+                update(db, "alarms", {"id": own}, {"told": 0})  # it has grown worse, which is news
 
 
 def open_kinds(db: Database, part: str | None = None) -> set[tuple[str, str]]:
@@ -99,9 +115,10 @@ def _raise(db: Database, fault: Fault, part: str | None) -> str:
 
 
 def _open(db: Database, part: str | None) -> list[_Alarm]:
-    sql = """
+    sql = f"""
         SELECT * FROM alarms
         WHERE cleared IS NULL AND recorder IS ?1 AND (?1 IS NULL OR station = '')
+        AND NOT ({_OF_SENSORS})
         ORDER BY raised DESC
     """
     return alarms.under_todays_codes(db, rows(db, _Alarm, sql, [part]))

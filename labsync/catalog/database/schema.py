@@ -539,4 +539,40 @@ SELECT place AS rowid, earthquake, made, who, json_extract(l.body, '$.origin') A
 FROM listings l JOIN edits ON number = place >> 32 WHERE is_news;
 ALTER TABLE withdrawals ADD COLUMN place INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX withdrawals_by_time ON withdrawals (time);
+
+CREATE TABLE readings (         -- what each record says of its sensors
+    record TEXT PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+    station TEXT NOT NULL,
+    time TEXT,                  -- null if it cannot be believed
+    received TEXT NOT NULL,
+    body TEXT NOT NULL
+);
+CREATE INDEX readings_by_station ON readings (station, record);
+CREATE TABLE tests (            -- how each functional test ended
+    record TEXT PRIMARY KEY REFERENCES readings ON DELETE CASCADE,
+    verdict TEXT NOT NULL,
+    body TEXT NOT NULL          -- each channel against its reference
+);
+CREATE TABLE battery_weeks (    -- each week's highest voltage in the status reports
+    station TEXT NOT NULL,
+    week INTEGER NOT NULL,      -- since the first Monday of 1970
+    is_off_charger INTEGER NOT NULL,
+    volts REAL NOT NULL,
+    time INTEGER NOT NULL,      -- POSIX seconds
+    charging INTEGER,
+    temperature_c REAL,
+    PRIMARY KEY (station, week, is_off_charger)
+) WITHOUT ROWID;
+INSERT INTO battery_weeks SELECT station, (time - 345600) / 604800 AS week, 0, max(value), time,
+    NULL, NULL
+FROM series WHERE quantity = 'battery_v' GROUP BY station, week;
+CREATE TABLE sensor_states (    -- what each station's sensors and battery were last judged to be
+    station TEXT PRIMARY KEY,
+    due TEXT,                   -- when to judge it again, if anything has changed
+    marks INTEGER NOT NULL DEFAULT 0,   -- counts those changes
+    basis TEXT,                 -- its codes and its equipment's changes at that time
+    faults TEXT NOT NULL DEFAULT '[]'
+);
+CREATE INDEX sensor_states_due ON sensor_states (due) WHERE due NOT NULL;
+INSERT INTO sensor_states (station, due) SELECT station, '' FROM contacts;
 """

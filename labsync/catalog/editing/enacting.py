@@ -23,6 +23,7 @@ from labsync.archive.edit_kinds import (
     parts_of,
 )
 from labsync.catalog import owners, records, restrictions
+from labsync.catalog.alerting import sensor_alarms
 from labsync.catalog.editing import edit_log, effects, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
@@ -39,6 +40,7 @@ def enact_new(lab: Lab, db: Database, number: int, edit: AnyEdit) -> tuple[Effec
     changes_since = effects.watch(db, about.edit if about else edit)
     of_earthquakes = enact(lab, db, {number: edit})
     association.associate_changed(lab, db)
+    sensor_alarms.judge_changed(db, at_once=False)
     return (*changes_since(), *of_earthquakes)[: MOST_EFFECTS + 1]
 
 
@@ -78,6 +80,8 @@ def enact(
         records.refresh(lab, db, record)
     _follow_records(lab, db, [part for _, part in parts])
     grouping.follow_table(lab, db, table, retired)
+    if not all(isinstance(p, EarthquakeImport) or effects.records_named(p) for _, p in parts):
+        sensor_alarms.follow_equipment(db)
     return found
 
 

@@ -25,7 +25,7 @@ from labsync.archive import arrays
 from labsync.catalog import records, set_meta
 from labsync.catalog.files import evidence_of, file_row, files_of, shared_codes, withdrawn_by
 from labsync.catalog.indexing import header_clusters
-from labsync.catalog.stations import clocks
+from labsync.catalog.stations import clocks, readings
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
 from labsync.formats.base import is_never_set
@@ -333,5 +333,6 @@ def _drop_record(db: Database, record: str) -> None:
         # Without it, another peak of its earthquake may be out of line, or no longer so.
         db.execute("UPDATE records SET needs_link = 1 WHERE earthquake = ?", [row.earthquake])
         header_clusters.leave_named(db, record)
+        readings.forget(db, record)
         db.execute("DELETE FROM records WHERE id = ?", [record])
         db.execute("INSERT OR IGNORE INTO stale_arrays VALUES (?)", [record])

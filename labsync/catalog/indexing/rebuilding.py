@@ -26,7 +26,7 @@ from labsync.catalog import (
     records,
     set_meta,
 )
-from labsync.catalog.alerting import alerts, news, preliminary_peaks
+from labsync.catalog.alerting import alerts, news, preliminary_peaks, sensor_alarms
 from labsync.catalog.database import snapshot
 from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.indexing import association, grouping, recovery
@@ -66,6 +66,7 @@ def catch_up_for_reader(lab: Lab, db: Database) -> None:
             with locks.hold(lab.home / "run" / "catalog", shared=True):
                 catch_up(lab, db)
                 association.associate_changed(lab, db)
+                sensor_alarms.judge_changed(db, at_once=False)
 
 
 def catch_up(lab: Lab, db: Database, progress: Progress = quietly) -> None:

@@ -191,8 +191,8 @@ def filled_in(epoch: StationEpoch, summary: Summary) -> StationEpoch:
 
 
 def processed(db: Database, record: str) -> Processed:
-    row, result = listed_records.record_row(db, record), records.result_of(db, record)
-    stored = records.get(db, record)
+    row = listed_records.record_row(db, record, as_motion=True)
+    stored, result = records.get(db, record), records.result_of(db, record)
     if not (row and stored and result and result.summary and result.analysis):
         raise Problem(tr("Record {record} has not been processed.", record=record[:12]))
     quake = earthquakes.get(db, row.earthquake)

@@ -20,15 +20,21 @@ from labsync.catalog.rows import (
     RecordRow,
     UnreliableUse,
 )
+from labsync.catalog.stations.readings import TESTS, outcomes_of
 from labsync.model.reliability import unreliable
 from labsync.model.review import Review
 from labsync.processing.standard import OLDER_METHODS, older_products, product_titles
 from labsync.rules import association_findings
 from labsync.rules.association import Association, by_shaking, others_in
 from labsync.rules.phase_arrivals import REACH
+from labsync.rules.sensor_alarms import QUALITY_OF, verdict_of, with_test
 
 
-def record_row(db: Database, record: str) -> ListedRecord | None:
+def record_row(db: Database, record: str, as_motion: bool = False) -> ListedRecord | None:
+    """Return a record as lists show it, or with `as_motion` as the products of shaking take it.
+
+    They differ for a functional test, which may have passed and yet holds no ground motion.
+    """
     if (row := records.get(db, record)) is None:
         return None
     sql = "SELECT findings, origin, versions FROM results WHERE id = ?"
@@ -46,8 +52,13 @@ def record_row(db: Database, record: str) -> ListedRecord | None:
     parts = "SELECT sha256 FROM files WHERE record = ? ORDER BY position"
     magnitude = quake.magnitude if quake else None
     intensity = intensities.of_record(db, row, magnitude) if row.ground_pga else None
+    columns, test = {name: getattr(row, name) for name in RecordColumns.__struct_fields__}, None
+    if row.attribute in TESTS and not as_motion and (outcomes := outcomes_of(db, record)):
+        findings, test = with_test(findings, outcomes), verdict_of(outcomes)
+        columns["quality"] = QUALITY_OF[test]
     return ListedRecord(
-        **{name: getattr(row, name) for name in RecordColumns.__struct_fields__},
+        **columns,
+        test=test,
         sha256=record,
         earthquake_name=quake.name if quake and row.earthquake else None,
         intensity=intensity and intensity.value,

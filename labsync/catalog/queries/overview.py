@@ -74,7 +74,7 @@ class Overview(Struct, frozen=True):
 def overview(lab: Lab, db: Database, deliveries: int = 15) -> Overview:
     return Overview(
         time=iso(now()),
-        stations=station_states(lab, db),
+        stations=station_states(lab, db, {each.station for each in alarms.open_faults(db)} - {""}),
         alarms=alarms.shown(db),
         arrivals=search.find_records(db, search.Query(sort="-received", limit=deliveries)),
         earthquakes=earthquake_search.find_earthquakes(

@@ -206,6 +206,11 @@ _REVIEWS = {
     "none": "+rowid NOT IN (SELECT rowid FROM records WHERE review NOT NULL)",
     "needed": "+rowid IN (SELECT rowid FROM records WHERE needs_review AND status = 'processed')",
 }
+# A judged test has the quality that lists show, and is found only if its type is asked for too.
+_QUALITY = """iif(attribute IN ('test', 'calibration'), coalesce((
+    SELECT iif(:attribute IS NULL, '', iif(verdict = 'passed', 'good', 'doubtful'))
+    FROM tests WHERE record = id
+), quality), quality)"""
 
 
 def _conditions(db: Database, query: Query) -> tuple[list[Condition], dict[str, Any]]:
@@ -226,6 +231,8 @@ def _conditions(db: Database, query: Query) -> tuple[list[Condition], dict[str, 
             values[f"{field}s"] = to_json(named(db, typed))
             among = f"{field} IN (SELECT value FROM json_each(:{field}s))"
             tests[field] = f"+rowid IN (SELECT rowid FROM records WHERE {among})"
+    if query.quality:
+        tests["quality"] = f"{_QUALITY} = :quality"
     if query.link:
         tests["link"] = _ASSOCIATIONS[query.link]
     if query.review:

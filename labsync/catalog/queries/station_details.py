@@ -5,14 +5,12 @@ from dataclasses import astuple
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.common.database import column, from_json
+from fieldd.common.database import from_json
 from fieldd.common.language import tr
-from fieldd.common.times import now
 from fieldd.documents import CardEvent, CardLog, Task, Visit
 from fieldd.finding import Finding
 from labsync.catalog import NotFound, access, records
@@ -25,24 +23,16 @@ from labsync.catalog.rows import ListedRecord
 from labsync.catalog.stations.known import as_known, owner_of
 from labsync.catalog.stations.station_files import open_tasks
 from labsync.catalog.stations.station_table import (
-    AT_STATION,
     latest_epochs,
-    names_of,
     station_table,
 )
 from labsync.catalog.stations.visits import card_logs, visits_of
 from labsync.config import Lab
 from labsync.formats.base import is_never_set
 from labsync.model.epochs import TERMS, StationEpoch, StationFacts
-from labsync.processing.operations import thin
 from labsync.rules.assignment import Identity
 from labsync.rules.station_history import Setup, Span, spans
 from labsync.rules.supplies import to_bring
-
-QUANTITIES = ("offset_s", "battery_v", "temperature_c")
-
-# Chosen: about the width of a health plot in pixels.
-_PLOTTED_POINTS = 400
 
 
 class StationRow(StationFacts, frozen=True, kw_only=True, omit_defaults=False):
@@ -77,13 +67,6 @@ class StationDetails(StationRow, frozen=True, kw_only=True):
     preliminary: list[preliminary_peaks.Preliminary]
     record_count: int
     records: list[ListedRecord]
-
-
-class Curve(Struct, frozen=True):
-    recorder: str
-    quantity: str
-    times: list[int]
-    values: list[float]
 
 
 def station_list(lab: Lab, db: Database) -> list[ListedStation]:
@@ -194,28 +177,3 @@ def to_do(open_alarms: Sequence[AlarmRow], state: StationState) -> list[Finding]
     wrong = [alarm.finding for alarm in open_alarms if alarm.level != "info"]
     is_new = state.overdue and all(finding.code != state.overdue.code for finding in wrong)
     return [*wrong, state.overdue] if state.overdue and is_new else wrong
-
-
-def health_series(db: Database, station: str, days: float) -> list[Curve]:
-    """Return a curve for each quantity of each recorder, thinned so that its extremes stay."""
-    since, curves = now().timestamp() - days * 86400, []
-    names, sql = (
-        names_of(db, station),
-        f"SELECT DISTINCT recorder FROM recorders WHERE {AT_STATION}",
-    )
-    for recorder in column(db, str, sql, [names]):
-        for quantity in QUANTITIES:
-            # As two strings: fifty thousand rows as tuples would take most of the page's time.
-            texts = db.execute(
-                "SELECT group_concat(time), group_concat(CAST(round(value * 1000) AS INTEGER)) "
-                "FROM series "
-                f"WHERE {AT_STATION} AND quantity = ? AND recorder = ? AND time >= ?",
-                [names, quantity, recorder, since],
-            ).fetchone()
-            if texts[0]:
-                times, values = (np.fromstring(text, np.int64, sep=",") for text in texts)
-                order = np.argsort(times, kind="stable")
-                kept = order[thin(values[order] / 1000, _PLOTTED_POINTS)]
-                points = times[kept].tolist(), (values[kept] / 1000).tolist()
-                curves.append(Curve(recorder, quantity, *points))
-    return curves

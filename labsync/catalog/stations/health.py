@@ -14,7 +14,7 @@ from labsync.archive.contents import StoredStatusReport, via_of
 from labsync.catalog import records
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.indexing import grouping
-from labsync.catalog.stations import clocks, remote
+from labsync.catalog.stations import clocks, readings, remote
 from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
 from labsync.rules.deliveries import DELIVERY_RULES, Via
@@ -104,6 +104,7 @@ def add_status_report(
             if check.is_measured
         ]
         db.conn.executemany("INSERT OR REPLACE INTO series VALUES (?, ?, ?, ?, ?)", points)
+        readings.keep_volts(db, station, report.readings)
         is_visitor = alarms.take_status_report(db, stored, report).is_visitor
         told = (r for r in report.readings if r.status != Status() or not is_visitor)
         for reading in {reading.recorder: reading for reading in told}.values():
@@ -150,6 +151,8 @@ def _keep_typed(db: Database, stored: StoredStatusReport, visit: Visit) -> None:
     status = typed_status(visit)
     if status.battery_v is not None or status.slots:
         insert(db, "recorders", {"station": stored.station, "recorder": visit.recorder}, "IGNORE")
+    if status.battery_v is not None:
+        readings.mark(db, stored.station)
     reading = Reading(time, visit.recorder, status)
     _keep(db, stored.station, "typed", visit.recorder, int(time.timestamp()), reading)
 

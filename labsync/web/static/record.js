@@ -1,4 +1,5 @@
 import { ACCENT, COMPONENT_COLOURS, FOURIER_UNIT, INK, UNIT, api, axis, byId, chosen, draw, figure, follow, inUnit, logAxis, marked, note, outside, plain, shownAs, subject, t } from "./plots.js";
+import { drawTest } from "./pulses.js";
 
 const PEAKS = { acceleration: ["pga", UNIT, "peaks"], velocity: ["pgv", "cm/s", "peaks"], displacement: ["pgd", "cm", "displacement"] };
 const SPECTRUM_UNITS = { psa: UNIT, sa: UNIT, psv: "cm/s", sv: "cm/s", sd: "cm" };
@@ -106,6 +107,7 @@ async function reloadWhenProcessed() {
 }
 
 if (subject.status === "pending") reloadWhenProcessed();
+if (byId("test")) drawTest(subject.record);
 if (byId("series")) {
   byId("series").style.height = `${70 + channels.length * (channels.length > 3 ? 105 : 140)}px`;
   // On a phone the legend of several sensors takes a line for each channel.

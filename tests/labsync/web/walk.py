@@ -37,6 +37,7 @@ GET = f"""
     /review /review?fragment /review?record={{record}}
     /api/overview /api/stations /api/stations/{{station}} /api/stations/{{station}}/health
     /api/stations/{{station}}/site-effects /api/stations/{{station}}/requests
+    /api/stations/{{station}}/sensors /api/records/{{record}}/test
     /api/requests/{{request}}/text /api/measures /api/design-spectra /api/history /api/base-map
     /api/records /api/records?{{search}} /api/records/{{record}} /api/records/{{record}}/spectra
     /api/records/{{record}}/series?motion={{motion}}

@@ -1,0 +1,156 @@
+"""Judging the stations whose readings or equipment changed: their tests, faults and alarms.
+
+A station has at most two such alarms, one for its sensors and one for its battery.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from msgspec import Struct
+from msgspec.structs import replace
+from sqlite_utils import Database
+
+from fieldd.common.database import bodies, column, exists, insert, to_json, transaction, value
+from fieldd.common.times import END_OF_TIME, iso, now
+from labsync.catalog.alerting import faults
+from labsync.catalog.alerting.faults import Fault
+from labsync.catalog.stations import readings
+from labsync.catalog.stations.equipment import EquipmentChange, equipment_changes
+from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
+from labsync.catalog.stations.visits import visits_of
+from labsync.model.sensors import Change, Dated, Outcome, SensorFault, Volts
+from labsync.rules.batteries import battery_fault
+from labsync.rules.sensor_alarms import LONG_PAST, Stored, alone, as_one, verdict_of
+from labsync.rules.sensors import assess
+
+
+class Standing(Struct, frozen=True):
+    """A fault that no later reading has shown gone."""
+
+    fault: SensorFault
+    is_long_past: bool  # only an old archive shows it, so it has no alarm
+
+
+def judge_changed(db: Database, at_once: bool = True, most: int = -1) -> bool:
+    """Judge the marked stations, and return whether there was any.
+
+    Without `at_once`, judge only those whose wait is over. Nothing is judged while records wait to
+    be processed, because any of them may show a fault gone.
+    """
+    sql = "SELECT station, marks FROM sensor_states WHERE due <= ? ORDER BY due LIMIT ?"
+    marked = db.execute(sql, [END_OF_TIME if at_once else iso(now()), most]).fetchall()
+    if not marked or exists(db, "SELECT 1 FROM records WHERE status = 'pending'"):
+        return False
+    retired, done = renames(db), set[str]()
+    for name, marks in marked:
+        if (code := retired.get(name, name)) not in done:
+            _judge(db, code)
+            done.add(code)
+        with transaction(db):  # unless it was marked again meanwhile
+            sql = "UPDATE sensor_states SET due = NULL WHERE station = ? AND marks = ?"
+            db.execute(sql, [name, marks])
+    return True
+
+
+def follow_equipment(db: Database) -> None:
+    """Mark the stations whose equipment or codes are no longer what they were judged with."""
+    for code, basis in db.execute("SELECT station, basis FROM sensor_states").fetchall():
+        if basis != _basis(db, code):
+            readings.mark(db, code)
+
+
+def standing(db: Database, station: str) -> list[Standing]:
+    sql = "SELECT faults FROM sensor_states WHERE station = ?"
+    return next(iter(bodies(db, list[Standing], sql, [station])), [])
+
+
+def _basis(db: Database, station: str) -> str:
+    code = renames(db).get(station, station)
+    return to_json([names_of(db, code), _changes(db, code)])
+
+
+def _changes(db: Database, code: str) -> list[EquipmentChange]:
+    """Return the changes of a station's equipment. A station that has closed has none left."""
+    found, epoch = equipment_changes(db, code), latest_epochs(db).get(code)
+    if epoch and epoch.end and epoch.end <= now():
+        found += EquipmentChange(epoch.end, "sensor"), EquipmentChange(epoch.end, "battery")
+    return found
+
+
+def _judge(db: Database, code: str) -> None:
+    history, changes = readings.history(db, code), _changes(db, code)
+    dated = [group[0] for group in history if code and group[0].time]
+    health = assess(
+        (Dated(each.time, each.reading, each.record) for each in dated if each.time),
+        (Change(each.time, each.sensor) for each in changes if each.what != "battery"),
+    )
+    news = [each.time for group in history for each in group if each.time and each.is_news]
+    volts, fresh = _volts(db, code, dated)
+    ageing = battery_fault(volts, (each.time for each in changes if each.what == "battery"))
+    found = {
+        faults.SENSORS: [_dated(fault, news) for fault in health.faults],
+        faults.BATTERY: [_dated(ageing, news + fresh)] if ageing else [],
+    }
+    tests = dict(_outcomes(history, health.tests))
+    with transaction(db):
+        _store_tests(db, code, tests)
+        for name in column(db, str, "SELECT value FROM json_each(?)", [names_of(db, code)]):
+            own = [each for kind in found.values() for each in kind] if name == code else []
+            db.execute(
+                "INSERT INTO sensor_states (station, basis, faults) VALUES (?1, ?2, ?3) "
+                "ON CONFLICT DO UPDATE SET basis = ?2, faults = ?3",
+                [name, _basis(db, name), to_json(own)],
+            )
+        faults.follow_sensors(db, code, _alarms(code, found))
+
+
+def _volts(db: Database, code: str, dated: Sequence[Stored]) -> tuple[list[Volts], list[datetime]]:
+    """Return all of a station's voltages, and the times of the recent ones that are no record's."""
+    told = readings.reported_volts(db, code)
+    told += (each for visit in visits_of(db, code) for each in readings.typed_volts(visit))
+    told = [each for each in told if each.time <= now()]
+    sql = f"SELECT min(first) FROM contacts WHERE {AT_STATION}"
+    first = value(db, datetime, sql, [names_of(db, code)])
+    in_headers = [
+        Volts(time, reading.battery_v, reading.charging, reading.temperature_c)
+        for _, time, _, reading in dated
+        if time and reading.battery_v
+    ]
+    return told + in_headers, [v.time for v in told if first and first - v.time < LONG_PAST]
+
+
+def _dated(fault: SensorFault, news: Sequence[datetime]) -> Standing:
+    return Standing(fault, not any(fault.since <= time <= fault.last for time in news))
+
+
+def _alarms(code: str, found: dict[str, list[Standing]]) -> Iterator[Fault]:
+    for kind, own in found.items():
+        if recent := [each.fault for each in own if not each.is_long_past]:
+            since = min(fault.since for fault in recent)
+            yield Fault(kind, as_one(recent), code, f"{since:%Y-%m-%dT%H:%M}")
+
+
+def _outcomes(
+    history: Sequence[Sequence[Stored]], judged: Sequence[Outcome]
+) -> Iterator[tuple[str, list[Outcome]]]:
+    """Yield each test's outcomes. A copy has its original's."""
+    by_record = defaultdict(list)
+    for outcome in judged:
+        by_record[outcome.record].append(outcome)
+    for group in history:
+        lead = group[0]
+        outcomes = by_record.get(lead.record)
+        if outcomes is None and lead.reading.test:
+            # With no time or no station it has no reference, and can show only a failure.
+            own = alone(lead.reading, lead.record)
+            outcomes = [replace(each, passed=False, amplitude_ratio=None) for each in own]
+        yield from ((each.record, outcomes) for each in group if outcomes and each.reading.test)
+
+
+def _store_tests(db: Database, code: str, tests: dict[str, list[Outcome]]) -> None:
+    sql = "SELECT record, t.body FROM readings LEFT JOIN tests t USING (record) WHERE station = ?"
+    for record, stored in db.execute(sql, [code]).fetchall():
+        if (outcomes := tests.get(record)) and (body := to_json(outcomes)) != stored:
+            row = {"record": record, "verdict": verdict_of(outcomes), "body": body}
+            insert(db, "tests", row, "REPLACE")
