@@ -225,8 +225,7 @@ def _sheet(one: Progress, pictures: Sequence[Picture]) -> str:
     )
     return (
         f"<section><h1>{_box(one.is_done)} {escape(one.title)}</h1><table>{rows}</table>"
-        f'<div class="photos">{figures}</div><h2>{FIELDS["notes"].label}</h2>'
-        '<div class="room"></div></section>'
+        f'<div class="photos">{figures}</div><h2>{FIELDS["notes"].label}</h2></section>'
     )
 
 
@@ -244,4 +243,4 @@ def _in_brief(one: Progress) -> str:
     texts = [tr("Out of service")] * bool(one.stop.out_of_service)
     texts += (finding.text.partition(". ")[0] for finding in faults)
     texts += () if one.is_done else (task.text for task in one.stop.tasks)
-    return escape("; ".join(shorten(text.rstrip("."), 120, placeholder="…") for text in texts))
+    return "".join(f"<p>{escape(shorten(text, 160, placeholder='…'))}</p>" for text in texts)

@@ -203,7 +203,7 @@ def import_(
         for path, table in tables.items()
     }
     if dry_run:
-        for row in (row for table in tables.values() for row in table.rows):
+        for row in (row for table in tables.values() for row in table.as_read()):
             print_json(row)
         for line in chain(*left.values()):
             say(line, err=True)

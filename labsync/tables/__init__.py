@@ -1,7 +1,10 @@
 """Tables as people save them: bytes in, rows out, or the bad rows named."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
+
+import msgspec
 
 from fieldd.common.collector import collector_paused
 from fieldd.common.errors import Problem
@@ -50,6 +53,13 @@ class Contents:
     def rows(self) -> list[Row]:
         others: list[Row] = [*self.spectra, *self.models, *self.owners, *self.entries]
         return [*self.earthquakes, *self.stations, *others]
+
+    def as_read(self) -> Iterator[object]:
+        """Yield one value for each row of the file. A station's has what goes into its file."""
+        files = {entry.code: entry for entry in self.entries}
+        for row in replace(self, entries=[]).rows:
+            entry = files.get(row.code) if isinstance(row, StationEpoch) else None
+            yield msgspec.to_builtins(row) | {"file": entry} if entry else row
 
 
 @collector_paused()
