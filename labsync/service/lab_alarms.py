@@ -24,7 +24,7 @@ from labsync.model.station_files import ServiceHistory
 
 _MISS_SHOWN = timedelta(days=30)  # chosen: time enough to plan a visit
 _ACKNOWLEDGED_FOR = timedelta(days=1)  # chosen: the next aftershock is the same news
-_SHARE_OF_TIME = 0.01  # of one core, for finding missed earthquakes; chosen
+_SHARE_OF_TIME = 0.01  # of one core, for the slow searches; chosen
 
 SILENT = FindingKind(
     "lab.silent",
@@ -42,32 +42,27 @@ _Search = Callable[[Lab, Database, set[str]], list[Fault]]
 
 
 class Watcher:
-    """Repeats `look`, but searches for missed earthquakes less often when that takes long."""
+    """Repeats `look`, but seeks missed earthquakes and due visits less often if that is slow."""
 
     def __init__(self, lab: Lab, db: Database, listening_since: datetime) -> None:
-        self.step = partial(look, lab, db, listening_since, self._missed)
+        self.step = partial(look, lab, db, listening_since, self._search)
         self._found: list[Fault] = []
         self._search_at = -math.inf
 
-    def _missed(self, lab: Lab, db: Database, codes: set[str]) -> list[Fault]:
+    def _search(self, lab: Lab, db: Database, codes: set[str]) -> list[Fault]:
         if monotonic() >= self._search_at:
             began = thread_time()
-            self._found = _missed(lab, db, codes)
+            self._found = _missed_and_due(lab, db, codes)
             self._search_at = monotonic() + (thread_time() - began) / _SHARE_OF_TIME
         return self._found
 
 
-def look(lab: Lab, db: Database, listening_since: datetime, missed: _Search | None = None) -> None:
+def look(lab: Lab, db: Database, listening_since: datetime, search: _Search | None = None) -> None:
     """Find the faults that stand, and make the lab's own alarms follow them."""
     retired, contacts, keys = renames(db), health.contacts(db), enrolled(lab)
     silent = list(_silent(lab, db, contacts, listening_since))
-    services, with_key = station_files.services(db), {retired.get(name, name) for name in keys}
-    wrong = [*silent, *(missed or _missed)(lab, db, keys.keys() - {f.station for f in silent})]
-    for code, contact in contacts.items():
-        service = services.get(code, ServiceHistory())
-        due = visits.schedule(lab, db, code, service, contact, code in with_key).due
-        if due and (overdue := visits.overdue(due)):
-            wrong.append(Fault("visit", overdue, contact.station, iso(due.time)))
+    heard = keys.keys() - {fault.station for fault in silent}
+    wrong = [*silent, *(search or _missed_and_due)(lab, db, heard)]
     open_codes = {kind for _, kind in faults.open_kinds(db)}
     wrong += (Fault(f.code, f) for f in _archive_findings(lab, open_codes, listening_since))
     if renames(db) == retired:  # or else what was read is partly under other codes
@@ -104,6 +99,17 @@ def _archive_findings(lab: Lab, open_codes: set[str], started: datetime) -> Iter
         is_catching_up = state.state == "late" and timedelta() <= now() - started < GRACE
         if finding.code in open_codes or not is_catching_up:
             yield finding
+
+
+def _missed_and_due(lab: Lab, db: Database, heard: set[str]) -> list[Fault]:
+    retired, services, wrong = renames(db), station_files.services(db), _missed(lab, db, heard)
+    with_key = {retired.get(name, name) for name in enrolled(lab)}
+    for code, contact in health.contacts(db).items():
+        service = services.get(code, ServiceHistory())
+        due = visits.schedule(lab, db, code, service, contact, code in with_key).due
+        if due and (overdue := visits.overdue(due)):
+            wrong.append(Fault("visit", overdue, contact.station, iso(due.time)))
+    return wrong
 
 
 def _missed(lab: Lab, db: Database, names: set[str]) -> list[Fault]:

@@ -49,7 +49,7 @@ _COLUMNS = PLACE_COLUMNS | {
     **station_files.COLUMNS,
 }
 _OF_SITE = ("soil", "geology", "topography", "shelter", "site_class", "zone")
-_TEXTS = ("network", *_OF_SITE, "instrument", "serial", "orientation")
+_TEXTS = ("network", *_OF_SITE, "instrument", "orientation")
 
 
 def _is_heading(found: Collection[str]) -> bool:
@@ -108,6 +108,12 @@ def _utc_offset_h(line: TableRow) -> float | None:
     return line.within("utc_offset", to_float(text), -14, 14) if text else None
 
 
+def _serial(text: str) -> str:
+    """Return a serial number without what a spreadsheet adds to a number: 1,496 or 1496.0."""
+    found = re.fullmatch(r"([1-9]\d{0,2}(?:[,. ]\d{3})+|\d+)(?:[.,]00?)?", text, re.ASCII)
+    return re.sub(r"\D", "", found[1]) if found else text
+
+
 def _vs30(line: TableRow) -> float | None:
     """Read a Vs30 in m/s. A guess such as "> 760" or "180-360" is left blank, and named."""
     if line.is_words("vs30"):
@@ -144,6 +150,7 @@ def _epoch(line: TableRow, order: str | None) -> StationEpoch:
         elevation_m=line.length("elevation", "m", -11000, 9000),
         vs30=_vs30(line),
         reference=reference,
+        serial=_serial(line.text("serial")),
         key=None if key is None else int(key),
         sensors=parse_sensors(line.text("sensors")),
         gal_per_count=line.value("gal_per_count", 1e-15, 1e6),

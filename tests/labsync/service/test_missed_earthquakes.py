@@ -112,3 +112,12 @@ def test_the_alarm_follows_a_withdrawal_and_stays_acknowledged_under_a_new_code(
     home("acknowledge", before[1][2])
     home("rename", "DEAD", "ALIVE", *why)
     assert missed() == before[:1]
+
+
+def test_a_station_misses_no_earthquake_of_the_time_that_it_was_out_of_service(network, home):
+    missed, _ = network
+    silent, _dead = missed()
+    home("station", "DEAD", "--out-of-service", "flooded", "--since", "2020-01-01")
+    assert missed() == [silent]
+    home("station", "DEAD", "--in-service")
+    assert missed() == [silent]

@@ -88,3 +88,9 @@ def test_a_list_of_visits_changes_the_row_that_has_its_recorder(lab):
     load(lab, "code,serial,model,last visit\nA,1,K2,2001-05-30\n")
     row = latest_epochs(lab.db)["A"]
     assert (row.serial, row.instrument) == ("2", "")
+
+
+@pytest.mark.parametrize("typed", ["1496", "1,496", "1.496", "1 496", "1496.0", "1.496,00"])
+def test_a_serial_number_is_read_as_it_was_before_a_spreadsheet_shaped_it(typed):
+    [row] = read_file(f"código;No. Serial\nA;{typed}\n".encode()).stations
+    assert row.serial == "1496"
