@@ -59,6 +59,13 @@ def revisions(db: Database) -> Iterator[FileRevision]:
     return iter(()) if access.is_outsider(db) else _revisions(db)
 
 
+def said_by(db: Database, number: int, edit: Filing) -> Iterator[FileRevision]:
+    """Yield what an entry that is out of force would do to empty files."""
+    for entry in () if access.is_outsider(db) else edit.stations:
+        after = rules.after(StationFile(), entry, edit.time, edit.who, edit.why)
+        yield FileRevision(number, entry.code, StationFile(), after)
+
+
 def _files(db: Database) -> Mapping[str, StationFile]:
     global _cache
     stamp, cached = (get_meta(db, TARGET), get_meta(db, "stations")), _cache

@@ -122,8 +122,9 @@ class _Wording:
 
     def _of_station_files(self, entry: HistoryEntry) -> Iterator[Change]:
         """Yield what an entry changes in stations' files. It is not stored, since it is private."""
-        if any(isinstance(part, kinds.Filing) for part in kinds.parts_of(entry.edit)):
-            for each in (each for each in self._revisions if each.number == entry.number):
+        for part in (part for part in kinds.parts_of(entry.edit) if isinstance(part, kinds.Filing)):
+            own = [each for each in self._revisions if each.number == entry.number]
+            for each in own or station_files.said_by(self._db, entry.number, part):
                 if found := station_file_wording.differences(self._db, each):
                     yield Change(each.code, self._station(each.code).page, "", found)
 

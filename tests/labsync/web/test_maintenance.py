@@ -297,6 +297,10 @@ def test_a_lab_that_restricts_nothing_still_keeps_files_from_strangers_and_reade
     filing.add_photos(lab.lab, lab.db, "A", [("x", PHOTO)], "SECRET", "duty", "SECRET")
     editing.undo(lab.lab, lab.db, 3, "duty", "SECRET")
     editing.undo(lab.lab, lab.db, 4, "duty", "SECRET")
+    editing.undo(lab.lab, lab.db, 5, "duty", "SECRET")
+    lab.load("code,contacts\nB,SECRET\n")
+    do(editing.undo, lab, 7)
+    assert [*change_lines(history(lab.db)[1])] == ["· B: Contacts: — → SECRET"]
     (lab.lab.home / accounts.FILES["reader"]).write_text('{"client": "no hash"}')
     site = create_app(lab.lab).test_client()
     for name in (None, "client"):
@@ -310,7 +314,7 @@ def test_a_lab_that_restricts_nothing_still_keeps_files_from_strangers_and_reade
             "/api/stations/A",
         ):
             assert (reply := site.get(path)).status_code == 200 and "SECRET" not in reply.text
-        assert site.get("/api/history").json["total"] == 2
+        assert site.get("/api/history").json["total"] == 4
         assert "out of service" in site.get("/stations").text
         assert {site.get(p).status_code for p in (FILE, f"/photos/{sha256_of(PHOTO)}")} <= {
             302,
