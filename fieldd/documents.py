@@ -6,7 +6,7 @@ Readers ignore keys they do not know, so a key can be added without a new versio
 import hashlib
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import msgspec
@@ -134,6 +134,15 @@ class CardLog(Struct, frozen=True):
     events: tuple[CardEvent, ...] = ()
     revision: int = 0
     made_by: str = ""  # the serial number or key of the recorder that its records name
+
+    def with_possible_dates(self) -> "CardLog":
+        """Return the log with no date of installation, if the card has an event before it."""
+        offset = timedelta(seconds=max(-1e9, min(self.clock_offset_s or 0, 1e9)))
+        # A recorder whose clock was reset starts again in 1980.
+        times = [event.time for event in self.events if event.time and event.time.year >= 1985]
+        if self.installed and times and min(times) - min(offset, timedelta()) < self.installed:
+            return msgspec.structs.replace(self, installed=None)
+        return self
 
 
 class EquipmentAction(Struct, frozen=True, omit_defaults=True):

@@ -71,7 +71,8 @@ RECORDING_ERRORS = FindingKind(
 SERIAL_CHANGED = FindingKind(
     "health.serial_changed",
     "warning",
-    "The recorder's serial number changed from {before} to {after}. Update the station table.",
+    "The recorder's serial number changed from {before} to {after}. If it was replaced, run "
+    "`fieldd visit` there: its form proposes the change to the lab.",
 )
 SETTING_CHANGED = FindingKind(
     "health.setting_changed",

@@ -20,7 +20,7 @@ OTHER_RECORDER = FindingKind(
     "round.other_recorder",
     "warning",
     "The lab knows {code} by number {known}, and this is {what}. If the recorder was replaced, "
-    "say so in the notes.",
+    "go on: the visit's form proposes that change to the lab.",
 )
 OTHER_NAME = FindingKind(
     "round.other_name",

@@ -1,7 +1,9 @@
 """What a laptop adds: the options that name the station, and `fieldd round`."""
 
 import functools
-from collections.abc import Callable
+import shutil
+import textwrap
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,9 +49,6 @@ def round_(codes: tuple[str, ...], home: Path, out: Path | None, as_json: bool) 
 
     The stations given become the round. With none, it shows the round so far.
     """
-    import shutil
-    import textwrap
-
     from fieldd.forms import round_sheet
     from fieldd.store.rounds import station_list
     from fieldd.visit.round import progress
@@ -64,16 +63,19 @@ def round_(codes: tuple[str, ...], home: Path, out: Path | None, as_json: bool) 
         for one in stations:
             print_json(_as_json(one))
         return
-    width = max(shutil.get_terminal_size().columns - 1, 60)
     for one in stations:
         say(one.title)
-        facts = round_sheet.facts(one)
-        margin = max((len(label) for label, _ in facts), default=0) + 4
-        for label, text in facts:
-            first = f"  {label}".ljust(margin)
-            say(textwrap.fill(text, width, initial_indent=first, subsequent_indent=" " * margin))
+        print_facts(round_sheet.facts(one))
         say()
     say("\n".join(round_sheet.summary(stations, listed)))
+
+
+def print_facts(facts: Sequence[tuple[str, str]]) -> None:
+    width = max(shutil.get_terminal_size().columns - 1, 60)
+    margin = max((len(label) for label, _ in facts), default=0) + 4
+    for label, text in facts:
+        first = f"  {label}".ljust(margin)
+        say(textwrap.fill(text, width, initial_indent=first, subsequent_indent=" " * margin))
 
 
 def _as_json(one: "Progress") -> dict[str, object]:
@@ -95,6 +97,13 @@ def _as_json(one: "Progress") -> dict[str, object]:
         "cards_to_import": one.cards_to_import,
         "undelivered": {"records": one.records_undelivered, "reports": one.reports_undelivered},
         "refusals": one.refusals,
+        "out_of_service": one.stop.out_of_service,
+        "owner": one.stop.owner,
+        "contacts": one.stop.contacts,
+        "access": one.stop.access,
+        "remarks": one.stop.remarks,
+        "equipment": one.stop.equipment,
+        "tasks": one.stop.tasks,
     }
 
 

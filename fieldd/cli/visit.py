@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from fieldd.cli.laptop import port_option, where_options
+from fieldd.cli.laptop import port_option, print_facts, where_options
 from fieldd.cli.shared import (
     clock_summary,
     download_display,
@@ -39,20 +39,31 @@ if TYPE_CHECKING:
     type=EXISTING_FILE,
     help="Take the answers from this file, and ask nothing.",
 )
+@click.option("--date", metavar="DATE", help="Type in the paper form of a visit made on this date.")
 @click.option("--blank", is_flag=True, help="Print an empty file for --answers.")
 @click.option("--restart", is_flag=True, help="Drop an interrupted visit instead of resuming it.")
 def visit(
-    home: Path, args: "StationOptions", answers_path: Path | None, blank: bool, restart: bool
+    home: Path,
+    args: "StationOptions",
+    answers_path: Path | None,
+    date: str | None,
+    blank: bool,
+    restart: bool,
 ) -> None:
     """Fill in the station inspection form."""
     from dataclasses import replace
 
+    import msgspec
+
     from fieldd.common.durable import write_durably
+    from fieldd.config import NO_CABLE
+    from fieldd.forms.outcome import new_recorder
     from fieldd.forms.printed import visit_page
     from fieldd.store.ledger import remember
     from fieldd.visit import answers
     from fieldd.visit.interview import Interview, draft_key
     from fieldd.visit.reference import forget_reference
+    from fieldd.visit.round import briefing
     from fieldd.visit.station_finder import StationFinder
 
     if blank:
@@ -62,23 +73,31 @@ def visit(
     given = (
         answers.from_file(str(answers_path), answers_path.read_bytes()) if answers_path else None
     )
+    paper = answers.paper_date(date, given or {}, has_no_cable=args.port == NO_CABLE)
+    args = replace(args, new_recorder=new_recorder(given or {}))
     with open_station(home) as (computer, spool):
+        if computer.is_laptop and paper:  # what is on the cable now is no part of that visit
+            args = replace(args, port=NO_CABLE)
         if computer.is_laptop and given:
             args = replace(args, code=args.code or given.get("station") or None)
             given.pop("station", None)
         finder = StationFinder(computer, spool.db, args, may_ask=given is None)
         station, recorder = finder.one(finder.by_cable(or_without=True))
         if restart:
-            remember(spool.db, draft_key(recorder), None)
+            remember(spool.db, draft_key(recorder, paper), None)
             forget_reference(spool.db)
-        if recorder.is_absent:
+        if paper:
+            recorder = msgspec.structs.replace(recorder, port=NO_CABLE)
+            say(tr("Paper form of the visit to {code} on {date}.", code=station.code, date=paper))
+        elif recorder.is_absent:
             say(tr("Visit to {code}, with no cable.", code=station.code))
         else:
             say(tr("Visit to {code}. Taking the port…", code=station.code))
+        if (stop := finder.listed(station)) and not paper:
+            print_facts(briefing(stop))
         if given is None:
-            say(tr("After Ctrl-C, `fieldd visit` resumes."))
-        last = finder.last_visit(station)
-        done = Interview(station, recorder, spool.db, download_display(), given, last).run()
+            say(tr("After Ctrl-C, the same command resumes."))
+        done = Interview(station, recorder, spool.db, download_display(), given, stop, paper).run()
     page = home / "visits" / f"{done.started:%Y%m%d-%H%M}-{done.id[:6]}.html"
     write_durably(page, visit_page(station.code, done).encode())
     say(

@@ -1,7 +1,6 @@
 """The station inspection form as a table of fields, and the reading of what a person types."""
 
 import re
-from calendar import monthrange
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -9,10 +8,18 @@ from typing import Literal
 from fieldd.common.language import LANGUAGES, Phrase, tr
 from fieldd.common.text import ascii_form
 from fieldd.finding import Finding, FindingKind
+from fieldd.forms import spellings
 from fieldd.status import POWER_RANGES
 
 ARRIVAL, DEPARTURE = "_in", "_out"
 SLOTS = (1, 2, 3, 4)
+SENSORS = (1, 2, 3, 4)
+# The equipment that has fields of its own, with its kind and position. Cards have the swaps.
+ITEMS = {
+    "recorder": ("recorder", 1),
+    **{f"sensor{number}": ("sensor", number) for number in SENSORS},
+    "battery": ("battery", 1),
+}
 LAMPS = ("DC", "POWER", "FULL", "ACCIDENT")
 
 Choices = Mapping[str, Phrase]
@@ -30,7 +37,25 @@ REFERENCES: Choices = {
     "hand": Phrase("hand"),
     "computer": Phrase("computer"),
 }
-_SYNONYMS = {"true": "yes", "false": "no", "bien": "ok", "good": "ok", "encendido": "on"}
+NO_CARD = Phrase("none")  # typed as a slot's new card, when it is left empty
+_ACTIONS: Choices = {
+    "replace": Phrase("replaced"),
+    "install": Phrase("installed"),
+    "remove": Phrase("removed"),
+    "turn": Phrase("turned"),
+    "no": YES_NO["no"],
+}
+_SYNONYMS = {
+    "true": "yes",
+    "false": "no",
+    "bien|good": "ok",
+    "encendido": "on",
+    "(reemplaz|cambi)(ar|ad[oa]|o)|sustitui(r|d[oa])|swap(ped)?|changed?": "replaced",
+    "instal(ar|ada|acion)": "installed",
+    "(retir|quit)(ar|ad[oa]|o)": "removed",
+    "(gir|rot|reorient)(ar|ad[oa]|o)|rotated?": "turned",
+    "sensor(e?s)": "sensor",
+}
 
 OUT_OF_RANGE = FindingKind(
     "visit.out_of_range",
@@ -48,19 +73,27 @@ CHANGED = FindingKind(
 class Field:
     key: str
     name: Phrase
-    kind: Literal["text", "number", "time"] = "text"
+    kind: Literal["text", "number", "time", "date", "local_time"] = "text"
     choices: Choices | None = None
     unit: str = ""
     limits: tuple[float, float] | None = None
+    is_strict: bool = False  # a number beyond the limits is refused, not only questioned
+    hint: Phrase | None = None
     asked: bool = True  # False if the program works it out
+    from_paper: bool = False  # asked all the same of a paper form that is typed in later
     smac_only: bool = False
-    only_if: str = ""  # asked only after a yes to this field
+    only_if: str = ""  # asked only if this field's answer is one of `when`
+    when: tuple[str, ...] = ("yes",)
     lasts: bool = False  # a setting, which last time's answer can stand for; never a measurement
     screen_only: bool = False  # not asked of piped input, whose lines are known by their order
 
     @property
     def label(self) -> str:
         return str(self.name)
+
+    def applies(self, answers: Mapping[str, str]) -> bool:
+        """Return False if another answer rules this field out."""
+        return self.only_if not in answers or answers[self.only_if] in self.when
 
     def shown(self, value: str) -> str:
         return str(self.choices[value]) if self.choices and value in self.choices else value
@@ -128,6 +161,42 @@ def _swap_fields(slot: int) -> tuple[Field, ...]:
     return fields if slot == 1 else _smac(*fields)
 
 
+def _action_fields(item: str) -> tuple[Field, ...]:
+    kind, number = ITEMS[item]
+    name = {
+        "recorder": Phrase("Recorder"),
+        "sensor": Phrase("Sensor {number}", number=number),
+        "battery": Phrase("Battery"),
+    }[kind]
+    choices = {key: word for key, word in _ACTIONS.items() if key != "turn" or kind == "sensor"}
+    action = Field(f"{item}_action", name, choices=choices, screen_only=True)
+
+    def detail(key: str, label: Phrase, *when: str) -> Field:
+        return Field(f"{item}_{key}", label, only_if=action.key, when=when, screen_only=True)
+
+    put_in = ("install", "replace")
+    azimuth = replace(
+        detail("azimuth", Phrase("{item}, azimuth as left", item=name), *put_in, "turn"),
+        kind="number",
+        unit="°",
+        limits=(0, 360),
+        is_strict=True,
+        hint=Phrase("degrees east of north of its L axis"),
+    )
+    return (
+        action,
+        detail("old_serial", Phrase("{item}, old serial number", item=name), "remove", "replace"),
+        detail("model", Phrase("{item}, new model", item=name), *put_in),
+        detail("serial", Phrase("{item}, new serial number", item=name), *put_in),
+        *[azimuth] * (kind == "sensor"),
+    )
+
+
+def _paper(key: str, name: Phrase, kind: Literal["date", "local_time"]) -> Field:
+    hint = Phrase("only for a paper form that is typed in later") if kind == "date" else None
+    return Field(key, name, kind, hint=hint, asked=False, from_paper=True, screen_only=True)
+
+
 def _fill_field(slot: int) -> Field:
     name = Phrase("Card {slot}, left at", slot=slot)
     return Field(f"card{slot}_fill", name, "number", unit="%", limits=(0, 100), smac_only=slot > 1)
@@ -147,10 +216,10 @@ VISIT = Section(
     (
         Field("station", Phrase("Station"), asked=False),
         Field("site_number", Phrase("Site number"), lasts=True),
-        Field("date", Phrase("Date"), asked=False),
+        _paper("date", Phrase("Date"), "date"),
         Field("inspector", Phrase("Inspector")),
-        Field("arrived", Phrase("Local time in"), asked=False),
-        Field("left", Phrase("Local time out"), asked=False),
+        _paper("arrived", Phrase("Local time in"), "local_time"),
+        _paper("left", Phrase("Local time out"), "local_time"),
         _equipment("has_telemetry", Phrase("It has a telemetry unit")),
         _equipment("has_radio", Phrase("It has a time-signal radio")),
     ),
@@ -264,7 +333,18 @@ WORK = Section(
         Field("triggered_by", Phrase("Triggered by"), choices=_METHOD, only_if="triggered"),
         Field("triggered_at", Phrase("Triggered at"), "time", only_if="triggered"),
         Field("trigger_erased", Phrase("Erased"), choices=YES_NO, only_if="triggered"),
+        Field(
+            "tasks_done",
+            Phrase("Tasks done"),
+            hint=Phrase("some words of each, with ; between"),
+            screen_only=True,
+        ),
     ),
+    "arrival",
+)
+EQUIPMENT = Section(
+    Phrase("Changes of equipment"),
+    tuple(field for item in ITEMS for field in _action_fields(item)),
     "arrival",
 )
 CLOSING = Section(
@@ -272,11 +352,14 @@ CLOSING = Section(
     (
         *(_fill_field(slot) for slot in SLOTS),
         Field("event_count", Phrase("EVENT counter on leaving"), "number"),
-        Field("notes", Phrase("Notes")),
+        Field("notes", Phrase("Notes"), hint=Phrase("they become a task for the next trip")),
     ),
     "departure",
 )
-SECTIONS = (SUMMARY, VISIT, RECORDER, SETTINGS, POWER, TELEMETRY, VOICE, RADIO, WORK, CLOSING)
+SECTIONS = (
+    *(SUMMARY, VISIT, RECORDER, SETTINGS, POWER, TELEMETRY, VOICE, RADIO),
+    *(WORK, EQUIPMENT, CLOSING),
+)
 FIELDS = {
     field.key: field
     for section in SECTIONS
@@ -293,18 +376,25 @@ def parse_answer(field: Field, typed: str) -> str:
     if field.choices:
         return parse_choice(field.choices, text)
     if field.kind == "number":
-        bare = text.replace("−", "-").lower().removesuffix(field.unit.lower()).strip()
+        bare = text.replace("−", "-").replace("º", "°").lower()
+        bare = bare.removesuffix(field.unit.lower()).strip()
         if not re.fullmatch(r"[-+]?(\d{1,12}([.,]\d*)?|[.,]\d+)", bare, re.ASCII):
             raise ValueError(tr("Type a number, such as 12.6 or 12,6."))
-        return f"{float(bare.replace(',', '.')):.10g}"
-    if field.kind == "time":
-        return _time(text)
-    return text
+        number, (low, high) = float(bare.replace(",", ".")), field.limits or (0, 0)
+        if field.is_strict and not low <= number <= high:
+            raise ValueError(tr("Type a number from {low:g} to {high:g}.", low=low, high=high))
+        return f"{number:.10g}"
+    readers = {
+        "time": spellings.clock_time,
+        "date": spellings.past_date,
+        "local_time": spellings.local_time,
+    }
+    return readers.get(field.kind, str)(text)
 
 
 def parse_choice(choices: Choices, text: str) -> str:
     word = ascii_form(text).lower()
-    word = _SYNONYMS.get(word, word)
+    word = next((same for words, same in _SYNONYMS.items() if re.fullmatch(words, word)), word)
     fits = {
         value
         for value, name in choices.items()
@@ -315,22 +405,6 @@ def parse_choice(choices: Choices, text: str) -> str:
         options = ", ".join(map(str, choices.values()))
         raise ValueError(tr("Type one of: {options}.", options=options))
     return fits.pop()
-
-
-def _time(text: str) -> str:
-    date = r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[ T]+)?"
-    match = re.fullmatch(
-        date + r"([01]?\d|2[0-3])[:.]([0-5]\d)(?:[:.]([0-5]\d))?Z?", text, re.ASCII
-    )
-    year, month, day, hour, minute, second = (
-        (int(part or 0) for part in match.groups()) if match else [0] * 6
-    )
-    is_a_day = 1970 <= year < 2100 and 1 <= month <= 12 and 1 <= day <= monthrange(year, month)[1]
-    if not match or (match[1] and not is_a_day):
-        raise ValueError(tr("Type a time as 14:05:30, or with its date as 2026-03-21 14:05:30."))
-    return (
-        f"{year:04}-{month:02}-{day:02} " if year else ""
-    ) + f"{hour:02}:{minute:02}:{second:02}"
 
 
 def range_finding(field: Field, value: str) -> Finding | None:
@@ -364,3 +438,9 @@ def number_in(answers: Mapping[str, str], key: str) -> float | None:
 
 def swapped(answers: Mapping[str, str]) -> list[int]:
     return [slot for slot in SLOTS if answers.get(f"card{slot}_swapped") == "yes"]
+
+
+def new_card(answers: Mapping[str, str], slot: int) -> str | None:
+    """Return the serial number of the card put in a slot: blank if unknown, None for no card."""
+    typed = answers.get(f"card{slot}_new", "")
+    return None if typed.lower() in map(NO_CARD.in_language, LANGUAGES) else typed

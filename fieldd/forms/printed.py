@@ -5,8 +5,8 @@ from html import escape
 
 from fieldd.common.language import current_language, tr
 from fieldd.common.times import short_time
-from fieldd.documents import CardLog, Visit
-from fieldd.forms import form
+from fieldd.documents import CardEvent, CardLog, Visit
+from fieldd.forms import form, outcome, tasks
 from fieldd.forms.form import ARRIVAL, DEPARTURE, Field, Section
 from fieldd.record import record_type_name
 
@@ -37,7 +37,8 @@ ul { margin: 0; padding-left: 5mm } .sign { margin-top: 6mm }
 
 
 def visit_page(station: str, visit: Visit) -> str:
-    answers = {"station": station} | visit.answers
+    done = "; ".join(task.text for task in visit.tasks_done)
+    answers = {"station": station} | visit.answers | {tasks.DONE: done}
 
     def table(section: Section) -> str:
         return _section(section, answers, visit.carried, visit.instrument != "altus")
@@ -54,7 +55,11 @@ def visit_page(station: str, visit: Visit) -> str:
     legend = f"<p>{CARRIED} {tr('As on the last visit.')}</p>" if visit.carried else ""
     left = [table(form.VISIT), table(form.RECORDER), directory, table(form.WORK)]
     right = map(
-        table, (form.SETTINGS, form.POWER, form.TELEMETRY, form.VOICE, form.RADIO, form.CLOSING)
+        table,
+        (
+            *(form.SETTINGS, form.POWER, form.TELEMETRY, form.VOICE, form.RADIO),
+            *(form.EQUIPMENT, form.CLOSING),
+        ),
     )
     return page(
         tr("Seismic station inspection"),
@@ -71,7 +76,7 @@ def card_page(station: str, card: CardLog) -> str:
         tr("Station"): station,
         tr("Card number"): card.serial,
         tr("Slot"): card.slot or "",
-        tr("Date installed"): short_time(card.installed),
+        tr("Date installed"): short_time(card.with_possible_dates().installed),
         tr("Date collected"): short_time(card.collected),
         tr("Clock offset"): offset,
         tr("Fill"): "" if card.fill_percent is None else f"{card.fill_percent:.0f} %",
@@ -99,10 +104,16 @@ def card_rows(card: CardLog) -> list[list[str]]:
             "—" if event.duration_s is None else f"{event.duration_s:.1f} s",
             event.file,
             record_type_name(event.attribute),
-            tr("yes") if event.backed_up else "no",
+            _backed_up(event),
         ]
         for position, event in enumerate(card.events, 1)
     ]
+
+
+def _backed_up(event: CardEvent) -> str:
+    if event.backed_up:
+        return tr("yes")
+    return tr("no; the lab has it") if event.received else "no"
 
 
 def page(title: str, body: str) -> str:
@@ -120,10 +131,10 @@ def _section(
     twice = section.stage == "both"
     lines = []
     for field in section.fields:
-        if field.smac_only and not with_smac_fields:
+        if (field.smac_only and not with_smac_fields) or _is_unused(field, answers):
             continue
         label = escape(field.label)
-        if field.limits and field.unit not in ("%", ""):
+        if field.limits and field.unit not in ("%", "°", ""):
             label += f" <small>({field.limits[0]:g}–{field.limits[1]:g})</small>"
         keys = [field.key + ARRIVAL, field.key + DEPARTURE] if twice else [field.key]
         cells = [_cell(form.FIELDS[key], answers, key in carried) for key in keys]
@@ -134,6 +145,16 @@ def _section(
     heads = _cells("th", ["", tr("Arrival"), tr("Departure")])
     opening = f'<table class="both"><thead>{heads}</thead>' if twice else "<table>"
     return f"<h2>{section.title}</h2>{opening}{''.join(lines)}</table>"
+
+
+def _is_unused(field: Field, answers: Mapping[str, str]) -> bool:
+    """Return whether a field's line is left out, so that the form stays on one sheet."""
+    item, _, part = field.key.partition("_")
+    if field not in form.EQUIPMENT.fields:
+        return field.key == tasks.DONE and not answers[field.key]
+    if outcome.done_to(answers, item):
+        return not field.applies(answers)
+    return part != "action" or form.ITEMS[item][1] > 1
 
 
 def _value(field: Field, answers: Mapping[str, str]) -> str:

@@ -5,13 +5,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fieldd.common.language import Phrase, tr
-from fieldd.forms import form
+from fieldd.documents import Task
+from fieldd.forms import form, tasks
 from fieldd.forms.filling import (
     AS_LAST_TIME,
     GROUPS,
     JOBS,
     KEPT,
+    KINDS_TOUCHED,
     SAME_ON_LEAVING,
+    SENSORS_TOUCHED,
     WORK_DONE,
     Filling,
 )
@@ -36,10 +39,19 @@ class Question:
 def about(one: Field, offered: str = "") -> Question:
     return Question(
         one.label,
-        _hint(one.choices or {}) or one.unit,
+        _hint(one.choices or {}) or str(one.hint or one.unit),
         lambda typed: {one.key: parse_answer(one, typed)},
         offered=one.shown(offered),
         on_enter={one.key: offered} if offered else {},
+    )
+
+
+def about_tasks(listed: Sequence[Task]) -> Question:
+    return Question(
+        form.FIELDS[tasks.DONE].label,
+        tr("their numbers"),
+        lambda typed: {tasks.DONE: tasks.by_numbers(listed, _words(typed.replace(",", " ")))},
+        notes=tasks.numbered(listed),
     )
 
 
@@ -53,8 +65,7 @@ def next_question(filling: Filling, suffix: str) -> Question | None:
         pending = [
             each
             for each in filling.fields(section, suffix)
-            if each.asked and each.key not in filled
-            if filled.get(each.only_if, "yes") == "yes"
+            if filling.is_asked(each) and each.key not in filled and each.applies(filled)
             if filling.on_screen or not each.screen_only
         ]
         if filling.on_screen:  # every card's number, before the one line that has their use
@@ -87,7 +98,19 @@ def _ways_to_ask(
             if is_open and first.lasts and not is_leaving:
                 yield _as_last_time(filling, key, [group])
         if section is form.WORK and WORK_DONE not in filled:
-            yield _work_done(is_routine=bool(filling.last_time))
+            yield _work_done(filling)
+        if first.key == tasks.DONE:
+            yield about_tasks(filling.tasks)
+        if section is form.EQUIPMENT and not filled.get(WORK_DONE) and KINDS_TOUCHED not in filled:
+            kinds = {kind: JOBS[kind] for kind, _ in form.ITEMS.values()}
+            yield _which(KINDS_TOUCHED, tr("Equipment that was changed"), kinds, "none")
+        if re.fullmatch(r"sensor\d_action", first.key) and SENSORS_TOUCHED not in filled:
+            numbers = {str(number): Phrase("{name}", name=number) for number in form.SENSORS}
+            yield _which(SENSORS_TOUCHED, tr("Which sensors?"), numbers, "1")
+        if first.key == "recorder_old_serial":
+            yield about(
+                first, filling.last_time.get("site_counter") or filled.get("site_counter", "")
+            )
         yield from _on_one_line(filled, pending)
     if is_leaving:
         on_arrival = filled.get(first.key.removesuffix(DEPARTURE) + ARRIVAL, "")
@@ -116,14 +139,41 @@ def _as_last_time(filling: Filling, key: str, groups: Sequence[str]) -> Question
     return replace(question, heading=title, notes=notes)
 
 
-def _work_done(is_routine: bool) -> Question:
-    """Return the question on the work done. Left blank on a first visit, each field is asked."""
+def _work_done(filling: Filling) -> Question:
+    """Return the question on the work done. Left blank on a first visit, each field is asked.
+
+    It takes the numbers of the tasks done too, so that open tasks cost no further answer.
+    """
+    is_routine, listed = bool(filling.last_time), filling.tasks
+
+    def read(typed: str) -> dict[str, str]:
+        words = _words(typed.replace(",", " "))
+        numbers = [word for word in words if word.isdecimal() and listed]
+        jobs = [form.parse_choice(JOBS, word) for word in words if word not in numbers]
+        if not words:
+            return {WORK_DONE: ""}
+        return {WORK_DONE: " ".join(jobs) or "none", tasks.DONE: tasks.by_numbers(listed, numbers)}
+
     return Question(
-        tr("Do the work now. What did it touch?"),
-        _hint(JOBS, " "),
-        lambda typed: {WORK_DONE: " ".join(_several(JOBS, typed))},
+        tr("What did the work touch?")
+        if filling.is_paper
+        else tr("Do the work now. What did it touch?"),
+        _hint(JOBS, " ") + f"; {tr('the number of each task done')}" * bool(listed),
+        read,
         offered=str(JOBS["none"]) if is_routine else "",
-        on_enter={WORK_DONE: "none"} if is_routine else {},
+        on_enter=read("none") if is_routine else {},
+        notes=tasks.numbered(listed),
+    )
+
+
+def _which(key: str, label: str, options: Choices, offered: str) -> Question:
+    choices = {**options, "none": JOBS["none"]}
+    return Question(
+        label,
+        _hint(choices, " "),
+        lambda typed: {key: " ".join(_several(choices, typed.replace(",", " ")))},
+        offered=str(choices[offered]),
+        on_enter={key: offered},
     )
 
 
@@ -137,7 +187,11 @@ def _on_one_line(filled: Mapping[str, str], pending: list[Field]) -> Iterator[Qu
     slots = " ".join(re.sub(r"\D", "", each.key) for each in row)
     if kind(row[0]) == "card_swapped" and "cards" in filled.get(WORK_DONE, "").split():
         words = tr("Number of the new card in slot {slots}", slots=slots)
-        yield Question(words, tr("- if it stays"), lambda typed: _new_cards(row, typed))
+        yield Question(
+            words,
+            tr("- if it stays, {none} if it is left empty", none=form.NO_CARD),
+            lambda typed: _new_cards(row, typed),
+        )
     elif kind(row[0]) == "lamp_":
         choices = {**_LAMPS, "none": JOBS["none"]}
         yield Question(tr("Lamps lit"), _hint(choices, " "), lambda t: _lamps(row, choices, t))

@@ -121,5 +121,5 @@ def _reasons_in_log(spool: Spool, serial: str) -> list[str]:
             "No card is at that path, and a serial number alone is never enough: the card may have "
             "gained records since it was read. Give the path of the card, or of a new image of it."
         ),
-        *(f"{event.file}: {no_receipt}" for event in logged if not event.backed_up),
+        *(f"{event.file}: {no_receipt}" for event in logged if not event.received),
     ]

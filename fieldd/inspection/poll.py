@@ -262,6 +262,8 @@ class Poller:
             open_before = alarms.open_codes(db, self._name)
             happenings = list(health.changes(known, status))
             alarms.note_happenings(db, self._name, happenings)
+            if any(finding.code == health.SERIAL_CHANGED.code for finding in happenings):
+                remember(db, f"{self._name}/former_serial", known.serial)  # for the next visit
             found = health.conditions(status, self._config.limits, open_before)
             alarms.set_conditions(db, self._name, "health", found, health.unknown(status))
             changed = happenings or open_before != alarms.open_codes(db, self._name)

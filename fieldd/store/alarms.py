@@ -3,7 +3,7 @@
 import logging
 import secrets
 from collections.abc import Collection, Iterable
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 from sqlite_utils import Database
@@ -49,23 +49,25 @@ def set_conditions(
     topic: str,
     findings: Iterable[Finding],
     unknown: Collection[str] = (),
+    time: datetime | None = None,
 ) -> None:
     """Make the open alarms of one topic match `findings`, raising and clearing as needed.
 
     Alarms of other topics stay open, and so do those whose codes are `unknown` to this reading.
+    `time` is when the reading was made, if not now.
     """
     wrong = {finding.code: finding for finding in findings}
     with transaction(db):
-        _note_checkup(db, Checkup(now(), recorder, topic, tuple(unknown)))
+        _note_checkup(db, Checkup(time or now(), recorder, topic, tuple(unknown)))
         for alarm in open_alarms(db, recorder, topic):
             present = wrong.pop(alarm.finding.code, None)
             if present and present != alarm.finding:
                 body = to_json(replace(alarm, finding=present))
                 update(db, "alarms", {"id": alarm.id}, {"body": body})
             elif not present and alarm.finding.code not in unknown:
-                _clear(db, alarm)
+                _clear(db, alarm, time)
         for finding in wrong.values():
-            _raise(db, recorder, topic, finding)
+            _raise(db, recorder, topic, finding, time)
 
 
 def note_happenings(db: Database, recorder: str, findings: Iterable[Finding]) -> None:
@@ -80,6 +82,13 @@ def note_happenings(db: Database, recorder: str, findings: Iterable[Finding]) ->
             _raise(db, recorder, _HAPPENING, finding)
 
 
+def clear_explained(db: Database, recorder: str, codes: Collection[str]) -> None:
+    """Clear the one-off alarms that a person has explained."""
+    for alarm in open_alarms(db, recorder, _HAPPENING):
+        if alarm.finding.code in codes:
+            _clear(db, alarm)
+
+
 def checkups(db: Database) -> list[Checkup]:
     return bodies(db, Checkup, "SELECT body FROM memory WHERE key GLOB 'checkup/*'")
 
@@ -92,16 +101,18 @@ def _note_checkup(db: Database, checkup: Checkup) -> None:
         remember(db, key, checkup)
 
 
-def _raise(db: Database, recorder: str, topic: str, finding: Finding) -> None:
-    alarm = Alarm(secrets.token_hex(8), recorder, finding, now(), topic=topic)
+def _raise(
+    db: Database, recorder: str, topic: str, finding: Finding, time: datetime | None = None
+) -> None:
+    alarm = Alarm(secrets.token_hex(8), recorder, finding, time or now(), topic=topic)
     row = {"id": alarm.id, "recorder": recorder, "code": finding.code, "topic": topic}
     insert(db, "alarms", row | {"is_open": True, "body": to_json(alarm)})
     tell_lab(db, alarm)
     log.warning("%s: %s [%s]", recorder, finding.text, finding.code)
 
 
-def _clear(db: Database, alarm: Alarm) -> None:
-    alarm = replace(alarm, cleared=now())
+def _clear(db: Database, alarm: Alarm, time: datetime | None = None) -> None:
+    alarm = replace(alarm, cleared=time or now())
     update(db, "alarms", {"id": alarm.id}, {"is_open": False, "body": to_json(alarm)})
     tell_lab(db, alarm)
     log.info("%s: cleared [%s]", alarm.recorder, alarm.finding.code)

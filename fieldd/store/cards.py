@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import msgspec
@@ -20,7 +21,10 @@ from fieldd.common.times import iso, now
 from fieldd.documents import CardEvent, CardLog
 from fieldd.status import Slot
 from fieldd.store.clock_log import latest_check
+from fieldd.store.delivered_files import lab_has_no_backup
 from fieldd.store.ledger import next_revision, recall, remember, tell_lab
+
+_SAME_VISIT = timedelta(days=1)
 
 
 class Stay(Struct, frozen=True):
@@ -60,17 +64,35 @@ def revise(db: Database, card: str, **facts: Any) -> None:
         tell_lab(db, card_log(db, card))
 
 
-def place_card(db: Database, recorder: str, slot: int, serial: str | None) -> str | None:
-    """Note which card is in a slot now, and return its id. Any other card there was collected."""
+def place_card(
+    db: Database, recorder: str, slot: int, serial: str | None, swapped_at: datetime | None = None
+) -> str | None:
+    """Note which card is in a slot now, and return its id. Any other card there was collected.
+
+    A card that is found in a slot that had none has been there since an unknown date.
+    """
     with transaction(db):
         present = installed_cards(db, recorder).get(slot)
         if present and present.serial == serial:
             return present.id
+        time = iso(swapped_at or now())
         if present:
             check = latest_check(db, recorder)
-            offset = check.offset_s if check and check.is_measured else None
-            revise(db, present.id, collected=iso(now()), clock_offset_s=offset)
-        return begin_stay(db, recorder, serial, slot=slot, installed=iso(now())) if serial else None
+            is_of_then = check and not (swapped_at and abs(check.time - swapped_at) > _SAME_VISIT)
+            offset = check.offset_s if check and check.is_measured and is_of_then else None
+            revise(db, present.id, collected=time, clock_offset_s=offset)
+        installed = time if present or swapped_at else None
+        return begin_stay(db, recorder, serial, slot=slot, installed=installed) if serial else None
+
+
+def stay_around(db: Database, recorder: str, serial: str, time: datetime) -> Stay | None:
+    """Return the stay that a card may have been in at a past time: the first to end after it."""
+    sql = """
+        SELECT * FROM cards WHERE recorder = ?1 AND serial = ?2
+        AND coalesce(installed, '') <= ?3 AND coalesce(collected, '~') >= ?3
+        ORDER BY coalesce(collected, '~')
+    """
+    return one_row(db, Stay, sql, [recorder, serial, iso(time)])
 
 
 def follow_slots(db: Database, recorder: str, slots: Iterable[Slot]) -> None:
@@ -109,14 +131,16 @@ def card_log(db: Database, card: str) -> CardLog:
         CardEvent,
         """
         SELECT number, events.start AS time, duration_s, name AS file, attribute, sha256,
-               receipted NOT NULL AS backed_up
+               receipted NOT NULL AS received,
+               receipted NOT NULL AND word IS 'safe' AND NOT ? AS backed_up
         FROM card_events JOIN events USING (sha256) JOIN files USING (sha256)
+        LEFT JOIN words USING (sha256)
         WHERE card = ? ORDER BY number, events.start
         """,
-        [card],
+        [lab_has_no_backup(db), card],
     )
     made_by = recall(db, f"card/{card}/made_by", str) or ""
-    return msgspec.structs.replace(log, events=tuple(events), made_by=made_by)
+    return msgspec.structs.replace(log, events=tuple(events), made_by=made_by).with_possible_dates()
 
 
 def note_maker(db: Database, card: str, made_by: str) -> None:

@@ -10,6 +10,7 @@ from sqlite_utils import Database
 from fieldd.checks import clock
 from fieldd.common.database import (
     bodies,
+    column,
     from_json,
     insert,
     rows,
@@ -25,6 +26,7 @@ from fieldd.store.ledger import next_revision, recall, remember, tell_lab
 
 # An old record's correction improves only while the drift is being measured. The time is chosen.
 _SETTLES_AFTER = timedelta(days=2)
+_OUT_OF_ORDER = "clock/out_of_order"
 
 
 class _Unsettled(Struct, frozen=True):
@@ -56,8 +58,13 @@ def awaits_check(db: Database, recorder: str) -> bool:
     return bool(recall(db, f"{recorder}/clock_was_set", bool))
 
 
-def add_check(db: Database, check: ClockCheck, limit_s: float = math.inf) -> ClockCheck:
-    """Store a clock check, update the alarms and corrections, and return the check as stored."""
+def add_check(
+    db: Database, check: ClockCheck, limit_s: float = math.inf, is_dated: bool = False
+) -> ClockCheck:
+    """Store a clock check, update the alarms and corrections, and return the check as stored.
+
+    The alarms of one that `is_dated` begin and end at its own time, and not now.
+    """
     recorder = check.recorder
     status = recall(db, f"{recorder}/status", Status) or Status()
     check = replace(check, serial=check.serial or status.serial or "")
@@ -69,15 +76,45 @@ def add_check(db: Database, check: ClockCheck, limit_s: float = math.inf) -> Clo
             )
             keep_check(db, check)
             remember(db, f"{recorder}/clock_was_set", False)
-            alarms.note_happenings(db, recorder, steps)
+            if not is_dated:
+                alarms.note_happenings(db, recorder, steps)
         if clock.rollovers(check) and clock.ROLLOVER.code not in alarms.open_codes(db, recorder):
             update(db, "events", {"recorder": recorder}, {"correction_settled": False})
         remember(db, f"{recorder}/clock", check)
         tell_lab(db, check)
         unknown = clock.unknown(check, limit_s)
-        alarms.set_conditions(db, recorder, "clock", clock.conditions(check), unknown)
+        time = check.time if is_dated else None
+        alarms.set_conditions(db, recorder, "clock", clock.conditions(check), unknown, time)
         update_corrections(db, recorder)
     return check
+
+
+def add_dated_check(db: Database, check: ClockCheck) -> None:
+    """Store a check from a paper form.
+
+    One that is older than the latest says nothing of the clock now. It goes only to the lab, which
+    puts checks in their order.
+    """
+    recorder, latest = check.recorder, latest_check(db, check.recorder)
+    if all(check.time > each.time for each in (latest, last_measured(db, recorder)) if each):
+        if check.assumed:
+            note_setting(db, recorder)
+        add_check(db, check, is_dated=True)
+        return
+    sql = """
+        SELECT coalesce(max(iif(shown <= ?, segment, NULL)), min(segment), 0)
+        FROM clock_checks WHERE recorder = ?
+    """
+    [segment] = column(db, int, sql, [iso(check.time), recorder])
+    check = replace(check, segment=segment, after_setting=check.assumed)
+    remember(db, _OUT_OF_ORDER, [*checks_out_of_order(db), check])
+    tell_lab(db, check)
+    if latest:  # the lab takes the last check in a status report for the latest
+        tell_lab(db, latest)
+
+
+def checks_out_of_order(db: Database) -> list[ClockCheck]:
+    return recall(db, _OUT_OF_ORDER, list[ClockCheck]) or []
 
 
 def keep_check(db: Database, check: ClockCheck) -> None:

@@ -121,6 +121,9 @@ def note_confirmations(
 
 
 def note_backup(db: Database, has_none: bool) -> None:
+    """Note whether the lab keeps a backup. Call it before storing the reply's confirmations."""
+    if lab_has_no_backup(db) and not has_none:  # the earlier ones rested on the archive alone
+        db.execute("DELETE FROM words WHERE word = 'safe'")
     remember(db, _NO_BACKUP, has_none)
 
 

@@ -38,6 +38,7 @@ def resend_if_lost(db: Database) -> None:
         return
     with transaction(db):
         for item in (
+            *clock_log.checks_out_of_order(db),
             *bodies(db, ClockCheck, _CHECKS_TO_RESEND),
             *bodies(db, TimeCorrection, "SELECT correction FROM events"),
             *visits.oldest_first(db),

@@ -8,11 +8,12 @@ from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.checks import clock
-from fieldd.checks.recognition import Known
+from fieldd.checks.recognition import Known, nameplate
 from fieldd.common.database import column, transaction
 from fieldd.common.times import iso, now
-from fieldd.documents import ClockCheck, Nameplate, StationList, StationSummary, Visit
+from fieldd.documents import ClockCheck, Nameplate, StationList, StationSummary, Visit, station_of
 from fieldd.forms.form import swapped
+from fieldd.forms.outcome import new_recorder
 from fieldd.store import cards, clock_log, listing, visits
 from fieldd.store.history import restore_card
 from fieldd.store.ledger import recall, remember
@@ -39,7 +40,22 @@ def station_list(db: Database) -> StationList | None:
 def known(db: Database) -> Known:
     stops = listed.stops if (listed := station_list(db)) else ()
     seen = recall(db, _SEEN, list[tuple[Nameplate, str]]) or []
-    return Known({stop.code: stop for stop in stops}, dict(seen))
+    by_code = {stop.code: stop for stop in stops}
+    for visit in visits.oldest_first(db):
+        if stop := by_code.get(station_of(visit.recorder)):
+            by_code[stop.code] = _after(stop, visit)
+    return Known(by_code, dict(seen))
+
+
+def _after(stop: StationSummary, visit: Visit) -> StationSummary:
+    """Return a station as one of this laptop's visits left it, which the lab may not know yet."""
+    done = {(task.id, task.opened) for task in visit.tasks_done}
+    stop = replace(stop, tasks=tuple(t for t in stop.tasks if (t.id, t.opened) not in done))
+    is_news = not stop.last_visit or stop.last_visit.started < visit.started
+    plate = nameplate(visit.instrument, new_recorder(visit.answers))
+    if is_news and plate.number and plate not in stop.recorders:
+        return replace(stop, recorders=(*stop.recorders, plate))
+    return stop
 
 
 def note_seen(db: Database, code: str, plates: Iterable[Nameplate]) -> None:
@@ -108,5 +124,5 @@ def _forget(db: Database, recorder: str, stop: StationSummary, visit: Visit) -> 
         if all(stay.id != log.id for log in stop.cards):
             db.execute("DELETE FROM card_events WHERE card = ?", [stay.id])
             db.execute("DELETE FROM cards WHERE id = ?", [stay.id])
-    if swapped(visit.answers):
+    if swapped(visit.answers) or new_recorder(visit.answers) is not None:
         listing.replace_listing(db, recorder, [])

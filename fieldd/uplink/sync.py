@@ -153,8 +153,8 @@ class Sync:
             if (asked := delivered_files.close_sync_request(self._db, reply.question)) is None:
                 log.info("%s replies to no open sync request, and was not used.", name)
                 return
-            delivered_files.note_confirmations(self._db, reply.words, asked, signer)
             delivered_files.note_backup(self._db, reply.no_backup)
+            delivered_files.note_confirmations(self._db, reply.words, asked, signer)
             if reply.stations:
                 rounds.keep_list(self._db, reply.stations)
             lacking = {sha256 for sha256, state in reply.words.items() if state == "lacking"}

@@ -4,6 +4,7 @@ import csv
 import difflib
 import json
 import re
+from collections.abc import Mapping
 from datetime import timedelta
 
 from fieldd.common.errors import UsageProblem
@@ -11,7 +12,9 @@ from fieldd.common.language import tr
 from fieldd.common.text import decode_text
 from fieldd.common.times import short_time
 from fieldd.documents import ClockCheck
-from fieldd.forms.form import ARRIVAL, FIELDS, SLOTS, parse_answer
+from fieldd.forms.form import ARRIVAL, EQUIPMENT, FIELDS, SLOTS, parse_answer
+from fieldd.forms.outcome import check_equipment
+from fieldd.forms.spellings import today
 from fieldd.status import Status
 
 _LINE = re.compile(r"""["']?([\w -]+?)["']?\s*([=:;,\t])\s*(.*)""")
@@ -64,6 +67,7 @@ def from_file(name: str, content: bytes) -> dict[str, str]:
     answers = {}
     for place, key, value in _pairs(name, decode_text(content)):
         key = re.sub(r"[ -]+", "_", key.strip().lower())
+        key = re.sub(r"^(sensor|card)_?(\d?)_", lambda m: f"{m[1]}{m[2] or 1}_", key)
         if key in ("key", "field", "campo", "clave"):
             continue
         if key not in FIELDS:
@@ -86,7 +90,49 @@ def from_file(name: str, content: bytes) -> dict[str, str]:
         raise UsageProblem(
             tr("{name}: it holds no answers. Start from `fieldd visit --blank`.", name=name)
         )
+    try:
+        _check_actions(answers)
+    except ValueError as error:
+        raise UsageProblem(f"{name}: {error}") from None
     return answers
+
+
+def paper_date(option: str | None, given: Mapping[str, str], has_no_cable: bool) -> str:
+    """Return the date of a paper form that is typed in later, or blank for a visit made now."""
+    try:
+        chosen = parse_answer(FIELDS["date"], option or "")
+    except ValueError as error:
+        raise UsageProblem(f"--date {option}: {error}") from None
+    day = given.get("date") or chosen or today().isoformat()
+    if chosen not in ("", day):
+        raise UsageProblem(
+            tr(
+                "--date is {chosen}, and the file says {day}. Give one date.",
+                chosen=chosen,
+                day=day,
+            )
+        )
+    is_over = day != today().isoformat() or (has_no_cable and given.get("arrived"))
+    return day if chosen or is_over else ""
+
+
+def _check_actions(answers: dict[str, str]) -> None:
+    """Raise ValueError for a detail of equipment that would be lost, or that cannot be right."""
+    for field in EQUIPMENT.fields:
+        if (
+            field.only_if
+            and answers.get(field.key)
+            and answers.get(field.only_if) not in field.when
+        ):
+            raise ValueError(
+                tr(
+                    "{key} needs {other} to be one of: {options}.",
+                    key=field.key,
+                    other=field.only_if,
+                    options=", ".join(field.when),
+                )
+            )
+    check_equipment(answers, FIELDS)
 
 
 def _pairs(name: str, text: str) -> list[tuple[str, str, str]]:
@@ -120,7 +166,7 @@ def _pairs(name: str, text: str) -> list[tuple[str, str, str]]:
 def blank_file() -> str:
     lines = []
     for key, field in FIELDS.items():
-        if field.asked:
-            hint = " / ".join(field.choices or ()) or field.unit
+        if field.asked or field.from_paper:
+            hint = " / ".join(field.choices or ()) or field.hint or field.unit
             lines.append(f"# {field.label}{f' ({hint})' if hint else ''}\n{key} =")
     return "\n".join(lines)

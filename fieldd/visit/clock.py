@@ -7,6 +7,7 @@ from sqlite_utils import Database
 
 from fieldd.checks import clock
 from fieldd.checks.clock import NONE, Reference
+from fieldd.checks.recognition import plain_serial
 from fieldd.common.errors import Problem
 from fieldd.common.language import Phrase, tr
 from fieldd.common.terminal import say
@@ -15,6 +16,7 @@ from fieldd.config import RecorderConfig, Station
 from fieldd.documents import ClockCheck
 from fieldd.files.examine import print_findings
 from fieldd.finding import Finding
+from fieldd.forms.outcome import new_recorder
 from fieldd.inspection import timekeeping
 from fieldd.inspection.collect import Observer
 from fieldd.inspection.poll import Poller
@@ -100,12 +102,12 @@ class ClockStep:
         check = reference.typed_check(self._name, filled, started, self._limit_s)
         if check is None or filled.get(LOCAL_RECORDER) == "yes":
             return check, []
-        return reference.without_slip(check, self._limit_s)
+        return reference.without_slip(check, self._limit_s, started)
 
     def whose_hours(self, asker: Asker, filled: Mapping[str, str], started: datetime) -> str:
         """Return the answer for LOCAL_RECORDER, once either of the two times has been typed."""
         check = reference.typed_check(self._name, filled, started, self._limit_s)
-        slips = reference.without_slip(check, self._limit_s)[1] if check else []
+        slips = reference.without_slip(check, self._limit_s, started)[1] if check else []
         return "yes" if check and slips and keeps_local_time(asker, slips, check) else ""
 
     def before_leaving(self, filled: Mapping[str, str], take: Take) -> None:
@@ -129,10 +131,23 @@ class ClockStep:
         time = last.time + timedelta(seconds=1) if last and is_ours else now()
         clock_log.add_check(self._db, clock.after_unchecked_setting(self._name, time))
 
+    def close_paper(
+        self, filled: Mapping[str, str], check: ClockCheck | None, started: datetime
+    ) -> None:
+        """Store a paper form's check, and any setting, at the time when they were made."""
+        if check:
+            clock_log.add_dated_check(self._db, check)
+        if self._was_set_by_hand(filled):
+            time = (check.time if check else started) + timedelta(seconds=1)
+            clock_log.add_dated_check(self._db, clock.after_unchecked_setting(self._name, time))
+
     @staticmethod
     def _was_set_by_hand(filled: Mapping[str, str]) -> bool:
-        is_noted = _SET_BY_US in filled or _SETTING_NOTED in filled
-        return filled.get("synchronised") == "yes" and not is_noted
+        """Return whether the clock was set, or another recorder put in, and that is not noted."""
+        serial, on_arrival = new_recorder(filled), plain_serial(filled.get("site_counter"))
+        is_other = serial is not None and not (serial and plain_serial(serial) == on_arrival)
+        is_set = filled.get("synchronised") == "yes" and _SET_BY_US not in filled
+        return (is_set or is_other) and _SETTING_NOTED not in filled
 
 
 def keeps_local_time(asker: Asker, slips: list[Finding], check: ClockCheck) -> bool:

@@ -38,8 +38,16 @@ class Asker:
             self._session = self._session or _session()
             return str(self._session.prompt(f"{prompt}: ", default=text)).strip()
 
-    def ask(self, question: Question, text: str = "") -> tuple[str, dict[str, str]]:
-        """Ask until the answer is valid. Return what was typed and its meaning. Raises GoBack."""
+    def ask(
+        self,
+        question: Question,
+        text: str = "",
+        check: Callable[[dict[str, str]], None] = lambda told: None,
+    ) -> tuple[str, dict[str, str]]:
+        """Ask until the answer is valid. Return what was typed and its meaning. Raises GoBack.
+
+        `check` raises ValueError for an answer that cannot go with the others.
+        """
         prompt = f"  {question.label}" + (f" ({question.hint})" if question.hint else "")
         prompt += f" [{question.offered}]" if question.offered else ""
         while True:
@@ -48,6 +56,7 @@ class Asker:
                 return text, question.on_enter
             try:
                 told = question.read("" if self.on_screen and text == NOTHING else text)
+                check(told)
             except ValueError as error:
                 say(f"    {error}")
                 text = ""

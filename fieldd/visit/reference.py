@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from msgspec import Struct
 from sqlite_utils import Database
@@ -16,6 +16,7 @@ from fieldd.common.times import now
 from fieldd.documents import ClockCheck
 from fieldd.finding import Finding, FindingKind
 from fieldd.forms.form import REFERENCES, Field
+from fieldd.forms.outcome import full_time
 from fieldd.inspection.timekeeping import MANUAL_UNCERTAINTY_S, manual_reference
 from fieldd.store.ledger import recall, remember
 from fieldd.visit.prompts import Asker, GoBack
@@ -43,14 +44,6 @@ class _Marked(Struct, frozen=True):
     reference: Reference
     time: float
     monotonic: float
-
-
-def full_time(text: str, near: datetime) -> datetime:
-    """Return a typed time as UTC. With no date, it takes the day nearest to `near`."""
-    if len(text) > len("00:00:00"):
-        return datetime.fromisoformat(text).replace(tzinfo=UTC)
-    typed = datetime.fromisoformat(f"{near:%Y-%m-%d} {text}").replace(tzinfo=UTC)
-    return typed + timedelta(days=round((near - typed) / timedelta(days=1)))
 
 
 def ask_reference(
@@ -114,16 +107,16 @@ def whole_hours(seconds: float) -> int:
     return hours if abs(seconds - 3600 * hours) <= _ZONE_SLACK_S else 0
 
 
-def slipped_hours(check: ClockCheck) -> int:
+def slipped_hours(check: ClockCheck, day: datetime | None = None) -> int:
     """Return the whole hours by which a typed reference seems mistaken, or else 0.
 
-    A clock that has lost its date is near some whole hour one time in three. So where this computer
-    agrees with the typed date, a difference of days must be closer to count as a mistake.
+    A clock that has lost its date is near some whole hour one time in three. So where the typed
+    date agrees with the visit's `day`, a difference of days must be closer to count as a mistake.
     """
     hours = whole_hours(check.offset_s)
     if check.reference not in MANUAL_UNCERTAINTY_S or clock.rollovers(check):
         return 0
-    is_lost = abs(hours) > _DAY_AND_ZONE_H and abs(check.time - now()) < timedelta(days=1)
+    is_lost = abs(hours) > _DAY_AND_ZONE_H and abs(check.time - (day or now())) < timedelta(days=1)
     return 0 if is_lost and abs(check.offset_s - 3600 * hours) > _FAR_SLACK_S else hours
 
 
@@ -139,12 +132,14 @@ def may_set_by(check: ClockCheck, reference: Reference) -> bool:
     return not (slipped_hours(check) or (is_far and whole_hours(reference.computer_error_s)))
 
 
-def without_slip(check: ClockCheck, limit_s: float) -> tuple[ClockCheck, list[Finding]]:
+def without_slip(
+    check: ClockCheck, limit_s: float, day: datetime | None = None
+) -> tuple[ClockCheck, list[Finding]]:
     """Return the check without any whole hours of typing mistake, and a finding for them.
 
     Whole hours would move every record by as much, so a typed reference never gives them.
     """
-    hours = slipped_hours(check)
+    hours = slipped_hours(check, day)
     if not hours:
         return check, []
     true_time, offset = check.time + timedelta(hours=hours), check.offset_s - 3600 * hours

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from fieldd.common.language import tr
-from fieldd.forms import form, questions
+from fieldd.forms import form, questions, tasks
 from fieldd.forms.filling import Filling
 from fieldd.forms.form import ARRIVAL, DEPARTURE, Field
 from fieldd.forms.printed import CARRIED
@@ -26,9 +26,12 @@ def show_answers(
                 filling.fields(section, suffix) if answers.get(section.needs) != "no" else ()
             ):
                 value = answers.get(field.key, "")
-                if answers.get(field.only_if, "yes") != "yes" or not (field.asked or value):
+                is_asked = filling.is_asked(field)
+                if not field.applies(answers) or not (is_asked or value):
                     continue
-                can_change = field.asked and not (field.key in measured and _is_clock(field))
+                if field.key == tasks.DONE:
+                    value = "; ".join(task.text for task in tasks.done(filling.tasks, value))
+                can_change = is_asked and not (field.key in measured and _is_clock(field))
                 numbered += [field] * can_change
                 mark = CARRIED * (field.key in carried) + MEASURED * (field.key in measured)
                 number = len(numbered) if can_change else ""

@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
 
+from msgspec.structs import replace
+
 from fieldd.common.settings import station_code
 from fieldd.common.times import iso, now
 from fieldd.documents import StationSummary, station_of
-from fieldd.forms.round_sheet import Progress
+from fieldd.forms.round_sheet import Progress, facts
 from fieldd.forms.typed import typed_on_visit
 from fieldd.store import alarms, cards, events, rounds, visits
 from fieldd.store.rounds import Plan
@@ -15,6 +17,12 @@ from fieldd.store.spool import Spool
 
 _A_DAYS_WORK = timedelta(hours=18)  # chosen: a visit this recent counts as today's
 _LONGEST_ROUND = timedelta(days=14)  # chosen: an older plan is forgotten
+
+
+def briefing(stop: StationSummary) -> list[tuple[str, str]]:
+    """Return what the trip's sheet says of a station, less what is no use on arriving there."""
+    there = replace(stop, latitude=None, recorders=(), bring=(), due=None)
+    return facts(Progress(there, is_listed=True, last_visit=None, cards=[]))
 
 
 def progress(spool: Spool, typed: Sequence[str]) -> list[Progress]:

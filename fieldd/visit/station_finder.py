@@ -8,13 +8,19 @@ from pathlib import Path
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.checks.recognition import StationEvidence, contradict, evidence_in, nameplate
+from fieldd.checks.recognition import (
+    StationEvidence,
+    contradict,
+    evidence_in,
+    nameplate,
+    plain_serial,
+)
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import Phrase, PhraseList, tr
 from fieldd.common.settings import station_code
 from fieldd.common.terminal import say
 from fieldd.config import NO_CABLE, RecorderConfig, Station
-from fieldd.documents import Visit, station_of
+from fieldd.documents import StationSummary, station_of
 from fieldd.files.card import read_card
 from fieldd.finding import Unreadable
 from fieldd.formats import read_record
@@ -34,6 +40,7 @@ class StationOptions:
     recorder: str | None = None
     port: str | None = None
     anyway: bool = False
+    new_recorder: str | None = None  # its serial number or blank, if the answers declare one
 
 
 class StationFinder:
@@ -100,9 +107,9 @@ class StationFinder:
     def one(self, station: Station) -> tuple[Station, RecorderConfig]:
         return station, station.recorder(None if station.is_laptop else self._args.recorder)
 
-    def last_visit(self, station: Station) -> Visit | None:
-        """Return the station's last visit according to the lab's list."""
-        return stop.last_visit if (stop := self._known.stops.get(station.code)) else None
+    def listed(self, station: Station) -> StationSummary | None:
+        """Return what the lab's list says of the station."""
+        return self._known.stops.get(station.code)
 
     def _without_cable(self, evidence: Sequence[StationEvidence]) -> Station:
         self._code = self._station(evidence)
@@ -143,7 +150,7 @@ class StationFinder:
         code = self._code or self._recognised(evidence)
         while True:
             code = code or self._asked(evidence)
-            doubts = self._known.doubts(code, evidence)
+            doubts = self._known.doubts(code, [e for e in evidence if not self._is_declared(e)])
             for finding in doubts:
                 _tell(f"{finding.text} [{finding.code}]")
             if self._args.anyway or not doubts or (not self._asker and not contradict(doubts)):
@@ -157,6 +164,12 @@ class StationFinder:
         if not doubts:  # otherwise one mistake would teach the laptop the wrong station
             rounds.note_seen(self._db, code, (item.plate for item in evidence))
         return code
+
+    def _is_declared(self, item: StationEvidence) -> bool:
+        """Return whether the answers say that this recorder has just been put in."""
+        if (serial := self._args.new_recorder) is None:
+            return False
+        return plain_serial(serial) == item.plate.number or not self._known.stations_of(item)
 
     def _recognised(self, evidence: Collection[StationEvidence]) -> str | None:
         codes, what = self._known.stations(evidence), PhraseList(item.words for item in evidence)

@@ -98,8 +98,10 @@ def visit(code: str, name: str) -> Response:
 
 @blueprint.get("/stations/<code>/cards/<path:name>")
 def card(code: str, name: str) -> Response:
-    found = [card for card in station_details.cards_of(db(), code) if card.id == name]
-    return Response(printed.card_page(code, found[0])) if found else abort(404)
+    found = [card for card in station_details.cards_of(lab(), db(), code) if card.id == name]
+    if not found:
+        abort(404)
+    return Response(printed.card_page(code, station_details.verified(lab(), found[0])))
 
 
 @blueprint.get("/records")

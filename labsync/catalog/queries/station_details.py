@@ -13,6 +13,8 @@ from fieldd.common.database import from_json
 from fieldd.common.language import tr
 from fieldd.documents import CardEvent, CardLog, Task, Visit
 from fieldd.finding import Finding
+from labsync.archive import custody
+from labsync.archive.backup_state import backup_state
 from labsync.catalog import NotFound, access, records
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.alerting.alarms import AlarmRow, ShownAlarm
@@ -115,7 +117,7 @@ def station_details(lab: Lab, db: Database, typed: str) -> StationDetails:
         alarms=open_alarms,
         past_alarms=alarms.shown(db, code, cleared=True, limit=10),
         visits=visits,
-        cards=cards_of(db, code),
+        cards=cards_of(lab, db, code),
         preliminary=preliminary_peaks.awaited(db, code),
         next_visit=_next_visit(open_alarms, state, open_tasks(db, code)),
         record_count=search.count_records(db, search.Query(station=code)),
@@ -145,21 +147,37 @@ def learned_history(db: Database, code: str) -> list[Span]:
     return spans(seen)
 
 
-def cards_of(db: Database, station: str) -> list[CardLog]:
-    """Return a station's cards, newest first, with each event marked if the lab has its file."""
+def cards_of(lab: Lab, db: Database, station: str) -> list[CardLog]:
+    """Return a station's cards, newest first, with each event marked if the lab has its file.
+
+    It counts as backed up if a whole backup has been made since it came. The backup is not read.
+    """
+    backup = backup_state(lab)
+    copied_until = (backup.scheduled and backup.state != "missing" and backup.succeeded) or ""
 
     def current(event: CardEvent) -> CardEvent:
         file = file_row(db, event.sha256)
         record = records.get(db, file.record) if file else None
         attribute = (record.attribute if record else None) or event.attribute
-        return replace(event, backed_up=bool(file), attribute=attribute)
+        is_copied = file is not None and file.received < copied_until
+        return replace(event, backed_up=is_copied, received=bool(file), attribute=attribute)
 
     def shown(card: CardLog) -> tuple[CardEvent, ...]:
         return tuple(
             current(each) for each in card.events if not access.hides_file(db, each.sha256)
         )
 
-    return [replace(card, events=shown(card)) for card in card_logs(db, station)]
+    cards = (replace(card, events=shown(card)) for card in card_logs(db, station))
+    return [card.with_possible_dates() for card in cards]
+
+
+def verified(lab: Lab, card: CardLog) -> CardLog:
+    """Return a card's log with each event marked as backed up only if its copy hashes right now."""
+    events = (
+        replace(each, backed_up=each.received and bool(custody.backup_has(lab, each.sha256)))
+        for each in card.events
+    )
+    return replace(card, events=tuple(events))
 
 
 def _next_visit(open_alarms: list[ShownAlarm], state: StationState, tasks: list[Task]) -> NextVisit:

@@ -136,13 +136,15 @@ def _keep_latest(
     """Store a reading or a check as the latest.
 
     It is skipped if the stored one is newer and both dates are believable, because then it is an
-    old one sent again.
+    old one sent again. A date that a person gave is believed, however old.
     """
     key = {"station": stored.station, "recorder": item.recorder}
     insert(db, "recorders", key, "IGNORE")
     sql = f"SELECT {field} FROM recorders WHERE station = :station AND recorder = :recorder"
     known: list[Reading | ClockCheck] = bodies(db, type(item), sql, key)
-    if not (known and _BELIEVABLE < item.time < known[0].time <= stored.received):
+    is_typed = isinstance(item, ClockCheck) and item.reference in ("hand", "radio")
+    is_believed = is_typed or item.time > _BELIEVABLE
+    if not (known and is_believed and item.time < known[0].time <= stored.received):
         update(db, "recorders", key, {field: to_json(item)})
 
 

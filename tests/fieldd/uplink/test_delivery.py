@@ -235,7 +235,7 @@ def test_a_card_is_logged_once_and_safe_only_after_its_receipts(tmp_path, make_s
     assert not list(drive.glob("*/*/*/*"))
     assert "safe to erase" in run_fieldd("card", "safe", image, *home)
     assert "never enough" in run_fieldd("card", "safe", "17", *home, exits=1)
-    assert run_fieldd("card", "print", "17", *home).count("<td>yes</td>") == 3
+    assert run_fieldd("card", "print", "17", *home).count("no; the lab has it") == 3
 
 
 def test_a_card_with_data_outside_any_record_is_kept_whole(tmp_path, make_station):

@@ -9,6 +9,7 @@ import pytest
 from fieldd.common.durable import sha256_of
 from fieldd.common.errors import UsageProblem
 from fieldd.forms import form
+from fieldd.forms.spellings import today
 from fieldd.simulator.earthquake import Shaking
 from fieldd.simulator.recorder import FAULTS, DriftingClock
 from fieldd.visit import answers
@@ -131,16 +132,19 @@ def test_a_visit_in_spanish_with_no_cable(tmp_path, stack, make_station):
 def test_a_visit_from_a_file_reaches_the_lab_with_every_field(tmp_path, smac, lab, make_station):
     station = make_station(smac, lab=lab)
     blank = run_fieldd("visit", "--blank")
-    samples = {"number": "3", "time": "10:20:30", "text": "x"}
+    samples = {"number": "3", "time": "10:20:30", "local_time": "10:20", "date": today()}
     given = {
-        key: next(iter(field.choices)) if field.choices else samples[field.kind]
+        key: next(iter(field.choices)) if field.choices else samples.get(field.kind, key)
         for key, field in form.FIELDS.items()
-        if f"\n{key} =" in blank and not key.startswith(("battery", "lamp"))
+        if f"\n{key} =" in blank
+        and not key.startswith(("battery_in", "battery_out", "lamp", "task"))
     }
     (tmp_path / "a.txt").write_text("\n".join(f"{key} = {value}" for key, value in given.items()))
     run_fieldd("visit", "--answers", tmp_path / "a.txt", "--home", station.home)
     visit = stored(station)
-    assert visit["answers"].keys() == form.FIELDS.keys()
+    assert visit["answers"].keys() == form.FIELDS.keys() - {
+        "tasks_done"
+    }  # a station's list has none
     run_fieldd("push", "--home", station.home)
     page = (
         urllib.request.urlopen(f"{lab.url}/stations/STA/visits/{visit['id']}?lang=es")
@@ -148,7 +152,7 @@ def test_a_visit_from_a_file_reaches_the_lab_with_every_field(tmp_path, smac, la
         .decode()
     )
     assert all(
-        field.name.in_language("es") in page for field in form.FIELDS.values() if field.asked
+        field.name.in_language("es") in page for key, field in form.FIELDS.items() if key in given
     )
     assert "<td></td>" not in page
     assert (
