@@ -109,6 +109,11 @@ def _write_record(labsync: Commands, out: str, station: str, start: str, gal: np
         *("--interval", 0.01, "--units", "gal", "--orientation", "N00E,V,N90E"),
         *("--station", station, "--start", start),
     )
+    # A header's JSON keys are its file's own labels, so every commit must be given the same ones.
+    for file in Path(out).iterdir():
+        data = file.read_bytes().replace(b"C1-C6, (g) ", b"C1-C6 (g)  ")
+        data = data.replace(b"C1-C6, (Hz)", b"C1-C6 (Hz) ").replace(b"C12,EN", b"C12, EN")
+        file.write_bytes(data)
 
 
 def _recent_earthquake(labsync: Commands) -> None:
