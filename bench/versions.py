@@ -30,7 +30,7 @@ UV = (sys.executable, "-m", "uv", "--quiet")
 ENVIRONMENTS = {"lowest": ("3.11", True), "newest": ("3.11", False), "python3.13": ("3.13", False)}
 _PATIENCE_S = 600  # it only stops a hang: a new environment compiles the kernels first
 _ALARMING = re.compile(r"Warning: |Traceback \(")
-_NOT_FOR_USERS = ("PYTHONPATH", "PYTHONWARNINGS", "FIELDD_HOME", "LABSYNC_HOME")
+_NOT_FOR_USERS = ("PYTHON", "FIELDD_", "LABSYNC_")  # how such variables' names begin
 
 T = TypeVar("T")
 
@@ -65,7 +65,7 @@ class Environment:
     def running(self, program: str, *words: str, stop: bool = True) -> Iterator[Callable[[], str]]:
         """Run a command as a user would. It must end well, with no warning of a library's."""
         log = self.work / f"{program}-{words[0]}.log"
-        variables = {k: v for k, v in os.environ.items() if k not in _NOT_FOR_USERS}
+        variables = {k: v for k, v in os.environ.items() if not k.startswith(_NOT_FOR_USERS)}
         with log.open("w") as output:
             process = subprocess.Popen(
                 [self.folder / "bin" / program, *words],
@@ -137,7 +137,9 @@ def lab(environment: Environment) -> str:
             email.message_from_bytes(file.read_bytes(), policy=email.policy.default)
             for file in sorted(environment.work.glob("lab/mail/*.eml"))
         )
-        mail = next(each for each in mails if "Magnitude" in each["Subject"])
+        mail = next(
+            each for each in mails if "Magnitude" in each["Subject"] and each.is_multipart()
+        )
         if not next(mail.iter_attachments()).get_content().startswith(b"%PDF"):
             raise SystemExit("The report's mail has no PDF.")
         quake = re.findall(r"/(earthquakes/\S+)", mail.get_body().get_content())[0]
