@@ -78,7 +78,7 @@ def trip(codes: tuple[str, ...], home: Path, out: Path, due: bool) -> None:
 @click.argument("text", required=False)
 @home_option
 @click.option(
-    "--close", metavar="ID|all", multiple=True, help="Close this task. It can be repeated."
+    "--close", metavar="ID", multiple=True, help="Close this task, or with `all` every one."
 )
 @_why_option
 @who_option
@@ -92,7 +92,7 @@ def task(
     who: str,
     as_json: bool,
 ) -> None:
-    """Add a task to a station, or close one, and list those that are open."""
+    """Add, close or list a station's tasks."""
     from labsync.catalog.stations.station_files import open_tasks
     from labsync.intake import filing
 
