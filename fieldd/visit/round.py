@@ -21,7 +21,7 @@ _LONGEST_ROUND = timedelta(days=14)  # chosen: an older plan is forgotten
 
 def briefing(stop: StationSummary) -> list[tuple[str, str]]:
     """Return what the trip's sheet says of a station, less what is no use on arriving there."""
-    there = replace(stop, latitude=None, recorders=(), bring=(), due=None)
+    there = replace(stop, latitude=None, recorders=(), bring=(), due=None, visited=None)
     return facts(Progress(there, is_listed=True, last_visit=None, cards=[]))
 
 
