@@ -17,7 +17,8 @@ _ONSET = 0.2  # of the peak
 _BEFORE_S, _AFTER_S, _LONGEST_S = 0.5, 1.0, 60.0  # what is kept
 _LEVELS = 2000  # the kept samples are rounded to this part of the peak, or to half the noise
 _SLOW_S = 0.06  # a Gaussian so wide leaves nothing of a sensor's own frequency and damping
-_LEAST_SLOW = 0.03  # of the peak: a pulse with less at low frequencies is compared as it is
+# Of the peak. A pulse with less at low frequencies, or with little and noise, is compared as it is.
+_LEAST_SLOW = 0.03
 _MOST_LAG_S = 0.25
 
 
@@ -41,7 +42,11 @@ def find_pulse(gal: Samples, rate: float, count_gal: float) -> Found:
     blocks = gal[: len(gal) // width * width].reshape(-1, width)
     if len(blocks) < 3:
         return Found(gal[:0], None)
-    noise = max(float(np.quantile(blocks.std(axis=1, ddof=1), 0.25)) * 1.15, count_gal / 3, 1e-9)
+    sizes = blocks.std(axis=1, ddof=1)
+    # A test may fill most of its record, and then only the start shows the noise.
+    noise = max(
+        min(1.15 * float(np.quantile(sizes, 0.25)), 2 * sizes[:3].max()), count_gal / 3, 1e-9
+    )
     # Neither a lone spike nor noise is a pulse, but a long step that is lower than the noise is.
     level = median(gal[:width])
     size = np.abs(scipy.ndimage.median_filter(gal, 3, mode="mirror") - level)
@@ -115,7 +120,9 @@ def compare(pulse: Pulse, reference: Pulse) -> Comparison:
 
     seconds = _SLOW_S
     moved, fixed, lag = smoothed(seconds)
-    if np.abs(fixed).max() < _LEAST_SLOW * np.abs(other[1]).max():
+    slow, peak = float(np.abs(fixed).max()), float(np.abs(other[1]).max())
+    noise = float(np.hypot(pulse.noise_gal * peak / np.abs(own[1]).max(), reference.noise_gal))
+    if slow < _LEAST_SLOW * peak or slow < min(_ONSET * peak, 300 * left_of(noise, seconds)):
         moved, fixed, lag = smoothed(seconds := 0.3 / rate)
     ratio = _ratio(moved, fixed)
     noise = float(np.hypot(pulse.noise_gal / abs(ratio), reference.noise_gal))

@@ -39,6 +39,11 @@ class _Trace(NamedTuple):
     def count_gal(self) -> float:
         return self.reading.count_gal or 0.0
 
+    @property
+    def is_shaken(self) -> bool:
+        """Whether it rises well above its noise, for longer than a spike does."""
+        return bool((self.seconds > max(5 * self.seconds.min(), 3 * self.count_gal)).sum() > 2)
+
 
 def reading_of(record: Record, is_pulse: bool = False) -> Reading:
     """Return what a record says of its sensors. `is_pulse`: its shape is that of a calibration."""
@@ -125,6 +130,8 @@ def _tested(sensor: list[_Trace], record: Record) -> Iterator[ChannelReading]:
         if pulse and abs(pulse.amplitude_gal) < _DEAD_SHARE * max(heights):
             pulse = None  # crosstalk
         is_dead: bool | None = pulse is None
+        if np.isnan(record.channels[trace.reading.index].gal).any():
+            pulse = is_dead = None  # what bridges a gap is not the sensor's response
         # Noise may hide a pulse, and a file that was cut short may end before it.
         is_hidden = heights and values.get("noise_gal", 0) > max(heights) / 4
         if is_dead and (is_hidden or len(trace.seconds) <= (record.pre_event_s or 0) + 1):
@@ -164,14 +171,9 @@ def _seconds_at_rest(sensor: list[_Trace], pre_event_s: float | None) -> int:
 def _is_dead(trace: _Trace, others: list[_Trace]) -> bool | None:
     """Return whether a channel stayed still while the others shook. None if that is not shown."""
     own, floor = float(trace.seconds.max()), max(float(trace.seconds.min()), trace.count_gal / 2)
-    shaking = [
-        float(other.seconds.max())
-        for other in others
-        # More than a second of it, so that it is no spike.
-        if (other.seconds > max(5 * other.seconds.min(), 3 * other.count_gal)).sum() > 2
-    ]
+    shaking = [float(other.seconds.max()) for other in others if other.is_shaken]
     if not shaking:
-        return None
+        return False if trace.is_shaken else None
     if own > 3 * floor and own > _LIVE_SHARE * min(shaking):
         return False
     # A live channel would have risen well above its own noise and its counts.

@@ -65,7 +65,9 @@ def oscillator_of(gal: Samples, slow: Samples, rate: float, noise_gal: float) ->
             break
     if not fits:
         return Oscillator()
-    if frequency > FLAT_TO or error[0] > 1:
+    # An overdamped sensor has two corners, and both must be seen.
+    corner = frequency * max(damping + max(damping**2 - 1, 0) ** 0.5, 1)
+    if corner > FLAT_TO or error[0] > 1:
         return Oscillator(bandwidth_hz=bandwidth)
     return Oscillator(frequency * rate, damping if error[1] <= 1 else None, bandwidth)
 
@@ -99,11 +101,11 @@ def _fit(step: Samples, noise: float) -> _Fit | None:
     filtered = _fit_spectrum(step, noise)
     edge = int(np.argmax(step > 0.5))
     possible, roughness = [], 0.0
-    for mean_of in (1, 4):
-        curve = _fit_curve(step, noise, filtered.logs, mean_of)
+    for width in (0.05, 1):  # a converter takes an instant, or averages from sample to sample
+        curve = _fit_curve(step, noise, filtered.logs, width)
         # A wrong curve misses a few samples at the edge, up and down in turn. Traffic does not.
         bends = np.diff(curve.residuals, 2) / 6**0.5
-        roughness = max(1.5 * float(np.median(np.abs(bends))), _MODEL_ERROR / 5)
+        roughness = max(1.5 * float(np.median(np.abs(bends))), _MODEL_ERROR / 2)
         is_close = curve.misfit < np.hypot(2 * noise, _MODEL_ERROR)
         if is_close and np.mean(bends[max(edge - 5, 0) : edge + 3] ** 2) < 4 * roughness**2:
             possible.append(curve)
@@ -114,7 +116,7 @@ def _fit(step: Samples, noise: float) -> _Fit | None:
     if not possible:
         return None
     logs = np.array([fit.logs for fit in possible])
-    middle, errors = (logs.max(0) + logs.min(0)) / 2, np.min([fit.errors for fit in possible], 0)
+    middle, errors = (logs.max(0) + logs.min(0)) / 2, np.max([fit.errors for fit in possible], 0)
     return _Fit(middle, errors, possible[0].residuals, np.ptp(logs, axis=0) / 2)
 
 
@@ -141,17 +143,18 @@ def _fit_spectrum(step: Samples, noise: float) -> _Fit:
     return _solve(lambda p: residuals(*_bounded(p)), start.tolist(), noise * 1.5)
 
 
-def _fit_curve(step: Samples, noise: float, logs: Samples, mean_of: int) -> _Fit:
-    """Fit the samples as points of the curve, or each as the mean of the curve over its step."""
-    times = np.arange(len(step))[:, None] + (np.arange(mean_of) + 0.5) / mean_of - 0.5
+def _fit_curve(step: Samples, noise: float, logs: Samples, width: float) -> _Fit:
+    """Fit each sample as the curve's mean over so many samples' time."""
+    times = np.arange(len(step)) + np.array([[-width], [width]]) / 2
 
     def residuals(p: Samples) -> Samples:
         frequency, damping = _bounded(p)
-        age = 2 * np.pi * frequency * np.maximum(times - p[2], 0)
-        root = np.sqrt(complex(damping**2 - 1)) + 1e-6
+        w, root = 2 * np.pi * frequency, np.sqrt(complex(damping**2 - 1 or 1e-9))
+        age = w * np.maximum(times - p[2], 0)
         slow, fast = np.exp((root - damping) * age), np.exp((-root - damping) * age)
-        left = ((slow + fast) / 2 + damping * (slow - fast) / (2 * root)).real.mean(axis=1)
-        return np.asarray(p[3] * (1 - left) + p[4] - step)
+        # The integral of the response to a step, but for a constant.
+        area = age + (damping * (slow + fast) + (damping**2 - 0.5) * (slow - fast) / root).real
+        return np.asarray(p[3] * (area[1] - area[0]) / (w * width) + p[4] - step)
 
     half = int(np.argmax(step > 0.5))
     crossing = half - (step[half] - 0.5) / (step[half] - step[half - 1])
