@@ -21,9 +21,7 @@ from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt, write_smac
 from fieldd.simulator.sensor import AntiAlias, Axis, Step
 from labsync.model.sensors import Dated, Volts
-from labsync.processing.clipping import calibration
 from labsync.processing.readings import reading_of
-from labsync.processing.traces import Trace
 from labsync.rules.batteries import battery_fault
 from labsync.rules.sensors import assess
 
@@ -122,10 +120,7 @@ class Station:
             fields = {"stream_flags": int(is_test), "temperature_x10": round(10 * degrees)}
             fields |= {"pre_event_s": before} | self.header
             record = read_record(write_evt(gal, self.rate, time, **fields))
-        traces = [Trace.of(i, c, c.gal, 1 / self.rate) for i, c in enumerate(record.channels)]
-        # As the quality checks do, which see only the channels that move.
-        moving = [trace for trace in traces if trace.peak > 0.005 * max(t.peak for t in traces)]
-        return Dated(time, reading_of(record, bool(calibration(moving))), str(day))
+        return Dated(time, reading_of(record), str(day))
 
 
 def _either(random: Random, lower: tuple[float, float], higher: tuple[float, float]) -> float:

@@ -177,28 +177,29 @@ def _crowding(heights: Samples, step: float) -> float:
     return -float(np.log10(max(chance.min(initial=1), 1e-300)))
 
 
-def calibration(sensor: Sequence[Trace]) -> Finding | None:
+def calibration(channels: Sequence[Samples], dt: float) -> Finding | None:
     """Find where every channel leaps from rest to near its peak, and stays level for 0.3 s.
 
     An earthquake that holds them all at their rails was already shaking them just before. A failing
     channel may be noisy, or hold nothing but noise.
     """
-    dt, channels = sensor[0].dt, [trace.samples for trace in sensor]
     width, length = max(round(0.3 / dt), 5), min(map(len, channels))
-    held, rests = np.ones((2, length), bool)
     pulsed = [whole for whole in channels if not _is_only_noise(whole, width)]
+    held, rests = np.ones((2, length), bool)
     for whole in pulsed if len(pulsed) > 1 else channels:
+        if not _may_be_level(whole[:length], width):
+            return None
         samples = whole[:length] - whole[0]
-        noise = _white_noise(whole, width) / max(np.abs(samples).max(), 1e-30)
-        if noise > 0.002:
+        peak = max(np.abs(samples).max(), 1e-30)
+        if (noise := _white_noise(whole, width) / peak) > 0.002:
             samples = scipy.ndimage.uniform_filter1d(samples, width // 2)
             samples -= samples[:width].mean()
-        size = np.abs(samples) / max(np.abs(samples).max(), 1e-30)
+        size = np.abs(samples) / max(np.abs(samples).max(), peak / 2)
         held &= size > 0.4
         if not (runs(held)[1] >= width).any():
             return None
         highest = scipy.ndimage.maximum_filter1d(samples, width)
-        swing = (highest - scipy.ndimage.minimum_filter1d(samples, width)) / np.abs(samples).max()
+        swing = (highest - scipy.ndimage.minimum_filter1d(samples, width)) / peak
         swing -= 3 * min(noise, 0.1) / (width // 2) ** 0.5
         held &= swing < 0.02
         rests &= (swing < 0.05) & (size < 0.1)
@@ -206,9 +207,17 @@ def calibration(sensor: Sequence[Trace]) -> Finding | None:
         return None
     for start, count in zip(*runs(held), strict=True):
         # A shift that never returns is a step.
-        if start + count < length and rests[max(start - 3 * width, 0) : start].any():
+        if rests[max(start - 3 * width, 0) : start].any() and rests[start + count :].any():
             return CALIBRATION(time=start * dt).at(span_s=(start * dt, (start + count) * dt))
     return None
+
+
+def _may_be_level(samples: Samples, width: int) -> bool:
+    """Look at a few samples for a high and level part. It rules out most earthquakes cheaply."""
+    few = samples[:: max(width // 5, 1)] - samples[0]
+    peak = np.abs(few).max()
+    is_level = np.abs(np.diff(few)) < 0.05 * peak + 4 * _white_noise(samples, width)
+    return bool((runs(is_level & (np.abs(few[1:]) > 0.3 * peak))[1] >= 3).any())
 
 
 def _white_noise(samples: Samples, width: int) -> float:
@@ -218,4 +227,4 @@ def _white_noise(samples: Samples, width: int) -> float:
 
 
 def _is_only_noise(samples: Samples, width: int) -> bool:
-    return bool(np.ptp(samples) < 14 * samples[: 3 * width].std())
+    return bool(np.ptp(samples[:: max(width // 5, 1)]) < 14 * samples[: 3 * width].std())

@@ -81,7 +81,7 @@ def _check(record: Record, sensor: list[Corrected]) -> Iterator[Corrected]:
     }
     live = [item for item in sensor if item.is_alive]
     moving = [traces[item] for item in live]
-    if moving and (pulse := calibration(moving)):
+    if moving and (pulse := calibration([trace.samples for trace in moving], moving[0].dt)):
         yield from (replace(item, findings=(*item.motion.findings, pulse)) for item in sensor)
         return
     defects = list(_defects(list(traces.values()), moving))

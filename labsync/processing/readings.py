@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from fieldd.record import Channel, Record, Samples
 from labsync.model.sensors import ChannelReading, Reading
+from labsync.processing.clipping import calibration
 from labsync.processing.gaps import bridged
 from labsync.processing.header_values import recorder_values, trigger_levels
 from labsync.processing.noise import second_by_second
@@ -45,17 +46,18 @@ class _Trace(NamedTuple):
         return bool((self.seconds > max(5 * self.seconds.min(), 3 * self.count_gal)).sum() > 2)
 
 
-def reading_of(record: Record, is_pulse: bool = False) -> Reading:
-    """Return what a record says of its sensors. `is_pulse`: its shape is that of a calibration."""
+def reading_of(record: Record) -> Reading:
+    """Return what a record says of its sensors."""
     traces = list(_traces(record))
+    numbers = {trace.reading.sensor for trace in traces}
+    sensors = [[t for t in traces if t.reading.sensor == number] for number in numbers]
     test: Literal["test", "calibration"] | None = None
     if record.attribute == "test":
         test = "test"
-    elif record.attribute == "calibration" or is_pulse:
+    elif record.attribute == "calibration" or any(_holds_pulse(own, record) for own in sensors):
         test = "calibration"
     channels: list[ChannelReading] = []
-    for sensor in {trace.reading.sensor for trace in traces}:
-        own = [trace for trace in traces if trace.reading.sensor == sensor]
+    for own in sensors:
         channels += _tested(own, record) if test else _shaken(own, record)
     if any((c.peak_gal or 0) > 2.1 * (c.full_scale_gal or np.inf) for c in channels):
         channels = [trace.reading for trace in traces]  # these are not the sensor's own numbers
@@ -72,6 +74,12 @@ def reading_of(record: Record, is_pulse: bool = False) -> Reading:
         test,
         *recorder_values(record),
     )
+
+
+def _holds_pulse(sensor: list[_Trace], record: Record) -> bool:
+    least = _DEAD_SHARE / 4 * max(trace.seconds.max() for trace in sensor)
+    moving = [trace.gal for trace in sensor if trace.seconds.max() > least]
+    return bool(moving and calibration(moving, 1 / record.sample_rate))
 
 
 def _traces(record: Record) -> Iterator[_Trace]:

@@ -17,7 +17,6 @@ from fieldd.record import Component, Record, Samples
 from labsync.model.reliability import Verdict, verdict
 from labsync.model.sensors import Reading
 from labsync.processing import quality, site
-from labsync.processing.clipping import CALIBRATION
 from labsync.processing.corners import CornerEvidence
 from labsync.processing.correction import (
     Corrected,
@@ -276,9 +275,8 @@ def _site_windows(corrected: list[Corrected]) -> Output:
     return Output(arrays)
 
 
-def _reading(as_read: Record, checked: list[Corrected]) -> Output:
-    is_pulse = any(f.code == CALIBRATION.code for item in checked for f in item.findings)
-    return Output(value=reading_of(as_read, is_pulse))
+def _reading(as_read: Record) -> Output:
+    return Output(value=reading_of(as_read))
 
 
 PRODUCTS = {
@@ -297,7 +295,7 @@ PRODUCTS = {
     "response": Product(Phrase("response spectra"), 2, _response, ("motion",)),
     "rotd": Product(Phrase("RotD spectra"), 3, _rotd, ("motion",)),
     "site_windows": Product(Phrase("spectra for site effects"), 2, _site_windows, ("motion",)),
-    "reading": Product(Phrase("sensor health"), 1, _reading, ("as_read", "quality")),
+    "reading": Product(Phrase("sensor health"), 1, _reading, ("as_read",)),
 }
 
 # A result with no `versions` has these products, all at the version that its `methods` gives.

@@ -95,7 +95,9 @@ AZIMUTH = FindingKind(
     "the sensor or changed the recorder's settings. Correct the setting, or record the change.",
 )
 
-_Key = tuple[int, str | None, int]  # a channel's sensor, its component, and its turn among equals
+_Key = tuple[
+    int, str | None, int
+]  # a channel's sensor, its component or name, and its turn among equals
 # What a reading shows of one kind of fault: its finding, or None if the channel is free of it.
 # A reading that cannot tell shows nothing.
 _Shown = Iterator[tuple[FindingKind, Finding | None]]
@@ -186,7 +188,10 @@ def _judge(dated: Dated, recorder: _Recorder) -> Iterator[Outcome]:
     turns = Counter[tuple[int, str | None]]()
     pairs = []
     for channel in dated.reading.channels:
-        turns[place := (channel.sensor, channel.component)] += 1
+        # The names of a triaxial sensor's channels change with its direction, and between files.
+        own = [c.component for c in dated.reading.channels if c.sensor == channel.sensor]
+        is_triaxial = len(own) == len(set(own) - {None}) == 3
+        turns[place := (channel.sensor, channel.component if is_triaxial else channel.name)] += 1
         state = recorder.channels.setdefault((*place, turns[place]), _Channel())
         pairs.append((_Seen(dated, channel), state))
     rises = [_noise_rise(*pair) for pair in pairs]
@@ -235,7 +240,7 @@ def _offset(seen: _Seen, state: _Channel) -> _Shown:
             before = state.offset.channel.offset_gal or 0.0
             limit = _OFFSET_GAL + _OFFSET_GAL_PER_C * seen.degrees_from(state.offset)
         else:
-            before, limit = now - size * (1 if now > 0 else -1), _most_offset(channel)
+            before, limit = now - size * (1 if now > 0 else -1), _most_offset(seen)
         has_moved = state.exceeds(OFFSET, now - before, limit)
         # A zero that was adjusted, or that strong shaking moved a little, is the new reference.
         is_explained = size < min(limit, abs(before)) or abs(now - before) < limit + state.tilt_gal
@@ -251,8 +256,11 @@ def _offset(seen: _Seen, state: _Channel) -> _Shown:
         state.tilt_gal = max(state.tilt_gal, _TILT_SHARE * peak)
 
 
-def _most_offset(channel: ChannelReading) -> float:
-    return _MOST_OFFSET * max(channel.full_scale_gal or 2 * GAL_PER_G, GAL_PER_G)
+def _most_offset(seen: _Seen) -> float:
+    """Return the limit for a first offset. Some healthy recorders have a large one everywhere."""
+    least = min(abs(c.offset_gal) for c in seen.dated.reading.channels if c.offset_gal is not None)
+    full_scale = max(seen.channel.full_scale_gal or 2 * GAL_PER_G, GAL_PER_G)
+    return max(_MOST_OFFSET * full_scale, _OVER_OTHERS * least)
 
 
 def _noise_gal(seen: _Seen) -> float:

@@ -100,6 +100,8 @@ def test_a_released_result_has_every_product_at_the_version_of_its_methods(home,
     """This home has one result of the first release, and the others are of the second."""
     with tarfile.open(HOMES / "ledger2-catalog2.tar.xz") as stored:
         stored.extractall(home.folder, filter="data")
+    assert older(home)[0] == len(home.records()) and "reading" in older(home)[1]
+    monkeypatch.delitem(PRODUCTS, "reading")  # neither release made it
     for name, product in list(PRODUCTS.items()):
         monkeypatch.setitem(PRODUCTS, name, product._replace(version=2))
     assert older(home) == (1, list(PRODUCTS)) and len(home.records()) > 1

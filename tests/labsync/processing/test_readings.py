@@ -20,9 +20,11 @@ from fieldd.simulator.wire import Wire
 from labsync.formats.base import ReadOptions
 from labsync.jobs.results import JobSettings, Part, Result
 from labsync.jobs.work import process
+from labsync.model.sensors import Dated
 from labsync.processing.pulses import compare, find_pulse
 from labsync.processing.readings import reading_of
 from labsync.processing.recipes import RECIPES
+from labsync.rules.sensors import assess
 
 START = datetime(2020, 1, 1, tzinfo=UTC)
 GROUND = ground_motion(Shaking(5.5, 30), 200, 6, 20)
@@ -190,3 +192,15 @@ def test_an_analyst_s_window_does_not_change_the_reading():
     data = write_evt(GROUND + 5, 200, START, pre_event_s=6)
     assert processed(data, window_s=(8, 18)) == processed(data)
     assert processed(data).channels[0].offset_gal == pytest.approx(5, abs=0.01)
+
+
+def test_a_noisy_step_that_never_returns_and_a_weak_earthquake_are_no_calibration():
+    noise = np.random.default_rng(0).normal(0, 0.1, GROUND.shape)
+    step = 10.0 * (np.arange(GROUND.shape[1]) > 1200)
+    for gal in (step + noise + GROUND / 50, GROUND / 10 + noise):
+        assert reading_of(quake(gal)).test is None
+
+
+def test_a_recorder_with_a_large_offset_on_every_channel_is_not_accused():
+    reading = reading_of(quake(GROUND + np.array([[-640], [-870], [-1540]])))
+    assert not assess([Dated(START, reading)]).faults
