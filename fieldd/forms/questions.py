@@ -158,11 +158,11 @@ def _work_done(filling: Filling) -> Question:
         tr("What did the work touch?")
         if filling.is_paper
         else tr("Do the work now. What did it touch?"),
-        _hint(JOBS, " ") + f"; {tr('the number of each task done')}" * bool(listed),
+        tr("words from that list") + f", {tr('and the number of each task done')}" * bool(listed),
         read,
         offered=str(JOBS["none"]) if is_routine else "",
         on_enter=read("none") if is_routine else {},
-        notes=tasks.numbered(listed),
+        notes=(*tasks.numbered(listed), _hint(JOBS, " ")),
     )
 
 

@@ -211,6 +211,7 @@ def test_two_laptops_make_the_round(home, stack, is_windows):
     south.carry(and_back=False)
     assert max(counts[:2]) <= 12
     assert counts[2] <= 25
+    assert "old_serial" in str(south("visits", "--json"))  # the swap was typed
     assert corrections(later_records) == [
         (pytest.approx(seconds, abs=0.3), "interpolated") for seconds in (-7.3, 4.2, -25)
     ]
