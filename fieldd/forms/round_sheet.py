@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from fieldd.common.language import current_language, tr
 from fieldd.common.times import short_time
-from fieldd.documents import CardLog, StationList, StationSummary, Visit
+from fieldd.documents import CardLog, StationList, StationSummary, Task, Visit
 from fieldd.finding import Finding
 from fieldd.forms.filling import lasting_answers
 from fieldd.forms.form import ARRIVAL, DEPARTURE, FIELDS, POWER, SETTINGS
@@ -65,18 +65,21 @@ class Progress(Struct, frozen=True):
 
 def facts(one: Progress) -> list[tuple[str, str]]:
     """Return labelled lines: what a visit will need or, once it is done, what is left."""
-    rows = [*(_after(one) if one.is_done else _before(one)), *_deliveries(one)]
+    rows = [*_way_in(one.stop), *(_after if one.is_done else _before)(one), *_deliveries(one)]
     return [(label, text) for label, text in rows if text]
+
+
+def _way_in(stop: StationSummary) -> Iterator[tuple[str, str]]:
+    yield tr("Out of service"), stop.out_of_service
+    yield tr("Contacts"), stop.contacts
+    yield tr("Access notes"), stop.access
 
 
 def _before(one: Progress) -> Iterator[tuple[str, str]]:
     stop, last = one.stop, one.last_visit
     if not one.is_listed:
         yield tr("Note"), tr("It is not in the lab's list.")
-    yield tr("Out of service"), stop.out_of_service
     yield tr("Owner"), stop.owner
-    yield tr("Contacts"), stop.contacts
-    yield tr("Access notes"), stop.access
     yield tr("Remarks"), stop.remarks
     if stop.latitude is not None and stop.longitude is not None:
         yield tr("Position"), f"{stop.latitude:.5f}, {stop.longitude:.5f}"
@@ -122,6 +125,13 @@ def _after(one: Progress) -> Iterator[tuple[str, str]]:
         yield tr("Visit"), f"{short_time(visit.started)} UTC: {result}"
     for finding in one.found:
         yield tr("Left to do"), finding.text
+    for task in _tasks_left(one):
+        yield tr("Left to do"), task.text
+
+
+def _tasks_left(one: Progress) -> list[Task]:
+    done = one.last_visit.tasks_done if one.last_visit and one.is_done else ()
+    return [task for task in one.stop.tasks if task not in done]
 
 
 def _deliveries(one: Progress) -> Iterator[tuple[str, str]]:
@@ -242,5 +252,5 @@ def _in_brief(one: Progress) -> str:
     faults = one.found if one.is_done else one.stop.alarms
     texts = [tr("Out of service")] * bool(one.stop.out_of_service)
     texts += (finding.text.partition(". ")[0] for finding in faults)
-    texts += () if one.is_done else (task.text for task in one.stop.tasks)
+    texts += (task.text for task in _tasks_left(one))
     return "".join(f"<p>{escape(shorten(text, 160, placeholder='…'))}</p>" for text in texts)

@@ -41,6 +41,12 @@ CORRUPT = FindingKind(
     "The archive's copy of {sha256} is missing or altered. Run `labsync verify --repair`, or "
     "ingest the file again.",
 )
+CORRUPT_PHOTO = FindingKind(
+    "archive.photo_damaged",
+    "error",
+    "The archive's copy of this photo is missing or altered. Run `labsync verify --repair`, or "
+    "add the photo again.",
+)
 
 
 class Delivery(Struct, frozen=True, kw_only=True):
@@ -137,7 +143,7 @@ def stored_status_report(lab: Lab, name: str) -> StoredStatusReport:
 
 def read_original(lab: Lab, sha256: str) -> bytes:
     """Return an original's bytes, checked against its hash so that nothing altered is passed on."""
-    return _read_checked(lab, layout.original_name(sha256), sha256)
+    return _read_checked(lab, layout.original_name(sha256), CORRUPT)
 
 
 def store_photo(lab: Lab, data: bytes) -> None:
@@ -149,15 +155,16 @@ def store_photo(lab: Lab, data: bytes) -> None:
 
 
 def read_photo(lab: Lab, sha256: str) -> bytes:
-    return _read_checked(lab, layout.photo_name(sha256), sha256)
+    return _read_checked(lab, layout.photo_name(sha256), CORRUPT_PHOTO)
 
 
-def _read_checked(lab: Lab, name: str, sha256: str) -> bytes:
+def _read_checked(lab: Lab, name: str, damaged: FindingKind) -> bytes:
+    sha256 = name.rpartition("/")[2]
     if (data := read_or_none(lab.archive / name)) is not None and sha256_of(data) == sha256:
         return data
     if not checksum_list.about(lab, name).is_written_off(name):
         damage.note(lab, [name])
-    raise Unreadable(CORRUPT(sha256=sha256))
+    raise Unreadable(damaged(sha256=sha256))
 
 
 def encode_edit(edit: AnyEdit) -> bytes:

@@ -214,6 +214,12 @@ def test_the_trip_has_a_page_a_station_and_one_list_at_lab_and_laptop(lab, tmp_p
         assert "a charged battery B, A" in first and "una escalera B" in first
         assert "<i>Porter" in b and "Side door" in b and "The battery is at 10.4 V" in b
         assert "Paint the door" in a and "Porter" not in a
+    stop = listed.stops[0]
+    for done, is_left in (((), True), (stop.tasks, False)):
+        made = Visit("v", "r", "altus", now(), {}, tasks_done=done)
+        assert (
+            "Paint" in round_page("north", [Progress(stop, True, made, [], True)], listed)
+        ) == is_left
     assert "no station Z" in run(lab, "trip", "Z", "--out", out, status=1)
     assert "No task is open" in run(lab, "task", "A", "--close", "all")
     assert [
@@ -259,6 +265,8 @@ def test_a_photo_is_verified_backed_up_and_restored_and_is_no_record(lab, tmp_pa
     run(lab, "backup", tmp_path / "copy")
     (stored := lab.lab.archive / layout.photo_name(sha256_of(PHOTO))).unlink()
     assert stored.name in run(lab, "verify", status=1)
+    run(lab, "trip", "A", "--out", out := tmp_path / "trip.html")
+    assert "this photo is missing" in out.read_text()
     run(lab, "verify", "--repair", "--from", tmp_path / "copy")
     assert stored.read_bytes() == PHOTO
     words = ["restore", str(tmp_path / "copy"), "--home", str(tmp_path / "new")]
