@@ -267,7 +267,7 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
     body = (
         (
             *(row.sha256[:10], short_time(row.time), row.station),
-            Marked(row.ground_pga, row.ground_mark),
+            None if row.test else Marked(row.ground_pga, row.ground_mark),
             names.get(row.earthquake or row.candidate, "")
             + "?" * (not row.earthquake and bool(row.candidate)),
             row.epicentral_km and round(row.epicentral_km),

@@ -129,7 +129,7 @@ def _print_overview(name: str, state: "Overview") -> None:
     deliveries = (
         (
             *(ago(row.received), row.station, short_time(row.time)),
-            Marked(row.ground_pga, row.ground_mark),
+            None if row.test else Marked(row.ground_pga, row.ground_mark),
             word(row.stage),
             span(row.delay_s),
             sum(finding.level != "info" for finding in for_people(row.findings)),

@@ -1,9 +1,9 @@
 """Which readings make a station's history, which faults are news, and how a test ended."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from itertools import groupby
 from typing import Literal, NamedTuple
 
 from fieldd.common.language import Phrase, PhraseList
@@ -112,16 +112,29 @@ def _most_said(each: Stored) -> tuple[int, str]:
 
 
 def as_one(faults: Sequence[SensorFault]) -> Finding:
-    """Return the faults of a station's sensors as one finding, with the code of the worst."""
-    ranked = sorted(faults, key=lambda fault: _rank(fault.finding))
-    said = []
-    for _, alike in groupby(ranked, key=lambda fault: fault.finding.code):
-        first, *others = alike
-        numbers = ", ".join(str((other.index or 0) + 1) for other in others)
-        also = Phrase("Likewise on channel {channels}.", channels=numbers)
-        for_each = [also.in_language(language) if others else "" for language in ("en", "es")]
-        said += [(first.finding.message, first.finding.message_es), tuple(for_each)]
-    english, spanish = (" ".join(filter(None, texts)) for texts in zip(*said, strict=True))
+    """Return a station's faults as one finding, with the code of the worst.
+
+    It gives each channel's changes, and the likely cause of its worst. Channels with the same
+    faults as an earlier one are only named.
+    """
+    by_channel = defaultdict(list)
+    for fault in (ranked := sorted(faults, key=lambda fault: _rank(fault.finding))):
+        by_channel[fault.index].append(fault.finding)
+    alike = defaultdict(list)
+    for index, found in by_channel.items():
+        alike[tuple(finding.code for finding in found)].append(index)
+
+    def text(language: str) -> Iterator[str]:
+        for first, *others in alike.values():
+            own = by_channel[first]
+            worst, *rest = (each.message_es if language == "es" else each.message for each in own)
+            yield worst
+            yield from (each.partition(". ")[0].removesuffix(".") + "." for each in rest)
+            if numbers := ", ".join(str((index or 0) + 1) for index in others):
+                also = Phrase("Likewise on channel {channels}.", channels=numbers)
+                yield also.in_language(language)
+
+    english, spanish = (" ".join(text(language)) for language in ("en", "es"))
     return replace(ranked[0].finding, message=english, message_es=spanish)
 
 
@@ -159,11 +172,13 @@ def with_test(findings: Iterable[Finding], outcomes: Sequence[Outcome]) -> list[
     ]
     if hidden := [str(o.index + 1) for o in outcomes if o.misfit is None and not o.findings]:
         ended.append(UNCLEAR(channels=PhraseList(hidden)))
-    others = (
-        replace(each, level="info") if each.code.startswith("quality.") else each
-        for each in findings
-    )
+    others = (replace(f, level="info") if _is_about_motion(f) else f for f in findings)
     return [*(ended or [_without_fault(outcomes)]), *others]
+
+
+def _is_about_motion(finding: Finding) -> bool:
+    is_of_filter = finding.code.startswith("processing.") and bool(finding.affects)
+    return is_of_filter or finding.code.startswith("quality.")
 
 
 def _without_fault(outcomes: Sequence[Outcome]) -> Finding:

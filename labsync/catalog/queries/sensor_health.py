@@ -21,7 +21,14 @@ from labsync.processing.operations import thin
 from labsync.rules.sensor_alarms import Stored, TestVerdict, as_one, failure_in, verdict_of
 
 REPORTED = ("offset_s", "battery_v", "temperature_c")
-_OF_CHANNELS = ("offset_gal", "noise_gal", "amplitude_ratio", "frequency_hz", "damping")
+_OF_CHANNELS: tuple[str, ...] = (
+    "offset_gal",
+    "noise_gal",
+    "amplitude_ratio",
+    "frequency_hz",
+    "damping",
+)
+_OF_CHANNELS += ("full_scale_gal", "trigger_gal", "azimuth")
 
 _PLOTTED_POINTS = 400  # chosen: about the width of a health plot in pixels
 _TESTS_LISTED = 6  # chosen: the curves lead to the others
@@ -59,6 +66,7 @@ class Curve(Struct, frozen=True):
     values: list[float]
     source: str = "status"  # or "visit" or "record"
     channel: int | None = None  # from 1
+    name: str | None = None  # of that channel
     records: list[str] | None = None  # of each point, if records are its source
 
 
@@ -75,6 +83,7 @@ class SensorSummary(Struct, frozen=True):
 
     records: int  # that have a reading
     last: str | None
+    has_offsets: bool
     has_headers: bool  # with a battery's voltage or a temperature
     test_count: int
     tests: list[ListedTest]  # the latest, newest first
@@ -115,10 +124,12 @@ class DrawnTest(Struct, frozen=True):
     reference_time: str | None
 
 
-def channel_rows(db: Database, station: str) -> list[ChannelRow]:
-    """Return each channel of each of a station's recordings, oldest first."""
+def channel_rows(db: Database, station: str, since: float | None = None) -> list[ChannelRow]:
+    """Return each channel of a station's recordings, oldest first. `since` is a POSIX time."""
     tests = readings.outcomes_at(db, station)
     leads = (group[0] for group in readings.history(db, station))
+    if since is not None:
+        leads = (each for each in leads if each.time and each.time.timestamp() >= since)
     return [row for each in leads for row in _rows(each, tests.get(each.record, ()))]
 
 
@@ -130,7 +141,7 @@ def _rows(stored: Stored, outcomes: Iterable[Outcome]) -> Iterator[ChannelRow]:
             time=time,
             channel=channel.index + 1,
             offset_gal=channel.offset_gal,
-            noise_gal=channel.noise_gal,
+            noise_gal=channel.noise_gal and round(channel.noise_gal, 7),
             frequency_hz=pulse.frequency_hz if pulse else None,
             damping=pulse.damping if pulse else None,
             amplitude_ratio=outcome.amplitude_ratio if outcome else None,
@@ -166,6 +177,7 @@ def summary(db: Database, station: str) -> SensorSummary:
     return SensorSummary(
         records=len(history),
         last=iso(max((group[0].time for group in history if group[0].time), default=None)),
+        has_offsets=any(c.offset_gal is not None for g in history for c in g[0].reading.channels),
         has_headers=any(g[0].reading.battery_v or g[0].reading.temperature_c for g in history),
         test_count=len(tests),
         tests=latest,
@@ -247,16 +259,24 @@ def _typed(db: Database, station: str, since: float) -> Iterator[Curve]:
 
 def _recorded(db: Database, station: str, since: float) -> Iterator[Curve]:
     """Yield a curve for each recorder, so that no line joins two instruments' values."""
-    points = defaultdict[tuple[str, str, int | None], dict[str, tuple[int, float]]](dict)
-    for row in channel_rows(db, station):
-        if row.time and (time := int(datetime.fromisoformat(row.time).timestamp())) >= since:
-            recorder = f"{row.instrument} {row.serial}".strip()
-            for quantity in (*_OF_CHANNELS, "battery_v", "temperature_c"):
-                if (level := getattr(row, quantity)) is not None:
-                    channel = row.channel if quantity in _OF_CHANNELS else None
-                    points[recorder, quantity, channel][row.record] = time, level
-    for (recorder, quantity, channel), own in points.items():
-        records, (times, values) = np.array(list(own)), np.array(list(own.values())).T
-        kept = thin(values, _PLOTTED_POINTS)
-        drawn = times[kept].astype(int).tolist(), values[kept].tolist()
-        yield Curve(recorder, quantity, *drawn, "record", channel, records[kept].tolist())
+    found = defaultdict[tuple[str, int | None], dict[str, ChannelRow]](dict)
+    names = dict[str, str]()
+    for row in channel_rows(db, station, since):
+        key = row.serial.lstrip("0") or row.instrument  # files spell one model in several ways
+        recorder = names.setdefault(key, f"{row.instrument} {row.serial}".strip())
+        found[recorder, row.channel][row.record] = found[recorder, None][row.record] = row
+    for (recorder, channel), rows in found.items():
+        for quantity in _OF_CHANNELS if channel else ("battery_v", "temperature_c"):
+            if own := [row for row in rows.values() if getattr(row, quantity) is not None]:
+                levels = np.array([getattr(row, quantity) for row in own])
+                kept = [own[at] for at in thin(levels, _PLOTTED_POINTS // 2)]
+                yield Curve(
+                    recorder,
+                    quantity,
+                    [int(datetime.fromisoformat(row.time or "").timestamp()) for row in kept],
+                    [getattr(row, quantity) for row in kept],
+                    source="record",
+                    channel=channel,
+                    name=own[-1].name if channel else None,
+                    records=[row.record[:12] for row in kept],
+                )

@@ -75,6 +75,11 @@ export function draw(id, traces, layout, config = {}) {
   return Plotly.react(id, traces, { ...common, ...layout }, { responsive: true, displayModeBar: false, showTips: false, ...config });
 }
 
+// Plotly has no time to draw again for paper, so a plot is scaled there instead of being cut off.
+const sheets = () => document.querySelectorAll(".plot .main-svg");
+addEventListener("beforeprint", () => sheets().forEach((svg) => svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`)));
+addEventListener("afterprint", () => sheets().forEach((svg) => svg.removeAttribute("viewBox")));
+
 export function linkPoints(plot) {
   plot.removeAllListeners("plotly_click");
   plot.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(point.customdata));

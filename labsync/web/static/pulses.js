@@ -16,12 +16,11 @@ export async function drawTest(record) {
       line(reference, t("Reference, {day}", { day: reference_time?.slice(0, 10) }), GREY, 4),
       line(pulse, t("This test"), row.test === "failed" ? ACCENT : INK, 1.3),
     ].filter(Boolean);
-    const title = note(`<b>${t("Channel {number} ({name})", { number: row.channel, name: plain(row.name) })}</b>`, { x: 0, y: 1, yshift: 24, xanchor: "left", yanchor: "bottom" });
+    const title = t("Channel {number} ({name})", { number: row.channel, name: plain(row.name) });
     draw(holder.children[at], traces, {
-      xaxis: axis(t("Time, s"), { visible: traces.length > 0 }),
-      yaxis: axis(UNIT, { visible: traces.length > 0 }),
-      margin: { l: 50, r: 12, t: 50, b: 40 },
-      annotations: pulse ? [title] : [title, note(t("This test shows no pulse."), { bgcolor: "#fff" })],
+      xaxis: axis(t("Time, s")),
+      yaxis: axis(`${title}, ${UNIT}`),
+      annotations: pulse ? [] : [note(t("This test shows no pulse."), { bgcolor: "#fff" })],
       showlegend: true,
     });
   }
