@@ -5,7 +5,7 @@ the sensor was last replaced, turned or calibrated. A fault stands until a readi
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from statistics import median, median_low
@@ -101,6 +101,7 @@ _Key = tuple[
 # What a reading shows of one kind of fault: its finding, or None if the channel is free of it.
 # A reading that cannot tell shows nothing.
 _Shown = Iterator[tuple[FindingKind, Finding | None]]
+_Compare = Callable[[Pulse, Pulse], Comparison]
 
 
 class _Seen(NamedTuple):
@@ -150,8 +151,13 @@ class _Recorder:
     channels: dict[_Key, _Channel] = field(default_factory=dict)
 
 
-def assess(history: Iterable[Dated], changes: Iterable[Change] = ()) -> Health:
-    """Return the faults that stand after all of a station's readings, and each test's outcome."""
+def assess(
+    history: Iterable[Dated], changes: Iterable[Change] = (), compare: _Compare = compare
+) -> Health:
+    """Return the faults that stand after all of a station's readings, and each test's outcome.
+
+    Comparing pulses is most of the work, so a caller may give a `compare` that remembers.
+    """
     recorders: dict[str, _Recorder] = {}
     outcomes: list[Outcome] = []
     latest = None
@@ -167,7 +173,7 @@ def assess(history: Iterable[Dated], changes: Iterable[Change] = ()) -> Health:
         recorder = recorders.setdefault(name, _Recorder(event.time, event.time))
         recorder.turns += recorder is not latest
         latest, recorder.last = recorder, event.time
-        outcomes += _judge(event, recorder)
+        outcomes += _judge(event, recorder, compare)
     faults = (
         fault
         for recorder in recorders.values()
@@ -184,7 +190,7 @@ def _is_in_use(recorder: _Recorder, latest: _Recorder) -> bool:
     return is_beside or latest.last - recorder.last < _SAME_EVENT
 
 
-def _judge(dated: Dated, recorder: _Recorder) -> Iterator[Outcome]:
+def _judge(dated: Dated, recorder: _Recorder, compare: _Compare) -> Iterator[Outcome]:
     turns = Counter[tuple[int, str | None]]()
     pairs = []
     for channel in dated.reading.channels:
@@ -195,7 +201,7 @@ def _judge(dated: Dated, recorder: _Recorder) -> Iterator[Outcome]:
         state = recorder.channels.setdefault((*place, turns[place]), _Channel())
         pairs.append((_Seen(dated, channel), state))
     rises = [_noise_rise(*pair) for pair in pairs]
-    compared = [_compared(*pair) for pair in pairs]
+    compared = [_compared(*pair, compare) for pair in pairs]
     other_test = _other_test_ratio([each for each in compared if each])
     for (seen, state), comparison in zip(pairs, compared, strict=True):
         channel = seen.channel
@@ -327,7 +333,7 @@ def _direction(channel: ChannelReading) -> Phrase | str:
     return Phrase("downward") if channel.downward else Phrase("upward")
 
 
-def _compared(seen: _Seen, state: _Channel) -> Comparison | None:
+def _compared(seen: _Seen, state: _Channel, compare: _Compare) -> Comparison | None:
     if not (pulse := seen.channel.pulse):
         return None
     reference = state.tests.setdefault(seen.dated.reading.test, seen)

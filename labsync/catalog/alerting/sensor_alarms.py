@@ -6,12 +6,15 @@ A station has at most two such alarms, one for its sensors and one for its batte
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import chain
 
-from msgspec import Struct
+from msgspec import Struct, msgpack
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.common.database import bodies, column, exists, insert, to_json, transaction, value
+from fieldd import __version__
+from fieldd.common.database import bodies, exists, from_json, insert, to_json, transaction, value
+from fieldd.common.durable import sha256_of
 from fieldd.common.times import END_OF_TIME, iso, now
 from labsync.catalog.alerting import faults
 from labsync.catalog.alerting.faults import Fault
@@ -19,7 +22,8 @@ from labsync.catalog.stations import readings
 from labsync.catalog.stations.equipment import EquipmentChange, equipment_changes
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
 from labsync.catalog.stations.visits import visits_of
-from labsync.model.sensors import Change, Dated, Outcome, SensorFault, Volts
+from labsync.model.sensors import Change, Dated, Outcome, Pulse, SensorFault, Volts
+from labsync.processing.pulses import Comparison, compare
 from labsync.rules.batteries import battery_fault
 from labsync.rules.sensor_alarms import LONG_PAST, Stored, alone, as_one, verdict_of
 from labsync.rules.sensors import assess
@@ -30,6 +34,22 @@ class Standing(Struct, frozen=True):
 
     fault: SensorFault
     is_long_past: bool  # only an old archive shows it, so it has no alarm
+
+
+class _Comparisons:
+    """Compares pulses, unless the station's last judging has compared the same two."""
+
+    def __init__(self, db: Database, station: str) -> None:
+        sql = "SELECT comparisons FROM sensor_states WHERE station = ?"
+        self._earlier = from_json(value(db, str, sql, [station]) or "{}", dict[str, Comparison])
+        self.used = dict[str, Comparison]()
+
+    def __call__(self, pulse: Pulse, reference: Pulse) -> Comparison:
+        key = sha256_of(msgpack.encode((__version__, pulse, reference)))[:16]
+        self.used[key] = self._earlier.get(key) or Comparison(
+            *map(float, compare(pulse, reference))
+        )
+        return self.used[key]
 
 
 def judge_changed(db: Database, at_once: bool = True, most: int = -1) -> bool:
@@ -84,6 +104,7 @@ def _judge(db: Database, code: str) -> None:
     health = assess(
         (Dated(each.time, each.reading, each.record) for each in dated if each.time),
         (Change(each.time, each.sensor) for each in changes if each.what != "battery"),
+        comparisons := _Comparisons(db, code),
     )
     news = [each.time for group in history for each in group if each.time and each.is_news]
     volts, fresh = _volts(db, code, dated)
@@ -95,12 +116,13 @@ def _judge(db: Database, code: str) -> None:
     tests = dict(_outcomes(history, health.tests))
     with transaction(db):
         _store_tests(db, code, tests)
-        for name in column(db, str, "SELECT value FROM json_each(?)", [names_of(db, code)]):
-            own = [each for kind in found.values() for each in kind] if name == code else []
+        for name in from_json(names_of(db, code), list[str]):
+            own = to_json([*chain(*found.values())]), to_json(comparisons.used)
             db.execute(
-                "INSERT INTO sensor_states (station, basis, faults) VALUES (?1, ?2, ?3) "
-                "ON CONFLICT DO UPDATE SET basis = ?2, faults = ?3",
-                [name, _basis(db, name), to_json(own)],
+                "INSERT INTO sensor_states (station, basis, faults, comparisons) "
+                "VALUES (?1, ?2, ?3, ?4) "
+                "ON CONFLICT DO UPDATE SET basis = ?2, faults = ?3, comparisons = ?4",
+                [name, _basis(db, code), *(own if name == code else ("[]", "{}"))],
             )
         faults.follow_sensors(db, code, _alarms(code, found))
 

@@ -571,7 +571,8 @@ CREATE TABLE sensor_states (    -- what each station's sensors and battery were 
     due TEXT,                   -- when to judge it again, if anything has changed
     marks INTEGER NOT NULL DEFAULT 0,   -- counts those changes
     basis TEXT,                 -- its codes and its equipment's changes at that time
-    faults TEXT NOT NULL DEFAULT '[]'
+    faults TEXT NOT NULL DEFAULT '[]',
+    comparisons TEXT NOT NULL DEFAULT '{}'  -- of its tests' pulses, so that each is made once
 );
 CREATE INDEX sensor_states_due ON sensor_states (due) WHERE due NOT NULL;
 INSERT INTO sensor_states (station, due) SELECT station, '' FROM contacts;

@@ -23,7 +23,9 @@ from labsync.catalog.queries.sensor_health import channel_rows, curves, drawn_te
 from labsync.cli import main
 from labsync.formats.base import Export
 from labsync.intake import editing, restricting, reviewing
+from labsync.model.sensors import SensorFault
 from labsync.rules import batteries, sensors
+from labsync.rules.sensor_alarms import as_one
 from labsync.rules.supplies import to_bring
 from labsync.service import lab_alarms
 from labsync.service.pipeline import Pipeline
@@ -80,6 +82,17 @@ def test_a_dying_sensor_is_one_alarm_with_its_causes_and_what_to_bring(lab):
     assert [(each.code, each.state) for each in state.stations] == [("A", "error")]
     visit = station_details.station_details(lab.lab, lab.db, "A").next_visit
     assert visit.urgent and "spare sensor" in visit.bring[0]
+
+
+def test_channels_with_the_same_fault_are_only_named():
+    def fault(index, kind, **values):
+        return SensorFault(kind(channel=f"C{index + 1}", **values), ago(1), ago(1), index)
+
+    found = [fault(index, sensors.OFFSET, before=0, now=50) for index in (0, 2, 3)]
+    whole = as_one([*found, dead := fault(1, sensors.DEAD, gal=0.1)])
+    assert (whole.code, whole.level) == ("sensor.dead", "error")
+    first = f"{dead.finding.message} {found[0].finding.message}"
+    assert whole.message == f"{first} Likewise on channel 3, 4."
 
 
 def test_every_kind_of_fault_says_what_to_bring():
@@ -217,6 +230,14 @@ def test_only_the_stations_that_changed_are_judged(lab, monkeypatch):
     lab.load("code,lat,lon\nA,4.6,-74\n")
     lab.settle()
     assert judged == ["B"]
+
+
+def test_a_test_is_compared_with_its_reference_only_once(lab, monkeypatch):
+    take(lab, SOUND, SICK)
+    compared, compare = [], sensor_alarms.compare
+    monkeypatch.setattr(sensor_alarms, "compare", lambda *p: compared.append(p) or compare(*p))
+    take(lab, made_test(30))
+    assert len(compared) == 3 and open_alarms(lab.db) == [("A", "sensor.frequency")]
 
 
 def test_the_alarm_follows_edits_and_their_undoing(lab):
