@@ -22,6 +22,7 @@ _WIDE_TOP = 0.45
 _MOST_LOBES = 12
 _LEAST_EVIDENCE, _PLAIN_EVIDENCE = 2.35, 5.0
 _LOWEST_RAIL_GAL = 5.0  # a fiftieth of the least full scale in use, ¼ g: only plain evidence counts
+_LOWEST_PULSE_GAL = 5.0  # a lower pulse with noise on it is more likely an electrical fault
 _FEWEST_COUNTS = 5  # rounding flattens every peak lower than this
 _NEAR_TOP = 0.2  # of a side's height: the samples that show how often its top would be repeated
 _CHANCE_OF_TIES = 1e-3
@@ -191,7 +192,8 @@ def calibration(channels: Sequence[Samples], dt: float) -> Finding | None:
             return None
         samples = whole[:length] - whole[0]
         peak = max(np.abs(samples).max(), 1e-30)
-        if (noise := _white_noise(whole, width) / peak) > 0.002:
+        noise = _white_noise(whole, width) / peak if peak > _LOWEST_PULSE_GAL else 0
+        if noise > 0.002:
             samples = scipy.ndimage.uniform_filter1d(samples, width // 2)
             samples -= samples[:width].mean()
         size = np.abs(samples) / max(np.abs(samples).max(), peak / 2)

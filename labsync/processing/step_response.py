@@ -20,6 +20,7 @@ _MOST_STEPS = 4
 _MODEL_ERROR = 0.001  # of the step: no sensor is an oscillator more exactly than this
 _WORST_FIT = 0.004  # of the step, RMS
 _PLAIN = 0.0006  # of the step: with less noise, a curve that fits is no coincidence
+_FILTER_ERROR = 6.0  # a curve fitted to filtered samples errs by this × (frequency × damping)²
 _MOST_ERROR = np.array([0.05, 0.15])  # of frequency and damping
 _UNDAMPED = 0.1  # an FBA's test also has a step with the damping switched off
 _FREQUENCIES, _DAMPINGS = (
@@ -110,14 +111,23 @@ def _fit(step: Samples, noise: float) -> _Fit | None:
         if is_close and np.mean(bends[max(edge - 5, 0) : edge + 3] ** 2) < 4 * roughness**2:
             possible.append(curve)
     if possible and roughness < _PLAIN:
-        return min(possible, key=lambda fit: fit.misfit)
+        most = min(np.sum(fit.residuals**2) for fit in possible) + (3 * noise) ** 2
+        return _middle([fit for fit in possible if np.sum(fit.residuals**2) <= most])
+    found = []
+    if possible:  # they are surer in noise, and an unseen filter hardly changes a slow sensor's
+        curves = _middle(possible)
+        found.append(curves._replace(doubt=_FILTER_ERROR * np.exp(2 * curves.logs.sum())))
     if filtered.misfit < np.hypot(2 * noise, _WORST_FIT):
-        possible.append(filtered)
-    if not possible:
-        return None
-    logs = np.array([fit.logs for fit in possible])
-    middle, errors = (logs.max(0) + logs.min(0)) / 2, np.max([fit.errors for fit in possible], 0)
-    return _Fit(middle, errors, possible[0].residuals, np.ptp(logs, axis=0) / 2)
+        found.append(_middle([*possible, filtered]))
+    return min(found, key=lambda fit: np.max((fit.doubt + fit.errors) / _MOST_ERROR), default=None)
+
+
+def _middle(fits: Sequence[_Fit]) -> _Fit:
+    logs, errors = np.array([f.logs for f in fits]), np.array([f.errors for f in fits])
+    # Noise alone sets the fits somewhat apart, and the errors count that already.
+    doubt = np.sqrt(np.maximum(np.ptp(logs, axis=0) ** 2 - np.ptp(errors**2, axis=0), 0)) / 2
+    middle = (logs.max(axis=0) + logs.min(axis=0)) / 2
+    return _Fit(middle, (errors.max(axis=0) + errors.min(axis=0)) / 2, fits[0].residuals, doubt)
 
 
 def _fit_spectrum(step: Samples, noise: float) -> _Fit:
