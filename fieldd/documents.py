@@ -200,6 +200,7 @@ class PreliminaryPeaks(Struct, frozen=True):
     peaks_gal: dict[str, float] = {}  # by channel
     synthetic: bool = False
     axes: dict[str, tuple[int, str | None]] = {}  # each channel's sensor and component
+    sensitivities: dict[str, float] = {}  # that the header states, in V/g
 
 
 class RemoteRequest(Struct, frozen=True, omit_defaults=True):

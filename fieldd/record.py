@@ -136,6 +136,10 @@ class Channel:
         Each sample's time from the start, in s. None unless the steps are uneven.
     location : str
         The channel's place on a structure, as the header describes it.
+    sensitivity_v_per_g : float or None
+        The sensitivity by which the sensor's volts became gal, in V/g.
+    is_calibrated : bool
+        Whether labsync has already corrected its scale by a dated calibration.
     """
 
     name: str
@@ -152,6 +156,8 @@ class Channel:
     damping: float | None = None
     times: Samples | None = None
     location: str = ""
+    sensitivity_v_per_g: float | None = None
+    is_calibrated: bool = False
 
     @property
     def peak_gal(self) -> float | None:

@@ -270,6 +270,7 @@ def _channels(header: dict[str, Any], frames: Frames, findings: list[Finding]) -
             full_scale_gal=full_scale,
             natural_frequency_hz=fields["natural_frequency_hz"] or None,
             damping=fields["damping"] or None,
+            sensitivity_v_per_g=fields["sensitivity_v_per_g"],
         )
 
 

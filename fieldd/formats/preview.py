@@ -27,6 +27,7 @@ class Preview:
     axes: dict[str, tuple[int, str | None]]  # each channel's sensor and component
     is_earthquake: bool
     synthetic: bool
+    sensitivities: dict[str, float]  # that the header states, in V/g
 
     @property
     def peak_gal(self) -> float | None:
@@ -97,4 +98,7 @@ def _preview(record: Record, start: datetime, seconds: float, peaks: dict[str, f
         axes={channel.name: (channel.sensor, channel.component) for channel in record.channels},
         is_earthquake=record.attribute == "earthquake",
         synthetic=record.synthetic,
+        sensitivities={
+            c.name: c.sensitivity_v_per_g for c in record.channels if c.sensitivity_v_per_g
+        },
     )

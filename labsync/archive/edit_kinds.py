@@ -14,6 +14,7 @@ from labsync.formats.base import ReadOptions
 from labsync.model.access import Scope
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
+from labsync.model.equipment import Calibration, Placement
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import EarthquakeKind, Listed
 from labsync.model.owners import Ownership
@@ -209,6 +210,15 @@ class Filing(Edit, frozen=True, tag="station-file"):
     stations: tuple[FileEntry, ...]
 
 
+class Equipping(Edit, frozen=True, tag="equipment"):
+    """Moves and calibrations of equipment. A recorder's move or a turn changes the station table."""
+
+    placements: tuple[Placement, ...] = ()
+    calibrations: tuple[Calibration, ...] = ()
+    accepts: tuple[str, ...] = ()  # this and the next are the ids of visits' proposals
+    declines: tuple[str, ...] = ()
+
+
 class AccessEdit(Edit, frozen=True, kw_only=True):
     """A change in who may see records. It replaces what was said of the same scope and reader."""
 
@@ -236,10 +246,10 @@ class Revoking(AccessEdit, frozen=True, tag="revoke"):
 
 AnyAccessEdit = Restricting | Lifting | Granting | Revoking
 RecordEdit = Attachment | Reclassification | Retiming | Refiltering | Reviewing | Move
-TableEdit = StationImport | RowWithdrawal | Renaming
-TABLE_KINDS = ("stations", "withdraw-station", "rename")
+TableEdit = StationImport | RowWithdrawal | Renaming | Equipping
+TABLE_KINDS = ("stations", "withdraw-station", "rename", "equipment")
 # Only operators see these entries, and their undoings, whatever is restricted.
-PRIVATE_KINDS = ("station-file",)
+PRIVATE_KINDS = ("station-file", "equipment")
 AnyEdit = (
     RecordEdit
     | TableEdit

@@ -36,7 +36,8 @@ _HIDES_NO_RECORD = """NOT EXISTS (
         t.station
     )
 )"""
-_OF_LISTS = repr((*TABLE_KINDS, "earthquakes", "design", "owners", "models", "choose-model"))
+_LISTS = (*TABLE_KINDS, "earthquakes", "design", "owners", "models", "choose-model")
+_OF_LISTS = repr(tuple(kind for kind in _LISTS if kind not in PRIVATE_KINDS))
 _PRIVATE = f"({', '.join(map(repr, PRIVATE_KINDS))})"
 _UNDOINGS = """
     WITH RECURSIVE undo AS (

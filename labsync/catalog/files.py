@@ -8,6 +8,7 @@ from sqlite_utils import Database
 from fieldd.common.database import column, from_json, one_row, rows, value
 from labsync.archive.contents import read_original
 from labsync.catalog import get_meta
+from labsync.catalog.stations.equipment import installations
 from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
@@ -97,6 +98,7 @@ def evidence_of(db: Database, file: FileRow) -> AssignmentEvidence:
         senders=tuple(each.station for each in station_evidence_of(db, file.sha256)),
         renames=renames(db),
         shared=shared_codes(db),
+        installations=installations(db),
     )
 
 

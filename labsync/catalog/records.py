@@ -31,6 +31,7 @@ from labsync.catalog.files import FileRow, evidence_of, files_named, files_of, w
 from labsync.catalog.owners import owners_known
 from labsync.catalog.rows import RecordRow
 from labsync.catalog.stations import clocks, readings
+from labsync.catalog.stations.equipment import calibrated_spans
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats.base import ReadOptions
@@ -188,14 +189,17 @@ def settings_for(
     lab: Lab, db: Database, record: str, edit: Refiltering | None = None
 ) -> JobSettings:
     """Return the settings for processing a record, as they are or as `edit` would leave them."""
-    config, edit = lab.config, edit or last_of(edits_of(db, record), Refiltering)
+    edits = edits_of(db, record)
+    config, edit = lab.config, edit or last_of(edits, Refiltering)
     default, asked = config.all_recipes[config.recipe], None
     if edit and (edit.recipe or edit.highpass or edit.lowpass or edit.order):
         recipe = config.all_recipes.get(edit.recipe or "", default)
         asked = recipe.with_filter(edit.highpass, edit.lowpass, edit.order)
     magnitude = value(db, float, "SELECT magnitude FROM records WHERE id = ?", [record])
     evidence = next((evidence_of(db, file) for file in files_of(db, record)), AssignmentEvidence())
-    return JobSettings(default, asked, magnitude, evidence, (edit and edit.window_s) or None)
+    window, retimed = (edit and edit.window_s) or None, last_of(edits, Retiming)
+    dated = calibrated_spans(db), retimed.start if retimed else None
+    return JobSettings(default, asked, magnitude, evidence, window, *dated)
 
 
 def store_result(lab: Lab, db: Database, record: str, result: Result, inputs: str) -> None:

@@ -14,7 +14,7 @@ from fieldd.common.limits import MAX_SAMPLES
 from fieldd.common.text import decode_text
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.record import Record
-from labsync.formats import base, credit, foreign
+from labsync.formats import base, calibrated, credit, foreign
 from labsync.formats.agencies import (
     asa,
     asa_writer,
@@ -124,7 +124,7 @@ def read_once(data: bytes, options: ReadOptions) -> Record:
     parsed = _decode(data, options)
     if options.orientation:
         parsed = replace(parsed, record=reoriented(parsed.record, options.orientation))
-    return validation.validate(parsed, options)
+    return calibrated.with_mark(validation.validate(parsed, options), data)
 
 
 def _decode(data: bytes, options: ReadOptions) -> stated.ParsedFile:

@@ -8,6 +8,7 @@ from dataclasses import astuple, replace
 
 from fieldd.common.text import without_controls
 from fieldd.record import Owner, Record
+from labsync.formats import calibrated
 from labsync.formats.base import Export, one_line
 
 ENGLISH = ("Owner", "Licence", "Citation", "Processed by")
@@ -20,11 +21,15 @@ _HEADER_CHARACTERS = 16384  # chosen: twice an ASA header
 
 
 def fields(export: Export, labels: tuple[str, ...] = ENGLISH) -> dict[str, str]:
-    """Return the credit by its labels. A record with no known owner has none."""
+    """Return the credit by its labels. A record with no known owner has none.
+
+    It is led by the mark of calibrated samples, which every text format must carry too.
+    """
+    mark = dict([calibrated.FIELDS[labels is SPANISH]] * calibrated.is_any(export.record))
     if not any(terms := astuple(export.record.owner or Owner())):
-        return {}
+        return mark
     texts = (one_line(without_controls(text)).replace("|", "/") for text in (*terms, export.agency))
-    return {label: text for label, text in zip(labels, texts, strict=True) if text}
+    return mark | {label: text for label, text in zip(labels, texts, strict=True) if text}
 
 
 def after_bars(export: Export, labels: tuple[str, ...] = ENGLISH) -> str:

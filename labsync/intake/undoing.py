@@ -11,6 +11,7 @@ from labsync.archive.edit_kinds import (
     TABLE_KINDS,
     AnyEdit,
     DesignImport,
+    Equipping,
     Filing,
     HourShift,
     Renaming,
@@ -22,7 +23,7 @@ from labsync.catalog import NotFound, restrictions
 from labsync.catalog.editing import edit_log, edits, effects, enacting
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.queries import design
-from labsync.catalog.stations import remote, station_files, station_table
+from labsync.catalog.stations import equipment, remote, station_files, station_table
 from labsync.config import Lab
 from labsync.intake.slips import known_codes
 from labsync.rules.amending import StationTable
@@ -121,8 +122,13 @@ def _faults(lab: Lab, db: Database, root: HistoryEntry) -> Faults:
 
 def _of_the_table(db: Database) -> Iterator[tuple[int, str]]:
     table = StationTable()
-    for number, edit in enacting.table_edits(db).items():
-        if isinstance(edit, StationImport):
+    for number, edit in enacting.table_edits(db):
+        if isinstance(edit, Equipping):
+            for each in edit.placements:
+                is_lacking = each.station and not table.rows.get(table.now(each.station))
+                if each.changes_the_table and is_lacking:
+                    yield number, tr("it changes the rows of station {code}", code=each.station)
+        elif isinstance(edit, StationImport):
             for code in table.retired.keys() & {row.code for row in edit.stations}:
                 yield number, _retired(code)
         elif isinstance(edit, Renaming):
@@ -159,6 +165,9 @@ def _about_nothing(lab: Lab, db: Database) -> Iterator[tuple[int, str]]:
     filings = edit_log.aimed_at(db, station_files.TARGET, Filing)
     named = [(number, each.station) for number, edit in spectra for each in edit.spectra]
     named += ((number, each.code) for number, edit in filings for each in edit.stations)
+    for number, said in edit_log.aimed_at(db, equipment.TARGET, Equipping):
+        named += ((number, each.station) for each in said.placements)
+        named += ((number, each.station) for each in said.calibrations)
     for number, code in named:
         if code and retired.get(code, code) not in known:
             yield number, _no_station(code)

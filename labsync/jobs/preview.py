@@ -33,7 +33,8 @@ def preview(
     """Correct a record without storing it. Raises Unreadable, or ValueError for a bad recipe."""
     read, identity = work.load(parts, table)
     where = assign_station(table, identity, settings.evidence)
-    whole = work.with_station(read, where.code, where.epoch)
+    calibrated = work.calibrated(read, identity, where.code, settings)
+    whole = work.with_station(calibrated.record, where.code, where.epoch)
     record = window.cut(whole, span := window.span_of(whole, settings.window_s))
     recipe = recipe_for(record, settings.asked, settings.default)
     corrected = checked(record, correct_record(record, recipe, settings.magnitude))
@@ -42,6 +43,6 @@ def preview(
     return FilterPreview(
         [(item, usable_band(item, record)) for item in corrected],
         [*of_window, *window.placed_findings(findings_of(record, corrected), span)],
-        Basis.of(samples_digest(read), corners, span),
+        Basis.of(samples_digest(read), corners, span, calibrated.factors),
         whole,
     )

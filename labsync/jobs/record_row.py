@@ -8,6 +8,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from fieldd.checks.recognition import plain_serial
 from fieldd.common.times import END_OF_TIME, iso
 from fieldd.documents import TimeCorrection
 from fieldd.finding import Finding
@@ -24,7 +25,7 @@ from labsync.processing.intensity import RuleName
 from labsync.processing.measures import SCALARS, Peak
 from labsync.processing.standard import ChannelResult
 from labsync.rules import review
-from labsync.rules.assignment import StationAssignment
+from labsync.rules.assignment import BEFORE_INSTALLED, StationAssignment
 from labsync.rules.doubts import AsRead, JoinedEarthquake, impossible_time, revised_findings
 from labsync.rules.ground import ground_horizontals, sensors_of
 from labsync.rules.outliers import OUT_OF_LINE, TIMES_OFF
@@ -86,6 +87,8 @@ class RowValues(Struct, frozen=True):
     owner: str = ""
     licence: str = ""
     citation: str = ""
+    recorder_serial: str = ""
+    recorder_model: str = ""
     trigger_s: float | None = None
     peak_s: float | None = None
     peak_gal: float | None = None
@@ -154,6 +157,7 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
     ground_pga = _largest(ground, "pga", found)
     moved = (start - summary.start).total_seconds() if basis and start and summary.start else None
     site = (epoch or StationEpoch("")).or_stated(summary.station_name, soil_in(summary.header))
+    is_placed = all(finding.code != BEFORE_INSTALLED.code for finding in where.findings)
     values = RowValues(
         station=where.code,
         time=iso(start or summary.identity.time),
@@ -183,6 +187,8 @@ def derive_row(facts: RecordFacts) -> DerivedRow:
         station_name=site.name,
         soil=site.soil or site.geology,
         soil_kind=site.soil_kind,
+        recorder_serial=plain_serial(summary.serial or summary.identity.key) if is_placed else "",
+        recorder_model=summary.instrument,
         trigger_s=summary.pre_event_s or None,
         peak_s=peak.time_s if peak else None,
         peak_gal=abs(peak.value) if peak and ground else None,

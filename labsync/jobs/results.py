@@ -12,7 +12,9 @@ from fieldd import __version__
 from fieldd.finding import Finding
 from fieldd.record import Origin, Owner, RecordType, Sensor
 from labsync.formats.base import ReadOptions
+from labsync.jobs.calibrating import has_date, in_force
 from labsync.model.epochs import Response, StationEpoch
+from labsync.model.equipment import CalibratedSpan
 from labsync.model.review import Basis, Window
 from labsync.processing.corners import highpass_for
 from labsync.processing.measures import Peak
@@ -34,6 +36,11 @@ class JobSettings(Struct, frozen=True):
     magnitude: float | None = None  # of its earthquake in the catalog
     evidence: AssignmentEvidence = AssignmentEvidence()  # of its station
     window_s: Window | None = None  # by an operator
+    calibrated: tuple[CalibratedSpan, ...] = ()  # of every station
+    edited_start: datetime | None = None  # by an operator
+
+    def calibrations_for(self, station: str, file: Identity) -> list[CalibratedSpan]:
+        return in_force(self.calibrated, station, self.edited_start or file.time)
 
 
 class Summary(Struct, frozen=True):
@@ -63,6 +70,7 @@ class Summary(Struct, frozen=True):
     strongest: tuple[Peak, ...] = ()  # of each channel as recorded; an older result has none
     network: str = ""
     owner: Owner | None = None
+    factors: tuple[float, ...] = ()  # by which calibrations multiply each channel, unless all are 1
 
 
 class Result(Struct, frozen=True):
@@ -75,7 +83,7 @@ class Result(Struct, frozen=True):
 def basis_of(summary: Summary, analysis: Analysis) -> Basis:
     """Return what an analyst's verdict on this result rests on."""
     corners = {channel.index: channel.band_hz for channel in analysis.channels}
-    return Basis.of(summary.samples_digest, corners, analysis.window_s)
+    return Basis.of(summary.samples_digest, corners, analysis.window_s, summary.factors)
 
 
 def inputs_digest(
@@ -90,7 +98,11 @@ def inputs_digest(
     if summary is None:
         used.append([(e.code, e.gal_per_count, e.responses) for e in table if _has_scale(e)])
     else:
-        epoch = assign_station(table, summary.identity, settings.evidence).epoch or StationEpoch("")
+        where = assign_station(table, summary.identity, settings.evidence)
+        epoch = where.epoch or StationEpoch("")
+        if spans := settings.calibrations_for(where.code, summary.identity):
+            is_dated = has_date(settings.edited_start or summary.identity.time)
+            used.append([(span.sensor, span.calibration) for span in spans] if is_dated else None)
         used += [epoch.orientation, epoch.key if summary.format == "smac" else None]
         is_scaled = summary.format == "mseed" or (summary.format == "sac" and _has_scale(epoch))
         used += [(epoch.gal_per_count, epoch.responses)] * is_scaled

@@ -16,6 +16,7 @@ from labsync import formats
 from labsync.formats.waveforms import sac, seed
 from labsync.jobs import window
 from labsync.jobs.assembly import assemble, belong_together, samples_digest
+from labsync.jobs.calibrating import Calibrated, calibrate
 from labsync.jobs.results import JobSettings, Part, Result, Summary
 from labsync.model.epochs import Response, StationEpoch
 from labsync.notation.codes import real_network, split_code
@@ -54,6 +55,12 @@ def load(parts: Sequence[Part], table: Sequence[StationEpoch]) -> tuple[Record, 
     return record, identity
 
 
+def calibrated(record: Record, file: Identity, station: str, settings: JobSettings) -> Calibrated:
+    """Return a record as it was read, corrected by the calibrations of its station and date."""
+    spans = settings.calibrations_for(station, file)
+    return calibrate(record, spans, settings.edited_start or file.time)
+
+
 def with_station(record: Record, code: str, epoch: StationEpoch | None) -> Record:
     """Return the record with the station table's values in place of the file's."""
     sensors, _ = sensors_of(epoch, record.sensors, record.station_name)
@@ -81,8 +88,9 @@ def process(
     summary = None
     try:
         read, identity = load(parts, table)
-        summary = _summarise(read, identity)
         where = assign_station(table, identity, settings.evidence)
+        corrected = calibrated(read, identity, where.code, settings)
+        read, summary = corrected.record, _summarise(read, identity, corrected)
         record = with_station(read, where.code, where.epoch)
         record = window.cut(record, span := window.span_of(record, settings.window_s))
         recipe = recipe_for(record, settings.asked, settings.default)
@@ -139,13 +147,16 @@ def _read(part: Part, table: Sequence[StationEpoch]) -> Record:
     return formats.read_once(part.data, options)
 
 
-def _summarise(record: Record, identity: Identity) -> Summary:
+def _summarise(record: Record, identity: Identity, corrected: Calibrated) -> Summary:
     derived = {
         "identity": identity,
         "channel_names": tuple(channel.name for channel in record.channels),
         "samples_digest": samples_digest(record),
         "header": dict(record.header),
-        "strongest": tuple(strongest_shaking(c, record.sample_rate) for c in record.channels),
+        "strongest": tuple(
+            strongest_shaking(c, record.sample_rate) for c in corrected.record.channels
+        ),
+        "factors": corrected.factors,
     }
     fields = (name for name in Summary.__struct_fields__ if name not in derived)
     return Summary(**derived, **{name: getattr(record, name) for name in fields})  # type: ignore[arg-type]

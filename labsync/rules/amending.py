@@ -20,6 +20,8 @@ class StationTable:
     ) -> None:
         self.rows: dict[str, dict[datetime | None, StationEpoch]] = {}  # by code and start
         self.retired = dict(retired or {})  # each with today's code
+        # When visits changed each station's recorder or turned a sensor, by code and topic.
+        self.dated: dict[tuple[str, str], set[datetime]] = {}
         self.add(epochs, amend=False)
 
     def epochs(self) -> list[StationEpoch]:
@@ -32,7 +34,7 @@ class StationTable:
             if amend and (code := self._code_for(row, told)) != row.code:
                 row = replace(row, code=code)
             if row.code in self.retired or row.reference in self.retired:
-                row = replace(row, code=self._now(row.code), reference=self._now(row.reference))
+                row = replace(row, code=self.now(row.code), reference=self.now(row.reference))
             own = self.rows.setdefault(row.code, {})
             for epoch in amended(list(own.values()), row) if amend else [row]:
                 own[epoch.start] = told[epoch.code, epoch.start] = epoch
@@ -66,19 +68,23 @@ class StationTable:
 
     def rename(self, old: str, new: str) -> None:
         """Rename a station. If it merges with another, that one's rows win."""
-        old, epochs = self._now(old), self.epochs()
+        old, epochs = self.now(old), self.epochs()
         retired = {code: new if now == old else now for code, now in self.retired.items()}
         self.retired = {code: now for code, now in (retired | {old: new}).items() if code != new}
+        for key in [key for key in self.dated if key[0] == old]:
+            times = self.dated.pop(key)
+            self.dated.setdefault((new, key[1]), set()).update(times)
         self.rows = {}
         self.add(sorted(epochs, key=lambda epoch: epoch.code != old), amend=False)
 
     def withdraw(self, code: str, starts: Iterable[datetime | None] | None) -> None:
         """Take out a station's rows with these starts, or else all of them."""
-        own = self.rows.get(self._now(code), {})
+        own = self.rows.get(self.now(code), {})
         for start in list(own) if starts is None else starts:
             own.pop(start, None)
 
-    def _now(self, code: str) -> str:
+    def now(self, code: str) -> str:
+        """Return today's code for one that may be retired."""
         return self.retired.get(code, code)
 
 
@@ -103,6 +109,8 @@ def amended(known: Sequence[StationEpoch], row: StationEpoch) -> list[StationEpo
         blank = StationEpoch("")
         given = {n: value for n, value in asdict(row).items() if value != getattr(blank, n)}
         return [replace(old, **_lasting(old, row) | given | said)]
+    if same and not row.end and any(each.start == same.end for each in known):
+        row = replace(row, end=same.end)  # the lab's old file knows nothing of a later swap
     if source := same or _nearest(known, row):
         return [replace(row, **_lasting(source, row) | said)]
     return [row]

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fieldd.checks.recognition import plain_serial
 from fieldd.common.language import Phrase
@@ -22,6 +23,8 @@ UNKNOWN = "UNKNOWN"
 Basis = Literal["edit", "recorder", "operator", "sender", "header"]
 
 _EARLIEST = datetime.min.replace(tzinfo=UTC)
+# The farthest that local time is from UTC. A test made just after a swap may seem that much older.
+CLOCK_SLACK = timedelta(hours=14)
 ALTUS = {"altus", "etna", "k2", "makalu", "qdr", "whitney"}  # their files do not tell them apart
 _SOURCES: dict[Basis, Phrase] = {
     "edit": Phrase("an operator's edit"),
@@ -60,6 +63,27 @@ OVERRULED = FindingKind(
     "info",
     "An operator filed it under {code}; it is {other} according to {source}.",
 )
+BEFORE_INSTALLED = FindingKind(
+    "station.before_installed",
+    "warning",
+    "Its recorder came to {sender} on {date}, after this record, and the station table does not "
+    "say where it was before. It is cataloged under {code}, which is doubtful. Give the recorder's "
+    "earlier place with `labsync equipment move`, or move the record.",
+    ("position",),
+)
+BROUGHT = FindingKind(
+    "station.brought",
+    "info",
+    "Its recorder made it at {code}, before coming to {sender} on {date}.",
+)
+
+
+class Installation(NamedTuple):
+    """A recorder's coming to a station. It says only that the recorder was not there before."""
+
+    station: str
+    serial: str
+    time: datetime
 
 
 class Identity(Struct, frozen=True):
@@ -83,6 +107,7 @@ class AssignmentEvidence(Struct, frozen=True):
     senders: tuple[str, ...] = ()  # the stations that it was sent for, the earliest first
     renames: Mapping[str, str] = {}  # each retired code, with today's
     shared: tuple[str, ...] = ()  # the codes that files of several networks state
+    installations: tuple[Installation, ...] = ()
 
 
 class StationAssignment(NamedTuple):
@@ -109,10 +134,16 @@ def assign_station(
     header = "" if file.stated == f"KEY{file.key}" else named(file.stated)
     senders = list(map(named, given.senders))
     # A recorder that has been moved sends its old records again, from a place that came later.
+    listed_at = homes_of_recorder(table, file)
+    came = {
+        code: time
+        for code in filter(None, (*senders, named(given.typed), header))
+        if code not in listed_at and (time := _came_later(table, code, file, given.installations))
+    }
     too_late = [
         code
         for code in senders
-        if _was_closed(table, code, file.time) and epoch_at(table, header, file.time)
+        if code in came or (_was_closed(table, code, file.time) and epoch_at(table, header, file.time))
     ]
     evidence: list[tuple[Basis, str]] = [("operator", named(given.typed))]
     evidence += [("sender", code) for code in senders if code not in too_late]
@@ -120,7 +151,6 @@ def assign_station(
     evidence += [("header", header)]
     evidence += [("sender", code) for code in too_late]
     evidence = [item for item in evidence if item[1]]
-    listed_at = homes_of_recorder(table, file)
     agreed = next((code for _, code in evidence if code in listed_at), None)
     is_shared = file.key is not None and len(sites_with_key(file.key, 3)) > 1 and bool(senders)
     if agreed and not is_shared:
@@ -135,11 +165,33 @@ def assign_station(
     basis, code = evidence[0] if evidence else ("header", named(file.stated) or UNKNOWN)
     epoch = epoch_at(table, code, file.time)
     findings = [] if epoch else [NOT_IN_TABLE(code=code)]
-    findings += _disagreements(evidence, epoch, file.stated, named(given.typed) == code)
+    unexplained = [item for at, item in enumerate(evidence) if not at or item[1] not in came]
+    findings += _disagreements(unexplained, epoch, file.stated, named(given.typed) == code)
+    if came and basis != "edit":
+        sender = code if code in came else next(iter(came))
+        is_likely = epoch and code not in came and not is_another_recorder(table, code, file)
+        kind = BROUGHT if is_likely else BEFORE_INSTALLED
+        findings.append(kind(code=code, sender=sender, date=f"{came[sender]:%Y-%m-%d}"))
     if code == full:
         shared = SHARED_CODE(stated=file.stated, code=code)
         findings.append(shared.weighed(()) if epoch else shared)
     return StationAssignment(code, epoch, basis, tuple(findings))
+
+
+def _came_later(
+    table: Sequence[StationEpoch], code: str, file: Identity, said: Iterable[Installation]
+) -> datetime | None:
+    """Return when a file's recorder first came to a station, if that was after the file's date."""
+    if not file.time or is_never_set(file.time):
+        return None
+    numbers = {plain_serial(file.serial), plain_serial(file.key)}
+    times = [each.time for each in said if each.station == code and each.serial in numbers]
+    if is_another_recorder(table, code, file):
+        later = (e for e in table if e.code == code and e.start and e.start > file.time)
+        times += (
+            e.start for e in later if e.start and homes_of_recorder([e], replace(file, time=e.start))
+        )
+    return first if times and (first := min(times)) > file.time + CLOCK_SLACK else None
 
 
 def _with_network(table: Sequence[StationEpoch], file: Identity, given: AssignmentEvidence) -> str:
@@ -181,7 +233,7 @@ def homes_of_recorder(table: Iterable[StationEpoch], file: Identity) -> list[str
                 or (
                     serial
                     and plain_serial(epoch.serial) == serial
-                    and _is_same_model(epoch.instrument, file.instrument)
+                    and is_same_model(epoch.instrument, file.instrument)
                 )
             )
             and epoch.covers(file.time)
@@ -197,7 +249,7 @@ def is_another_recorder(table: Iterable[StationEpoch], code: str, file: Identity
     return any(listed and own and listed != own for listed, own in pairs)
 
 
-def _is_same_model(one: str, other: str) -> bool:
+def is_same_model(one: str, other: str) -> bool:
     """Return whether two names can be of one model. Two models can share a serial number."""
     first, second = (set(re.findall(r"k2|[a-z]{2,}", text.lower())) for text in (one, other))
     return not (first and second) or bool(first & second or (first & ALTUS and second & ALTUS))

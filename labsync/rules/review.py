@@ -21,6 +21,7 @@ LAPSED = FindingKind(
 )
 _CHANGES = {
     "samples": Phrase("the samples have changed"),
+    "scale": Phrase("a calibration has changed the scale"),
     "window": Phrase("the window has changed"),
     "corners": Phrase("the filter's corners have changed"),
 }
@@ -55,11 +56,13 @@ def _left_by(new: Review, old: Review) -> Review | None:
 
 def _change(review: Review, now: Basis) -> Change | None:
     then = review.basis
-    if then.samples != now.samples:
+    if then.digest != now.digest:
         return "samples"
     if then.window_s != now.window_s:
         return "window"
     channels = review.channels or then.corners.keys() | now.corners.keys()
+    if any(then.factor(channel) != now.factor(channel) for channel in channels):
+        return "scale"
     return "corners" if any(then.corners.get(c) != now.corners.get(c) for c in channels) else None
 
 

@@ -1,15 +1,19 @@
 """Trigger notices and preliminary peaks: what stations send while a record is on its way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
 from msgspec import Struct
+from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.database import exists, from_json, insert, rows, to_json, update
 from fieldd.common.times import iso, now
 from fieldd.documents import PreliminaryPeaks
+from labsync.catalog.stations.equipment import calibrated_spans
 from labsync.catalog.stations.station_table import renames, station_table
+from labsync.jobs.calibrating import factor_of, for_channel, in_force
+from labsync.model.equipment import CalibratedSpan
 from labsync.rules.assignment import epoch_at
 from labsync.rules.ground import alerting_peak, ground_horizontals, sensors_of
 from labsync.rules.phase_arrivals import REACH
@@ -164,8 +168,20 @@ def _peaks(row: _PeaksRow) -> PreliminaryPeaks:
     return from_json(row.body, PreliminaryPeaks)
 
 
+def _calibrated(peaks: PreliminaryPeaks, spans: Sequence[CalibratedSpan]) -> PreliminaryPeaks:
+    """Return a header's peaks at the scale that its record will have."""
+    gal = dict(peaks.peaks_gal)
+    axes = peaks.axes or dict.fromkeys(gal, (0, None))  # an older station sends none
+    for index, name in enumerate(axes):
+        own = (each for each in for_channel(spans, list(axes.values()), index) if each.has_scale)
+        if name in gal and (scale := next(own, None)):
+            gal[name] *= abs(factor_of(scale, peaks.sensitivities.get(name)) or 1)
+    return replace(peaks, peaks_gal=gal)
+
+
 def _shown(db: Database, row: _PeaksRow) -> Preliminary:
     peaks, station = _peaks(row), renames(db).get(row.station, row.station)
+    peaks = _calibrated(peaks, in_force(calibrated_spans(db), station, peaks.time))
     epoch = epoch_at(station_table(db), station, peaks.time)
     channels = (_HeaderPeak(v, *peaks.axes.get(k, (0, None))) for k, v in peaks.peaks_gal.items())
     ground = ground_horizontals(sensors_of(epoch)[0], channels)

@@ -498,6 +498,13 @@ CREATE INDEX files_by_network ON files (
 ) WHERE json_extract(identity, '$.network') != '';
 CREATE INDEX records_by_shaking ON records (earthquake, ground_pga, quality, ground_mark);
 
+ALTER TABLE records ADD COLUMN recorder_serial TEXT NOT NULL DEFAULT '';    -- by its header
+ALTER TABLE records ADD COLUMN recorder_model TEXT NOT NULL DEFAULT '';
+CREATE INDEX records_by_recorder ON records (station, recorder_serial, recorder_model, time)
+    WHERE recorder_serial != '';
+CREATE INDEX documents_with_actions ON documents (station)
+    WHERE kind = 'visit' AND json_array_length(body, '$.actions');
+
 ALTER TABLE edits RENAME TO edits_before;
 CREATE TABLE edits (
     number INTEGER PRIMARY KEY,

@@ -22,7 +22,8 @@ from labsync.archive.edit_kinds import (
 )
 from labsync.catalog import earthquakes
 
-_LISTS = ("stations", "earthquakes", "spectra", "owners", "files")  # the fields that can be long
+# The fields that can be long.
+_LISTS = ("stations", "earthquakes", "spectra", "owners", "files", "placements", "calibrations")
 
 E = TypeVar("E", bound=AnyEdit)
 

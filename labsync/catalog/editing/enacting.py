@@ -1,6 +1,7 @@
 """Putting entries into force, or out of it. Only what they name is derived again."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TypeGuard
 
 from sqlite_utils import Database
 
@@ -14,6 +15,7 @@ from labsync.archive.edit_kinds import (
     DesignImport,
     EarthquakeImport,
     Effect,
+    Equipping,
     Filing,
     HourShift,
     OwnerImport,
@@ -27,9 +29,9 @@ from labsync.catalog.alerting import sensor_alarms
 from labsync.catalog.editing import edit_log, effects, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
-from labsync.catalog.indexing import association, grouping
+from labsync.catalog.indexing import association, equipping, grouping
 from labsync.catalog.queries import design, ground_motion
-from labsync.catalog.stations import station_files, station_table
+from labsync.catalog.stations import equipment, station_files, station_table
 from labsync.catalog.stations.remote import target_for
 from labsync.config import Lab
 
@@ -73,8 +75,14 @@ def enact(
     if afresh:
         listings.drop_unlisted(db)
     table, retired = station_table.station_table(db), station_table.renames(db)
-    if (of_table := [part for _, part in parts if isinstance(part, TableEdit)]) or afresh:
-        station_table.apply(db, of_table if is_plain else table_edits(db).values(), not is_plain)
+    if (of_table := [part for _, part in parts if _changes_the_table(part)]) or afresh:
+        # Where a move ends depends on the moves entered before it, which the rows alone do not tell.
+        is_plain = is_plain and not any(isinstance(part, Equipping) for part in of_table)
+        every = of_table if is_plain else [part for _, part in table_edits(db)]
+        station_table.apply(db, every, not is_plain)
+    equipment.note_edits(db, (part for _, part in parts))
+    if afresh or any(isinstance(part, TableEdit) for _, part in parts):
+        equipping.follow(lab, db)
     station_files.follow(db, (part for _, part in parts))
     for record in owners.follow_imports(lab, db):
         records.refresh(lab, db, record)
@@ -85,10 +93,17 @@ def enact(
     return found
 
 
-def table_edits(db: Database) -> dict[int, TableEdit]:
-    """Return the edits of the station table that are in force, in order."""
+def _changes_the_table(edit: AnyEdit) -> TypeGuard[TableEdit]:
+    if isinstance(edit, Equipping):
+        return any(each.changes_the_table for each in edit.placements)
+    return isinstance(edit, TableEdit)
+
+
+def table_edits(db: Database) -> list[tuple[int, TableEdit]]:
+    """Return the edits of the station table that are in force, in order, with their numbers."""
     found = (entry for entry in edit_log.of_kinds(db, TABLE_KINDS) if not entry.undone_by)
-    return {entry.number: entry.edit for entry in found if isinstance(entry.edit, TableEdit)}
+    parts = ((entry.number, part) for entry in found for part in parts_of(entry.edit))
+    return [(number, part) for number, part in parts if isinstance(part, TableEdit)]
 
 
 def _index(db: Database, entry: HistoryEntry) -> None:
@@ -114,6 +129,8 @@ def _target(edit: AnyEdit) -> str | None:
         return edit.alarm
     if isinstance(edit, Requesting):
         return target_for(edit.request.station)
+    if isinstance(edit, Equipping):
+        return equipment.TARGET
     if isinstance(edit, Filing):
         return station_files.TARGET
     if isinstance(edit, OwnerImport):

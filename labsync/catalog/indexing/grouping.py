@@ -25,7 +25,7 @@ from labsync.archive import arrays
 from labsync.catalog import records, set_meta
 from labsync.catalog.files import evidence_of, file_row, files_of, shared_codes, withdrawn_by
 from labsync.catalog.indexing import header_clusters
-from labsync.catalog.stations import clocks, readings
+from labsync.catalog.stations import clocks, equipment, readings
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
 from labsync.formats.base import is_never_set
@@ -33,7 +33,7 @@ from labsync.jobs.results import Result
 from labsync.model.epochs import StationEpoch
 from labsync.notation.codes import split_code
 from labsync.rules import grouping, timing
-from labsync.rules.assignment import Identity, assign_station
+from labsync.rules.assignment import CLOCK_SLACK, Identity, assign_station
 from labsync.rules.grouping import Pair, Piece
 
 # As the index files_by_network spells them.
@@ -175,7 +175,9 @@ def follow_table(
             (SELECT json_group_array(station) FROM claims c WHERE c.sha256 = f.sha256)
         ) FROM files f LEFT JOIN placements p USING (sha256) WHERE family NOT NULL
     """
-    edges = sorted({time for e in (*old, *new) for time in (e.start, e.end) if time})
+    dates = {time for e in (*old, *new) for time in (e.start, e.end) if time}
+    dates |= {each.time for each in equipment.installations(db)}
+    edges = sorted(dates | {time - CLOCK_SLACK for time in dates if time.year > 1})
     is_affected: dict[object, bool] = {}
     for sha256, text, alike in db.execute(sql).fetchall():
         identity = from_json(text, Identity)

@@ -31,6 +31,9 @@ def table_edit_times(db: Database) -> dict[str, list[datetime]]:
 def _stations_in(edit: edit_kinds.AnyEdit) -> Iterable[str]:
     if isinstance(edit, edit_kinds.StationImport):
         return {c for row in edit.stations for c in (row.code, f"{row.network}.{row.code}".upper())}
+    if isinstance(edit, edit_kinds.Equipping):
+        moved = (each.station for each in edit.placements if each.changes_the_table)
+        return {*moved, *(each.station for each in edit.calibrations)}
     if isinstance(edit, edit_kinds.Renaming):
         return edit.old, edit.new
     return [edit.code] if isinstance(edit, edit_kinds.RowWithdrawal) else []

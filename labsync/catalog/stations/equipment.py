@@ -1,29 +1,149 @@
-"""Recorders, sensors, batteries and cards, and where each has been."""
+"""Recorders, sensors, batteries and cards: what the edits in force and the visits say of them.
 
-from datetime import datetime
+The station table alone says at which station a recorder was.
+"""
+
+import secrets
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.checks.recognition import plain_serial
-from labsync.catalog.stations.station_table import station_table
+from fieldd.common.database import from_json, to_json
+from fieldd.documents import Visit
+from labsync.archive.edit_kinds import AnyEdit, Equipping
+from labsync.catalog import get_meta, set_meta
+from labsync.catalog.stations.station_table import renames, station_table
+from labsync.model.equipment import CalibratedSpan, Calibration, Placement, Stay
+from labsync.model.equipment import EquipmentChange as EquipmentChange
+from labsync.rules import equipment as rules
+from labsync.rules.assignment import Installation
+from labsync.rules.proposals import Proposal, proposals_in
+
+TARGET = "equipment"
 
 
-class EquipmentChange(NamedTuple):
-    """A moment after which a station's readings are not to be compared with earlier ones."""
+class Entered(NamedTuple):
+    """All that operators have said of equipment, under the stations' present codes."""
 
-    time: datetime
-    what: Literal["recorder", "sensor", "battery", "turn", "calibration"]
-    sensor: int | None = None  # which of the recorder's, from 0; None for all
+    placements: list[Placement]
+    calibrations: list[Calibration]
+    decided: Mapping[str, bool]  # whether each proposal was accepted
+    stays: list[Stay]  # those that follow from the placements, and from the station table
+    swaps: Mapping[str, list[EquipmentChange]]
+
+
+_cache: tuple[object, Entered] = (None, Entered([], [], {}, [], {}))
+
+
+def entered(db: Database) -> Entered:
+    global _cache
+    stamp, cached = (get_meta(db, TARGET), get_meta(db, "stations")), _cache
+    if cached[0] != stamp:
+        cached = _cache = stamp, _entered(db)
+    return cached[1]
+
+
+def _entered(db: Database) -> Entered:
+    sql = """
+        SELECT number, body FROM main.edits WHERE target = ?1
+        UNION ALL SELECT number, body FROM main.edit_parts WHERE target = ?1 ORDER BY number
+    """
+    edits = [from_json(body, Equipping) for _, body in db.execute(sql, [TARGET])]
+    retired = renames(db)
+    placements = [
+        replace(each, station=retired.get(each.station, each.station))
+        for edit in edits
+        for each in edit.placements
+    ]
+    calibrations = (
+        replace(each, station=retired.get(each.station, each.station))
+        for edit in edits
+        for each in edit.calibrations
+    )
+    decided = {key: key in e.accepts for e in edits for key in (*e.accepts, *e.declines)}
+    stays = rules.stays_from((each, "operator") for each in placements if each.kind != "recorder")
+    stays += rules.recorders_in(station_table(db))
+    latest = {each.subject: each for each in calibrations}
+    swaps = rules.swaps_in(stays, station_table(db), placements)
+    return Entered(placements, list(latest.values()), decided, stays, swaps)
+
+
+def proposals(db: Database) -> list[Proposal]:
+    """Return all that visits have proposed, in the order in which it was done."""
+    sql = """
+        SELECT station, body FROM main.documents INDEXED BY documents_with_actions
+        WHERE kind = 'visit' AND json_array_length(body, '$.actions')
+    """
+    visits = ((code, from_json(body, Visit)) for code, body in db.execute(sql))
+    found = (each for code, visit in visits for each in proposals_in(code, visit))
+    return sorted(found, key=lambda each: (each.time, each.station, each.visit, each.order))
 
 
 def equipment_changes(db: Database, code: str) -> list[EquipmentChange]:
     """Return the accepted changes of a station's equipment, oldest first."""
-    found = []
-    for old, new in pairwise(each for each in station_table(db) if each.code == code):
-        if new.start and (plain_serial(old.serial), old.key) != (plain_serial(new.serial), new.key):
-            found.append(EquipmentChange(new.start, "recorder"))
-        if new.start and old.orientation != new.orientation:
-            found.append(EquipmentChange(new.start, "turn"))
-    return found
+    found = list(entered(db).swaps.get(code, ()))
+    rows = [row for row in station_table(db) if row.code == code]
+    found += (
+        EquipmentChange(new.start, "turn")
+        for old, new in pairwise(rows)
+        if new.start and old.orientation != new.orientation
+    )
+    found += (
+        EquipmentChange(time, "calibration", span.sensor)
+        for span in calibrated_spans(db)
+        if span.station == code
+        for time in (span.start, span.end)
+        if time
+    )
+    return sorted(dict.fromkeys(found), key=lambda each: each.time)
+
+
+def calibrated_spans(db: Database) -> tuple[CalibratedSpan, ...]:
+    return _spans(get_meta(db, "calibrated") or "[]")
+
+
+def installations(db: Database) -> tuple[Installation, ...]:
+    """Return when recorders were put in, by a visit that nobody declined or by an operator."""
+    return _installations(get_meta(db, "installed") or "[]")
+
+
+@lru_cache(maxsize=2)
+def _spans(text: str) -> tuple[CalibratedSpan, ...]:
+    return from_json(text, tuple[CalibratedSpan, ...])
+
+
+@lru_cache(maxsize=2)
+def _installations(text: str) -> tuple[Installation, ...]:
+    return from_json(text, tuple[Installation, ...])
+
+
+def note_edits(db: Database, edits: Iterable[AnyEdit]) -> None:
+    """Note that these edits came into force, or went out of it."""
+    if any(isinstance(edit, Equipping) for edit in edits):
+        set_meta(db, TARGET, secrets.token_hex(8))
+
+
+def derive(db: Database) -> tuple[set[str], set[str]]:
+    """Store what records depend on. Return the stations and the serial numbers that it changes."""
+    known, retired = entered(db), renames(db)
+    spans = rules.calibrated_spans(known.calibrations, known.stays, known.swaps)
+    said = {
+        Installation(each.station, each.item[1], each.start)
+        for each in known.placements
+        if (each.kind, each.action) == ("recorder", "install") and each.start and each.item[1]
+    } | {
+        Installation(retired.get(each.station, each.station), serial, each.time)
+        for each in proposals(db)
+        if each.kind == "recorder" and known.decided.get(each.id, True)
+        for serial in {plain_serial(each.put_in)} - {"", plain_serial(each.taken_out)}
+    }
+    stations = {span.station for span in set(spans) ^ set(calibrated_spans(db))}
+    serials = {each.serial for each in said ^ set(installations(db))}
+    set_meta(db, "calibrated", to_json(spans) if spans else None)
+    set_meta(db, "installed", to_json(sorted(said)) if said else None)
+    return stations, serials

@@ -9,10 +9,11 @@ from sqlite_utils import Database
 
 from fieldd.common.database import bodies, from_json, insert, to_json
 from fieldd.common.times import iso
-from labsync.archive.edit_kinds import Renaming, StationImport, TableEdit
+from labsync.archive.edit_kinds import Equipping, Renaming, StationImport, TableEdit
 from labsync.catalog import get_meta, set_meta
 from labsync.model.epochs import StationEpoch
 from labsync.rules.amending import StationTable
+from labsync.rules.placing import place
 
 
 class _Table(NamedTuple):
@@ -98,6 +99,9 @@ def editable(db: Database) -> StationTable:
 def take(table: StationTable, edit: TableEdit) -> None:
     if isinstance(edit, StationImport):
         table.add(edit.stations, amend=bool(edit.amends))
+    elif isinstance(edit, Equipping):
+        for placement in edit.placements:
+            place(table, placement)
     elif isinstance(edit, Renaming):
         table.rename(edit.old, edit.new)
     else:

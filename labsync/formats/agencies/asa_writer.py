@@ -188,5 +188,5 @@ def _header(export: Export, channels: list[Channel], name: str) -> Iterator[str]
     comment = export.comment.partition(". ")[2] if export.lead_s else export.comment
     whose = [field(*each) for each in credit.fields(export, credit.SPANISH).items()]
     room = 13 - len(quality)
-    remarks = [*textwrap.wrap(comment, max_lines=room - len(whose)), *whose]
+    remarks = [*textwrap.wrap(comment, max_lines=max(room - len(whose), 1)), *whose]
     yield from (lead * bool(export.lead_s), *remarks, *[""] * (room - len(remarks)), "=" * 80)

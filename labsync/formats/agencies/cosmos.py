@@ -201,6 +201,7 @@ def _block(header: _Header, samples: Samples, index: int, options: ReadOptions) 
         full_scale_gal=full_scale_g * GAL_PER_G if full_scale_g else None,
         natural_frequency_hz=reals.get(Real.FREQUENCY),
         damping=reals.get(Real.DAMPING),
+        sensitivity_v_per_g=max(reals.get(Real.VOLTS_PER_G, 0), 0) or None,
         location=header.find(r"^Sta\s+Cha[^\n]*Location:(.*)").strip(),
     )
     written, tabled = stamp("", header.find(r"start\s+time\s*:(.*)"), "mdy"), _tabled_start(header)

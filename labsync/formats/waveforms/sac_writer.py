@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldd.common.text import ascii_form
 from fieldd.record import Origin
+from labsync.formats import calibrated
 from labsync.formats.base import Export
 from labsync.formats.waveforms import seed, seed_writer
 from labsync.notation.codes import seed_code
@@ -55,6 +56,7 @@ def write(export: Export) -> dict[str, bytes]:
             "kuser0": "gal",
             "kuser1": "filtered" if record.corrected else None,
             "kuser2": "lead_s" if export.lead_s else None,
+            "kdatrd": calibrated.SAC_WORD if channel.is_calibrated else None,
             "user2": export.lead_s or None,
         }
         trace = SACTrace(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fieldd.record import Channel
+from labsync.formats import calibrated
 from labsync.formats.base import Export
 from labsync.formats.waveforms.seed import NO_TIME
 from labsync.formats.waveforms.seed_inventory import (
@@ -70,6 +71,8 @@ def to_stream(export: Export) -> Any:
             "starttime": obspy.UTCDateTime(export.record.start or NO_TIME),
             "sampling_rate": seed.rate,
         }
+        if calibrated.is_any(export.record):
+            stats["mseed"] = {"dataquality": calibrated.SEED_QUALITY}
         stream += obspy.Trace(data, stats).split()
     return stream
 

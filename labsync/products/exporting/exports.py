@@ -12,6 +12,7 @@ from labsync import formats
 from labsync.archive import arrays
 from labsync.archive.contents import read_original
 from labsync.catalog import files as originals
+from labsync.catalog import records
 from labsync.catalog.queries.details import Processed, processed
 from labsync.catalog.rows import ListedRecord
 from labsync.catalog.stations.station_table import station_table
@@ -50,6 +51,8 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
     record, identity = work.load(originals.load_parts(lab, originals.files_of(db, found.id)), table)
     start = datetime.fromisoformat(found.row.start) if found.row.start else None
     epoch = epoch_at(table, found.row.station, identity.time)
+    settings = records.settings_for(lab, db, found.id)
+    record, factors = work.calibrated(record, identity, found.row.station, settings)
     record = replace(
         with_station(record, found.row.station, epoch),
         start=start,
@@ -57,6 +60,9 @@ def export_of(lab: Lab, db: Database, found: Processed, corrected: bool) -> Expo
         owner=owner_of(found.row) or record.owner,
     )
     station, remarks = found.station, [header_comment(found.row)]
+    if factors:
+        listed = " / ".join(f"{factor:.5g}" for factor in factors)
+        remarks.insert(0, f"A calibration multiplied the channels by {listed}")
     if (span := found.analysis.window_s) and corrected:
         record = window.cut(record, span)
         remarks.append(f"Cut to the window from {span[0]:g} to {span[1]:g} s of the recording")

@@ -10,6 +10,7 @@ from fieldd.common.times import short_time
 from fieldd.finding import Finding
 from labsync.catalog import earthquakes
 from labsync.catalog.queries.details import Processed
+from labsync.jobs.calibrating import RESCALED
 from labsync.jobs.window import WINDOWED
 from labsync.model.reliability import for_people
 from labsync.processing.standard import ChannelResult
@@ -42,6 +43,7 @@ def remarks_on(db: Database, record: Processed, channel: ChannelResult) -> Itera
 
     findings = for_people(record.row.findings)
     decided = [f for f in findings if _is_decision(f)]
+    decided += (f for f in findings if f.code == RESCALED.code and channel.index in f.channels)
     faults = [
         _EARTHQUAKE_ID.sub(by_its_time, observation(f.text))
         for f in findings

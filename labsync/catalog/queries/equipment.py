@@ -1,0 +1,176 @@
+"""The lab's equipment, from all that tells of it. Only operators get any."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+from sqlite_utils import Database
+
+from fieldd.checks.recognition import plain_serial
+from fieldd.common.database import column
+from fieldd.common.language import tr
+from fieldd.common.times import iso
+from fieldd.documents import EQUIPMENT_KINDS
+from labsync.catalog import NotFound, access
+from labsync.catalog.stations.equipment import calibrated_spans, entered, proposals
+from labsync.catalog.stations.station_table import AT_STATION, names_of, renames
+from labsync.model.equipment import EARLIEST, LATEST, CalibratedSpan, Calibration, Placement, Stay
+from labsync.rules.equipment import ONE_VISIT, in_turn, off_station
+from labsync.rules.proposals import Proposal
+
+_CARD_LOGS = """
+    SELECT station, json_extract(body, '$.serial', '$.slot', '$.installed', '$.collected')
+    FROM documents INDEXED BY documents_of_cards WHERE kind = 'card'
+"""
+_LOG = msgspec.json.Decoder(tuple[str, int | None, datetime | None, datetime | None])
+_IN_HEADERS = """
+    SELECT station, recorder_serial, recorder_model, min(time), max(time) FROM records
+    WHERE recorder_serial != '' AND time > '1980-02' AND {} GROUP BY 1, 2, 3
+"""
+
+
+class Item(Struct, frozen=True):
+    kind: str
+    serial: str
+    model: str
+    now: Stay
+    history: list[Stay]  # oldest first
+
+
+class Applied(Struct, frozen=True):
+    calibration: Calibration
+    spans: list[CalibratedSpan]
+
+
+def items(db: Database, station: str | None = None) -> list[Item]:
+    """Return every item, or what a station has now. One with no serial number has no history."""
+    if access.is_outsider(db):
+        return []
+    known, of_item, said = entered(db), dict[object, list[Stay]](), dict[object, list[Placement]]()
+    for each in (each for each in known.placements if each.kind == "recorder" and each.serial):
+        said.setdefault(each.item, []).append(each)
+        of_item.setdefault(each.item, [])
+    for stay in (*known.stays, *_in_card_logs(db, station)):
+        key = stay.item if stay.serial else (stay.kind, stay.station, stay.position)
+        of_item.setdefault(key, []).append(stay)
+    for key, stays in of_item.items():
+        if key in said or (stays[0].kind == "recorder" and stays[0].serial):
+            stays += list(off_station(stays, said.get(key, ())))
+    for seen in _in_headers(db, station):
+        stays = of_item.setdefault(seen.item, [])
+        if not all(any(_tells(s, seen, time) for s in stays) for time in (seen.start, seen.end)):
+            stays.append(seen)
+    found = [_item(stays) for stays in of_item.values() if stays]
+    found = [each for each in found if each.serial or not each.now.end]
+    found = _at(station, found) if station else found
+    return sorted(found, key=lambda i: (EQUIPMENT_KINDS.index(i.kind), len(i.serial), i.serial))
+
+
+def _tells(stay: Stay, seen: Stay, time: datetime | None) -> bool:
+    return stay.station == seen.station and stay.covers(time or EARLIEST)
+
+
+def _item(stays: list[Stay]) -> Item:
+    history = in_turn(stays)
+    told = [stay for stay in history if stay.source != "records"]
+    now = told[-1] if told else max(history, key=lambda stay: stay.end or EARLIEST)
+    model = next((stay.model for stay in (now, *reversed(history)) if stay.model), "")
+    return Item(now.kind, now.serial, model, now, history)
+
+
+def _at(station: str, found: list[Item]) -> list[Item]:
+    """Return what is at a station. Headers count only if nothing else names its recorder."""
+    here = [each for each in found if each.now.station == station]
+    told = [each for each in here if each.now.source != "records"]
+    seen = sorted((i for i in here if i not in told), key=lambda each: each.now.end or EARLIEST)
+    is_named = any(each.kind == "recorder" and each.serial for each in told)
+    return told if is_named else [i for i in told if i.kind != "recorder" or not seen] + seen[-1:]
+
+
+def _in_card_logs(db: Database, station: str | None) -> Iterator[Stay]:
+    sql, retired = _CARD_LOGS + f" AND {AT_STATION}" * bool(station), renames(db)
+    for code, text in db.execute(sql, [names_of(db, station)] if station else []):
+        serial, slot, start, end = _LOG.decode(text)
+        if plain_serial(serial):
+            yield Stay("card", serial, "", retired.get(code, code), slot or 1, start, end, "card")
+
+
+def _in_headers(db: Database, station: str | None) -> Iterator[Stay]:
+    sql = _IN_HEADERS.format("station = ?" if station else "? IS NULL")
+    for code, serial, model, *span in db.execute(sql, [station]):
+        first, last = map(datetime.fromisoformat, span)
+        yield Stay("recorder", serial, model, code, 1, first, last, "records")
+
+
+def item_named(db: Database, kind: str, serial: str) -> Item:
+    number = plain_serial(serial)
+    for each in items(db):
+        if each.kind == kind and number and plain_serial(each.serial) == number:
+            return each
+    raise NotFound(
+        tr("There is no such item: {serial}. See `labsync equipment list`.", serial=serial)
+    )
+
+
+def turns_of(db: Database, item: Item) -> list[Placement]:
+    """Return the azimuths that an item was given, where it stood at the time."""
+    return [
+        each
+        for each in entered(db).placements
+        if each.azimuth is not None and item.kind in ("sensor", "recorder")
+        if any(
+            (stay.station, stay.position) == (each.station, each.position)
+            and stay.covers(each.start or EARLIEST)
+            for stay in item.history
+        )
+    ]
+
+
+def calibrations(db: Database, serial: str = "", station: str = "") -> list[Applied]:
+    """Return a sensor's calibrations, or those that have held at a station, newest first."""
+    spans: dict[Calibration, list[CalibratedSpan]] = {}
+    for span in calibrated_spans(db):
+        if station in ("", span.station):
+            spans.setdefault(span.calibration, []).append(span)
+    found = [
+        Applied(each, spans.get(each, []))
+        for each in ([] if access.is_outsider(db) else entered(db).calibrations)
+        if (station and (each in spans or each.station == station))
+        or (serial and plain_serial(each.serial) == plain_serial(serial))
+    ]
+    return sorted(found, key=lambda each: each.calibration.start, reverse=True)
+
+
+def records_under(db: Database, calibration: Calibration) -> list[str]:
+    """Return the records of the stations and dates at which a calibration holds."""
+    sql = "SELECT id FROM records WHERE station = ? AND time >= ? AND time < ?"
+    return [
+        record
+        for span in calibrated_spans(db)
+        if span.calibration.subject == calibration.subject
+        for record in column(db, str, sql, [span.station, iso(span.start), iso(span.end or LATEST)])
+    ]
+
+
+def waiting(db: Database, station: str | None = None) -> list[Proposal]:
+    """Return the proposals that nobody has decided, oldest first, by their stations' codes today.
+
+    A card's swap that its log tells needs no decision.
+    """
+    decided, retired = entered(db).decided, renames(db)
+    found = (each for each in proposals(db) if each.id not in decided)
+    found = (replace(each, station=retired.get(each.station, each.station)) for each in found)
+    return [
+        each
+        for each in (() if access.is_outsider(db) else found)
+        if station in (None, each.station) and not (each.kind == "card" and _is_logged(db, each))
+    ]
+
+
+def _is_logged(db: Database, proposal: Proposal) -> bool:
+    number = plain_serial(proposal.put_in or proposal.taken_out)
+    logs = (log for log in _in_card_logs(db, proposal.station) if log.item[1] == number)
+    times = (log.start if proposal.put_in else log.end for log in logs)
+    return any(time and abs(time - proposal.time) < ONE_VISIT for time in times)

@@ -1,0 +1,115 @@
+"""Equipment, its moves and its calibrations, as people read them."""
+
+from collections.abc import Iterator
+from datetime import datetime, time
+from urllib.parse import quote
+
+from fieldd.common.language import Phrase, tr
+from fieldd.common.times import short_time
+from labsync.archive.edit_kinds import Equipping
+from labsync.model.equipment import CalibratedSpan, Calibration, Placement, Stay
+from labsync.rules.proposals import Proposal
+
+KINDS = {
+    "recorder": Phrase("Recorder"),
+    "sensor": Phrase("Sensor"),
+    "battery": Phrase("Battery"),
+    "card": Phrase("Card"),
+}
+SOURCES = {
+    "operator": Phrase("an operator"),
+    "table": Phrase("the station table"),
+    "card": Phrase("the card's log"),
+    "records": Phrase("its records' headers"),
+}
+
+
+def page_of(kind: str, serial: str) -> str | None:
+    return f"/equipment/{kind}?serial={quote(serial, safe='')}" if serial else None
+
+
+def name_of(kind: str, model: str, serial: str) -> str:
+    return " ".join(filter(None, (str(KINDS[kind]), model, serial)))
+
+
+def day(moment: datetime | None) -> str:
+    """Return a date, with its hour only if it has one."""
+    return short_time(moment)[: 10 if moment.time() == time() else 16] if moment else ""
+
+
+def position_of(stay: Stay | Placement | Proposal) -> str:
+    if stay.kind == "card" and stay.station:
+        return tr("slot {number}", number=stay.position)
+    return tr("position {number}", number=stay.position) if stay.position > 1 else ""
+
+
+def place_of(stay: Stay | Placement) -> str:
+    is_retired = stay.is_retired if isinstance(stay, Stay) else stay.action == "retire"
+    if isinstance(stay, Placement) and stay.action == "shelve":
+        return tr("on the shelf")
+    if is_retired or not stay.station:
+        return tr("retired") if is_retired else tr("on the shelf")
+    return ", ".join(filter(None, (stay.station, position_of(stay))))
+
+
+def proposed(proposal: Proposal) -> str:
+    done = proposal.done
+    new = " ".join(filter(None, (done.model, done.serial)))
+    old = " ".join(filter(None, (done.old_model, proposal.taken_out)))
+    said = {
+        "install": tr("{new} was put in"),
+        "remove": tr("{old} was taken out"),
+        "replace": tr("{old} was replaced by {new}"),
+        "turn": tr("it was turned"),
+    }[done.action].format(new=new or tr("one with no number"), old=old or tr("the one there"))
+    azimuth = done.azimuth is not None and tr("azimuth {degrees:g}°", degrees=done.azimuth)
+    kind = ", ".join(filter(None, (str(KINDS[proposal.kind]), position_of(proposal))))
+    return f"{kind}: {'; '.join(filter(None, (said, azimuth, done.note)))}"
+
+
+def placed(row: Placement) -> str:
+    azimuth = row.azimuth is not None and tr("azimuth {degrees:g}°", degrees=row.azimuth)
+    return "; ".join(filter(None, (place_of(row), span_of(row), azimuth, row.note)))
+
+
+def span_of(span: Placement | Calibration | CalibratedSpan) -> str:
+    since = span.start and tr("from {day}", day=day(span.start))
+    return " ".join(filter(None, (since, span.end and tr("until {day}", day=day(span.end)))))
+
+
+def calibrated(row: Calibration) -> str:
+    values = (
+        (row.channel, tr("channel {value}")),
+        (row.sensitivity, tr("sensitivity {value:g} V/g")),
+        (row.old_sensitivity, tr("old sensitivity {value:g} V/g")),
+        (row.factor, tr("factor {value:g}")),
+        (row.frequency_hz, tr("frequency {value:g} Hz")),
+        (row.damping, tr("damping {value:g}")),
+        (row.certificate, tr("certificate {value}")),
+    )
+    return "; ".join(text.format(value=value) for value, text in values if value)
+
+
+def subject(row: Placement | Calibration) -> str:
+    if isinstance(row, Placement):
+        return name_of(row.kind, row.model, row.serial)
+    return name_of("sensor", "", row.serial) if row.serial else row.station
+
+
+def facts_of(row: Placement | Calibration) -> dict[str, object]:
+    if isinstance(row, Placement):
+        return {tr("Place"): placed(row)}
+    return {tr("Calibration"): f"{span_of(row)}; {calibrated(row)}"}
+
+
+def told(edit: Equipping, declined: Iterator[str], is_whole: bool) -> str:
+    """Return an edit in a few words. A part of an import, which anybody may read, tells no more."""
+    rows: list[Placement | Calibration] = [*edit.placements, *edit.calibrations]
+    if edit.declines:
+        return tr("Declined a visit's proposal: {what}", what="; ".join(declined) or "—")
+    if not is_whole or (len(rows) > 1 and not edit.accepts):
+        return tr("Imported equipment")
+    if edit.calibrations:
+        return tr("Entered a calibration of {name}", name=subject(rows[0]))
+    what = f"{subject(rows[0])}: {placed(edit.placements[0])}"
+    return tr("Accepted a visit's proposal: {what}", what=what) if edit.accepts else what
