@@ -61,8 +61,10 @@ class TriggerNotifier:
             peaks = {name: round(gal, 3) for name, gal in header.peaks_gal.items()}
             when = self._true_time(header.trigger, shown)
             span = when, header.start, header.end
-            said = peaks, header.synthetic, header.axes, header.sensitivities
-            self._tell(db, PreliminaryPeaks(self._recorder, *span, *said))
+            sent = PreliminaryPeaks(
+                self._recorder, *span, peaks, header.synthetic, header.axes, header.sensitivities
+            )
+            self._tell(db, sent)
 
     def _true_time(self, recorded: datetime, shown_now: datetime) -> datetime:
         if computer_reference(self._config) == clock.NONE:

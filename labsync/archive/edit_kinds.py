@@ -211,7 +211,7 @@ class Filing(Edit, frozen=True, tag="station-file"):
 
 
 class Equipping(Edit, frozen=True, tag="equipment"):
-    """Moves and calibrations of equipment. A recorder's move or a turn changes the station table."""
+    """Moves and calibrations of equipment. Some moves change the station table."""
 
     placements: tuple[Placement, ...] = ()
     calibrations: tuple[Calibration, ...] = ()

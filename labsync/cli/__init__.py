@@ -14,6 +14,7 @@ from labsync.cli import (
     cards,
     catalog,
     edits,
+    equipment,
     felt,
     files,
     lab,
@@ -43,7 +44,9 @@ def main() -> None:
 
 
 main.add_commands(Phrase("Set the lab up and run it"), lab.COMMANDS)
-main.add_commands(Phrase("Watch the network"), monitor.COMMANDS, requests.COMMANDS)
+main.add_commands(
+    Phrase("Watch the network"), monitor.COMMANDS, requests.COMMANDS, equipment.COMMANDS
+)
 main.add_commands(Phrase("Maintain the stations"), sensors.COMMANDS, maintenance.COMMANDS)
 main.add_commands(Phrase("Fill and search the catalog"), catalog.COMMANDS)
 main.add_commands(Phrase("Correct mistakes"), review.COMMANDS, edits.COMMANDS)

@@ -82,7 +82,13 @@ def show(kind: str, serial: str, home: Path, as_json: bool) -> None:
     print_table(
         [tr("Since"), tr("Until"), tr("Place"), tr("According to"), tr("Notes")],
         (
-            (words.day(s.start), words.day(s.end), words.place_of(s), words.SOURCES[s.source], s.note)
+            (
+                words.day(s.start),
+                words.day(s.end),
+                words.place_of(s),
+                words.SOURCES[s.source],
+                s.note,
+            )
             for s in item.history
         ),
     )

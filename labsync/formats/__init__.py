@@ -124,7 +124,7 @@ def read_once(data: bytes, options: ReadOptions) -> Record:
     parsed = _decode(data, options)
     if options.orientation:
         parsed = replace(parsed, record=reoriented(parsed.record, options.orientation))
-    return calibrated.with_mark(validation.validate(parsed, options), data)
+    return calibrated.with_mark(validation.validate(parsed, options), data, parsed.stated)
 
 
 def _decode(data: bytes, options: ReadOptions) -> stated.ParsedFile:

@@ -272,6 +272,7 @@ def signed(who: str, why: str) -> _Signature:
 
 
 def signature_of(who: str, why: str) -> _Signature:
+    """Return who makes an edit and when, for one that needs no reason."""
     if len(why := without_controls(why).strip()) > _LONGEST_REASON:
         said = tr("{key} is longer than {most} characters.", key=tr("Why"), most=_LONGEST_REASON)
         raise refusal(why=said)

@@ -16,6 +16,7 @@ from labsync.catalog import NotFound
 from labsync.catalog.editing import edits
 from labsync.catalog.queries import equipment, search
 from labsync.catalog.stations.equipment import entered
+from labsync.catalog.stations.equipment import proposals as all_proposals
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
 from labsync.intake import slips
@@ -59,7 +60,7 @@ def _place(
     def plan() -> tuple[Equipping, Doubts]:
         row = checked_placement(db, said, slips.known_codes(lab, db), station_table(db))
         edit = Equipping(**signature_of(who, given.get("why", "")), placements=(row,))
-        return edit, {"model": doubt for doubt in other_models(db, [row])}
+        return edit, {"model": doubt} if (doubt := " ".join(other_models(db, [row]))) else {}
 
     return make_confirmed(lab, db, plan, ask)
 
@@ -113,7 +114,7 @@ def _filed(db: Database, row: R, codes: Collection[str]) -> tuple[R, str]:
 def checked_placement(
     db: Database, said: Placement, codes: Collection[str], table: Sequence[StationEpoch]
 ) -> Placement:
-    """Return a placement as it is to be stored, or refuse one that the station table cannot take."""
+    """Return a placement as it is to be stored, unless the station table cannot take it."""
     row, code = _filed(db, said, codes)
     if row.action == "turn" and row.azimuth is None:
         raise refusal(azimuth=tr("Give the station and the azimuth."))

@@ -16,6 +16,7 @@ from labsync.archive.edit_kinds import (
     AnyEdit,
     DesignImport,
     EarthquakeImport,
+    Equipping,
     Filing,
     ModelImport,
     OwnerImport,
@@ -25,11 +26,14 @@ from labsync.archive.edit_kinds import (
 from labsync.catalog.editing import edits, listings
 from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import design, ground_motion, search
+from labsync.catalog.stations.equipment import entered
 from labsync.catalog.stations.station_files import station_files
 from labsync.catalog.stations.station_table import editable, renames, station_table
 from labsync.config import Lab
+from labsync.intake import equipping
 from labsync.model.design import DesignSpectrum, subject_of, zone_key
 from labsync.model.epochs import StationEpoch
+from labsync.model.equipment import EARLIEST, Calibration, Placement
 from labsync.model.geodesy import geometry
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
@@ -53,6 +57,7 @@ KINDS = {
     "design": Phrase("Design spectra"),
     "models": Phrase("Ground-motion models"),
     "owners": Phrase("Owners"),
+    "equipment": Phrase("Equipment"),
     "files": Phrase("Stations' files"),
 }
 
@@ -108,6 +113,9 @@ def plan_table(db: Database, table: Sequence[Row], rejected: Sequence[str] = ())
     listed = [row for row in table if isinstance(row, Listed)]
     spectra = [row for row in table if isinstance(row, DesignSpectrum)]
     plans = [_plan_stations(db, epochs)] if epochs else []
+    # Next, because the station table is replayed from the entries that either kind leads.
+    of_equipment = [row for row in table if isinstance(row, Placement | Calibration)]
+    plans += [_plan_equipment(db, of_equipment, epochs)] if of_equipment else []
     plans += [_plan_spectra(db, spectra, epochs)] if spectra else []
     models = [row for row in table if isinstance(row, TabulatedModel)]
     plans += [_plan_models(db, models)] if models else []
@@ -249,6 +257,29 @@ def _plan_files(
         entries.append(entry)
         pairs.append((as_said(files[entry.code], entry) if entry.code in files else None, entry))
     return _replacing("files", pairs, partial(Filing, stations=tuple(entries)))
+
+
+def _plan_equipment(
+    db: Database, given: Sequence[Placement | Calibration], epochs: Sequence[StationEpoch]
+) -> Planned:
+    (table := editable(db)).add(epochs, amend=True)
+    codes, rows = {*search.station_codes(db), *table.rows}, table.epochs()
+    placements, calibrations = list[Placement](), list[Calibration]()
+    for row in sorted(given, key=lambda r: (isinstance(r, Calibration), r.start or EARLIEST)):
+        try:
+            if isinstance(row, Placement):
+                placements.append(equipping.checked_placement(db, row, codes, rows))
+            else:
+                calibrations.append(equipping.checked_calibration(db, row, codes, placements))
+        except UsageProblem as problem:
+            raise UsageProblem(f"{row.serial or row.station}: {problem}") from None
+    old: list[Placement | Calibration] = [*entered(db).placements, *entered(db).calibrations]
+    new: list[Placement | Calibration] = [*placements, *calibrations]
+    known = {each.subject: each for each in old}
+    edit = partial(Equipping, placements=tuple(placements), calibrations=tuple(calibrations))
+    plan = _replacing("equipment", [(known.get(each.subject), each) for each in new], edit)
+    plan.outcome.unused.extend(equipping.other_models(db, placements))
+    return plan
 
 
 def _replacing(

@@ -20,7 +20,7 @@ class StationTable:
     ) -> None:
         self.rows: dict[str, dict[datetime | None, StationEpoch]] = {}  # by code and start
         self.retired = dict(retired or {})  # each with today's code
-        # When visits changed each station's recorder or turned a sensor, by code and topic.
+        # The times of the moves and turns so far, by station or serial number and by topic.
         self.dated: dict[tuple[str, str], set[datetime]] = {}
         self.add(epochs, amend=False)
 
@@ -71,7 +71,7 @@ class StationTable:
         old, epochs = self.now(old), self.epochs()
         retired = {code: new if now == old else now for code, now in self.retired.items()}
         self.retired = {code: now for code, now in (retired | {old: new}).items() if code != new}
-        for key in [key for key in self.dated if key[0] == old]:
+        for key in [key for key in self.dated if key[0] == old and key[1] != "shelved"]:
             times = self.dated.pop(key)
             self.dated.setdefault((new, key[1]), set()).update(times)
         self.rows = {}

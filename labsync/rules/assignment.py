@@ -143,7 +143,8 @@ def assign_station(
     too_late = [
         code
         for code in senders
-        if code in came or (_was_closed(table, code, file.time) and epoch_at(table, header, file.time))
+        if code in came
+        or (_was_closed(table, code, file.time) and epoch_at(table, header, file.time))
     ]
     evidence: list[tuple[Basis, str]] = [("operator", named(given.typed))]
     evidence += [("sender", code) for code in senders if code not in too_late]
@@ -189,7 +190,9 @@ def _came_later(
     if is_another_recorder(table, code, file):
         later = (e for e in table if e.code == code and e.start and e.start > file.time)
         times += (
-            e.start for e in later if e.start and homes_of_recorder([e], replace(file, time=e.start))
+            e.start
+            for e in later
+            if e.start and homes_of_recorder([e], replace(file, time=e.start))
         )
     return first if times and (first := min(times)) > file.time + CLOCK_SLACK else None
 

@@ -50,6 +50,17 @@ def stays_from(placements: Iterable[tuple[Placement, StaySource]]) -> list[Stay]
         if stay:
             begin(Stay(stay.kind, stay.serial, stay.model, "", 1, stay.end, source=source))
 
+    def first_seen(gone: Placement, there: int | None) -> int | None:
+        """Give its stay to an item that is first heard of as it leaves, and return the index."""
+        if there is None:
+            place = gone.kind, gone.station, gone.position
+            ends = (s.end for s in reversed(stays) if (s.kind, s.station, s.position) == place)
+            begin(Stay(gone.kind, gone.serial, gone.model, *place[1:], next(ends, None)))
+        elif not stays[there].serial:
+            stays[there] = replace(stays[there], serial=gone.serial)
+            return there
+        return of_item.get(gone.item)
+
     for time, is_start, each, source in _in_order(placements):
         place = each.kind, each.station, each.position
         own, there = of_item.get(each.item), of_position.get(place)
@@ -60,14 +71,15 @@ def stays_from(placements: Iterable[tuple[Placement, StaySource]]) -> list[Stay]
             stays[own] = replace(stays[own], model=each.model or stays[own].model)
         else:
             is_in = each.action == "install"
+            if not is_in and each.station and each.serial and own is None:
+                own = first_seen(each, there)
             left = close(own if each.serial or is_in else there, time)
             if is_in or (each.station and own is None):
                 shelve(close(of_position.get(place), time), source)
             serial, model = (left.serial, left.model) if left else (each.serial, "")
             where = (each.station, each.position) if is_in else ("", 1)
-            is_retired = each.action == "retire"
-            told = time, None, source, is_retired, each.note
-            begin(Stay(each.kind, serial, each.model or model, *where, *told))
+            stay = Stay(each.kind, serial, each.model or model, *where, time, source=source)
+            begin(replace(stay, is_retired=each.action == "retire", note=each.note))
     return [stay for stay in stays if stay.end != (stay.start or EARLIEST)]
 
 
@@ -81,6 +93,10 @@ def _in_order(
     return sorted(events, key=lambda event: (event[0] or EARLIEST, event[1]))
 
 
+def _first(*times: datetime | None) -> datetime | None:
+    return min(filter(None, times), default=None)
+
+
 def serial_in(row: StationEpoch) -> str:
     """Return the number of a row's recorder. An SMAC-MD may be known only by its key."""
     return row.serial if plain_serial(row.serial) else "" if row.key is None else str(row.key)
@@ -92,8 +108,10 @@ def recorders_in(table: Iterable[StationEpoch]) -> list[Stay]:
     for code, group in groupby(table, lambda row: row.code):
         rows = list(group)
         for row, following in zip_longest(rows, rows[1:]):
-            end = min(filter(None, (row.end, following and following.start)), default=None)
-            stay = Stay("recorder", serial_in(row), row.instrument, code, 1, row.start, end, "table")
+            end = _first(row.end, following.start if following else None)
+            stay = Stay(
+                "recorder", serial_in(row), row.instrument, code, 1, row.start, end, "table"
+            )
             last = stays[-1] if stays else None
             if last and (last.station, last.item, last.end) == (code, stay.item, row.start):
                 stays[-1] = replace(last, end=end, model=stay.model or last.model)
@@ -105,7 +123,7 @@ def recorders_in(table: Iterable[StationEpoch]) -> list[Stay]:
 def off_station(at_stations: Sequence[Stay], placements: Sequence[Placement]) -> Iterator[Stay]:
     """Yield one recorder's stays on the shelf: between its stations, and where it was put there."""
     said = {p.start or EARLIEST: p for p in placements if p.action in ("shelve", "retire")}
-    known = [*at_stations, *placements]
+    known: list[Stay | Placement] = [*at_stations, *placements]
     model = next((each.model for each in reversed(known) if each.model), "")
     starts = {*said, *(stay.end for stay in at_stations if stay.end)}
     bounds = {*starts, *(stay.start for stay in at_stations if stay.start)}
@@ -118,6 +136,20 @@ def off_station(at_stations: Sequence[Stay], placements: Sequence[Placement]) ->
                 is_retired = own.action == "retire"
                 stay = replace(stay, source="operator", is_retired=is_retired, note=own.note)
             yield stay
+
+
+def in_turn(stays: Iterable[Stay]) -> list[Stay]:
+    """Return one item's stays in order. A card leaves when its log ends or its next stay begins."""
+    ordered = sorted(stays, key=lambda stay: stay.start or stay.end or EARLIEST)
+    if ordered[0].kind != "card":
+        return sorted(ordered, key=lambda stay: stay.start or EARLIEST)
+    found = []
+    for stay, following in zip_longest(ordered, ordered[1:]):
+        begins = (following.start or following.end) if following else None
+        found.append(stay := replace(stay, end=_first(stay.end, begins)))
+        if stay.station and stay.end and stay.end != begins:
+            found.append(replace(stay, station="", position=1, start=stay.end, end=begins, note=""))
+    return [stay for stay in found if not stay.end or stay.start != stay.end]
 
 
 def swaps_in(
@@ -161,7 +193,7 @@ def _of_sensor(
 ) -> Iterator[CalibratedSpan]:
     for stay in stays.get(plain_serial(calibration.serial), ()):
         start = max(calibration.start, stay.start or EARLIEST)
-        end = min(filter(None, (calibration.end, stay.end)), default=None)
+        end = _first(calibration.end, stay.end)
         yield CalibratedSpan(stay.station, start, end, stay.position - 1, calibration)
 
 
@@ -182,5 +214,5 @@ def _of_station(
     }
     same_day = {time for time in changes if time - calibration.start < ONE_VISIT}
     start = max(same_day, default=calibration.start)
-    end = min(filter(None, (calibration.end, *(changes - same_day))), default=None)
+    end = _first(calibration.end, *(changes - same_day))
     yield CalibratedSpan(calibration.station, start, end, None, calibration)

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from fieldd.checks.recognition import plain_serial
-from fieldd.record import Channel
+from fieldd.record import Channel, Component
 from labsync.model.epochs import StationEpoch
 from labsync.model.equipment import EARLIEST, LATEST, Placement
 from labsync.notation.orientation import Direction, label_of, parse_direction, split_labels
@@ -26,8 +26,9 @@ def place(table: StationTable, placement: Placement) -> None:
     if placement.kind == "recorder" and placement.action == "install":
         _install(table, code, placement)
     elif placement.kind == "recorder" and placement.action != "turn":
+        table.dated.setdefault((placement.item[1], "shelved"), set()).add(start)
         for each in _homes(table, placement, start) if placement.serial else [code]:
-            _change(table, each, "recorder", start, LATEST, _emptied)
+            _change(table, each, "emptied", start, LATEST, _emptied)
     if (azimuth := placement.azimuth) is not None:
 
         def turn(row: StationEpoch) -> StationEpoch:
@@ -45,13 +46,14 @@ def _install(table: StationTable, code: str, placement: Placement) -> None:
         for row in table.epochs()
         if row.code != code and row.start and row.start > start and has_recorder(row, placement)
     ]
+    later += (time for time in table.dated.get((placement.item[1], "shelved"), ()) if time > start)
     for other in _homes(table, placement, start):
         if other != code:
-            _change(table, other, "recorder", start, end, _emptied)
+            _change(table, other, "emptied", start, end, _emptied)
     _open_row(table, code, start)
     _change(table, code, "recorder", start, end, lambda row: _with_recorder(row, placement))
     if (gone := min([end, *later])) < LATEST and code in _homes(table, placement, gone):
-        _change(table, code, "recorder", gone, LATEST, _emptied)
+        _change(table, code, "emptied", gone, LATEST, _emptied)
 
 
 def has_recorder(row: StationEpoch, placement: Placement) -> bool:
@@ -111,21 +113,25 @@ def _change(
     """Change a station's rows from `start`, for as long as they say the same of a topic.
 
     It stops too where an earlier entry has dated a change, which may have left the rows as they
-    were. So visits can be entered in any order.
+    were. A recorder that is put in also fills the rows that another's leaving has emptied. So
+    visits can be entered in any order.
     """
+    is_recorder = topic in ("recorder", "emptied")
+    emptied = table.dated.get((code, "emptied"), set()) if topic == "recorder" else set()
 
     def said(row: StationEpoch) -> str:
-        return plain_serial(serial_in(row)) if topic == "recorder" else row.orientation
+        return plain_serial(serial_in(row)) if is_recorder else row.orientation
 
-    dated = table.dated.setdefault((code, topic), set())
+    dated = table.dated.get((code, "recorder" if is_recorder else topic), ())
     end = min([end, *(time for time in dated if time > start)])
-    dated.add(start)
+    table.dated.setdefault((code, topic), set()).add(start)
     own = table.rows.get(code, {})
     rows = sorted(own.values(), key=_start)
     first = _row_at(table, code, start) or next((r for r in rows if _start(r) > start), None)
     for row in rows[rows.index(first) :] if first else ():
         assert first
-        if _start(row) >= end or said(row) != said(first):
+        is_vacant = row.start in emptied and not said(row)
+        if _start(row) >= end or (said(row) != said(first) and not is_vacant):
             break
         if (new := changed(row)) == row:
             continue
@@ -135,7 +141,7 @@ def _change(
             own.setdefault(end, replace(row, start=end))
             new = replace(new, end=end)
         own[new.start] = new
-    for row in rows if first and topic == "recorder" else ():
+    for row in rows if first and is_recorder else ():
         assert first
         # An older row that was left open would go on claiming the recorder that has gone.
         if _start(row) < _start(first) and row.covers(start) and said(row) == said(first):
@@ -155,14 +161,14 @@ def turned(orientation: str, position: int, azimuth: float) -> str:
     level = [(at, each.azimuth) for at, each in own.items() if each.component != "V"]
     for at, old in level:
         if at == level[0][0]:
-            labels[at] = _label(azimuth)
+            labels[at] = direction_label(None, azimuth % 360)
         elif old is not None and level[0][1] is not None:
-            labels[at] = _label(azimuth + old - level[0][1])
+            labels[at] = direction_label(None, (azimuth + old - level[0][1]) % 360)
         else:
             labels[at] = own[at].component or "T"
     was, now = (list(map(parse_direction, each)) for each in (split_labels(orientation), labels))
     return "" if not level else orientation if was == now else " ".join(labels)
 
 
-def _label(azimuth: float) -> str:
-    return label_of(Channel("", np.zeros(0), azimuth=azimuth % 360))
+def direction_label(component: Component | None, azimuth: float | None) -> str:
+    return label_of(Channel("", np.zeros(0), component, azimuth))

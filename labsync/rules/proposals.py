@@ -51,7 +51,7 @@ def _text(typed: str) -> str:
 
 
 def proposals_in(station: str, visit: Visit) -> Iterator[Proposal]:
-    """Yield a visit's proposals. An action that a later release has added waits for that release."""
+    """Yield a visit's proposals. An action of a later release waits for that release."""
     for order, done in enumerate(visit.actions):
         if done.action in EQUIPMENT_ACTIONS and done.kind in EQUIPMENT_KINDS:
             key = hashlib.sha256(f"{station} {visit.id} {order} ".encode() + documents.encode(done))
@@ -69,10 +69,14 @@ def placements_of(proposal: Proposal) -> list[Placement]:
     model = _text(done.old_model or done.model * (done.action == "remove"))
     if done.action == "remove":
         return [Placement(kind, proposal.taken_out, "shelve", *where, model, note=note)]
-    new = Placement(kind, proposal.put_in, "install", *where, _text(done.model), None, azimuth, "", note)
-    # After the new one, so that a recorder's row keeps its model and says what it replaces.
-    old = Placement(kind, proposal.taken_out, "shelve", proposal.time, model=model)
-    return [new, old] if old.serial and old.item != new.item else [new]
+    new = Placement(
+        kind, proposal.put_in, "install", *where, _text(done.model), None, azimuth, "", note
+    )
+    old = Placement(kind, proposal.taken_out, "shelve", *where, model)
+    if not old.serial or old.item == new.item:
+        return [new]
+    # A recorder comes first, so that it keeps the model of the row that it takes over.
+    return [new, old] if kind == "recorder" else [old, new]
 
 
 def must_come_first(one: Proposal, other: Proposal, is_same_station: bool) -> bool:
@@ -104,8 +108,8 @@ def contradiction(proposal: Proposal, code: str, stays: Sequence[Stay]) -> str:
     for stay in (s for s in own if s.item[1] == new and s.covers(time) and s.station != code):
         if is_same_model(stay.model, done.model):
             return tr(
-                "On {time} the lab has {serial} at {other}. Accept its removal from there first, or "
-                "move it to the shelf.",
+                "On {time} the lab has {serial} at {other}. Accept its removal from there first, "
+                "or move it to the shelf.",
                 serial=proposal.put_in,
                 other=stay.station,
                 **values,

@@ -12,6 +12,7 @@ from fieldd.common.language import tr
 from fieldd.formats import stationxml
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import StationEpoch
+from labsync.model.equipment import Calibration, Placement
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
 from labsync.model.owners import Ownership
@@ -21,6 +22,7 @@ from labsync.tables import (
     design,
     design_columns,
     earthquakes,
+    equipment,
     ground_motion,
     owners,
     quakeml,
@@ -33,7 +35,16 @@ from labsync.tables.unused import Unused
 
 __all__ = ["Contents", "Hints", "Row", "read_file", "read_table"]
 
-Row = StationEpoch | Listed | DesignSpectrum | TabulatedModel | Ownership | FileEntry
+Row = (
+    StationEpoch
+    | Listed
+    | DesignSpectrum
+    | TabulatedModel
+    | Ownership
+    | FileEntry
+    | Placement
+    | Calibration
+)
 
 
 @dataclass
@@ -46,13 +57,14 @@ class Contents:
     models: list[TabulatedModel] = field(default_factory=list)
     owners: list[Ownership] = field(default_factory=list)
     entries: list[FileEntry] = field(default_factory=list)
+    equipment: list[Placement | Calibration] = field(default_factory=list)
     rejected: list[str] = field(default_factory=list)  # ids of events that are no earthquakes
     left: Unused = field(default_factory=Unused)
 
     @property
     def rows(self) -> list[Row]:
         others: list[Row] = [*self.spectra, *self.models, *self.owners, *self.entries]
-        return [*self.earthquakes, *self.stations, *others]
+        return [*self.earthquakes, *self.stations, *others, *self.equipment]
 
     def as_read(self) -> Iterator[object]:
         """Yield one value for each row of the file. A station's has what goes into its file."""
@@ -143,6 +155,9 @@ def _tables_in(sheet: cells.Sheet, hints: Hints) -> list[Table]:
     found = find_tables(sheet, (earthquakes.KIND, stations.KIND))
     if any(map(is_placed, found)):
         return found
+    of_equipment = find_tables(sheet, (equipment.CALIBRATIONS, equipment.PLACEMENTS))
+    if any(map(equipment.is_ours, of_equipment)):
+        return of_equipment
     if models := find_tables(sheet, [ground_motion.KIND]):
         return models
     spectra = design_columns.find(sheet, hints.expect_a_spectrum)
@@ -158,6 +173,8 @@ def _take(reader: Reader, found: Contents) -> None:
         found.spectra += design.from_table(reader, found.spectra)
     elif reader.table.kind is ground_motion.KIND:
         found.models += ground_motion.from_table(reader, found.models)
+    elif reader.table.kind in (equipment.CALIBRATIONS, equipment.PLACEMENTS):
+        found.equipment += equipment.from_table(reader, found.equipment)
     elif reader.table.kind is owners.KIND:
         found.owners += owners.from_table(reader, found.owners)
     else:

@@ -52,7 +52,7 @@ _OF_PLACEMENTS = _SHARED | {
 _OF_CALIBRATIONS = _SHARED | {
     "serial": f"{_SERIAL}|sensor",
     "channel": "channel|canal|componente?",
-    "old_sensitivity": f"(old|previous){_SENSITIVITY}(m?vg)?|{_SENSITIVITY}(anterior|previa)(m?vg)?",
+    "old_sensitivity": f"((old|previous){_SENSITIVITY}|{_SENSITIVITY}(anterior|previa))(m?vg)?",
     "sensitivity": f"(new|nueva)?{_SENSITIVITY}(nueva)?(m?vg)?",
     "factor": "(correction|scale)?factor((de)?(correccion|escala))?",
     "frequency_hz": "(natural)?(frequency|frecuencia)(natural)?(hz)?",
@@ -66,10 +66,9 @@ def _is_data(table: Table, cells: list[str]) -> bool:
 
 
 def _has_calibrations(found: Collection[str]) -> bool:
-    own = {"sensitivity", "factor", "certificate"} & {*found} or {"frequency_hz", "damping"} <= {
-        *found
-    }
-    return bool(own) and ("serial" in found or "station" in found) and "start" in found
+    is_response = "frequency_hz" in found and "damping" in found  # a site has a frequency too
+    is_own = is_response or any(name in found for name in ("sensitivity", "factor", "certificate"))
+    return is_own and ("serial" in found or "station" in found) and "start" in found
 
 
 PLACEMENTS = Kind(_OF_PLACEMENTS, lambda found: "kind" in found and "serial" in found, _is_data)
@@ -82,7 +81,9 @@ def is_ours(table: Table) -> bool:
     return table.kind is CALIBRATIONS or any(kinds)
 
 
-def from_table(reader: Reader, earlier: list[Placement | Calibration]) -> list[Placement | Calibration]:
+def from_table(
+    reader: Reader, earlier: list[Placement | Calibration]
+) -> list[Placement | Calibration]:
     columns, seen = reader.table.columns, {row.subject: row for row in earlier}
     order = times.date_order(reader, [*columns.get("start", ()), *columns.get("end", ())])
 
@@ -147,14 +148,18 @@ def _span(line: TableRow, order: str | None) -> tuple[datetime | None, datetime 
 def _placement(line: TableRow, order: str | None) -> Placement:
     if not (kind := _kind_named(line.text("kind"))):
         raise line.bad("kind", tr("write recorder, sensor, battery or card"))
-    place, serial, (start, end) = plain(line.text("station")), _words(line, "serial"), _span(line, order)
+    place, serial, (start, end) = (
+        plain(line.text("station")),
+        _words(line, "serial"),
+        _span(line, order),
+    )
     action: Any = "retire" if re.fullmatch(_RETIRED, place) else "install"
     action = "shelve" if re.fullmatch(_SHELF, place) else action
     if not plain_serial(serial) and (action != "install" or kind == "recorder"):
         raise line.bad("serial", tr("give the serial number"))
     if (position := line.value("position", 1, _MOST_CHANNELS // 3) or 1) % 1:
         raise line.bad("position", tr("write a whole number"))
-    azimuth = (parse_direction(line.text("azimuth").rstrip("°º").replace(",", ".")) or None)
+    azimuth = parse_direction(line.text("azimuth").rstrip("°º").replace(",", ".")) or None
     if line.text("azimuth") and (azimuth is None or azimuth.azimuth is None):
         raise line.bad("azimuth", tr("write degrees east of north, or a bearing such as N30E"))
     if azimuth and (action != "install" or kind not in ("recorder", "sensor")):
@@ -214,8 +219,7 @@ def _channel(line: TableRow, is_of_sensor: bool) -> str:
 
 def _calibration(line: TableRow, order: str | None) -> Calibration:
     serial, (start, end) = _words(line, "serial"), _span(line, order)
-    # A table may give both. The sensor's calibration is the one that follows it.
-    if not (plain_serial(serial) or (line.text("station"))):
+    if not (line.text("station") or plain_serial(serial)):
         raise line.bad("serial", tr("give a sensor's serial number, or a station"))
     if start is None:
         raise line.bad("start", tr("give the date from which it holds"))
@@ -223,13 +227,15 @@ def _calibration(line: TableRow, order: str | None) -> Calibration:
     found = Calibration(
         start,
         serial=serial if plain_serial(serial) else "",
-        station="" if plain_serial(serial) else _code(line),
+        station="" if plain_serial(serial) else _code(line),  # a sensor's goes where it goes
         channel=_channel(line, bool(plain_serial(serial))),
         end=end,
         sensitivity=_sensitivity(line, "sensitivity"),
         old_sensitivity=_sensitivity(line, "old_sensitivity"),
         factor=line.value("factor", -1e4, 1e4),
-        frequency_hz=line.within("frequency_hz", hz, 0.1, 1e4) if line.text("frequency_hz") else None,
+        frequency_hz=line.within("frequency_hz", hz, 0.1, 1e4)
+        if line.text("frequency_hz")
+        else None,
         damping=_damping(line),
         certificate=_words(line, "certificate"),
     )

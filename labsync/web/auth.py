@@ -33,6 +33,7 @@ blueprint = Blueprint("auth", __name__)
 # Blueprints or endpoints.
 _FOR_OPERATORS = (
     "entering",
+    "equipment",
     "review",
     "restrictions",
     "final_report",

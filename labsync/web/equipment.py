@@ -15,7 +15,7 @@ from labsync.web.auth import local_path
 from labsync.web.context import db, lab
 
 blueprint = Blueprint("equipment", __name__)
-blueprint.add_app_template_global(words, "equipment_words")
+blueprint.record(lambda state: state.app.jinja_env.globals.update(equipment_words=words))
 
 _MOST_ITEMS = 500  # chosen to keep the list quick
 _ITEM = "/equipment/<any(recorder, sensor, battery, card):kind>"

@@ -502,6 +502,7 @@ ALTER TABLE records ADD COLUMN recorder_serial TEXT NOT NULL DEFAULT '';    -- b
 ALTER TABLE records ADD COLUMN recorder_model TEXT NOT NULL DEFAULT '';
 CREATE INDEX records_by_recorder ON records (station, recorder_serial, recorder_model, time)
     WHERE recorder_serial != '';
+CREATE INDEX documents_of_cards ON documents (station) WHERE kind = 'card';
 CREATE INDEX documents_with_actions ON documents (station)
     WHERE kind = 'visit' AND json_array_length(body, '$.actions');
 

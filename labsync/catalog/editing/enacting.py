@@ -76,7 +76,7 @@ def enact(
         listings.drop_unlisted(db)
     table, retired = station_table.station_table(db), station_table.renames(db)
     if (of_table := [part for _, part in parts if _changes_the_table(part)]) or afresh:
-        # Where a move ends depends on the moves entered before it, which the rows alone do not tell.
+        # Where a move ends depends on the moves entered before it, which the rows do not tell.
         is_plain = is_plain and not any(isinstance(part, Equipping) for part in of_table)
         every = of_table if is_plain else [part for _, part in table_edits(db)]
         station_table.apply(db, every, not is_plain)

@@ -18,6 +18,7 @@ from labsync.catalog.stations.equipment import calibrated_spans, entered, propos
 from labsync.catalog.stations.station_table import AT_STATION, names_of, renames
 from labsync.model.equipment import EARLIEST, LATEST, CalibratedSpan, Calibration, Placement, Stay
 from labsync.rules.equipment import ONE_VISIT, in_turn, off_station
+from labsync.rules.placing import direction_label
 from labsync.rules.proposals import Proposal
 
 _CARD_LOGS = """
@@ -55,9 +56,9 @@ def items(db: Database, station: str | None = None) -> list[Item]:
     for stay in (*known.stays, *_in_card_logs(db, station)):
         key = stay.item if stay.serial else (stay.kind, stay.station, stay.position)
         of_item.setdefault(key, []).append(stay)
-    for key, stays in of_item.items():
-        if key in said or (stays[0].kind == "recorder" and stays[0].serial):
-            stays += list(off_station(stays, said.get(key, ())))
+    for item, stays in of_item.items():
+        if item in said or (stays[0].kind == "recorder" and stays[0].serial):
+            stays += list(off_station(stays, said.get(item, ())))
     for seen in _in_headers(db, station):
         stays = of_item.setdefault(seen.item, [])
         if not all(any(_tells(s, seen, time) for s in stays) for time in (seen.start, seen.end)):
@@ -152,6 +153,20 @@ def records_under(db: Database, calibration: Calibration) -> list[str]:
         if span.calibration.subject == calibration.subject
         for record in column(db, str, sql, [span.station, iso(span.start), iso(span.end or LATEST)])
     ]
+
+
+def directions_at(db: Database, station: str, time: str, may_be_older: bool) -> str:
+    """Return the channels' directions in a station's last record before a time, or its next."""
+    sql = """
+        SELECT component, c.azimuth FROM channels c WHERE record = (
+            SELECT id FROM records WHERE station = ?1 AND (time >= ?2 OR ?3)
+            AND EXISTS (SELECT 1 FROM channels WHERE record = id)
+            ORDER BY time >= ?2, abs(julianday(time) - julianday(?2)) LIMIT 1
+        ) ORDER BY position
+    """
+    found = db.execute(sql, [station, time, may_be_older]).fetchall()
+    labels = [direction_label(component, azimuth) for component, azimuth in found]
+    return "" if "?" in labels else " ".join(labels)
 
 
 def waiting(db: Database, station: str | None = None) -> list[Proposal]:

@@ -17,6 +17,7 @@ from labsync.catalog.queries import search
 from labsync.catalog.queries.overview import StationState, station_states
 from labsync.catalog.queries.station_details import to_do
 from labsync.catalog.stations import visits
+from labsync.catalog.stations.equipment import entered
 from labsync.catalog.stations.known import as_known, owner_of
 from labsync.catalog.stations.station_files import open_tasks, station_file
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
@@ -27,6 +28,8 @@ from labsync.rules.assignment import ALTUS
 from labsync.rules.supplies import to_bring
 
 _MAKES = {"evt": "altus", "altus": "altus", "smac": "smac", "smac-listen": "smac"}
+
+_NAMED = {"sensor": Phrase("Sensor"), "battery": Phrase("Battery")}
 
 
 def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
@@ -81,7 +84,7 @@ def _stop(lab: Lab, db: Database, state: StationState, last: Visit | None) -> St
         contacts=file.contacts,
         access=file.access,
         remarks=file.remarks,
-        equipment=tuple(map(_in_each_language, _equipment(epoch))),
+        equipment=tuple(map(_in_each_language, _equipment(db, epoch))),
         tasks=tuple(tasks),
         visited=datetime.fromisoformat(state.last_visit) if state.last_visit else None,
     )
@@ -91,9 +94,13 @@ def _in_each_language(words: Phrase) -> dict[str, str]:
     return {language: words.in_language(language) for language in LANGUAGES}
 
 
-def _equipment(epoch: StationEpoch) -> Iterator[Phrase]:
+def _equipment(db: Database, epoch: StationEpoch) -> Iterator[Phrase]:
     if recorder := f"{epoch.instrument} {epoch.serial}".strip():
         yield Phrase("{name}", name=recorder)
+    for stay in entered(db).stays:
+        if stay.station == epoch.code and stay.kind in _NAMED and stay.covers(now()):
+            name = f"{stay.model} {stay.serial}".strip()
+            yield Phrase("{kind}: {name}", kind=_NAMED[stay.kind], name=name or "—")
     if epoch.orientation:
         yield Phrase("Orientation: {directions}", directions=epoch.orientation)
 

@@ -62,19 +62,22 @@ def proposed(proposal: Proposal) -> str:
         "replace": tr("{old} was replaced by {new}"),
         "turn": tr("it was turned"),
     }[done.action].format(new=new or tr("one with no number"), old=old or tr("the one there"))
-    azimuth = done.azimuth is not None and tr("azimuth {degrees:g}°", degrees=done.azimuth)
+    azimuth = _azimuth(done.azimuth)
     kind = ", ".join(filter(None, (str(KINDS[proposal.kind]), position_of(proposal))))
     return f"{kind}: {'; '.join(filter(None, (said, azimuth, done.note)))}"
 
 
+def _azimuth(degrees: float | None) -> str:
+    return "" if degrees is None else tr("azimuth {degrees:g}°", degrees=degrees)
+
+
 def placed(row: Placement) -> str:
-    azimuth = row.azimuth is not None and tr("azimuth {degrees:g}°", degrees=row.azimuth)
-    return "; ".join(filter(None, (place_of(row), span_of(row), azimuth, row.note)))
+    return "; ".join(filter(None, (place_of(row), span_of(row), _azimuth(row.azimuth), row.note)))
 
 
 def span_of(span: Placement | Calibration | CalibratedSpan) -> str:
-    since = span.start and tr("from {day}", day=day(span.start))
-    return " ".join(filter(None, (since, span.end and tr("until {day}", day=day(span.end)))))
+    since = tr("from {day}", day=day(span.start)) if span.start else ""
+    return f"{since} {tr('until {day}', day=day(span.end))}".strip() if span.end else since
 
 
 def calibrated(row: Calibration) -> str:

@@ -10,13 +10,13 @@ from sqlite_utils import Database
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import iso, short_time
 from labsync.archive import edit_kinds as kinds
-from labsync.catalog import earthquakes, records
+from labsync.catalog import access, earthquakes, records
 from labsync.catalog.alerting import alarms
 from labsync.catalog.editing import edit_log, effects, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
 from labsync.catalog.queries import search
-from labsync.catalog.stations import station_files
+from labsync.catalog.stations import equipment, station_files
 from labsync.catalog.stations.station_table import renames
 from labsync.model.access import Scope
 from labsync.model.design import DesignSpectrum
@@ -24,7 +24,12 @@ from labsync.model.epochs import StationEpoch
 from labsync.model.ground_motion import AUTOMATIC
 from labsync.model.listed import Listed, time_in_id
 from labsync.model.owners import Ownership
-from labsync.products.text import access_wording, import_changes, station_file_wording
+from labsync.products.text import (
+    access_wording,
+    equipment_wording,
+    import_changes,
+    station_file_wording,
+)
 from labsync.products.text.design_wording import subject
 from labsync.products.text.earthquake_names import earthquake_name
 from labsync.products.text.import_changes import Difference
@@ -104,6 +109,7 @@ class _Wording:
         found = effects.worked_out(self._db, entry) if edit.effects is UNSET else edit.effects
         changes = [self._change(effect) for effect in found[: kinds.MOST_EFFECTS]]
         changes += self._of_station_files(entry)
+        changes[:0] = self._of_equipment(edit)
         # Several files of one record make one line.
         shown = {repr(each): each for each in changes or self._subjects(edit)}
         count = max(entry.size if edit.effects is UNSET else len(found), len(shown))
@@ -127,6 +133,21 @@ class _Wording:
             for each in own or station_files.said_by(self._db, entry.number, part):
                 if found := station_file_wording.differences(self._db, each):
                     yield Change(each.code, self._station(each.code).page, "", found)
+
+    def _of_equipment(self, edit: kinds.AnyEdit) -> Iterator[Change]:
+        """Yield what an entry says of equipment, which only operators may read."""
+        for part in () if access.is_outsider(self._db) else kinds.parts_of(edit):
+            if isinstance(part, kinds.Equipping):
+                for row in part.placements + part.calibrations:
+                    page = equipment_wording.page_of(getattr(row, "kind", "sensor"), row.serial)
+                    page = page or self._station(row.station).page
+                    said = import_changes.differences(None, row)
+                    yield Change(import_changes.subject(row), page, tr("entered"), said)
+
+    @cached_property
+    def _proposals(self) -> dict[str, str]:
+        found = equipment.proposals(self._db)
+        return {each.id: f"{each.station}, {equipment_wording.proposed(each)}" for each in found}
 
     @cached_property
     def _revisions(self) -> list[station_files.FileRevision]:
@@ -192,6 +213,9 @@ class _Wording:
             case kinds.Filing():
                 names = _some((each.code for each in edit.stations), size)
                 return station_file_wording.told(edit, names, is_whole=edit is entry.edit)
+            case kinds.Equipping():
+                declined = (self._proposals.get(key, key) for key in edit.declines)
+                return equipment_wording.told(edit, declined, is_whole=edit is entry.edit)
             case kinds.Requesting():
                 what = asked(edit.request)
                 return tr("Request to {code}: {what}", code=edit.request.station, what=what)

@@ -12,10 +12,12 @@ from fieldd.record import Sensor
 from labsync.catalog.queries.details import sensor_label
 from labsync.model.design import DesignSpectrum
 from labsync.model.epochs import Response, StationEpoch
+from labsync.model.equipment import Calibration, Placement
 from labsync.model.ground_motion import TabulatedModel
 from labsync.model.listed import Listed
 from labsync.model.owners import Ownership
 from labsync.model.station_files import FileEntry
+from labsync.products.text import equipment_wording
 from labsync.products.text.model_wording import facts_of
 from labsync.products.text.wording import figure
 from labsync.tables import Row
@@ -34,6 +36,8 @@ def subject(row: Row) -> str:
         return since or row.code
     if isinstance(row, FileEntry):
         return tr("File of {code}", code=row.code)
+    if isinstance(row, Placement | Calibration):
+        return equipment_wording.subject(row)
     if isinstance(row, TabulatedModel):
         return row.name
     if isinstance(row, Ownership):
@@ -56,6 +60,8 @@ def _values(row: Row) -> dict[str, object]:
     """Return a row's values by name, except those that `subject` already gives."""
     if isinstance(row, Listed):
         return (dataclasses.asdict(row.origin) if row.origin else {}) | {"agency_id": row.agency_id}
+    if isinstance(row, Placement | Calibration):
+        return equipment_wording.facts_of(row)
     if isinstance(row, TabulatedModel):
         return facts_of(row)
     if isinstance(row, Ownership):

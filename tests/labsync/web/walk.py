@@ -31,6 +31,7 @@ GET = f"""
     /earthquakes /earthquakes?sort=-ground_pga /earthquakes/{{quake}}
     /earthquakes/{{quake}}/sequence /earthquakes/{{quake}}/engineering
     /earthquakes/{{quake}}/final !/earthquakes/{{quake}}/report.pdf !/reports/{{report}}.pdf
+    /equipment /equipment?station={{station}} /equipment/{{item}}?serial=7
     /restrictions /earthquakes/new /import /upload /upload?entry={{upload}}
     /maintenance /api/maintenance /trip /trip?station={{station}} /station-file?code={{station}}
     /photos/{{photo}}
@@ -69,6 +70,7 @@ GET = f"""
 ASKING = "/fdsnws/station/1/query /fdsnws/dataselect/1/{resource}"  # by POST, but they only read
 CHANGING = """
     /restrictions /station-file?code={station}
+    /equipment /equipment/{item}
     /acknowledge /history /import /upload /earthquakes/new /stations/{station} /records/{record}
     /earthquakes/{quake} /earthquakes/{quake}/engineering /earthquakes/{quake}/final
     /api/records/{record}/{verdict} /api/records/{record}/refilter /api/{correction}
@@ -77,6 +79,7 @@ CHANGING = """
 LOGGING = "/login /logout"
 CHOICES = {
     "format": _ALL_FORMATS.split(","),
+    "item": ["recorder", "sensor", "battery", "card"],
     "motion": ["acceleration", "velocity", "displacement"],
     "component": ["L", "T", "V", "peak"],
     "quantity": ["pga", "pgv", "pgd", "period_s"],
