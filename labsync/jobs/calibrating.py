@@ -16,18 +16,18 @@ _SAME_SCALE = 1e-6  # a header keeps its sensitivity in single precision
 RESCALED = FindingKind(
     "calibration.applied",
     "info",
-    "Channel {channels} is multiplied by {factor:.5g}, following {calibration}.",
+    "Channel(s) {channels}: multiplied by {factor:.5g}, following {calibration}.",
 )
 RESPONSE = FindingKind(
     "calibration.response",
     "info",
-    "Channel {channels} takes its natural frequency or damping from {calibration}.",
+    "Channel(s) {channels}: the natural frequency or damping is that of {calibration}.",
 )
 NOT_APPLIED = FindingKind(
     "calibration.not_applied",
     "warning",
-    "The file does not say which sensitivity channel {channels} used, so it is not corrected by "
-    "{calibration}. Enter that calibration again, with the old sensitivity or a factor.",
+    "The file does not say which sensitivity it used for channel(s) {channels}, so {calibration} "
+    "is not applied. Enter that calibration again, with the old sensitivity or a factor.",
 )
 ALREADY = FindingKind(
     "calibration.already",

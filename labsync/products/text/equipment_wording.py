@@ -1,6 +1,6 @@
 """Equipment, its moves and its calibrations, as people read them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from datetime import datetime, time
 from urllib.parse import quote
 
@@ -62,6 +62,7 @@ def proposed(proposal: Proposal) -> str:
         "replace": tr("{old} was replaced by {new}"),
         "turn": tr("it was turned"),
     }[done.action].format(new=new or tr("one with no number"), old=old or tr("the one there"))
+    said = tr("it was replaced") if done.action == "replace" and not (new or old) else said
     azimuth = _azimuth(done.azimuth)
     kind = ", ".join(filter(None, (str(KINDS[proposal.kind]), position_of(proposal))))
     return f"{kind}: {'; '.join(filter(None, (said, azimuth, done.note)))}"
@@ -105,14 +106,15 @@ def facts_of(row: Placement | Calibration) -> dict[str, object]:
     return {tr("Calibration"): f"{span_of(row)}; {calibrated(row)}"}
 
 
-def told(edit: Equipping, declined: Iterator[str], is_whole: bool) -> str:
+def told(edit: Equipping, decided: Iterable[str], is_whole: bool) -> str:
     """Return an edit in a few words. A part of an import, which anybody may read, tells no more."""
     rows: list[Placement | Calibration] = [*edit.placements, *edit.calibrations]
+    if edit.accepts:
+        return tr("Accepted a visit's proposal: {what}", what="; ".join(decided))
     if edit.declines:
-        return tr("Declined a visit's proposal: {what}", what="; ".join(declined) or "—")
-    if not is_whole or (len(rows) > 1 and not edit.accepts):
+        return tr("Declined a visit's proposal: {what}", what="; ".join(decided))
+    if not is_whole or len(rows) > 1:
         return tr("Imported equipment")
     if edit.calibrations:
         return tr("Entered a calibration of {name}", name=subject(rows[0]))
-    what = f"{subject(rows[0])}: {placed(edit.placements[0])}"
-    return tr("Accepted a visit's proposal: {what}", what=what) if edit.accepts else what
+    return f"{subject(rows[0])}: {placed(edit.placements[0])}"

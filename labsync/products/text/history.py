@@ -214,8 +214,8 @@ class _Wording:
                 names = _some((each.code for each in edit.stations), size)
                 return station_file_wording.told(edit, names, is_whole=edit is entry.edit)
             case kinds.Equipping():
-                declined = (self._proposals.get(key, key) for key in edit.declines)
-                return equipment_wording.told(edit, declined, is_whole=edit is entry.edit)
+                decided = (self._proposals.get(key, key) for key in edit.accepts + edit.declines)
+                return equipment_wording.told(edit, decided, is_whole=edit is entry.edit)
             case kinds.Requesting():
                 what = asked(edit.request)
                 return tr("Request to {code}: {what}", code=edit.request.station, what=what)

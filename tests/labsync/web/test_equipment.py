@@ -32,7 +32,7 @@ def test_a_proposal_is_accepted_with_one_click_or_refused_with_its_reason(desk):
     desk.send("/equipment", f"proposal-{wrong}", proposal=wrong, action="decline")
     assert [what for _, _, what in desk.history()[:2]] == [
         "Declined a visit's proposal: B, Recorder: 5 was replaced by 6",
-        "Accepted a visit's proposal: Recorder 9: A; from 2022-01-01",
+        "Accepted a visit's proposal: A, Recorder: 7 was replaced by 9",
     ]
     assert 'id="proposals"' not in desk.site.get("/").text
 
@@ -68,7 +68,7 @@ def test_the_commands(desk):
     assert "N30E S60E V" in run("turn", "A", "30", "--date", "2023-01-01")
     desk.lab.ingest(evt(on(2021), "A", 7))
     said = run("calibrate", "--sensor", "s3", "--date", "2020-01-01", "--sensitivity", "2.5")
-    assert "1 record(s): Channel 1, 2, 3 is multiplied by 0.5" in said
+    assert "1 record(s): Channel(s) 1, 2, 3: multiplied by 0.5" in said
     assert [each["serial"] for each in run("list", "--station", "A", "--json")] == ["9", "S3"]
     assert "on the shelf" in run("show", "recorder", "7")
     assert "no station Z" in run("move", "card", "K", "Z", exits=2)
