@@ -99,8 +99,8 @@ def _before(one: Progress) -> Iterator[tuple[str, str]]:
         yield SETTINGS.title, "; ".join(shown)
         read = (f"{FIELDS[k].label} {FIELDS[k].with_unit(text)}" for k, text in _readings(last))
         yield POWER.title, "; ".join(read)
-        if (notes := last.answers.get("notes", "")) not in (task.text for task in stop.tasks):
-            yield FIELDS["notes"].label, notes
+        if not stop.visited or last.started > stop.visited:  # or else the lab has made them a task
+            yield FIELDS["notes"].label, last.answers.get("notes", "")
     yield tr("Visit due"), _due(stop)
     for finding in stop.alarms:
         yield tr("Do"), finding.text

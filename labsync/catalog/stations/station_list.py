@@ -23,7 +23,6 @@ from labsync.catalog.stations.station_files import open_tasks, station_file
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
 from labsync.config import Lab
 from labsync.model.epochs import StationEpoch
-from labsync.model.station_files import task_id
 from labsync.rules.assignment import ALTUS
 from labsync.rules.supplies import to_bring
 
@@ -59,10 +58,6 @@ def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
 def _stop(lab: Lab, db: Database, state: StationState, last: Visit | None) -> StationSummary:
     row = latest_epochs(db).get(code := state.code, StationEpoch(code))
     epoch, file, tasks = as_known(db, row), station_file(db, code), open_tasks(db, code)
-    if last and task_id(last.answers.get("notes", "")) not in (task.id for task in tasks):
-        last = replace(
-            last, answers={k: v for k, v in last.answers.items() if k != "notes"}
-        )  # done
     wrong = to_do(alarms.shown(db, code), state)
     in_place = [log for log in visits.card_logs(db, code) if log.slot and not log.collected]
     by_slot = {log.slot: log for log in sorted(in_place, key=lambda log: log.revision)}
