@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import msgspec
 from msgspec.structs import replace
@@ -43,7 +44,8 @@ def review(
     """
     signature = editing.signed(who, given.get("why", ""))
     found = details.processed(db, records.find(db, name))
-    adjusted = adjustment(lab, db, found.id, given)
+    adjust = partial(adjustment, lab, db, found.id, given, with_verdict=bool(action))
+    adjusted = adjust()
     settings = records.settings_for(lab, db, found.id, adjusted)
     if adjusted or found.row.status == "pending":
         basis = preview_with(lab, db, found.id, settings).basis
@@ -63,10 +65,7 @@ def review(
             Reviewing(**signature, record=found.id, verdict=verdict, channels=chosen, basis=basis)
         )
     with edits.planning(lab, db):  # only now, since the preview is slow
-        if (
-            records.settings_for(lab, db, found.id, adjustment(lab, db, found.id, given))
-            != settings
-        ):
+        if records.settings_for(lab, db, found.id, adjust()) != settings:
             raise Problem(changed)
         return [edits.make(lab, db, as_one(made[::-1]))] if made else []
 
@@ -80,16 +79,19 @@ def _typed(edit: Refiltering | None) -> dict[str, str]:
     return {name: str(value) for name, value in settings_in(edit).items() if value}
 
 
-def adjustment(lab: Lab, db: Database, record: str, given: Mapping[str, str]) -> Refiltering | None:
+def adjustment(
+    lab: Lab, db: Database, record: str, given: Mapping[str, str], with_verdict: bool = False
+) -> Refiltering | None:
     """Return an unsigned edit that changes only the given values, or None if none changes.
 
-    A value that is blank or "auto" goes back to the automatic choice.
+    A value that is blank or "auto" goes back to the automatic choice. A verdict keeps the values
+    that came with it even if they change nothing, since the entry that set them may be undone.
     """
     before = asked_for(db, record)
     changes = {name: given[name].replace("auto", "") for name in ADJUSTABLE if name in given}
     check_lowpass(db, record, changes)
     edit = editing.refiltering(lab, db, record, before | changes) if changes else None
-    if edit is None or _typed(edit) == before:
+    if edit is None or (_typed(edit) == before and not (with_verdict and any(changes.values()))):
         return None
     return replace(edit, kept=tuple(name for name in settings_in(edit) if name not in changes))
 
