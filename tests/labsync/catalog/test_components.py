@@ -115,7 +115,8 @@ def test_kik_nets_first_three_channels_are_in_the_borehole(lab):
         lab.ingest("\n".join(own).encode())
     record = shown(lab)
     peaks = {c.place: abs(c.measures.pga.value) for c in record.channels if c.component == "L"}
-    assert record.ground_pga == peaks["surface"] == pytest.approx(5 * peaks["borehole"], rel=0.01)
+    assert record.ground_pga == peaks["surface"]
+    assert peaks["surface"] == pytest.approx(5 * peaks["borehole 205 m"], rel=0.01)
     assert record.station_info.elevation_m == 75
 
 

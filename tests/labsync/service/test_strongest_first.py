@@ -63,7 +63,8 @@ def test_a_recipient_that_was_down_gets_the_strongest_first(duty):  # noqa: F811
     duty.chat.refuses = duty.webhook.refuses = lambda message: True
     for minutes, gal in ((-30, 30), (0, 600)):
         duty.locate(at(minutes))
-        duty.record("A", gal, at(minutes))
+        # At one station, noise that is scaled with the peak would raise an alarm too.
+        duty.record("A" if minutes else "B", gal, at(minutes))
         duty.wait(60)
     duty.chat.refuses = duty.webhook.refuses = lambda message: False
     main, foreshock = (f"{at(minutes):%Y%m%d%H%M%S}" for minutes in (0, -30))
