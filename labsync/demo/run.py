@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -34,6 +34,7 @@ from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.indexing import queue
 from labsync.config import Lab
 from labsync.demo import network
+from labsync.demo.failing_sensor import STATION, FailingSensor
 from labsync.demo.postbox import Postbox, receiving
 from labsync.demo.sites import BAUD, DemoStation, running, set_up
 from labsync.notation.codes import code_from_name
@@ -82,9 +83,11 @@ def run_demo(
             )
         )
         network.import_tables(lab, db)
+        sensor = None
         if not replay:
             recorders = network.make_recorders(db, scratch)
             network.record_the_past(lab, db, recorders)
+            (sensor := FailingSensor(lab, db, recorders[STATION])).record_the_past()
         sites = []
         for code, recorder in recorders.items():
             stack.enter_context(recorder)
@@ -103,6 +106,8 @@ def run_demo(
             network.give_history(sites)
         daemons = stack.enter_context(running(sites))
         say(tr("fieldd is running at each station.\n\nOpen {address}", address=address))
+        if sensor and not once:
+            say(sensor.set_up_laptop(scratch / "laptop", served.sftp_port))
         if not once:
             accounts.set_password(lab, network.WHO, password := secrets.token_hex(5))
             say(
@@ -111,7 +116,8 @@ def run_demo(
                     password=password,
                 )
             )
-        narrator = _Narrator(lab, db, sites, daemons, postbox, stop)
+        news = sensor.follow_visits if sensor else str
+        narrator = _Narrator(lab, db, sites, daemons, postbox, news, stop)
         if once:
             narrator.until_cataloged()
         elif replay:
@@ -174,10 +180,11 @@ class _Narrator:
         sites: list[DemoStation],
         daemons: list[subprocess.Popen[bytes]],
         postbox: Postbox,
+        news: Callable[[], str],
         stop: threading.Event,
     ) -> None:
         self._lab, self._db, self._sites, self._daemons, self._stop = lab, db, sites, daemons, stop
-        self._postbox = postbox
+        self._postbox, self._news = postbox, news
         self._told: set[str] = set()
         self._last_news = time.monotonic()
 
@@ -263,6 +270,8 @@ class _Narrator:
             self._once(
                 alarm.id, tr("{station} alarm: {text}", station=alarm.station, text=alarm.text)
             )
+        if line := self._news():
+            self._once(line, line)
         for letter in self._postbox.letters[:]:
             line = tr("Mail received: {subject}", subject=letter.subject)
             self._once(str(letter.path), " + ".join([line, *letter.attachments]))

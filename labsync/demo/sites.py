@@ -33,6 +33,17 @@ class DemoStation:
             return Spool(self.station.home, db).backlog()
 
 
+def uplink(lab: Lab, sftp_port: int) -> Table:
+    pinned = fingerprint(ensure_key(lab.host_key_path))
+    return {
+        "host": "127.0.0.1",
+        "port": sftp_port,
+        "fingerprint": pinned,
+        "push_s": 1,
+        "report_s": 15,
+    }
+
+
 def set_up(
     lab: Lab, sftp_port: int, folder: Path, code: str, recorder: SimulatedRecorder
 ) -> DemoStation:
@@ -45,16 +56,9 @@ def set_up(
         "baud": recorder.wire.baud,
         "poll_s": 2,
     }
-    pinned = fingerprint(ensure_key(lab.host_key_path))
-    uplink: Table = {
-        "host": "127.0.0.1",
-        "port": sftp_port,
-        "fingerprint": pinned,
-        "push_s": 1,
-        "report_s": 15,
-    }
     # The simulated clocks run from this computer's, so it is the truth here.
-    station = create_station(folder, code, [port], uplink, reference="computer", reading_s=15)
+    link = uplink(lab, sftp_port)
+    station = create_station(folder, code, [port], link, reference="computer", reading_s=15)
     enrol(lab, station.code, ensure_key(station.key_path))
     return DemoStation(station, recorder)
 

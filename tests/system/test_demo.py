@@ -4,6 +4,7 @@ import email
 import email.policy
 import json
 import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -33,6 +34,7 @@ class Demo:
     url: str
     password: str
     mail: Path
+    said: str
 
     def get(self, path):
         return urllib.request.urlopen(self.url + path).read()
@@ -53,7 +55,7 @@ def demo():
             assert line, said
         assert f"SFTP on port {sftp_port}." in said
         mail = Path(re.search(r"keeps it in (.+)\.", said)[1])
-        yield Demo(running, re.search(r"http://\S+", said)[0], password[1], mail)
+        yield Demo(running, re.search(r"http://\S+", said)[0], password[1], mail, said)
         children = psutil.Process(running.pid).children(recursive=True)
         running.send_signal(signal.SIGINT)
         assert running.wait() == 0
@@ -78,6 +80,13 @@ def page(chromium, demo):
     assert trouble == []
 
 
+def log_in(page, demo):
+    page.click("text=Log in")
+    page.fill("[name=name]", "demo")
+    page.fill("[name=password]", demo.password)
+    page.click("main button")
+
+
 def test_an_earthquake_from_its_arrival_to_an_operators_edit(page, demo):
     page.goto(demo.url)
     page.evaluate("window.neverReloaded = true")
@@ -88,10 +97,7 @@ def test_an_earthquake_from_its_arrival_to_an_operators_edit(page, demo):
     expect(page.locator("#health tbody tr").first).to_contain_text("CNIÑO")
     expect(page.locator("#alarms")).to_contain_text("fast")
 
-    page.click("text=Log in")
-    page.fill("[name=name]", "demo")
-    page.fill("[name=password]", demo.password)
-    page.click("main button")
+    log_in(page, demo)
     page.locator("#alarms button").first.click()
     expect(page.locator("#alarms")).to_contain_text("acknowledged by demo")
 
@@ -220,3 +226,51 @@ def test_metrics_and_health(demo):
         )
     )
     assert json.loads(demo.get("healthz"))["ok"]
+
+
+def test_a_failing_sensor_from_its_alarm_to_its_replacement(page, demo):
+    fault, task = "natural frequency went from 50 to 34 Hz", "Replace the sensor with the spare"
+
+    def text_of(path):
+        page.goto(demo.url + path)
+        return page.inner_text("body")
+
+    page.goto(demo.url)
+    log_in(page, demo)
+    eventually(lambda: fault in text_of(""))
+    for path in ("maintenance", "trip?station=CTIMI"):
+        assert fault in text_of(path) and task in text_of(path), path
+    assert "a spare sensor" in text_of("trip?station=CTIMI")
+
+    commands = re.findall(r"^  (.* -m fieldd .*)$", demo.said, re.MULTILINE)
+    printed = [subprocess.check_output(shlex.split(line), text=True) for line in commands]
+    assert task in printed[1]  # the trip came at the first sync
+    eventually(lambda: "2305" in text_of("equipment") and task not in text_of("maintenance"))
+    page.goto(demo.url + "equipment")
+    page.click("button:has-text('Accept')")
+    eventually(lambda: fault not in text_of(""))
+    assert fault not in text_of("maintenance") + text_of("trip?station=CTIMI")
+    assert demo.api("stations/CTIMI")["alarms"] == []
+
+    [visit] = demo.api("stations/CTIMI")["visits"]
+    day = visit["started"][:10]
+
+    def history(serial):
+        page.goto(f"{demo.url}equipment/sensor?serial={serial}")
+        rows = page.locator("#stays tbody tr").all_inner_texts()
+        return [" ".join(row.split()) for row in rows]
+
+    (shelved, served), (serving, spare) = history(2210), history(2305)
+    assert re.match(f"1998-12-01.* {day}.* CTIMI", served) and "1998-12-01" in spare
+    assert re.match(f"{day}.* — CTIMI", serving) and re.match(f"{day}.* — .*(?i:shelf)", shelved)
+
+    # The new sensor's first test is its own reference, and the old one's keep their verdicts.
+    def tests():
+        rows = demo.api("stations/CTIMI/sensors")["sensors"]
+        found = [row for row in rows if row["channel"] == 2 and row["test"]]
+        return len(found) == 6 and found[-1]["reference"] == found[-1]["record"] and found
+
+    found = eventually(tests)
+    assert [row["frequency_hz"] for row in found] == pytest.approx([50, 50, 49, 43, 34, 52], 0.05)
+    assert [bool(row["findings"]) for row in found] == [False] * 3 + [True] * 2 + [False]
+    assert {row["reference"] for row in found[:5]} == {found[0]["record"]}
