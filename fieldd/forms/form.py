@@ -51,7 +51,7 @@ _SYNONYMS = {
     "bien|good": "ok",
     "encendido": "on",
     "(reemplaz|cambi)(ar|ad[oa]|o)|sustitui(r|d[oa])|swap(ped)?|changed?": "replaced",
-    "instal(ar|ada|acion)": "installed",
+    "instal(ar|ad[oa])": "installed",
     "(retir|quit)(ar|ad[oa]|o)": "removed",
     "(gir|rot|reorient)(ar|ad[oa]|o)|rotated?": "turned",
     "sensor(e?s)": "sensor",

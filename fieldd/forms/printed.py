@@ -26,6 +26,7 @@ th { text-align: left; font-weight: normal }
 td { font-weight: bold; border-bottom: 1px dotted #777; overflow-wrap: anywhere; width: 42% }
 th, td { padding: .15mm 1mm; vertical-align: bottom }
 .both td { width: 29% } thead th { font-style: italic }
+.items td { width: 16% } .items td:first-child { font-weight: normal }
 .summary { border: 2px solid; padding: 1mm 3mm; display: flex; gap: 8mm; justify-content: center }
 .grid th, .grid td { border: 1px solid; padding: 1mm 2mm; width: auto; height: 5mm }
 .grid td { font-weight: normal } .grid th { font-weight: bold; font-style: normal }
@@ -55,17 +56,13 @@ def visit_page(station: str, visit: Visit) -> str:
     legend = f"<p>{CARRIED} {tr('As on the last visit.')}</p>" if visit.carried else ""
     left = [table(form.VISIT), table(form.RECORDER), directory, table(form.WORK)]
     right = map(
-        table,
-        (
-            *(form.SETTINGS, form.POWER, form.TELEMETRY, form.VOICE, form.RADIO),
-            *(form.EQUIPMENT, form.CLOSING),
-        ),
+        table, (form.SETTINGS, form.POWER, form.TELEMETRY, form.VOICE, form.RADIO, form.CLOSING)
     )
     return page(
         tr("Seismic station inspection"),
         f'<div class="summary">{summary}</div><div class="columns"><div>{"".join(left)}</div>'
         f"<div>{''.join(right)}</div></div>"
-        f"{legend}<h2>{tr('Findings')}</h2><ul>{findings or '—'}</ul>"
+        f"{_equipment(answers)}{legend}<h2>{tr('Findings')}</h2><ul>{findings or '—'}</ul>"
         f'<p class="sign">{tr("Signature")}: {"_" * 40}</p>',
     )
 
@@ -131,10 +128,11 @@ def _section(
     twice = section.stage == "both"
     lines = []
     for field in section.fields:
-        if (field.smac_only and not with_smac_fields) or _is_unused(field, answers):
+        is_unused = field.key == tasks.DONE and not answers[field.key]
+        if (field.smac_only and not with_smac_fields) or is_unused:
             continue
         label = escape(field.label)
-        if field.limits and field.unit not in ("%", "°", ""):
+        if field.limits and field.unit not in ("%", ""):
             label += f" <small>({field.limits[0]:g}–{field.limits[1]:g})</small>"
         keys = [field.key + ARRIVAL, field.key + DEPARTURE] if twice else [field.key]
         cells = [_cell(form.FIELDS[key], answers, key in carried) for key in keys]
@@ -147,14 +145,24 @@ def _section(
     return f"<h2>{section.title}</h2>{opening}{''.join(lines)}</table>"
 
 
-def _is_unused(field: Field, answers: Mapping[str, str]) -> bool:
-    """Return whether a field's line is left out, so that the form stays on one sheet."""
-    item, _, part = field.key.partition("_")
-    if field not in form.EQUIPMENT.fields:
-        return field.key == tasks.DONE and not answers[field.key]
-    if outcome.done_to(answers, item):
-        return not field.applies(answers)
-    return part != "action" or form.ITEMS[item][1] > 1
+def _equipment(answers: Mapping[str, str]) -> str:
+    """Return a line for each item. Sensors beyond the first have one only if they were changed."""
+    columns = {
+        "action": tr("Change"),
+        "old_serial": tr("Old serial number"),
+        "model": tr("New model"),
+        "serial": tr("New serial number"),
+        "azimuth": tr("Azimuth"),
+    }
+    lines = []
+    for item, (_, position) in form.ITEMS.items():
+        action, done = form.FIELDS[f"{item}_action"], outcome.done_to(answers, item)
+        if done or position == 1:
+            told = done or {"action": answers.get(action.key, "")}
+            texts = {key: form.FIELDS[f"{item}_{key}"].with_unit(told[key]) for key in told}
+            lines.append(_cells("td", [action.label, *(texts.get(key) or "—" for key in columns)]))
+    head = f"<thead>{_cells('th', ['', *columns.values()])}</thead>"
+    return f'<h2>{form.EQUIPMENT.title}</h2><table class="items">{head}{"".join(lines)}</table>'
 
 
 def _value(field: Field, answers: Mapping[str, str]) -> str:

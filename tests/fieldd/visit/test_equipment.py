@@ -40,7 +40,7 @@ def test_work_on_equipment_is_checked_as_it_is_typed(typist, make_station):
     assert all(words in said for words in ("are the same", "give its azimuth", "from 0 to 360"))
     assert found["answers"]["battery_out"] == "12.9"  # a new battery is measured
     page = run_fieldd("visits", found["id"], "--home", station.home, "--lang", "es")
-    assert all(words in page for words in ("&lt;72&gt;", "girado", "12.5 °"))
+    assert all(words in page for words in ("&lt;72&gt;", "giro", "12.5 °"))
     assert "Sensor 3" not in page
 
     typist(READINGS)

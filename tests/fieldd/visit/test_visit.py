@@ -151,9 +151,11 @@ def test_a_visit_from_a_file_reaches_the_lab_with_every_field(tmp_path, smac, la
         .read()
         .decode()
     )
-    assert all(
-        field.name.in_language("es") in page for key, field in form.FIELDS.items() if key in given
-    )
+    for key, field in form.FIELDS.items():  # an item's details are cells of its line
+        is_detail = field.only_if.endswith("_action")
+        assert (
+            key not in given or (given[key] if is_detail else field.name.in_language("es")) in page
+        )
     assert "<td></td>" not in page
     assert (
         json.load(urllib.request.urlopen(f"{lab.url}/api/stations/STA"))["visits"][0]["id"]
