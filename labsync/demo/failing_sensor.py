@@ -29,7 +29,7 @@ _LAPTOP, _MODEL, _OLD, _SPARE = "LAPTOP", "FBA-23", "2210", "2305"  # the number
 _INSTALLED = datetime(1998, 12, 1, tzinfo=UTC)
 # The second channel at each weekly test: its natural frequency in Hz, its damping and its gain.
 _DECLINE = ((50, 0.7, 1), (50, 0.7, 1), (49, 0.7, 1), (43, 0.62, 0.97), (34, 0.5, 0.88))
-_TEST_TAKES = timedelta(seconds=20)
+_TEST_TAKES = timedelta(seconds=25)  # so that the test begins after the visit did
 
 
 class FailingSensor:

@@ -260,7 +260,11 @@ class _Narrator:
                 f"{row.id} in",
                 f"{name}: {tr('serial line → SFTP → archive')}",
             )
-            if row.status != "pending":
+            if row.attribute in ("test", "calibration"):
+                self._once(
+                    f"{row.id} done", f"{name}: {word(row.attribute)}, {short_time(row.start)}"
+                )
+            elif row.status != "pending":
                 self._once(
                     f"{row.id} done",
                     f"{name}: {word(row.status)}, {short_time(row.start)}, PGA "

@@ -11,6 +11,7 @@ from fieldd.common.database import bodies, column
 from fieldd.common.language import LANGUAGES, Phrase
 from fieldd.common.times import now
 from fieldd.documents import ClockCheck, Nameplate, Reading, StationList, StationSummary, Visit
+from fieldd.forms.filling import lasting_answers
 from labsync.catalog import records
 from labsync.catalog.alerting import alarms
 from labsync.catalog.queries import search
@@ -113,7 +114,7 @@ def _seen(db: Database, code: str, last: Visit | None) -> Iterator[tuple[datetim
     names = names_of(db, code)
     if last:
         make = _MAKES.get(last.instrument, "")
-        yield last.started, nameplate(make, last.answers.get("site_counter"))
+        yield last.started, nameplate(make, lasting_answers(last.answers)["site_counter"])
     sql = f"SELECT reading FROM recorders WHERE {AT_STATION}"
     for reading in bodies(db, Reading, sql, [names]):
         yield reading.time, nameplate(_MAKES.get(reading.recorder, ""), reading.status.serial)

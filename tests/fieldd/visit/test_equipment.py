@@ -3,6 +3,7 @@
 import pytest
 
 from fieldd.common.errors import UsageProblem
+from fieldd.simulator.earthquake import Shaking
 from fieldd.visit import answers
 from tests.fieldd.visit.test_form import FIRST, READINGS, fresh, visit
 from tests.labsync.intake.test_laptops import TABLE, Laptop
@@ -72,9 +73,11 @@ def test_a_files_impossible_action_is_refused(lines, reason):
 def test_another_serial_on_the_cable_is_proposed_once(typist, etna, make_station, when):
     def swap(_=""):
         etna.state.serial = 4200
+        etna.format_card()
         return "none"
 
     station, etna.state.serial = make_station(etna), 4100
+    etna.shake(Shaking(4, 10), duration_s=1)
     run_fieldd("poll", "--home", station.home)
     if when != "during":
         swap()
@@ -102,6 +105,8 @@ def test_a_laptop_takes_a_declared_recorder_and_checks_its_number(home, etna):
     first, second, third = laptop("visits", "--json")
     assert (first["actions"], second["actions"]) == ([REPLACED], [])
     assert "visit.other_recorder" in codes(third["findings"])
+    laptop.carry()
+    assert "4300" in [plate["number"] for plate in laptop("round", "STA", "--json")[0]["recorders"]]
 
 
 def test_tasks_go_round_from_a_note_to_their_closing(home, typist):
