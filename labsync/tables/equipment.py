@@ -13,7 +13,7 @@ from labsync.model.equipment import Calibration, EquipmentKind, Placement
 from labsync.notation.codes import catalog_code
 from labsync.notation.labels import plain
 from labsync.notation.numbers import NUMBER, to_float
-from labsync.notation.orientation import parse_direction
+from labsync.notation.orientation import Direction, parse_direction
 from labsync.tables import times
 from labsync.tables.headings import Column, Kind, Table
 from labsync.tables.line import Hints, NeedsOption, Reader, TableRow
@@ -145,6 +145,12 @@ def _span(line: TableRow, order: str | None) -> tuple[datetime | None, datetime 
     return start, end
 
 
+def _direction(text: str) -> Direction | None:
+    if (degrees := to_float(text)) is None:
+        return parse_direction(text.replace(",", "."))
+    return Direction(azimuth=degrees % 360) if abs(degrees) <= 360 else None
+
+
 def _placement(line: TableRow, order: str | None) -> Placement:
     if not (kind := _kind_named(line.text("kind"))):
         raise line.bad("kind", tr("write recorder, sensor, battery or card"))
@@ -159,7 +165,7 @@ def _placement(line: TableRow, order: str | None) -> Placement:
         raise line.bad("serial", tr("give the serial number"))
     if (position := line.value("position", 1, _MOST_CHANNELS // 3) or 1) % 1:
         raise line.bad("position", tr("write a whole number"))
-    azimuth = parse_direction(line.text("azimuth").rstrip("°º").replace(",", ".")) or None
+    azimuth = _direction(line.text("azimuth").rstrip("°º "))
     if line.text("azimuth") and (azimuth is None or azimuth.azimuth is None):
         raise line.bad("azimuth", tr("write degrees east of north, or a bearing such as N30E"))
     if azimuth and (action != "install" or kind not in ("recorder", "sensor")):

@@ -14,7 +14,7 @@ from fieldd.common.language import tr
 from fieldd.common.times import iso
 from fieldd.documents import EQUIPMENT_KINDS
 from labsync.catalog import NotFound, access
-from labsync.catalog.stations.equipment import calibrated_spans, entered, proposals
+from labsync.catalog.stations.equipment import calibrated_spans, entered, proposals, stamp
 from labsync.catalog.stations.station_table import AT_STATION, names_of, renames
 from labsync.model.equipment import EARLIEST, LATEST, CalibratedSpan, Calibration, Placement, Stay
 from labsync.rules.equipment import ONE_VISIT, in_turn, off_station
@@ -31,6 +31,8 @@ _IN_HEADERS = """
     WHERE recorder_serial != '' AND time > '1980-02' AND {} GROUP BY 1, 2, 3
 """
 
+_waiting: tuple[object, list[Proposal]] = (None, [])
+
 
 class Item(Struct, frozen=True):
     kind: str
@@ -46,7 +48,7 @@ class Applied(Struct, frozen=True):
 
 
 def items(db: Database, station: str | None = None) -> list[Item]:
-    """Return every item, or what a station has now. One with no serial number has no history."""
+    """Return every item, or what a station has now."""
     if access.is_outsider(db):
         return []
     known, of_item, said = entered(db), dict[object, list[Stay]](), dict[object, list[Placement]]()
@@ -174,18 +176,22 @@ def waiting(db: Database, station: str | None = None) -> list[Proposal]:
 
     A card's swap that its log tells needs no decision.
     """
-    decided, retired = entered(db).decided, renames(db)
-    found = (each for each in proposals(db) if each.id not in decided)
-    found = (replace(each, station=retired.get(each.station, each.station)) for each in found)
-    return [
-        each
-        for each in (() if access.is_outsider(db) else found)
-        if station in (None, each.station) and not (each.kind == "card" and _is_logged(db, each))
-    ]
+    global _waiting
+    if access.is_outsider(db):
+        return []
+    key, cached = stamp(db), _waiting
+    if cached[0] != key:
+        cached = _waiting = key, list(_undecided(db))
+    return [each for each in cached[1] if station in (None, each.station)]
 
 
-def _is_logged(db: Database, proposal: Proposal) -> bool:
-    number = plain_serial(proposal.put_in or proposal.taken_out)
-    logs = (log for log in _in_card_logs(db, proposal.station) if log.item[1] == number)
-    times = (log.start if proposal.put_in else log.end for log in logs)
-    return any(time and abs(time - proposal.time) < ONE_VISIT for time in times)
+def _undecided(db: Database) -> Iterator[Proposal]:
+    decided, retired, logs = entered(db).decided, renames(db), dict[object, list[Stay]]()
+    for log in _in_card_logs(db, None):
+        logs.setdefault((log.station, log.item), []).append(log)
+    for each in proposals(db):
+        code = retired.get(each.station, each.station)
+        own = logs.get((code, (each.kind, plain_serial(each.put_in or each.taken_out))), ())
+        times = filter(None, (log.start if each.put_in else log.end for log in own))
+        if each.id not in decided and all(abs(time - each.time) >= ONE_VISIT for time in times):
+            yield replace(each, station=code)

@@ -14,7 +14,7 @@ from sqlite_utils import Database
 
 from fieldd.checks.recognition import plain_serial
 from fieldd.common.database import from_json, to_json
-from fieldd.documents import Visit
+from fieldd.documents import StatusReport, Visit
 from labsync.archive.edit_kinds import AnyEdit, Equipping
 from labsync.catalog import get_meta, set_meta
 from labsync.catalog.stations.station_table import renames, station_table
@@ -25,6 +25,7 @@ from labsync.rules.assignment import Installation
 from labsync.rules.proposals import Proposal, proposals_in
 
 TARGET = "equipment"
+_REPORTED = "equipment reported"
 
 
 class Entered(NamedTuple):
@@ -42,9 +43,9 @@ _cache: tuple[object, Entered] = (None, Entered([], [], {}, [], {}))
 
 def entered(db: Database) -> Entered:
     global _cache
-    stamp, cached = (get_meta(db, TARGET), get_meta(db, "stations")), _cache
-    if cached[0] != stamp:
-        cached = _cache = stamp, _entered(db)
+    key, cached = (get_meta(db, TARGET), get_meta(db, "stations")), _cache
+    if cached[0] != key:
+        cached = _cache = key, _entered(db)
     return cached[1]
 
 
@@ -73,13 +74,17 @@ def _entered(db: Database) -> Entered:
     return Entered(placements, list(latest.values()), decided, stays, swaps)
 
 
-def proposals(db: Database) -> list[Proposal]:
-    """Return all that visits have proposed, in the order in which it was done."""
+def proposals(db: Database, kind: str = "") -> list[Proposal]:
+    """Return what visits have proposed, in the order in which it was done.
+
+    With a kind, visits that did nothing to one are not read.
+    """
     sql = """
         SELECT station, body FROM main.documents INDEXED BY documents_with_actions
-        WHERE kind = 'visit' AND json_array_length(body, '$.actions')
+        WHERE kind = 'visit' AND json_array_length(body, '$.actions') AND instr(body, ?)
     """
-    visits = ((code, from_json(body, Visit)) for code, body in db.execute(sql))
+    found_in = db.execute(sql, [f'"kind":"{kind}"' if kind else "{"])
+    visits = ((code, from_json(body, Visit)) for code, body in found_in)
     found = (each for code, visit in visits for each in proposals_in(code, visit))
     return sorted(found, key=lambda each: (each.time, each.station, each.visit, each.order))
 
@@ -128,6 +133,19 @@ def note_edits(db: Database, edits: Iterable[AnyEdit]) -> None:
         set_meta(db, TARGET, secrets.token_hex(8))
 
 
+def note_report(db: Database, report: StatusReport) -> bool:
+    """Note a status report's visits and cards. Return whether a visit moved a recorder."""
+    kinds = {action.kind for visit in report.visits for action in visit.actions}
+    if kinds or report.cards:
+        set_meta(db, _REPORTED, secrets.token_hex(8))
+    return "recorder" in kinds
+
+
+def stamp(db: Database) -> object:
+    """Return a value that changes with any edit, row, visit or card log that tells of equipment."""
+    return [get_meta(db, key) for key in (TARGET, _REPORTED, "stations")]
+
+
 def derive(db: Database) -> tuple[set[str], set[str]]:
     """Store what records depend on. Return the stations and the serial numbers that it changes."""
     known, retired = entered(db), renames(db)
@@ -138,7 +156,7 @@ def derive(db: Database) -> tuple[set[str], set[str]]:
         if (each.kind, each.action) == ("recorder", "install") and each.start and each.item[1]
     } | {
         Installation(retired.get(each.station, each.station), serial, each.time)
-        for each in proposals(db)
+        for each in proposals(db, "recorder")
         if each.kind == "recorder" and known.decided.get(each.id, True)
         for serial in {plain_serial(each.put_in)} - {"", plain_serial(each.taken_out)}
     }

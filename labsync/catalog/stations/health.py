@@ -14,7 +14,7 @@ from labsync.archive.contents import StoredStatusReport, via_of
 from labsync.catalog import records
 from labsync.catalog.alerting import alarms, preliminary_peaks
 from labsync.catalog.indexing import equipping, grouping
-from labsync.catalog.stations import clocks, readings, remote
+from labsync.catalog.stations import clocks, equipment, readings, remote
 from labsync.catalog.stations.station_table import renames
 from labsync.config import Lab
 from labsync.rules.deliveries import DELIVERY_RULES, Via
@@ -125,7 +125,7 @@ def add_status_report(
             _keep(db, station, "card seen", f"{card.id} {report.computer}", card.revision, card)
             if _keep(db, station, "card", card.id, card.revision, card):
                 retimed |= clocks.take_card(db, station, card)
-        if any(visit.actions for visit in report.visits):
+        if equipment.note_report(db, report):
             equipping.follow(lab, db)
         grouping.follow_clocks(db, retimed)
         for record in retimed:

@@ -23,12 +23,13 @@ from labsync.catalog import access, earthquakes
 from labsync.catalog.editing import edit_log, edits
 from labsync.catalog.indexing import rebuilding
 from labsync.catalog.owners import owner_table
-from labsync.catalog.queries import changes, design
+from labsync.catalog.queries import changes, design, equipment
 from labsync.catalog.stations import station_files
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.formats.base import Export
 from labsync.intake import (
     editing,
+    equipping,
     filing,
     locating,
     restricting,
@@ -139,6 +140,18 @@ def call(request, *values, lab):
     request(lab.lab, lab.db, *values, "x", "x")
 
 
+def equip(request, given, lab):
+    request(lab.lab, lab.db, given, "x")
+
+
+def any_equipping(random):
+    since = {"start": f"2021-0{random.randint(1, 4)}-01", "station": random.choice("ABC")}
+    item = {"kind": random.choice(["recorder", "sensor"]), "serial": random.choice("78")}
+    if random.random() < 0.3:
+        return partial(equip, equipping.calibrate, since | {"factor": "2"})
+    return partial(equip, equipping.move, since | item)
+
+
 def any_action(random):
     data, code = random.choice(FILES), partial(random.choice, "ABC")
     scope = random.choice([("station", code()), ("network", "RA"), ("record", sha256_of(REVIEWED))])
@@ -152,6 +165,7 @@ def any_action(random):
             partial(upload, code()),
             partial(type_an_epicentre, random.random() < 0.5),
             withdraw_an_earthquake,
+            *[any_equipping(random)] * 4,
             partial(call, editing.rename_station, code(), code()),
             partial(call, editing.withdraw_rows, code(), None),
             partial(call, editing.withdraw_file, sha256_of(data)),
@@ -187,6 +201,7 @@ def state(lab):
         "revisions": [[each.origin for each in changes.revisions_of(lab.db, q.id)] for q in quakes],
         "withdrawn": sorted(map(repr, earthquakes.withdrawn_between(lab.db, *span))),
         "stations": (station_table(lab.db), renames(lab.db)),
+        "equipment": equipment.items(lab.db),
         "owners": owner_table(lab.db),
         "closed": [closed_to(lab, reader) for reader in (None, "eva")],
         "files": {
