@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fieldd.common.text import decode_text
 from fieldd.record import Record
 from labsync.formats.checks.stated import Stated
 from labsync.formats.waveforms.seed_inventory import COUNTS_PER_M_S2
@@ -18,7 +17,7 @@ FIELDS = (
 SAC_WORD = "calibrtd"  # in the field kdatrd
 SEED_QUALITY = "M"  # "modified by the data centre"
 
-_LABEL = re.compile("|".join(label for label, _ in FIELDS), re.IGNORECASE)
+_LABEL = re.compile("|".join(label for label, _ in FIELDS).encode(), re.IGNORECASE)
 _HEADER_BYTES = 32768  # chosen: twice an ASA header in UTF-16
 _SAC_FIELD = slice(616, 624)
 
@@ -41,5 +40,4 @@ def _is_marked(record: Record, data: bytes, stated: Sequence[Stated]) -> bool:
         scales = (each.gal_per_count or 0 for each in stated)
         is_ours = all(math.isclose(scale, 100 / COUNTS_PER_M_S2, rel_tol=1e-6) for scale in scales)
         return is_ours and data[6:7] == SEED_QUALITY.encode()
-    is_text = record.format not in ("evt", "smac")
-    return is_text and bool(_LABEL.search(decode_text(data[:_HEADER_BYTES])))
+    return bool(_LABEL.search(data[:_HEADER_BYTES].replace(b"\0", b"")))  # also if saved as UTF-16
