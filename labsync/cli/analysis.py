@@ -272,7 +272,7 @@ def quality(file: Path, options: "ReadOptions", as_json: bool) -> None:
     if test:
         say(f"{file}: {word(f'test_{test}')}")
         print_findings(with_test((), outcomes))
-        say(tr("`labsync ingest` compares a test with the earlier ones of its station."))
+        say(tr("`labsync ingest FILE` compares a test with the earlier ones of its station."))
         return
     band = "{:.3g}–{:.3g} Hz".format(*analysis.usable_hz) if analysis.usable_hz else "—"
     say(

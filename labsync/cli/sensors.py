@@ -19,7 +19,7 @@ from labsync.cli.options import home_option, public_option
 def sensors(code: str, home: Path, as_json: bool) -> None:
     """List a station's offsets, noise and functional tests.
 
-    It gives one row for each channel of each record, oldest first.
+    It gives a row for each channel of each record, oldest first.
     """
     from labsync.catalog.alerting import alarms
     from labsync.catalog.queries import sensor_health, station_details
@@ -58,7 +58,7 @@ def sensors(code: str, home: Path, as_json: bool) -> None:
 
 
 def _figure(value: float | None, spec: str) -> str | None:
-    return None if value is None else format(value, spec)
+    return None if value is None else format(value, f"z{spec}")
 
 
 COMMANDS = [sensors]

@@ -3,6 +3,7 @@
 A station has at most two such alarms, one for its sensors and one for its battery.
 """
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -27,6 +28,8 @@ from labsync.processing.pulses import Comparison, compare
 from labsync.rules.batteries import battery_fault
 from labsync.rules.sensor_alarms import LONG_PAST, Stored, alone, as_one, verdict_of
 from labsync.rules.sensors import assess
+
+log = logging.getLogger(__name__)
 
 
 class Standing(Struct, frozen=True):
@@ -65,7 +68,11 @@ def judge_changed(db: Database, at_once: bool = True, most: int = -1) -> bool:
     retired, done = renames(db), set[str]()
     for name, marks in marked:
         if (code := retired.get(name, name)) not in done:
-            _judge(db, code)
+            try:
+                _judge(db, code)
+            except (ArithmeticError, LookupError, ValueError):
+                # One odd record must not stop every later command. Its station's alarms stay.
+                log.exception("The sensors of %s could not be judged", code)
             done.add(code)
         with transaction(db):  # unless it was marked again meanwhile
             sql = "UPDATE sensor_states SET due = NULL WHERE station = ? AND marks = ?"

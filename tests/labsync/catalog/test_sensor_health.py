@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from fieldd.common.durable import sha256_of
 from fieldd.common.times import now
-from fieldd.documents import Reading, Visit
+from fieldd.documents import EquipmentAction, Reading, Visit
 from fieldd.finding import FindingKind
 from fieldd.status import Status
 from labsync import formats
@@ -18,11 +18,18 @@ from labsync.catalog import access, open_catalog
 from labsync.catalog.alerting import alarms, news, sensor_alarms
 from labsync.catalog.editing import edit_log
 from labsync.catalog.indexing.rebuilding import open_for_rebuilding
-from labsync.catalog.queries import details, overview, review_queue, search, station_details
+from labsync.catalog.queries import (
+    details,
+    equipment,
+    overview,
+    review_queue,
+    search,
+    station_details,
+)
 from labsync.catalog.queries.sensor_health import channel_rows, curves, drawn_test, summary
 from labsync.cli import main
 from labsync.formats.base import Export
-from labsync.intake import editing, restricting, reviewing
+from labsync.intake import editing, equipping, restricting, reviewing
 from labsync.model.sensors import SensorFault
 from labsync.rules import batteries, sensors
 from labsync.rules.sensor_alarms import as_one
@@ -240,6 +247,14 @@ def test_a_test_is_compared_with_its_reference_only_once(lab, monkeypatch):
     assert len(compared) == 3 and open_alarms(lab.db) == [("A", "sensor.frequency")]
 
 
+def test_a_failure_of_the_rules_stops_nothing_and_passes_no_test(lab, monkeypatch, caplog):
+    take(lab, SOUND, SICK)
+    monkeypatch.setattr(sensor_alarms, "compare", lambda *pulses: 1 / 0)
+    take(lab, WELL)
+    assert "The sensors of A could not be judged" in caplog.text
+    assert (lab.records()[-1].test, open_alarms(lab.db)) == (None, [("A", "sensor.frequency")])
+
+
 def test_the_alarm_follows_edits_and_their_undoing(lab):
     take(lab, SOUND, SICK)
     editing.acknowledge(lab.lab, lab.db, alarms.shown(lab.db)[0].id, "duty")
@@ -271,6 +286,30 @@ def test_a_bad_first_test_can_be_rejected_so_that_the_next_is_the_reference(lab)
     reviewing.review(lab.lab, lab.db, sha256_of(bad), "reject", [], {"why": "x"}, "duty")
     lab.settle()
     assert open_alarms(lab.db) == [] and [row.test for row in lab.records()] == [None, "passed"]
+
+
+def test_replacing_the_sensor_closes_its_alarm_and_begins_a_new_reference(lab):
+    take(lab, SOUND, SICK)
+    actions = (EquipmentAction("replace", "sensor", serial="S2", old_serial="S1"),)
+    lab.report("A", visits=(Visit("v", "r", "altus", ago(8), {}, actions=actions),))
+    lab.settle()
+    assert open_alarms(lab.db) == [("A", "sensor.frequency")]  # it is only proposed
+    equipping.decide(lab.lab, lab.db, equipment.waiting(lab.db)[0].id, True, "duty")
+    assert open_alarms(lab.db) == []
+    take(lab, made_test(5, frequency_hz=40, gain=0.8))  # another model
+    assert open_alarms(lab.db) == []
+    assert [row.test for row in lab.records()] == ["passed", "failed", "passed"]
+    undo(lab)
+    assert open_alarms(lab.db) == [("A", "sensor.frequency")]
+
+
+def test_a_new_battery_closes_the_batterys_alarm_and_not_the_sensors(lab):
+    volts = {200: 136, 40: 125, 20: 123}
+    take(lab, SOUND, SICK, *(made_quake(d + 1, {"battery_x10": -v}) for d, v in volts.items()))
+    assert [code for _, code in open_alarms(lab.db)] == ["sensor.frequency", "sensor.battery"]
+    given = {"kind": "battery", "serial": "B2", "station": "A", "start": f"{ago(3):%F}"}
+    equipping.move(lab.lab, lab.db, given, "duty")
+    assert open_alarms(lab.db) == [("A", "sensor.frequency")]
 
 
 def test_a_station_that_has_closed_has_no_alarm(lab):
