@@ -10,7 +10,6 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.program import Group
 from fieldd.common.terminal import cell_text, json_option, print_json, print_table, say
-from fieldd.documents import EQUIPMENT_KINDS
 from labsync.cli.asking import asking, yes_option
 from labsync.cli.opening import changing, process_pending, reading
 from labsync.cli.options import home_option, who_option
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
     from labsync.catalog.queries.equipment import Applied
 
-_KINDS = click.Choice(EQUIPMENT_KINDS, case_sensitive=False)
+_KINDS = click.Choice(["recorder", "sensor", "battery", "card"], case_sensitive=False)
 _why_option = click.option("--why", default="", help="The reason, for the history.")
 _date_option = click.option(
     "--date", "start", metavar="DATE", default="", help="Since when, in UTC. Default: now."

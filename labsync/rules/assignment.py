@@ -68,7 +68,8 @@ BEFORE_INSTALLED = FindingKind(
     "warning",
     "Its recorder came to {sender} on {date}, after this record, and the station table does not "
     "say where it was before. It is cataloged under {code}, which is doubtful. Give the recorder's "
-    "earlier place with `labsync equipment move`, or move the record.",
+    "earlier place with `labsync equipment move recorder SERIAL CODE --date DATE --until DATE`, "
+    "or move the record.",
     ("position",),
 )
 BROUGHT = FindingKind(
