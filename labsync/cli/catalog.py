@@ -10,7 +10,6 @@ import click
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say, start_logging
-from fieldd.common.times import short_time
 from labsync.cli.asking import asking, yes_option
 from labsync.cli.opening import (
     archiving,
@@ -149,6 +148,9 @@ _hint_options = gathered(
         metavar="ZONE",
         help="Time zone for origin times that have none: UTC-5, America/Lima.",
     ),
+    ignore_notes=click.option(
+        "--ignore-notes", flag_value="yes", help="Take no time zone from the titles and notes."
+    ),
     for_station=click.option(
         "--for-station", metavar="CODE", help="A design spectrum: the station that it is for."
     ),
@@ -252,7 +254,7 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
     from labsync.cli.tables import print_marked_table
     from labsync.model.marks import Marked
     from labsync.products.text.earthquake_names import earthquake_name
-    from labsync.products.text.wording import word
+    from labsync.products.text.wording import start_of, word
 
     with reading(home) as (_, db):
         page = search.page_of_records(db, query)
@@ -266,7 +268,7 @@ def list_records(home: Path, query: "Query", as_json: bool) -> None:
     headings = tr("id,start (UTC),station,PGA (gal),earthquake,km,quality,file")
     body = (
         (
-            *(row.sha256[:10], short_time(row.time), row.station),
+            *(row.sha256[:10], start_of(row), row.station),
             None if row.test else Marked(row.ground_pga, row.ground_mark),
             names.get(row.earthquake or row.candidate, "")
             + "?" * (not row.earthquake and bool(row.candidate)),

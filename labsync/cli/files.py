@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from labsync.formats.base import ReadOptions
 
 
-def _reader(options: "ReadOptions") -> "Reader":
-    from labsync.intake.reading import read_at
+def _reader(files: tuple[Path, ...], options: "ReadOptions") -> "Reader":
+    from labsync.intake.reading import check_one_start, read_at
 
+    check_one_start(files, options)
     return lambda data, path: read_at(data, path, options)
 
 
@@ -32,7 +33,7 @@ def examine(files: tuple[Path, ...], options: "ReadOptions", as_json: bool) -> N
     from fieldd.files.examine import examine_files
     from labsync.formats.containers import members
 
-    raise SystemExit(0 if examine_files(files, members, _reader(options), as_json) else 1)
+    raise SystemExit(0 if examine_files(files, members, _reader(files, options), as_json) else 1)
 
 
 @click.command()
@@ -49,9 +50,9 @@ def convert(files: tuple[Path, ...], kind: str, out: Path, options: "ReadOptions
     from labsync.formats.checks.options import is_worth_printing
     from labsync.formats.containers import members
 
-    failed = False
+    failed, read = False, _reader(files, options)
     for path in files:
-        for place, found in records_in_file(path, members, _reader(options)):
+        for place, found in records_in_file(path, members, read):
             findings = found.findings
             try:
                 if not isinstance(found, Unreadable):

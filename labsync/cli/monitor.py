@@ -71,7 +71,7 @@ def _print_overview(name: str, state: "Overview") -> None:
     from labsync.cli.tables import print_marked_table
     from labsync.model.marks import Marked
     from labsync.model.reliability import for_people
-    from labsync.products.text.wording import ago, card_state, clock_state, span, word
+    from labsync.products.text.wording import ago, card_state, clock_state, span, start_of, word
     from labsync.rules.ground import alerting_peak
 
     say(f"{name}, {short_time(state.time)} UTC. {tr('Being processed')}: {state.pending}")
@@ -128,7 +128,7 @@ def _print_overview(name: str, state: "Overview") -> None:
     headings = tr("received,station,start (UTC),PGA (gal),quality,delay,findings")
     deliveries = (
         (
-            *(ago(row.received), row.station, short_time(row.time)),
+            *(ago(row.received), row.station, start_of(row)),
             None if row.test else Marked(row.ground_pga, row.ground_mark),
             word(row.stage),
             span(row.delay_s),

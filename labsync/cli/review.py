@@ -6,7 +6,6 @@ import click
 
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say
-from fieldd.common.times import short_time
 from labsync.cli.opening import changing, process_pending, reading
 from labsync.cli.options import home_option, who_option
 
@@ -89,7 +88,7 @@ def _print_queue(home: Path, earthquake: str | None, as_json: bool) -> None:
     from labsync.catalog.queries import review_queue
     from labsync.processing.standard import OLDER_METHODS
     from labsync.products.text.review_wording import reasons
-    from labsync.products.text.wording import figure, marked
+    from labsync.products.text.wording import figure, marked, start_of
 
     with reading(home) as (_, db):
         found = review_queue.page(db, earthquake).records
@@ -99,7 +98,7 @@ def _print_queue(home: Path, earthquake: str | None, as_json: bool) -> None:
     elif found:
         body = (
             (
-                *(row.sha256[:10], row.earthquake, short_time(row.time), row.station),
+                *(row.sha256[:10], row.earthquake, start_of(row), row.station),
                 marked(figure(row.ground_pga), row.ground_mark),
                 " ".join(dict.fromkeys(finding.code for finding in reasons(row))),
             )

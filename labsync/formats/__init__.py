@@ -32,7 +32,7 @@ from labsync.formats.agencies import (
 )
 from labsync.formats.base import Export, ReadOptions
 from labsync.formats.checks import stated, validation
-from labsync.formats.checks.options import read_and_note
+from labsync.formats.checks.options import overruled, read_and_note
 from labsync.formats.text import columns
 from labsync.formats.waveforms import sac, sac_writer, seed, seed_writer
 from labsync.notation.orientation import orient, parse_direction, split_labels
@@ -122,9 +122,11 @@ def read(data: bytes, options: ReadOptions = ReadOptions()) -> Record:  # noqa: 
 def read_once(data: bytes, options: ReadOptions) -> Record:
     """Read as `read` does, but do not read again to find the options that have no effect."""
     parsed = _decode(data, options)
+    own = parsed.record
     if options.orientation:
-        parsed = replace(parsed, record=reoriented(parsed.record, options.orientation))
-    return calibrated.with_mark(validation.validate(parsed, options), data, parsed.stated)
+        parsed = replace(parsed, record=reoriented(own, options.orientation))
+    record = calibrated.with_mark(validation.validate(parsed, options), data, parsed.stated)
+    return replace(record, findings=(*record.findings, *overruled(own, record, options)))
 
 
 def _decode(data: bytes, options: ReadOptions) -> stated.ParsedFile:

@@ -68,6 +68,13 @@ CLOCK_NEVER_SET = FindingKind(
     "operator corrects its time or attaches it.",
     ("time",),
 )
+OPTION_OVERRULES = FindingKind(
+    "options.overruled",
+    "warning",
+    "The file says {stated}, but it is read with {flag} {given}, as was asked. If the file is "
+    "right, read it again without {flag}.",
+    MOTION,
+)
 NO_START = FindingKind(
     "time.unknown",
     "info",

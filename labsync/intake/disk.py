@@ -11,13 +11,14 @@ from fieldd.files.reading import display_name, read_file, walk
 from fieldd.finding import Finding, FindingKind, Unreadable
 from fieldd.formats import contents, stationxml
 from labsync import formats
+from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
 from labsync.formats import containers
 from labsync.formats.base import ReadOptions
 from labsync.formats.checks.options import flags, given
 from labsync.intake import usb_drive
 from labsync.intake.beside import options_for, responses_in
-from labsync.intake.reading import needless_options
+from labsync.intake.reading import check_one_start, needless_options
 from labsync.intake.receive import Taken, take_file
 
 OWN_HOME = FindingKind(
@@ -83,6 +84,7 @@ def ingest(
     tally, paths = IngestTally(), list(paths)
     files = [(file, file == path) for path in paths for file in _files_in(lab, path, tally)]
     folders = {file: usb_drive.delivery_folder(file) for file, _ in files}
+    check_one_start((file for file, folder in folders.items() if not folder), options)
     drives = sorted(set(filter(None, folders.values())))
     for folder in drives:
         carried = usb_drive.take(lab, db, folder)
@@ -158,7 +160,7 @@ def take_path(
             short = place.rpartition("/")[2] or outer
             taken = take_file(lab, db, content, short, own, rereads=not uploaded_as)
             tally.taken += taken
-            needless = needless_options(content, path, options)
+            needless = needless_options(content, path, options, station_table(db))
             tally.needless |= {each.sha256: needless for each in taken}
         for inner, why in contents.leftovers(content):
             tally.leave_out(containers.place_within(name, inner), why)

@@ -22,6 +22,7 @@ from labsync.config import Lab
 from labsync.formats.base import RATES_HZ, ReadOptions
 from labsync.formats.checks.options import NO_EFFECT, flags
 from labsync.intake import disk, editing
+from labsync.intake.reading import check_one_start
 from labsync.intake.receive import Taken
 from labsync.notation.codes import catalog_code
 from labsync.notation.numbers import to_float
@@ -65,6 +66,7 @@ def upload(
     with tempfile.TemporaryDirectory(prefix="labsync-") as folder:
         # All are saved first, because miniSEED looks for StationXML beside it.
         paths = [_saved(Path(folder), at, *each) for at, each in enumerate(sent)]
+        check_one_start(paths, options)
         names = _distinct(name for name, _ in sent)
         fates = [
             _take(lab, db, path, name, options, tally)

@@ -13,6 +13,7 @@ from fieldd import __version__
 from fieldd.finding import FindingKind, Unreadable
 from fieldd.record import Channel, Record
 from labsync import formats
+from labsync.formats.base import ReadOptions
 from labsync.formats.waveforms import sac, seed
 from labsync.jobs import window
 from labsync.jobs.assembly import assemble, belong_together, samples_digest
@@ -133,7 +134,14 @@ def continues(first: Part, second: Part, table: Sequence[StationEpoch]) -> bool:
 
 def _read(part: Part, table: Sequence[StationEpoch]) -> Record:
     options = replace(part.options, station=None)  # evidence to weigh against the header's
-    if seed.sniff(part.data) or sac.sniff(part.data):  # the table may hold the scale of counts
+    return formats.read_once(part.data, with_table_scales(part.data, options, table))
+
+
+def with_table_scales(
+    data: bytes, options: ReadOptions, table: Sequence[StationEpoch]
+) -> ReadOptions:
+    """Return the options with the station table's scales, for a file that may hold counts."""
+    if seed.sniff(data) or sac.sniff(data):
         known = [response for epoch in table for response in epoch.responses]
         known += [
             Response(
@@ -144,7 +152,7 @@ def _read(part: Part, table: Sequence[StationEpoch]) -> Record:
             for code in (e.code, *e.former_codes)
         ]
         options = replace(options, responses=(*options.responses, *known))
-    return formats.read_once(part.data, options)
+    return options
 
 
 def _summarise(record: Record, identity: Identity, corrected: Calibrated) -> Summary:

@@ -9,6 +9,7 @@ from typing import Literal
 
 from fieldd.common import zones
 from fieldd.common.zones import Zone
+from labsync.notation.zone_places import PLACES
 
 _TIMES = r"(?:horas?|horarios?|tiempos?|tempos?|fechas?|times?)"
 _ARE = r"(?:(?:are|is|all|given|in|son|es|estan?|se dan|en|sao|estao|em|de[l]?|do) )*"
@@ -18,7 +19,8 @@ _UNIVERSAL = re.compile(
     rf"|{_TIMES} {_ARE}\(?(?:universa(?:l|les|is)|ut|tu))\b(?! ?[-+] ?\d)"
 )
 _LOCAL = re.compile(
-    rf"\b{_TIMES}:? {_ARE}\(?(?:{zones.AMBIGUOUS}|{zones.LOCAL})\b|\blocal (?:standard )?times?\b"
+    rf"\b{_TIMES}:? {_ARE}\(?(?:{zones.AMBIGUOUS}|{zones.LOCAL}|{PLACES})\b"
+    rf"|\b(?:local|{PLACES}) (?:standard )?times?\b"
 )
 _NAMED = re.compile(rf"\b{_TIMES}:? {_ARE}\(?(?:{zones.FIXED})\b")
 
@@ -33,11 +35,37 @@ _COMPARED = re.compile(
 )
 _DENIED = r"\b(?:not?|nao|never|instead of|rather than|en (?:vez|lugar) de)\b(?: \w+){0,3}? (?:{})"
 _CONVERTED_FROM = r"\bconvert(?:ed|id[ao]s?) (?:from|desde|del?|d[ao]) .*?\b(?:to|into|al?|para)\b"
-# What local time is, or when the file was made: neither says which times the file holds.
-_ASIDE = re.compile(
-    rf"\blocal\b[a-z ]*(?:\b(?:is|es|e)\b|:) ?{_OFFSET.pattern}"
-    rf"|\d:\d\d(?:[.,]\d+)? ?\(?(?:{_OFFSET.pattern}|utc\b|gmt\b)"
+# What local time is does not say which times the file holds.
+_ASIDE = re.compile(rf"\blocal\b[a-z ]*(?:\b(?:is|es|e)\b|:) ?{_OFFSET.pattern}")
+
+# Nor does the zone of a time in the note itself, such as when the file was made.
+_MADE = (
+    r"\b(?:descarg|download|baixad|gen?era[dtc]|a[c]?tualiz|updat|consult|quer[iy]|export|crea[dtc]"
+    r"|criad|emitid|emision|issued|impres|printed|retriev|accessed|modifi|publi[cs]|elabora)\w*"
 )
+_KIND = rf"(?:{zones.WORDS}|{PLACES}|continental)"
+_OWN_ZONE = (
+    rf"(?:[ ,(\[]*(?:{_OFFSET.pattern}|(?:hora|horario|tiempo|tempo)(?: (?:del? |d[oa] )?{_KIND})+"
+    rf"|{_KIND}(?: standard)? time|utc|gmt)\b(?! ?[-+] ?\d)[)\]]?)+"
+)
+_CLOCK = r"\d[:h]\d\d(?:[:m]\d\d)?(?:[.,]\d+)?(?: ?(?:[ap]\.? ?m|h(?:rs?|s|oras)?)\b\.?)?"
+_DATE = r"\d{4}|\d[-/.]\w+[-/.]\d+"
+
+
+def _without_stamps(line: str) -> str:
+    """Return a line without the zones of its own times, and of the date when it was made."""
+    moment = f"{_CLOCK}|{_DATE}" if re.search(_MADE, line) else _CLOCK
+    before = rf"{_OWN_ZONE}(?: (?:de|of|la) {_MADE})? ?:(?= ?[-/.\dt ,]*(?:{moment}))(?! ?[-+])"
+    after = rf"(?:{moment}){_OWN_ZONE}(?! ?(?:[=:]|(?:is|es|e)\b))"
+    # An offset is matched too, so that its hours and minutes are not taken for a time of day.
+    return re.sub(rf"{before}|({_OFFSET.pattern})|{after}", lambda found: found[1] or " ", line)
+
+
+def notes_on_zone(text: str) -> str:
+    """Return the sentences that name the zone of a file's times, as they are written."""
+    lines = (line[:1000] for line in text.split("\n"))
+    sentences = (each for line in lines for each in re.split(r"(?<=\w\w\.) ", line))
+    return " ".join(each.strip('#%" ') for each in sentences if zone_in_notes(each))
 
 
 def zone_in_notes(text: str) -> Zone | Literal["unclear"]:
@@ -45,7 +73,7 @@ def zone_in_notes(text: str) -> Zone | Literal["unclear"]:
 
     It is "unclear" if the notes name local and universal time, and do not say which is used.
     """
-    words = "\n".join(zones.lowered(line[:1000]) for line in text.split("\n"))
+    words = "\n".join(_without_stamps(zones.lowered(line[:1000])) for line in text.split("\n"))
     words = re.sub(r"\b(?:time ?)?(?:zone|zona horaria|huso(?: horario)?) ?=", "zone:", words)
     said = "\n".join(map(_statement, re.split(r"[;\n]|\.(?!\d)", words)))
     said = _ASIDE.sub("", said) if _names_a_zone(_ASIDE.sub("", said)) else said

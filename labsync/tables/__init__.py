@@ -84,12 +84,17 @@ def read_file(data: bytes, hints: Hints = Hints()) -> Contents:  # noqa: B008 (i
     for name in (each.name for each in fields(hints) if getattr(hints, each.name) is not None):
         with suppress(Problem):
             without = _read(data, fewer := replace(hints, **{name: None}))
-            if (without.rows, without.left.names) == (found.rows, found.left.names):
+            if _as_compared(without) == _as_compared(found):
                 hints = fewer
                 needless.append(name)
     for name in needless:
         found.left.add(unused.OPTIONS, f"--{name.replace('_', '-')}")
     return found
+
+
+def _as_compared(found: Contents) -> object:
+    """Leave out the quoted note, which is also shown just because it outranks --zone."""
+    return found.rows, found.left.names | {unused.ZONE_OF_NOTE: {}}
 
 
 def _read(data: bytes, hints: Hints) -> Contents:

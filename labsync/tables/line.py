@@ -53,6 +53,7 @@ class Hints:
     damping: str | None = None
     name: str | None = None
     column: str | None = None
+    ignore_notes: str | None = None  # any text: take no time zone from titles and notes
 
     @property
     def expect_a_spectrum(self) -> bool:

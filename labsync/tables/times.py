@@ -10,11 +10,11 @@ from fieldd.common.language import tr
 from fieldd.common.zones import Zone, zone_in
 from labsync.notation.labels import plain
 from labsync.notation.numbers import to_float
-from labsync.notation.zone_notes import zone_in_heading, zone_in_notes
+from labsync.notation.zone_notes import notes_on_zone, zone_in_heading, zone_in_notes
 from labsync.tables import unused
 from labsync.tables.headings import Column
 from labsync.tables.line import NeedsOption, Reader, TableRow
-from labsync.tables.zones import likely_zone
+from labsync.tables.zones import epicentres_zone, named_zone
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _DAY = timedelta(days=1)
@@ -72,7 +72,10 @@ class OriginTimes:
         is_shared = len(dates) == 1 and not own and not isinstance(self._date_zone, tzinfo)
         others = [c for c in clocks if is_shared and _rank(c) > _rank(self._clock or c)]
         self._local_clock = others[0] if others else None
-        noted = self._date_zone or zone_in_notes(table.prose) or ("local" if self._is_ssn else None)
+        prose = "" if reader.hints.ignore_notes else table.prose
+        self._note = notes_on_zone(prose)
+        self._advice: dict[str, str] = {}
+        noted = self._date_zone or zone_in_notes(prose) or ("local" if self._is_ssn else None)
         self._is_unclear = noted == "unclear" and not self._zone
         self._default: Zone = "local" if noted == "unclear" else noted
         self._digits = self._clock_digits() if self._clock else None
@@ -87,24 +90,41 @@ class OriginTimes:
         return "referenciadelocalizacion" in map(plain, self._reader.table.headings)
 
     @cached_property
-    def _zone_advice(self) -> str:
+    def _epicentres(self) -> list[tuple[float, float]]:
         epicentres = []
         for row in self._reader.table.rows:
             with suppress(ValueError):  # the row is named when it is read
                 latitude, longitude = TableRow(self._reader, *row).place()
                 if latitude is not None and longitude is not None:
                     epicentres.append((latitude, longitude))
-        heading = "Mexico" if self._is_ssn else self._clock.heading if self._clock else ""
-        zone = likely_zone(heading, epicentres)
+        return epicentres
+
+    def _zone_advice(self, line: TableRow, column: str | Column) -> str:
+        """Advise the zone that the row, its heading or the notes name, or else the epicentres'."""
+        heading = (
+            "Mexico" if self._is_ssn else column if isinstance(column, str) else column.heading
+        )
+        in_row = CLOCK.split(line.text(column))[-1] if ":" in line.text(column) else ""
+        said = " ".join((heading, in_row or "", line.text("zone"), self._note))
+        if said not in self._advice:
+            self._advice[said] = self._advice_for(said)
+        return self._advice[said]
+
+    def _advice_for(self, said: str) -> str:
+        named = named_zone(said)
+        zone = named or epicentres_zone(said, self._epicentres)
         if self._is_unclear:
-            return tr(
+            advice = tr(
                 "the notes do not say whether this is universal or local time. Give --zone UTC if "
                 "it is universal, or --zone {zone} if it is local",
                 zone=zone or "Area/City",
             )
-        if zone:
-            return tr("this is local time. Give its zone, probably --zone {zone}", zone=zone)
-        return tr("this is local time. Give its zone with --zone, as Area/City or as UTC±hours")
+        elif zone:
+            advice = tr("this is local time. Give its zone, probably --zone {zone}", zone=zone)
+        else:
+            return tr("this is local time. Give its zone with --zone, as Area/City or as UTC±hours")
+        doubt = tr("That is the epicentres' zone; a list from another country needs its own")
+        return f"{advice}. {doubt}" if zone and not named else advice
 
     def _clock_digits(self) -> int | None:
         """Count the digits of a time with no colons, whose leading zeros a spreadsheet drops."""
@@ -174,14 +194,17 @@ class OriginTimes:
         return _clock(line, self._clock, text)
 
     def _known(self, line: TableRow, column: str | Column, said: Zone) -> tzinfo:
-        if isinstance(zone := said or self._default, tzinfo):
-            return zone
-        if given := self._reader.hints.zone:
+        if isinstance(said, tzinfo):
+            return said
+        given, default = self._reader.hints.zone, self._default
+        if isinstance(default, tzinfo) and not (said and (given or default == UTC)):
+            if not self._date_zone and (default != UTC or given not in (None, UTC)):
+                self._reader.left.add(unused.ZONE_OF_NOTE, f"{default}, «{self._note[:200]}»")
+            return default
+        if given:
             return given
-        if isinstance(self._default, tzinfo) and self._default != UTC:
-            return self._default
-        if zone == "local":
-            raise line.bad(column, self._zone_advice, NeedsOption)
+        if "local" in (said, default):
+            raise line.bad(column, self._zone_advice(line, column), NeedsOption)
         heading = column if isinstance(column, str) else column.heading
         self._reader.left.add(unused.TAKEN_AS_UTC, heading, self._reader.table.sheet)
         return UTC

@@ -23,6 +23,9 @@ PERHAPS_OUT = Phrase(
 )
 IMPOSSIBLE = Phrase("Depths and magnitudes that are no number or cannot be right, left blank")
 TAKEN_AS_UTC = Phrase("Times that name no zone, taken as UTC; --zone changes that")
+ZONE_OF_NOTE = Phrase(
+    "Times read in the zone that a note gives; if that is wrong, give --ignore-notes and --zone"
+)
 USUAL_DAMPING = Phrase("Spectra that state no damping, taken as 5 %; --damping changes that")
 VERTICAL = Phrase("Vertical spectra, left out because only horizontals are compared")
 FACTORS = Phrase("Columns headed as factors, but taken as accelerations")

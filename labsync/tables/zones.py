@@ -2,38 +2,55 @@
 
 import re
 from collections.abc import Sequence
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
-from fieldd.common.zones import lowered, zone_in
+from fieldd.common.zones import AMBIGUOUS, lowered, zone_in
+from labsync.notation.zone_places import zones_named
 
-# Each zone's country, and bounds (south, north, west, east) within which it has no rival.
-_COUNTRIES = {
-    "America/Mexico_City": ("mexico|cdmx", 14, 22, -105, -92.3),
-    "America/Costa_Rica": ("costa ?rica", 8, 11.2, -86.5, -83),
-    "America/Bogota": ("colombia", 1.5, 12.5, -79, -72.5),
-    "America/Guayaquil": ("ecuador", -3.4, 1.5, -82, -75.5),
-    "America/Lima": ("peru", -18, -3.4, -82, -70),
-    "America/Santiago": ("chile", -43, -18.5, -76, -69.8),
+# Bounds (south, north, west, east) within which a zone has no rival.
+_BOUNDS = {
+    "America/Mexico_City": (14, 22, -105, -92.3),
+    "America/Costa_Rica": (8, 11.2, -86.5, -83),
+    "America/Bogota": (1.5, 12.5, -79, -72.5),
+    "America/Guayaquil": (-3.4, 1.5, -82, -75.5),
+    "America/Lima": (-18, -3.4, -82, -70),
+    "America/Santiago": (-43, -18.5, -76, -69.8),
 }
-USUAL = tuple(_COUNTRIES)
+USUAL = tuple(_BOUNDS)
+_OTHER_PLACE = re.compile(
+    rf"\b(?:{AMBIGUOUS})\b|\b(?:hora|horario|tiempo|time|local|oficial|legal) "
+    r"(?:del?|d[oa]|of|in|en) (?!(?:the |la |el )?(?:orig|sismo|event|ocurr|hora|tiempo|loc))"
+)
 
 
-def likely_zone(heading: str, epicentres: Sequence[tuple[float, float]]) -> str | None:
-    """Return the zone of the country in a heading, or of most epicentres.
+def named_zone(said: str) -> str | None:
+    """Return the zone of the one place that a heading or a note names. It is never assumed."""
+    words = lowered(said)
+    # In "Sismos de Perú, hora de Chile", the zone's place is the one after the word for time.
+    named = zones_named(re.sub(r"^.*?(?=hora|tiempo|time)", "", words)) or zones_named(words)
+    zone = named.pop() if len(named) == 1 else None
+    return zone if zone and _fits_hours(zone, words) else None
 
-    It is only suggested, and never assumed.
-    """
-    for zone, (country, *_) in _COUNTRIES.items():
-        if re.search(country, lowered(heading)):
-            return zone
-    for zone, (_, south, north, west, east) in _COUNTRIES.items():
+
+def epicentres_zone(said: str, epicentres: Sequence[tuple[float, float]]) -> str | None:
+    """Return the zone of most epicentres, unless what is said of the times points elsewhere."""
+    if zones_named(words := lowered(said)) or _OTHER_PLACE.search(words):
+        return None
+    for zone, (south, north, west, east) in _BOUNDS.items():
         inside = sum(south <= lat <= north and west <= lon <= east for lat, lon in epicentres)
-        if inside > len(epicentres) / 2:
+        if inside > len(epicentres) / 2 and _fits_hours(zone, words):
             return zone
     return None
+
+
+def _fits_hours(zone: str, words: str) -> bool:
+    """Return whether a zone is as far from UTC as "add 5 hours" or "local = UTC-5" says."""
+    said = re.findall(r"(?:(?:utc|gmt|local) ?[-+] ?|\b(?=\d\d? ?h(?:ou?r|\b)))(\d\d?)", words)
+    seasons = (datetime(2020, month, 1, tzinfo=ZoneInfo(zone)) for month in (1, 7))
+    return set(map(int, said)) <= {abs(int(f"{season:%z}"[:3])) for season in seasons}
 
 
 def parse_zone(text: str) -> tzinfo:

@@ -11,6 +11,7 @@ from fieldd.common.language import Phrase
 _FIELDS = {
     "import": {
         "zone": Phrase("Time zone"),
+        "ignore_notes": Phrase("Ignore the notes' zone"),
         "date_order": Phrase("Order of dates"),
         "for_station": Phrase("For station"),
         "for_zone": Phrase("For zone"),

@@ -1,5 +1,6 @@
 """USGS's SMC: one channel, under 11 lines of text, 48 integers, 50 reals and comments."""
 
+import calendar
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from labsync.formats.base import ReadOptions
 from labsync.formats.checks.stated import ParsedFile, Stated, StatedPeak
 from labsync.formats.text.blocks import count_columns, read_block
 from labsync.notation.codes import seed_names
+from labsync.notation.header_values import Stamp
 from labsync.notation.orientation import Direction, orient, parse_direction
 
 _FLAGS = re.IGNORECASE | re.ASCII | re.MULTILINE
@@ -148,7 +150,8 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     latitude, longitude = _place(reals, SmcReal.LATITUDE, SmcReal.LONGITUDE)
     if latitude and longitude and latitude > 15 and longitude > 60:  # North America, mirrored
         findings.append(EAST(longitude=longitude))
-    origin = _origin(head, reals)
+    origin, when = _origin(head, reals)
+    start = _start(integers, when.time)
     serial = f"{integers[SmcInteger.SERIAL]:.0f}" if SmcInteger.SERIAL in integers else ""
     low = reals.get(SmcReal.LOW_CORNER)
     high = reals.get(SmcReal.HIGH_CORNER) or reals.get(SmcReal.ANTI_ALIAS)
@@ -157,7 +160,7 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
     record = Record(
         format="smc",
         station=station,
-        start=_start(integers, origin.time if origin else None),
+        start=start.time,
         sample_rate=base.rate_from(1 / rate if rate else options.interval),
         channels=channels,
         header={
@@ -186,7 +189,8 @@ def read(text: str, options: ReadOptions) -> ParsedFile:
         peak=StatedPeak(peak) if peak else None,
         samples=count,
     )
-    return ParsedFile(record, [stated], epicentral_km=reals.get(SmcReal.DISTANCE))
+    km = reals.get(SmcReal.DISTANCE)
+    return ParsedFile(record, [stated], start, epicentral_km=km, origin_time=when)
 
 
 def _find(pattern: str, text: str) -> str:
@@ -259,31 +263,32 @@ def _place(reals: Table, north: SmcReal, east: SmcReal) -> tuple[float | None, f
     return (reals[north], reals[east]) if reals.get(north) and reals.get(east) else (None, None)
 
 
-def _start(integers: Table, origin_time: datetime | None) -> datetime | None:
+def _start(integers: Table, origin_time: datetime | None) -> Stamp:
     """Return the first sample's time. A film has none, and repeats its earthquake's minute."""
-    places = (
-        SmcInteger.YEAR,
-        SmcInteger.DAY_OF_YEAR,
-        SmcInteger.HOUR,
-        SmcInteger.MINUTE,
-        SmcInteger.SECOND,
-    )
-    try:
-        year, day, hour, minute, second = (int(integers[place]) for place in places)
-        milliseconds = integers.get(SmcInteger.MILLISECOND, 0)
-        since = timedelta(day - 1, second, 0, milliseconds, minute, hour)
-        start = datetime(year, 1, 1, tzinfo=UTC) + since
-    except (KeyError, ValueError, OverflowError):
-        return None
-    return None if start == origin_time and SmcInteger.MILLISECOND not in integers else start
+    places = range(SmcInteger.YEAR, SmcInteger.SECOND + 1)
+    if not all(place in integers for place in places):
+        return Stamp()
+    year, day, hour, minute, second = (int(integers[place]) for place in places)
+    milliseconds = integers.get(SmcInteger.MILLISECOND, 0)
+    text = f"{year}-{day:03} {hour:02}:{minute:02}:{second:02}" if year or day else ""
+    days = 365 + calendar.isleap(year)
+    limits = ((day - 1, days), (hour, 24), (minute, 60), (second, 61), (milliseconds, 1001))
+    if not (1900 <= year <= 2200 and all(0 <= value < limit for value, limit in limits)):
+        return Stamp(text=text)
+    since = timedelta(day - 1, second, 0, milliseconds, minute, hour)
+    start = datetime(year, 1, 1, tzinfo=UTC) + since
+    is_film = start == origin_time and SmcInteger.MILLISECOND not in integers
+    return Stamp() if is_film else Stamp(start, text=text)
 
 
-def _origin(head: str, reals: Table) -> Origin | None:
+def _origin(head: str, reals: Table) -> tuple[Origin | None, Stamp]:
     dated = re.search(r"^(\d{4}[ \t]+\d\d?[ \t]+\d\d?)[ \t]+(\d\d?)(\d\d)\b(.*)", head, _FLAGS)
+    text = f"{dated[1]} {dated[2]}:{dated[3]}" if dated else ""
+    when = Stamp(moment_or_none(text) if text else None, text=text)
     latitude, longitude = _place(reals, SmcReal.EVENT_LATITUDE, SmcReal.EVENT_LONGITUDE)
     size = next((place for place in _MAGNITUDES if reals.get(place)), None)
     origin = Origin(
-        time=moment_or_none(f"{dated[1]} {dated[2]}:{dated[3]}") if dated else None,
+        time=when.time,
         latitude=latitude,
         longitude=longitude,
         depth_km=reals.get(SmcReal.DEPTH),
@@ -291,4 +296,4 @@ def _origin(head: str, reals: Table) -> Origin | None:
         magnitude_type=_MAGNITUDES[size] if size else "",
         name=dated[4].strip() if dated else "",
     )
-    return origin if origin.time or latitude is not None else None
+    return origin if origin.time or latitude is not None else None, when

@@ -1,4 +1,4 @@
-"""Which reading options have no effect on a file. One rule serves every option and format."""
+"""Which reading options have no effect on a file, and which contradict it, in any format."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
+from fieldd.common.times import iso
 from fieldd.finding import Finding, FindingKind, Unreadable
-from fieldd.record import Record
-from labsync.formats.base import ReadOptions
+from fieldd.record import Channel, Record
+from labsync.formats.base import OPTION_OVERRULES, ReadOptions
 from labsync.formats.checks.scaling import UNIT_KEPT
+from labsync.notation.codes import split_code
+from labsync.notation.orientation import label_of
 
 Reader = Callable[[ReadOptions], Record]
 
@@ -59,9 +62,33 @@ def read_and_note(read: Reader, options: ReadOptions) -> Record:
     return record
 
 
+def overruled(own: Record, record: Record, options: ReadOptions) -> list[Finding]:
+    """Name the file's own station, start and directions, where an option replaced them.
+
+    These are notes, because correcting the file is what these options are for.
+    """
+    found = []
+    codes = {split_code(each.station.strip().upper())[1] for each in (own, record)}
+    if own.station.strip() and len(codes) > 1:
+        found.append(("--station", own.station, record.station))
+    if own.start and options.start and abs(own.start - options.start).total_seconds() >= 0.001:
+        found.append(("--start", f"{iso(own.start)}", f"{iso(options.start)}"))
+    if options.orientation and any(map(_is_turned, own.channels, record.channels)):
+        stated = ",".join(label_of(channel) for channel in own.channels if channel.is_acceleration)
+        found.append(("--orientation", stated, options.orientation))
+    return [OPTION_OVERRULES(flag=f, stated=a, given=b).weighed(()) for f, a, b in found]
+
+
+def _is_turned(old: Channel, new: Channel) -> bool:
+    if old.azimuth is None and old.component != "V":  # an azimuth only adds to an L or a T
+        return bool(old.component) and new.component == "V"
+    return label_of(old) != label_of(new)
+
+
 def is_worth_printing(finding: Finding) -> bool:
     """Return whether a command that lists no notes must still print this finding."""
-    return finding.level != "info" or finding.code in (NO_EFFECT.code, UNIT_KEPT.code)
+    about_options = (NO_EFFECT.code, UNIT_KEPT.code, OPTION_OVERRULES.code)
+    return finding.level != "info" or finding.code in (*about_options, "time.zone_of_note")
 
 
 def _are_alike(one: Record, other: Record) -> bool:

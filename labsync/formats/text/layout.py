@@ -176,15 +176,22 @@ def in_channels(
     return NumberTable(flat.reshape(-1, count), [Heading()] * count, interval=interval)
 
 
+def titled_count(table: NumberTable) -> int | None:
+    """Return the number of columns, if there are several and each is headed as a channel."""
+    width: int = table.values.shape[1]
+    names = [plain(title.name) for title in table.headings]
+    are_named = len(set(names)) == width and all(map(CHANNEL_NAME.match, names))
+    is_titled = are_named or all(title.direction or title.unit for title in table.headings)
+    return width if is_titled and width > 1 else None
+
+
 def _channel_count(table: NumberTable, stated: int | None) -> int | None:
     """Return how many channels a line holds: by the titles, as `stated`, or else by a guess.
 
     Ground motion changes least from one sample to the next.
     """
     width: int = table.values.shape[1]
-    names = [plain(title.name) for title in table.headings]
-    are_named = len(set(names)) == width and all(map(CHANNEL_NAME.match, names))
-    if width == 1 or are_named or all(title.direction or title.unit for title in table.headings):
+    if width == 1 or titled_count(table):
         return width
     if stated:
         return stated

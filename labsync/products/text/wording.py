@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from fieldd.checks.clock import special_name, verdict_name
 from fieldd.common.language import Phrase, tr
-from fieldd.common.times import now
+from fieldd.common.times import now, short_time
 from fieldd.documents import ClockCheck
 from fieldd.finding import Use
 from fieldd.record import record_type_name
@@ -16,7 +16,7 @@ from labsync.notation.units import GAL_PER_UNIT
 
 if TYPE_CHECKING:
     from labsync.catalog.queries.overview import RecorderState
-    from labsync.catalog.rows import UnreliableUse
+    from labsync.catalog.rows import ListedRecord, UnreliableUse
 
 _WORDS = {
     "pending": Phrase("processing"),
@@ -153,6 +153,13 @@ def span(seconds: float | None) -> str:
         if abs(seconds) >= 2 * size:
             return f"{seconds / size:.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def start_of(record: "ListedRecord") -> str:
+    """Return a record's start for a list. If it is unknown, its earthquake gives only the date."""
+    if record.time and not record.start:
+        return tr("{date}, time unknown", date=record.time[:10])
+    return short_time(record.start)
 
 
 def ago(time: str | None) -> str:

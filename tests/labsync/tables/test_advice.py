@@ -109,3 +109,66 @@ def test_an_option_without_effect_is_named():
         "--zone",
     ]
     assert unused.OPTIONS not in quakes("Sismos", "time", "04/03/2021 10:20", **hints).left.names
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Descargado el 2021-03-06 08:00 (UTC-5)",
+        "Descargado el 6 de marzo de 2021 (UTC-5)",
+        "Generado: 06/03/2021, 8:00 a. m., hora local",
+        "Última actualización 2021-03-06 08h00 hora de Ecuador (UTC-05:00)",
+        "Fecha de descarga (UTC-5): 2021-03-06 08:00",
+        "Hora local de descarga: 2021-03-06 08:00",
+        "Queried from 2021-03-01 00:00 UTC-5 to 2021-03-06 00:00 UTC-5",
+        "Gerado em 06/03/2021 08:00:00 (horário de Brasília)",
+        "Downloaded 2021-03-06 13:00 UTC",
+    ],
+)
+def test_the_zone_of_a_time_in_the_note_is_not_the_rows(note):
+    assert hour(note) == 10 and unused.TAKEN_AS_UTC in quakes(note).left.names
+    assert hour(note, zone=parse_zone("UTC-6")) == 16
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Descargado el 2021-03-06 13:00 UTC, horas en UTC-5",
+        "Time zone UTC-05:00 (local time)",
+        "Sismos de 2021 (UTC-5)",
+    ],
+)
+def test_a_note_that_shifts_the_times_is_quoted_and_can_be_overruled(note):
+    assert list(quakes(note).left.names[unused.ZONE_OF_NOTE]) == [f"UTC-05:00, «{note}»"]
+    assert hour(note) == hour(note, zone=parse_zone("UTC")) == 15
+    assert hour(note, zone=parse_zone("UTC"), ignore_notes="yes") == 10
+
+
+def test_a_note_of_universal_time_yields_only_if_it_is_ignored(home):
+    table = home.file("# Horas en UTC\ntime,lat,lon,mag\n2021-03-04 10:20:01,-1.2,-80.1,5.1\n")
+    home.load("code,lat,lon\nA,1,2\n")
+    words = ("import", "--dry-run", table, "--zone", "America/Guayaquil")
+    said = home(*words)
+    assert "10:20:01" in said and "«Horas en UTC»" in said and "--ignore-notes" in said
+    assert "15:20:01" in home(*words, "--ignore-notes")
+
+
+@pytest.mark.parametrize(
+    ("note", "advice"),
+    [
+        ("Hora oficial de Chile continental", "probably --zone America/Santiago"),
+        ("Horário de Brasília", "probably --zone America/Sao_Paulo"),
+        ("Sismos de Ecuador en hora de Bolivia", "probably --zone America/La_Paz"),
+        ("Sismos de Chile. Hora local de Ecuador", "probably --zone America/Guayaquil"),
+        ("Hora local de Galápagos, Ecuador", "probably --zone Pacific/Galapagos"),
+        ("Hora local", "Guayaquil. That is the epicentres' zone"),
+        ("Hora local de Uruguay", "as Area/City"),
+        ("Hora del Pacífico de México", "as Area/City"),
+        ("Times in CST", "as Area/City"),
+        ("Hora local. Sume 3 horas para obtener UTC", "as Area/City"),
+        ("Hora local = UTC-3", "--zone Area/City if"),
+    ],
+)
+def test_the_zone_advised_never_contradicts_the_note(note, advice):
+    with pytest.raises(UsageProblem, match=advice):
+        quakes(note)

@@ -21,6 +21,7 @@ from labsync.formats.text.labelled.header import (
     COUNT,
     DURATION,
     STATION,
+    ZONE_NOTE,
     Dialect,
     earthquake_of,
     interval_of,
@@ -58,6 +59,13 @@ OTHER_TIME = FindingKind(
     "The header says {text!r}, but not that this is the first sample's time. If it is, give it in "
     "UTC with --start.",
 )
+ZONE_OF_NOTE = FindingKind(
+    "time.zone_of_note",
+    "info",
+    "The header's times are converted to UTC by its note {text!r}. If that is wrong, give the "
+    "first sample's time in UTC with --start.",
+)
+_SAME_INTERVAL = 0.005  # chosen: a header may round 1/128 s to 0.0078
 
 
 def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
@@ -109,6 +117,10 @@ def read(text: str, options: ReadOptions, dialect: Dialect) -> ParsedFile:
         )
     ]
     when, start, second_start = times_of(head, first_time, dialect)
+    if (note := head.get(ZONE_NOTE)) and not options.start:
+        unshifted = times_of(head, first_time, dialect, heeds_note=False)
+        if (when.time, start.time) != (unshifted[0].time, unshifted[1].time):
+            findings.append(ZONE_OF_NOTE(text=note[:200]))
     channels, notes = _channels(table, first_number(head.get("escalamaximag")))
     low, high = (first_number(head.get(f"{side}cutfrequency")) for side in ("low", "high"))
     depth_m = first_number(head.get("sensordepthm$"))
@@ -158,14 +170,28 @@ def _sampled(
         raise Unreadable(base.NEEDS(flags=", ".join(flags)))
     asked = dialect.channels or (None if dialect.signs else options.channels)
     stated, hinted = _stated_channels(table, head, headed), oriented_count(options)
+    if asked and not dialect.channels and (own := layout.titled_count(table) or stated):
+        overruled = base.OPTION_OVERRULES(flag="--channels", stated=own, given=asked)
+        findings += [overruled] * (own != asked)
     if options.fortran and not dialect.signs and table.marks is None:
         stated = stated or hinted or 1
     dealt = layout.in_channels(table, asked, stated, hinted)
     if options.interval and not dialect.signs:
+        findings += _against_interval(options.interval, dealt.interval, headed)
         return replace(dealt, times=None), options.interval, dealt.interval
     chosen = dealt.interval or headed or options.interval
     assert chosen
     return dealt, chosen, headed
+
+
+def _against_interval(given: float, *stated: float | None) -> list[Finding]:
+    """Name a stated interval that the option replaces. If another fits, the option only chose."""
+    own = list(filter(None, stated))
+    others = [each for each in own if abs(each / given - 1) > _SAME_INTERVAL]
+    if not others:
+        return []
+    found = base.OPTION_OVERRULES(flag="--interval", stated=f"{others[0]:g} s", given=f"{given:g}")
+    return [found if others == own else found.weighed(())]
 
 
 def _stated_channels(table: NumberTable, head: Labels, interval: float | None) -> int | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC
 
 from labsync.notation.units import gal_per
-from labsync.notation.zone_notes import zone_in_notes
+from labsync.notation.zone_notes import notes_on_zone, zone_in_notes
 
 _LABEL = r"[^\W\d](?:[^\d\n:=,;\t()]|\([^()\n]*\))*?"
 _PLAIN_REWORDINGS = (
@@ -38,6 +38,7 @@ def with_plain_labels(text: str, notes: str) -> str:
         text = with_colons(text)
     if (zone := zone_in_notes(notes)) not in (None, UTC):
         text += f"\nTime zone: {'local' if zone == 'unclear' else zone}"
+        text += f"\nNote on the zone: {notes_on_zone(notes)}"
     units = [unit.rstrip(" .)]") for unit in _UNIT_IN_NOTE.findall(notes) if gal_per(unit)]
     return text + "".join(f"\nUnits: {unit}" for unit in units[:1])
 

@@ -54,6 +54,8 @@ CHANNELS = r"(numerode|n(umber|o)of|n)?(canales|channels)$"
 UNIT = r"unidad|(data|amplitude|acc(el(eration)?)?|output|physical|signal|measurement)?units?"
 PEAK = r"(raw)?pga|peak|max(imum)?acc|acel\w*max|(valor(es)?)?(maxim|pico)"
 _ZONE = r"timezone|zonahoraria|huso|(utc|gmt)offset|desfase(utc|horario)|tz$"
+_BARE = r"(utc|gmt|local|[dmya]{6,}|h+m+s*|\d)*$"
+ZONE_NOTE = "noteonthezone"
 SCALE = r"scal(e|ing)(factor|$)|factor(de)?(escala|conversion|$)|conversionfactor|multipli|escala$"
 
 _EARTHQUAKE_WORDS = re.compile("epicent|h[iy]pocent|magnitud|profundidad|depth")
@@ -155,12 +157,15 @@ def interval_of(head: Labels, findings: list[Finding]) -> float | None:
 
 
 def times_of(
-    head: Labels, first_time: tuple[str, str], dialect: Dialect
+    head: Labels, first_time: tuple[str, str], dialect: Dialect, heeds_note: bool = True
 ) -> tuple[Stamp, Stamp, datetime | None]:
     """Return the times of the earthquake and the first sample, and the first row's as a check."""
     said = order_in(" ".join(head.all(r"\w*format|not[ae]|comment|comentario")))
     order = said or ("dmy" if dialect.signs else None)
     bare = "(date|fecha)(?!timefirst|format)"
+    # A note's zone is the last, after any that has a line of its own.
+    zones = head.all(_ZONE)[: -1 if head.get(ZONE_NOTE) and not heeds_note else None]
+    file_zone = head.get(_ZONE) if zones else ""
 
     def day_of(*labels: str) -> datetime | None:
         label, value = next(filter(all, map(head.field, labels)), ("", ""))
@@ -168,7 +173,7 @@ def times_of(
 
     def stamp(label: str, value: str, day: datetime | None) -> Stamp:
         return header_values.stamp(
-            label, value, order, day=day, local_h=dialect.local_h, file_zone=head.get(_ZONE)
+            label, value, order, day=day, local_h=dialect.local_h, file_zone=file_zone
         )
 
     day, own_day = day_of(_EVENT_DAY, bare, _START_DAY), day_of(_START_DAY)
@@ -177,6 +182,8 @@ def times_of(
         when = Stamp()
     day = own_day or (None if head.get(_START_DAY) else day or _midnight(when.time))
     field = head.field(_START_CLOCK if head.get(_START_CLOCK) else _START)
+    if not (field[1] or first_time[1] or dialect.signs):
+        field = _only_time(head)
     headed, in_rows = stamp(*field, day), stamp(*first_time, day)
     start = headed if headed.time or not in_rows.text else in_rows
     second = in_rows.time if start is headed else None
@@ -186,15 +193,32 @@ def times_of(
     return when, start if is_zoned else start._replace(zone=start.zone or when.zone), second
 
 
+def _only_time(head: Labels) -> tuple[str, str]:
+    """Return a plain `Date` with its `Time`, if the header has no other time and no earthquake."""
+    words = plain(" ".join(head.values))
+    if _EARTHQUAKE_WORDS.search(words) or re.search("event|earthquake|sismo|origi|orige", words):
+        return "", ""
+    both = head.fields(f"(date(and)?time|fechay?hora){_BARE}")
+    days, clocks = (head.fields(f"({names}){_BARE}") for names in ("date|fecha", "time|hora"))
+    fields = both or (days + clocks if len(days) == len(clocks) == 1 else [])
+    if not fields or len(both) > 1 or any(f not in fields for f in _other_times(head)):
+        return "", ""
+    label, value = map(" ".join, zip(*fields, strict=True))
+    return (label, value) if CLOCK.search(respelled(value)) else ("", "")
+
+
 def _midnight(time: datetime | None) -> datetime | None:
     return time and time.replace(hour=0, minute=0, second=0, microsecond=0)
 
 
 def other_time(head: Labels) -> str:
     """Return the header's dates and times that are not said to be of anything that we read."""
+    return "; ".join(map(": ".join, _other_times(head)))
+
+
+def _other_times(head: Labels) -> list[tuple[str, str]]:
     fields = head.fields(rf"(?!{_EVENT_DAY}|{_ORIGIN}|{_ZONE})\w*(date|fecha|time|hora)")
-    dated = (f for f in fields if re.search(r"\d[-/.:]\w+[-/.:]\d|\d{8}|\d:\d\d", f[1]))
-    return "; ".join(map(": ".join, dated))
+    return [f for f in fields if re.search(r"\d[-/.:]\w+[-/.:]\d|\d{8}|\d:\d\d", f[1])]
 
 
 def earthquake_of(head: Labels, when: Stamp) -> Origin | None:
