@@ -51,8 +51,10 @@ def check_one_start(paths: Iterable[Path], options: ReadOptions) -> None:
     starts: list[datetime] = []
     origins: list[datetime] = []
     for record in _own_records(paths, options):
-        starts += filter(None, [record.start])
-        origins += filter(None, [not record.start and record.origin and record.origin.time])
+        if record.start:
+            starts.append(record.start)
+        elif record.origin and record.origin.time:
+            origins.append(record.origin.time)
     for times, slack in ((starts, _SAME_START), (origins, _SAME_ORIGIN)):
         if times and max(times) - min(times) > slack:
             problem = tr(

@@ -45,8 +45,9 @@ _MADE = (
 )
 _KIND = rf"(?:{zones.WORDS}|{PLACES}|continental)"
 _OWN_ZONE = (
-    rf"(?:[ ,(\[]*(?:{_OFFSET.pattern}|(?:hora|horario|tiempo|tempo)(?: (?:del? |d[oa] )?{_KIND})+"
-    rf"|{_KIND}(?: standard)? time|utc|gmt)\b(?! ?[-+] ?\d)[)\]]?)+"
+    rf"(?:[ ,(\[]*(?:{_OFFSET.pattern}"
+    rf"|(?:hora|horario|tiempo|tempo)(?: (?:del? |d[oa] )?{_KIND}){{1,4}}"
+    rf"|{_KIND}(?: standard)? time|utc|gmt)\b(?! ?[-+] ?\d)[)\]]?){{1,4}}"
 )
 _CLOCK = r"\d[:h]\d\d(?:[:m]\d\d)?(?:[.,]\d+)?(?: ?(?:[ap]\.? ?m|h(?:rs?|s|oras)?)\b\.?)?"
 _DATE = r"\d{4}|\d[-/.]\w+[-/.]\d+"
