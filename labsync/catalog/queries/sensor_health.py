@@ -110,7 +110,7 @@ class SensorSummary(Struct, frozen=True):
         )
 
 
-class Trace(Struct, frozen=True):
+class DrawnPulse(Struct, frozen=True):
     times: list[float]
     values: list[float]
 
@@ -119,8 +119,8 @@ class DrawnTest(Struct, frozen=True):
     """One channel of a test, and its reference test, on one axis of time."""
 
     row: ChannelRow
-    pulse: Trace | None
-    reference: Trace | None
+    pulse: DrawnPulse | None
+    reference: DrawnPulse | None
     reference_time: str | None
 
 
@@ -209,11 +209,11 @@ def _reference(db: Database, outcome: Outcome) -> tuple[datetime | None, Channel
     return stored.time, next(own, None)
 
 
-def _trace(pulse: Pulse | None, lag_s: float) -> Trace | None:
+def _trace(pulse: Pulse | None, lag_s: float) -> DrawnPulse | None:
     if pulse is None:
         return None
     times, gal = pulse.series()
-    return Trace((times - lag_s).round(4).tolist(), gal.round(3).tolist())
+    return DrawnPulse((times - lag_s).round(4).tolist(), gal.round(3).tolist())
 
 
 def curves(db: Database, station: str, days: float) -> list[Curve]:
