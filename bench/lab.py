@@ -25,9 +25,9 @@ from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from fieldd.status import Status
 from fieldd.uplink import sftp
-from labsync.catalog import open_catalog
+from labsync.catalog import access, open_catalog
 from labsync.config import Lab
-from labsync.intake import table_import
+from labsync.intake import restricting, table_import
 from labsync.intake.receive import take_delivery
 from labsync.model.epochs import StationEpoch
 from labsync.service.pipeline import Pipeline
@@ -275,21 +275,29 @@ def large_catalog(folder: Path) -> Iterator[Figure]:
         ),
         *(f"/records?{search}" for search in searches),
     ]
+    size = lab.catalog_path.stat().st_size / 1e9
+    title = "100,000 records, a year of readings"
+    yield from _pages(folder, paths, title, "", f"catalog of {size:.1f} GB")
+    with open_catalog(lab) as db:
+        for number in range(0, STATIONS, 2):  # the pages above are of stations that stay public
+            restricting.restrict(lab, db, "station", f"S{number}", "bench", "a client's")
+        closed = len(access.closed_to(db, None, now()).rowids)
+    title = "the same for a stranger, half restricted"
+    yield from _pages(folder, paths, title, "restricted: ", f"{closed:,} records are closed")
+
+
+def _pages(folder: Path, paths: list[str], title: str, mark: str, note: str) -> Iterator[Figure]:
+    """Yield the median time of these pages, and the slowest ones."""
     with rig.serving(folder) as served:
         time.sleep(5)
         found = {
             path: statistics.median(wait_for(lambda p=path: get(served.url + p)) for _ in range(5))
             for path in paths
         }
-    size = lab.catalog_path.stat().st_size / 1e9
-    yield Figure(
-        f"100,000 records, a year of readings: median of {len(paths)} pages",
-        1000 * statistics.median(found.values()),
-        "ms",
-        note=f"catalog of {size:.1f} GB",
-    )
+    median = 1000 * statistics.median(found.values())
+    yield Figure(f"{title}: median of {len(paths)} pages", median, "ms", note=note)
     for path in sorted(found, key=found.get)[-4:]:
-        yield Figure(f"  {path}"[:62], 1000 * found[path], "ms", at_most=200)
+        yield Figure(f"  {mark}{path}"[:62], 1000 * found[path], "ms", at_most=200)
 
 
 MEASUREMENTS = [latency, all_at_once, large_catalog]

@@ -15,11 +15,16 @@ from sqlite_utils import Database
 
 from fieldd.common.database import column, exists, from_json, to_json, value
 from fieldd.common.times import iso
+from labsync.archive import accounts, damage, layout
 from labsync.archive.edit_kinds import PRIVATE_KINDS, TABLE_KINDS, Restricting
 from labsync.catalog import earthquakes, restrictions
-from labsync.catalog.restrictions import Cover
+from labsync.catalog.editing import uploads
+from labsync.catalog.restrictions import AccessRule, Cover
 from labsync.catalog.rows import EarthquakeRow
-from labsync.catalog.stations.station_table import names_of, renames
+from labsync.catalog.stations.station_table import names_of, renames, station_codes
+from labsync.config import Lab
+from labsync.formats.base import ReadOptions
+from labsync.model.access import Scope
 from labsync.rules.phase_arrivals import REACH
 
 T = TypeVar("T")
@@ -125,40 +130,36 @@ class Closed:
         return self._left(lambda cover: cover.stations)
 
     def _left(self, part: Callable[[Cover], set[T]], besides: Iterable[T] = ()) -> set[T]:
-        """Return what is restricted and not granted. Only a narrow grant opens a narrow scope."""
-        found = set[T]()
-        for is_narrow in (False, True):
-            found.update(besides if is_narrow else ())
-            found.update(
-                *(part(c) for c in self.covers if c.rule.edit.scope.is_narrow == is_narrow)
-            )
-            found.difference_update(
-                *(part(c) for c in self.grants if c.rule.edit.scope.is_narrow == is_narrow)
-            )
-        return found
+        """Return what some restriction closes, and no grant opens."""
+        found = set(besides)
+        for cover in self.covers:
+            found |= part(cover).difference(*(part(g) for g in self.grants if g.is_like(cover)))
+        return found.difference(*(part(g) for g in self.grants if g.rule.edit.scope.is_narrow))
 
 
 _limits: WeakKeyDictionary[Database, Closed] = WeakKeyDictionary()
 _outsiders: WeakSet[Database] = WeakSet()
 
 
-def limit_to(db: Database, reader: str | None, now: datetime) -> None:
+def limit_to(db: Database, reader: str | None, now: datetime, lab: Lab | None = None) -> None:
     """Let this connection see only what a reader may, or with None a stranger.
 
     If no restriction is in force, it hides only the operators' own edits. Otherwise the connection
     can no longer write, and sees the catalog as it is now until it is closed, so that no later row
-    escapes the limit.
+    escapes the limit. Given the lab, it sees no record while a restriction may have been lost.
     """
     assert db not in _outsiders
     _outsiders.add(db)
     run = db.conn.execute
     run("PRAGMA temp_store = MEMORY")
-    if all(rule.edit.reader or rule.has_ended(now) for rule in restrictions.stated(db)):
+    is_in_doubt = lab is not None and _may_lack_a_restriction(lab, db)
+    rules = restrictions.stated(db)
+    if not is_in_doubt and all(rule.edit.reader or rule.has_ended(now) for rule in rules):
         for table, test in _FOR_OPERATORS.items():
             run(f"CREATE TEMP VIEW {table} AS SELECT * FROM main.{table} WHERE {test}")
         return
     run("BEGIN")
-    closed = closed_to(db, reader, now)
+    closed = _everything(db, now) if is_in_doubt else closed_to(db, reader, now)
     run("CREATE TEMP TABLE hidden_records (place INTEGER PRIMARY KEY)")
     fill = "INSERT INTO {} SELECT value FROM json_each(?)"
     run(fill.format("hidden_records"), [to_json(sorted(closed.rowids))])
@@ -174,6 +175,22 @@ def limit_to(db: Database, reader: str | None, now: datetime) -> None:
         run(f"CREATE TEMP VIEW {table} AS SELECT {listed} FROM main.{table} t WHERE {test}")
     run("PRAGMA query_only = ON")
     _limits[db] = closed
+
+
+def _may_lack_a_restriction(lab: Lab, db: Database) -> bool:
+    """Return whether a lab that has restricted or granted lacks an edit, which may be of that."""
+    damaged = (name for name in damage.listed(lab).files if layout.kind_of(name) == "edits")
+    sql = "SELECT 1 FROM edits WHERE number = ? AND kind NOT NULL"
+    if all(exists(db, sql, [layout.edit_number(name)]) for name in damaged):
+        return False
+    ever = "SELECT 1 FROM edits WHERE kind IN ('restrict', 'lift', 'grant', 'revoke')"
+    return exists(db, ever) or bool(accounts.names(lab, "reader"))
+
+
+def _everything(db: Database, now: datetime) -> Closed:
+    rule = AccessRule(0, Restricting(time=now, who="", scope=Scope("network", "")))
+    rowids = set(column(db, int, "SELECT rowid FROM records"))
+    return Closed([Cover(rule, rowids, set(station_codes(db)))])
 
 
 def _hidden_spans(db: Database, closed: Closed) -> list[tuple[str | None, str, str]]:
@@ -292,13 +309,26 @@ def watch_opening(db: Database, now: datetime) -> Callable[[], int]:
     """Note the restricted records. Return a function that counts those that are public since."""
     closed = closed_to(db, None, now)
     rowids = closed.rowids - closed.undecided
-    sql = f"SELECT id FROM records WHERE rowid {restrictions.AMONG}"
-    before = to_json(column(db, str, sql, [to_json(rowids)]) if rowids else [])
+    sql = f"SELECT id, station FROM records WHERE rowid {restrictions.AMONG}"
+    before = dict(db.execute(sql, [to_json(rowids)])) if rowids else {}
+
+    def stations_given() -> set[tuple[str, str]]:
+        given = uploads.options_given(db) if before else ()
+        named = ((key, from_json(said, ReadOptions).station) for key, said in given)
+        return {(key, code) for key, code in named if key in before and code}
 
     def count() -> int:
-        kept = column(db, int, f"SELECT rowid FROM records WHERE id {restrictions.AMONG}", [before])
-        return len(set(kept) - closed_to(db, None, now).rowids) if kept else 0
+        # An edit may have joined a record to another.
+        holders = f"SELECT record FROM files WHERE sha256 {restrictions.AMONG}"
+        sql = f"SELECT id, rowid FROM records WHERE id IN ({holders})"
+        if not (kept := dict(db.execute(sql, [to_json(list(before))]))):
+            return 0
+        # A file that is to be read again, as another station's, is closed only until it is read.
+        moved = {key for key, _ in given ^ (stations_given() - (before.items() - given))}
+        closed = closed_to(db, None, now).rowids
+        return sum(rowid not in closed or key in moved for key, rowid in kept.items())
 
+    given = stations_given()
     return count
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Literal
 
+from msgspec.structs import asdict
 from sqlite_utils import Database
 
 from fieldd.common.database import column, from_json, to_json
@@ -26,6 +27,28 @@ def owner_table(db: Database) -> Sequence[Ownership]:
 @lru_cache(maxsize=2)  # every record's row asks for it
 def _decoded(text: str) -> tuple[Ownership, ...]:
     return from_json(text, tuple[Ownership, ...])
+
+
+class ListedOwner(Ownership, frozen=True, omit_defaults=False):
+    in_table: bool = True
+    records: int = 0
+
+
+def listed_owners(db: Database) -> list[ListedOwner]:
+    """Return the table's rows, and then the records' owners that it lacks."""
+    table = owner_table(db)
+    counts = db.execute("SELECT network, owner, count(*) FROM records GROUP BY 1, 2").fetchall()
+    others = [name for name in in_use(db, "owner") if not any(row.is_of(name) for row in table)]
+
+    def count(row: Ownership) -> int:
+        if row.network:
+            return sum(n for code, _, n in counts if name_key(code) == name_key(row.network))
+        return sum(n for _, name, n in counts if row.is_of(name))
+
+    return [
+        ListedOwner(**asdict(row), in_table=row in table, records=count(row))
+        for row in (*table, *(Ownership(owner=name) for name in others))
+    ]
 
 
 def owners_known(lab: Lab, db: Database) -> Owners:
@@ -83,8 +106,13 @@ def spellings(db: Database, name: str, among: Iterable[str]) -> list[str]:
 
 def owners_named(db: Database, typed: str) -> list[str]:
     """Return the records' owners that have this name, or all of its words."""
-    names, words = in_use(db, "owner"), _words(typed)
-    return spellings(db, typed, names) + [name for name in names if words and words <= _words(name)]
+    names = in_use(db, "owner")
+    return spellings(db, typed, names) + with_words(typed, names)
+
+
+def with_words(typed: str, among: Iterable[str]) -> list[str]:
+    words = _words(typed)
+    return [name for name in among if words and words <= _words(name)]
 
 
 def _words(name: str) -> set[str]:

@@ -22,7 +22,7 @@ from labsync.catalog.stations.station_table import names_of, renames, station_co
 from labsync.model.access import Scope
 from labsync.model.geodesy import geometry
 from labsync.model.travel_times import phase_arrivals
-from labsync.notation.codes import split_code
+from labsync.notation.codes import real_network, split_code
 from labsync.notation.search_terms import folded
 from labsync.rules.association import TOGETHER
 from labsync.rules.likelihood import LEAD_S, lasts_s
@@ -61,6 +61,12 @@ class Cover(NamedTuple):
     stations: set[str]  # with all that they send, by their present codes
     spans: Sequence[CoveredSpan] = ()  # of the preliminary peaks that it covers besides
     earthquake: str | None = None  # its present id
+    names: frozenset[str] = frozenset()  # of a network
+
+    def is_like(self, other: "Cover") -> bool:
+        """Return whether both are about one earthquake, or about one network or owner."""
+        is_same_earthquake = self.earthquake is not None and self.earthquake == other.earthquake
+        return is_same_earthquake or bool(self.names & other.names)
 
 
 def in_force(db: Database) -> list[tuple[int, AnyAccessEdit]]:
@@ -80,19 +86,27 @@ def stated(db: Database) -> list[AccessRule]:
 
 def about(db: Database, scope: Scope, reader: str = "") -> list[AccessRule]:
     """Return the restrictions, or a reader's grants, of a scope under any of its names."""
-    sought = folded(present_name(db, scope))
+    sought = _names(db, scope)
     return [
         rule
         for rule in stated(db)
         if (rule.edit.reader, rule.edit.scope.kind) == (reader, scope.kind)
-        and folded(present_name(db, rule.edit.scope)) == sought
+        and _names(db, rule.edit.scope) & sought
     ]
+
+
+def _names(db: Database, scope: Scope) -> frozenset[str]:
+    """Return a scope's present name, and an owner's other spellings, for comparing."""
+    others = owners.spellings(db, scope.name, networks(db)) if scope.kind == "network" else ()
+    return frozenset(map(folded, (present_name(db, scope), *others)))
 
 
 def present_name(db: Database, scope: Scope) -> str:
     """Return what a scope is called now, after any renaming, replacement or regrouping."""
     if scope.kind == "station":
-        return renames(db).get(scope.name, scope.name)
+        retired = renames(db)
+        code, full = (retired.get(c, c) for c in (scope.name, f"{scope.network}.{scope.name}"))
+        return full if scope.network and full in station_codes(db) else code
     if scope.kind == "earthquake":
         return quake.id if (quake := earthquake_of(db, scope)) else scope.name
     if scope.kind == "record":
@@ -128,6 +142,14 @@ def networks(db: Database) -> list[str]:
     return sorted({*owners.in_use(db, "network"), *owners.in_use(db, "owner"), *listed} - {""})
 
 
+def network_of(db: Database, code: str) -> str:
+    """Return the network that a station's rows and records name, if they name only one."""
+    named = column(db, str, "SELECT DISTINCT network FROM records WHERE station = ?", [code])
+    named += (row.network for row in station_table(db) if row.code == code)
+    found = set(map(real_network, named)) - {""}
+    return found.pop() if len(found) == 1 else ""
+
+
 def _of_network(db: Database, rule: AccessRule) -> Cover:
     scope, is_grant = rule.edit.scope, isinstance(rule.edit, Granting)
     names = owners.spellings(db, scope.name, networks(db))
@@ -146,23 +168,23 @@ def _of_network(db: Database, rule: AccessRule) -> Cover:
         stations.update(
             column(db, str, f"SELECT DISTINCT station FROM records WHERE {test}", values)
         )
-    return Cover(rule, rowids, stations)
+    return Cover(rule, rowids, stations, names=frozenset(map(folded, (scope.name, *names))))
 
 
 def _of_station(db: Database, rule: AccessRule) -> Cover:
     code = present_name(db, rule.edit.scope)
     found = _rowids(db, f"station {AMONG}", codes := names_of(db, code))
+    # A code gains its network when another network's station has it too, and may lose it.
+    network, plain = split_code(code)
+    if network:
+        found |= _rowids(db, "station = ? AND network = ?", plain, network)
     if isinstance(rule.edit, Restricting):
         # The table may still have its recorder at another station. Only a move settles that.
         sent = f"""sender != station AND sender {AMONG} AND NOT EXISTS (
             SELECT 1 FROM placements p WHERE sha256 = id AND p.station NOT NULL
         )"""
         found |= _rowids(db, sent, codes)
-        # A code gains its network when another network's station has it too, and may lose it.
-        network, plain = split_code(code)
-        if network:
-            found |= _rowids(db, "station = ? AND network = ?", plain, network)
-        elif later := with_network_in(station_codes(db), code):
+        if not network and (later := with_network_in(station_codes(db), code)):
             found |= _rowids(db, f"station {AMONG}", to_json(later))
             return Cover(rule, found, {code, *later})
     return Cover(rule, found, {code})

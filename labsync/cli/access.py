@@ -79,8 +79,8 @@ def grant(
 ) -> None:
     """Let a reader's account see restricted records.
 
-    A grant of a network or an earthquake does not open a station or a record that has a
-    restriction of its own.
+    A grant of a network or an earthquake opens only what its own restriction closes. A grant of a
+    station or a record opens it, whatever restricts it.
     """
     from labsync.intake import restricting
 
@@ -142,4 +142,31 @@ def restrictions(home: Path, as_json: bool) -> None:
             )
 
 
-COMMANDS = [restrict, grant, restrictions]
+@click.command()
+@home_option
+@json_option
+def owners(home: Path, as_json: bool) -> None:
+    """List the table of owners, and the other owners that records name."""
+    from labsync.catalog.owners import listed_owners
+
+    with reading(home) as (_, db):
+        found = listed_owners(db)
+    if as_json:
+        print_json(*found)
+    elif not found:
+        say(tr("No record has an owner, and no table of owners was imported."))
+    for row in () if as_json else found:
+        values = {
+            tr("Network"): row.network,
+            tr("Other names"): "; ".join(row.other_names),
+            tr("Licence"): row.licence,
+            tr("Citation"): row.citation,
+            tr("Records"): str(row.records),
+        }
+        note = "" if row.in_table else f" ({tr('not in the table of owners')})"
+        say(cell_text(row.owner or row.network) + note)
+        for label in filter(values.__getitem__, values):
+            say(f"  {label}: {cell_text(values[label])}")
+
+
+COMMANDS = [restrict, grant, restrictions, owners]

@@ -1,6 +1,8 @@
 """Commands that fill and search the catalog."""
 
 import logging
+from collections.abc import Iterable
+from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +12,7 @@ import click
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import json_option, print_json, print_table, say, start_logging
-from labsync.cli.asking import asking, yes_option
+from labsync.cli.asking import asking, before_opening, yes_option
 from labsync.cli.opening import (
     archiving,
     changing,
@@ -209,12 +211,14 @@ def import_(
             print_json(row)
         for line in chain(*left.values()):
             say(line, err=True)
+        _warn_of_opening(home, tables.values())
         return
     with changing(home, create=True) as (lab, db):
         if days and not lab.config.fdsn:
             raise UsageProblem(tr("labsync.toml has no [fdsn] table with a url."))
         for table in tables.values():
             asking(yes)(slips.of_table(db, table.rows))
+        before_opening(table_import.opened_by_tables(lab, db, tables.values()), in_advance=True)
         done = []
         for path, table in tables.items():
             done += table_import.import_table(lab, db, table.rows, who, why, table.rejected)
@@ -229,6 +233,17 @@ def import_(
     if not as_json:
         lines = [line for one in done for line in one.unused]
         say("\n".join(lines) or tr("No column, sheet or row was left unused."))
+
+
+def _warn_of_opening(home: Path, tables: Iterable["Contents"]) -> None:
+    from labsync.intake import slips, table_import
+
+    with ExitStack() as opened:
+        try:
+            lab, db = opened.enter_context(reading(home))
+        except Problem:  # a dry run needs no lab
+            return
+        asking(yes=True)(slips.of_opening(table_import.opened_by_tables(lab, db, tables)))
 
 
 def _read_table(path: Path, hints: "Hints") -> "Contents":

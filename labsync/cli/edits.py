@@ -7,7 +7,7 @@ import click
 from fieldd.common.language import tr
 from fieldd.common.terminal import cell_text, json_option, print_json, say
 from fieldd.common.times import short_time
-from labsync.cli.asking import asking, yes_option
+from labsync.cli.asking import asking, opening_yes_option, yes_option
 from labsync.cli.opening import changing, process_pending
 from labsync.cli.options import home_option, who_option, why_option
 
@@ -128,6 +128,7 @@ def rename(old: str, new: str, home: Path, why: str, who: str, yes: bool) -> Non
 )
 @why_option
 @who_option
+@opening_yes_option
 def withdraw(
     earthquake: str | None,
     home: Path,
@@ -186,6 +187,7 @@ def history(home: Path, limit: int | None, as_json: bool) -> None:
 @home_option
 @why_option
 @who_option
+@opening_yes_option
 def undo(number: int, home: Path, why: str, who: str) -> None:
     """Take back an import or an edit, by its number in the history."""
     from labsync.intake import editing

@@ -10,7 +10,7 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.program import Group
 from fieldd.common.terminal import cell_text, json_option, print_json, print_table, say
-from labsync.cli.asking import asking, yes_option
+from labsync.cli.asking import asking, opening_yes_option, yes_option
 from labsync.cli.opening import changing, process_pending, reading
 from labsync.cli.options import home_option, who_option
 
@@ -211,6 +211,7 @@ def proposals(home: Path, as_json: bool) -> None:
 @click.option("--all", "is_all", is_flag=True, help="All that are waiting, until one is refused.")
 @_why_option
 @who_option
+@opening_yes_option
 def accept(ids: tuple[str, ...], home: Path, is_all: bool, why: str, who: str) -> None:
     """Accept proposals, in the order in which they were done."""
     from labsync.catalog.queries.equipment import waiting

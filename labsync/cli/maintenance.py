@@ -9,6 +9,7 @@ import click
 from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.terminal import FILE, json_option, print_json, print_table, say
+from labsync.cli.asking import opening_yes_option
 from labsync.cli.opening import changing, reading
 from labsync.cli.options import home_option, who_option
 
@@ -114,7 +115,11 @@ def task(
 @click.command()
 @click.argument("code")
 @home_option
-@click.option("--owner", help="Its owner, who is public.")
+@click.option(
+    "--owner",
+    help="The owner of its records, not of the site. The public credits then name this owner, and "
+    "drop the former one's licence and citation.",
+)
 @click.option("--contacts", help="Whom to call.")
 @click.option("--access", help="How to get in.")
 @click.option("--remarks", help="Anything else to keep in its file.")
@@ -129,6 +134,7 @@ def task(
 @click.option("--drop-photo", metavar="ID", help="Take a photo out of the file.")
 @_why_option
 @who_option
+@opening_yes_option
 @json_option
 def station(
     code: str,
@@ -160,6 +166,8 @@ def station(
     is_described = any(text is not None for text in texts.values())
     is_changed = is_described or is_service or photos or (owner, drop_photo) != (None, None)
     with (changing if is_changed else reading)(home) as (lab, db):
+        if owner is not None:  # first, since it may be declined
+            filing.set_owner(lab, db, code, owner, who, why)
         if photos:
             files = [(path.name, read_file(path)) for path in photos]
             filing.add_photos(lab, db, code, files, caption, who, why)
@@ -169,8 +177,6 @@ def station(
             filing.set_service(lab, db, code, reason, since, who, why)
         if is_described:
             filing.describe(lab, db, code, texts, who, why)
-        if owner is not None:
-            filing.set_owner(lab, db, code, owner, who, why)
         _print_file(lab, db, filing.station_called(lab, db, code), as_json)
 
 

@@ -11,6 +11,7 @@ from fieldd.common.language import tr
 from fieldd.common.terminal import say
 from fieldd.common.text import printable
 from fieldd.common.times import now
+from labsync.cli.asking import before_opening
 from labsync.cli.options import is_for_the_public
 from labsync.cli.progress import progress
 
@@ -37,23 +38,25 @@ def reading(home: Path) -> Iterator[tuple["Lab", "Database"]]:
             from labsync.catalog.indexing.rebuilding import catch_up_for_reader  # which is slow
 
             catch_up_for_reader(lab, db)
-        with _as_asked(db):
+        with _as_asked(lab, db):
             yield lab, db
 
 
 @contextmanager
-def _as_asked(db: "Database") -> Iterator[None]:
+def _as_asked(lab: "Lab", db: "Database") -> Iterator[None]:
     """Limit the connection to what the public may see, if the command was given --public."""
     from labsync.catalog import NotFound, access
 
     if is_for_the_public():
-        access.limit_to(db, None, now())
+        access.limit_to(db, None, now(), lab)
     try:
         yield
     except NotFound as error:
         if not access.is_limited(db):
             raise
         raise NotFound(f"{error} {tr('--public leaves out what is restricted.')}") from None
+    if access.hides_anything(db):
+        say(tr("--public leaves out what is restricted."), err=True)
 
 
 def warn_if_restricted(db: "Database", records: Iterable[str]) -> None:
@@ -80,6 +83,7 @@ def warn_if_restricted_in(db: "Database", earthquake: str) -> None:
 def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Database"]]:
     """Open the catalog for a change, and process what the change queued before the block ends."""
     from labsync.catalog import access
+    from labsync.catalog.editing import edits
     from labsync.catalog.indexing import queue
     from labsync.catalog.indexing.rebuilding import open_for_writing
     from labsync.config import Lab
@@ -87,6 +91,7 @@ def changing(home: Path, create: bool = False) -> Iterator[tuple["Lab", "Databas
     lab = Lab.ensure(home) if create else Lab.load(home)
     with open_for_writing(lab) as db:
         queue.retry_faulted(db, unless_found="processing.set_aside")  # which can take many minutes
+        edits.ask_before_opening(db, before_opening)
         count_opened = access.watch_opening(db, now())
         yield lab, db
         process_pending(lab, db)

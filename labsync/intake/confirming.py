@@ -10,6 +10,10 @@ Doubts = Mapping[str, str]
 Ask = Callable[[Doubts], None]  # it returns only if the edit is to be made
 
 
+class NeedsYes(str):
+    """A doubt that could publish restricted records. Even a script must confirm it."""
+
+
 class Unconfirmed(UsageProblem):
     """The form must be sent again, with this `answer` as its field "insist"."""
 
@@ -26,8 +30,9 @@ def on_form(given: Mapping[str, str]) -> Ask:
     """Ask on a form. An answer holds only for the doubts that were shown, not for later ones."""
 
     def ask(doubts: Doubts) -> None:
-        answer = sha256_of(repr(sorted(doubts.items())).encode())[:16]
-        if doubts and given.get("insist") != answer:
-            raise Unconfirmed(doubts, answer)
+        answered = set(given.get("insist", "").split("_")) - {""}
+        shown = {sha256_of(repr(doubt).encode())[:16] for doubt in doubts.items()}
+        if not shown <= answered:  # earlier answers are kept, since an edit may ask twice
+            raise Unconfirmed(doubts, "_".join(sorted(shown | answered)))
 
     return ask

@@ -84,8 +84,6 @@ def make_confirmed(
     while True:
         with edits.planning(lab, db):
             edit, doubts = plan()
-            if said := slips.of_opening(lab, db, edit):
-                doubts = {**doubts, "why": said}
             if not doubts or doubts == answered:
                 return edits.make(lab, db, edit)
         ask(answered := doubts)

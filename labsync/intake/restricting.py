@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from difflib import get_close_matches
 
+from msgspec.structs import replace
 from sqlite_utils import Database
 
 from fieldd.common.dates import moment_or_none
 from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import tr
-from fieldd.common.settings import station_code
 from fieldd.common.text import without_controls
 from fieldd.common.times import now, short_time
 from fieldd.record import Origin
@@ -20,14 +21,16 @@ from labsync.catalog.queries import search
 from labsync.catalog.restrictions import AccessRule
 from labsync.config import Lab
 from labsync.intake import slips
-from labsync.intake.confirming import Ask, Doubts, without_asking
+from labsync.intake.confirming import Ask, Doubts, NeedsYes, without_asking
 from labsync.intake.editing import make_confirmed, signed
 from labsync.model.access import Scope, ScopeKind
 from labsync.model.listed import time_in_id
+from labsync.notation.codes import catalog_code
 from labsync.notation.search_terms import folded
 
 _REVIEWED = ("reviewed", "review", "revisado", "revisada", "revision")
 _LONGEST_NAME = 300  # characters; chosen to hold any institution's name
+_ALIKE = 0.8  # chosen: a long name with a slip or two, and no other two-letter code
 _MOST_NAMED = 30  # chosen to keep a warning to a few lines
 
 
@@ -88,6 +91,8 @@ def grant(
 
     def plan() -> tuple[Granting, Doubts]:
         scope = _scope(lab, db, kind, name)
+        if kind == "station":
+            scope = replace(scope, network=restrictions.network_of(db, scope.name))
         others = _other_names(scope, restrictions.about(db, scope, reader))
         doubts = dict(_if_unknown(lab, db, scope))
         if reader not in accounts.names(lab, "reader"):
@@ -130,7 +135,14 @@ def _if_unknown(lab: Lab, db: Database, scope: Scope) -> Iterator[tuple[str, str
     said = tr("The catalog has no {name} yet. This will apply once it has.", name=scope.name)
     if scope.kind == "network":
         known = [lab.config.network, *restrictions.networks(db)]
-        if not owners.spellings(db, scope.name, known):
+        if owners.spellings(db, scope.name, known):
+            return
+        by_fold = {folded(name): name for name in known}
+        near = [by_fold[each] for each in get_close_matches(folded(scope.name), by_fold, 3, _ALIKE)]
+        if near := [*dict.fromkeys([*owners.with_words(scope.name, known), *near])]:
+            names = "; ".join(f"“{name}”" for name in near[:_MOST_NAMED])
+            yield "name", NeedsYes(f"{said} " + tr("Did you mean {names}?", names=names))
+        else:
             names = "; ".join(dict.fromkeys(known[:_MOST_NAMED])) + "; …" * bool(
                 known[_MOST_NAMED:]
             )
@@ -175,7 +187,7 @@ def _scope(lab: Lab, db: Database, kind: ScopeKind, typed: str) -> Scope:
             name = next((each for each in known if folded(each) == folded(name)), name)
             return Scope(kind, name, is_own=name == lab.config.network)
         if kind == "station":
-            return Scope(kind, search.station_named(db, station_code(name)))
+            return Scope(kind, search.station_named(db, catalog_code(name)))
         return _earthquake(db, name) if kind == "earthquake" else _record(db, name)
 
 

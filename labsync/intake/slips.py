@@ -8,18 +8,18 @@ from heapq import nlargest
 from sqlite_utils import Database
 
 from fieldd.common.language import tr
-from fieldd.common.times import iso, now, short_time
+from fieldd.common.times import iso, short_time
 from fieldd.record import Origin
-from labsync.archive.edit_kinds import AnyEdit, Attachment, Move, RecordEdit, Renaming, Retiming
+from labsync.archive.edit_kinds import Attachment, Move, RecordEdit, Renaming, Retiming
 from labsync.archive.enrolment import enrolled
-from labsync.catalog import access, earthquakes, records, restrictions
+from labsync.catalog import earthquakes, records
 from labsync.catalog.editing import edits
 from labsync.catalog.queries import search
 from labsync.catalog.rows import EarthquakeRow, RecordRow
 from labsync.catalog.stations import positions
 from labsync.catalog.stations.station_table import renames, station_table
 from labsync.config import Lab
-from labsync.intake.confirming import Doubts
+from labsync.intake.confirming import Doubts, NeedsYes
 from labsync.model.epochs import StationEpoch
 from labsync.model.geodesy import geometry
 from labsync.model.listed import Listed
@@ -57,14 +57,10 @@ def of_record_edit(lab: Lab, db: Database, edit: RecordEdit, typed: Container[st
     return dict(_move(lab, db, row, edit.station)) if isinstance(edit, Move) and row else {}
 
 
-def of_opening(lab: Lab, db: Database, edit: AnyEdit) -> str | None:
-    """Return a doubt if an edit would take records out of their restriction, as a move can."""
-    if not restrictions.stated(db):
-        return None
-    count_opened = access.watch_opening(db, now())
-    with edits.trial(lab, db, edit):
-        count = count_opened()
-    return tr("This makes {count} restricted record(s) public.", count=count) if count else None
+def of_opening(count: int) -> Doubts:
+    """Return the doubt about an edit that takes so many records out of their restriction."""
+    said = tr("This makes {count} restricted record(s) public.", count=count)
+    return {"": NeedsYes(said)} if count else {}
 
 
 def _lost_earthquake(lab: Lab, db: Database, row: RecordRow, edit: Retiming) -> str | None:

@@ -1,6 +1,7 @@
 """Bringing tables into the catalog: all of an import, or none of it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from labsync.archive.edit_kinds import (
     StationImport,
     as_one,
 )
+from labsync.catalog import access, restrictions
 from labsync.catalog.editing import edits, listings
 from labsync.catalog.owners import owner_table
 from labsync.catalog.queries import design, ground_motion, search
@@ -32,7 +34,7 @@ from labsync.catalog.stations.station_table import editable, renames, station_ta
 from labsync.config import Lab
 from labsync.intake import equipping
 from labsync.model.design import DesignSpectrum, subject_of, zone_key
-from labsync.model.epochs import StationEpoch
+from labsync.model.epochs import TERMS, StationEpoch
 from labsync.model.equipment import EARLIEST, Calibration, Placement
 from labsync.model.geodesy import geometry
 from labsync.model.ground_motion import TabulatedModel
@@ -46,7 +48,7 @@ from labsync.rules.amending import emptied
 from labsync.rules.listing import Outcome, Source
 from labsync.rules.matching import REVISED_MAGNITUDES, magnitudes_apart
 from labsync.rules.station_files import as_said
-from labsync.tables import Hints, Row, unused
+from labsync.tables import Contents, Hints, Row, unused
 from labsync.tables.labels import LABELS
 from labsync.tables.unused import Unused
 from labsync.tables.zones import parse_zone
@@ -104,6 +106,19 @@ def import_table(
     return [plan.outcome for plan in plans]
 
 
+def opened_by_tables(lab: Lab, db: Database, tables: Iterable[Contents]) -> int:
+    """Return how many restricted records would be public after these imports."""
+    if not restrictions.stated(db):
+        return 0
+    with edits.planning(lab, db), ExitStack() as trials:
+        count_opened = access.watch_opening(db, now())
+        for table in tables:
+            plans = plan_table(db, table.rows, table.rejected)
+            if said := [plan.edit(time=now(), who="") for plan in plans if plan.edit]:
+                trials.enter_context(edits.trial(lab, db, as_one(said)))
+        return count_opened()
+
+
 def plan_table(db: Database, table: Sequence[Row], rejected: Sequence[str] = ()) -> list[Planned]:
     """Plan the import of each kind of row. All refusals happen here, before anything is stored.
 
@@ -153,7 +168,9 @@ def _plan_stations(db: Database, epochs: Sequence[StationEpoch]) -> Planned:
     left = Unused()
     for before, after in changes:
         if before and (lost := emptied(before, after)):
-            left.add(unused.EMPTIED, f"{after.code} ({PhraseList(LABELS[name] for name in lost)})")
+            is_sold = before.owner != after.owner != "" and set(lost) <= set(TERMS)
+            why = unused.FORMER_TERMS if is_sold else unused.EMPTIED
+            left.add(why, f"{after.code} ({PhraseList(LABELS[name] for name in lost)})")
     codes = {epoch.code for epoch in changed} - {code for code, _ in known} - given
     notes = [
         tr(

@@ -17,6 +17,7 @@ class Scope(Struct, frozen=True, omit_defaults=True):
     name: str  # a network's code or its owner, a station's code, or an id
     is_own: bool = False  # the lab's own network, whose records may name none
     origin: Origin | None = None  # of an earthquake
+    network: str = ""  # of a granted station, whose code may come to need it
     # Of a record:
     files: tuple[str, ...] = ()
     station: str = ""
@@ -25,5 +26,5 @@ class Scope(Struct, frozen=True, omit_defaults=True):
 
     @property
     def is_narrow(self) -> bool:
-        """Whether it names one place. A grant of a network or an earthquake does not open those."""
+        """Whether it names one place. A grant of that opens it, whatever restricts it."""
         return self.kind in ("station", "record")

@@ -77,7 +77,7 @@ def _find_places(lab: Lab, quakes: list[tuple[int, str, float | None, float | No
 def why_empty(found: Unmatched, labels: Mapping[str, str], menus: Mapping[str, Menu]) -> str:
     """Say why a search found nothing. A filter with no label is named as the command's option."""
     if found.is_catalog_empty:
-        return tr("The catalog has none yet.")
+        return tr("None is public.") if found.is_withheld else tr("The catalog has none yet.")
 
     def worded(name: str, value: str) -> str:
         shown = f"«{dict(menus.get(name, ())).get(value, value)}»"

@@ -33,6 +33,10 @@ TAKEN_AS_ROCK = Phrase("Models with no column of Vs30, taken to be for rock")
 TAKEN_AS_HYPOCENTRAL = Phrase("Distances that do not say which they are, taken as hypocentral")
 TAKEN_AS_NATURAL = Phrase("Scatters that name neither ln nor log10, taken to be of ln")
 EMPTY_ZONES = Phrase("Zones in which the station table has no station")
+FORMER_TERMS = Phrase(
+    "Dropped, because they were the former owner's; if the new owner's are the same, give them in "
+    "the table too"
+)
 EMPTIED = Phrase(
     "Lost, because a row replaces the whole of the one with its code and start; to keep them, give "
     "them in the table too"

@@ -207,7 +207,8 @@ def _explain(error: Exception) -> ResponseReturnValue:
             next((code for kind, code in _STATUS if isinstance(error, kind)), 409),
             str(error),
         )
-    if status == 404 and context.hides_anything():  # the same, whether it is hidden or is not there
+    # The same, whether it is hidden or is not there.
+    if may_be_hidden := status == 404 and context.hides_anything():
         hint = tr("It may be restricted.")
         message = f"{observation(message)} {hint}"
         message += "" if g.account else " " + tr("Log in if you have access.")
@@ -220,7 +221,8 @@ def _explain(error: Exception) -> ResponseReturnValue:
     elif page := forms.show_again(error, message, status):
         return page
     else:
-        return render_template("error.html", status=status, message=message), status
+        shown = {"status": status, "message": message, "may_be_hidden": may_be_hidden}
+        return render_template("error.html", **shown), status
     if status == 401 and "X-CSRF-Token" not in request.headers:  # a page has its own login
         response.headers["WWW-Authenticate"] = 'Basic realm="labsync"'
     return response

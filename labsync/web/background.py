@@ -237,7 +237,7 @@ def _make(lab: Lab, download: Download, path: Path) -> str:
         try:
             with open_catalog(lab) as db, path.open("wb") as out:
                 if not download.asker:
-                    access.limit_to(db, download.reader, now())
+                    access.limit_to(db, download.reader, now(), lab)
                 write_order(lab, db, download.order, out, progress)
                 out.flush()
                 os.fsync(out.fileno())

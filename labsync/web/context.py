@@ -10,13 +10,15 @@ from flask import Response, current_app, g, request
 from sqlite_utils import Database
 from werkzeug.datastructures import ImmutableMultiDict
 
-from fieldd.common.errors import UsageProblem
+from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.times import now
 from labsync.archive.accounts import Account
 from labsync.catalog import access, open_catalog
+from labsync.catalog.editing import edits
 from labsync.catalog.queries import search
 from labsync.config import Lab
+from labsync.intake import confirming, slips
 from labsync.products.searching import with_geography
 
 # Both chosen to keep pages quick.
@@ -51,10 +53,20 @@ def db() -> Database:
     if "db" not in g:
         g.closing = ExitStack()
         opened = g.closing.enter_context(open_catalog(lab()))
-        if not g.get("operator"):
-            access.limit_to(opened, g.get("reader"), now())
+        if g.get("operator"):
+            edits.ask_before_opening(opened, _before_opening)
+        else:
+            access.limit_to(opened, g.get("reader"), now(), lab())
         g.db = opened
     return cast(Database, g.db)
+
+
+def _before_opening(count: int) -> None:
+    doubts = slips.of_opening(count)
+    if not isinstance(body := request.get_json(silent=True), dict):
+        confirming.on_form(request.form)(doubts)
+    elif body.get("yes") is not True:
+        raise Problem(" ".join((*doubts.values(), tr('If you mean it, send "yes": true.'))))
 
 
 def close_db(error: BaseException | None = None) -> None:

@@ -79,8 +79,10 @@ def import_table() -> ResponseReturnValue:
     given, [file] = request.form, _files()
     contents = _read_table(file)
     is_meant, why, numbers = given.get("action") == "import", given.get("why", "").strip(), None
+    with concerning("files"):
+        opening = slips.of_opening(table_import.opened_by_tables(lab(), db(), [contents]))
     try:
-        confirming.on_form(given)(slips.of_table(db(), contents.rows))
+        confirming.on_form(given)({**slips.of_table(db(), contents.rows), **opening})
     except confirming.Unconfirmed as doubts:
         forms.show_doubts(doubts)
         is_meant = False

@@ -28,6 +28,7 @@ class Form:
     answer: str = ""  # what confirms it, if its errors are only doubts
     is_on_page: bool = False
     _has_focus: bool = False
+    _has_box: bool = False
 
     def value(self, name: str, default: object = "") -> str:
         if self.typed is not None:
@@ -39,6 +40,11 @@ class Form:
 
     def take_error(self, name: str) -> str | None:
         return self.errors.pop(name, None)
+
+    def take_answer(self) -> str:
+        """Return the answer only once, so that the form has one box that confirms it."""
+        is_first, self._has_box = not self._has_box, True
+        return self.answer * is_first
 
     def take_focus(self) -> bool:
         """Return True only once, so that the browser scrolls to the first error."""

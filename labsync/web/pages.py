@@ -19,6 +19,7 @@ from labsync.catalog.queries import (
     search,
     station_details,
     timeline,
+    waveforms,
 )
 from labsync.catalog.queries.sequences import sequence_details
 from labsync.catalog.stations.station_table import site_classes
@@ -86,6 +87,7 @@ def station(code: str) -> str:
         station=found,
         spectrum=design.design_spectrum_for(db(), found),
         seed=seed,
+        has_untimed=waveforms.has_untimed(db(), found.code),
         **remote.for_page(found.code),
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Concatenate, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 from msgspec.structs import replace
 from sqlite_utils import Database
@@ -12,19 +13,24 @@ from fieldd import documents
 from fieldd.common.collector import collector_paused
 from fieldd.common.database import column, exists, transaction
 from fieldd.common.durable import make_folder, sync_folder, write_durably
-from fieldd.common.errors import UsageProblem
+from fieldd.common.errors import Problem, UsageProblem
+from fieldd.common.language import tr
+from fieldd.common.times import now
 from labsync.archive import checksum_list, damage, layout
 from labsync.archive.checksum_list import ChecksumList
 from labsync.archive.contents import decode_edit, encode_edit
-from labsync.archive.edit_kinds import AnyEdit
+from labsync.archive.edit_kinds import AnyEdit, Lifting, Reviewing
 from labsync.archive.files import locked, read_or_none, walk
 from labsync.archive.verify import is_intact
+from labsync.catalog import access
 from labsync.catalog.editing import edit_log, enacting
 from labsync.catalog.indexing import association
 from labsync.config import Lab
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+_askers: WeakKeyDictionary[Database, Callable[[int], None]] = WeakKeyDictionary()
 
 
 @contextmanager
@@ -48,30 +54,56 @@ def planned(
     return under_lock
 
 
+def ask_before_opening(db: Database, ask: Callable[[int], None]) -> None:
+    """Have each edit on this connection ask before it makes restricted records public.
+
+    `ask` gets their number, and returns only if the edit is to be made.
+    """
+    _askers[db] = ask
+
+
 def make(lab: Lab, db: Database, edit: AnyEdit, check: Callable[[], None] = lambda: None) -> int:
     """Apply an edit, store it in the archive, and return its number.
 
     `check` sees the catalog as the edit leaves it, and may still refuse it by raising.
     """
-    with planning(lab, db):  # which also keeps two editors from taking one number
-        number = last_number(lab, db) + 1
-        edit = replace(edit, effects=enacting.enact_new(lab, db, number, edit))
-        check()
-        edit_log.complete(db, number, edit)
-        name, data = layout.edit_name(number), encode_edit(edit)
-        make_folder((path := lab.archive / name).parent)
-        with locked(path.parent):  # so that no backup takes it before it is certain
-            try:
-                write_durably(path, data, mode=0o444)
-                db.conn.commit()
-            except BaseException:
-                # Left behind, it would take effect at the next start, though it was seen to fail.
-                with suppress(OSError):
-                    path.unlink()
-                    sync_folder(path.parent)
-                raise
-    checksum_list.add_file(lab, name, data)
+    # A lifting, or the verdict that a restriction awaits, is how a restriction is meant to end.
+    ask = None if isinstance(edit, Lifting | Reviewing) else _askers.get(db)
+    agreed, asked_as = 0, None
+    while True:
+        with planning(lab, db):  # which also keeps two editors from taking one number
+            number = last_number(lab, db) + 1
+            if asked_as not in (None, number):
+                raise Problem(tr("Another edit was made meanwhile. Try this one again."))
+            count_opened = access.watch_opening(db, now()) if ask else lambda: 0
+            made = replace(edit, effects=enacting.enact_new(lab, db, number, edit))
+            check()
+            if (opened := count_opened()) <= agreed:
+                data = _store(lab, db, number, made)
+                break
+            db.conn.rollback()  # so that nothing waits for the lock while a person decides
+        assert ask
+        ask(opened)
+        agreed, asked_as = opened, number
+    checksum_list.add_file(lab, layout.edit_name(number), data)
     return number
+
+
+def _store(lab: Lab, db: Database, number: int, edit: AnyEdit) -> bytes:
+    edit_log.complete(db, number, edit)
+    path, data = lab.archive / layout.edit_name(number), encode_edit(edit)
+    make_folder(path.parent)
+    with locked(path.parent):  # so that no backup takes it before it is certain
+        try:
+            write_durably(path, data, mode=0o444)
+            db.conn.commit()
+        except BaseException:
+            # Left behind, it would take effect at the next start, though it was seen to fail.
+            with suppress(OSError):
+                path.unlink()
+                sync_folder(path.parent)
+            raise
+    return data
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from fieldd.common.validation import explain
 from fieldd.finding import Use
 from fieldd.record import RecordType
 from labsync.catalog import NotFound, owners, records
-from labsync.catalog.access import records_by
+from labsync.catalog.access import hides_anything, records_by
 from labsync.catalog.queries.listed_records import record_row
 from labsync.catalog.queries.text_search import Geography, Matcher, check_date
 from labsync.catalog.rows import (
@@ -105,6 +105,7 @@ class Unmatched(Struct, frozen=True):
     is_catalog_empty: bool = False
     asked: list[tuple[str, str]] = []  # the filters that find nothing even alone, or else all
     is_combination: bool = False
+    is_withheld: bool = False  # the catalog may only look empty
     first: str | None = None  # the earliest time in the catalog
     last: str | None = None
 
@@ -267,7 +268,7 @@ def unmatched(
     """Find which conditions leave a search with no result."""
     table = "earthquakes" if source.startswith("earthquakes") else "records"
     if not exists(db, f"SELECT 1 FROM {table}"):
-        return Unmatched(is_catalog_empty=True)
+        return Unmatched(is_catalog_empty=True, is_withheld=hides_anything(db))
     alone = [
         each
         for each in conditions

@@ -61,8 +61,18 @@ def answer() -> Response:
         said = tr("These stations are restricted. Ask queryauth, with an account that has access.")
         abort(403, said)
     if not traces:
-        return replies.nothing(query)
+        return replies.nothing(query, _why_not(query.selections) if query["nodata"] == 404 else "")
     return Response(seed_writer.stream_bytes(Stream(traces)), mimetype="application/vnd.fdsn.mseed")
+
+
+def _why_not(selections: Sequence[Selection]) -> str:
+    codes = [code for code in sorted(_stations(selections)) if waveforms.has_untimed(db(), code)]
+    said = tr(
+        "Records of {stations} are not served, because their time is missing or unreliable. "
+        "Each one's page says why, and has its files.",
+        stations=", ".join(codes),
+    )
+    return said if codes else ""
 
 
 def _asks_only_for_closed(selections: Sequence[Selection]) -> bool:
@@ -72,13 +82,17 @@ def _asks_only_for_closed(selections: Sequence[Selection]) -> bool:
     """
     if not (hidden := access.hidden_stations(db())):
         return False
+    return bool(asked := _stations(selections)) and asked <= hidden
+
+
+def _stations(selections: Sequence[Selection]) -> set[str]:
     table, asked = station_table(db()), set()
-    for code in {*hidden, *search.station_codes(db())}:
+    for code in {*access.hidden_stations(db()), *search.station_codes(db())}:
         own = [exports.network_code(lab(), row.network, code) for row in table if row.code == code]
         networks: Sequence[str | None] = own or [split_code(code)[0] or None]
         if any(s.takes(network, seed_code(code)) for s in selections for network in networks):
             asked.add(code)
-    return bool(asked) and asked <= hidden
+    return asked
 
 
 def _seconds(trace: Any) -> float:

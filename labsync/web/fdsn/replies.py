@@ -44,9 +44,9 @@ def _cell(value: object) -> str:
     return text.replace("|", "/").replace('"', "'")
 
 
-def nothing(query: FdsnQuery) -> Response:
+def nothing(query: FdsnQuery, why: str = "") -> Response:
     if query["nodata"] == 404:
-        abort(error(404, tr("Nothing fits the request.")))
+        abort(error(404, f"{tr('Nothing fits the request.')} {why}".strip()))
     return Response(status=204)
 
 

@@ -16,7 +16,7 @@ from fieldd.common.errors import UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.times import now
 from labsync.catalog import access, open_catalog
-from labsync.catalog.queries import changes
+from labsync.catalog.queries import changes, waveforms
 from labsync.catalog.queries.waveforms import Recording
 from labsync.catalog.stations.known import owner_of
 from labsync.formats.waveforms import seed_inventory
@@ -100,10 +100,11 @@ def _stations(
         is_read = needs_one or after or query["includeavailability"]  # which takes every record
         recordings = epochs.recordings_in(whole, epoch) if is_read else []
         facts, status = epochs.facts_of(whole, epoch), statuses[epoch.row.code]
-        every = epochs.channel_epochs(epoch, facts, recordings)
+        stand_in = waveforms.stand_in(whole, epoch.row.code) if is_read else None
+        every = epochs.channel_epochs(epoch, facts, [stand_in] if stand_in else recordings)
         opened = [datetime.fromisoformat(each.recordings[0].received) for each in every]
-        is_withheld = bool(recordings) and epoch.row.code in withheld
-        if is_withheld:
+        is_withheld = bool(every) and epoch.row.code in withheld
+        if is_withheld or stand_in:
             seen = {each.id for each in epochs.recordings_in(db(), epoch)}
             recordings = [each for each in recordings if each.id in seen]
             every = [

@@ -188,11 +188,24 @@ def test_a_grant_of_an_earthquake_or_a_network_does_not_open_a_building(lab):
     do(restricting.grant, lab, "eva", "earthquake", FIRST)
     do(restricting.grant, lab, "luis", "network", "XX")
     do(restricting.grant, lab, "client", "station", "A")
-    assert [seen(lab, each) for each in ("eva", "luis", "client")] == [{"B1"}, set(), {"A1", "A2"}]
+    assert [seen(lab, each) for each in ("eva", "luis", "client")] == [set(), set(), {"A1", "A2"}]
     for reader in (None, "eva", "client"):
         with viewing(lab, reader) as db:
             assert access.station_statuses(db, now()) == dict.fromkeys("ABC", "closed")
             assert len(access.restrictions_on(db, "record", id_of("A2"), now())) == 2
+
+
+def test_a_wide_grant_opens_only_what_its_own_restriction_closes(lab):
+    lab.load("code,owner\nC,Torre Acme\n")
+    for kind, name in (("network", "CM"), ("network", "Torre Acme"), ("earthquake", FIRST)):
+        restrict(lab, kind, name)
+    do(restricting.grant, lab, "eva", "earthquake", FIRST)
+    do(restricting.grant, lab, "luis", "network", "CM")
+    assert (seen(lab, "eva"), seen(lab, "luis")) == ({"A1", "A2"}, {"A2"})
+    do(restricting.grant, lab, "luis", "earthquake", FIRST)
+    assert seen(lab, "luis") == EVERY - {"C2"}
+    do(restricting.grant, lab, "luis", "network", "TORRE ACME, S.A.")
+    assert seen(lab, "luis") == EVERY
 
 
 def test_a_station_is_followed_through_a_renaming_and_a_merge(lab):

@@ -8,7 +8,7 @@ import obspy
 import pytest
 
 from fieldd.common.times import now
-from labsync.catalog import access
+from labsync.catalog import access, open_catalog
 from labsync.catalog.indexing.rebuilding import open_for_rebuilding
 from labsync.catalog.stations.station_table import station_table
 from labsync.config import Lab
@@ -171,6 +171,18 @@ def test_what_goes_out_has_each_network_and_the_plain_code(home, tmp_path):
     query = "/fdsnws/dataselect/1/query?net=XB&sta=ZQDU&start=2021-03-04&end=2021-03-05"
     traces = obspy.read(io.BytesIO(site.get(query).data))
     assert sorted(round(abs(trace.data).max() / 1e5) for trace in traces) == [8, 16, 20]
+
+
+def test_a_grant_follows_its_own_network_s_station_and_never_opens_the_other(lab):
+    bring(lab, "XA")
+    restricting.restrict(lab.lab, lab.db, "station", "ZQ", "ana", "a client's")
+    restricting.grant(lab.lab, lab.db, "eva", "station", "ZQ", "ana", "x")
+    bring(lab, "XB")
+    with open_catalog(lab.lab) as db:
+        access.limit_to(db, "eva", now())
+        assert list(db.execute("SELECT station FROM records")) == [("XA.ZQ",)]
+    restricting.revoke(lab.lab, lab.db, "eva", "station", "XA.ZQ", "ana", "x")
+    assert len(access.closed_to(lab.db, "eva", now()).rowids) == 2
 
 
 def test_a_restriction_follows_a_station_whose_code_gains_its_network(lab):

@@ -81,10 +81,10 @@ def test_a_slip_is_named(home, words, exits, said):
 def test_a_change_that_opens_a_restricted_record_says_so(home):
     home("restrict", "station", "TOWER", *WHY)
     assert "public" not in home("edit", sha256_of(TOWER), "detach", *WHY)
-    said = home("edit", sha256_of(TOWER), "move", "--station", "OPEN", *WHY)
+    said = home("edit", sha256_of(TOWER), "move", "--station", "OPEN", "--yes", *WHY)
     assert "This makes 1 restricted record(s) public" in said and "are public now" in said
     assert "public" not in home("undo", 5, *WHY)
-    assert "1 record(s) that were restricted are public now" in home("undo", 3, *WHY)
+    assert "1 record(s) that were restricted are public now" in home("undo", 3, "--yes", *WHY)
 
 
 def written(folder):
