@@ -146,7 +146,7 @@ def restrictions(home: Path, as_json: bool) -> None:
 @home_option
 @json_option
 def owners(home: Path, as_json: bool) -> None:
-    """List the table of owners, and the other owners that records name."""
+    """List the owners, with their licences and citations."""
     from labsync.catalog.owners import listed_owners
 
     with reading(home) as (_, db):

@@ -80,7 +80,7 @@ OTHERS = {
         install laptops demo example status watch test-alerts requests answer records show
         earthquakes stations history shakemap export bundle zip flatfile yearbook map
         site-effects card examine convert process measure quality spectra fourier spectrogram ops
-        ratio hv residuals restrictions
+        ratio hv residuals restrictions owners
     """,
     "fieldd": "install key status events visits examine doctor probe simulate",
 }
