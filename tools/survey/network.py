@@ -76,6 +76,12 @@ def survey_network(
                     every=0.1,
                     what="No earthquake report came.",
                 )
+                _send_peaks_alone(fieldd)
+                wait_for(
+                    lambda: any("preliminary" in notice for notice in notices),
+                    every=0.1,
+                    what="No notice of preliminary peaks came.",
+                )
             wait_for(
                 lambda: (
                     any(notice["code"] == "lab.strong_shaking" for notice in notices)
@@ -123,6 +129,20 @@ def _recent_earthquake(labsync: Commands) -> None:
     _write_record(labsync, "recent", "SOIL", f"{time}:07", _shaking(9, None))
     labsync.run("import", "table.csv", "--home", "lab")
     labsync.run("ingest", "recent", "--home", "lab")
+
+
+def _send_peaks_alone(fieldd: Commands) -> None:
+    """Send preliminary peaks with no record, since those whose record comes first alert nobody."""
+    from fieldd import documents
+    from fieldd.store.ledger import open_ledger, tell_lab
+
+    # The second release has another name for them.
+    peaks = vars(documents).get("PreliminaryPeaks") or vars(documents)["FirstWord"]
+    time = datetime.now(UTC)
+    by_its_clock = time + timedelta(hours=1)  # after every record
+    with open_ledger(Path("station")) as db:
+        tell_lab(db, peaks("altus", time, by_its_clock, by_its_clock, {"L": 90.0}))
+    fieldd.run("push", "--home", "station")
 
 
 def _shaking(seed: int, resonance_hz: float | None) -> np.ndarray:
