@@ -67,8 +67,7 @@ class Station:
             is_smac,
             200 if is_smac else int(random.choice([200, 250])),
             sensor.PULSE if is_smac else (sensor.SQUARE, sensor.FBA)[random.integers(2)],
-            # No recorder samples a sensor of 200 Hz without a filter.
-            _FILTERS[random.integers(2 if is_fast else 4)],
+            _FILTERS[random.integers(4)],
             axes,
             random.uniform(-1, 1, (3, 4)) * [0.5, 3e-4, 5e-4, 2e-3],
         )

@@ -9,7 +9,7 @@ import scipy
 from fieldd.record import Samples
 from labsync.model.sensors import Pulse
 from labsync.processing.operations import median, runs
-from labsync.processing.step_response import oscillator_of
+from labsync.processing.step_response import FLAT_TO, oscillator_of
 
 # All chosen.
 _LEAST_HEIGHT = 8.0  # times the noise
@@ -20,6 +20,7 @@ _SLOW_S = 0.06  # a Gaussian so wide leaves nothing of a sensor's own frequency 
 # Of the peak. A pulse with less at low frequencies, or with little and noise, is compared as it is.
 _LEAST_SLOW = 0.03
 _MOST_LAG_S = 0.25
+_RINGS_S = 0.25  # on both sides of a step, since the ringing also spoils the alignment
 
 
 class Found(NamedTuple):
@@ -133,8 +134,18 @@ def compare(pulse: Pulse, reference: Pulse) -> Comparison:
     moved /= ratio
     over = moved - scipy.ndimage.maximum_filter1d(fixed, 3)
     under = scipy.ndimage.minimum_filter1d(fixed, 3) - moved
+    if is_too_fast(pulse) and is_too_fast(reference):
+        # Its ringing may be aliased, and then a degree of temperature gives it another shape.
+        is_step = np.abs(np.gradient(fixed)) > 0.05 * np.abs(fixed).max()
+        rings = scipy.ndimage.maximum_filter1d(is_step, round(2 * _RINGS_S * rate))
+        over[rings] = under[rings] = 0
     apart = max(max(over.max(), under.max()) - 5 * left_of(noise, seconds), 0)
     return Comparison(ratio, uncertainty, float(apart / np.abs(fixed).max()), lag)
+
+
+def is_too_fast(pulse: Pulse) -> bool:
+    """Return whether the sensor responds to every frequency that the rate can show."""
+    return not pulse.frequency_hz and (pulse.bandwidth_hz or 0) > 0.99 * FLAT_TO * pulse.rate
 
 
 def _lag(moved: Samples, fixed: Samples, most: int) -> float:

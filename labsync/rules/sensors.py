@@ -15,8 +15,7 @@ from fieldd.common.language import Phrase
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import GAL_PER_G
 from labsync.model.sensors import Change, ChannelReading, Dated, Health, Outcome, Pulse, SensorFault
-from labsync.processing.pulses import Comparison, compare
-from labsync.processing.step_response import FLAT_TO
+from labsync.processing.pulses import Comparison, compare, is_too_fast
 
 # The limits are chosen, well outside what temperature and the measurement do to a healthy sensor.
 _OFFSET_GAL, _OFFSET_GAL_PER_C = 10.0, 0.5
@@ -395,7 +394,6 @@ def _slower(pulse: Pulse, first: Pulse) -> Phrase | None:
             now=pulse.bandwidth_hz,
             before=before,
         )
-    was_fast = not first.frequency_hz and first.bandwidth_hz > 0.99 * FLAT_TO * first.rate
-    if was_fast and pulse.frequency_hz and pulse.frequency_hz < 0.8 * before:
+    if is_too_fast(first) and pulse.frequency_hz and pulse.frequency_hz < 0.8 * before:
         return Phrase("it now rings at {now:.0f} Hz", now=pulse.frequency_hz)
     return None

@@ -178,3 +178,7 @@ def test_seeded_simulated_sensors():
         assert np.isfinite(found).mean() > 0.9 and np.nanmax(found) < limit
     assert sum(bench.is_caught(name, 7, 0) for name in bench.FAULTS) >= len(bench.FAULTS) - 1
     assert not bench.false_alarms(7, 0, years=2)
+
+
+def test_aliased_ringing_is_no_change_of_shape():
+    assert not bench.false_alarms(0, 43, years=2)  # 200 Hz, sampled with no filter
