@@ -19,8 +19,8 @@ from fieldd.record import Samples
 from fieldd.simulator import sensor
 from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt, write_smac
-from fieldd.simulator.sensor import AntiAlias, Axis, Step
-from labsync.model.sensors import Dated, Volts
+from fieldd.simulator.sensor import AntiAlias, Axis, DriveStep
+from labsync.model.sensors import DatedReading, Volts
 from labsync.processing.readings import reading_of
 from labsync.rules.batteries import battery_fault
 from labsync.rules.sensors import assess
@@ -42,7 +42,7 @@ class Station:
     random: Random
     is_smac: bool
     rate: int
-    steps: tuple[Step, ...]
+    steps: tuple[DriveStep, ...]
     anti_alias: AntiAlias
     axes: list[Axis]
     drifts: Samples  # for each axis and °C: gal of offset; shares of gain, frequency and damping
@@ -90,13 +90,13 @@ class Station:
             )
         ]
 
-    def test(self, day: float) -> tuple[Dated, list[Axis]]:
+    def test(self, day: float) -> tuple[DatedReading, list[Axis]]:
         axes, before_s = self.now(degrees := self.degrees(day)), int(self.random.integers(2, 6))
         seed = int(self.random.integers(2**31))
         gal = sensor.functional_test(axes, self.rate, self.steps, before_s, seed, self.anti_alias)
         return self._read(gal + self._traffic(gal), day, degrees, before_s, True), axes
 
-    def earthquake(self, day: float) -> Dated:
+    def earthquake(self, day: float) -> DatedReading:
         random, degrees = self.random, self.degrees(day)
         seed = int(random.integers(2**31))
         shaking = Shaking(random.uniform(4, 6.5), _between(random, 10, 80), seed=seed)
@@ -111,7 +111,9 @@ class Station:
         gal = _between(self.random, 0.01, 0.3) * self.random.integers(2)
         return np.asarray(noise / noise.std() * gal * np.array([[0.6], [0.6], [1]]))
 
-    def _read(self, gal: Samples, day: float, degrees: float, before: int, is_test: bool) -> Dated:
+    def _read(
+        self, gal: Samples, day: float, degrees: float, before: int, is_test: bool
+    ) -> DatedReading:
         time = START + timedelta(days=day)
         if self.is_smac:
             record = read_record(write_smac(gal, self.rate, time, key=1))
@@ -119,7 +121,7 @@ class Station:
             fields = {"stream_flags": int(is_test), "temperature_x10": round(10 * degrees)}
             fields |= {"pre_event_s": before} | self.header
             record = read_record(write_evt(gal, self.rate, time, **fields))
-        return Dated(time, reading_of(record), str(day))
+        return DatedReading(time, reading_of(record), str(day))
 
 
 def _either(random: Random, lower: tuple[float, float], higher: tuple[float, float]) -> float:

@@ -15,7 +15,7 @@ from fieldd.formats import read_record
 from fieldd.formats.evt_header import EPOCH
 from fieldd.record import Samples
 from fieldd.simulator.earthquake import Shaking, ground_motion
-from fieldd.simulator.sensor import HEALTHY, SQUARE, Axis, Step, functional_test, sensed
+from fieldd.simulator.sensor import HEALTHY, SQUARE, Axis, DriveStep, functional_test, sensed
 from fieldd.simulator.wire import Unplugged, Wire
 
 
@@ -75,7 +75,7 @@ class SimulatedRecorder(ABC):
     """A recorder that answers on its wire for as long as it is open as a context manager."""
 
     rate = 100
-    test_steps: Sequence[Step] = SQUARE
+    test_steps: Sequence[DriveStep] = SQUARE
 
     def __init__(self, wire: Wire, clock: DriftingClock | None = None, sensors: int = 1) -> None:
         self.wire = wire

@@ -33,7 +33,7 @@ class Axis:
 HEALTHY = Axis(noise_gal=0.004)
 
 
-class Step(NamedTuple):
+class DriveStep(NamedTuple):
     """A change of the current in the calibration coil."""
 
     time_s: float  # from the test's beginning
@@ -41,15 +41,20 @@ class Step(NamedTuple):
     is_damped: bool = True
 
 
-SQUARE = (Step(0, 120), Step(2, -120), Step(4, -120), Step(6, 120))
-FBA = (Step(0, 250), Step(1.5, -250), Step(3, 250), Step(4.5, -250, is_damped=False))
-PULSE = (Step(0, 100), Step(2, -100))
+SQUARE = (DriveStep(0, 120), DriveStep(2, -120), DriveStep(4, -120), DriveStep(6, 120))
+FBA = (
+    DriveStep(0, 250),
+    DriveStep(1.5, -250),
+    DriveStep(3, 250),
+    DriveStep(4.5, -250, is_damped=False),
+)
+PULSE = (DriveStep(0, 100), DriveStep(2, -100))
 
 
 def functional_test(
     axes: Sequence[Axis],
     rate: float,
-    steps: Sequence[Step] = SQUARE,
+    steps: Sequence[DriveStep] = SQUARE,
     pre_event_s: float = 2.0,
     seed: int = 0,
     anti_alias: AntiAlias = "fir",

@@ -31,7 +31,7 @@ _position_option = click.option(
 
 @click.group(cls=Group)
 def equipment() -> None:
-    """List, move and calibrate equipment, and decide what visits propose."""
+    """List, move and calibrate equipment."""
 
 
 @equipment.command("list")

@@ -84,7 +84,7 @@ class EquipmentChange(NamedTuple):
     sensor: int | None = None  # which of the recorder's, from 0; None for all
 
 
-class Stay(Struct, frozen=True):
+class EquipmentStay(Struct, frozen=True):
     """A span of time that an item spent in one place."""
 
     kind: EquipmentKind

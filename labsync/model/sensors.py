@@ -89,7 +89,7 @@ class ChannelReading(Struct, frozen=True, omit_defaults=True):
     downward: bool = False
 
 
-class Reading(Struct, frozen=True, omit_defaults=True):
+class SensorReading(Struct, frozen=True, omit_defaults=True):
     """What one record says of its recorder and sensors, as its file has it.
 
     Attributes
@@ -115,15 +115,15 @@ class Reading(Struct, frozen=True, omit_defaults=True):
     temperature_c: float | None = None
 
 
-class Dated(Struct, frozen=True):
+class DatedReading(Struct, frozen=True):
     """A reading in a station's history."""
 
     time: datetime
-    reading: Reading
+    reading: SensorReading
     record: str = ""  # the caller's name for its record
 
 
-class Change(Struct, frozen=True):
+class SensorChange(Struct, frozen=True):
     """A sensor was replaced, turned or calibrated, so what follows is its new reference."""
 
     time: datetime
@@ -139,7 +139,7 @@ class Volts(Struct, frozen=True):
     temperature_c: float | None = None
 
 
-class Outcome(Struct, frozen=True):
+class PulseOutcome(Struct, frozen=True):
     """One channel of one test, against the channel's reference test."""
 
     record: str
@@ -167,4 +167,4 @@ class SensorFault(Struct, frozen=True):
 
 class Health(Struct, frozen=True):
     faults: tuple[SensorFault, ...]
-    tests: tuple[Outcome, ...]  # in time order
+    tests: tuple[PulseOutcome, ...]  # in time order

@@ -23,26 +23,26 @@ _MOST_LAG_S = 0.25
 _RINGS_S = 0.25  # on both sides of a step, since the ringing also spoils the alignment
 
 
-class Found(NamedTuple):
+class FoundPulse(NamedTuple):
     """A channel of a test. Its pulse is None if nothing stands above the noise."""
 
     rest: Samples  # the samples before the pulse
     pulse: Pulse | None
 
 
-class Comparison(NamedTuple):
+class PulseComparison(NamedTuple):
     amplitude_ratio: float  # negative if reversed
     uncertainty: float  # that the noise gives it, as a share of it
     misfit: float  # the greatest difference in shape that noise cannot explain, over the peak
     lag_s: float
 
 
-def find_pulse(gal: Samples, rate: float, count_gal: float) -> Found:
+def find_pulse(gal: Samples, rate: float, count_gal: float) -> FoundPulse:
     """Find the pulse in a channel of a test, and measure it."""
     width = max(round(rate / 10), 8)
     blocks = gal[: len(gal) // width * width].reshape(-1, width)
     if len(blocks) < 3:
-        return Found(gal[:0], None)
+        return FoundPulse(gal[:0], None)
     sizes = blocks.std(axis=1, ddof=1)
     # A test may fill most of its record, and then only the start shows the noise.
     noise = max(
@@ -54,7 +54,7 @@ def find_pulse(gal: Samples, rate: float, count_gal: float) -> Found:
     if size.max() < _LEAST_HEIGHT * noise:
         size = np.abs(scipy.ndimage.uniform_filter1d(gal, 2 * width) - level)
         if size.max() < 3 * noise:
-            return Found(gal, None)
+            return FoundPulse(gal, None)
         above = size > size.max() / 2
     else:
         above = size > max(_ONSET * size.max(), 5 * noise)
@@ -76,7 +76,7 @@ def find_pulse(gal: Samples, rate: float, count_gal: float) -> Found:
         significant(noise),
         *(value and significant(value) for value in fitted),
     )
-    return Found(rest, pulse)
+    return FoundPulse(rest, pulse)
 
 
 def significant(value: float) -> float:
@@ -103,7 +103,7 @@ def _first_lobe(gal: Samples, slow: Samples, noise: float) -> float:
 
 
 @lru_cache(maxsize=1024)  # a station's whole history is judged again at each new record
-def compare(pulse: Pulse, reference: Pulse) -> Comparison:
+def compare(pulse: Pulse, reference: Pulse) -> PulseComparison:
     """Compare two pulses over the time that both cover, at the lower of their rates."""
     rate = min(pulse.rate, reference.rate)
     own, other = pulse.series(), reference.series()
@@ -140,7 +140,7 @@ def compare(pulse: Pulse, reference: Pulse) -> Comparison:
         rings = scipy.ndimage.maximum_filter1d(is_step, round(2 * _RINGS_S * rate))
         over[rings] = under[rings] = 0
     apart = max(max(over.max(), under.max()) - 5 * left_of(noise, seconds), 0)
-    return Comparison(ratio, uncertainty, float(apart / np.abs(fixed).max()), lag)
+    return PulseComparison(ratio, uncertainty, float(apart / np.abs(fixed).max()), lag)
 
 
 def is_too_fast(pulse: Pulse) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from fieldd.record import Channel, Record, Samples
-from labsync.model.sensors import ChannelReading, Reading
+from labsync.model.sensors import ChannelReading, SensorReading
 from labsync.processing.clipping import calibration
 from labsync.processing.gaps import bridged
 from labsync.processing.header_values import recorder_values, trigger_levels
@@ -31,7 +31,7 @@ _DEAD_SHARE, _LIVE_SHARE = 0.02, 0.1  # of the motion of the sensor's other chan
 _RECORDERS_OWN = ("evt", "smac")  # no agency has removed their mean
 
 
-class _Trace(NamedTuple):
+class _ChannelSamples(NamedTuple):
     reading: ChannelReading
     gal: Samples
     seconds: Samples  # the RMS of each second
@@ -46,7 +46,7 @@ class _Trace(NamedTuple):
         return bool((self.seconds > max(5 * self.seconds.min(), 3 * self.count_gal)).sum() > 2)
 
 
-def reading_of(record: Record) -> Reading:
+def reading_of(record: Record) -> SensorReading:
     """Return what a record says of its sensors."""
     traces = list(_traces(record))
     numbers = {trace.reading.sensor for trace in traces}
@@ -65,7 +65,7 @@ def reading_of(record: Record) -> Reading:
         channels = [replace(c, offset_gal=None, noise_gal=None) for c in channels]
     elif record.format not in _RECORDERS_OWN and _lacks_mean(channels):
         channels = [replace(c, offset_gal=None) for c in channels]
-    return Reading(
+    return SensorReading(
         tuple(sorted(channels, key=lambda channel: channel.index)),
         record.format,
         record.instrument,
@@ -76,17 +76,19 @@ def reading_of(record: Record) -> Reading:
     )
 
 
-def _holds_pulse(sensor: list[_Trace], record: Record) -> bool:
+def _holds_pulse(sensor: list[_ChannelSamples], record: Record) -> bool:
     least = _DEAD_SHARE / 4 * max(trace.seconds.max() for trace in sensor)
     moving = [trace.gal for trace in sensor if trace.seconds.max() > least]
     return bool(moving and calibration(moving, 1 / record.sample_rate))
 
 
-def _traces(record: Record) -> Iterator[_Trace]:
+def _traces(record: Record) -> Iterator[_ChannelSamples]:
     dt, triggers = 1 / record.sample_rate, trigger_levels(record)
     for index, channel in enumerate(record.channels):
         if channel.is_acceleration and len(gal := bridged(channel, dt)) >= _FEWEST_SAMPLES:
-            yield _Trace(_stated(index, channel, triggers[index]), gal, second_by_second(gal, dt))
+            yield _ChannelSamples(
+                _stated(index, channel, triggers[index]), gal, second_by_second(gal, dt)
+            )
 
 
 def _stated(index: int, channel: Channel, trigger_gal: float | None) -> ChannelReading:
@@ -104,7 +106,7 @@ def _stated(index: int, channel: Channel, trigger_gal: float | None) -> ChannelR
     )
 
 
-def _at_rest(trace: _Trace, rest: Samples, rate: float) -> dict[str, Any]:
+def _at_rest(trace: _ChannelSamples, rest: Samples, rate: float) -> dict[str, Any]:
     """Return the values that a channel's samples at rest give."""
     level = median(rest if len(rest) else trace.gal)
     peak = significant(max(trace.gal.max() - level, level - trace.gal.min()))
@@ -129,7 +131,7 @@ def _is_white(samples: Samples) -> bool:
     return bool(bands[1] > _WHITE * bands.mean())
 
 
-def _tested(sensor: list[_Trace], record: Record) -> Iterator[ChannelReading]:
+def _tested(sensor: list[_ChannelSamples], record: Record) -> Iterator[ChannelReading]:
     rate = record.sample_rate
     found = [find_pulse(trace.gal, rate, trace.count_gal) for trace in sensor]
     heights = [abs(pulse.amplitude_gal) for _, pulse in found if pulse]
@@ -147,7 +149,7 @@ def _tested(sensor: list[_Trace], record: Record) -> Iterator[ChannelReading]:
         yield replace(trace.reading, pulse=pulse, is_dead=is_dead, **values)
 
 
-def _shaken(sensor: list[_Trace], record: Record) -> Iterator[ChannelReading]:
+def _shaken(sensor: list[_ChannelSamples], record: Record) -> Iterator[ChannelReading]:
     rate = record.sample_rate
     count = round(_seconds_at_rest(sensor, record.pre_event_s) * rate)
     strongest = max(float(trace.seconds.max()) for trace in sensor)
@@ -164,7 +166,7 @@ def _shaken(sensor: list[_Trace], record: Record) -> Iterator[ChannelReading]:
         yield replace(trace.reading, is_dead=_is_dead(trace, others), **values)
 
 
-def _seconds_at_rest(sensor: list[_Trace], pre_event_s: float | None) -> int:
+def _seconds_at_rest(sensor: list[_ChannelSamples], pre_event_s: float | None) -> int:
     """Return how long the record is at rest before its first arrival or its trigger."""
     length = min(len(trace.seconds) for trace in sensor)
     rises = np.zeros(length, bool)
@@ -176,7 +178,7 @@ def _seconds_at_rest(sensor: list[_Trace], pre_event_s: float | None) -> int:
     return min(arrival - (arrival > 2), _LONGEST_REST_S)
 
 
-def _is_dead(trace: _Trace, others: list[_Trace]) -> bool | None:
+def _is_dead(trace: _ChannelSamples, others: list[_ChannelSamples]) -> bool | None:
     """Return whether a channel stayed still while the others shook. None if that is not shown."""
     own, floor = float(trace.seconds.max()), max(float(trace.seconds.min()), trace.count_gal / 2)
     shaking = [float(other.seconds.max()) for other in others if other.is_shaken]

@@ -15,7 +15,7 @@ from fieldd.common.language import Phrase, PhraseList
 from fieldd.finding import MOTION, Finding, FindingKind
 from fieldd.record import Component, Record, Samples
 from labsync.model.reliability import Verdict, verdict
-from labsync.model.sensors import Reading
+from labsync.model.sensors import SensorReading
 from labsync.processing import quality, site
 from labsync.processing.corners import CornerEvidence
 from labsync.processing.correction import (
@@ -152,7 +152,7 @@ class Analysis(Struct, frozen=True):
     versions: dict[str, int] = {}
     missing: tuple[str, ...] = ()
     window_s: tuple[float, float] | None = None
-    reading: Reading | None = None
+    reading: SensorReading | None = None
 
     @property
     def first_s(self) -> float:

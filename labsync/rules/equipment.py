@@ -14,24 +14,24 @@ from labsync.model.equipment import (
     CalibratedSpan,
     Calibration,
     EquipmentChange,
+    EquipmentStay,
     Placement,
-    Stay,
     StaySource,
 )
 
 ONE_VISIT = timedelta(days=1)  # a date with no hour stands for any time of that day
 
 
-def stays_from(placements: Iterable[tuple[Placement, StaySource]]) -> list[Stay]:
+def stays_from(placements: Iterable[tuple[Placement, StaySource]]) -> list[EquipmentStay]:
     """Return the stays that placements make, oldest first. Of two at one time, the later holds.
 
     An item is in one place, and a position holds one item: the one that was there is shelved.
     """
-    stays: list[Stay] = []
+    stays: list[EquipmentStay] = []
     of_item: dict[object, int] = {}  # these two hold the indices of the open stays
     of_position: dict[object, int] = {}
 
-    def close(at: int | None, time: datetime | None) -> Stay | None:
+    def close(at: int | None, time: datetime | None) -> EquipmentStay | None:
         if at is None:
             return None
         stay = stays[at] = replace(stays[at], end=time or EARLIEST)
@@ -39,23 +39,23 @@ def stays_from(placements: Iterable[tuple[Placement, StaySource]]) -> list[Stay]
         of_position.pop((stay.kind, stay.station, stay.position), None)
         return stay
 
-    def begin(stay: Stay) -> None:
+    def begin(stay: EquipmentStay) -> None:
         if stay.serial:
             of_item[stay.item] = len(stays)
         if stay.station:
             of_position[stay.kind, stay.station, stay.position] = len(stays)
         stays.extend([stay] * bool(stay.serial or stay.station))
 
-    def shelve(stay: Stay | None, source: StaySource) -> None:
+    def shelve(stay: EquipmentStay | None, source: StaySource) -> None:
         if stay:
-            begin(Stay(stay.kind, stay.serial, stay.model, "", 1, stay.end, source=source))
+            begin(EquipmentStay(stay.kind, stay.serial, stay.model, "", 1, stay.end, source=source))
 
     def first_seen(gone: Placement, there: int | None) -> int | None:
         """Give its stay to an item that is first heard of as it leaves, and return the index."""
         if there is None:
             place = gone.kind, gone.station, gone.position
             ends = (s.end for s in reversed(stays) if (s.kind, s.station, s.position) == place)
-            begin(Stay(gone.kind, gone.serial, gone.model, *place[1:], next(ends, None)))
+            begin(EquipmentStay(gone.kind, gone.serial, gone.model, *place[1:], next(ends, None)))
         elif not stays[there].serial:
             stays[there] = replace(stays[there], serial=gone.serial)
             return there
@@ -78,7 +78,9 @@ def stays_from(placements: Iterable[tuple[Placement, StaySource]]) -> list[Stay]
                 shelve(close(of_position.get(place), time), source)
             serial, model = (left.serial, left.model) if left else (each.serial, "")
             where = (each.station, each.position) if is_in else ("", 1)
-            stay = Stay(each.kind, serial, each.model or model, *where, time, source=source)
+            stay = EquipmentStay(
+                each.kind, serial, each.model or model, *where, time, source=source
+            )
             begin(replace(stay, is_retired=each.action == "retire", note=each.note))
     return [stay for stay in stays if stay.end != (stay.start or EARLIEST)]
 
@@ -102,14 +104,14 @@ def serial_in(row: StationEpoch) -> str:
     return row.serial if plain_serial(row.serial) else "" if row.key is None else str(row.key)
 
 
-def recorders_in(table: Iterable[StationEpoch]) -> list[Stay]:
+def recorders_in(table: Iterable[StationEpoch]) -> list[EquipmentStay]:
     """Return the recorders' stays at stations. `table` is in order of code and start."""
-    stays: list[Stay] = []
+    stays: list[EquipmentStay] = []
     for code, group in groupby(table, lambda row: row.code):
         rows = list(group)
         for row, following in zip_longest(rows, rows[1:]):
             end = _first(row.end, following.start if following else None)
-            stay = Stay(
+            stay = EquipmentStay(
                 "recorder", serial_in(row), row.instrument, code, 1, row.start, end, "table"
             )
             last = stays[-1] if stays else None
@@ -120,10 +122,12 @@ def recorders_in(table: Iterable[StationEpoch]) -> list[Stay]:
     return stays
 
 
-def off_station(at_stations: Sequence[Stay], placements: Sequence[Placement]) -> Iterator[Stay]:
+def off_station(
+    at_stations: Sequence[EquipmentStay], placements: Sequence[Placement]
+) -> Iterator[EquipmentStay]:
     """Yield one recorder's stays on the shelf: between its stations, and where it was put there."""
     said = {p.start or EARLIEST: p for p in placements if p.action in ("shelve", "retire")}
-    known: list[Stay | Placement] = [*at_stations, *placements]
+    known: list[EquipmentStay | Placement] = [*at_stations, *placements]
     model = next((each.model for each in reversed(known) if each.model), "")
     starts = {*said, *(stay.end for stay in at_stations if stay.end)}
     bounds = {*starts, *(stay.start for stay in at_stations if stay.start)}
@@ -131,14 +135,14 @@ def off_station(at_stations: Sequence[Stay], placements: Sequence[Placement]) ->
         if not any(stay.covers(start) for stay in at_stations):
             end = min((time for time in bounds if time > start), default=None)
             own, since = said.get(start), None if start == EARLIEST else start
-            stay = Stay("recorder", known[0].serial, model, "", 1, since, end, "table")
+            stay = EquipmentStay("recorder", known[0].serial, model, "", 1, since, end, "table")
             if own:
                 is_retired = own.action == "retire"
                 stay = replace(stay, source="operator", is_retired=is_retired, note=own.note)
             yield stay
 
 
-def in_turn(stays: Iterable[Stay]) -> list[Stay]:
+def in_turn(stays: Iterable[EquipmentStay]) -> list[EquipmentStay]:
     """Return one item's stays in order. A card leaves when its log ends or its next stay begins."""
     ordered = sorted(stays, key=lambda stay: stay.start or stay.end or EARLIEST)
     if ordered[0].kind != "card":
@@ -153,7 +157,7 @@ def in_turn(stays: Iterable[Stay]) -> list[Stay]:
 
 
 def swaps_in(
-    stays: Iterable[Stay], table: Sequence[StationEpoch], placements: Iterable[Placement]
+    stays: Iterable[EquipmentStay], table: Sequence[StationEpoch], placements: Iterable[Placement]
 ) -> dict[str, list[EquipmentChange]]:
     """Return when each station's recorder, sensors and battery came or went.
 
@@ -173,11 +177,11 @@ def swaps_in(
 
 def calibrated_spans(
     calibrations: Iterable[Calibration],
-    stays: Sequence[Stay],
+    stays: Sequence[EquipmentStay],
     swaps: Mapping[str, Sequence[EquipmentChange]],
 ) -> list[CalibratedSpan]:
     """Return where and when calibrations hold. Of two spans, the later in the list outranks."""
-    of_sensor: dict[str, list[Stay]] = {}
+    of_sensor: dict[str, list[EquipmentStay]] = {}
     for stay in (stay for stay in stays if stay.station and stay.kind == "sensor"):
         of_sensor.setdefault(stay.item[1], []).append(stay)
     return [
@@ -189,7 +193,7 @@ def calibrated_spans(
 
 
 def _of_sensor(
-    calibration: Calibration, stays: Mapping[str, Sequence[Stay]]
+    calibration: Calibration, stays: Mapping[str, Sequence[EquipmentStay]]
 ) -> Iterator[CalibratedSpan]:
     for stay in stays.get(plain_serial(calibration.serial), ()):
         start = max(calibration.start, stay.start or EARLIEST)

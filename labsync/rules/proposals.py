@@ -13,7 +13,7 @@ from fieldd.common.language import tr
 from fieldd.common.text import without_controls
 from fieldd.common.times import short_time
 from fieldd.documents import EQUIPMENT_ACTIONS, EQUIPMENT_KINDS, EquipmentAction, Visit
-from labsync.model.equipment import EquipmentKind, Placement, Stay
+from labsync.model.equipment import EquipmentKind, EquipmentStay, Placement
 from labsync.rules.assignment import is_same_model
 from labsync.rules.equipment import ONE_VISIT
 
@@ -90,7 +90,7 @@ def must_come_first(one: Proposal, other: Proposal, is_same_station: bool) -> bo
     return is_earlier and is_related and one.kind == other.kind in ("recorder", "sensor")
 
 
-def contradiction(proposal: Proposal, code: str, stays: Sequence[Stay]) -> str:
+def contradiction(proposal: Proposal, code: str, stays: Sequence[EquipmentStay]) -> str:
     """Return why a proposal cannot be true if the lab's dated rows are, or else a blank.
 
     Batteries and cards change hands too freely to be held to their rows.

@@ -10,7 +10,7 @@ from fieldd.common.language import Phrase, PhraseList
 from fieldd.finding import Finding, FindingKind
 from labsync.formats.base import is_never_set
 from labsync.model.reliability import Verdict
-from labsync.model.sensors import Dated, Outcome, Reading, SensorFault
+from labsync.model.sensors import DatedReading, PulseOutcome, SensorFault, SensorReading
 from labsync.rules import sensors
 
 TestVerdict = Literal["passed", "failed", "unclear"]
@@ -64,7 +64,7 @@ class Stored(NamedTuple):
     record: str
     time: datetime | None  # None if it cannot be believed
     received: datetime
-    reading: Reading
+    reading: SensorReading
 
     @property
     def is_news(self) -> bool:
@@ -98,7 +98,7 @@ def _start_together(first: Stored, second: Stored) -> bool:
     return bool(first.time and second.time and second.time - first.time <= _SAME_START)
 
 
-def _are_alike(first: Reading, second: Reading) -> bool:
+def _are_alike(first: SensorReading, second: SensorReading) -> bool:
     serials = {each.serial.strip().lstrip("0") for each in (first, second)} - {""}
     low, high = sorted(max(c.peak_gal or 0 for c in each.channels) for each in (first, second))
     return len(serials) < 2 and high - low <= _SAME_PEAK * high
@@ -142,24 +142,24 @@ def _rank(finding: Finding) -> tuple[int, str]:
     return [*_WORST_FIRST, finding.code].index(finding.code), finding.code
 
 
-def alone(reading: Reading, record: str = "") -> Sequence[Outcome]:
+def alone(reading: SensorReading, record: str = "") -> Sequence[PulseOutcome]:
     """Return how a test ends with no other to compare it with. Any other record gives nothing."""
-    return sensors.assess([Dated(datetime.fromtimestamp(0, UTC), reading, record)]).tests
+    return sensors.assess([DatedReading(datetime.fromtimestamp(0, UTC), reading, record)]).tests
 
 
-def verdict_of(outcomes: Sequence[Outcome]) -> TestVerdict:
+def verdict_of(outcomes: Sequence[PulseOutcome]) -> TestVerdict:
     if any(outcome.findings for outcome in outcomes):
         return "failed"
     return "passed" if all(outcome.passed for outcome in outcomes) else "unclear"
 
 
-def failure_in(outcomes: Sequence[Outcome]) -> str:
+def failure_in(outcomes: Sequence[PulseOutcome]) -> str:
     """Return why a test did not pass, with each channel's worst fault only, or else nothing."""
     worst = [min(outcome.findings, key=_rank) for outcome in outcomes if outcome.findings]
     return " ".join(each.text for each in worst or with_test((), outcomes) if each.level != "info")
 
 
-def with_test(findings: Iterable[Finding], outcomes: Sequence[Outcome]) -> list[Finding]:
+def with_test(findings: Iterable[Finding], outcomes: Sequence[PulseOutcome]) -> list[Finding]:
     """Return a test's findings: how it ended, and then its others.
 
     The checks of ground motion find fault with every test, so theirs become notes. A failure is a
@@ -181,7 +181,7 @@ def _is_about_motion(finding: Finding) -> bool:
     return is_of_filter or finding.code.startswith("quality.")
 
 
-def _without_fault(outcomes: Sequence[Outcome]) -> Finding:
+def _without_fault(outcomes: Sequence[PulseOutcome]) -> Finding:
     if not all(outcome.passed for outcome in outcomes):
         return NOT_COMPARED()
     is_first = all(outcome.reference == outcome.record for outcome in outcomes)

@@ -14,8 +14,16 @@ from typing import NamedTuple
 from fieldd.common.language import Phrase
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import GAL_PER_G
-from labsync.model.sensors import Change, ChannelReading, Dated, Health, Outcome, Pulse, SensorFault
-from labsync.processing.pulses import Comparison, compare, is_too_fast
+from labsync.model.sensors import (
+    ChannelReading,
+    DatedReading,
+    Health,
+    Pulse,
+    PulseOutcome,
+    SensorChange,
+    SensorFault,
+)
+from labsync.processing.pulses import PulseComparison, compare, is_too_fast
 
 # The limits are chosen, well outside what temperature and the measurement do to a healthy sensor.
 _OFFSET_GAL, _OFFSET_GAL_PER_C = 10.0, 0.5
@@ -100,13 +108,13 @@ _Key = tuple[
 # What a reading shows of one kind of fault: its finding, or None if the channel is free of it.
 # A reading that cannot tell shows nothing.
 _Shown = Iterator[tuple[FindingKind, Finding | None]]
-_Compare = Callable[[Pulse, Pulse], Comparison]
+_Compare = Callable[[Pulse, Pulse], PulseComparison]
 
 
 class _Seen(NamedTuple):
     """One channel of one reading."""
 
-    dated: Dated
+    dated: DatedReading
     channel: ChannelReading
 
     @property
@@ -120,7 +128,7 @@ class _Seen(NamedTuple):
 
 
 @dataclass
-class _Channel:
+class _ChannelState:
     """A channel's references, and its faults that stand."""
 
     faults: dict[str, SensorFault] = field(default_factory=dict)
@@ -147,22 +155,27 @@ class _Recorder:
     first: datetime
     last: datetime
     turns: int = 0  # how often a reading of its own followed another recorder's
-    channels: dict[_Key, _Channel] = field(default_factory=dict)
+    channels: dict[_Key, _ChannelState] = field(default_factory=dict)
 
 
 def assess(
-    history: Iterable[Dated], changes: Iterable[Change] = (), compare: _Compare = compare
+    history: Iterable[DatedReading],
+    changes: Iterable[SensorChange] = (),
+    compare: _Compare = compare,
 ) -> Health:
     """Return the faults that stand after all of a station's readings, and each test's outcome.
 
     Comparing pulses is most of the work, so a caller may give a `compare` that remembers.
     """
     recorders: dict[str, _Recorder] = {}
-    outcomes: list[Outcome] = []
+    outcomes: list[PulseOutcome] = []
     latest = None
-    events: list[Change | Dated] = [*changes, *sorted(history, key=lambda dated: dated.record)]
+    events: list[SensorChange | DatedReading] = [
+        *changes,
+        *sorted(history, key=lambda dated: dated.record),
+    ]
     for event in sorted(events, key=lambda event: event.time):
-        if isinstance(event, Change):
+        if isinstance(event, SensorChange):
             for each in recorders.values():
                 kept = each.channels.items()
                 each.channels = {k: c for k, c in kept if event.sensor not in (None, k[0])}
@@ -189,7 +202,7 @@ def _is_in_use(recorder: _Recorder, latest: _Recorder) -> bool:
     return is_beside or latest.last - recorder.last < _SAME_EVENT
 
 
-def _judge(dated: Dated, recorder: _Recorder, compare: _Compare) -> Iterator[Outcome]:
+def _judge(dated: DatedReading, recorder: _Recorder, compare: _Compare) -> Iterator[PulseOutcome]:
     turns = Counter[tuple[int, str | None]]()
     pairs = []
     for channel in dated.reading.channels:
@@ -197,7 +210,7 @@ def _judge(dated: Dated, recorder: _Recorder, compare: _Compare) -> Iterator[Out
         own = [c.component for c in dated.reading.channels if c.sensor == channel.sensor]
         is_triaxial = len(own) == len(set(own) - {None}) == 3
         turns[place := (channel.sensor, channel.component if is_triaxial else channel.name)] += 1
-        state = recorder.channels.setdefault((*place, turns[place]), _Channel())
+        state = recorder.channels.setdefault((*place, turns[place]), _ChannelState())
         pairs.append((_Seen(dated, channel), state))
     rises = [_noise_rise(*pair) for pair in pairs]
     compared = [_compared(*pair, compare) for pair in pairs]
@@ -217,7 +230,7 @@ def _judge(dated: Dated, recorder: _Recorder, compare: _Compare) -> Iterator[Out
             state.note(seen, kind, finding)
         if dated.reading.test:
             findings = tuple(finding for _, finding in shown if finding)
-            yield Outcome(
+            yield PulseOutcome(
                 dated.record,
                 dated.time,
                 channel.index,
@@ -236,7 +249,7 @@ def _dead(seen: _Seen) -> _Shown:
         yield DEAD, DEAD(channel=seen.name, gal=seen.channel.peak_gal or 0) if is_dead else None
 
 
-def _offset(seen: _Seen, state: _Channel) -> _Shown:
+def _offset(seen: _Seen, state: _ChannelState) -> _Shown:
     channel = seen.channel
     if (now := channel.offset_gal) is not None and not channel.is_dead:
         # Some vertical sensors record gravity.
@@ -273,7 +286,7 @@ def _noise_gal(seen: _Seen) -> float:
     return max(seen.channel.noise_gal or 0, (seen.channel.count_gal or 0) / 2, 1e-6)
 
 
-def _usual_noise(seen: _Seen, state: _Channel) -> float:
+def _usual_noise(seen: _Seen, state: _ChannelState) -> float:
     """Return the reference's noise: the sensor's own if it was seen, or else the least."""
     rate, white = seen.dated.reading.rate, [s for s in state.noises if s.channel.is_noise_white]
     levels = [  # a higher rate lets more in
@@ -283,13 +296,13 @@ def _usual_noise(seen: _Seen, state: _Channel) -> float:
     return max(median(levels) if white else min(levels), (seen.channel.count_gal or 0) / 2)
 
 
-def _noise_rise(seen: _Seen, state: _Channel) -> float | None:
+def _noise_rise(seen: _Seen, state: _ChannelState) -> float | None:
     if seen.channel.noise_gal is None or seen.channel.is_dead:
         return None
     return max(_noise_gal(seen) / _usual_noise(seen, state), 1)
 
 
-def _noise(seen: _Seen, state: _Channel, others: list[tuple[float, float]]) -> _Shown:
+def _noise(seen: _Seen, state: _ChannelState, others: list[tuple[float, float]]) -> _Shown:
     """Judge the noise. `others` has the rise and the gal of the sensor's other channels.
 
     Traffic, machines and distant earthquakes raise every channel's noise, and theirs is not white.
@@ -311,7 +324,7 @@ def _noise(seen: _Seen, state: _Channel, others: list[tuple[float, float]]) -> _
             yield NOISE, NOISE(channel=seen.name, before=usual, now=now)
 
 
-def _header(seen: _Seen, state: _Channel) -> _Shown:
+def _header(seen: _Seen, state: _ChannelState) -> _Shown:
     channel, name, kind = seen.channel, seen.name, seen.dated.reading.format
     if now := channel.full_scale_gal:
         before = state.headers.setdefault((kind, "gain"), channel).full_scale_gal or now
@@ -332,16 +345,16 @@ def _direction(channel: ChannelReading) -> Phrase | str:
     return Phrase("downward") if channel.downward else Phrase("upward")
 
 
-def _compared(seen: _Seen, state: _Channel, compare: _Compare) -> Comparison | None:
+def _compared(seen: _Seen, state: _ChannelState, compare: _Compare) -> PulseComparison | None:
     if not (pulse := seen.channel.pulse):
         return None
     reference = state.tests.setdefault(seen.dated.reading.test, seen)
     if reference is seen:
-        return Comparison(1.0, 0.0, 0.0, 0.0)
+        return PulseComparison(1.0, 0.0, 0.0, 0.0)
     return compare(pulse, reference.channel.pulse or pulse)
 
 
-def _other_test_ratio(compared: list[Comparison]) -> float | None:
+def _other_test_ratio(compared: list[PulseComparison]) -> float | None:
     """Return the channels' usual ratio, if their shapes show that the recorder drove them anew."""
     if len(compared) > 1 and all(each.misfit > _MISFIT for each in compared):
         return median_low(each.amplitude_ratio for each in compared)
@@ -349,7 +362,11 @@ def _other_test_ratio(compared: list[Comparison]) -> float | None:
 
 
 def _against_reference(
-    seen: _Seen, state: _Channel, reference: _Seen, comparison: Comparison, other_test: float | None
+    seen: _Seen,
+    state: _ChannelState,
+    reference: _Seen,
+    comparison: PulseComparison,
+    other_test: float | None,
 ) -> _Shown:
     pulse, first = seen.channel.pulse, reference.channel.pulse
     assert pulse and first

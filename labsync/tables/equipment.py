@@ -105,7 +105,7 @@ def typed_calibration(given: Mapping[str, str]) -> Calibration:
     return _typed(CALIBRATIONS, given, _calibration)
 
 
-class _Typed(TableRow):
+class _TypedRow(TableRow):
     def bad(self, name: str | Column, fix: str, kind: type[ValueError] = ValueError) -> ValueError:
         fix = tr("write a date such as 1999-01-25") if kind is NeedsOption else fix
         field = name if isinstance(name, str) else name.heading
@@ -117,7 +117,7 @@ def _typed(kind: Kind, given: Mapping[str, str], read: Callable[[TableRow, None]
     names = list(kind.columns)
     cells = [" ".join((given.get(name) or "").split()) for name in names]
     table = Table(kind, "", names, {n: [Column(at, n)] for at, n in enumerate(names)}, [(1, cells)])
-    return read(_Typed(Reader(table, Hints(), Unused()), 1, cells), None)
+    return read(_TypedRow(Reader(table, Hints(), Unused()), 1, cells), None)
 
 
 def _kind_named(text: str) -> EquipmentKind | None:

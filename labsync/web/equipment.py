@@ -27,7 +27,7 @@ def waiting_proposals(code: str | None = None) -> list[Proposal]:
 
 
 @blueprint.app_template_global()
-def equipment_at(code: str) -> tuple[list[equipment.Item], list[equipment.Applied]]:
+def equipment_at(code: str) -> tuple[list[equipment.EquipmentItem], list[equipment.Applied]]:
     return equipment.items(db(), code), equipment.calibrations(db(), station=code)
 
 

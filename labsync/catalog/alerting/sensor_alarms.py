@@ -23,8 +23,15 @@ from labsync.catalog.stations import readings
 from labsync.catalog.stations.equipment import EquipmentChange, equipment_changes
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
 from labsync.catalog.stations.visits import visits_of
-from labsync.model.sensors import Change, Dated, Outcome, Pulse, SensorFault, Volts
-from labsync.processing.pulses import Comparison, compare
+from labsync.model.sensors import (
+    DatedReading,
+    Pulse,
+    PulseOutcome,
+    SensorChange,
+    SensorFault,
+    Volts,
+)
+from labsync.processing.pulses import PulseComparison, compare
 from labsync.rules.batteries import battery_fault
 from labsync.rules.sensor_alarms import LONG_PAST, Stored, alone, as_one, verdict_of
 from labsync.rules.sensors import assess
@@ -44,12 +51,14 @@ class _Comparisons:
 
     def __init__(self, db: Database, station: str) -> None:
         sql = "SELECT comparisons FROM sensor_states WHERE station = ?"
-        self._earlier = from_json(value(db, str, sql, [station]) or "{}", dict[str, Comparison])
-        self.used = dict[str, Comparison]()
+        self._earlier = from_json(
+            value(db, str, sql, [station]) or "{}", dict[str, PulseComparison]
+        )
+        self.used = dict[str, PulseComparison]()
 
-    def __call__(self, pulse: Pulse, reference: Pulse) -> Comparison:
+    def __call__(self, pulse: Pulse, reference: Pulse) -> PulseComparison:
         key = sha256_of(msgpack.encode((__version__, pulse, reference)))[:16]
-        self.used[key] = self._earlier.get(key) or Comparison(
+        self.used[key] = self._earlier.get(key) or PulseComparison(
             *map(float, compare(pulse, reference))
         )
         return self.used[key]
@@ -109,8 +118,8 @@ def _judge(db: Database, code: str) -> None:
     history, changes = readings.history(db, code), _changes(db, code)
     dated = [group[0] for group in history if code and group[0].time]
     health = assess(
-        (Dated(each.time, each.reading, each.record) for each in dated if each.time),
-        (Change(each.time, each.sensor) for each in changes if each.what != "battery"),
+        (DatedReading(each.time, each.reading, each.record) for each in dated if each.time),
+        (SensorChange(each.time, each.sensor) for each in changes if each.what != "battery"),
         comparisons := _Comparisons(db, code),
     )
     news = [each.time for group in history for each in group if each.time and each.is_news]
@@ -161,8 +170,8 @@ def _alarms(code: str, found: dict[str, list[Standing]]) -> Iterator[Fault]:
 
 
 def _outcomes(
-    history: Sequence[Sequence[Stored]], judged: Sequence[Outcome]
-) -> Iterator[tuple[str, list[Outcome]]]:
+    history: Sequence[Sequence[Stored]], judged: Sequence[PulseOutcome]
+) -> Iterator[tuple[str, list[PulseOutcome]]]:
     """Yield each test's outcomes. A copy has its original's."""
     by_record = defaultdict(list)
     for outcome in judged:
@@ -177,7 +186,7 @@ def _outcomes(
         yield from ((each.record, outcomes) for each in group if outcomes and each.reading.test)
 
 
-def _store_tests(db: Database, code: str, tests: dict[str, list[Outcome]]) -> None:
+def _store_tests(db: Database, code: str, tests: dict[str, list[PulseOutcome]]) -> None:
     sql = "SELECT record, t.body FROM readings LEFT JOIN tests t USING (record) WHERE station = ?"
     for record, stored in db.execute(sql, [code]).fetchall():
         if (outcomes := tests.get(record)) and (body := to_json(outcomes)) != stored:

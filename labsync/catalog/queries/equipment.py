@@ -16,7 +16,14 @@ from fieldd.documents import EQUIPMENT_KINDS
 from labsync.catalog import NotFound, access
 from labsync.catalog.stations.equipment import calibrated_spans, entered, proposals, stamp
 from labsync.catalog.stations.station_table import AT_STATION, names_of, renames
-from labsync.model.equipment import EARLIEST, LATEST, CalibratedSpan, Calibration, Placement, Stay
+from labsync.model.equipment import (
+    EARLIEST,
+    LATEST,
+    CalibratedSpan,
+    Calibration,
+    EquipmentStay,
+    Placement,
+)
 from labsync.rules.equipment import ONE_VISIT, in_turn, off_station
 from labsync.rules.placing import direction_label
 from labsync.rules.proposals import Proposal
@@ -34,12 +41,12 @@ _IN_HEADERS = """
 _waiting: tuple[object, list[Proposal]] = (None, [])
 
 
-class Item(Struct, frozen=True):
+class EquipmentItem(Struct, frozen=True):
     kind: str
     serial: str
     model: str
-    now: Stay
-    history: list[Stay]  # oldest first
+    now: EquipmentStay
+    history: list[EquipmentStay]  # oldest first
 
 
 class Applied(Struct, frozen=True):
@@ -47,11 +54,15 @@ class Applied(Struct, frozen=True):
     spans: list[CalibratedSpan]
 
 
-def items(db: Database, station: str | None = None) -> list[Item]:
+def items(db: Database, station: str | None = None) -> list[EquipmentItem]:
     """Return every item, or what a station has now."""
     if access.is_outsider(db):
         return []
-    known, of_item, said = entered(db), dict[object, list[Stay]](), dict[object, list[Placement]]()
+    known, of_item, said = (
+        entered(db),
+        dict[object, list[EquipmentStay]](),
+        dict[object, list[Placement]](),
+    )
     for each in (each for each in known.placements if each.kind == "recorder" and each.serial):
         said.setdefault(each.item, []).append(each)
         of_item.setdefault(each.item, [])
@@ -71,19 +82,19 @@ def items(db: Database, station: str | None = None) -> list[Item]:
     return sorted(found, key=lambda i: (EQUIPMENT_KINDS.index(i.kind), len(i.serial), i.serial))
 
 
-def _tells(stay: Stay, seen: Stay, time: datetime | None) -> bool:
+def _tells(stay: EquipmentStay, seen: EquipmentStay, time: datetime | None) -> bool:
     return stay.station == seen.station and stay.covers(time or EARLIEST)
 
 
-def _item(stays: list[Stay]) -> Item:
+def _item(stays: list[EquipmentStay]) -> EquipmentItem:
     history = in_turn(stays)
     told = [stay for stay in history if stay.source != "records"]
     now = told[-1] if told else max(history, key=lambda stay: stay.end or EARLIEST)
     model = next((stay.model for stay in (now, *reversed(history)) if stay.model), "")
-    return Item(now.kind, now.serial, model, now, history)
+    return EquipmentItem(now.kind, now.serial, model, now, history)
 
 
-def _at(station: str, found: list[Item]) -> list[Item]:
+def _at(station: str, found: list[EquipmentItem]) -> list[EquipmentItem]:
     """Return what is at a station. Headers count only if nothing else names its recorder."""
     here = [each for each in found if each.now.station == station]
     told = [each for each in here if each.now.source != "records"]
@@ -92,22 +103,24 @@ def _at(station: str, found: list[Item]) -> list[Item]:
     return told if is_named else [i for i in told if i.kind != "recorder" or not seen] + seen[-1:]
 
 
-def _in_card_logs(db: Database, station: str | None) -> Iterator[Stay]:
+def _in_card_logs(db: Database, station: str | None) -> Iterator[EquipmentStay]:
     sql, retired = _CARD_LOGS + f" AND {AT_STATION}" * bool(station), renames(db)
     for code, text in db.execute(sql, [names_of(db, station)] if station else []):
         serial, slot, start, end = _LOG.decode(text)
         if plain_serial(serial):
-            yield Stay("card", serial, "", retired.get(code, code), slot or 1, start, end, "card")
+            yield EquipmentStay(
+                "card", serial, "", retired.get(code, code), slot or 1, start, end, "card"
+            )
 
 
-def _in_headers(db: Database, station: str | None) -> Iterator[Stay]:
+def _in_headers(db: Database, station: str | None) -> Iterator[EquipmentStay]:
     sql = _IN_HEADERS.format("station = ?" if station else "? IS NULL")
     for code, serial, model, *span in db.execute(sql, [station]):
         first, last = map(datetime.fromisoformat, span)
-        yield Stay("recorder", serial, model, code, 1, first, last, "records")
+        yield EquipmentStay("recorder", serial, model, code, 1, first, last, "records")
 
 
-def item_named(db: Database, kind: str, serial: str) -> Item:
+def item_named(db: Database, kind: str, serial: str) -> EquipmentItem:
     number = plain_serial(serial)
     for each in items(db):
         if each.kind == kind and number and plain_serial(each.serial) == number:
@@ -117,7 +130,7 @@ def item_named(db: Database, kind: str, serial: str) -> Item:
     )
 
 
-def turns_of(db: Database, item: Item) -> list[Placement]:
+def turns_of(db: Database, item: EquipmentItem) -> list[Placement]:
     """Return the azimuths that an item was given, where it stood at the time."""
     return [
         each
@@ -186,7 +199,7 @@ def waiting(db: Database, station: str | None = None) -> list[Proposal]:
 
 
 def _undecided(db: Database) -> Iterator[Proposal]:
-    decided, retired, logs = entered(db).decided, renames(db), dict[object, list[Stay]]()
+    decided, retired, logs = entered(db).decided, renames(db), dict[object, list[EquipmentStay]]()
     for log in _in_card_logs(db, None):
         logs.setdefault((log.station, log.item), []).append(log)
     for each in proposals(db):

@@ -16,7 +16,7 @@ from labsync.catalog.alerting import sensor_alarms
 from labsync.catalog.stations import readings
 from labsync.catalog.stations.station_table import AT_STATION, names_of
 from labsync.catalog.stations.visits import visits_of
-from labsync.model.sensors import ChannelReading, Outcome, Pulse, SensorFault
+from labsync.model.sensors import ChannelReading, Pulse, PulseOutcome, SensorFault
 from labsync.processing.operations import thin
 from labsync.rules.sensor_alarms import Stored, TestVerdict, as_one, failure_in, verdict_of
 
@@ -133,7 +133,7 @@ def channel_rows(db: Database, station: str, since: float | None = None) -> list
     return [row for each in leads for row in _rows(each, tests.get(each.record, ()))]
 
 
-def _rows(stored: Stored, outcomes: Iterable[Outcome]) -> Iterator[ChannelRow]:
+def _rows(stored: Stored, outcomes: Iterable[PulseOutcome]) -> Iterator[ChannelRow]:
     judged, reading, time = {o.index: o for o in outcomes}, stored.reading, iso(stored.time)
     for channel in reading.channels:
         pulse, outcome = channel.pulse, judged.get(channel.index)
@@ -201,7 +201,9 @@ def drawn_test(db: Database, record: str) -> list[DrawnTest]:
     return drawn
 
 
-def _reference(db: Database, outcome: Outcome) -> tuple[datetime | None, ChannelReading | None]:
+def _reference(
+    db: Database, outcome: PulseOutcome
+) -> tuple[datetime | None, ChannelReading | None]:
     is_other = outcome.reference != outcome.record
     if not (stored := readings.of_record(db, outcome.reference or "") if is_other else None):
         return None, None

@@ -18,7 +18,7 @@ from fieldd.documents import StatusReport, Visit
 from labsync.archive.edit_kinds import AnyEdit, Equipping
 from labsync.catalog import get_meta, set_meta
 from labsync.catalog.stations.station_table import renames, station_table
-from labsync.model.equipment import CalibratedSpan, Calibration, Placement, Stay
+from labsync.model.equipment import CalibratedSpan, Calibration, EquipmentStay, Placement
 from labsync.model.equipment import EquipmentChange as EquipmentChange
 from labsync.rules import equipment as rules
 from labsync.rules.assignment import Installation
@@ -34,7 +34,7 @@ class Entered(NamedTuple):
     placements: list[Placement]
     calibrations: list[Calibration]
     decided: Mapping[str, bool]  # whether each proposal was accepted
-    stays: list[Stay]  # those that follow from the placements, and from the station table
+    stays: list[EquipmentStay]  # those that follow from the placements, and from the station table
     swaps: Mapping[str, list[EquipmentChange]]
 
 

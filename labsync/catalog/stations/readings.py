@@ -16,7 +16,7 @@ from fieldd.documents import Visit
 from fieldd.forms.form import ARRIVAL, DEPARTURE, number_in
 from labsync.catalog.rows import RecordRow
 from labsync.catalog.stations.station_table import AT_STATION, names_of
-from labsync.model.sensors import Outcome, Reading, Volts
+from labsync.model.sensors import PulseOutcome, SensorReading, Volts
 from labsync.rules.sensor_alarms import Stored, believable, versions
 
 TESTS = ("test", "calibration")  # the types of record that are functional tests
@@ -26,7 +26,7 @@ _OLD, _WAIT_FOR_MORE = timedelta(days=1), timedelta(seconds=15)
 _WEEK_S, _FIRST_MONDAY_S = 7 * 86400, 4 * 86400
 
 
-def keep(db: Database, row: RecordRow, reading: Reading | None) -> None:
+def keep(db: Database, row: RecordRow, reading: SensorReading | None) -> None:
     """Store a record's reading under its station and time, as they now stand."""
     received = datetime.fromisoformat(row.received)
     time = believable(datetime.fromisoformat(row.time) if row.time else None, received)
@@ -75,18 +75,20 @@ def of_record(db: Database, record: str) -> Stored | None:
 
 def _stored(record: str, time: str | None, received: str, body: str) -> Stored:
     when = datetime.fromisoformat(time) if time else None
-    return Stored(record, when, datetime.fromisoformat(received), from_json(body, Reading))
+    return Stored(record, when, datetime.fromisoformat(received), from_json(body, SensorReading))
 
 
-def outcomes_of(db: Database, record: str) -> list[Outcome]:
+def outcomes_of(db: Database, record: str) -> list[PulseOutcome]:
     """Return how each channel of a test ended. It is empty until the test has been judged."""
     sql = "SELECT body FROM tests WHERE record = ?"
-    return next(iter(bodies(db, list[Outcome], sql, [record])), [])
+    return next(iter(bodies(db, list[PulseOutcome], sql, [record])), [])
 
 
-def outcomes_at(db: Database, station: str) -> dict[str, list[Outcome]]:
+def outcomes_at(db: Database, station: str) -> dict[str, list[PulseOutcome]]:
     sql = "SELECT record, t.body FROM readings JOIN tests t USING (record) WHERE station = ?"
-    return {record: from_json(body, list[Outcome]) for record, body in db.execute(sql, [station])}
+    return {
+        record: from_json(body, list[PulseOutcome]) for record, body in db.execute(sql, [station])
+    }
 
 
 def keep_volts(db: Database, station: str, readings: Iterable[StatusReading]) -> None:

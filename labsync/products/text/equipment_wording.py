@@ -7,7 +7,7 @@ from urllib.parse import quote
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import short_time
 from labsync.archive.edit_kinds import Equipping
-from labsync.model.equipment import CalibratedSpan, Calibration, Placement, Stay
+from labsync.model.equipment import CalibratedSpan, Calibration, EquipmentStay, Placement
 from labsync.rules.proposals import Proposal
 
 KINDS = {
@@ -37,14 +37,14 @@ def day(moment: datetime | None) -> str:
     return short_time(moment)[: 10 if moment.time() == time() else 16] if moment else ""
 
 
-def position_of(stay: Stay | Placement | Proposal) -> str:
+def position_of(stay: EquipmentStay | Placement | Proposal) -> str:
     if stay.kind == "card" and stay.station:
         return tr("slot {number}", number=stay.position)
     return tr("position {number}", number=stay.position) if stay.position > 1 else ""
 
 
-def place_of(stay: Stay | Placement) -> str:
-    is_retired = stay.is_retired if isinstance(stay, Stay) else stay.action == "retire"
+def place_of(stay: EquipmentStay | Placement) -> str:
+    is_retired = stay.is_retired if isinstance(stay, EquipmentStay) else stay.action == "retire"
     if isinstance(stay, Placement) and stay.action == "shelve":
         return tr("on the shelf")
     if is_retired or not stay.station:

@@ -20,7 +20,7 @@ from fieldd.simulator.wire import Wire
 from labsync.formats.base import ReadOptions
 from labsync.jobs.results import JobSettings, Part, Result
 from labsync.jobs.work import process
-from labsync.model.sensors import Dated
+from labsync.model.sensors import DatedReading
 from labsync.processing.pulses import compare, find_pulse
 from labsync.processing.readings import reading_of
 from labsync.processing.recipes import RECIPES
@@ -73,7 +73,9 @@ def test_what_the_rate_cannot_show_is_not_given(hz, damping, rate, sampled):
     assert pulse.amplitude_gal == pytest.approx(120, rel=0.02)
 
 
-@pytest.mark.parametrize("steps", [sensor.FBA, (sensor.Step(0, 90, False), sensor.Step(3, -90))])
+@pytest.mark.parametrize(
+    "steps", [sensor.FBA, (sensor.DriveStep(0, 90, False), sensor.DriveStep(3, -90))]
+)
 def test_the_undamped_step_of_an_fba_is_not_its_damping(steps):
     pulse = pulse_of(sensor.functional_test([Axis(48, 0.65, noise_gal=0.02)], 200, steps)[0])
     assert (pulse.frequency_hz, pulse.damping) == pytest.approx((48, 0.65), rel=0.03)
@@ -203,4 +205,4 @@ def test_a_noisy_step_that_never_returns_and_a_weak_earthquake_are_no_calibratio
 
 def test_a_recorder_with_a_large_offset_on_every_channel_is_not_accused():
     reading = reading_of(quake(GROUND + np.array([[-640], [-870], [-1540]])))
-    assert not assess([Dated(START, reading)]).faults
+    assert not assess([DatedReading(START, reading)]).faults

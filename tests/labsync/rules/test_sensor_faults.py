@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from bench import sensors as bench
 from fieldd.simulator import sensor
-from fieldd.simulator.sensor import Axis, Step
-from labsync.model.sensors import Change, ChannelReading, Dated, Reading, Volts
+from fieldd.simulator.sensor import Axis, DriveStep
+from labsync.model.sensors import ChannelReading, DatedReading, SensorChange, SensorReading, Volts
 from labsync.processing.pulses import find_pulse
 from labsync.rules.batteries import battery_fault
 from labsync.rules.sensors import assess
@@ -29,7 +29,7 @@ def record(*, every=None, recorder=None, **second):
     ]
     channels[1] = replace(channels[1], **second)
     return replace(
-        Reading(tuple(channels), "evt", "ETNA", "1", 200, temperature_c=20), **recorder or {}
+        SensorReading(tuple(channels), "evt", "ETNA", "1", 200, temperature_c=20), **recorder or {}
     )
 
 
@@ -45,7 +45,9 @@ def functional(steps=sensor.SQUARE, **axis):
 
 
 def judged(*readings, changes=()):
-    return assess([Dated(day(30 * n), r, str(n)) for n, r in enumerate(readings)][::-1], changes)
+    return assess(
+        [DatedReading(day(30 * n), r, str(n)) for n, r in enumerate(readings)][::-1], changes
+    )
 
 
 def codes(*readings, changes=()):
@@ -72,8 +74,8 @@ def test_a_fault_stands_until_a_test_shows_it_gone_or_the_sensor_is_changed(axis
     assert fault.finding.message.startswith("Channel 2 (T)") and words in fault.finding.message
     assert [test.passed for test in health.tests] == [True] * 3 + [True, False, True] * 2
     assert not codes(*history, functional())
-    assert not codes(*history, changes=[Change(day(70))])
-    assert codes(*history, changes=[Change(day(70), sensor=1)]) == [(1, code)]
+    assert not codes(*history, changes=[SensorChange(day(70))])
+    assert codes(*history, changes=[SensorChange(day(70), sensor=1)]) == [(1, code)]
 
 
 def test_a_slow_decline_is_held_against_the_reference():
@@ -95,7 +97,7 @@ def test_a_fast_sensor_that_slows_is_caught():
 
 
 def test_another_kind_of_test_is_no_fault_but_a_channel_that_differs_in_it_is():
-    other = (Step(0, -60), Step(0.7, 60))
+    other = (DriveStep(0, -60), DriveStep(0.7, 60))
     assert not codes(functional(), functional(other))
     assert codes(functional(), functional(other, gain=0.5)) == [(1, "sensitivity")]
 
