@@ -105,7 +105,7 @@ def test_an_earthquake_from_its_arrival_to_an_operators_edit(page, demo):
     eventually(lambda: demo.api("records?station=CNINO&text=Cundinamarca+(synthetic)")["records"])
     page.click("#health >> text=CNIÑO")
     expect(page.locator("#next-visit")).to_contain_text("a charged battery")
-    expect(page.locator("#battery_v .js-line")).to_have_count(1)
+    expect(page.locator("#battery_v .js-line")).to_have_count(2)  # read, and from headers
     expect(page.locator("#map")).to_contain_text("CNIÑO")
     page.locator("tr", has_text="Cundinamarca (synthetic)").locator("a").first.click()
     expect(page.locator("#series .js-line")).to_have_count(3)
@@ -159,7 +159,7 @@ def test_every_page_fits_a_phone_in_spanish(page, demo):
     ]
     for path in [*paths, f"records/{record['sha256']}", f"earthquakes/{record['earthquake']}"]:
         page.goto(demo.url + path)
-        expect(page.locator(".plot:empty, .maps:empty, .atlas:empty")).to_have_count(0)
+        expect(page.locator(":is(.plot, .maps, .atlas):empty:not([hidden])")).to_have_count(0)
         assert page.evaluate(
             "[document.documentElement.scrollWidth, document.documentElement.lang]"
         ) == [375, "es"], path
