@@ -282,6 +282,7 @@ def large_catalog(folder: Path) -> Iterator[Figure]:
         for number in range(0, STATIONS, 2):  # the pages above are of stations that stay public
             restricting.restrict(lab, db, "station", f"S{number}", "bench", "a client's")
         closed = len(access.closed_to(db, None, now()).rowids)
+    assert closed == RECORDS // 2, f"{closed} are closed: were the repeated rows derived again?"
     title = "the same for a stranger, half restricted"
     yield from _pages(folder, paths, title, "restricted: ", f"{closed:,} records are closed")
 
