@@ -1,12 +1,13 @@
 """Commands for recorders, sensors, batteries and cards."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from fieldd.common.errors import UsageProblem
+from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
 from fieldd.common.program import Group
 from fieldd.common.terminal import cell_text, json_option, print_json, print_table, say
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from sqlite_utils import Database
 
     from labsync.catalog.queries.equipment import Applied
+    from labsync.config import Lab
 
 _KINDS = click.Choice(["recorder", "sensor", "battery", "card"], case_sensitive=False)
 _why_option = click.option("--why", default="", help="The reason, for the history.")
@@ -67,7 +69,7 @@ def list_(home: Path, station: str | None, kind: str | None, as_json: bool) -> N
 @home_option
 @json_option
 def show(kind: str, serial: str, home: Path, as_json: bool) -> None:
-    """Show where an item has been, and a sensor's calibrations."""
+    """Show an item's history and calibrations."""
     from labsync.catalog.queries import equipment as queries
     from labsync.products.text import equipment_wording as words
 
@@ -140,7 +142,7 @@ def move(home: Path, who: str, yes: bool, **given: str) -> None:
 @_why_option
 @who_option
 def turn(home: Path, who: str, **given: str) -> None:
-    """Give a station's sensor a new azimuth, from a date on.
+    """Give a sensor a new azimuth, from a date on.
 
     AZIMUTH is that of its first horizontal channel, in degrees east of north.
     """
@@ -169,7 +171,10 @@ def turn(home: Path, who: str, **given: str) -> None:
 @_why_option
 @who_option
 def calibrate(home: Path, who: str, **given: str) -> None:
-    """Enter a dated calibration, and process the records that it affects again."""
+    """Enter a dated calibration.
+
+    The records that it affects are processed again.
+    """
     from labsync.catalog.queries import equipment as queries
     from labsync.catalog.queries import search
     from labsync.intake import equipping
@@ -190,7 +195,7 @@ def calibrate(home: Path, who: str, **given: str) -> None:
 @home_option
 @json_option
 def proposals(home: Path, as_json: bool) -> None:
-    """List the changes of equipment that visits propose, oldest first."""
+    """List the changes that visits propose, oldest first."""
     from labsync.catalog.queries.equipment import waiting
     from labsync.products.text import equipment_wording as words
 
@@ -208,23 +213,23 @@ def proposals(home: Path, as_json: bool) -> None:
 @equipment.command()
 @click.argument("ids", nargs=-1)
 @home_option
-@click.option("--all", "is_all", is_flag=True, help="All that are waiting, until one is refused.")
+@click.option("--all", "is_all", is_flag=True, help="All that are waiting.")
 @_why_option
 @who_option
 @opening_yes_option
 def accept(ids: tuple[str, ...], home: Path, is_all: bool, why: str, who: str) -> None:
-    """Accept proposals, in the order in which they were done."""
+    """Accept proposals, oldest first.
+
+    One that is refused is named and keeps waiting. The others go on.
+    """
     from labsync.catalog.queries.equipment import waiting
-    from labsync.intake import equipping
 
     if bool(ids) == is_all:
         raise UsageProblem(tr("Give ids from `labsync equipment proposals`, or --all."))
     with changing(home) as (lab, db):
         order = {each.id: at for at, each in enumerate(waiting(db))}
-        for key in sorted(ids or order, key=lambda key: order.get(key.lower(), -1)):
-            equipping.decide(lab, db, key, True, who, why)
-            _tell(db)
-            process_pending(lab, db)  # now, since the next may be refused
+        keys = sorted(ids or order, key=lambda key: order.get(key.lower(), -1))
+        _decide(lab, db, keys, True, who, why)
         if not order:
             say(tr("No proposal is waiting."))
 
@@ -236,12 +241,36 @@ def accept(ids: tuple[str, ...], home: Path, is_all: bool, why: str, who: str) -
 @who_option
 def decline(ids: tuple[str, ...], home: Path, why: str, who: str) -> None:
     """Decline proposals."""
-    from labsync.intake import equipping
-
     with changing(home) as (lab, db):
-        for key in ids:
-            equipping.decide(lab, db, key, False, who, why)
-            _tell(db)
+        _decide(lab, db, ids, False, who, why)
+
+
+def _decide(
+    lab: "Lab", db: "Database", keys: Sequence[str], is_accepted: bool, who: str, why: str
+) -> None:
+    """Decide all that can be decided, and then raise a Problem that names each of the others."""
+    from labsync.catalog import NotFound
+    from labsync.catalog.queries.equipment import waiting
+    from labsync.intake import equipping
+    from labsync.products.text import equipment_wording as words
+
+    named = {p.id: f"{p.id} ({p.station}, {words.proposed(p)})" for p in waiting(db)}
+    left, refused = list(keys), dict[str, Problem]()
+    while left:  # a later one may remove what stood against an earlier one
+        refused = {}
+        for key in left:
+            try:
+                equipping.decide(lab, db, key, is_accepted, who, why)
+            except (UsageProblem, NotFound) as problem:
+                refused[key] = problem
+            else:
+                _tell(db)
+                process_pending(lab, db)
+        left = list(refused) if len(refused) < len(left) else []
+    if refused:
+        lines = (cell_text(f"{named.get(k.lower(), k)}: {said}") for k, said in refused.items())
+        count = tr("{count} proposal(s) could not be decided:", count=len(refused))
+        raise Problem("\n    ".join([count, *lines]))
 
 
 def _tell(db: "Database") -> None:

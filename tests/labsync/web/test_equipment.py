@@ -72,3 +72,15 @@ def test_the_commands(desk):
     assert [each["serial"] for each in run("list", "--station", "A", "--json")] == ["9", "S3"]
     assert "on the shelf" in run("show", "recorder", "7")
     assert "no station Z" in run("move", "card", "K", "Z", exits=2)
+
+
+def test_accepting_all_goes_on_past_each_refusal(desk):
+    visit(desk.lab, "B", on(2021), swap("5", "6"))
+    visit(desk.lab, "B", on(2022), swap("6", "4"))
+    visit(desk.lab, "A", on(2023), swap("7", "9"))
+    wrong = equipment.waiting(desk.lab.db)[:2]
+    said = run_labsync("equipment", "accept", "--all", "--home", desk.lab.lab.home, exits=1)
+    assert f"{wrong[0].id} (B, Recorder: 5 was replaced by 6): On 2021" in said
+    assert f"{wrong[1].id} (B, Recorder: 6 was replaced by 4): First decide" in said
+    assert equipment.waiting(desk.lab.db) == wrong
+    assert rows(desk.lab, "A")[1] == (on(2023), None, "9")
