@@ -12,6 +12,7 @@ from datetime import timedelta
 from sqlite3 import connect
 
 import pytest
+from PIL import Image
 
 import fieldd.cli
 import labsync.cli
@@ -52,6 +53,10 @@ LAB = {
     "withdraw": ["withdraw", "--record", "RECORD", *WHY],
     "restrict": ["restrict", "station", "SYN", "--until", "reviewed", *WHY],
     "grant": ["grant", "client", "record", "RECORD", *WHY],
+    "station": ["station", "SYN", "--photo", "@gate.png"],
+    "task": ["task", "SYN", "Bring a new padlock"],
+    "equipment": ["equipment", "move", "sensor", "77", "SYN", "--date", "2020-01-01"],
+    "calibration": ["equipment", "calibrate", "--station=SYN", "--date=2020-01-01", "--factor=2"],
     "undo": ["undo", "1", *WHY],
     "report": ["report", "20210304050605", "--final", "--by", "Analyst", "--out", "@final.pdf"],
     "verify": ["verify", "--repair"],
@@ -80,7 +85,7 @@ OTHERS = {
         install laptops demo example status watch test-alerts requests answer records show
         earthquakes stations history shakemap export bundle zip flatfile yearbook map
         site-effects card examine convert process measure quality spectra fourier spectrogram ops
-        ratio hv residuals restrictions owners
+        ratio hv residuals restrictions owners sensors maintenance trip
     """,
     "fieldd": "install key status events visits examine doctor probe simulate",
 }
@@ -118,6 +123,7 @@ def made(tmp_path_factory):
         (folder / "earthquakes.csv").write_text(
             "time,latitude,longitude,depth,magnitude\n2021-03-04T05:06:05Z,17.1,-99.1,10,5\n"
         )
+        Image.new("RGB", (40, 30), "teal").save(folder / "gate.png")
         (folder / "answers").write_text("inspector = technician\n")
         for name in ("card", "drive"):
             (folder / name).mkdir()
@@ -256,7 +262,7 @@ def test_a_lab_command_that_is_killed_is_finished_or_said_to_be_unfinished(
         seen = states()
         if case not in STEPWISE:
             assert seen in (before, None) or seen == after, f"write {write}"
-        if seen is None and words[0] in ("review", "edit", "rename", "withdraw", "undo", "import"):
+        if seen is None and words[0] in REPROCESSING:
             home("verify")
             home("reprocess", "--date", "1999")  # as any writer does, it processes what is pending
             seen = states()
@@ -266,6 +272,7 @@ def test_a_lab_command_that_is_killed_is_finished_or_said_to_be_unfinished(
             assert words[0] != "reprocess" or "1 record(s) processed" in said
 
 
+REPROCESSING = ("review", "edit", "rename", "withdraw", "undo", "import", "equipment")
 # These do several things, each of which is whole and shows as what it is.
 STEPWISE = ("init", "review with a filter", "backup")
 
