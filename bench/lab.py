@@ -25,7 +25,8 @@ from fieldd.simulator.earthquake import Shaking, ground_motion
 from fieldd.simulator.files import write_evt
 from fieldd.status import Status
 from fieldd.uplink import sftp
-from labsync.catalog import access, open_catalog, restrictions
+from labsync.catalog import access, open_catalog
+from labsync.catalog.indexing import association
 from labsync.config import Lab
 from labsync.intake import restricting, table_import
 from labsync.intake.receive import take_delivery
@@ -173,11 +174,9 @@ def _fill(lab: Lab) -> str:
                 lab, db, f"S{number}", documents.encode(report), Manifest(version=1, kind="report")
             )
         [seed] = column(db, str, "SELECT id FROM records")
-        # Made now and put out of force, since a later edit would derive the repeated rows again.
-        for number in range(0, STATIONS, 2):  # S1 and S77, whose pages are timed, stay public
-            restricting.restrict(lab, db, "station", f"S{number}", "bench", "a client's")
         with transaction(db):
-            db.execute("UPDATE edits SET target = NULL WHERE kind = 'restrict'")
+            # The clock check has queued the record, and the service would associate each copy.
+            association.associate_changed(lab, db)
             db.execute(
                 f"INSERT INTO earthquakes SELECT 'seed', 'table', {when}, 4, -74, 10, 5, 'Mw', '', "
                 "'Place', NULL FROM (SELECT 0 AS i)"
@@ -283,8 +282,8 @@ def large_catalog(folder: Path) -> Iterator[Figure]:
     title = "100,000 records, a year of readings"
     yield from _pages(folder, paths, title, "", f"catalog of {size:.1f} GB")
     with open_catalog(lab) as db:
-        with transaction(db):
-            db.execute("UPDATE edits SET target = ? WHERE kind = 'restrict'", [restrictions.TARGET])
+        for number in range(0, STATIONS, 2):  # S1 and S77, whose pages are timed, stay public
+            restricting.restrict(lab, db, "station", f"S{number}", "bench", "a client's")
         closed = len(access.closed_to(db, None, now()).rowids)
     assert closed == RECORDS // 2, f"{closed} are closed: were the repeated rows derived again?"
     title = "the same for a stranger, half restricted"
