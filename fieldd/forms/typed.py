@@ -22,7 +22,7 @@ BATTERY_HIGH = FindingKind(
     "charger: overcharging ruins a battery.",
 )
 
-_HIGHEST_V = (FIELDS["battery" + ARRIVAL].limits or (0, 0))[1]
+HIGHEST_V = (FIELDS["battery" + ARRIVAL].limits or (0, 0))[1]
 
 
 def typed_status(visit: Visit) -> Status:
@@ -48,7 +48,7 @@ def typed_on_visit(visit: Visit, time: datetime) -> tuple[list[Finding], list[Ch
     wrong = [*health.conditions(status, Limits(), ()), *directory.card_full([], status, Limits())]
     wrong += [BAD_STATE()] * (state == "bad")
     volts = _last(visit.answers, "battery")  # typed or not: a recorder's poll has no upper limit
-    wrong += [BATTERY_HIGH(volts=volts, limit=_HIGHEST_V)] if volts and volts > _HIGHEST_V else []
+    wrong += [BATTERY_HIGH(volts=volts, limit=HIGHEST_V)] if volts and volts > HIGHEST_V else []
     raised_already = {finding.code for finding in visit.findings}
     unknown = {
         "health": health.unknown(status),

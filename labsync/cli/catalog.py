@@ -49,6 +49,7 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
     It takes files, folders, zips, card images or a station's USB drive.
     """
     from labsync.catalog import files, records
+    from labsync.catalog.alerting import alarms
     from labsync.catalog.queries import search
     from labsync.intake import disk, slips, usb_drive
     from labsync.rules.assignment import SHARED_CODE
@@ -56,8 +57,10 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
     start_logging(logging.WARNING)
     with changing(home, create=True) as (lab, db):
         asking(yes=True)(slips.of_files(lab, db, options.station))  # new codes are usual here
+        before = {(each.id, each.code) for each in alarms.open_faults(db)}
         with archiving(lab, db) as show:
             tally = disk.ingest(lab, db, paths, options, show)
+        opened = [each for each in alarms.open_faults(db) if (each.id, each.code) not in before]
         found = {}
         for item in tally.taken:
             if number := files.withdrawn_by(db, item.sha256):
@@ -95,7 +98,8 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
             for key, items in (groups | {"tests_not_passed": not_passed}).items()
         }
         counts = {"taken": new, "known": known, "reports": tally.reports, "notes": tally.notes}
-        print_json(counts | listed | {"tests_passed": passed})
+        raised = [{"station": each.station, "finding": each.finding} for each in opened]
+        print_json(counts | listed | {"tests_passed": passed, "alarms_opened": raised})
     else:
         labels = tr("Skipped|UNREADABLE|KEPT, WITH ERRORS").split("|")
         for label, items in zip(labels, groups.values(), strict=True):
@@ -125,6 +129,8 @@ def ingest(paths: tuple[Path, ...], home: Path, options: "ReadOptions", as_json:
                     count=len(tests),
                 )
             )
+        for alarm in opened:
+            say(f"{tr('NEW ALARM')}: {alarm.station}: {alarm.finding.text}")
         for note in tally.notes:
             say(note.text)
     if damaged or tally.unreadable:

@@ -124,10 +124,15 @@ class DatedReading(Struct, frozen=True):
 
 
 class SensorChange(Struct, frozen=True):
-    """A sensor was replaced, turned or calibrated, so what follows is its new reference."""
+    """A sensor was replaced or removed, which explains any change, or was turned or calibrated."""
 
     time: datetime
     sensor: int | None = None  # from 0; None for all of the station's
+    until: datetime | None = None  # if it is known only to have been done by then
+    explains: tuple[str, ...] | None = None  # the codes of faults; None for all
+    channels: frozenset[tuple[int, str | None]] | None = None  # by sensor, and name or component
+    frequency_hz: float | None = None  # as a calibration states them
+    damping: float | None = None
 
 
 class Volts(Struct, frozen=True):
@@ -148,7 +153,7 @@ class PulseOutcome(Struct, frozen=True):
     passed: bool
     reference: str | None = None  # that test's record, which may be this one
     reference_index: int | None = None  # the channel's place in it
-    amplitude_ratio: float | None = None  # negative if reversed
+    amplitude_ratio: float | None = None  # to the channel's first test; negative if reversed
     misfit: float | None = None  # the greatest difference in shape, as a share of the peak
     lag_s: float = 0.0  # take this from the test's times to draw it over the reference
     findings: tuple[Finding, ...] = ()  # why it did not pass
@@ -163,6 +168,7 @@ class SensorFault(Struct, frozen=True):
     index: int | None = None  # the channel's; None for the battery
     sensor: int | None = None
     record: str = ""  # of the latest reading that showed it
+    reference: datetime | None = None  # of the reading that it was held against
 
 
 class Health(Struct, frozen=True):

@@ -57,7 +57,7 @@ def _decline(readings: list[Volts], weeks: int) -> SensorFault | None:
         return None
     usual = median(each.volts for each in reference)
     finding = AGEING(before=usual, now=low[-1].volts, since=low[0].time)
-    return SensorFault(finding, low[0].time, low[-1].time)
+    return SensorFault(finding, low[0].time, low[-1].time, reference=reference[0].time)
 
 
 def _expected(reference: Volts, reading: Volts) -> float:

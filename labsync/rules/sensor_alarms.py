@@ -11,6 +11,7 @@ from fieldd.finding import Finding, FindingKind
 from labsync.formats.base import is_never_set
 from labsync.model.reliability import Verdict
 from labsync.model.sensors import DatedReading, PulseOutcome, SensorFault, SensorReading
+from labsync.rules import sensor_findings as kinds
 from labsync.rules import sensors
 
 TestVerdict = Literal["passed", "failed", "unclear"]
@@ -29,11 +30,9 @@ _MOST_AHEAD = timedelta(days=1)  # no time zone puts a clock further ahead
 
 # An alarm takes the code of the first of these that stands, and so what to bring for it.
 _WORST_FIRST = [
-    kind.code
-    for kind in (
-        *(sensors.DEAD, sensors.FREQUENCY, sensors.SENSITIVITY, sensors.POLARITY, sensors.DAMPING),
-        *(sensors.SHAPE, sensors.NOISE, sensors.OFFSET, sensors.GAIN, sensors.AZIMUTH),
-    )
+    *(kind.code for kind in (kinds.DEAD, kinds.FREQUENCY, kinds.SENSITIVITY, kinds.POLARITY)),
+    *(kind.code for kind in (kinds.UNLIKE, kinds.DAMPING, kinds.SHAPE, kinds.NOISE)),
+    *(kind.code for kind in (kinds.OFFSET, kinds.GAIN, kinds.AZIMUTH)),
 ]
 
 PASSED = FindingKind(
@@ -115,7 +114,7 @@ def as_one(faults: Sequence[SensorFault]) -> Finding:
     """Return a station's faults as one finding, with the code of the worst.
 
     It gives each channel's changes, and the likely cause of its worst. Channels with the same
-    faults as an earlier one are only named.
+    faults as an earlier one are only named. It ends with the dates of the references.
     """
     by_channel = defaultdict(list)
     for fault in (ranked := sorted(faults, key=lambda fault: _rank(fault.finding))):
@@ -133,6 +132,10 @@ def as_one(faults: Sequence[SensorFault]) -> Finding:
             if numbers := ", ".join(str((index or 0) + 1) for index in others):
                 also = Phrase("Likewise on channel {channels}.", channels=numbers)
                 yield also.in_language(language)
+        if dates := sorted({f"{each.reference:%Y-%m-%d}" for each in faults if each.reference}):
+            yield Phrase("Date of the reference: {dates}.", dates=", ".join(dates)).in_language(
+                language
+            )
 
     english, spanish = (" ".join(text(language)) for language in ("en", "es"))
     return replace(ranked[0].finding, message=english, message_es=spanish)

@@ -1,17 +1,18 @@
 """From a station's readings to the faults of its sensors that stand, and each test's outcome.
 
 Each channel is held against its own reference: its first healthy readings with this recorder, since
-the sensor was last replaced, turned or calibrated. A fault stands until a reading shows it gone.
+the sensor was last replaced or repaired. A fault stands until a reading shows it gone, or a
+recorded change explains it.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from statistics import median, median_low
 from typing import NamedTuple
 
-from fieldd.common.language import Phrase
+from fieldd.common.language import Phrase, PhraseList
 from fieldd.finding import Finding, FindingKind
 from fieldd.record import GAL_PER_G
 from labsync.model.sensors import (
@@ -24,6 +25,20 @@ from labsync.model.sensors import (
     SensorFault,
 )
 from labsync.processing.pulses import PulseComparison, compare, is_too_fast
+from labsync.rules.sensor_axes import Quantity, is_repair, plain_differences
+from labsync.rules.sensor_findings import (
+    AZIMUTH,
+    DAMPING,
+    DEAD,
+    FREQUENCY,
+    GAIN,
+    NOISE,
+    OFFSET,
+    POLARITY,
+    SENSITIVITY,
+    SHAPE,
+    UNLIKE,
+)
 
 # The limits are chosen, well outside what temperature and the measurement do to a healthy sensor.
 _OFFSET_GAL, _OFFSET_GAL_PER_C = 10.0, 0.5
@@ -40,67 +55,13 @@ _GAIN, _AZIMUTH = 0.02, 2.0
 _TURNS, _SAME_EVENT = 3, timedelta(minutes=5)  # either shows two recorders at one station
 _CLEARS_AT = 0.8  # of a limit, so that a value on the limit does not raise its alarm repeatedly
 
-OFFSET = FindingKind(
-    "sensor.offset",
-    "warning",
-    "{channel}: the offset went from {before:.1f} to {now:.1f} gal. The sensor has probably "
-    "tilted, come loose or drifted. Level it and adjust its zero.",
-)
-NOISE = FindingKind(
-    "sensor.noise",
-    "warning",
-    "{channel}: the noise is {now:.2g} gal, where {before:.2g} gal is usual. The likely cause is "
-    "moisture, a bad cable or ground connection, or failing electronics.",
-)
-DEAD = FindingKind(
-    "sensor.dead",
-    "error",
-    "{channel} does not respond: it stayed within {gal:.2g} gal during a test or an earthquake. "
-    "The likely cause is a cut cable, no power to the sensor, or a stuck mass.",
-)
-SENSITIVITY = FindingKind(
-    "sensor.sensitivity",
-    "error",
-    "{channel}: the test's amplitude is {ratio:.0%} of the reference test's, so its records may be "
-    "wrong by as much. The likely cause is a failing sensor or a changed range.",
-)
-POLARITY = FindingKind(
-    "sensor.polarity",
-    "error",
-    "{channel}: the test is reversed, at {ratio:.2f} times the reference test. Two wires of the "
-    "sensor's cable were probably swapped.",
-)
-FREQUENCY = FindingKind(
-    "sensor.frequency",
-    "error",
-    "{channel}: the natural frequency went from {before:.0f} to {now:.0f} Hz. The likely cause is "
-    "a damaged spring or a failing feedback circuit.",
-)
-DAMPING = FindingKind(
-    "sensor.damping",
-    "warning",
-    "{channel}: the damping went from {before:.2f} to {now:.2f}. The likely cause is a failing "
-    "feedback circuit, or a mass that rubs.",
-)
-SHAPE = FindingKind(
-    "sensor.shape",
-    "warning",
-    "{channel}: the test has another shape than the reference test: {change}. The likely cause is "
-    "a mass that rubs or a failing feedback circuit.",
-)
-GAIN = FindingKind(
-    "sensor.gain",
-    "warning",
-    "{channel}: the full scale in the header went from {before:.4g} to {now:.4g} gal. Someone "
-    "probably changed the recorder's settings or the sensor. Correct the setting, or record the "
-    "change.",
-)
-AZIMUTH = FindingKind(
-    "sensor.azimuth",
-    "warning",
-    "{channel}: the direction in the header went from {before} to {now}. Someone probably turned "
-    "the sensor or changed the recorder's settings. Correct the setting, or record the change.",
-)
+_QUANTITIES: dict[str, Quantity] = {
+    SENSITIVITY.code: "sensitivity",
+    POLARITY.code: "polarity",
+    FREQUENCY.code: "frequency",
+    DAMPING.code: "damping",
+    SHAPE.code: "shape",
+}
 
 _Key = tuple[
     int, str | None, int
@@ -122,6 +83,15 @@ class _Seen(NamedTuple):
         channel = self.channel
         return Phrase("Channel {number} ({name})", number=channel.index + 1, name=channel.name)
 
+    @property
+    def pulses(self) -> tuple[Pulse, list[Pulse]]:
+        """Its pulse, and those of its sensor's other channels."""
+        own, channels = self.channel, self.dated.reading.channels
+        assert own.pulse
+        return own.pulse, [
+            c.pulse for c in channels if c.pulse and c is not own and c.sensor == own.sensor
+        ]
+
     def degrees_from(self, other: "_Seen") -> float:
         own, others = self.dated.reading.temperature_c, other.dated.reading.temperature_c
         return _UNKNOWN_DEGREES if own is None or others is None else abs(own - others)
@@ -135,8 +105,47 @@ class _ChannelState:
     offset: _Seen | None = None
     tilt_gal: float = 0.0  # that strong shaking may have added since the last offset
     noises: list[_Seen] = field(default_factory=list)
-    headers: dict[tuple[str, str], ChannelReading] = field(default_factory=dict)
-    tests: dict[str | None, _Seen] = field(default_factory=dict)  # by the kind of test
+    headers: dict[tuple[str, str], _Seen] = field(default_factory=dict)  # by format and fault
+    # These four are by the kind of test.
+    lasts: dict[str | None, tuple[_Seen, float]] = field(default_factory=dict)  # with their ratios
+    firsts: dict[str | None, _Seen] = field(default_factory=dict)
+    tests: dict[str | None, _Seen] = field(default_factory=dict)
+    # The ratio to the reference that a calibration accounts for. None until the next test gives it.
+    scales: dict[str | None, float | None] = field(default_factory=dict)
+    reverses: bool = False  # whether that calibration accounts for the sign too
+    stated: dict[str, float] = field(default_factory=dict)  # by calibrations, under faults' codes
+    unlike: set[Quantity] = field(default_factory=set)  # the other channels, in its latest test
+    explained: set[Quantity] = field(default_factory=set)  # of those, by a calibration after it
+
+    def explain(self, change: SensorChange) -> None:
+        """Close the faults that a turn or a calibration explains, and renew their references."""
+        stated = {FREQUENCY.code: change.frequency_hz, DAMPING.code: change.damping}
+        self.stated |= {code: value for code, value in stated.items() if value}
+        codes = {*(change.explains or ()), *(code for code, value in stated.items() if value)}
+        self.explained |= self.unlike & {_QUANTITIES[code] for code in codes & _QUANTITIES.keys()}
+        if self.unlike and self.unlike <= self.explained:
+            codes.add(UNLIKE.code)
+        self.faults = {code: each for code, each in self.faults.items() if code not in codes}
+        self.headers = {key: each for key, each in self.headers.items() if key[1] not in codes}
+        if OFFSET.code in codes:
+            self.offset = None
+        if SENSITIVITY.code in codes:
+            self.scales, self.reverses = dict.fromkeys(self.tests), POLARITY.code in codes
+            # The offset and the noise are rescaled with the samples, which excuses no fault.
+            self.offset = self.offset if OFFSET.code in self.faults else None
+            self.noises = self.noises if NOISE.code in self.faults else []
+
+    def reference_for(self, seen: _Seen, kind: FindingKind) -> _Seen | None:
+        reading = seen.dated.reading
+        others = {
+            OFFSET.code: self.offset,
+            NOISE.code: next(iter(self.noises), None),
+            **{
+                code: self.headers.get((reading.format, code)) for code in (GAIN.code, AZIMUTH.code)
+            },
+            **dict.fromkeys((DEAD.code, UNLIKE.code, *self.stated)),
+        }
+        return others.get(kind.code, self.tests.get(reading.test))
 
     def exceeds(self, kind: FindingKind, change: float, limit: float) -> bool:
         return abs(change) > limit * (_CLEARS_AT if kind.code in self.faults else 1)
@@ -145,8 +154,10 @@ class _ChannelState:
         earlier = self.faults.pop(kind.code, None)
         if finding:
             (dated, channel), since = seen, earlier.since if earlier else seen.dated.time
+            reference = self.reference_for(seen, kind)
             self.faults[kind.code] = SensorFault(
-                finding, since, dated.time, channel.index, channel.sensor, dated.record
+                *(finding, since, dated.time, channel.index, channel.sensor, dated.record),
+                reference=reference.dated.time if reference else None,
             )
 
 
@@ -170,15 +181,15 @@ def assess(
     recorders: dict[str, _Recorder] = {}
     outcomes: list[PulseOutcome] = []
     latest = None
-    events: list[SensorChange | DatedReading] = [
-        *changes,
-        *sorted(history, key=lambda dated: dated.record),
+    history = sorted(history, key=lambda dated: dated.record)
+    events: list[tuple[datetime, SensorChange | DatedReading]] = [
+        *((time, change) for change in changes for time in _moments(change, history)),
+        *((dated.time, dated) for dated in history),
     ]
-    for event in sorted(events, key=lambda event: event.time):
+    for _, event in sorted(events, key=lambda event: event[0]):
         if isinstance(event, SensorChange):
             for each in recorders.values():
-                kept = each.channels.items()
-                each.channels = {k: c for k, c in kept if event.sensor not in (None, k[0])}
+                _follow(event, each)
             continue
         reading = event.reading
         name = reading.serial.strip().lstrip("0") or reading.instrument
@@ -194,6 +205,23 @@ def assess(
         for fault in channel.faults.values()
     )
     return Health(tuple(sorted(faults, key=lambda f: (f.index, f.finding.code))), tuple(outcomes))
+
+
+def _moments(change: SensorChange, history: Sequence[DatedReading]) -> set[datetime]:
+    """Return when a change may have been made: before any test of its visit, even the last."""
+    during = [each for each in history if change.until and change.time < each.time <= change.until]
+    tests = [each for each in during if each.reading.test]
+    return {change.time, *(each.time for each in tests or during)}
+
+
+def _follow(change: SensorChange, recorder: _Recorder) -> None:
+    for key, state in list(recorder.channels.items()):
+        is_named = change.channels is None or key[:2] in change.channels
+        if is_named and change.sensor in (None, key[0]):
+            if change.explains is None:
+                del recorder.channels[key]
+            else:
+                state.explain(change)
 
 
 def _is_in_use(recorder: _Recorder, latest: _Recorder) -> bool:
@@ -223,9 +251,17 @@ def _judge(dated: DatedReading, recorder: _Recorder, compare: _Compare) -> Itera
             if rise and other is not seen and other.channel.sensor == channel.sensor
         ]
         shown = [*_dead(seen), *_offset(seen, state), *_noise(seen, state, others)]
+        ratio = None
+        if pulse := channel.pulse:
+            shown += _tested(seen, state, comparison, other_test)
+            first = state.firsts.setdefault(dated.reading.test, seen)
+            if comparison and first is state.tests[dated.reading.test]:
+                ratio = comparison.amplitude_ratio
+            else:
+                ratio = 1.0 if first is seen else compare(pulse, first.pulses[0]).amplitude_ratio
         reference = state.tests.get(dated.reading.test)
-        if comparison and reference:
-            shown += _against_reference(seen, state, reference, comparison, other_test)
+        if pulse and (reference is seen or not comparison):
+            comparison = PulseComparison(1.0, 0.0, 0.0, 0.0)
         for kind, finding in [*shown, *_header(seen, state)]:
             state.note(seen, kind, finding)
         if dated.reading.test:
@@ -237,7 +273,7 @@ def _judge(dated: DatedReading, recorder: _Recorder, compare: _Compare) -> Itera
                 passed=bool(comparison) and not findings,
                 reference=reference.dated.record if reference else None,
                 reference_index=reference.channel.index if reference else None,
-                amplitude_ratio=round(comparison.amplitude_ratio, 4) if comparison else None,
+                amplitude_ratio=None if ratio is None else round(ratio, 4),
                 misfit=round(comparison.misfit, 4) if comparison else None,
                 lag_s=round(comparison.lag_s, 4) if comparison else 0.0,
                 findings=findings,
@@ -327,11 +363,11 @@ def _noise(seen: _Seen, state: _ChannelState, others: list[tuple[float, float]])
 def _header(seen: _Seen, state: _ChannelState) -> _Shown:
     channel, name, kind = seen.channel, seen.name, seen.dated.reading.format
     if now := channel.full_scale_gal:
-        before = state.headers.setdefault((kind, "gain"), channel).full_scale_gal or now
+        before = state.headers.setdefault((kind, GAIN.code), seen).channel.full_scale_gal or now
         has_changed = abs(now / before - 1) > _GAIN
         yield GAIN, GAIN(channel=name, before=before, now=now) if has_changed else None
     if channel.azimuth is not None or channel.component == "V":
-        first = state.headers.setdefault((kind, "direction"), channel)
+        first = state.headers.setdefault((kind, AZIMUTH.code), seen).channel
         turn = abs(((channel.azimuth or 0) - (first.azimuth or 0) + 180) % 360 - 180)
         if turn > _AZIMUTH or channel.downward != first.downward:
             yield AZIMUTH, AZIMUTH(channel=name, before=_direction(first), now=_direction(channel))
@@ -346,12 +382,52 @@ def _direction(channel: ChannelReading) -> Phrase | str:
 
 
 def _compared(seen: _Seen, state: _ChannelState, compare: _Compare) -> PulseComparison | None:
-    if not (pulse := seen.channel.pulse):
-        return None
-    reference = state.tests.setdefault(seen.dated.reading.test, seen)
-    if reference is seen:
-        return PulseComparison(1.0, 0.0, 0.0, 0.0)
-    return compare(pulse, reference.channel.pulse or pulse)
+    pulse, reference = seen.channel.pulse, state.tests.get(seen.dated.reading.test)
+    return compare(pulse, reference.pulses[0]) if pulse and reference else None
+
+
+def _tested(
+    seen: _Seen, state: _ChannelState, comparison: PulseComparison | None, other_test: float | None
+) -> _Shown:
+    """Judge a pulse. The first that is sound becomes the reference, as does one after a repair."""
+    test = seen.dated.reading.test
+    differences = dict(plain_differences(*seen.pulses))
+    state.unlike, state.explained = set(differences), state.explained & set(differences)
+    unlike = {what: said for what, said in differences.items() if what not in state.explained}
+    if comparison:
+        reference, ratio = state.tests[test], comparison.amplitude_ratio
+        if state.scales[test] is None and "sensitivity" not in unlike:
+            sign = -1 if state.reverses and ratio < 0 else 1
+            state.scales[test] = sign * _calibrated_scale(seen, state, abs(ratio))
+        state.lasts[test] = seen, abs(ratio)
+        shown = list(_against_reference(seen, state, reference, comparison, other_test))
+        changed = [_QUANTITIES[k.code] for k, found in shown if found and k.code in _QUANTITIES]
+        is_vertical = seen.channel.component == "V"
+        if unlike or not is_repair(changed, reference.pulses, seen.pulses, is_vertical):
+            yield from shown
+            if not unlike:
+                yield UNLIKE, None
+            return
+        yield from ((kind, None) for kind, _ in shown)
+        state.stated.clear()
+    elif unlike:
+        yield UNLIKE, UNLIKE(channel=seen.name, differences=PhraseList(unlike.values()))
+        return
+    state.tests[test], state.scales[test], state.lasts[test] = seen, 1.0, (seen, 1.0)
+    yield UNLIKE, None
+
+
+def _calibrated_scale(seen: _Seen, state: _ChannelState, ratio: float) -> float:
+    """Return the ratio to the reference that is right for the first test after a calibration.
+
+    It has either the reference's gal, or the counts of the reference or of the last test. Where no
+    full scale tells the counts, it is taken as it is.
+    """
+    test, scales = seen.dated.reading.test, [1.0]
+    for earlier, its_ratio in ((state.tests[test], 1.0), state.lasts[test]):
+        now, before = seen.channel.full_scale_gal, earlier.channel.full_scale_gal
+        scales.append(its_ratio * now / before if now and before else ratio)
+    return min(scales, key=lambda scale: abs(ratio / scale - 1))
 
 
 def _other_test_ratio(compared: list[PulseComparison]) -> float | None:
@@ -372,7 +448,7 @@ def _against_reference(
     assert pulse and first
     name, ratio = seen.name, comparison.amplitude_ratio
     # Another kind of test has its own height, so only the channels' differences count.
-    ratio /= other_test or 1
+    ratio /= (other_test or 1) * (state.scales[seen.dated.reading.test] or 1)
     yield POLARITY, POLARITY(channel=name, ratio=ratio) if ratio < 0 else None
     limit = _AMPLITUDE + _AMPLITUDE_PER_C * seen.degrees_from(reference)
     change, doubt = abs(abs(ratio) - 1), 3 * comparison.uncertainty * abs(ratio)
@@ -385,6 +461,10 @@ def _against_reference(
         (FREQUENCY, pulse.frequency_hz, first.frequency_hz, _FREQUENCY),
         (DAMPING, pulse.damping, first.damping, _DAMPING),
     ):
+        if now and (stated := state.stated.get(kind.code)):
+            # A calibrated change explains the shape that follows from it.
+            is_named |= not before or abs(now / before - 1) > limit / 2
+            before = stated
         if now and before:
             has_changed = state.exceeds(kind, now / before - 1, limit)
             is_named |= has_changed

@@ -34,7 +34,10 @@ _TO_BRING = {
     "lab.visit_due_battery": Phrase("a charged battery"),
     "lab.silent": Phrase("a USB drive, a modem and a spare computer"),
     **dict.fromkeys(
-        (f"sensor.{fault}" for fault in ("dead", "frequency", "sensitivity", "damping", "shape")),
+        (
+            f"sensor.{fault}"
+            for fault in ("dead", "frequency", "sensitivity", "damping", "shape", "unlike")
+        ),
         Phrase("a spare sensor and cable, a level and a voltmeter"),
     ),
     "sensor.polarity": Phrase("a sensor cable, its wiring diagram and a voltmeter"),

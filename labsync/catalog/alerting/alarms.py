@@ -8,6 +8,8 @@ from msgspec import Struct, field
 from msgspec.structs import asdict, replace
 from sqlite_utils import Database
 
+from fieldd.checks import health
+from fieldd.checks.limits import Limits
 from fieldd.common.database import (
     bodies,
     from_json,
@@ -19,7 +21,8 @@ from fieldd.common.database import (
 from fieldd.common.times import iso
 from fieldd.documents import Checkup, StatusReport
 from fieldd.finding import Finding, Level
-from fieldd.forms.typed import typed_on_visit
+from fieldd.forms.typed import BATTERY_HIGH, HIGHEST_V, typed_on_visit
+from fieldd.status import Status
 from labsync.archive.contents import StoredStatusReport
 from labsync.archive.edit_kinds import Acknowledgement
 from labsync.catalog.stations.station_table import names_of, renames
@@ -163,7 +166,34 @@ def take_status_report(
         for checkup in checkups:
             _note_checkup(db, stored, typist, checkup, keys)
     _clear_what_was_seen_gone(db, stored)
+    clear_by_headers(db, stored.station)
     return sender
+
+
+def clear_by_headers(db: Database, station: str) -> None:
+    """Clear what a visit found of the battery and its charger, if a later record shows it gone."""
+    names = {"names": names_of(db, renames(db).get(station, station))}
+    sql = f"""
+        SELECT * FROM alarms WHERE {_AT_STATION} AND cleared IS NULL
+        AND (by_visitor OR computer LIKE '% typed') AND code IN (:low, :high, :off)
+    """
+    codes = {
+        "low": health.BATTERY_LOW.code,
+        "high": BATTERY_HIGH.code,
+        "off": health.ON_BATTERY.code,
+    }
+    later = f"""
+        SELECT time, json_extract(body, '$.battery_v') AS volts, json_extract(body, '$.charging')
+        FROM readings WHERE {_AT_STATION} AND time > :since AND volts NOT NULL ORDER BY time
+    """
+    for alarm in rows(db, _OpenAlarm, sql, names | codes):
+        for time, volts, on in db.execute(later, names | {"since": iso(alarm.since)}).fetchall():
+            status = Status(battery_v=volts, charging=None if on is None else bool(on))
+            left = [each.code for each in health.conditions(status, Limits(), [alarm.code])]
+            left += [*health.unknown(status), *[BATTERY_HIGH.code] * (volts > HIGHEST_V)]
+            if alarm.code not in left:
+                clear_alarm(db, alarm.id, datetime.fromisoformat(time))
+                break
 
 
 def _checkups(report: StatusReport) -> Iterator[Checkup]:

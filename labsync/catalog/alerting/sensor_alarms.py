@@ -6,7 +6,7 @@ A station has at most two such alarms, one for its sensors and one for its batte
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import chain
 
 from msgspec import Struct, msgpack
@@ -17,12 +17,15 @@ from fieldd import __version__
 from fieldd.common.database import bodies, exists, from_json, insert, to_json, transaction, value
 from fieldd.common.durable import sha256_of
 from fieldd.common.times import END_OF_TIME, iso, now
-from labsync.catalog.alerting import faults
+from fieldd.documents import Visit
+from labsync.catalog.alerting import alarms, faults
 from labsync.catalog.alerting.faults import Fault
 from labsync.catalog.stations import readings
-from labsync.catalog.stations.equipment import EquipmentChange, equipment_changes
+from labsync.catalog.stations.equipment import EquipmentChange, calibrated_spans, equipment_changes
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
 from labsync.catalog.stations.visits import visits_of
+from labsync.jobs.calibrating import for_channel
+from labsync.model.equipment import CalibratedSpan
 from labsync.model.sensors import (
     DatedReading,
     Pulse,
@@ -33,7 +36,9 @@ from labsync.model.sensors import (
 )
 from labsync.processing.pulses import PulseComparison, compare
 from labsync.rules.batteries import battery_fault
+from labsync.rules.equipment import ONE_VISIT
 from labsync.rules.sensor_alarms import LONG_PAST, Stored, alone, as_one, verdict_of
+from labsync.rules.sensor_findings import POLARITY, SCALE_EXPLAINS, TURN_EXPLAINS
 from labsync.rules.sensors import assess
 
 log = logging.getLogger(__name__)
@@ -103,7 +108,11 @@ def standing(db: Database, station: str) -> list[Standing]:
 
 def _basis(db: Database, station: str) -> str:
     code = renames(db).get(station, station)
-    return to_json([names_of(db, code), _changes(db, code)])
+    return to_json([names_of(db, code), _changes(db, code), _spans(db, code)])
+
+
+def _spans(db: Database, code: str) -> list[CalibratedSpan]:
+    return [span for span in calibrated_spans(db) if span.station == code]
 
 
 def _changes(db: Database, code: str) -> list[EquipmentChange]:
@@ -114,12 +123,54 @@ def _changes(db: Database, code: str) -> list[EquipmentChange]:
     return found
 
 
+def _sensor_changes(db: Database, code: str, dated: Sequence[Stored]) -> Iterator[SensorChange]:
+    """Yield what was done to a station's sensors, with what each change explains."""
+    visits = visits_of(db, code)
+    for time, what, sensor in _changes(db, code):
+        if what != "battery":
+            start, until = _done_between(time, visits)
+            yield SensorChange(start, sensor, until, TURN_EXPLAINS if what == "turn" else None)
+    for span in _spans(db, code):
+        said, (start, until) = span.calibration, _done_between(span.start, visits)
+        codes = SCALE_EXPLAINS * said.has_scale + (POLARITY.code,) * ((said.factor or 0) < 0)
+        change = SensorChange(start, span.sensor, until, codes, _named(span, dated))
+        yield replace(change, frequency_hz=said.frequency_hz, damping=said.damping)
+        if span.end and span.end <= now():  # when the recorder's settings were put right
+            start, until = _done_between(span.end, visits)
+            yield replace(change, time=start, until=until)
+
+
+def _done_between(time: datetime, visits: Sequence[Visit]) -> tuple[datetime, datetime | None]:
+    """Return the limits of a change that is dated only by its visit or by its day."""
+    for visit in visits:
+        if visit.ended and visit.started <= time < visit.ended:
+            return time, visit.ended
+        if visit.started == time:  # a form with no hour of arrival is dated at noon
+            half = ONE_VISIT / 2
+            return time - (timedelta() if visit.answers.get("arrived") else half), time + half
+    is_day = not (time.hour or time.minute or time.second)
+    return time, time + ONE_VISIT - timedelta(seconds=1) if is_day else None
+
+
+def _named(
+    span: CalibratedSpan, dated: Sequence[Stored]
+) -> frozenset[tuple[int, str | None]] | None:
+    """Return the channels that a calibration names, as the last record before it has them."""
+    if not (span.calibration.channel and dated):
+        return None
+    last = next((s for s in reversed(dated) if s.time and s.time <= span.start), dated[0])
+    own = {c.index: (c.sensor, c.component) for c in last.reading.channels}
+    axes = [own.get(index, (-1, None)) for index in range(max(own) + 1)]
+    named = (c for c in last.reading.channels if for_channel([span], axes, c.index))
+    return frozenset((c.sensor, name) for c in named for name in (c.name, c.component))
+
+
 def _judge(db: Database, code: str) -> None:
     history, changes = readings.history(db, code), _changes(db, code)
     dated = [group[0] for group in history if code and group[0].time]
     health = assess(
         (DatedReading(each.time, each.reading, each.record) for each in dated if each.time),
-        (SensorChange(each.time, each.sensor) for each in changes if each.what != "battery"),
+        _sensor_changes(db, code, dated),
         comparisons := _Comparisons(db, code),
     )
     news = [each.time for group in history for each in group if each.time and each.is_news]
@@ -141,6 +192,7 @@ def _judge(db: Database, code: str) -> None:
                 [name, _basis(db, code), *(own if name == code else ("[]", "{}"))],
             )
         faults.follow_sensors(db, code, _alarms(code, found))
+        alarms.clear_by_headers(db, code)
 
 
 def _volts(db: Database, code: str, dated: Sequence[Stored]) -> tuple[list[Volts], list[datetime]]:

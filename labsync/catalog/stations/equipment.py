@@ -90,20 +90,15 @@ def proposals(db: Database, kind: str = "") -> list[Proposal]:
 
 
 def equipment_changes(db: Database, code: str) -> list[EquipmentChange]:
-    """Return the accepted changes of a station's equipment, oldest first."""
+    """Return the accepted swaps and turns of a station's equipment, oldest first."""
     found = list(entered(db).swaps.get(code, ()))
     rows = [row for row in station_table(db) if row.code == code]
+    turned = [p for p in entered(db).placements if p.station == code and p.azimuth is not None]
     found += (
-        EquipmentChange(new.start, "turn")
+        EquipmentChange(new.start, "turn", sensor)
         for old, new in pairwise(rows)
         if new.start and old.orientation != new.orientation
-    )
-    found += (
-        EquipmentChange(time, "calibration", span.sensor)
-        for span in calibrated_spans(db)
-        if span.station == code
-        for time in (span.start, span.end)
-        if time
+        for sensor in {p.position - 1 for p in turned if p.start == new.start} or (None,)
     )
     return sorted(dict.fromkeys(found), key=lambda each: each.time)
 

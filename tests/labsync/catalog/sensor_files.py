@@ -22,12 +22,12 @@ def _axes(fault):
 
 
 def made_test(days, header=None, **fault):
-    gal = functional_test(_axes(fault), 200, PULSE, seed=days)
+    gal = functional_test(_axes(fault), 200, PULSE, seed=int(days))
     fields = {"station": "A", "serial": 7, "pre_event_s": 2, "stream_flags": 1} | (header or {})
     return write_evt(gal, 200, ago(days), **fields)
 
 
 def made_quake(days, header=None, **fault):
-    gal = sensed(_GROUND, _axes(fault), 50, seed=days)
+    gal = sensed(_GROUND, _axes(fault), 50, seed=int(days))
     fields = {"station": "A", "serial": 7, "pre_event_s": 3} | (header or {})
     return write_evt(gal, 50, ago(days), **fields)

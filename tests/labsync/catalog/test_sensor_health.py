@@ -281,8 +281,8 @@ def test_the_alarm_follows_edits_and_their_undoing(lab):
 
 
 def test_a_bad_first_test_can_be_rejected_so_that_the_next_is_the_reference(lab):
-    take(lab, bad := made_test(300, gain=0.5), WELL)
-    assert open_alarms(lab.db) == [("A", "sensor.sensitivity")]
+    take(lab, bad := made_test(300, gain=0.5, frequency_hz=40), made_test(5, gain=0.7))
+    assert open_alarms(lab.db) == [("A", "sensor.frequency")]
     reviewing.review(lab.lab, lab.db, sha256_of(bad), "reject", [], {"why": "x"}, "duty")
     lab.settle()
     assert open_alarms(lab.db) == [] and [row.test for row in lab.records()] == [None, "passed"]
@@ -370,3 +370,100 @@ def test_nothing_of_a_restricted_record_shows_in_a_stations_health(lab, hidden):
         assert [each.reference for each in drawn_test(db, sha256_of(SICK)) if each.reference] == []
     left = {"SOUND": {(sha256_of(SICK), None)}, "SICK": {(sha256_of(SOUND), "passed")}}
     assert seen == left.get(hidden, set()) and len(alarms.shown(lab.db)) == 1
+
+
+def faults_at(lab):
+    found = (each.fault for each in sensor_alarms.standing(lab.db, "A"))
+    return {(fault.index, fault.finding.code.removeprefix("sensor.")) for fault in found}
+
+
+def calibrate(lab, *words):
+    run(lab, "equipment", "calibrate", "--station", "A", "--date", f"{ago(15):%F}", *words)
+
+
+def test_a_turn_explains_only_the_offset_and_keeps_the_reference_test(lab):
+    lab.load("code,lat,lon,orientation\nA,4.6,-74,N E UP\n")
+    take(lab, SOUND, SICK)
+    before = faults_at(lab)
+    run(lab, "equipment", "turn", "A", "10", "--date", f"{ago(15):%F}")
+    assert faults_at(lab) == before - {(1, "offset")} != before
+    take(lab, made_test(5, gain=0.6, offset_gal=30))
+    assert faults_at(lab) == {(1, "sensitivity")}
+    assert alarms.shown(lab.db)[0].message.endswith(f"reference: {ago(300):%F}.")
+
+
+def test_a_calibration_explains_only_what_it_states_on_its_own_channels(lab):
+    changed = {"gain": 0.8, "frequency_hz": 38}
+    take(lab, SOUND, made_test(20, **changed))
+    calibrate(lab, "--channel", "V", "--sensitivity", "1", "--frequency", "50")
+    assert faults_at(lab) == {(1, "sensitivity"), (1, "frequency")}
+    calibrate(lab, "--channel", "T", "--sensitivity", "1")
+    assert faults_at(lab) == {(1, "frequency")}
+    calibrate(lab, "--channel", "2", "--sensitivity", "1", "--frequency", "38")
+    take(lab, made_test(10, **changed))
+    assert not faults_at(lab)
+    assert channel_rows(lab.db, "A")[-2].reference == sha256_of(SOUND)
+    take(lab, made_test(5, gain=0.6, frequency_hz=30))
+    assert faults_at(lab) == {(1, "sensitivity"), (1, "frequency")}
+
+
+@pytest.mark.parametrize(("gain", "code"), [(0, "dead"), (0.05, "sensitivity")])
+def test_a_calibration_does_not_explain_a_broken_channel(lab, gain, code):
+    take(
+        lab, SOUND, made_test(20, gain=0.8 if gain else 0), *[made_test(5, gain=gain)] * bool(gain)
+    )
+    calibrate(lab, "--sensitivity", "1")
+    assert faults_at(lab) == {(1, code)}
+
+
+@pytest.mark.parametrize("hours", [None, 3])
+def test_the_last_test_of_the_visit_that_changed_a_sensor_is_its_reference(lab, hours):
+    old, new = made_test(8.5), made_test(8.45, gain=0.7)
+    take(lab, SOUND, old, new, made_test(5, gain=0.7))
+    if hours:
+        actions = (EquipmentAction("replace", "sensor", serial="S2", old_serial="S1"),)
+        began = ago(8.51)
+        visit = Visit(
+            "v", "r", "altus", began, {}, ended=began + timedelta(hours=hours), actions=actions
+        )
+        lab.report("A", visits=(visit,))
+        equipping.decide(lab.lab, lab.db, equipment.waiting(lab.db)[0].id, True, "duty")
+    else:
+        run(lab, "equipment", "move", "sensor", "S2", "A", "--date", f"{ago(9):%F}")
+    assert not faults_at(lab)
+    assert channel_rows(lab.db, "A")[-2].reference == sha256_of(new)
+
+
+def test_ingest_names_the_alarm_that_an_older_test_opens(lab, tmp_path):
+    take(lab, made_test(5, gain=0.7))
+    (path := tmp_path / "old.evt").write_bytes(SOUND)
+    assert "NEW ALARM: A: Channel 2 (T): the test's amplitude is 70%" in run(
+        lab, "ingest", str(path)
+    )
+    assert json.loads(run(lab, "ingest", str(path), "--json"))["alarms_opened"] == []
+
+
+@pytest.mark.parametrize("is_form_late", [True, False])
+@pytest.mark.parametrize(
+    ("volts", "code"), [("10.2", "health.battery_low"), ("15.9", "visit.battery_high")]
+)
+def test_a_later_header_closes_what_a_form_says_of_the_battery(lab, is_form_late, volts, code):
+    sound = {"battery_x10": -134}
+    take(
+        lab,
+        made_quake(60, sound),
+        made_quake(40, {"battery_x10": -round(10 * float(volts))}),
+    )
+    take(lab, *[made_quake(10, sound)] * is_form_late)
+    lab.report("A", visits=(Visit("v", "r", "altus", ago(50), {"battery_in": volts}),))
+    assert open_alarms(lab.db) == [("A", code)] * (not is_form_late)
+    take(lab, made_quake(10, sound))
+    assert open_alarms(lab.db) == []
+
+
+@pytest.mark.parametrize("factor", ["3", "-3"])
+@pytest.mark.parametrize(("gain", "left"), [(1, set()), (0.6, {(1, "sensitivity")})])
+def test_a_calibration_rescales_the_next_test_and_excuses_no_more(lab, factor, gain, left):
+    take(lab, made_test(300, offset_gal=30), made_test(5, gain=gain, offset_gal=30))
+    calibrate(lab, f"--factor={factor}")
+    assert faults_at(lab) == left

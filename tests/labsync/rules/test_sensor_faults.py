@@ -184,3 +184,38 @@ def test_seeded_simulated_sensors():
 
 def test_aliased_ringing_is_no_change_of_shape():
     assert not bench.false_alarms(0, 43, years=2)  # 200 Hz, sampled with no filter
+
+
+@pytest.mark.parametrize(
+    "axis", [{"gain": 0.05}, {"frequency_hz": 22}, {"damping": 0.1}, {"damping": 3}]
+)
+def test_a_first_test_that_is_unlike_the_other_channels_is_no_reference(axis):
+    assert codes(functional(**axis)) == [(1, "unlike")]
+    health = judged(functional(**axis), functional(), functional())
+    assert not health.faults
+    assert [(t.passed, t.reference) for t in health.tests[1::3]] == [
+        (False, None),
+        *[(True, "1")] * 2,
+    ]
+    ratio = pytest.approx(1 / axis.get("gain", 1), rel=0.05)
+    assert [t.amplitude_ratio for t in health.tests[1::3]] == [1, ratio, ratio]
+
+
+def vertical(**axis):
+    sound = functional()
+    own = replace(sound.channels[2], pulse=pulse(**axis))
+    return replace(sound, channels=(*sound.channels[:2], own))
+
+
+@pytest.mark.parametrize(("gain", "code"), [(-1, "polarity"), (3, "sensitivity")])
+def test_a_vertical_may_have_a_step_of_its_own_and_to_lose_it_is_a_fault(gain, code):
+    assert not codes(vertical(gain=gain), vertical(gain=gain))
+    assert codes(vertical(gain=gain), functional()) == [(2, code)]
+
+
+@pytest.mark.parametrize("old", [{"gain": 0.8, "frequency_hz": 42}, {"gain": -1}, {"damping": 0.4}])
+def test_a_change_towards_the_other_channels_is_a_repair(old):
+    assert not codes(functional(**old), functional())
+    faults = judged(functional(**old), functional(), functional(**old)).faults
+    assert faults and {fault.reference for fault in faults} == {day(30)}
+    assert codes(functional(**old), functional(gain=0.5))
