@@ -71,6 +71,8 @@ class ClockCheck(Struct, frozen=True):
     serial: str = ""  # of the recorder, so that the check follows it to any computer
     after_setting: bool = False
     assumed: bool = False  # the clock was set and not read again, so the offset is a guess
+    # It is assumed only because another recorder was put in: nobody said that they set it.
+    is_new_recorder: bool | msgspec.UnsetType = msgspec.UNSET
 
     @property
     def is_measured(self) -> bool:

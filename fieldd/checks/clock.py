@@ -66,7 +66,13 @@ NO_REFERENCE = FindingKind(
 UNCHECKED = FindingKind(
     "clock.unchecked",
     "info",
-    "The recorder's clock was set on {time}, and has not been checked since.",
+    "The recorder's clock was set on {date}, and has not been checked since.",
+)
+NEW_RECORDER = FindingKind(
+    "clock.new_recorder",
+    "warning",
+    "The clock of the recorder that was put in on {date} has not been checked. Check it on the "
+    "next visit.",
 )
 STEP = FindingKind(
     "clock.step",
@@ -132,9 +138,10 @@ def make_check(
     )
 
 
-def after_unchecked_setting(recorder: str, time: datetime) -> ClockCheck:
+def after_unchecked_setting(recorder: str, time: datetime, is_new: bool = False) -> ClockCheck:
     """Return a check that marks an unmeasured setting, so nothing is interpolated across it."""
-    return ClockCheck(time, recorder, 0.0, _SETTING_DOUBT_S, "hand", "ok", assumed=True)
+    check = ClockCheck(time, recorder, 0.0, _SETTING_DOUBT_S, "hand", "ok", assumed=True)
+    return replace(check, is_new_recorder=True) if is_new else check
 
 
 def rollovers(check: ClockCheck) -> int:
@@ -147,7 +154,7 @@ def rollovers(check: ClockCheck) -> int:
 def special_name(check: ClockCheck) -> str | None:
     """Return a label for a check whose verdict and offset would mislead, or else None."""
     if check.assumed:
-        return tr("set, not checked")
+        return tr("new, not checked") if check.is_new_recorder is True else tr("set, not checked")
     weeks = 1024 * rollovers(check)
     return tr("GPS rollover, −{weeks} weeks", weeks=weeks) if weeks else None
 
@@ -191,7 +198,7 @@ def continue_history(
 def conditions(check: ClockCheck) -> Iterator[Finding]:
     shown = short_time(check.time + timedelta(seconds=check.offset_s))
     if check.assumed:
-        yield UNCHECKED(time=shown)
+        yield (NEW_RECORDER if check.is_new_recorder is True else UNCHECKED)(date=shown[:10])
     elif count := rollovers(check):
         yield ROLLOVER(time=shown, weeks=1024 * count)
     elif check.verdict in ("fast", "slow"):
@@ -212,7 +219,8 @@ def unknown(check: ClockCheck, limit_s: float = math.inf) -> tuple[str, ...]:
     and for that of the check which raised the alarm.
     """
     if check.reference == NONE.name:
-        return tuple(kind.code for kind in (FAST, SLOW, LOCAL_TIME, ROLLOVER, UNCHECKED))
+        kinds = FAST, SLOW, LOCAL_TIME, ROLLOVER, UNCHECKED, NEW_RECORDER
+        return tuple(kind.code for kind in kinds)
     margin_s = min(2 * check.uncertainty_s, limit_s / 2)
     is_marginal = check.verdict == "ok" and abs(check.offset_s) > limit_s - margin_s
     return (FAST.code, SLOW.code) if is_marginal else ()

@@ -33,13 +33,14 @@ def by_numbers(tasks: Sequence[Task], words: Sequence[str]) -> str:
     return " ".join(dict.fromkeys(ids[word] for word in words))
 
 
-def by_words(tasks: Sequence[Task], text: str) -> str:
+def by_words(tasks: Sequence[Task], text: str, newer: Sequence[Task] = ()) -> str:
     """Return the answer for tasks given by ids or by their words, between semicolons.
 
-    A file cannot use their numbers, which may have changed since it was written.
+    A file cannot use their numbers, which may have changed since it was written. `newer` are
+    the open tasks that were noted after the form's date.
     """
 
-    def named(part: str) -> list[str]:
+    def named(part: str, tasks: Sequence[Task] = tasks) -> list[str]:
         ids = re.split(r"[\s,]+", part.strip().lower())
         if set(ids) <= {task.id for task in tasks}:
             return ids
@@ -50,6 +51,18 @@ def by_words(tasks: Sequence[Task], text: str) -> str:
 
     parts = [text] if named(text) else [part for part in text.split(";") if part.strip()]
     for part in (part for part in parts if not named(part)):
+        late = named(part, [*tasks, *newer])
+        for task in (task for task in newer if task.id in late and task.opened):
+            raise ValueError(
+                tr(
+                    "The task “{text}” is newer than this form: it was opened on {day:%Y-%m-%d}. "
+                    "Check the form's date, or leave the task out and close it at the lab.",
+                    text=task.text,
+                    day=task.opened and task.opened.astimezone(),
+                )
+            )
+        if newer and not tasks:
+            raise ValueError(tr("All of the station's open tasks are newer than this form."))
         raise ValueError(_no_such(part.strip(), [f"{task.id} {task.text}" for task in tasks]))
     return " ".join(dict.fromkeys(each for part in parts for each in named(part)))
 

@@ -129,7 +129,7 @@ class ClockStep:
         last = clock_log.latest_check(self._db, self._name)
         is_ours = last and (was_typed or "clock_state" in filled) and last.reference != NONE.name
         time = last.time + timedelta(seconds=1) if last and is_ours else now()
-        clock_log.add_check(self._db, clock.after_unchecked_setting(self._name, time))
+        clock_log.add_check(self._db, self._unchecked(filled, time))
 
     def close_paper(
         self, filled: Mapping[str, str], check: ClockCheck | None, started: datetime
@@ -139,7 +139,12 @@ class ClockStep:
             clock_log.add_dated_check(self._db, check)
         if self._was_set_by_hand(filled):
             time = (check.time if check else started) + timedelta(seconds=1)
-            clock_log.add_dated_check(self._db, clock.after_unchecked_setting(self._name, time))
+            clock_log.add_dated_check(self._db, self._unchecked(filled, time))
+
+    def _unchecked(self, filled: Mapping[str, str], time: datetime) -> ClockCheck:
+        is_set = filled.get("synchronised") == "yes"
+        is_new = new_recorder(filled) is not None and not is_set
+        return clock.after_unchecked_setting(self._name, time, is_new)
 
     @staticmethod
     def _was_set_by_hand(filled: Mapping[str, str]) -> bool:

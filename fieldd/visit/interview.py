@@ -92,6 +92,7 @@ class Interview:
             for task in (stop.tasks if stop else ())
             if not (paper and task.opened and f"{task.opened.astimezone():%Y-%m-%d}" > paper)
         )
+        self._newer_tasks = [t for t in (stop.tasks if stop else ()) if t not in self._tasks]
         self._serial_on_leaving = ""
         self._steps: list[_Step] = []
         self._heading, self._is_recording, self._has_seen_all = "", False, False
@@ -120,7 +121,7 @@ class Interview:
     def _check_given(self) -> None:
         try:
             if text := self._given.get(tasks.DONE):
-                self._given[tasks.DONE] = tasks.by_words(self._tasks, text)
+                self._given[tasks.DONE] = tasks.by_words(self._tasks, text, self._newer_tasks)
             if self._paper:
                 outcome.paper_times(self._given | {"date": self._paper})
         except ValueError as error:

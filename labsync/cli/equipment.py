@@ -55,7 +55,11 @@ def list_(home: Path, station: str | None, kind: str | None, as_json: bool) -> N
         print_json(*found)
         return
     rows = [
-        (words.KINDS[i.kind], i.serial, i.model, words.place_of(i.now), words.day(i.now.start))
+        (
+            *(words.KINDS[i.kind], i.serial, i.model),
+            words.place_of(i.now) + f", {tr('removed with a fault')}" * bool(i.fault),
+            words.day(i.now.start),
+        )
         for i in found
     ]
     headings = tr("Type"), tr("Serial number"), tr("Model"), tr("Place"), tr("Since")
@@ -80,6 +84,8 @@ def show(kind: str, serial: str, home: Path, as_json: bool) -> None:
         print_json({"item": item, "calibrations": applied})
         return
     say(cell_text(words.name_of(item.kind, item.model, item.serial)))
+    if item.fault:
+        say(words.fault_note(item.fault))
     print_table(
         [tr("Since"), tr("Until"), tr("Place"), tr("According to"), tr("Notes")],
         (

@@ -114,6 +114,9 @@ def _print_overview(name: str, state: "Overview") -> None:
     for station in state.stations:
         if station.overdue and (station.code, station.overdue.code) not in raised:
             say(f"{station.code}: {station.overdue.text}")
+    if state.others_to_visit:
+        more = tr("{count} more station(s) need a visit, besides any that show a problem here.")
+        say(f"{more.format(count=len(state.others_to_visit))} {tr('See `labsync maintenance`.')}")
     say(f"\n{tr('Open alarms')}: {len(state.alarms)}")
     for alarm in state.alarms:
         mark = "✓" if alarm.acknowledged else "!"

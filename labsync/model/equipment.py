@@ -8,8 +8,8 @@ from msgspec import Struct
 from fieldd.checks.recognition import plain_serial
 
 EquipmentKind = Literal["recorder", "sensor", "battery", "card"]
-# What tells of a stay: an operator, the station table, a card's log, or the records' headers.
-StaySource = Literal["operator", "table", "card", "records"]
+# What tells of a stay: an operator, a visit, the station table, a card's log, or headers.
+StaySource = Literal["operator", "visit", "table", "card", "records"]
 
 EARLIEST, LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 

@@ -12,46 +12,56 @@ _BRING = re.compile(
     r"((?:[^.;\n]|\.\d)+)",
     re.IGNORECASE,
 )
-_TO_BRING = {
-    "health.battery_low": Phrase("a charged battery"),
-    "health.charger_off": Phrase("a charger, fuses and a voltmeter"),
-    "visit.battery_high": Phrase("a charger, fuses and a voltmeter"),
-    "visit.bad_state": Phrase("a spare card and recorder"),
-    "health.power": Phrase("a power supply board and a voltmeter"),
-    "health.gps_unlocked": Phrase("a GPS antenna and cable"),
-    "health.fault": Phrase("a spare card and recorder"),
-    "health.recording_errors": Phrase("an empty card"),
-    "directory.card_full": Phrase("an empty card"),
-    "directory.unlisted": Phrase("an empty card"),
-    "clock.fast": Phrase("a time reference"),
-    "clock.slow": Phrase("a time reference"),
-    "clock.local_time": Phrase("a time reference"),
-    "clock.no_reference": Phrase("a time reference"),
-    "clock.reset": Phrase("a clock cell and a time reference"),
-    "recorder.unreachable": Phrase("a serial cable and adapter"),
-    "computer.disk_low": Phrase("a USB drive"),
-    "lab.visit_due_card": Phrase("an empty card"),
-    "lab.visit_due_battery": Phrase("a charged battery"),
-    "lab.silent": Phrase("a USB drive, a modem and a spare computer"),
+_BATTERY, _VOLTMETER = Phrase("a charged battery"), Phrase("a voltmeter")
+_CARD, _RECORDER = Phrase("an empty card"), Phrase("a spare recorder")
+_SENSOR, _SENSOR_CABLE = Phrase("a spare sensor"), Phrase("a sensor cable")
+_LEVEL, _COMPASS, _TIME = Phrase("a level"), Phrase("a compass"), Phrase("a time reference")
+_LAPTOP, _SERIAL = Phrase("a laptop"), Phrase("a serial cable and adapter")
+_DRIVE, _CHARGER = Phrase("a USB drive"), Phrase("a charger and fuses")
+_TO_BRING: dict[str, tuple[Phrase, ...]] = {
+    "health.battery_low": (_BATTERY,),
+    "health.charger_off": (_CHARGER, _VOLTMETER),
+    "visit.battery_high": (_CHARGER, _VOLTMETER),
+    "visit.bad_state": (_CARD, _RECORDER),
+    "health.power": (Phrase("a power supply board"), _VOLTMETER),
+    "health.gps_unlocked": (Phrase("a GPS antenna and cable"),),
+    "health.fault": (_CARD, _RECORDER),
+    "health.recording_errors": (_CARD,),
+    "directory.card_full": (_CARD,),
+    "directory.unlisted": (_CARD,),
+    "clock.fast": (_TIME,),
+    "clock.slow": (_TIME,),
+    "clock.local_time": (_TIME,),
+    "clock.no_reference": (_TIME,),
+    "clock.new_recorder": (_TIME,),
+    "clock.reset": (Phrase("a clock cell"), _TIME),
+    "recorder.unreachable": (_SERIAL,),
+    "computer.disk_low": (_DRIVE,),
+    "lab.visit_due_card": (_CARD,),
+    "lab.visit_due_battery": (_BATTERY,),
+    "lab.silent": (_DRIVE, Phrase("a modem"), Phrase("a spare computer")),
+    "lab.no_recorder": (_RECORDER, _CARD, _TIME),
+    "lab.no_sensor": (_SENSOR, _SENSOR_CABLE, _LEVEL, _COMPASS),
+    "lab.no_battery": (_BATTERY,),
     **dict.fromkeys(
         (
             f"sensor.{fault}"
             for fault in ("dead", "frequency", "sensitivity", "damping", "shape", "unlike")
         ),
-        Phrase("a spare sensor and cable, a level and a voltmeter"),
+        (_SENSOR, _SENSOR_CABLE, _LEVEL, _VOLTMETER),
     ),
-    "sensor.polarity": Phrase("a sensor cable, its wiring diagram and a voltmeter"),
-    "sensor.noise": Phrase("a sensor cable, a ground strap, desiccant and a spare sensor"),
-    "sensor.offset": Phrase("a level, the sensor's adjusting tools and a voltmeter"),
-    "sensor.gain": Phrase("the sensor's calibration sheet, a laptop and a serial cable"),
-    "sensor.azimuth": Phrase("a compass, a laptop and a serial cable"),
-    "sensor.battery": Phrase("a charged battery"),
+    "sensor.polarity": (_SENSOR_CABLE, Phrase("the sensor's wiring diagram"), _VOLTMETER),
+    "sensor.noise": (_SENSOR_CABLE, Phrase("a ground strap"), Phrase("desiccant"), _SENSOR),
+    "sensor.offset": (_LEVEL, Phrase("the sensor's adjusting tools"), _VOLTMETER),
+    "sensor.gain": (Phrase("the sensor's calibration sheet"), _LAPTOP, _SERIAL),
+    "sensor.azimuth": (_COMPASS, _LAPTOP, _SERIAL),
+    "sensor.battery": (_BATTERY,),
 }
 
 
 def to_bring(wrong: Iterable[Finding], tasks: Iterable[Task] = ()) -> list[Phrase]:
     """Return what these faults need, and what these tasks say to bring."""
-    things = [_TO_BRING[finding.code] for finding in wrong if finding.code in _TO_BRING]
+    things = [thing for finding in wrong for thing in _TO_BRING.get(finding.code, ())]
     named = (found[1].strip() for task in tasks for found in _BRING.finditer(task.text))
     things += (Phrase("{name}", name=name) for name in named)
     return list({thing.in_language("en"): thing for thing in things}.values())

@@ -13,7 +13,7 @@ from fieldd.finding import Finding, FindingKind
 from fieldd.record import Origin
 from labsync.archive.backup_state import DAMAGE_UNKNOWN, DAMAGED, GRACE, backup_state
 from labsync.archive.enrolment import enrolled
-from labsync.catalog.alerting import faults
+from labsync.catalog.alerting import faults, missing_equipment
 from labsync.catalog.alerting.faults import Fault
 from labsync.catalog.stations import activity, health, station_files, visits
 from labsync.catalog.stations.station_table import latest_epochs, renames
@@ -62,7 +62,7 @@ def look(lab: Lab, db: Database, listening_since: datetime, search: _Search | No
     retired, contacts, keys = renames(db), health.contacts(db), enrolled(lab)
     silent = list(_silent(lab, db, contacts, listening_since))
     heard = keys.keys() - {fault.station for fault in silent}
-    wrong = [*silent, *(search or _missed_and_due)(lab, db, heard)]
+    wrong = [*silent, *(search or _missed_and_due)(lab, db, heard), *missing_equipment.standing(db)]
     open_codes = {kind for _, kind in faults.open_kinds(db)}
     wrong += (Fault(f.code, f) for f in _archive_findings(lab, open_codes, listening_since))
     if renames(db) == retired:  # or else what was read is partly under other codes

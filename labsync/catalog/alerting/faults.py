@@ -3,7 +3,7 @@
 Whatever watches for faults passes all that stand to `follow`, and keeps no state of its own.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from sqlite_utils import Database
@@ -56,6 +56,11 @@ def follow_sensors(db: Database, station: str, faults: Iterable[Fault]) -> None:
     sql = f"SELECT * FROM alarms WHERE {AT_STATION} AND cleared IS NULL AND {_OF_SENSORS}"
     found = rows(db, _Alarm, f"{sql} ORDER BY raised DESC", [names_of(db, station)])
     _follow(db, alarms.under_todays_codes(db, found), faults, None)
+
+
+def follow_kinds(db: Database, kinds: Collection[str], faults: Iterable[Fault]) -> None:
+    """Do as `follow` does, for only these kinds of the watch over the whole lab."""
+    _follow(db, [alarm for alarm in _open(db, None) if alarm.kind in kinds], faults, None)
 
 
 def _follow(db: Database, found: list[_Alarm], faults: Iterable[Fault], part: str | None) -> None:

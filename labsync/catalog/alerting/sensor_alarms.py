@@ -94,6 +94,16 @@ def judge_changed(db: Database, at_once: bool = True, most: int = -1) -> bool:
     return True
 
 
+def faults_before(db: Database, code: str, time: datetime) -> Sequence[SensorFault]:
+    """Return the faults of a station's sensors that stood just before a time."""
+    dated = [group[0] for group in readings.history(db, code) if group[0].time]
+    return assess(
+        (DatedReading(s.time, s.reading, s.record) for s in dated if s.time and s.time < time),
+        (each for each in _sensor_changes(db, code, dated) if (each.until or each.time) < time),
+        _Comparisons(db, code),
+    ).faults
+
+
 def follow_equipment(db: Database) -> None:
     """Mark the stations whose equipment or codes are no longer what they were judged with."""
     for code, basis in db.execute("SELECT station, basis FROM sensor_states").fetchall():

@@ -25,7 +25,7 @@ from labsync.archive.edit_kinds import (
     parts_of,
 )
 from labsync.catalog import owners, records, restrictions
-from labsync.catalog.alerting import sensor_alarms
+from labsync.catalog.alerting import missing_equipment, sensor_alarms
 from labsync.catalog.editing import edit_log, effects, listings, uploads
 from labsync.catalog.editing.edit_log import HistoryEntry
 from labsync.catalog.files import file_row
@@ -90,6 +90,7 @@ def enact(
     grouping.follow_table(lab, db, table, retired)
     if not all(isinstance(p, EarthquakeImport) or effects.records_named(p) for _, p in parts):
         sensor_alarms.follow_equipment(db)
+        missing_equipment.follow(db)
     return found
 
 

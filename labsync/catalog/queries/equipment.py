@@ -1,6 +1,6 @@
 """The lab's equipment, from all that tells of it. Only operators get any."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import datetime
 
 import msgspec
@@ -13,7 +13,9 @@ from fieldd.common.database import column
 from fieldd.common.language import tr
 from fieldd.common.times import iso
 from fieldd.documents import EQUIPMENT_KINDS
+from fieldd.finding import Finding
 from labsync.catalog import NotFound, access
+from labsync.catalog.alerting import sensor_alarms
 from labsync.catalog.stations.equipment import calibrated_spans, entered, proposals, stamp
 from labsync.catalog.stations.station_table import AT_STATION, names_of, renames
 from labsync.model.equipment import (
@@ -27,6 +29,7 @@ from labsync.model.equipment import (
 from labsync.rules.equipment import ONE_VISIT, in_turn, off_station
 from labsync.rules.placing import direction_label
 from labsync.rules.proposals import Proposal
+from labsync.rules.sensor_alarms import as_one
 
 _CARD_LOGS = """
     SELECT station, json_extract(body, '$.serial', '$.slot', '$.installed', '$.collected')
@@ -37,6 +40,7 @@ _IN_HEADERS = """
     SELECT station, recorder_serial, recorder_model, min(time), max(time) FROM records
     WHERE recorder_serial != '' AND time > '1980-02' AND {} GROUP BY 1, 2, 3
 """
+_OF_SETTINGS = ("sensor.gain", "sensor.azimuth")  # faults that stay with the recorder
 
 _waiting: tuple[object, list[Proposal]] = (None, [])
 
@@ -47,6 +51,7 @@ class EquipmentItem(Struct, frozen=True):
     model: str
     now: EquipmentStay
     history: list[EquipmentStay]  # oldest first
+    fault: Finding | None = None  # that a sensor on the shelf showed when it was taken out
 
 
 class Applied(Struct, frozen=True):
@@ -56,6 +61,10 @@ class Applied(Struct, frozen=True):
 
 def items(db: Database, station: str | None = None) -> list[EquipmentItem]:
     """Return every item, or what a station has now."""
+    return [_with_fault(db, each) for each in _items(db, station)]
+
+
+def _items(db: Database, station: str | None) -> list[EquipmentItem]:
     if access.is_outsider(db):
         return []
     known, of_item, said = (
@@ -76,7 +85,12 @@ def items(db: Database, station: str | None = None) -> list[EquipmentItem]:
         stays = of_item.setdefault(seen.item, [])
         if not all(any(_tells(s, seen, time) for s in stays) for time in (seen.start, seen.end)):
             stays.append(seen)
-    found = [_item(stays) for stays in of_item.values() if stays]
+    accepted = {
+        (each.kind, renames(db).get(each.station, each.station), each.position, each.time)
+        for each in (proposals(db) if known.decided else ())
+        if known.decided.get(each.id)
+    }
+    found = [_item(stays, accepted) for stays in of_item.values() if stays]
     found = [each for each in found if each.serial or not each.now.end]
     found = _at(station, found) if station else found
     return sorted(found, key=lambda i: (EQUIPMENT_KINDS.index(i.kind), len(i.serial), i.serial))
@@ -86,8 +100,30 @@ def _tells(stay: EquipmentStay, seen: EquipmentStay, time: datetime | None) -> b
     return stay.station == seen.station and stay.covers(time or EARLIEST)
 
 
-def _item(stays: list[EquipmentStay]) -> EquipmentItem:
+def _with_fault(db: Database, item: EquipmentItem) -> EquipmentItem:
+    """Give a shelved sensor the fault that it left with, unless it was calibrated since."""
+    last = next((stay for stay in reversed(item.history) if stay.station), None)
+    if item.kind != "sensor" or item.now.station or item.now.is_retired or not (last and last.end):
+        return item
+    own = (c for c in entered(db).calibrations if plain_serial(c.serial) == last.item[1])
+    if any(each.start >= last.end for each in own):
+        return item
+    found = [
+        fault
+        for fault in sensor_alarms.faults_before(db, last.station, last.end)
+        if fault.sensor in (None, last.position - 1) and fault.finding.code not in _OF_SETTINGS
+    ]
+    return replace(item, fault=as_one(found)) if found else item
+
+
+def _item(stays: list[EquipmentStay], accepted: Container[object]) -> EquipmentItem:
+    """`accepted` holds the kind, station, position and time of each accepted proposal."""
     history = in_turn(stays)
+    for at, stay in enumerate(history):
+        place = stay if stay.station or not at else history[at - 1]
+        is_entered = stay.source in ("operator", "table")
+        if is_entered and (stay.kind, place.station, place.position, stay.start) in accepted:
+            history[at] = replace(stay, source="visit")
     told = [stay for stay in history if stay.source != "records"]
     now = told[-1] if told else max(history, key=lambda stay: stay.end or EARLIEST)
     model = next((stay.model for stay in (now, *reversed(history)) if stay.model), "")
@@ -122,9 +158,9 @@ def _in_headers(db: Database, station: str | None) -> Iterator[EquipmentStay]:
 
 def item_named(db: Database, kind: str, serial: str) -> EquipmentItem:
     number = plain_serial(serial)
-    for each in items(db):
+    for each in _items(db, None):
         if each.kind == kind and number and plain_serial(each.serial) == number:
-            return each
+            return _with_fault(db, each)
     raise NotFound(
         tr("There is no such item: {serial}. See `labsync equipment list`.", serial=serial)
     )

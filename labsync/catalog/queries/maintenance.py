@@ -5,17 +5,15 @@ from collections import defaultdict
 from msgspec import Struct
 from sqlite_utils import Database
 
-from fieldd.common.times import iso, now
 from fieldd.documents import Task
 from fieldd.finding import Finding
 from labsync.catalog import access
 from labsync.catalog.alerting import alarms
 from labsync.catalog.queries import search
-from labsync.catalog.queries.overview import station_states
+from labsync.catalog.queries.overview import needs_visit, station_states
 from labsync.catalog.queries.station_details import to_do
 from labsync.catalog.stations import station_files
 from labsync.config import Lab
-from labsync.rules.visits import NOTICE
 
 
 class StationNeeds(Struct, frozen=True):
@@ -36,12 +34,11 @@ def station_needs(lab: Lab, db: Database) -> list[StationNeeds]:
     faults, hidden = defaultdict(list), access.hidden_stations(db)
     for alarm in sorted(alarms.open_faults(db), key=lambda each: (each.level, each.raised)):
         faults[alarm.station].append(alarm)
-    found, soon = [], iso(now() + NOTICE)
+    found = []
     for state in station_states(lab, db, search.station_codes(db)):
         if state.code in hidden:
             continue
         tasks = station_files.open_tasks(db, state.code)
-        is_wanted = state.state in ("error", "warning") or (state.visit_due or "~") <= soon
         found.append(
             StationNeeds(
                 code=state.code,
@@ -53,7 +50,7 @@ def station_needs(lab: Lab, db: Database) -> list[StationNeeds]:
                 is_overdue=bool(state.overdue),
                 alarms=to_do(faults[state.code], state),
                 tasks=tasks,
-                needs_visit=is_wanted or bool(tasks),
+                needs_visit=needs_visit(db, state),
             )
         )
     return sorted(found, key=_urgency)

@@ -23,6 +23,7 @@ from labsync.catalog.stations import health, station_files, visits
 from labsync.catalog.stations.station_table import latest_epochs, renames
 from labsync.config import Lab
 from labsync.model.station_files import ServiceHistory
+from labsync.rules.visits import NOTICE
 
 _SEVERITY = ("error", "warning", "waiting", "unknown", "ok", "out_of_service")
 
@@ -69,12 +70,19 @@ class Overview(Struct, frozen=True):
     preliminary: list[preliminary_peaks.Preliminary]
     backup: BackupState
     older_products: dict[str, str]  # the name and title of each product that is older in those
+    others_to_visit: list[str] = []  # they need a visit, and `stations` shows no problem there
 
 
 def overview(lab: Lab, db: Database, deliveries: int = 15) -> Overview:
+    alarmed, hidden = {each.station for each in alarms.open_faults(db)}, access.hidden_stations(db)
+    every = station_states(lab, db, {*search.station_codes(db), *alarmed} - {""})
+    shown = [each for each in every if each.is_live or each.code in alarmed]
+    flagged = {each.code for each in shown if each.state in ("error", "warning")}
+    others = (each for each in every if each.code not in flagged and each.code not in hidden)
     return Overview(
         time=iso(now()),
-        stations=station_states(lab, db, {each.station for each in alarms.open_faults(db)} - {""}),
+        stations=shown,
+        others_to_visit=sorted(each.code for each in others if needs_visit(db, each)),
         alarms=alarms.shown(db),
         arrivals=search.find_records(db, search.Query(sort="-received", limit=deliveries)),
         earthquakes=earthquake_search.find_earthquakes(
@@ -86,6 +94,13 @@ def overview(lab: Lab, db: Database, deliveries: int = 15) -> Overview:
         older_products=queue.older_titles(db),
         backup=backup_state(lab),
     )
+
+
+def needs_visit(db: Database, state: StationState) -> bool:
+    """Return whether a station has a fault or a task, or is due soon."""
+    is_due = (state.visit_due or "~") <= iso(now() + NOTICE)
+    has_fault = state.state in ("error", "warning")
+    return is_due or has_fault or bool(station_files.open_tasks(db, state.code))
 
 
 def station_states(

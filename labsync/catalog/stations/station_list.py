@@ -8,13 +8,14 @@ from sqlite_utils import Database
 
 from fieldd.checks.recognition import nameplate
 from fieldd.common.database import bodies, column
-from fieldd.common.language import LANGUAGES, Phrase
+from fieldd.common.language import LANGUAGES, Phrase, speaking, tr
 from fieldd.common.times import now
 from fieldd.documents import ClockCheck, Nameplate, Reading, StationList, StationSummary, Visit
 from fieldd.forms.filling import lasting_answers
-from labsync.catalog import records
+from labsync.catalog import access, records
 from labsync.catalog.alerting import alarms
 from labsync.catalog.queries import search
+from labsync.catalog.queries.equipment import waiting
 from labsync.catalog.queries.overview import StationState, station_states
 from labsync.catalog.queries.station_details import to_do
 from labsync.catalog.stations import visits
@@ -24,12 +25,15 @@ from labsync.catalog.stations.station_files import open_tasks, station_file
 from labsync.catalog.stations.station_table import AT_STATION, latest_epochs, names_of, renames
 from labsync.config import Lab
 from labsync.model.epochs import StationEpoch
+from labsync.rules import equipment_names
 from labsync.rules.assignment import ALTUS
+from labsync.rules.proposals import Proposal
 from labsync.rules.supplies import to_bring
 
 _MAKES = {"evt": "altus", "altus": "altus", "smac": "smac", "smac-listen": "smac"}
 
 _NAMED = {"sensor": Phrase("Sensor"), "battery": Phrase("Battery")}
+_REMOVALS = ("remove", "replace")
 
 
 def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
@@ -59,7 +63,7 @@ def station_list(lab: Lab, db: Database, only: Collection[str]) -> StationList:
 def _stop(lab: Lab, db: Database, state: StationState, last: Visit | None) -> StationSummary:
     row = latest_epochs(db).get(code := state.code, StationEpoch(code))
     epoch, file, tasks = as_known(db, row), station_file(db, code), open_tasks(db, code)
-    wrong = to_do(alarms.shown(db, code), state)
+    wrong, proposed = to_do(alarms.shown(db, code), state), waiting(db, code)
     in_place = [log for log in visits.card_logs(db, code) if log.slot and not log.collected]
     by_slot = {log.slot: log for log in sorted(in_place, key=lambda log: log.revision)}
     sql = f"SELECT clock FROM recorders WHERE {AT_STATION}"
@@ -80,7 +84,7 @@ def _stop(lab: Lab, db: Database, state: StationState, last: Visit | None) -> St
         contacts=file.contacts,
         access=file.access,
         remarks=file.remarks,
-        equipment=tuple(map(_in_each_language, _equipment(db, epoch))),
+        equipment=(*map(_in_each_language, _equipment(db, epoch)), *map(_waiting, proposed)),
         tasks=tuple(tasks),
         visited=datetime.fromisoformat(state.last_visit) if state.last_visit else None,
     )
@@ -90,15 +94,33 @@ def _in_each_language(words: Phrase) -> dict[str, str]:
     return {language: words.in_language(language) for language in LANGUAGES}
 
 
+def _waiting(proposal: Proposal) -> dict[str, str]:
+    found = {}
+    for language in LANGUAGES:
+        with speaking(language):
+            found[language] = tr(
+                "The visit of {day:%Y-%m-%d} says, and the lab has yet to accept: {what}",
+                day=proposal.time,
+                what=equipment_names.proposed(proposal),
+            )
+    return found
+
+
 def _equipment(db: Database, epoch: StationEpoch) -> Iterator[Phrase]:
+    leaving = {(p.kind, p.position) for p in waiting(db, epoch.code) if p.done.action in _REMOVALS}
     if recorder := f"{epoch.instrument} {epoch.serial}".strip():
-        yield Phrase("{name}", name=recorder)
-    for stay in entered(db).stays:
+        yield _noted(Phrase("{name}", name=recorder), ("recorder", 1) in leaving)
+    for stay in () if access.is_outsider(db) else entered(db).stays:
         if stay.station == epoch.code and stay.kind in _NAMED and stay.covers(now()):
             name = f"{stay.model} {stay.serial}".strip()
-            yield Phrase("{kind}: {name}", kind=_NAMED[stay.kind], name=name or "—")
+            line = Phrase("{kind}: {name}", kind=_NAMED[stay.kind], name=name or "—")
+            yield _noted(line, (stay.kind, stay.position) in leaving)
     if epoch.orientation:
         yield Phrase("Orientation: {directions}", directions=epoch.orientation)
+
+
+def _noted(line: Phrase, is_leaving: bool) -> Phrase:
+    return Phrase("{item} (a visit says that it was taken out)", item=line) if is_leaving else line
 
 
 def _in_table(epoch: StationEpoch) -> list[Nameplate]:

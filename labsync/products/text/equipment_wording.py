@@ -6,18 +6,17 @@ from urllib.parse import quote
 
 from fieldd.common.language import Phrase, tr
 from fieldd.common.times import short_time
+from fieldd.finding import Finding
 from labsync.archive.edit_kinds import Equipping
 from labsync.model.equipment import CalibratedSpan, Calibration, EquipmentStay, Placement
-from labsync.rules.proposals import Proposal
+from labsync.rules.equipment_names import KINDS as KINDS
+from labsync.rules.equipment_names import azimuth_of
+from labsync.rules.equipment_names import position_of as position_of
+from labsync.rules.equipment_names import proposed as proposed
 
-KINDS = {
-    "recorder": Phrase("Recorder"),
-    "sensor": Phrase("Sensor"),
-    "battery": Phrase("Battery"),
-    "card": Phrase("Card"),
-}
 SOURCES = {
     "operator": Phrase("an operator"),
+    "visit": Phrase("a visit, accepted by an operator"),
     "table": Phrase("the station table"),
     "card": Phrase("the card's log"),
     "records": Phrase("its records' headers"),
@@ -37,12 +36,6 @@ def day(moment: datetime | None) -> str:
     return short_time(moment)[: 10 if moment.time() == time() else 16] if moment else ""
 
 
-def position_of(stay: EquipmentStay | Placement | Proposal) -> str:
-    if stay.kind == "card" and stay.station:
-        return tr("slot {number}", number=stay.position)
-    return tr("position {number}", number=stay.position) if stay.position > 1 else ""
-
-
 def place_of(stay: EquipmentStay | Placement) -> str:
     is_retired = stay.is_retired if isinstance(stay, EquipmentStay) else stay.action == "retire"
     if isinstance(stay, Placement) and stay.action == "shelve":
@@ -52,28 +45,12 @@ def place_of(stay: EquipmentStay | Placement) -> str:
     return ", ".join(filter(None, (stay.station, position_of(stay))))
 
 
-def proposed(proposal: Proposal) -> str:
-    done = proposal.done
-    new = " ".join(filter(None, (done.model, done.serial)))
-    old = " ".join(filter(None, (done.old_model, proposal.taken_out)))
-    said = {
-        "install": tr("{new} was put in"),
-        "remove": tr("{old} was taken out"),
-        "replace": tr("{old} was replaced by {new}"),
-        "turn": tr("it was turned"),
-    }[done.action].format(new=new or tr("one with no number"), old=old or tr("the one there"))
-    said = tr("it was replaced") if done.action == "replace" and not (new or old) else said
-    azimuth = _azimuth(done.azimuth)
-    kind = ", ".join(filter(None, (str(KINDS[proposal.kind]), position_of(proposal))))
-    return f"{kind}: {'; '.join(filter(None, (said, azimuth, done.note)))}"
-
-
-def _azimuth(degrees: float | None) -> str:
-    return "" if degrees is None else tr("azimuth {degrees:g}°", degrees=degrees)
+def fault_note(fault: Finding | None) -> str:
+    return tr("Removed with a fault: {fault}", fault=fault.text) if fault else ""
 
 
 def placed(row: Placement) -> str:
-    return "; ".join(filter(None, (place_of(row), span_of(row), _azimuth(row.azimuth), row.note)))
+    return "; ".join(filter(None, (place_of(row), span_of(row), azimuth_of(row.azimuth), row.note)))
 
 
 def span_of(span: Placement | Calibration | CalibratedSpan) -> str:

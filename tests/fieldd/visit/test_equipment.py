@@ -137,3 +137,27 @@ def test_tasks_go_round_from_a_note_to_their_closing(home, typist):
     south.carry()
     north.carry()
     assert still_open(north) == ["Paint the door"]
+
+
+def test_a_paper_form_says_what_is_true_of_a_new_clock_and_of_a_newer_task(home):
+    home("init")
+    home.load(TABLE)
+    home("task", "CHIL", "Bring a new padlock")
+    laptop = Laptop(home, "NORTE")
+    home(*laptop.enrolment)
+    laptop.carry()
+    for typed, reason in (("padlock", "padlock” is newer than"), ("roof", "tasks are newer than")):
+        old = home.file(f"date = 2025-11-02\ntasks_done = {typed}")
+        assert reason in laptop("visit", "--station", "CHIL", "--answers", old, exits=2)
+
+    def clock_alarms():
+        laptop.carry()
+        found = home("status", "--json")[0]["alarms"]
+        return [(a["level"], a["message"]) for a in found if a["code"].startswith("clock.")]
+
+    laptop.visit("CHIL", date="2025-11-02", recorder_action="replace", recorder_serial=1259)
+    [(level, said)] = clock_alarms()
+    assert level == "warning" and "put in on 2025-11-02 has not been checked" in said
+    times = dict.fromkeys(("reference_time", "recorder_time"), "2025-11-09 12:00:00")
+    laptop.visit("CHIL", date="2025-11-09", **times)
+    assert clock_alarms() == []

@@ -8,19 +8,25 @@ import pytest
 
 from fieldd.common.durable import sha256_of
 from fieldd.common.errors import Problem
+from fieldd.common.times import now
 from fieldd.documents import CardLog, EquipmentAction, Visit
 from fieldd.simulator.files import write_evt
+from labsync.catalog.alerting import alarms
 from labsync.catalog.queries import equipment
 from labsync.catalog.stations.equipment import equipment_changes
+from labsync.catalog.stations.station_list import station_list
 from labsync.catalog.stations.station_table import station_table
 from labsync.intake import editing, equipping
 from labsync.model.epochs import StationEpoch
 from labsync.model.equipment import Placement
 from labsync.rules import placing
 from labsync.rules.amending import StationTable
+from labsync.service import lab_alarms
 from labsync.tables import read_table
+from labsync.web.app import create_app
 from tests.labsync.catalog.inline import GAL, inline_lab
-from tests.support import codes
+from tests.labsync.catalog.sensor_files import DYING, ago, made_test
+from tests.support import codes, run_labsync
 
 TABLE = """code,lat,lon,instrument,serial,orientation
 A,4.6,-74.1,ETNA,7,N00E N90E V
@@ -252,3 +258,62 @@ def test_a_table_of_equipment_is_imported_in_spanish(lab):
 def test_a_wrong_table_is_refused(lab, table, said):
     with pytest.raises(Problem, match=said):
         lab.load(table)
+
+
+def warnings(lab):
+    return [(each.station, each.code) for each in alarms.open_faults(lab.db)]
+
+
+@pytest.mark.parametrize("kind", ["recorder", "sensor", "battery"])
+def test_a_station_that_was_left_without_an_item_has_a_warning(lab, kind):
+    visit(lab, "A", on(2022), EquipmentAction("remove", kind))
+    accept(lab)
+    assert warnings(lab) == (lacking := [("A", f"lab.no_{kind}")])
+    [stop] = station_list(lab.lab, lab.db, ["A"]).stops
+    assert "2022-01-01" in stop.alarms[0].message and kind in stop.bring[0]["en"]
+    lab_alarms.look(lab.lab, lab.db, now())
+    assert lacking[0] in warnings(lab)
+    number = move(lab, kind, "55", "A", "2023-01-01")
+    assert lacking[0] not in warnings(lab)
+    undo(lab, number)
+    assert lacking[0] in warnings(lab)
+    run_labsync("station", "A", "--out-of-service", "No power", "--home", lab.lab.home)
+    assert lacking[0] not in warnings(lab)
+
+
+def test_only_the_station_that_has_none_left_is_warned(lab):
+    second = EquipmentAction("remove", "sensor", position=2)
+    visit(lab, "A", on(2022), swap("7", ""), swap("", "", "battery"), second)
+    accept(lab), accept(lab), accept(lab)
+    move(lab, "sensor", "S", "B", "2020-01-01", end="2021-01-01")  # history, with no word of today
+    assert warnings(lab) == []
+    move(lab, "recorder", "8", "A", "2023-01-01")
+    assert warnings(lab) == [("B", "lab.no_recorder")]
+
+
+def test_the_trip_tells_of_a_waiting_proposal_and_the_history_of_its_visit(lab):
+    move(lab, "sensor", "S1", "A", "2020-01-01")
+    visit(lab, "A", on(2022), swap("S1", "S2", "sensor"))
+    [stop] = station_list(lab.lab, lab.db, ["A"]).stops
+    assert stop.equipment[1]["en"] == "Sensor: S1 (a visit says that it was taken out)"
+    assert stop.equipment[-1]["en"].endswith("yet to accept: Sensor: S1 was replaced by S2")
+    assert "was replaced" not in stop.equipment[-1]["es"]
+    public = create_app(lab.lab).test_client().get("/trip?station=A").text
+    assert "ETNA 7" in public and "S1" not in public
+    accept(lab)
+    histories = (equipment.item_named(lab.db, "sensor", each).history for each in ("S1", "S2"))
+    assert [[s.source for s in each] for each in histories] == [["operator", "visit"], ["visit"]]
+
+
+def test_a_sensor_that_left_with_a_fault_is_no_good_spare_until_it_is_calibrated(lab):
+    for serial, start in (("S1", 400), ("S2", 100), ("S3", 10)):
+        move(lab, "sensor", serial, "A", f"{ago(start):%F}")
+    for data in (made_test(300), made_test(50), made_test(20, **DYING), made_test(5)):
+        lab.ingest(data)
+    lab.settle()
+    assert [each.serial for each in equipment.items(lab.db) if each.fault] == ["S2"]
+    for words in (["list"], ["show", "sensor", "S2"]):
+        assert "emoved with a fault" in run_labsync("equipment", *words, "--home", lab.lab.home)
+    given = {"serial": "S2", "start": f"{ago(2):%F}", "sensitivity": "2.5"}
+    equipping.calibrate(lab.lab, lab.db, given, "x")
+    assert equipment.item_named(lab.db, "sensor", "S2").fault is None

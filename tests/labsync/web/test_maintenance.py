@@ -16,6 +16,7 @@ from fieldd.common.keys import ensure_key
 from fieldd.common.language import speaking
 from fieldd.common.times import now
 from fieldd.documents import Visit
+from fieldd.finding import Finding
 from fieldd.forms.round_sheet import Progress, round_page
 from labsync.archive import accounts, layout
 from labsync.archive.enrolment import enrol
@@ -30,6 +31,7 @@ from labsync.formats import photos
 from labsync.intake import editing, filing, restricting
 from labsync.products.report.situation import situation_of
 from labsync.products.text.history import change_lines, history
+from labsync.rules.supplies import to_bring
 from labsync.service import lab_alarms
 from labsync.web import logins
 from labsync.web.app import create_app
@@ -113,7 +115,7 @@ def test_bad_readings_are_alarms_until_a_visit_shows_them_gone(lab):
     assert {f.code for f in found.alarms} == {"visit.battery_high", "health.charger_off"}
     assert (found.state, station_needs(lab.lab, lab.db)[0].code) == ("warning", "A")
     [stop] = station_list(lab.lab, lab.db, ["A"]).stops
-    assert [thing["en"] for thing in stop.bring] == ["a charger, fuses and a voltmeter"]
+    assert [thing["en"] for thing in stop.bring] == ["a charger and fuses", "a voltmeter"]
     visit(lab, "A", 6, general_state="ok")  # it measured nothing
     assert len(needs(lab, "A").alarms) == 2
     visit(lab, "A", 3, battery_in="15.9", battery_out="13.2", input_in="0", input_out="15")
@@ -328,3 +330,19 @@ def test_a_lab_that_restricts_nothing_still_keeps_files_from_strangers_and_reade
             302,
             403,
         }
+
+
+def test_now_counts_the_stations_to_visit_that_it_does_not_flag(desk, lab):
+    assert "more station(s)" not in desk.site.get("/").text
+    lab.load("code,lat,lon,last_visit\nLATE,4.5,-74.2,2020-01-01\n")
+    visit(lab, "A", battery_in="15.9")
+    wanted = [each.code for each in station_needs(lab.lab, lab.db) if each.needs_visit]
+    assert wanted == ["A", "LATE"]
+    assert json.loads(run(lab, "status", "--json"))["others_to_visit"] == ["LATE"]
+    for said in (run(lab, "status"), desk.site.get("/").text):
+        assert "1 more station(s) need a visit" in said
+
+
+def test_each_thing_to_bring_is_named_once():
+    wrong = [Finding("warning", code, "") for code in ("health.power", "sensor.offset")]
+    assert sum("voltmeter" in thing.in_language("en") for thing in to_bring(wrong)) == 1
