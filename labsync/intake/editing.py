@@ -9,6 +9,7 @@ from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 from sqlite_utils import Database
 
+from fieldd.common.database import change_counts
 from fieldd.common.dates import moment_or_none
 from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import Phrase, tr
@@ -78,12 +79,15 @@ def make_confirmed(
 ) -> int:
     """Plan an edit under the write lock, make it, and return its number.
 
-    Doubts are asked without holding the lock.
+    Doubts are asked without holding the lock. It is planned again if the catalog changed meanwhile.
     """
     answered: Doubts = {}
+    planned_on = None
     while True:
         with edits.planning(lab, db):
-            edit, doubts = plan()
+            if planned_on != change_counts(db):
+                edit, doubts = plan()
+                planned_on = change_counts(db)
             if not doubts or doubts == answered:
                 return edits.make(lab, db, edit)
         ask(answered := doubts)

@@ -2,6 +2,7 @@
 
 import math
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from fieldd.record import Origin
@@ -23,6 +24,7 @@ class PhaseArrivals(NamedTuple):
     end_s: float  # of the shaking: the slowest waves, plus the length of the rupture
 
 
+@lru_cache(maxsize=16384)  # chosen: a sequence's recent earthquakes at a network's stations
 def phase_arrivals(
     epicentral_km: float, depth_km: float | None, magnitude: float | None
 ) -> PhaseArrivals:

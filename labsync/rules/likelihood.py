@@ -6,6 +6,7 @@ The answer depends only on the record and on the earthquakes whose waves reach i
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from fieldd.record import Origin
@@ -177,6 +178,7 @@ def is_usual(epicentral_km: float, magnitude: float | None) -> bool:
     return epicentral_km <= farthest_km(magnitude or _UNSIZED[0])
 
 
+@lru_cache(maxsize=4096)  # chosen: a sequence's earthquakes, which each of its records asks about
 def lasts_s(quake: Origin) -> float:
     """Return the longest time after its origin at which an earthquake affects a record's start."""
     end_s = phase_arrivals(_widest_km(quake), quake.depth_km, quake.magnitude).end_s
@@ -193,7 +195,11 @@ def compare(
     """Return the earthquakes that can have made a record's peak, and those that nearly can."""
     found = {key: _waves_of(record, quake) for key, quake in quakes.items()}
     misses = {key: each for key, each in found.items() if isinstance(each, Miss)}
-    reaching = {key: each for key, each in found.items() if isinstance(each, Waves)}
+    reaching = {
+        key: each
+        for key, each in found.items()
+        if isinstance(each, Waves) and each.overlap_miss_s <= _NEAR_MISS_S
+    }
     is_trigger_known = any(max(w.overlap_miss_s, w.trigger_miss_s) <= 0 for w in reaching.values())
     fitting = {}
     for key, waves in reaching.items():
@@ -231,8 +237,9 @@ def _waves_of(record: Trigger, quake: Origin) -> Waves | Miss | None:
     doubt_s = min(record.uncertainty_s or 0, _NEAR_MISS_S) + 60 * is_coarse(quake)
 
     def waves(line: Geometry) -> Waves:
-        travel = phase_arrivals(line.epicentral_km, quake.depth_km, quake.magnitude)
-        return Waves(record, quake, line, PhaseArrivals(*(origin_s + s for s in travel)), doubt_s)
+        p_s, s_s, end_s = phase_arrivals(line.epicentral_km, quake.depth_km, quake.magnitude)
+        at = PhaseArrivals(origin_s + p_s, origin_s + s_s, origin_s + end_s)
+        return Waves(record, quake, line, at, doubt_s)
 
     if line and not is_sign_wrong(quake, record.latitude, record.longitude):
         return waves(line) if line.epicentral_km <= _widest_km(quake) else None
