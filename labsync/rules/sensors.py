@@ -44,7 +44,7 @@ from labsync.rules.sensor_findings import (
 _OFFSET_GAL, _OFFSET_GAL_PER_C = 10.0, 0.5
 _UNKNOWN_DEGREES = 20.0  # the change in temperature that is allowed for if none was measured
 _MOST_OFFSET = 0.1  # of the full scale: too much, even for a first reading
-_TILTING_GAL, _TILT_SHARE = 100.0, 0.1  # shaking so strong may leave this share of it as a tilt
+TILTING_GAL, _TILT_SHARE = 100.0, 0.1  # shaking so strong may leave this share of it as a tilt
 _NOISE_TIMES, _OVER_OTHERS, _ALL_NOISE_TIMES = 5.0, 3.0, 10.0
 _HUM_OVER_OTHERS = 20.0  # no machine or traffic shakes one direction so much more than another
 _HARMLESS_NOISE_GAL = 0.05
@@ -306,7 +306,7 @@ def _offset(seen: _Seen, state: _ChannelState) -> _Shown:
                 state.offset = seen
         state.tilt_gal = 0.0
     peak = max(other.peak_gal or 0 for other in seen.dated.reading.channels)
-    if peak > _TILTING_GAL and not seen.dated.reading.test and OFFSET.code not in state.faults:
+    if peak > TILTING_GAL and not seen.dated.reading.test and OFFSET.code not in state.faults:
         state.tilt_gal = max(state.tilt_gal, _TILT_SHARE * peak)
 
 

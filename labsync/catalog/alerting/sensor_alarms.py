@@ -176,7 +176,7 @@ def _named(
 
 
 def _judge(db: Database, code: str) -> None:
-    history, changes = readings.history(db, code), _changes(db, code)
+    history, changes = readings.to_judge(db, code), _changes(db, code)
     dated = [group[0] for group in history if code and group[0].time]
     health = assess(
         (DatedReading(each.time, each.reading, each.record) for each in dated if each.time),

@@ -553,9 +553,10 @@ CREATE TABLE readings (         -- what each record says of its sensors
     station TEXT NOT NULL,
     time TEXT,                  -- null if it cannot be believed
     received TEXT NOT NULL,
-    body TEXT NOT NULL
+    body TEXT NOT NULL,
+    is_routine INTEGER NOT NULL -- neither a test nor strong shaking
 );
-CREATE INDEX readings_by_station ON readings (station, record);
+CREATE INDEX readings_by_station ON readings (station, time, record, is_routine);
 CREATE TABLE tests (            -- how each functional test ended
     record TEXT PRIMARY KEY REFERENCES readings ON DELETE CASCADE,
     verdict TEXT NOT NULL,

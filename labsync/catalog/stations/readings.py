@@ -18,11 +18,13 @@ from labsync.catalog.rows import RecordRow
 from labsync.catalog.stations.station_table import AT_STATION, names_of
 from labsync.model.sensors import PulseOutcome, SensorReading, Volts
 from labsync.rules.sensor_alarms import Stored, believable, versions
+from labsync.rules.sensors import TILTING_GAL
 
 TESTS = ("test", "calibration")  # the types of record that are functional tests
 
 # An old record seldom comes alone, and the next may show its fault gone. Both are chosen.
 _OLD, _WAIT_FOR_MORE = timedelta(days=1), timedelta(seconds=15)
+_EACH_END_OF_DAY = 3  # routine readings; chosen, since some have no quiet start to measure
 _WEEK_S, _FIRST_MONDAY_S = 7 * 86400, 4 * 86400
 
 
@@ -42,7 +44,9 @@ def keep(db: Database, row: RecordRow, reading: SensorReading | None) -> None:
     sql = "SELECT station, time, received, body FROM readings WHERE record = ?"
     if db.execute(sql, [row.id]).fetchone() != new:
         forget(db, row.id)
-        db.execute("INSERT INTO readings VALUES (?, ?, ?, ?, ?)", [row.id, *new])
+        is_strong = any((each.peak_gal or 0) > TILTING_GAL for each in reading.channels)
+        is_routine = not (reading.test or is_strong)
+        db.execute("INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?)", [row.id, *new, is_routine])
         is_old = time is None or now() - time > _OLD
         mark(db, row.station, _WAIT_FOR_MORE * is_old)
 
@@ -66,6 +70,25 @@ def history(db: Database, station: str) -> list[list[Stored]]:
     """Return a station's readings in time order, each recording with all its versions."""
     sql = "SELECT record, time, received, body FROM readings WHERE station = ?"
     return versions(_stored(*row) for row in db.execute(sql, [station]))
+
+
+def to_judge(db: Database, station: str) -> list[list[Stored]]:
+    """Return the history without the routine readings from the middle of a busy day.
+
+    A fault that stands shows in the day's last ones, so a sequence's hundreds add only work.
+    """
+    sql = """
+        SELECT record, time, received, body FROM readings WHERE record IN (
+            SELECT record FROM (
+                SELECT record, is_routine, row_number() OVER day AS place, count(*) OVER day AS last
+                FROM readings WHERE station = ?1 WINDOW day AS (
+                    PARTITION BY substr(time, 1, 10) ORDER BY time, record
+                    ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+                )
+            ) WHERE NOT is_routine OR place <= ?2 OR place > last - ?2
+        )
+    """
+    return versions(_stored(*row) for row in db.execute(sql, [station, _EACH_END_OF_DAY]))
 
 
 def of_record(db: Database, record: str) -> Stored | None:

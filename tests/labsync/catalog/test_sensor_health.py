@@ -27,6 +27,7 @@ from labsync.catalog.queries import (
     station_details,
 )
 from labsync.catalog.queries.sensor_health import channel_rows, curves, drawn_test, summary
+from labsync.catalog.stations import readings
 from labsync.cli import main
 from labsync.formats.base import Export
 from labsync.intake import editing, equipping, restricting, reviewing
@@ -89,6 +90,16 @@ def test_a_dying_sensor_is_one_alarm_with_its_causes_and_what_to_bring(lab):
     assert [(each.code, each.state) for each in state.stations] == [("A", "error")]
     visit = station_details.station_details(lab.lab, lab.db, "A").next_visit
     assert visit.urgent and "spare sensor" in visit.bring[0]
+
+
+def test_a_busy_day_is_judged_by_its_ends_and_still_shows_a_new_fault(lab):
+    def at(hour, **fault):
+        return made_quake(10 - hour / 24, **fault)
+
+    take(lab, *map(at, range(5)), *(at(hour, offset_gal=300) for hour in range(5, 10)))
+    assert [group[0].time.hour for group in readings.to_judge(lab.db, "A")] == [0, 1, 2, 7, 8, 9]
+    assert open_alarms(lab.db) == [("A", "sensor.offset")]
+    assert len(readings.history(lab.db, "A")) == 10
 
 
 def test_channels_with_the_same_fault_are_only_named():
