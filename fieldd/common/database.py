@@ -115,11 +115,6 @@ def exists(db: Database, sql: str, parameters: Parameters = ()) -> bool:
     return bool(db.execute(f"SELECT EXISTS ({sql})", parameters).fetchone()[0])
 
 
-def change_counts(db: Database) -> tuple[int | None, int]:
-    """Return two numbers that stay the same only while no connection writes."""
-    return value(db, int, "PRAGMA data_version"), db.conn.total_changes
-
-
 def insert(db: Database, table: str, row: Mapping[str, Any], on_conflict: str = "ABORT") -> bool:
     """Insert one row, and return whether it went in. Table and column names come from our code."""
     columns, marks = ", ".join(row), ", ".join("?" * len(row))

@@ -9,7 +9,6 @@ from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 from sqlite_utils import Database
 
-from fieldd.common.database import change_counts
 from fieldd.common.dates import moment_or_none
 from fieldd.common.errors import UsageProblem, concerning, refusal
 from fieldd.common.language import Phrase, tr
@@ -85,9 +84,9 @@ def make_confirmed(
     planned_on = None
     while True:
         with edits.planning(lab, db):
-            if planned_on != change_counts(db):
+            if planned_on != edits.change_counts(db):
                 edit, doubts = plan()
-                planned_on = change_counts(db)
+                planned_on = edits.change_counts(db)
             if not doubts or doubts == answered:
                 return edits.make(lab, db, edit)
         ask(answered := doubts)

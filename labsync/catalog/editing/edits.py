@@ -11,7 +11,7 @@ from sqlite_utils import Database
 
 from fieldd import documents
 from fieldd.common.collector import collector_paused
-from fieldd.common.database import column, exists, transaction
+from fieldd.common.database import column, exists, transaction, value
 from fieldd.common.durable import make_folder, sync_folder, write_durably
 from fieldd.common.errors import Problem, UsageProblem
 from fieldd.common.language import tr
@@ -39,6 +39,11 @@ def planning(lab: Lab, db: Database) -> Iterator[None]:
     with transaction(db), collector_paused():
         catch_up(lab, db)
         yield
+
+
+def change_counts(db: Database) -> tuple[int | None, int]:
+    """Return two numbers that stay the same only while no connection writes."""
+    return value(db, int, "PRAGMA data_version"), db.conn.total_changes
 
 
 def planned(
