@@ -24,6 +24,9 @@ def laptop(home):
     return one
 
 
+pytestmark = pytest.mark.posix  # Windows has no tzset
+
+
 @pytest.fixture(autouse=True)
 def in_mexico():
     with pytest.MonkeyPatch.context() as patch:
