@@ -16,6 +16,7 @@ from fieldd.common.times import iso
 from fieldd.record import Origin
 from labsync.archive.edit_kinds import AnyAccessEdit, Granting, Restricting
 from labsync.catalog import earthquakes, owners
+from labsync.catalog.database.schema import LONG_RECORD_S
 from labsync.catalog.editing import edit_log
 from labsync.catalog.rows import EarthquakeRow
 from labsync.catalog.stations.station_table import names_of, renames, station_codes, station_table
@@ -31,7 +32,6 @@ from labsync.rules.networks import with_network_in
 TARGET = "access"  # what these edits are indexed by
 
 AMONG = "IN (SELECT value FROM json_each(?))"
-_LONG_S = 600  # as in the index `records_long`
 
 
 class AccessRule(NamedTuple):
@@ -264,9 +264,10 @@ def _running(db: Database, span: CoveredSpan) -> list[dict[str, Any]]:
         AND julianday(time) + coalesce(duration_s, 0) / 86400.0 >= julianday(?1)"""
     sql = f"""
         {select} WHERE time >= ?3 AND {runs}
-        UNION {select} INDEXED BY records_long WHERE duration_s > {_LONG_S} AND {runs}
+        UNION {select} INDEXED BY records_long
+        WHERE duration_s > {LONG_RECORD_S} AND {runs}
     """
-    times = span.first, span.last, span.first - timedelta(seconds=_LONG_S)
+    times = span.first, span.last, span.first - timedelta(seconds=LONG_RECORD_S)
     return rows(db, dict[str, Any], sql, [*map(iso, times), span.station])
 
 

@@ -364,6 +364,8 @@ CREATE INDEX records_by_ground_pga ON records (ground_pga);
 CREATE INDEX records_failed ON records (received) WHERE status = 'failed'
 """
 
+LONG_RECORD_S = 600  # as in the index `records_long`, which a query can use only with this value
+
 _THIRD = """
 CREATE TABLE association_queue (    -- times near which records must be associated again
     time TEXT PRIMARY KEY

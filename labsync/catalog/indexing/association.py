@@ -15,6 +15,7 @@ from fieldd.common.times import iso
 from fieldd.record import Origin
 from labsync.archive.edit_kinds import Attachment, last_of
 from labsync.catalog import earthquakes, records
+from labsync.catalog.database.schema import LONG_RECORD_S
 from labsync.catalog.editing.edit_log import edits_of
 from labsync.catalog.indexing.header_clusters import named_earthquakes
 from labsync.catalog.indexing.outliers import mark_outliers
@@ -28,7 +29,6 @@ from labsync.rules.headers import Span
 from labsync.rules.likelihood import is_usual
 from labsync.rules.phase_arrivals import fits_waves
 
-_LONG_S = 600  # as in the index `records_long`
 # The reasons of records that no located earthquake explains. One that nearly fits counts, because
 # stations that trigger together are evidence against a wrong clock.
 _ALONE = (None, "together", "near_miss", "too_far")
@@ -96,9 +96,10 @@ def _running(db: Database, first: datetime, last: datetime) -> list[tuple[str, s
     runs = "time <= ?2 AND julianday(time) + (duration_s + 1) / 86400 >= julianday(?1)"
     sql = f"""
         SELECT id, link FROM records WHERE time >= ?3 AND {runs} UNION
-        SELECT id, link FROM records INDEXED BY records_long WHERE duration_s > {_LONG_S} AND {runs}
+        SELECT id, link FROM records INDEXED BY records_long
+        WHERE duration_s > {LONG_RECORD_S} AND {runs}
     """
-    times = first, last, first - timedelta(seconds=_LONG_S)
+    times = first, last, first - timedelta(seconds=LONG_RECORD_S)
     return db.execute(sql, list(map(iso, times))).fetchall()
 
 
