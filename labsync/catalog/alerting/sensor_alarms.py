@@ -193,13 +193,14 @@ def _judge(db: Database, code: str) -> None:
     tests = dict(_outcomes(history, health.tests))
     with transaction(db):
         _store_tests(db, code, tests)
+        basis = _basis(db, code)
+        own = to_json([*chain(*found.values())]), to_json(comparisons.used)
         for name in from_json(names_of(db, code), list[str]):
-            own = to_json([*chain(*found.values())]), to_json(comparisons.used)
             db.execute(
                 "INSERT INTO sensor_states (station, basis, faults, comparisons) "
                 "VALUES (?1, ?2, ?3, ?4) "
                 "ON CONFLICT DO UPDATE SET basis = ?2, faults = ?3, comparisons = ?4",
-                [name, _basis(db, code), *(own if name == code else ("[]", "{}"))],
+                [name, basis, *(own if name == code else ("[]", "{}"))],
             )
         faults.follow_sensors(db, code, _alarms(code, found))
         alarms.clear_by_headers(db, code)
