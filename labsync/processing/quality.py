@@ -27,7 +27,7 @@ from labsync.processing.traffic import DISTURBANCE, check_traffic
 from labsync.processing.weight import harm
 
 _FEW_COUNTS = 5  # beside horizontals so weak, the vertical may well stay within one count
-# The horizontals of 498 real records correlate by 0.61 at most, and of two faulty ones by 0.9995.
+# The horizontals of 498 real files correlate by 0.61 at most, and of two faulty ones by 0.9995.
 _SAME_SIGNAL, _SAME_SIZE = 0.995, 0.15
 
 DEAD = FindingKind(
